@@ -1,0 +1,36 @@
+"""Plain-text tables, so that results print alike in a terminal, a log and a notebook."""
+
+import html
+import math
+from collections.abc import Sequence
+
+from rich.cells import cell_len
+
+
+class Printable:
+    """Shows ``str(self)`` at a prompt and in a notebook."""
+
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(str(self))}</pre>"
+
+
+def number(value: float, digits: int = 6) -> str:
+    """Format a figure; one that is not known is a dash."""
+    return f"{value + 0.0:.{digits}g}" if math.isfinite(value) else "-"
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[str]], left: int = 1) -> str:
+    """Align the first ``left`` columns to the left and the others to the right."""
+    widths = [max(map(cell_len, column)) for column in zip(header, *rows, strict=True)]
+
+    def line(row: Sequence[str]) -> str:
+        pads = [" " * (width - cell_len(text)) for text, width in zip(row, widths, strict=True)]
+        cells = (text + pads[i] if i < left else pads[i] + text for i, text in enumerate(row))
+        return "  ".join(cells).rstrip()
+
+    return "\n".join(map(line, [header, ["-" * width for width in widths], *rows]))

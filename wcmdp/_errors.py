@@ -1,0 +1,54 @@
+"""The errors and the warning that the library raises on purpose."""
+
+import difflib
+from collections.abc import Iterable
+from itertools import islice
+
+
+class WcmdpError(Exception):
+    """Base of every error that wcmdp raises on purpose."""
+
+
+class ModelError(WcmdpError, ValueError):
+    """A model, an argument or a file is not valid."""
+
+
+class InfeasibleError(WcmdpError):
+    """The budgets cannot be met."""
+
+
+class SolverError(WcmdpError):
+    """A solver is missing, failed or stopped before the optimum."""
+
+
+class TooLargeError(WcmdpError):
+    """The work would pass a documented limit, and was not started."""
+
+
+class PolicyError(WcmdpError):
+    """A policy failed, broke a budget or took a forbidden action."""
+
+
+class NotApplicableError(PolicyError):
+    """A policy does not apply to this model or this use."""
+
+
+class WcmdpWarning(UserWarning):
+    """The work went on, but not exactly as asked."""
+
+
+def listed(names: Iterable[object], most: int = 12) -> str:
+    """Quote the first few names."""
+    shown = [repr(name) for name in islice(names, most + 1)]
+    return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")
+
+
+def suggestion(name: object, known: Iterable[str]) -> str:
+    """Finish the message for an unknown name: the near names, or else the known ones."""
+    names = {entry.casefold(): entry for entry in islice(known, 5000)}
+    typed = str(name).casefold()
+    near = difflib.get_close_matches(typed, names, n=3)
+    near = near or [entry for entry in names if typed and typed in entry][:3]
+    if near:
+        return "did you mean " + " or ".join(repr(names[entry]) for entry in near) + "?"
+    return f"choose from {listed(names.values())}" if names else "there are none to choose from"

@@ -1,0 +1,64 @@
+"""Writing files whole or not at all, and tables that a spreadsheet opens safely."""
+
+import csv
+import os
+import re
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any, TypeAlias
+
+from wcmdp._errors import ModelError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+
+
+def check_writable(path: PathLike) -> None:
+    """Refuse, before any long work, a path that cannot become a file."""
+    if Path(path).is_dir():
+        raise ModelError(f"cannot write {path}: it is a folder")
+    if not Path(path).parent.is_dir():
+        raise ModelError(f"cannot write {path}: its folder does not exist")
+
+
+@contextmanager
+def replacing(path: PathLike, text: bool = False) -> Iterator[IO[Any]]:
+    """Yield a file that takes the place of ``path`` only once it is complete."""
+    check_writable(path)
+    how: dict[str, Any] = (
+        {"mode": "w", "encoding": "utf-8", "newline": ""} if text else {"mode": "wb"}
+    )
+    if Path(path).exists() and not Path(path).is_file():  # A pipe or a device.
+        with open(path, **how) as stream:
+            yield stream
+        return
+    target = Path(path).resolve()
+    draft = target.with_name(f".{secrets.token_hex(8)}.tmp")
+    try:
+        with open(draft, **how) as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    except OSError as error:
+        raise ModelError(f"cannot write {path}: {error.strerror or error}") from error
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def inert(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    risky = text.lstrip()[:1] in ("=", "+", "-", "@") or text[:1] in ("\t", "\r")
+    return f"'{text}" if risky and not _NUMBER.fullmatch(text) else text
+
+
+def write_csv(file: IO[str], header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Write a table whose text has been made `inert`."""
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(header)
+    writer.writerows(rows)

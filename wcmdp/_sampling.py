@@ -1,0 +1,64 @@
+"""Drawing from many discrete distributions at once."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from wcmdp._arrays import Array
+
+
+class Draws:
+    """One draw each from chosen rows of a matrix of probabilities."""
+
+    def __init__(self, probabilities: Any) -> None:
+        matrix = sparse.csr_array(probabilities)
+        self._columns, self._bounds = matrix.indices.astype(np.intp), matrix.indptr.astype(np.intp)
+        self._edges = np.append(0, matrix.data.cumsum())
+        self._halvings = int(np.diff(self._bounds).max() - 1).bit_length()
+
+    def __call__(self, rows: Array, rng: np.random.Generator) -> Array:
+        """Return a column for each entry of ``rows``."""
+        low, last = self._bounds.take(rows), self._bounds.take(rows + 1) - 1
+        point = self._edges.take(low) + rng.random(rows.shape)
+        for power in reversed(range(self._halvings)):  # Bisection within each row.
+            probe = np.minimum(low + (1 << power), last)
+            low += (probe - low) * (self._edges.take(probe) <= point)
+        return self._columns.take(low)
+
+
+class Spread:
+    """Multinomial draws: where the arms on each (action, cell) go next."""
+
+    def __init__(self, kernel: Any) -> None:
+        self._cells, lengths = kernel.shape[1], np.diff(kernel.indptr)
+        # NumPy gives the last column whatever rounding leaves over, so it must be reachable.
+        self._dense = kernel.toarray() if self._cells <= 64 else None
+        if self._dense is not None and not self._dense[lengths > 0, -1].all():
+            self._dense = None
+        # Rows are padded to the longest of their class, so one dense row does not widen all.
+        self._classes = np.ceil(np.log2(np.maximum(lengths, 1)) / 2).astype(int)
+        self._places = np.zeros(len(lengths), dtype=np.intp)
+        self._tables = {}
+        for size in np.unique(self._classes[lengths > 0]) if self._dense is None else ():
+            rows = np.flatnonzero((self._classes == size) & (lengths > 0))
+            self._places[rows] = np.arange(len(rows))
+            entries = kernel.indptr[rows + 1, None] + np.arange(-lengths[rows].max(), 0)
+            real = entries >= kernel.indptr[rows, None]
+            entries = np.maximum(entries, kernel.indptr[rows, None])
+            self._tables[size] = kernel.data[entries] * real, kernel.indices[entries]
+
+    def __call__(self, allocations: Array, rng: np.random.Generator) -> Array:
+        """``[row, action, cell]`` arms to ``[row, cell]`` arms."""
+        arms = allocations.reshape(len(allocations), -1)
+        if self._dense is not None:
+            return np.add.reduce(rng.multinomial(arms, self._dense), axis=1)
+        rows, pairs = arms.nonzero()
+        counts = np.zeros(len(arms) * self._cells)
+        for size, (chances, targets) in self._tables.items():
+            chosen = self._classes[pairs] == size if len(self._tables) > 1 else slice(None)
+            row, pair = rows[chosen], pairs[chosen]
+            moved = rng.multinomial(arms[row, pair], chances[self._places[pair]])
+            where = targets[self._places[pair]] + self._cells * row[:, None]
+            counts += np.bincount(where.reshape(-1), moved.reshape(-1), len(counts))
+        return counts.astype(np.int64).reshape(len(arms), -1)
