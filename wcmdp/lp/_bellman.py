@@ -1,0 +1,77 @@
+"""The MDP of a single arm, solved for all types at once by policy iteration."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from wcmdp._arrays import Array, best_rows
+from wcmdp.model._flat import Flat
+
+# Discounting this lightly orders policies as the average does, on multichain arms too.
+ALMOST_ONE = 1 - 1e-8
+STOP = -1
+
+
+def priced(flat: Flat, prices: Array) -> Array:
+    """``[action, cell]``: the rewards less the resources' cost; minus infinity if forbidden."""
+    return np.where(flat.allowed, flat.rewards - np.tensordot(prices, flat.use, axes=1), -np.inf)
+
+
+def resolve(flat: Flat, policy: Array, discount: float, rhs: Array, forward: bool = False) -> Array:
+    """Solve ``(I - discount P) v = rhs`` for a policy's chain P, or its transpose if ``forward``."""
+    cells, going = np.arange(flat.cells), discount * (policy != STOP)
+    if flat.states <= 64 and flat.allowed.size * flat.states <= 5e7:
+        chains = flat.blocks[policy, cells] * going[:, None]
+        systems = np.eye(flat.states) - chains.reshape(flat.kinds, flat.states, flat.states)
+        systems = systems.swapaxes(1, 2) if forward else systems
+        return np.linalg.solve(systems, flat.by_type(rhs)[..., None]).reshape(-1)
+    chain = flat.kernel[policy.clip(0) * flat.cells + cells] * going[:, None]
+    system = sparse.csc_array(sparse.eye_array(flat.cells) - chain)
+    return splu(system, permc_spec="MMD_AT_PLUS_A").solve(rhs, "T" if forward else "N")
+
+
+def best_values(
+    flat: Flat,
+    rewards: Array,
+    discount: float,
+    policy: Array | None = None,
+    stop: Array | None = None,
+) -> tuple[Array, Array]:
+    """Return the optimal values and policy, starting from ``policy``.
+
+    ``stop[cell]`` is a sum that the arm may take instead of going on. It must be finite
+    wherever all of ``rewards`` are minus infinity.
+    """
+    cells = np.arange(flat.cells)
+    stop = np.where(flat.present, -np.inf if stop is None else stop, 0)
+    if policy is None:
+        policy = best_rows(rewards)[0]
+    policy = np.where(np.isfinite(rewards[policy, cells]), policy, STOP)
+    size = np.abs(rewards[np.isfinite(rewards)]).max(initial=0)
+    for _ in range(100 + 2 * flat.states):
+        values = resolve(
+            flat, policy, discount, np.where(policy == STOP, stop, rewards[policy, cells])
+        )
+        action, best = best_rows(rewards + discount * flat.expect(values))
+        action, best = np.where(stop > best, STOP, action), np.maximum(stop, best)
+        better = best > values + 1e-11 * size + 1e-14 * np.abs(values)
+        better &= action != policy
+        if not better.any():
+            break
+        policy = np.where(better, action, policy)
+    return values, policy
+
+
+def backward(flat: Flat, prices: Array, last: Array, discount: float) -> tuple[Array, Array]:
+    """Backward induction at ``prices[step]``: ``[step + 1, cell]`` values, and the actions."""
+    values = np.empty((len(prices) + 1, flat.cells))
+    actions = np.empty((len(prices), flat.cells), dtype=np.min_scalar_type(flat.actions))
+    values[-1] = last
+    rewards = np.where(flat.allowed | ~flat.present, flat.rewards, -np.inf)
+    use = flat.use.reshape(len(flat.use), rewards.size)
+    for step in reversed(range(len(prices))):
+        worth = flat.expect(discount * values[step + 1])
+        worth += rewards
+        worth -= (prices[step] @ use).reshape(worth.shape)
+        actions[step], values[step] = best_rows(worth)
+    return values, actions
