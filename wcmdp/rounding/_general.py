@@ -1,0 +1,112 @@
+"""Rounding for any number of actions and resources.
+
+Keep the plan's whole parts. Try every action for the few arms left over, and take the
+combination of greatest worth within the budgets. Then spend what remains of the plan's
+resources on single upgrades. Only leftover arms and a bounded number of upgrades leave the plan.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from wcmdp._arrays import Array, evenly_spread, rank_within
+from wcmdp.model._population import Population
+from wcmdp.rounding._moves import Moves
+
+_COMBINATIONS = 256
+_SNAP = 1e-6
+
+
+@cache
+def _combinations(actions: int, arms: int) -> tuple[Array, Array]:
+    """``[combination, arm]`` actions, and the same as ``[(arm, action), combination]`` flags."""
+    choices = np.indices([actions] * arms).reshape(arms, -1).T
+    return choices, np.eye(actions)[choices].reshape(len(choices), -1).T.copy()
+
+
+class GeneralRounding:
+    """Deterministic; ``worth[action, cell]`` ranks the actions, before any prices."""
+
+    def __init__(self, population: Population, worth: Array) -> None:
+        self._population, flat = population, population.flat
+        self._moves = Moves(population, worth)
+        self._searched = max(int(math.log(_COMBINATIONS + 0.5, max(flat.actions, 2))), 1)
+        regret = np.where(flat.allowed, worth, -np.inf)
+        regret = np.where(flat.allowed, worth - regret.max(axis=0), 0)
+        regret /= max(-regret.min(), 1e-300)
+        # By cell: the worth of each action, then its use. A last, empty cell pads short rows.
+        table = np.concatenate([np.where(flat.allowed, regret, -1e6)[None], flat.use])
+        self._table = np.concatenate([table, 0 * table[..., :1]], axis=2).transpose(2, 0, 1).copy()
+        self._limits: dict[int, tuple[Array, ...]] = {}
+
+    def _bounds(self, step: int) -> tuple[Array, ...]:
+        population = self._population
+        stage, signs = population.stage(step), population.flat.signs
+        if stage not in self._limits:
+            least, most = population.limits(stage, margin=0.5)
+            edge = np.where(signs > 0, most, np.where(signs < 0, -least, 0))
+            self._limits[stage] = least[:, None], most[:, None], edge
+        return self._limits[stage]
+
+    def round(self, plan: Array, counts: Array, step: int) -> Array:
+        """``[row, action, cell]``: whole arms."""
+        population, (least, most, edge) = self._population, self._bounds(step)
+        allocation = (plan + _SNAP).astype(np.int64)
+        left = counts - np.add.reduce(allocation, axis=1)
+        if left.min() < 0 or left.max() > plan.shape[1] or allocation.min() < 0:
+            plan = fitted(population, plan, counts)  # A solver's noise, among very many arms.
+            allocation = plan.astype(np.int64)
+            left = counts - allocation.sum(axis=1)
+        cells, extra = self._leftovers(plan, allocation, left)
+        used = population.used(allocation)[:, :, None]
+        choices, flags = _combinations(plan.shape[1], cells.shape[1])
+        outcomes = self._table[cells].swapaxes(1, 2).reshape(-1, len(flags)) @ flags
+        outcomes = outcomes.reshape(len(plan), -1, len(choices))
+        worth, used = outcomes[:, 0], outcomes[:, 1:] + used
+        within = np.logical_and.reduce((used >= least) & (used <= most), axis=1)
+        best = (worth - 1e6 * ~within).argmax(axis=1)
+        rows = np.arange(len(plan))
+        broken = (~within[rows, best] | (worth[rows, best] < -1e5)).nonzero()[0]
+        if len(broken):
+            breach = np.maximum(np.maximum(least - used[broken], used[broken] - most), 0)
+            breach = (breach / population.flat.use_units[:, None]).sum(axis=1)
+            best[broken] = (breach / (1 + breach) - 1e-3 * worth[broken]).argmin(axis=1)
+        row, slot = (cells < counts.shape[1]).nonzero()
+        np.add.at(allocation, (row, choices[best[row], slot], cells[row, slot]), 1)
+        for at in broken:
+            allocation[at] = self._moves.mend(allocation[at], step, plan[at])
+        signs = population.flat.signs
+        planned = np.minimum(
+            signs * population.used(plan) + _SNAP * population.flat.use_units, edge
+        )
+        room = np.maximum(planned - signs * population.used(allocation), 0)
+        self._moves.fill(allocation, room, rounds=len(signs) + 1 + min(extra, 8))
+        return allocation
+
+    def _leftovers(self, plan: Array, allocation: Array, left: Array) -> tuple[Array, int]:
+        """List each row's leftover arms by cell; any past the search's reach are placed now."""
+        rows, cells = np.divmod(np.arange(left.size).repeat(left.reshape(-1)), left.shape[1])
+        slots = rank_within(rows)
+        most = int(slots.max(initial=0)) + 1
+        if most > self._searched:
+            bulk = slots >= self._searched
+            row, cell = rows[bulk], cells[bulk]
+            edges = (plan[row, :, cell] - allocation[row, :, cell]).clip(0).cumsum(axis=1)
+            draws = evenly_spread(most)[slots[bulk], None] * edges[:, -1:]
+            cheapest = self._population.flat.cheapest[cell]
+            action = np.where(edges[:, -1] > _SNAP, (edges > draws).argmax(axis=1), cheapest)
+            np.add.at(allocation, (row, action, cell), 1)
+            rows, cells, slots = rows[~bulk], cells[~bulk], slots[~bulk]
+        listed = np.full((len(left), min(most, self._searched)), left.shape[1])
+        listed[rows, slots] = cells
+        return listed, most - listed.shape[1]
+
+
+def fitted(population: Population, plan: Array, counts: Array) -> Array:
+    """The plan without negative or forbidden parts, scaled to the arms in each cell."""
+    flat = population.flat
+    plan = plan.clip(0) * flat.allowed
+    fallback = np.arange(flat.actions)[:, None] == flat.cheapest
+    plan = np.where(plan.any(axis=1, keepdims=True), plan, fallback)
+    return plan / plan.sum(axis=1, keepdims=True) * counts[:, None]

@@ -1,0 +1,94 @@
+"""Granting individual arms their wishes, in order, within the budgets."""
+
+import numpy as np
+
+from wcmdp._arrays import Array, rank_within
+from wcmdp.model._population import Population
+from wcmdp.rounding._moves import Moves
+
+
+def tally(groups: Array, size: int) -> Array:
+    """``[row, size]``: how often each value occurs in each row."""
+    offsets = size * np.arange(len(groups))[:, None]
+    return np.bincount((groups + offsets).reshape(-1), minlength=offsets.size * size).reshape(
+        -1, size
+    )
+
+
+def reassign(old: Array, allocation: Array, change: Array, cells: int) -> Array:
+    """Give the last arms on pairs that lose arms the pairs of the same cell that gain some.
+
+    ``old[arm]`` are pairs, ``allocation`` is their tally, and ``change`` is added to it.
+    """
+    order = np.argsort(old, kind="stable")
+    moving = order[rank_within(old[order]) >= (allocation + np.minimum(change, 0))[old[order]]]
+    targets = np.repeat(np.arange(len(change)), change.clip(0))
+    new = old.copy()
+    new[moving[np.argsort(old[moving] % cells, kind="stable")]] = targets[
+        np.argsort(targets % cells, kind="stable")
+    ]
+    return new
+
+
+class Queue:
+    """Arms are served from the first. Those refused take the free action."""
+
+    def __init__(self, population: Population, worth: Array) -> None:
+        self._population, flat = population, population.flat
+        self._moves = Moves(population, worth)
+        self._use = flat.use.reshape(-1, flat.allowed.size)
+        self._free = flat.cheapest * flat.cells + np.arange(flat.cells)
+        self._upgrade = {k: self._next_up(k) for k in np.flatnonzero(flat.signs <= 0)}
+
+    def _next_up(self, resource: int) -> Array:
+        """``[pair]``: the pair of the same cell that uses the least more of a resource."""
+        flat = self._population.flat
+        use = flat.use[resource]
+        more = np.where(flat.allowed & (use > use[:, None]), use + 1e-9 * flat.load, np.inf)
+        actions = np.where(
+            np.isfinite(more).any(axis=1), more.argmin(axis=1), np.arange(flat.actions)[:, None]
+        )
+        return (actions * flat.cells + np.arange(flat.cells)).reshape(-1)
+
+    def _running(self, old: Array, new: Array) -> Array:
+        """``[resource, row, n]``: the use once the first n + 1 arms have changed pairs."""
+        before = self._use.take(old, axis=1)
+        running = (self._use.take(new, axis=1) - before).cumsum(axis=2)
+        return running + before.sum(axis=2, keepdims=True)
+
+    def grant(self, cells: Array, wishes: Array, step: int, skipping: bool) -> Array:
+        """``[row, arm]``: actions. With ``skipping``, arms behind a refused one may be served."""
+        population, flat = self._population, self._population.flat
+        least, most = (limit[:, None, None] for limit in population.limits(step, margin=0.25))
+        wanted, pairs = wishes * flat.cells + cells, self._free[cells]
+        places, offered = np.arange(cells.shape[1]), wanted
+        for rounds_left in reversed(range(1 + 2 * len(least) * skipping)):
+            fits = (self._running(pairs, offered) <= most).all(axis=0)
+            served = np.where(fits.any(axis=1), len(places) - fits[:, ::-1].argmax(axis=1), 0)
+            pairs = np.where(places < served[:, None], offered, pairs)
+            if not rounds_left:
+                break
+            now = self._use.take(pairs, axis=1)
+            alone = self._use.take(wanted, axis=1) - now + now.sum(axis=2, keepdims=True)
+            offered = np.where((alone <= most).all(axis=0), wanted, pairs)
+            if np.array_equal(offered, pairs):
+                break
+        for k, upgrade in self._upgrade.items():
+            short = np.flatnonzero(self._use[k][pairs].sum(axis=1) < least[k, 0])
+            last = pairs[short, ::-1]
+            running = self._running(last, upgrade[last])
+            enough = np.logical_or.accumulate(running[k] >= least[k], axis=1)
+            needed = ~np.concatenate([enough[:, :1] & False, enough[:, :-1]], axis=1)
+            needed &= np.logical_and.accumulate((running <= most).all(axis=0), axis=1)
+            pairs[short, ::-1] = np.where(needed, upgrade[last], last)
+        self._mend(pairs, step)
+        return pairs // flat.cells
+
+    def _mend(self, pairs: Array, step: int) -> None:
+        flat, (least, most) = self._population.flat, self._population.limits(step, margin=0.5)
+        allocations = tally(pairs, flat.allowed.size)
+        used = allocations @ self._use.T
+        for row in np.flatnonzero(((used < least) | (used > most)).any(axis=1)):
+            old = allocations[row]
+            new = self._moves.mend(old.reshape(flat.allowed.shape), step).reshape(-1)
+            pairs[row] = reassign(pairs[row], old, new - old, flat.cells)

@@ -1,0 +1,87 @@
+"""Models of two actions and one unit-cost resource, and Algorithm 2 for them."""
+
+import math
+
+import numpy as np
+
+from wcmdp._arrays import Array
+from wcmdp.model._flat import Flat
+from wcmdp.model._population import Population
+
+_SNAP = 1e-7  # Arms. A plan this close to a whole number is one.
+
+
+def unit_costs(flat: Flat) -> tuple[int, float, float] | None:
+    """The dearer action and the two consumptions, lower first; None for any other model."""
+    if flat.use.shape[:2] != (1, 2) or not flat.allowed.any(axis=1).all():
+        return None
+    costs = [np.unique(use[mask]) for use, mask in zip(flat.use[0], flat.allowed, strict=True)]
+    if max(map(len, costs)) > 1 or costs[0] == costs[1]:
+        return None
+    dear = int(costs[1][0] > costs[0][0])
+    return dear, costs[1 - dear][0], costs[dear][0]
+
+
+class Switch:
+    """A budget that only limits how many arms take the dearer of two actions.
+
+    Under ``>=`` the roles swap, so that the limit is always a cap on the action ``capped``.
+    """
+
+    def __init__(self, population: Population, dear: int, low: float, high: float) -> None:
+        self._population, self._low, self._high = population, low, high
+        self.capped = dear if population.flat.signs[0] >= 0 else 1 - dear
+        self._ranges: dict[int, tuple[int, int]] = {}
+
+    @staticmethod
+    def of(population: Population) -> "Switch | None":
+        """Return None for any other model."""
+        costs = unit_costs(population.flat)
+        return None if costs is None else Switch(population, *costs)
+
+    def range(self, step: int) -> tuple[int, int]:
+        """The fewest and the most arms that may take the capped action."""
+        population = self._population
+        stage, arms = population.stage(step), population.arms
+        if stage not in self._ranges:
+            limits = np.ravel(population.limits(stage, margin=0.5))
+            least, most = ((limits - arms * self._low) / (self._high - self._low)).clip(
+                -1, arms + 1
+            )
+            fewest, most = max(math.ceil(least), 0), min(math.floor(most), arms)
+            flipped = population.flat.signs[0] < 0
+            self._ranges[stage] = (arms - most, arms - fewest) if flipped else (fewest, most)
+        return self._ranges[stage]
+
+    def allocation(self, taken: Array, counts: Array) -> Array:
+        """``[row, action, cell]`` from the arms that take the capped action."""
+        allocation = np.empty((len(counts), 2, counts.shape[1]), dtype=np.int64)
+        allocation[:, self.capped] = taken
+        allocation[:, 1 - self.capped] = counts - allocation[:, self.capped]
+        return allocation
+
+    def split(self, plan: Array, step: int) -> tuple[Array, Array]:
+        """The plan's whole parts, and the running sum of its fractions cut to the budget."""
+        wanted = plan[:, self.capped]
+        whole = np.floor(wanted + _SNAP)
+        parts = wanted - whole
+        parts *= parts > _SNAP
+        edges = parts.cumsum(axis=1)
+        room = self.range(step)[1] - np.add.reduce(whole, axis=1, keepdims=True)
+        total = edges[:, -1:]
+        # Within the solver's precision of the room, the fractions fill it exactly.
+        edges *= np.where(total > room - _SNAP, room / (total + 1e-300), 1)
+        return whole, edges
+
+    def draw(self, whole: Array, edges: Array, counts: Array, offsets: Array) -> Array:
+        """Systematic sampling: a cell gets an arm where ``edges + offset`` passes a whole number."""
+        passed = np.floor(edges + offsets)
+        taken = whole + passed
+        taken[:, 1:] -= passed[:, :-1]
+        return self.allocation(taken, counts)
+
+    def valid(self, allocation: Array, step: int) -> bool:
+        """Whether every row is within the budget, which a solver's noise can upset."""
+        fewest, most = self.range(step)
+        taken = np.add.reduce(allocation[:, self.capped], axis=1).tolist()
+        return fewest <= min(taken) and max(taken) <= most and allocation.min() >= 0
