@@ -1,0 +1,38 @@
+"""A random feasible policy."""
+
+import attrs
+import numpy as np
+
+from wcmdp._arrays import Array
+from wcmdp._sampling import Draws
+from wcmdp.model._population import Population
+from wcmdp.policies._contract import Policy
+from wcmdp.policies._engine import Engine
+from wcmdp.rounding._queue import Queue, tally
+
+
+@attrs.frozen
+class RandomPolicy(Policy):
+    """A baseline: arms draw allowed actions evenly, and get them in random order while they fit."""
+
+    name = "random"
+
+    def _engine(self, population: Population, rng: np.random.Generator) -> Engine:
+        return _AtRandom(population, rng)
+
+
+class _AtRandom(Engine):
+    def __init__(self, population: Population, rng: np.random.Generator) -> None:
+        super().__init__(population, rng)
+        allowed = self.flat.allowed
+        self._choose = Draws((allowed / np.maximum(allowed.sum(axis=0), 1)).T)
+        self._queue = Queue(population, np.zeros(allowed.shape))
+
+    def allocate(self, counts: Array, step: int) -> Array:
+        flat = self.flat
+        cells = np.tile(np.arange(flat.cells), len(counts)).repeat(counts.reshape(-1))
+        cells = self.rng.permuted(cells.reshape(len(counts), -1), axis=1)
+        actions = self._queue.grant(cells, self._choose(cells, self.rng), step, skipping=True)
+        return tally(actions * flat.cells + cells, flat.allowed.size).reshape(
+            -1, *flat.allowed.shape
+        )
