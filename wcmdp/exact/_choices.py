@@ -1,0 +1,166 @@
+"""Every whole-arm action of a small population, and the expected value after each.
+
+Arms of one type that take one action form a group. Once the groups' sizes are fixed (a
+*split*), groups move independently, so expectations for all of the split's actions at once are
+one matrix product per group. The joint transition matrix is never built.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import reduce
+from itertools import combinations_with_replacement, pairwise, product
+
+import attrs
+import numpy as np
+
+from wcmdp._arrays import Array
+from wcmdp.exact._space import Kind, Space, too_large, ways
+
+MAX_ACTIONS = 20_000_000
+MAX_SPLITS = 20_000
+MAX_MATRICES = 150_000_000
+
+
+@attrs.frozen(eq=False)
+class _Split:
+    groups: list[tuple[int, int, int]]  # The kind's place, the action, and the number of arms.
+    states: Array  # One axis per group: the count state that the groups' counts add up to.
+
+
+def _sizes(arms: int, actions: int) -> Iterator[tuple[int, ...]]:
+    for cuts in combinations_with_replacement(range(arms + 1), actions - 1):
+        yield tuple(high - low for low, high in pairwise((0, *cuts, arms)))
+
+
+def _outer_sum(parts: list[Array]) -> Array:
+    return reduce(np.add.outer, parts)
+
+
+class Choices:
+    """The actions of all count states. Sizes are checked before anything large is built."""
+
+    def __init__(self, space: Space) -> None:
+        self.space, self._population = space, space.population
+        splits = self._possible_splits()
+        needed = {group for groups in splits for group in groups}
+        actions = sum(math.prod(map(self._length, groups)) for groups in splits)
+        if (
+            actions > MAX_ACTIONS
+            or sum(self._length(group) ** 2 for group in needed) > MAX_MATRICES
+        ):
+            raise too_large(
+                self._population,
+                f"it would weigh {actions:,} actions over {space.size:,} count states",
+            )
+        self._matrices = self._group_laws(needed)
+        self._splits = [_Split(groups, self._states(groups)) for groups in splits]
+        self._open: tuple[int, list[tuple[Array, Array, Array]]] | None = None
+
+    def _length(self, group: tuple[int, int, int]) -> int:
+        return ways(group[2], self.space.kinds[group[0]].states)
+
+    def _possible_splits(self) -> list[list[tuple[int, int, int]]]:
+        population, kinds, flat = self._population, self.space.kinds, self._population.flat
+        if math.prod(ways(kind.arms, flat.actions) for kind in kinds) > MAX_SPLITS:
+            raise too_large(
+                population, f"they can share out the actions in over {MAX_SPLITS:,} ways"
+            )
+        sizes = np.array(list(product(*(_sizes(kind.arms, flat.actions) for kind in kinds))))
+        low, high = (
+            np.tensordot(sizes, [end(flat.use[:, :, k.cells], axis=2).T for k in kinds], axes=2)
+            for end in (np.min, np.max)
+        )
+        possible = np.zeros(len(sizes), dtype=bool)
+        for stage in range(population.stage(population.deadline or 0) + 1):
+            least, most = population.limits(stage)
+            possible |= ((low <= most) & (high >= least)).all(axis=1)
+        return [
+            [(int(at), int(action), int(split[at, action])) for at, action in np.argwhere(split)]
+            for split in sizes[possible]
+        ]
+
+    def _group_laws(self, needed: set[tuple[int, int, int]]) -> dict[tuple[int, int, int], Array]:
+        """``[next counts, counts]`` for each group, built up one arm at a time."""
+        matrices = {}
+        for at, action in {group[:2] for group in needed}:
+            kind, laws = self.space.kinds[at], np.ones((1, 1))
+            for arms in range(1, max(m for *own, m in needed if own == [at, action]) + 1):
+                counts = kind.counts[arms]
+                state = (counts > 0).argmax(axis=1)
+                fewer = kind.rank(counts - np.eye(kind.states, dtype=int)[state])
+                laws = kind.add_arm(
+                    laws[:, fewer], arms - 1, kind.moves[action * kind.states + state]
+                )
+                if (at, action, arms) in needed:
+                    matrices[at, action, arms] = laws
+        return matrices
+
+    def _states(self, groups: list[tuple[int, int, int]]) -> Array:
+        parts = []
+        for at, (kind, stride) in enumerate(zip(self.space.kinds, self.space.strides, strict=True)):
+            parts.append(stride * _joined(kind, [arms for own, _, arms in groups if own == at]))
+        return _outer_sum(parts).astype(np.int16)
+
+    def _total(self, split: _Split, values: Array) -> Array:
+        """The sum of ``values[action, cell]`` over the arms, for each action of the split."""
+        kinds = self.space.kinds
+        parts = [kinds[at].counts[m] @ values[a, kinds[at].cells] for at, a, m in split.groups]
+        return _outer_sum(parts).reshape(-1)
+
+    def _feasible(self, step: int) -> list[tuple[Array, Array, Array]]:
+        """For each split: the actions within the budgets, their count states and rewards."""
+        population, flat = self._population, self._population.flat
+        if self._open is None or self._open[0] != population.stage(step):
+            found, limits = [], population.limits(step, margin=0.5)
+            for split in self._splits:
+                fine = self._total(split, 1.0 * ~flat.allowed) == 0
+                for use, least, most in zip(flat.use, *limits, strict=True):
+                    used = self._total(split, use)
+                    fine &= (used >= least) & (used <= most)
+                chosen = np.flatnonzero(fine).astype(np.int32)
+                rewards = self._total(split, flat.rewards)[chosen] / population.arms
+                found.append((chosen, split.states.reshape(-1)[chosen], rewards))
+            self._open = population.stage(step), found
+        return self._open[1]
+
+    def best(
+        self, step: int, values: list[Array], score: Callable[..., Array]
+    ) -> tuple[Array, Array]:
+        """Maximise ``score(states, rewards, *expected values)`` in each count state.
+
+        Returns the scores, minus infinity where there is no action, and ``[state, action, cell]``.
+        """
+        space, stacked = self.space, np.array(values)
+        scores = np.full(space.size, -np.inf)
+        winners = np.full((2, space.size), -1)
+        for at, (split, (chosen, states, rewards)) in enumerate(
+            zip(self._splits, self._feasible(step), strict=True)
+        ):
+            if not len(chosen):
+                continue
+            expected = stacked.take(split.states.reshape(-1), axis=1).T
+            for group in split.groups:  # Each product turns the first axis into the last.
+                matrix = self._matrices[group]
+                expected = expected.reshape(len(matrix), -1).T @ matrix
+            found = score(states, rewards, *expected.reshape(len(values), -1)[:, chosen])
+            better = np.flatnonzero(found > scores[states])
+            np.maximum.at(scores, states[better], found[better])
+            better = better[found[better] == scores[states[better]]]
+            winners[0, states[better]], winners[1, states[better]] = at, chosen[better]
+        allocations = np.zeros((space.size, *self._population.flat.allowed.shape), dtype=np.int64)
+        for at in np.unique(winners[0][winners[0] >= 0]):
+            split, states = self._splits[at], np.flatnonzero(winners[0] == at)
+            places = np.unravel_index(winners[1, states], split.states.shape)
+            for (own, action, arms), place in zip(split.groups, places, strict=True):
+                kind = space.kinds[own]
+                allocations[states[:, None], action, kind.cells] = kind.counts[arms][place]
+        return scores, allocations
+
+
+def _joined(kind: Kind, sizes: list[int]) -> Array:
+    """With one axis per group of these sizes: the number of the sum of their counts."""
+    numbers, total = np.arange(len(kind.counts[sizes[0]])), sizes[0]
+    for arms in sizes[1:]:
+        numbers = kind.rank(kind.counts[total][:, None] + kind.counts[arms])[numbers]
+        total += arms
+    return numbers

@@ -1,0 +1,94 @@
+"""Comparing policies over sizes and models."""
+
+import warnings
+from collections import Counter
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from wcmdp._arrays import Seed, seed_sequence
+from wcmdp._errors import ModelError, NotApplicableError, TooLargeError, WcmdpError, WcmdpWarning
+from wcmdp.model import Model
+from wcmdp.policies import FTVA, IDPolicy, LPPriority, LPUpdate
+from wcmdp.policies._foreign import name_of
+from wcmdp.simulation._comparison import Comparison, Skipped, label
+from wcmdp.simulation._simulate import summarise
+from wcmdp.simulation._study import Study
+from wcmdp.simulation._tasks import Task, run_tasks
+
+
+def several(given: Any, what: str) -> tuple[Any, ...]:
+    """Read one thing, or a list of them."""
+    found = tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
+    if not found:
+        raise ModelError(f"give one or more {what}")
+    return found
+
+
+def compare(
+    model: Model | Iterable[Model],
+    policies: Iterable[Any] | None = None,
+    arms: int | Iterable[int] = (10, 100),
+    seed: Seed = 0,
+    jobs: int = 1,
+    executor: Executor | None = None,
+    *,
+    steps: int | None = None,
+    burn_in: int | None = None,
+    replications: int = 10,
+    initial: ArrayLike | str | None = None,
+    record: bool = False,
+    progress: bool = False,
+) -> Comparison:
+    """Simulate each policy at each size, on one model or on a sweep of them.
+
+    Each run is what `simulate` gives for the same arguments, so all share their random seeds.
+    A policy that does not apply is listed in `Comparison.skipped`, and so is one that fails,
+    with a warning. If no run finishes, the first error is raised.
+
+    Parameters
+    ----------
+    model
+        One model, or several.
+    policies
+        By default LP-update, LP-priority, FTVA and the ID policy.
+    arms
+        One number of arms, or several.
+    seed, jobs, executor, steps, burn_in, replications, initial, record, progress
+        As in `simulate`.
+    """
+    models, entropy = several(model, "models"), seed_sequence(seed)
+    defaults = LPUpdate(), LPPriority(), FTVA(), IDPolicy()
+    chosen, sizes = (
+        several(defaults if policies is None else policies, "policies"),
+        several(arms, "sizes"),
+    )
+    seen: Counter[str] = Counter()
+    names = []
+    for name in map(name_of, chosen):
+        seen[name] += 1
+        names.append(name if seen[name] == 1 else f"{name} #{seen[name]}")
+    studies = [
+        Study.of(entry, size, steps, burn_in, replications, initial, entropy, record)
+        for entry in models
+        for size in sizes
+    ]
+    tasks = [Task(study, *entry) for study in studies for entry in zip(chosen, names, strict=True)]
+    runs, skipped, errors = [], [], []
+    for task, result in zip(tasks, run_tasks(tasks, jobs, executor, progress), strict=True):
+        if not isinstance(result, Exception):
+            runs.append(summarise(task, result))
+            continue
+        reason = f"{type(result).__name__}: " * (not isinstance(result, WcmdpError)) + str(result)
+        failed = not isinstance(result, NotApplicableError | TooLargeError)
+        problem, size = label(models, task.study.model), task.study.population.arms
+        skipped.append(Skipped(problem, task.name, size, reason, failed))
+        errors.append(result)
+    if not runs:
+        raise errors[0]
+    for entry in skipped:
+        if entry.failed:
+            warnings.warn(str(entry), WcmdpWarning, stacklevel=2)
+    return Comparison(models, tuple(runs), tuple(skipped))

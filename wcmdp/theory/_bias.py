@@ -1,0 +1,95 @@
+"""The least rotated cost L_tau, and its limit."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wcmdp._arrays import Array, read_only
+from wcmdp._errors import ModelError, NotApplicableError
+from wcmdp.lp._horizon import solve_horizon
+from wcmdp.lp._plan import lookahead, shares_of
+from wcmdp.lp._relaxed import relaxed
+from wcmdp.lp._solver import SolverLike, as_solver
+from wcmdp.model import Model
+from wcmdp.model._population import fluid_of
+
+_LONGEST = 2048
+
+
+def _costs(
+    model: Model, x: ArrayLike | str, solver: SolverLike, arms: int | None
+) -> tuple[Callable[[int], float], float]:
+    """L as a function of the horizon, and ``lambda.x``."""
+    fluid, chosen = fluid_of(model, arms), as_solver(solver)
+    if not fluid.average:
+        raise ModelError("the rotated cost is defined for the average objective only")
+    start, solved = shares_of(fluid, x), relaxed(fluid, chosen)
+    stored = float(solved.storage(0) @ start)
+
+    def cost(horizon: int) -> float:
+        problem = lookahead(fluid, horizon, "storage", chosen, "auto")
+        value = solve_horizon(problem, start, chosen, "auto").value
+        return problem.steps * solved.path.bound + stored - value
+
+    return cost, stored
+
+
+def least_rotated_cost(
+    model: Model,
+    x: ArrayLike | str,
+    horizon: int,
+    solver: SolverLike = "highs",
+    *,
+    arms: int | None = None,
+) -> float:
+    """Return ``L_tau(x) = tau g + lambda.x - W_tau(x)`` (36), with the storage as terminal value.
+
+    It is the least sum of rotated costs over ``horizon`` steps from ``x``.
+    """
+    return _costs(model, x, solver, arms)[0](horizon)
+
+
+def settling(
+    model: Model,
+    x: ArrayLike | str,
+    horizons: Iterable[int] = range(1, 31),
+    solver: SolverLike = "highs",
+    *,
+    arms: int | None = None,
+) -> Array:
+    """Return L_tau(x) for each horizon. Once it levels off, looking further changes little."""
+    return read_only(list(map(_costs(model, x, solver, arms)[0], horizons)))
+
+
+def bias(
+    model: Model,
+    x: ArrayLike | str,
+    solver: SolverLike = "highs",
+    *,
+    arms: int | None = None,
+    tolerance: float = 1e-7,
+) -> float:
+    """Return the bias ``h*(x) = lambda.x - lim L_tau(x)``.
+
+    The horizon doubles until L_tau has twice risen by less than ``tolerance`` times the span of
+    the rewards.
+
+    Raises
+    ------
+    NotApplicableError
+        If it still rises at 2,048 steps, as it does where the bound cannot be reached from x.
+    """
+    cost, stored = _costs(model, x, solver, arms)
+    rewards = model.rewards[model.allowed]
+    horizon, costs = 16, [cost(8), cost(16)]
+    while horizon < _LONGEST:
+        horizon *= 2
+        costs.append(cost(horizon))
+        noise = 1e-14 * horizon * np.abs(rewards).max()
+        if costs[-1] - costs[-3] <= tolerance * np.ptp(rewards) + noise:
+            return stored - costs[-1]
+    raise NotApplicableError(
+        f"L_tau still rises at horizon {horizon}, from {costs[-2]:.6g} to {costs[-1]:.6g}; "
+        "the bound may be out of reach from x (see diagnose)"
+    )

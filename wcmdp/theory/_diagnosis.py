@@ -1,0 +1,181 @@
+"""Which guarantee applies to a model, in plain words."""
+
+import textwrap
+from typing import Literal
+
+import attrs
+
+from wcmdp._display import Printable, number, table
+from wcmdp.lp._relaxed import relaxed
+from wcmdp.lp._solver import SolverLike, as_solver
+from wcmdp.model import Model
+from wcmdp.model._population import Fluid, fluid_of
+from wcmdp.rounding._switch import unit_costs
+from wcmdp.theory._local import MAX_CELLS, Local, LocalRule, examine
+from wcmdp.theory._mixing import couples, mixing
+from wcmdp.theory._structure import Chain, affordable, chains, hazards
+
+_VERDICTS = {
+    "none": "none. LP-update may still do well: simulate it against the bound.",
+    "sqrt": "with a long enough horizon, LP-update is within O(1/sqrt N) of the bound "
+    "(Theorem 4.1).",
+    "exponential": "with a long enough horizon, LP-update's gap falls exponentially in N "
+    "(Theorem 4.2), for those N that make the budget a whole number of pulls. This takes the "
+    "plans to be unique (Assumption 4), which is not checked; O(1/sqrt N) holds in any case.",
+}
+_ANSWERS = {True: "yes", False: "no", None: "unknown"}
+
+
+@attrs.frozen(eq=False, repr=False)
+class Diagnosis(Printable):
+    """What the theorems say of a model. None means not decided, and is never a guess.
+
+    Attributes
+    ----------
+    guarantee
+        How LP-update's gap to the bound is proved to fall with the number of arms.
+    mixes, k, rho
+        Assumption 1, with the least k for which rho_k > 0, and that rho_k.
+    chains
+        The chain's structure: one entry for identical arms, and else one per pattern of moves.
+    unique, unique_duals
+        Whether the relaxation has one optimum, and one set of prices and storage.
+    non_degenerate
+        Assumption 2: the constraints that are tight at y* are linearly independent.
+    stable, spectral_radius, local_rule
+        Assumption 3, leaving out the eigenvalue 1. All None at a degenerate optimum.
+    warnings
+        Reasons why the bound may be out of reach or meaningless.
+    advice
+        What each failed assumption means, and what to do about it.
+    """
+
+    guarantee: Literal["none", "sqrt", "exponential"]
+    mixes: bool | None
+    k: int | None
+    rho: float | None
+    chains: tuple[Chain, ...]
+    unique: bool | None
+    unique_duals: bool | None
+    non_degenerate: bool | None
+    stable: bool | None
+    spectral_radius: float | None
+    local_rule: LocalRule | None
+    warnings: tuple[str, ...]
+    advice: tuple[str, ...]
+
+    def __str__(self) -> str:
+        mixed = {True: f"k = {self.k}", False: "rho_k = 0 for every k", None: ""}[self.mixes]
+        mixed += f", rho_k = {number(self.rho)}" if self.rho else ""
+        radius = self.spectral_radius
+        rows = [
+            ["mixes (Assumption 1)", _ANSWERS[self.mixes], mixed],
+            ["unique optimum", _ANSWERS[self.unique], ""],
+            ["unique duals", _ANSWERS[self.unique_duals], ""],
+            ["non-degenerate (Assumption 2)", _ANSWERS[self.non_degenerate], ""],
+            [
+                "stable (Assumption 3)",
+                "not defined" if self.non_degenerate is False else _ANSWERS[self.stable],
+                "" if radius is None else f"spectral radius {number(radius)}",
+            ],
+        ]
+        notes = [f"Classes: {chain}" for chain in self.chains[:5]]
+        notes += [f"Warning: {text}" for text in self.warnings] + [
+            f"- {text}" for text in self.advice
+        ]
+        verdict = f"Guarantee: {_VERDICTS[self.guarantee]}"
+        first, *rest = (
+            textwrap.fill(text, 88, subsequent_indent="  ") for text in [verdict, *notes]
+        )
+        return "\n".join([first, "", table(["check", "holds", "detail"], rows, left=3), "", *rest])
+
+
+def _about_mixing(mixes: bool | None, coupled: bool | None) -> list[str]:
+    if mixes is False:
+        return [
+            "Arms need not forget where they started, so the gain may depend on the start. Keep "
+            "the default terminal value, and simulate from the starts that you expect. If arms "
+            "can in truth be reset or replaced, a small chance of that restores mixing."
+        ]
+    if mixes is None:
+        return [
+            "The search for k passed its limit of work. Simulate from several starts, or "
+            "diagnose a version with fewer states."
+        ]
+    if not coupled:
+        return [
+            "Assumption 1 holds, but the proof also needs one arm to be able to join another "
+            "without using more of any budget, which was not shown (theory.coupling_coefficient). "
+            "It is easiest with '<=' budgets and an action that is free in every state. "
+            "Simulate from several starts."
+        ]
+    return []
+
+
+def _about_optimum(fluid: Fluid, local: Local, stable: bool | None, bandit: bool) -> list[str]:
+    if not fluid.average:
+        return [
+            f"The theorems concern the long-run average, and this model maximises the "
+            f"{fluid.model.objective}. Its bound still holds."
+        ]
+    if local.non_degenerate is None:
+        return [f"The optimum is examined only up to {MAX_CELLS:,} states, counted over all types."]
+    advice = {
+        "The relaxation has several optima, and the checks describe one of them. A small "
+        "preference in the rewards makes it unique.": not local.unique,
+        "The duals are not unique, so a price is one of a range. Keep terminal='storage', "
+        "which picks duals that penalise every wrong action.": not local.unique_duals,
+        "The optimum is degenerate: a state is never visited, or a budget is spent with no "
+        "state split between actions. Expect a gap of order 1/sqrt N. A slightly different "
+        "budget often cures the latter.": not local.non_degenerate,
+        "The steady state is unstable: a fixed priority drifts away from it. Prefer LP-update "
+        "to LP-priority, and use choose_horizon.": stable is False,
+        "The exponential rate is proved only for identical arms with two actions and one "
+        "binding unit-cost resource. With several resources, rounding alone costs "
+        "O(1/N).": bool(stable) and not bandit,
+    }
+    return [text for text, applies in advice.items() if applies]
+
+
+def diagnose(model: Model, solver: SolverLike = "highs", *, arms: int | None = None) -> Diagnosis:
+    """Check the assumptions of the theorems, and say which guarantee applies.
+
+    ``solver`` and ``arms`` are as in `relax`.
+
+    Examples
+    --------
+    >>> import wcmdp
+    >>> found = wcmdp.diagnose(wcmdp.problem("rmab/yan"))
+    >>> found.guarantee, found.stable
+    ('sqrt', False)
+    """
+    fluid, chosen = fluid_of(model, arms), as_solver(solver)
+    flat, local, warnings = fluid.flat, Local(), []
+    structure = chains(flat, affordable(fluid))
+    if fluid.average:
+        small = flat.cells <= MAX_CELLS
+        solved = relaxed(fluid, chosen, "flat" if small else "auto")
+        local, warnings = examine(solved) if small else local, hazards(solved, structure)
+    mixes, k, rho = mixing(model)
+    coupled = mixes and couples(flat)
+    stable = None if local.radius is None else local.radius < 1 - 1e-9
+    bandit = flat.kinds == 1 and local.binding == 1 and unit_costs(flat) is not None
+    faster = bandit and stable and local.unique
+    return Diagnosis(
+        "none" if not (coupled and fluid.average) else "exponential" if faster else "sqrt",
+        mixes,
+        k,
+        rho,
+        tuple(chain for _, chain in structure),
+        local.unique,
+        local.unique_duals,
+        local.non_degenerate,
+        stable,
+        local.radius,
+        local.rule,
+        tuple(warnings),
+        (
+            *_about_mixing(mixes, coupled) * fluid.average,
+            *_about_optimum(fluid, local, stable, bandit),
+        ),
+    )

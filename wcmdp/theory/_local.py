@@ -1,0 +1,121 @@
+"""The relaxation's optimum up close: uniqueness, non-degeneracy and stability."""
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import linalg
+
+from wcmdp._arrays import Array, floats, read_only
+from wcmdp._errors import ModelError
+from wcmdp.lp._bellman import priced
+from wcmdp.lp._pricing import gains
+from wcmdp.lp._problems import Steady
+from wcmdp.lp._relaxed import Relaxed
+from wcmdp.lp._storage import USED, ZERO
+
+MAX_CELLS = 1500
+
+
+@attrs.frozen(eq=False)
+class LocalRule:
+    """The affine rule ``y = y* + (x - x*) M`` that keeps y*'s tight constraints tight.
+
+    Call it on ``x[state]`` to get ``y[action, state]``. Near a stable, non-degenerate x*, this
+    is LP-update's first step (Lemma D.1).
+
+    Attributes
+    ----------
+    occupancy
+        ``[action, state]``: y*.
+    matrix
+        ``[state, action, state]``: M.
+    dynamics
+        ``[state, next state]``: the linear part of ``x -> Phi(y)``, which is P* for two actions.
+        With types, its states and the first axis of ``matrix`` run over (type, state).
+    """
+
+    occupancy: Array = attrs.field(converter=read_only)
+    matrix: Array = attrs.field(converter=read_only, repr=False)
+    dynamics: Array = attrs.field(converter=read_only, repr=False)
+
+    def __call__(self, x: ArrayLike) -> Array:
+        steady, given = self.occupancy.sum(axis=-2), floats(x, "x")
+        if given.shape != steady.shape:
+            raise ModelError(f"x: got shape {given.shape}, expected {steady.shape}")
+        return self.occupancy + np.tensordot((given - steady).reshape(-1), self.matrix, axes=1)
+
+
+@attrs.frozen
+class Local:
+    """None stands for "not computed", or for "not defined" at a degenerate optimum."""
+
+    unique: bool | None = None
+    unique_duals: bool | None = None
+    non_degenerate: bool | None = None
+    radius: float | None = None
+    rule: LocalRule | None = None
+    binding: int = 0
+
+
+def _rank(matrix: Array) -> int:
+    sizes = np.abs(matrix).max(axis=1, initial=0, keepdims=True)
+    rows = matrix / np.where(sizes > 0, sizes, 1)
+    return int(np.linalg.matrix_rank(rows, tol=1e-9)) if rows.size else 0
+
+
+def examine(solved: Relaxed) -> Local:
+    """Needs a vertex with strictly complementary duals, as the flat program gives."""
+    fluid, occupancy = solved.fluid, solved.mean
+    scaled, units = Steady(solved.flat, fluid.budgets(0), fluid.shares).scaled()
+    flat = scaled.flat
+    prices, storage = (
+        solved.path.prices[0] * units.use / units.reward,
+        solved.storage(0) / units.reward,
+    )
+    cells = np.flatnonzero(flat.present & np.repeat(fluid.shares > 0, flat.states))
+    kinds = 1.0 * (cells // flat.states == np.unique(cells // flat.states)[:, None])
+    real = flat.use.any(axis=(1, 2))
+
+    def columns(chosen: Array) -> tuple[Array, Array, Array, Array]:
+        pairs = np.flatnonzero(chosen & np.isin(np.arange(flat.cells), cells))
+        present = 1.0 * (cells[:, None] == pairs % flat.cells)
+        return (
+            pairs,
+            present,
+            flat.kernel[pairs][:, cells].toarray().T,
+            flat.use.reshape(-1, flat.allowed.size)[:, pairs],
+        )
+
+    # Strict complementarity makes the pairs of no reduced cost exactly those that some optimum
+    # uses, and the budgets with a price exactly those that all optima spend.
+    rewards = priced(flat, prices)
+    cost = (
+        np.repeat(gains(flat, rewards, storage), flat.states)
+        + storage
+        - flat.expect(storage)
+        - rewards
+    )
+    pairs, present, arriving, use = columns((cost <= ZERO) | (occupancy > USED))
+    spent = real & ((flat.signs == 0) | (np.abs(prices) > ZERO))
+    moving = arriving * (1 - present)
+    rank = _rank(np.vstack([present * moving.sum(axis=0) - moving, kinds @ present, use[spent]]))
+    unique, unique_duals = rank == len(pairs), rank == len(cells) + int(spent.sum())
+
+    pairs, present, arriving, use = columns(occupancy > USED)
+    tight = real & (
+        np.abs(np.tensordot(flat.use, occupancy, axes=2) - scaled.budgets[0]) <= ZERO / 10
+    )
+    stack = np.vstack([present, use[tight]])
+    if _rank(stack) < len(stack):
+        return Local(unique, unique_duals, False, binding=int(tight.sum()))
+    response = np.linalg.pinv(stack)[:, : len(cells)].T
+    matrix, dynamics = np.zeros((flat.cells, flat.allowed.size)), np.zeros((flat.cells, flat.cells))
+    matrix[np.ix_(cells, pairs)] = response
+    dynamics[np.ix_(cells, cells)] = response @ arriving.T
+    # Deviations keep each type's mass, which leaves out the eigenvalue 1.
+    deviations = linalg.null_space(kinds)
+    restricted = deviations.T @ dynamics[np.ix_(cells, cells)] @ deviations
+    radius = float(np.abs(np.linalg.eigvals(restricted)).max(initial=0))
+    matrix = flat.public_pairs(matrix.reshape(flat.cells, *flat.allowed.shape))
+    rule = LocalRule(flat.public_pairs(occupancy), matrix, dynamics)
+    return Local(unique, unique_duals, True, radius, rule, int(tight.sum()))

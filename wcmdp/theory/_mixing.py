@@ -1,0 +1,171 @@
+"""Whether arms forget where they started (Assumption 1)."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from wcmdp._arrays import Array, whole_number
+from wcmdp._errors import TooLargeError
+from wcmdp.model import Model
+from wcmdp.model._flat import Flat
+from wcmdp.model._model import flat_of
+
+MAX_WORK = 2 * 10**9
+_MAX_STEPS = 200
+_MAX_SUPPORTS = 3000
+
+
+def _check_work(flat: Flat, sequences: float, what: str) -> None:
+    if sequences * flat.kinds * flat.states**3 > MAX_WORK:
+        raise TooLargeError(f"{what} would pass the limit of {MAX_WORK:.0e} operations")
+
+
+def _chains(flat: Flat) -> tuple[Array, Array]:
+    """``[action, type, state, next state]``, and the free action's chain.
+
+    A forbidden action is read as the free one, and a state that a type lacks as its first.
+    """
+    present = flat.by_type(flat.present)
+    cells = np.where(present, np.arange(flat.states), present.argmax(axis=1)[:, None])
+    cells = cells + flat.states * np.arange(flat.kinds)[:, None]
+    free = flat.blocks[flat.cheapest[cells], cells]
+    return np.where(flat.allowed[:, cells, None], flat.blocks[:, cells], free), free
+
+
+def _overlaps(one: Array, other: Array) -> Array:
+    """``[type, state, state]``: the mass that two ``[type, state, next state]`` laws share."""
+    rows = [np.minimum(one[:, [state]], other).sum(axis=2) for state in range(one.shape[1])]
+    return np.stack(rows, axis=1)
+
+
+def ergodicity_coefficient(model: Model, k: int = 1) -> float:
+    """Return rho_k of equation (10).
+
+    It is the least overlap between the k-step law from any state under any sequence of actions
+    and the k-step law from any state under the free action. With types, it is their least.
+
+    Raises
+    ------
+    TooLargeError
+        If ``types * actions**k * states**3`` passes 2e9, or ``actions**k`` passes 20,000.
+
+    Examples
+    --------
+    >>> import wcmdp
+    >>> round(wcmdp.theory.ergodicity_coefficient(wcmdp.problem("rmab/yan"), 1), 6)
+    0.144983
+    """
+    flat, k = flat_of(model), whole_number(k, "k")
+    sequences = flat.actions ** min(k, 64)
+    _check_work(flat, sequences if sequences <= 20_000 and k <= _MAX_STEPS else np.inf, f"rho_{k}")
+    chains, free = _chains(flat)
+    rested = np.linalg.matrix_power(free, k)
+
+    def least(law: Array, left: int) -> float:
+        if not left:
+            return float(_overlaps(law, rested).min())
+        return min(least(law @ chain, left - 1) for chain in chains)
+
+    return min(least(np.eye(flat.states), k), 1.0)
+
+
+def _meetings(flat: Flat) -> Iterator[float]:
+    """The coupling coefficient for k = 1, 2, ..."""
+    _check_work(flat, flat.actions, "the coupling coefficient")
+    chains, free = _chains(flat)
+    use, allowed = flat.by_type(flat.use), flat.by_type(flat.allowed)
+    present = flat.by_type(flat.present)
+    followers = []
+    resting = flat.use[:, flat.cheapest, np.arange(flat.cells)]
+    if (flat.signs > 0).all() and (flat.use >= 0).all() and not resting.any():
+        followers.append(np.broadcast_to(free, chains.shape))
+    first = np.take_along_axis(use, present.argmax(axis=1)[None, None, :, None], axis=3)
+    if ((use == first) | ~present).all() and (
+        (allowed == allowed.any(2, keepdims=True)) | ~present
+    ).all():
+        followers.append(chains)
+    same = np.eye(flat.states, dtype=bool)
+    overlaps = [np.array(list(map(_overlaps, chains, other))) for other in followers]
+    met = [np.where(same, 1, overlap.min(axis=0)) for overlap in overlaps]
+    while True:
+        yield min(max((float(chance.min()) for chance in met), default=0.0), 1.0)
+        for at, (other, overlap) in enumerate(zip(followers, overlaps, strict=True)):
+            later = np.maximum(overlap, chains @ met[at] @ other.swapaxes(-1, -2))
+            met[at] = np.where(same, 1, later.min(axis=0))
+
+
+def coupling_coefficient(model: Model, k: int = 1) -> float:
+    """Return a least chance that one arm can join another within k steps, at no extra use.
+
+    This is what the proof of Lemma C.1 needs. The leading arm may choose its actions by its
+    state, which rho_k leaves out. The follower takes the free action, where all budgets are
+    ``<=`` and there is one. Or it copies the leader, where consumption and the allowed actions
+    do not depend on the state. If neither is possible, the result is 0.
+    """
+    return next(islice(_meetings(flat_of(model)), whole_number(k, "k") - 1, None))
+
+
+def couples(flat: Flat) -> bool | None:
+    """Whether the coupling coefficient turns positive; None if that is not found out."""
+    steps = min(
+        flat.states**2, _MAX_STEPS, 20 * MAX_WORK // (flat.allowed.size * flat.states**2) + 1
+    )
+    try:
+        return any(islice(_meetings(flat), steps)) or (False if steps == flat.states**2 else None)
+    except TooLargeError:
+        return None
+
+
+def _first_meeting(chains: Array, free: Array, budget: list[float]) -> int | None:
+    """For one type: the least k with rho_k > 0, or 0 if there is none, or None if undecided.
+
+    rho_k is 0 exactly when two of the laws have disjoint supports. The set of all supports after
+    k steps determines the next one, so once it repeats, every later k has been seen.
+    """
+    steps, rest = (chains > 0).astype(np.float32), (free > 0).astype(np.float32)
+    led = rested = np.eye(len(free), dtype=np.float32)
+    seen = set()
+    for k in range(1, _MAX_STEPS + 1):
+        budget[0] -= len(steps) * len(led) * (free.size + 10**4)
+        if len(led) > _MAX_SUPPORTS or budget[0] < 0:
+            break
+        packed = np.unique(
+            np.packbits(led @ steps > 0, axis=2).reshape(len(steps) * len(led), -1), axis=0
+        )
+        led = np.unpackbits(packed, axis=1, count=len(free)).astype(np.float32)
+        rested = (rested @ rest > 0).astype(np.float32)
+        if (led @ rested.T).all():
+            return k
+        key = packed.tobytes(), np.packbits(rested > 0).tobytes()
+        if key in seen:
+            return 0
+        seen.add(key)
+    return None
+
+
+def mixing(model: Model) -> tuple[bool | None, int | None, float | None]:
+    """Decide Assumption 1 from the supports. Returns the verdict, a k, and rho_k if in reach."""
+    flat = flat_of(model)
+    if flat.allowed.size * flat.states > 5e7:
+        return None, None, None
+    chains, free = _chains(flat)
+    patterns = np.packbits(chains.swapaxes(0, 1).reshape(flat.kinds, -1) > 0, axis=1)
+    budget, found = [50.0 * MAX_WORK], []
+    for kind in np.unique(patterns, axis=0, return_index=True)[1]:
+        k = _first_meeting(chains[:, kind], free[kind], budget)
+        if k is None and any(  # One constant action may already keep two arms apart for good.
+            _first_meeting(chain[None], free[kind], [5.0 * MAX_WORK * (budget[0] > 0)]) == 0
+            for chain in chains[:, kind]
+        ):
+            k = 0
+        if k == 0:
+            return False, None, 0.0
+        found.append(k)
+    if None in found:
+        return None, None, None
+    k = max(entry or 0 for entry in found)
+    try:
+        return True, k, ergodicity_coefficient(model, k)
+    except TooLargeError:
+        return True, k, None
