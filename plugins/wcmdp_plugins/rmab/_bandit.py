@@ -1,0 +1,57 @@
+"""Building a bandit, and recognising one."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import wcmdp
+
+
+def bandit(
+    P0: Any, P1: Any, r0: ArrayLike, r1: ArrayLike, budget: float, sense: str = "<=", **more: Any
+) -> wcmdp.Model:
+    """Build a restless bandit with the actions ``rest`` and ``pull``.
+
+    Parameters
+    ----------
+    P0, P1
+        ``[state, next state]`` when resting and when pulled, dense or sparse.
+    r0, r1
+        ``[state]`` rewards, or one number for all states.
+    budget, sense
+        The share of arms pulled at each step: at most (``"<="``) or exactly (``"=="``).
+    more
+        Passed on to `wcmdp.Model`, such as ``states`` or ``objective``.
+    """
+    try:
+        rewards = [np.broadcast_to(np.asarray(r), np.shape(P0)[:1]) for r in (r0, r1)]
+    except ValueError:
+        raise wcmdp.ModelError(
+            "P0 must be a square matrix, and r0 and r1 must give one reward for each of its rows"
+        ) from None
+    pulls = wcmdp.Resource("pulls", [0, 1], budget, sense=sense)
+    return wcmdp.Model([P0, P1], rewards, [pulls], **{"actions": ["rest", "pull"], **more})
+
+
+def pull_of(model: wcmdp.Model, what: str) -> tuple[int, np.ndarray]:
+    """The action that uses more, and by how much in each state; raises for other models."""
+    if len(model.actions) != 2 or len(model.resources) != 1:
+        raise wcmdp.NotApplicableError(
+            f"{what} needs two actions and one resource, but the model has "
+            f"{len(model.actions)} and {len(model.resources)}"
+        )
+    use = model.resources[0].consumption
+    use = np.broadcast_to(use[:, None] if use.ndim == 1 else use, model.rewards.shape)
+    extra, choice = use[..., 1, :] - use[..., 0, :], model.allowed.all(axis=-2)
+    for pull, sign in ((1, 1), (0, -1)):
+        if (sign * extra[choice] > 0).all():
+            return pull, np.where(choice, sign * extra, 1)
+    raise wcmdp.NotApplicableError(
+        f"{what} needs one action to use more than the other in every state"
+    )
+
+
+def worth_of(pull: int, advantage: np.ndarray) -> np.ndarray:
+    """``[action, state]``: nothing for resting, and ``advantage`` for pulling."""
+    return (np.arange(2) == pull)[:, None] * advantage[..., None, :]

@@ -1,0 +1,86 @@
+"""Finding problems and policies by name, in any installed package."""
+
+import inspect
+from collections import defaultdict
+from importlib.metadata import EntryPoint, entry_points
+from typing import TYPE_CHECKING, Any
+
+from wcmdp._errors import ModelError, WcmdpError, suggestion
+
+if TYPE_CHECKING:
+    from wcmdp.model import Model
+
+__all__ = ["problem", "problems"]
+
+_GROUPS = {"problem": "wcmdp.problems", "policy": "wcmdp.policies"}
+
+
+def _entries(kind: str) -> dict[str, list[EntryPoint]]:
+    found = defaultdict(list)
+    for entry in entry_points(group=_GROUPS[kind]):
+        if all(entry.value != other.value for other in found[entry.name]):
+            found[entry.name].append(entry)
+    return dict(sorted(found.items()))
+
+
+def _load(kind: str, name: str) -> Any:
+    entries = _entries(kind)
+    if not isinstance(name, str) or name not in entries:
+        raise ModelError(f"unknown {kind} {name!r}; {suggestion(name, entries)}")
+    entry, *others = entries[name]
+    if others:
+        sources = " and ".join(entry.value for entry in entries[name])
+        raise ModelError(f"the {kind} name {name!r} is claimed by both {sources}; uninstall one")
+    try:
+        return entry.load()
+    except (Exception, SystemExit) as error:
+        raise ModelError(
+            f"the {kind} {name!r} ({entry.value}) failed to load: {type(error).__name__}: {error}"
+        ) from error
+
+
+def _call(factory: Any, what: str, parameters: dict[str, Any]) -> Any:
+    """Call a plugin's function, naming a wrong parameter or whatever else went wrong."""
+    if not callable(factory):
+        if parameters:
+            raise ModelError(f"{what} takes no parameters, but got {', '.join(parameters)}")
+        return factory
+    known = inspect.signature(factory).parameters
+    if all(entry.kind != entry.VAR_KEYWORD for entry in known.values()):
+        for key in parameters.keys() - known.keys():
+            raise ModelError(f"{what} has no parameter {key!r}; {suggestion(key, known)}")
+    try:
+        return factory(**parameters)
+    except WcmdpError:
+        raise
+    except Exception as error:
+        given = ", ".join(f"{key}={value!r}" for key, value in parameters.items())
+        raise ModelError(
+            f"{what} failed{f' with {given}' * bool(given)}: {type(error).__name__}: {error}"
+        ) from error
+
+
+def _model(factory: Any, name: str, parameters: dict[str, Any]) -> "Model":
+    from wcmdp.model import Model
+
+    model = _call(factory, f"problem {name!r}", parameters)
+    if not isinstance(model, Model):
+        raise ModelError(f"problem {name!r} gave a {type(model).__name__}, not a wcmdp.Model")
+    return model
+
+
+def problems() -> list[str]:
+    """Return the names of the installed problems, without importing any."""
+    return list(_entries("problem"))
+
+
+def problem(name: str, /, **parameters: Any) -> "Model":
+    """Build a problem of the entry-point group ``wcmdp.problems``.
+
+    Examples
+    --------
+    >>> import wcmdp
+    >>> len(wcmdp.problem("rmab/random", states=5, seed=1).states)
+    5
+    """
+    return _model(_load("problem", name), name, parameters)
