@@ -1,0 +1,118 @@
+"""The arguments that several commands share."""
+
+import ast
+import importlib.util
+import inspect
+import json
+import math
+import sys
+import traceback
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import wcmdp
+from wcmdp._errors import suggestion
+
+Problem = Annotated[
+    str,
+    typer.Argument(
+        metavar="PROBLEM", help="A name from `wcmdp list`, a .json or .npz file, or file.py:name."
+    ),
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="A parameter of the problem; repeatable."),
+]
+SolverName = Annotated[str, typer.Option("--solver", help="Any Pyomo solver's name.")]
+SolverOptions = Annotated[
+    list[str] | None,
+    typer.Option("--solver-option", metavar="NAME=VALUE", help="A solver's option; repeatable."),
+]
+Arms = Annotated[int | None, typer.Option(help="Needed where a budget is a total for all arms.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON for scripts.")]
+Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
+Horizon = Annotated[int, typer.Option(help="The steps that LP-update looks ahead.")]
+
+
+def _value(text: str) -> Any:
+    for read in (ast.literal_eval, json.loads):
+        try:
+            return read(text)
+        except (ValueError, SyntaxError, TypeError):
+            continue
+    return text
+
+
+def _pairs(entries: list[str] | None, flag: str) -> dict[str, Any]:
+    found = {}
+    for entry in entries or ():
+        name, equals, text = entry.partition("=")
+        if not (equals and name.strip()):
+            raise wcmdp.ModelError(f"{flag} takes NAME=VALUE, not {entry!r}")
+        found[name.strip()] = _value(text.strip())
+    return found
+
+
+def solver_of(name: str, options: list[str] | None) -> "wcmdp.Solver":
+    """Read ``--solver``, and fail at once if it is not installed."""
+    from wcmdp.lp._solver import backend
+
+    solver = wcmdp.Solver(name, _pairs(options, "--solver-option"))
+    backend(solver)
+    return solver
+
+
+def _from_script(path: Path, name: str) -> Any:
+    spec = importlib.util.spec_from_file_location(path.stem, path)
+    if not path.is_file() or spec is None or spec.loader is None:
+        raise wcmdp.ModelError(f"cannot read {path}: no such file")
+    module = importlib.util.module_from_spec(spec)
+    sys.modules.setdefault(path.stem, module)
+    sys.path.append(str(path.resolve().parent))  # For the modules beside it.
+    try:
+        spec.loader.exec_module(module)
+    except (Exception, SystemExit) as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [f", line {frame.lineno}" for frame in frames if frame.filename == spec.origin]
+        raise wcmdp.ModelError(
+            f"{path}{''.join(lines[-1:])}: {type(error).__name__}: {error}"
+        ) from error
+    if not hasattr(module, name):
+        known = [
+            key
+            for key, value in vars(module).items()
+            if isinstance(value, wcmdp.Model) or inspect.isfunction(value)
+        ]
+        what = f"{path} has no {name!r}" if name else f"name the model, as in {path}:NAME"
+        raise wcmdp.ModelError(f"{what}; {suggestion(name, known)}")
+    return getattr(module, name)
+
+
+def model_of(problem: str, settings: list[str] | None) -> "wcmdp.Model":
+    """Read PROBLEM and ``--set``."""
+    from wcmdp.registry import _model
+
+    parameters = _pairs(settings, "--set")
+    script, _, name = (f"{problem}:" if problem.endswith(".py") else problem).rpartition(":")
+    if script.endswith(".py"):
+        return _model(_from_script(Path(script), name), problem, parameters)
+    is_file = Path(problem).suffix.lower() in (".json", ".npz") or Path(problem).is_file()
+    if is_file and problem not in wcmdp.problems():
+        return _model(wcmdp.load(problem), problem, parameters)
+    return wcmdp.problem(problem, **parameters)
+
+
+def print_json(document: Any) -> None:
+    """Print strict JSON, in which a figure that is not finite is null."""
+
+    def plain(value: Any) -> Any:
+        value = value.tolist() if hasattr(value, "tolist") else value
+        if isinstance(value, dict):
+            return {key: plain(entry) for key, entry in value.items()}
+        if isinstance(value, list | tuple):
+            return list(map(plain, value))
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    print(json.dumps(plain(document), indent=2))

@@ -1,0 +1,66 @@
+"""Reading a file's bytes, and text in whatever encoding it was saved."""
+
+import codecs
+import os
+from collections.abc import Iterable
+
+from wcmdp._errors import ModelError, TooLargeError
+from wcmdp._files import PathLike
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = (
+    *(f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 1258)),
+    *("cp874", "cp932", "gbk", "cp949", "cp950", "cp850", "mac_roman"),
+)
+
+
+def read_bytes(path: PathLike, limit: int) -> bytes:
+    """Read a file or a pipe of at most ``limit`` bytes."""
+    try:
+        with open(path, "rb") as file:
+            data = None if os.fstat(file.fileno()).st_size > limit else file.read(limit + 1)
+    except OSError as error:
+        raise ModelError(f"cannot read {path}: {error.strerror}") from None
+    if data is None or len(data) > limit:
+        raise TooLargeError(f"{path} passes the limit of {limit // 10**6} MB")
+    if not data.strip():
+        raise ModelError(f"{path} is empty")
+    return data
+
+
+def decode(data: bytes, path: PathLike, expected: Iterable[str] = ()) -> str:
+    """Decode text. Of the Windows code pages, take the first that spells most ``expected`` names."""
+    wide = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    head = data[:2000]
+    if wide is None and head.count(0) > len(head) // 8:
+        wide = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(wide or "utf-8")
+    except UnicodeDecodeError:
+        if wide or data.startswith(codecs.BOM_UTF8):
+            raise ModelError(f"{path} is damaged, cut short or not text; save it again") from None
+        text = _from_code_page(data, [name.casefold() for name in expected if not name.isascii()])
+    text = text.lstrip("\ufeff").rstrip("\x1a\0")
+    if "\0" in text:
+        raise ModelError(f"{path} is not a text file")
+    return text
+
+
+def _from_code_page(data: bytes, names: list[str]) -> str:
+    lines = b"\n".join([line for line in data.splitlines() if not line.isascii()][:5000])
+
+    def spelt(page: str) -> int:
+        sample = lines.decode(page, "replace").casefold()
+        return sum(name in sample for name in names[:200])
+
+    for page in sorted(_CODE_PAGES, key=spelt, reverse=True):
+        try:
+            return data.decode(page)
+        except UnicodeDecodeError:
+            continue
+    return data.decode("latin-1")

@@ -1,0 +1,173 @@
+"""Figures. Each function draws on ``ax``, or on a new figure, and returns the axes.
+
+Those that take runs need ``record=True``, and accept one run or several.
+"""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import NullFormatter
+
+from wcmdp._errors import ModelError
+from wcmdp.lp._relaxation import relax
+from wcmdp.simulation import Run, Trace
+from wcmdp.simulation._compare import several
+
+__all__ = [
+    "distance",
+    "gain",
+    "resource_use",
+    "rotated_cost",
+    "rotated_cost_distribution",
+    "simplex",
+]
+
+_MARKERS = "osD^vPX*"
+_CORNERS = np.array([[0, 0], [1, 0], [0.5, 3**0.5 / 2]])
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(layout="constrained")[1]
+
+
+def _finish(ax: Axes, x: str, y: str) -> Axes:
+    ax.set(xlabel=x, ylabel=y)
+    # Given outright, since matplotlib hides labels that start with an underscore.
+    drawn = [line for line in ax.lines if line.get_gid() == "named"]
+    legend = ax.legend(drawn, [" "] * len(drawn), frameon=False)
+    for text, line in zip(legend.get_texts(), drawn, strict=True):
+        text.set(text=line.get_label(), parse_math=False)
+    return ax
+
+
+def _runs(given: Run | Iterable[Run]) -> tuple[Run, ...]:
+    runs = several(given, "runs")
+    if not all(isinstance(run, Run) for run in runs):
+        raise ModelError("plot what wcmdp.simulate or wcmdp.compare returns")
+    return runs
+
+
+def _traces(given: Run | Iterable[Run]) -> list[tuple[str, Trace]]:
+    runs, traces = _runs(given), []
+    for run in runs:
+        if run.trace is None:
+            raise ModelError("this figure needs the trajectories: simulate with record=True")
+        size = f", {run.arms:,} arms" * any(other.arms != run.arms for other in runs)
+        traces.append((run.name + size, run.trace))
+    return traces
+
+
+def _rotated(trace: Trace) -> Any:
+    if trace.rotated_cost is None:
+        raise ModelError("the rotated cost is defined for the average objective only")
+    return trace.rotated_cost
+
+
+def gain(
+    runs: Run | Iterable[Run], ax: Axes | None = None, *, optimum: Mapping[int, float] | None = None
+) -> Axes:
+    """Gain against arms for each policy, with 95% intervals and the bound.
+
+    ``optimum`` adds exact optimal gains, by number of arms.
+    """
+    found = _runs(runs)
+    if any(run.model is not found[0].model for run in found):
+        raise ModelError("these runs are of several models; plot those of one model at a time")
+    ax, bounds = _axes(ax), {run.arms: run.bound for run in found}
+    sizes = sorted(bounds)
+    for at, name in enumerate(dict.fromkeys(run.name for run in found)):
+        own = sorted(
+            (run.arms, run.gain.mean, run.gain.half_width) for run in found if run.name == name
+        )
+        arms, means, widths = np.array(own).T
+        (line,) = ax.plot(arms, means, marker=_MARKERS[at % 8], ms=4, label=name, gid="named")
+        widths = np.where(np.isfinite(widths), widths, 0)
+        ax.errorbar(arms, means, widths, fmt="none", color=line.get_color(), capsize=2)
+    if optimum:
+        arms, values = np.array(sorted(optimum.items())).T
+        ax.plot(arms, values, "k:", marker="x", label="exact optimum", gid="named")
+    marker = "_" if len(sizes) == 1 else ""
+    ax.plot(
+        sizes,
+        list(map(bounds.__getitem__, sizes)),
+        "k--",
+        marker=marker,
+        ms=60 * bool(marker),
+        label="bound",
+        gid="named",
+    )
+    ax.set_xscale("log")
+    ax.set_xticks(sizes, [f"{size:,}" for size in sizes])
+    ax.xaxis.set_minor_formatter(NullFormatter())
+    return _finish(ax, "arms", "gain per arm")
+
+
+def rotated_cost(runs: Run | Iterable[Run], ax: Axes | None = None) -> Axes:
+    """The rotated cost at each step of the first replication."""
+    traces, ax = _traces(runs), _axes(ax)
+    for name, trace in traces:
+        ax.plot(_rotated(trace)[0], lw=0.8, label=name, gid="named")
+    return _finish(ax, "step", "rotated cost")
+
+
+def distance(runs: Run | Iterable[Run], ax: Axes | None = None) -> Axes:
+    """The 1-norm distance from x* at each step of the first replication."""
+    traces, ax = _traces(runs), _axes(ax)
+    for name, trace in traces:
+        ax.plot(trace.distance[0], lw=0.8, label=name, gid="named")
+    return _finish(ax, "step", "distance from x*")
+
+
+def rotated_cost_distribution(runs: Run | Iterable[Run], ax: Axes | None = None) -> Axes:
+    """The distribution function of the rotated cost, after the burn-in."""
+    found = _runs(runs)
+    traces, ax = _traces(found), _axes(ax)
+    for run, (name, trace) in zip(found, traces, strict=True):
+        costs = np.sort(_rotated(trace)[:, run.burn_in :], axis=None)
+        ax.step(
+            costs, np.arange(1, len(costs) + 1) / len(costs), where="post", label=name, gid="named"
+        )
+    return _finish(ax, "rotated cost", "share of steps at or below")
+
+
+def simplex(runs: Run | Iterable[Run], ax: Axes | None = None) -> Axes:
+    """Where a three-state population goes after the burn-in of the first replication, and x*."""
+    found = _runs(runs)
+    traces, model = _traces(found), found[0].model
+    if any(len(run.model.states) != 3 for run in found):
+        raise ModelError("the simplex is drawn for models of exactly 3 states")
+    ax = _axes(ax)
+    ax.plot(*_CORNERS[[0, 1, 2, 0]].T, color="0.6", lw=1)
+    for run, (name, trace) in zip(found, traces, strict=True):
+        counts = trace.counts[0, run.burn_in :]
+        points = counts.reshape(len(counts), -1, 3).sum(axis=1) / run.arms @ _CORNERS
+        ax.plot(*points.T, ".", ms=3, alpha=0.5, label=name, gid="named")
+    steady = relax(model, arms=found[0].arms).occupancy.reshape(-1, 3).sum(axis=0)
+    ax.plot(*steady @ _CORNERS, "k*", ms=9, label="x*", gid="named")
+    for name, corner, side in zip(model.states, _CORNERS, ("top", "top", "bottom"), strict=True):
+        ax.text(*corner, name, ha="center", va=side, parse_math=False)
+    ax.set(aspect="equal")
+    ax.set_axis_off()
+    return _finish(ax, "", "")
+
+
+def resource_use(runs: Run | Iterable[Run], ax: Axes | None = None) -> Axes:
+    """Each resource's use per arm at each step, as a mean over replications; budgets are dashed."""
+    found = _runs(runs)
+    traces = _traces(found)
+    if not all(run.model.resources for run in found):
+        raise ModelError("the model has no resources to draw")
+    ax = _axes(ax)
+    for run, (name, trace) in zip(found, traces, strict=True):
+        for k, resource in enumerate(run.model.resources):
+            label = resource.name + f" ({name})" * (len(found) > 1)
+            style: dict[str, Any] = {"drawstyle": "steps-mid", "lw": 1}
+            (line,) = ax.plot(trace.use[:, :, k].mean(axis=0), label=label, gid="named", **style)
+            ax.plot(trace.budgets[:, k], "--", color=line.get_color(), **style)
+    return _finish(ax, "step", "use per arm")

@@ -1,0 +1,132 @@
+"""Checking a policy, and a rounding."""
+
+import pickle
+from collections.abc import Callable
+from typing import Any
+
+import hypothesis
+import numpy as np
+from hypothesis import strategies as st
+from numpy.typing import ArrayLike
+
+from wcmdp._arrays import Array
+from wcmdp._errors import NotApplicableError
+from wcmdp.model import Model, Resource
+from wcmdp.model._population import Population
+from wcmdp.policies._controller import checked_allocation
+from wcmdp.policies._foreign import name_of
+from wcmdp.rounding import round_plan
+from wcmdp.simulation import simulate
+from wcmdp.testing._strategies import models, plans, populations
+from wcmdp.testing._support import as_failure, for_all, require
+
+_STEPS = 12
+
+
+def _check_on(policy: Any, model: Model, arms: int, initial: Any, seed: int) -> None:
+    steps = _STEPS if Population(model, arms).average else None
+
+    def actions(candidate: Any) -> Array:
+        run = simulate(model, candidate, arms, steps, 0, 2, initial, seed, record=True)
+        assert run.trace is not None
+        return run.trace.allocations
+
+    first = actions(policy)
+    require(
+        np.array_equal(first, actions(policy)),
+        "the same seed gave other actions: draw only from the controller's generator, and keep "
+        "what changes in the controller",
+    )
+    if "<locals>" not in type(policy).__qualname__:  # No class defined in a function pickles.
+        try:
+            copy = pickle.loads(pickle.dumps(policy))
+        except Exception as error:
+            raise AssertionError(f"the policy cannot be pickled for workers: {error}") from error
+        require(np.array_equal(first, actions(copy)), "a pickled copy of the policy acts otherwise")
+
+
+def check_policy(
+    policy: Any,
+    model: Model | None = None,
+    arms: int | None = None,
+    *,
+    examples: int = 25,
+    seed: int = 0,
+) -> None:
+    """Check that a policy gives each arm one allowed action within every budget, repeatably.
+
+    Parameters
+    ----------
+    policy
+        It must also survive pickling.
+    model
+        It is run on this model from drawn starts, and from the model's own. Without one, it is
+        run on drawn `models`, apart from those for which it raises `wcmdp.NotApplicableError`.
+    arms
+        The number of arms; by default drawn, up to 40.
+    examples, seed
+        How many cases to draw, and which.
+    """
+    failure, applied = f"policy {name_of(policy)!r} fails", []
+
+    def holds(data: st.DataObject) -> None:
+        chosen = model or data.draw(models(), label="model")
+        counts = data.draw(populations(chosen, arms or 40), label="counts")
+        # Only a multiple of 4 is sure to stay feasible on a drawn model.
+        size = arms or (int(counts.sum()) if model else -(-int(counts.sum()) // 4) * 4)
+        with as_failure(failure):
+            try:
+                _check_on(policy, chosen, size, counts / counts.sum(), seed)
+            except NotApplicableError:
+                if model is not None:
+                    raise
+                return
+            if model is not None and not applied:
+                _check_on(policy, model, size, None, seed)
+        applied.append(size)
+
+    for_all(st.data(), holds, examples, seed)
+    require(applied, f"{failure}: it applied to none of the drawn models; pass one that suits it")
+
+
+def _own_rounding(model: Model, plan: Array, rng: np.random.Generator) -> Array:
+    return round_plan(model, plan, seed=rng)
+
+
+def check_rounding(
+    rounding: Callable[[Model, Array, np.random.Generator], ArrayLike] = _own_rounding,
+    *,
+    examples: int = 15,
+    draws: int = 300,
+    seed: int = 0,
+) -> None:
+    """Check a rounding for two actions and one unit-cost resource against Lemma B.1.
+
+    ``rounding(model, plan, rng)`` gets ``plan[action, state]`` in fractions of arms. It must
+    return whole arms within the budget, whose mean number of pulls is within
+    ``bN - floor(bN)`` of the plan's in 1-norm. The mean is taken over ``draws`` calls.
+    """
+
+    def holds(data: st.DataObject) -> None:
+        states = data.draw(st.integers(2, 5), label="states")
+        budget = data.draw(st.sampled_from([0.5, 0.29, 0.4, 0.75]), label="budget")
+        pulls = Resource("pulls", [0, 1], budget)
+        model = Model([np.eye(states)] * 2, np.zeros((2, states)), [pulls])
+        counts = data.draw(populations(model), label="counts")
+        population, rng = Population(model, counts.sum()), np.random.default_rng(seed)
+        spread = np.outer([1 - budget, budget], counts)
+        plan = (spread + counts.sum() * data.draw(plans(model, counts / counts.sum()))) / 2
+        hypothesis.note(f"plan: {plan.tolist()}")
+        with as_failure("the rounding fails"):
+            taken = [
+                checked_allocation(population, rounding(model, plan.copy(), rng), counts, 0)[1]
+                for _ in range(draws)
+            ]
+        mean, cut = np.mean(taken, axis=0), (budget * counts.sum() + 1e-9) % 1
+        noise = 5 * np.maximum(np.std(taken, axis=0), 0.25) / draws**0.5
+        require(
+            (np.abs(mean - plan[1]) - noise).clip(0).sum() <= cut,
+            f"the rounding is biased: it pulls {mean.round(3)} on average for {plan[1].round(3)}",
+        )
+
+    for_all(st.data(), holds, examples, seed)

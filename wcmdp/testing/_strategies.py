@@ -1,0 +1,166 @@
+"""Models, populations and plans that reach the awkward cases on purpose."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from hypothesis import reject
+from hypothesis import strategies as st
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from wcmdp._arrays import Array
+from wcmdp._errors import InfeasibleError
+from wcmdp.lp._plan import plan
+from wcmdp.model import Average, Model, Resource
+from wcmdp.model._model import flat_of
+from wcmdp.model._population import Population
+from wcmdp.rounding._whole import best_allocation
+
+# Hypothesis picks each case's kind; a seeded generator fills in its numbers.
+_generators = st.integers(0, 2**32 - 1).map(np.random.default_rng)
+_CHAINS = ("dense", "dense", "sparse", "deterministic", "periodic", "absorbing", "tied", "still")
+
+
+def _chain(kind: str, rng: np.random.Generator, shape: tuple[int, int, int]) -> Array:
+    size, stay = shape[-1], np.eye(shape[-1])
+    weights = rng.integers(1, 10, (*shape, size)).astype(float)
+    if kind in ("sparse", "absorbing"):
+        weights = weights * (rng.random(weights.shape) < 0.4) + stay[rng.integers(size, size=shape)]
+    if kind == "absorbing":
+        weights[..., -1, :] = stay[-1]
+    if kind == "deterministic":
+        weights = stay[rng.integers(size, size=shape)]
+    if kind == "periodic":
+        period = size if size % 2 else 2
+        weights *= np.arange(size) % period == (np.arange(size)[:, None] + 1) % period
+    if kind == "tied":
+        weights[:] = weights[:, :1]
+    if kind == "still":
+        weights[:, 0] = stay
+    return weights / weights.sum(axis=-1, keepdims=True)
+
+
+@st.composite
+def models(
+    draw: st.DrawFn,
+    max_states: int = 5,
+    max_actions: int = 3,
+    max_resources: int = 3,
+    *,
+    senses: Sequence[str] = ("<=", "==", ">="),
+    max_types: int = 1,
+    masks: bool = True,
+    extreme_units: bool = True,
+) -> Model:
+    """Draw a model whose budgets can be met from any states by any multiple of 4 arms.
+
+    Among them are ties, sparse and deterministic rows, periodic and absorbing chains, one state,
+    one action, no resource, zero and slack budgets, masks, and units from 1e-9 to 1e9. With only
+    ``"<="`` in ``senses``, one action is free and any number of arms will do.
+    """
+    rng, kinds = draw(_generators), draw(st.integers(1, max_types))
+    # Sizes of 1 are drawn, but are not what Hypothesis favours.
+    states, actions = (
+        draw(st.sampled_from([*range(2, most + 1), 1])) for most in (max_states, max_actions)
+    )
+    shape = kinds, actions, states
+    units = st.sampled_from([1.0, 1.0, 1e-9, 1e9] if extreme_units else [1.0])
+    transitions: Any = _chain(draw(st.sampled_from(_CHAINS)), rng, shape)
+    levels = draw(st.sampled_from([1000, 1000, 3, 2]))  # Few levels make ties.
+    rewards = (
+        rng.integers(levels, size=shape) / (levels - 1) - draw(st.sampled_from([0, 1]))
+    ) * draw(units)
+
+    drawn = [
+        draw(st.sampled_from(senses))
+        for _ in range(draw(st.sampled_from([*range(1, max_resources + 1), 0])))
+    ]
+    free = draw(st.integers(0, actions - 1))
+    # One mixture of actions, the same in every state, meets all budgets by construction.
+    mixture = np.eye(actions)[free]
+    if set(drawn) - {"<="}:
+        mixture = rng.multinomial(4, np.full(actions, 1 / actions)) / 4
+    resources = []
+    for k, sense in enumerate(drawn):
+        form = draw(st.sampled_from(["unit", "by action"] + ["by state"] * (sense != "==")))
+        use = (
+            np.ones(shape)
+            if form == "unit"
+            else rng.integers(4, size=(actions, 1)) * np.ones(shape)
+        )
+        if form == "by state":
+            use = rng.integers(0, 21, shape) / 10
+        use[:, free] = 0
+        budget = mixture @ (use.min(axis=(0, 2)) if sense == ">=" else use.max(axis=(0, 2)))
+        if sense == "<=":
+            budget += draw(st.sampled_from([0.3, 0.1, 0.29, 0.5, 0.0, 10.0]))
+        unit = draw(units)
+        resources.append(
+            Resource(f"r{k}", (use if kinds > 1 else use[0]) * unit, budget * unit, sense=sense)
+        )
+    allowed = np.ones(shape, dtype=bool)
+    if masks and draw(st.booleans()):
+        allowed = (rng.random(shape) < 0.6) | (mixture > 0)[:, None]
+    if draw(st.booleans()):
+        transitions = [list(map(sparse.csr_array, own)) for own in transitions]
+    if kinds == 1:
+        return Model(transitions[0], rewards[0], resources, allowed=allowed[0])
+    return Model(transitions, rewards, resources, allowed=allowed)
+
+
+@st.composite
+def populations(draw: st.DrawFn, model: Model, max_arms: int = 40) -> Array:
+    """Draw arms per ``[state]`` for which some whole-arm action meets the budgets.
+
+    Empty states and a single crowded one are common. Types get their default numbers of arms.
+    """
+    flat, rng = flat_of(model), draw(_generators)
+    wanted, crowding = draw(st.integers(1, max_arms)), draw(st.sampled_from([1.0, 0.2, 0.02]))
+    weights = flat.by_type((rng.gamma(crowding, size=flat.cells) + 1e-200) * flat.present)
+    for arms in sorted(
+        range(max(wanted - 20, 1), min(wanted + 20, max_arms) + 1), key=lambda n: abs(n - wanted)
+    ):
+        population = Population(model, arms)
+        counts = population.place(weights)
+        try:
+            best_allocation(population, counts, 0, np.zeros(flat.allowed.shape))
+        except InfeasibleError:
+            continue
+        return flat.public_states(counts).copy()
+    return reject()
+
+
+@st.composite
+def plans(
+    draw: st.DrawFn, model: Model, x: ArrayLike | None = None, arms: int | None = None
+) -> Array:
+    """Draw an occupancy ``[action, state]`` within the budgets: a vertex, or a mix of two.
+
+    ``x`` fixes the share of arms in each state. ``arms`` is as in `wcmdp.relax`.
+    """
+    flat, rng = flat_of(model), draw(_generators)
+    if x is None:
+        crowding = draw(st.sampled_from([1.0, 0.1]))
+        weights = flat.by_type((rng.gamma(crowding, size=flat.cells) + 1e-3) * flat.present)
+        weights = np.floor(weights / weights.max(axis=1, keepdims=True) * 64)
+        x = flat.public_states((weights / weights.sum(axis=1, keepdims=True)).reshape(-1))
+    if not isinstance(model.objective, Average):
+        first = [
+            Resource(
+                r.name, r.consumption, *(v and np.ravel(v)[0] for v in (r.budget, r.total)), r.sense
+            )
+            for r in model.resources
+        ]
+        model = model.replace(objective=None, resources=first)
+    try:
+        ends = [
+            plan(
+                model.replace(rewards=rng.normal(size=flat.pair_shape)), x, 1, arms=arms
+            ).occupancy[0]
+            for _ in range(2)
+        ]
+    except InfeasibleError:
+        return reject()
+    share = draw(st.sampled_from([0.0, 0.5, rng.random()]))
+    return (1 - share) * ends[0] + share * ends[1]
