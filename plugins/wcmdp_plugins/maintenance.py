@@ -8,11 +8,11 @@ from wcmdp_plugins._parameters import fraction
 __all__ = ["maintenance"]
 
 
-def maintenance(crew: float = 0.35, parts: float = 0.14, wear: float = 0.2) -> wcmdp.Model:
+def maintenance(crew: float = 0.4, parts: float = 0.2, wear: float = 0.4) -> wcmdp.Model:
     """Run, repair or replace machines, within crew hours and spare parts.
 
-    A repair takes many hours and one part, and usually undoes two stages of wear. A replacement
-    is quick but takes four parts, and is the only cure for a broken machine.
+    A repair takes three hours and one part, and usually undoes two stages of wear. A replacement
+    takes one hour and two parts, and is the only cure for a broken machine.
 
     Parameters
     ----------
@@ -31,8 +31,8 @@ def maintenance(crew: float = 0.35, parts: float = 0.14, wear: float = 0.2) -> w
         [run, 0.9 * better + 0.1 * stay, stay[[0] * 6]],
         [output, 0.5 * output - 0.05, np.full(6, -0.2)],
         [
-            wcmdp.Resource("crew", [0, 4, 2], budget=crew),
-            wcmdp.Resource("parts", [0, 1, 4], budget=parts),
+            wcmdp.Resource("crew", [0, 3, 1], budget=crew),
+            wcmdp.Resource("parts", [0, 1, 2], budget=parts),
         ],
         states,
         ["run", "repair", "replace"],
