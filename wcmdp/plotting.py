@@ -151,7 +151,7 @@ def simplex(runs: Run | Iterable[Run], ax: Axes | None = None) -> Axes:
     steady = relax(model, arms=found[0].arms).occupancy.reshape(-1, 3).sum(axis=0)
     ax.plot(*steady @ _CORNERS, "k*", ms=9, label="x*", gid="named")
     for name, corner, side in zip(model.states, _CORNERS, ("top", "top", "bottom"), strict=True):
-        ax.text(*corner, name, ha="center", va=side, parse_math=False)
+        ax.text(corner[0], corner[1], name, ha="center", va=side, parse_math=False)
     ax.set(aspect="equal")
     ax.set_axis_off()
     return _finish(ax, "", "")

@@ -16,7 +16,7 @@ _GROUPS = {"problem": "wcmdp.problems", "policy": "wcmdp.policies"}
 
 
 def _entries(kind: str) -> dict[str, list[EntryPoint]]:
-    found = defaultdict(list)
+    found: dict[str, list[EntryPoint]] = defaultdict(list)
     for entry in entry_points(group=_GROUPS[kind]):
         if all(entry.value != other.value for other in found[entry.name]):
             found[entry.name].append(entry)

@@ -119,9 +119,8 @@ def list_all(as_json: Json = False) -> None:
     for heading, entries in groups.items():
         print(f"{heading.capitalize()}:")
         for entry in entries:
-            print(
-                f"  {entry['name']:13} {'BROKEN: ' + entry['error'] if entry['error'] else entry['summary']}"
-            )
+            about = f"BROKEN: {entry['error']}" if entry["error"] else entry["summary"]
+            print(f"  {entry['name']:13} {about}")
             if entry["parameters"] and heading == "problems":
                 print(f"  {'':13}   {' '.join(entry['parameters'])}")
         print()

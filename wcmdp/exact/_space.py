@@ -79,7 +79,7 @@ class Space:
         self.population, flat = population, population.flat
         if population.arms > MAX_ARMS:
             raise too_large(population, f"the limit is {MAX_ARMS} arms")
-        kinds = np.flatnonzero(population.sizes)
+        kinds = np.flatnonzero(population.sizes).tolist()
         states = flat.by_type(flat.present).sum(axis=1)
         self.shape = tuple(ways(int(population.sizes[k]), int(states[k])) for k in kinds)
         self.size = math.prod(self.shape)

@@ -115,7 +115,7 @@ def read_arms(path: PathLike, model: Model) -> Arms:
     if not typed or model.types is None:
         return Arms(ids, states, None)
     types = _look_up(cells[2 :: len(columns)], model.types, "type", where)
-    for at in np.flatnonzero(~model.allowed.any(axis=1)[types, states])[:1]:
+    for at in np.flatnonzero(~model.allowed[types, :, states].any(axis=1))[:1]:
         why = f"type {model.types[types[at]]!r} has no state {model.states[states[at]]!r}"
         raise where.error(at, why)
     return Arms(ids, states, types)

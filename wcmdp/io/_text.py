@@ -34,7 +34,7 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
 
 
 def decode(data: bytes, path: PathLike, expected: Iterable[str] = ()) -> str:
-    """Decode text. Of the Windows code pages, take the first that spells most ``expected`` names."""
+    """Decode text; among Windows code pages, by the one that spells most ``expected`` names."""
     wide = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     head = data[:2000]
     if wide is None and head.count(0) > len(head) // 8:

@@ -18,7 +18,7 @@ def priced(flat: Flat, prices: Array) -> Array:
 
 
 def resolve(flat: Flat, policy: Array, discount: float, rhs: Array, forward: bool = False) -> Array:
-    """Solve ``(I - discount P) v = rhs`` for a policy's chain P, or its transpose if ``forward``."""
+    """Solve ``(I - discount P) v = rhs`` for a policy's chain P, transposed if ``forward``."""
     cells, going = np.arange(flat.cells), discount * (policy != STOP)
     if flat.states <= 64 and flat.allowed.size * flat.states <= 5e7:
         chains = flat.blocks[policy, cells] * going[:, None]

@@ -43,7 +43,7 @@ class Plan(Printable):
 
     def __str__(self) -> str:
         gap = f", duality gap {self.gap:.2g}" * bool(self.gap)
-        return f"Plan over {len(self.occupancy)} steps: value {number(self.value, 8)} per arm{gap}"
+        return f"Plan of horizon {len(self.occupancy)}: value {number(self.value, 8)} per arm{gap}"
 
 
 def shares_of(fluid: Fluid, x: ArrayLike | str, what: str = "x") -> Array:
@@ -105,7 +105,7 @@ def plan(
     --------
     >>> import wcmdp
     >>> wcmdp.plan(wcmdp.problem("rmab/yan"), [1, 0, 0], horizon=1)
-    Plan over 1 steps: value 0.14960621 per arm
+    Plan of horizon 1: value 0.14960621 per arm
     """
     fluid, chosen = fluid_of(model, arms), as_solver(solver)
     start = shares_of(fluid, x)

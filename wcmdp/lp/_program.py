@@ -12,12 +12,16 @@ from wcmdp._arrays import Array
 from wcmdp.lp._formulations import relation, sums
 
 
+def _by_rows(matrix: Any) -> Any:
+    return sparse.csr_array(matrix)
+
+
 @attrs.frozen(eq=False)
 class Program:
     """Maximise ``cost @ x`` within the bounds, with ``matrix @ x`` compared with ``rhs``."""
 
     cost: Array
-    matrix: Any = attrs.field(converter=sparse.csr_array)
+    matrix: Any = attrs.field(converter=_by_rows)
     rhs: Array
     signs: Array  # Per row: 1 for <=, 0 for ==, -1 for >=.
     lower: Array = attrs.field()
@@ -94,6 +98,6 @@ def to_pyomo(program: Program) -> Any:
     rows = sums(program.matrix, x)
     lp.rows = pyo.Constraint(
         np.flatnonzero(abs(program.matrix).sum(axis=1)).tolist(),
-        rule=lambda _, row: relation(rows[row], program.signs[row], lp.rhs[row]),
+        rule=lambda _, row: relation(rows[row], int(program.signs[row]), lp.rhs[row]),
     )
     return lp

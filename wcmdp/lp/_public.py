@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from wcmdp.lp._formulations import write_horizon, write_steady
 from wcmdp.lp._plan import Terminal, lookahead, shares_of
 from wcmdp.lp._problems import Steady
-from wcmdp.lp._solver import Solver
+from wcmdp.lp._solver import HIGHS
 from wcmdp.model import Model
 from wcmdp.model._population import fluid_of
 
@@ -39,5 +39,5 @@ def finite_horizon(
     ``budget[step, resource]``.
     """
     fluid = fluid_of(model, arms)
-    problem = lookahead(fluid, horizon, terminal, Solver("highs"), "auto")
+    problem = lookahead(fluid, horizon, terminal, HIGHS, "auto")
     return write_horizon(problem, shares_of(fluid, x))

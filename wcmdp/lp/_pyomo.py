@@ -57,7 +57,7 @@ class PyomoSession(Session):
         solution = np.where(np.isnan(found), idle, found)
         if not self.holds(solution):
             raise self.failure("called a point optimal that breaks the constraints")
-        self._value = self.program.cost @ solution
+        self._value = float(self.program.cost @ solution)
         return solution
 
     def _run(self) -> Any:

@@ -16,6 +16,10 @@ from wcmdp.model._population import fluid_of
 _SHOWN = 40
 
 
+def _without_dust(values: Array, size: Array) -> Array:
+    return values * (np.abs(values) > 1e-9 * size)
+
+
 @attrs.frozen(eq=False, repr=False)
 class Relaxation(Printable):
     """The optimum when budgets need hold only in expectation. No policy earns more.
@@ -75,10 +79,11 @@ class Relaxation(Printable):
         lines = [f"Upper bound: {number(self.gain, 8)} ({model.objective})"]
         if self.gap:
             lines += [f"Duality gap: {self.gap:.2g}"]
+        uses = _without_dust(self.use, self._relaxed.flat.use_units)
         rows = [
             [entry.name, number(use), f"{entry.sense} {number(budget)}", number(price)]
             for entry, use, budget, price in zip(
-                model.resources, self.use, self.budgets, self.prices, strict=True
+                model.resources, uses, self.budgets, self.prices, strict=True
             )
         ]
         if rows:
@@ -91,6 +96,7 @@ class Relaxation(Printable):
         cost = np.tensordot(solved.path.prices[solved.stage(0)], flat.use, axes=1)
         best = np.where(flat.allowed, solved.bellman_worth(0) - cost, -np.inf).argmax(axis=0)
         cells, rows = np.flatnonzero(flat.present), []
+        storage = _without_dust(self.storage.reshape(-1), np.abs(self.storage).max())
         for cell in cells[:_SHOWN]:
             kind, state = divmod(cell, flat.states)
             mass = solved.mean[:, cell].sum()
@@ -103,7 +109,7 @@ class Relaxation(Printable):
                 if part >= 0.0005
             ]
             where = [labels.types[kind]] if labels.types else []
-            figures = [f"{mass:.4f}", number(self.storage.reshape(-1)[cell], 5)]
+            figures = [f"{mass:.4f}", number(storage[cell], 5)]
             rows.append([*where, labels.states[state], ", ".join(taken), *figures])
         header = ["type"] * bool(labels.types) + ["state", "action", "share of arms", "storage"]
         more = f"\n... and {len(cells) - _SHOWN:,} more" * (len(cells) > _SHOWN)

@@ -11,7 +11,7 @@ from wcmdp.lp._decomposition import Method
 from wcmdp.lp._horizon import Path, check_plan, solve_horizon
 from wcmdp.lp._pricing import gains
 from wcmdp.lp._problems import Horizon, Steady, nonzeros
-from wcmdp.lp._solver import Solver
+from wcmdp.lp._solver import HIGHS, Solver
 from wcmdp.lp._steady import solve_steady
 from wcmdp.lp._storage import USED
 from wcmdp.model._population import Fluid, Population
@@ -100,9 +100,8 @@ class Relaxed:
         return weights / weights.sum(axis=0)
 
 
-def relaxed(fluid: Fluid, solver: Solver | None = None, method: Method = "auto") -> Relaxed:
+def relaxed(fluid: Fluid, solver: Solver = HIGHS, method: Method = "auto") -> Relaxed:
     """Solve once for each population, solver and method."""
-    solver = solver or Solver("highs")
     key = solver.name, repr(solver.options), method
     if solver._configured is not None:
         return Relaxed(fluid, solver, method)

@@ -63,6 +63,7 @@ class Solver:
 
 
 SolverLike: TypeAlias = str | Solver | Any
+HIGHS = Solver("highs")
 
 
 def as_solver(given: SolverLike) -> Solver:

@@ -61,7 +61,7 @@ def mask(allowed: Any, labels: Labels) -> Array:
 
 def check_every_state_acts(allowed: Array, kernel: Any, labels: Labels) -> None:
     """Refuse a state with no action, unless it is one that its type lacks and never enters."""
-    idle = ~allowed.any(axis=1)
+    idle: Array = ~np.logical_or.reduce(allowed, axis=1)
     if labels.types and idle.any():
         entered = (kernel.sum(axis=0) > 0).reshape(idle.shape)
         idle &= entered | idle.all(axis=1, keepdims=True) | idle.all(axis=0)

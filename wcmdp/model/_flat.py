@@ -75,7 +75,7 @@ class Flat:
     @cached_property
     def present(self) -> Array:
         """``[cell]``: false where a type lacks the state."""
-        return self.allowed.any(axis=0)
+        return np.logical_or.reduce(self.allowed, axis=0)
 
     @cached_property
     def use_units(self) -> Array:

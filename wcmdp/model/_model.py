@@ -120,7 +120,8 @@ class Model(Value):
         parts = _checks.type_shares(shares, kinds) if kinds else None
         start = None
         if initial is not None:
-            start, implied = _checks.distribution(initial, "initial", labels, mask.any(axis=1))
+            present = np.logical_or.reduce(mask, axis=1)
+            start, implied = _checks.distribution(initial, "initial", labels, present)
             if implied is not None and parts is not None and np.abs(implied - parts).max() > 1e-6:
                 raise ModelError(
                     "initial gives the types other shares than the model does; "

@@ -5,7 +5,7 @@ import numpy as np
 
 from wcmdp._arrays import Array
 from wcmdp._sampling import Draws
-from wcmdp.lp._solver import Solver, as_solver
+from wcmdp.lp._solver import HIGHS, Solver, as_solver
 from wcmdp.model._population import Population
 from wcmdp.policies._contract import Policy
 from wcmdp.policies._engine import Engine
@@ -25,7 +25,7 @@ class FTVA(Policy):
         As in `relax`.
     """
 
-    solver: Solver = attrs.field(default="highs", converter=as_solver)
+    solver: Solver = attrs.field(default=HIGHS, converter=as_solver)
 
     def _engine(self, population: Population, rng: np.random.Generator) -> Engine:
         return _Twins(population, rng, self.solver)

@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from wcmdp._arrays import Array
-from wcmdp.lp._solver import Solver, as_solver
+from wcmdp.lp._solver import HIGHS, Solver, as_solver
 from wcmdp.model._population import Population
 from wcmdp.policies._contract import Policy
 from wcmdp.policies._engine import Engine
@@ -25,7 +25,7 @@ class IDPolicy(Policy):
         As in `relax`.
     """
 
-    solver: Solver = attrs.field(default="highs", converter=as_solver)
+    solver: Solver = attrs.field(default=HIGHS, converter=as_solver)
     name = "ID"
 
     def _engine(self, population: Population, rng: np.random.Generator) -> Engine:

@@ -5,7 +5,7 @@ import numpy as np
 
 from wcmdp._arrays import Array, read_only
 from wcmdp.lp._relaxed import relaxed
-from wcmdp.lp._solver import Solver, as_solver
+from wcmdp.lp._solver import HIGHS, Solver, as_solver
 from wcmdp.model import Model
 from wcmdp.model._population import Population, fluid_of
 from wcmdp.policies._contract import Policy
@@ -26,7 +26,7 @@ class LPPriority(Policy):
         fractional allocation. By default it is as in `PriorityPolicy`.
     """
 
-    solver: Solver = attrs.field(default="highs", converter=as_solver)
+    solver: Solver = attrs.field(default=HIGHS, converter=as_solver)
     exact: bool | None = attrs.field(default=None, kw_only=True)
     name = "LP-priority"
 

@@ -11,7 +11,7 @@ from wcmdp.lp._decomposition import Method, checked_method
 from wcmdp.lp._plan import lookahead
 from wcmdp.lp._planner import Lookahead
 from wcmdp.lp._relaxed import relaxed
-from wcmdp.lp._solver import Solver, as_solver
+from wcmdp.lp._solver import HIGHS, Solver, as_solver
 from wcmdp.model._population import Population
 from wcmdp.policies._contract import Policy
 from wcmdp.policies._engine import ByStage, Engine, Remembered
@@ -58,7 +58,7 @@ class LPUpdate(Policy):
 
     horizon: int = attrs.field(default=10, converter=_horizon)
     terminal: Any = attrs.field(default="storage", converter=_terminal)
-    solver: Solver = attrs.field(default="highs", converter=as_solver)
+    solver: Solver = attrs.field(default=HIGHS, converter=as_solver)
     method: Method = attrs.field(default="auto", converter=checked_method, kw_only=True)
 
     @property

@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 
 from wcmdp._arrays import Array, floats
 from wcmdp._errors import PolicyError
+from wcmdp.lp._decomposition import Method
 from wcmdp.lp._planner import Lookahead
 from wcmdp.lp._problems import Horizon
-from wcmdp.lp._solver import Solver
+from wcmdp.lp._solver import HIGHS, Solver
 from wcmdp.model import Model
 from wcmdp.model._checks import by_action_and_state
 from wcmdp.model._population import Population
@@ -51,11 +52,11 @@ class Ranking(Engine):
         population: Population,
         rng: np.random.Generator,
         worth: Callable[[int], Array],
-        solver: Solver | None = None,
+        solver: Solver = HIGHS,
         exact: bool | None = None,
     ) -> None:
         super().__init__(population, rng)
-        self._switch, self._solver = Switch.of(population), solver or Solver("highs")
+        self._switch, self._solver = Switch.of(population), solver
         self._exact = _few_counts(population) if exact is None else exact
         self._rule = ByStage(population.deadline, lambda step: self._build(worth(step), step))
 
@@ -74,7 +75,7 @@ class Ranking(Engine):
             return Remembered(exactly, population)
         valued = attrs.evolve(flat, rewards=worth * flat.allowed)
         problem = Horizon(valued, population.budgets(step), np.zeros(flat.cells))
-        method = "decomposition" if flat.cells >= 400 else "flat"
+        method: Method = "decomposition" if flat.cells >= 400 else "flat"
         planner = Lookahead(problem, population.arms, self._solver, method, None)
         rounding = GeneralRounding(population, worth)
         return Remembered(
@@ -106,9 +107,8 @@ class _InOrder:
         fewest, most = self._switch.range(step)
         forced, keen, able = (counts @ self._classes).T
         for row in np.flatnonzero((forced > most) | (able < fewest) | (fewest > most)):
-            best_allocation(
-                self._population, counts[row], step, self._worth
-            )  # Raises, and says why.
+            # Raises, and says why.
+            best_allocation(self._population, counts[row], step, self._worth)
         queued = counts[:, self._order]
         room = keen.clip(fewest, most)[:, None] - (queued.cumsum(axis=1) - queued)
         return self._switch.allocation(room.clip(0, queued)[:, self._back], counts)

@@ -38,7 +38,7 @@ class Queue:
         self._moves = Moves(population, worth)
         self._use = flat.use.reshape(-1, flat.allowed.size)
         self._free = flat.cheapest * flat.cells + np.arange(flat.cells)
-        self._upgrade = {k: self._next_up(k) for k in np.flatnonzero(flat.signs <= 0)}
+        self._upgrade = {k: self._next_up(k) for k in np.flatnonzero(flat.signs <= 0).tolist()}
 
     def _next_up(self, resource: int) -> Array:
         """``[pair]``: the pair of the same cell that uses the least more of a resource."""
@@ -63,7 +63,7 @@ class Queue:
         wanted, pairs = wishes * flat.cells + cells, self._free[cells]
         places, offered = np.arange(cells.shape[1]), wanted
         for rounds_left in reversed(range(1 + 2 * len(least) * skipping)):
-            fits = (self._running(pairs, offered) <= most).all(axis=0)
+            fits = np.logical_and.reduce(self._running(pairs, offered) <= most)
             served = np.where(fits.any(axis=1), len(places) - fits[:, ::-1].argmax(axis=1), 0)
             pairs = np.where(places < served[:, None], offered, pairs)
             if not rounds_left:

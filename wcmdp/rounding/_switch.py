@@ -74,7 +74,7 @@ class Switch:
         return whole, edges
 
     def draw(self, whole: Array, edges: Array, counts: Array, offsets: Array) -> Array:
-        """Systematic sampling: a cell gets an arm where ``edges + offset`` passes a whole number."""
+        """Systematic sampling: a cell gets an arm where ``edges + offset`` passes an integer."""
         passed = np.floor(edges + offsets)
         taken = whole + passed
         taken[:, 1:] -= passed[:, :-1]

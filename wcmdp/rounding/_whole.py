@@ -47,7 +47,8 @@ def best_allocation(
         fault = population.fault(allocation[None], counts[None], step)
         if fault is None:
             return allocation
-    raise SolverError(f"the nearest whole-arm action {fault[1]}; try '<=' or '>=' for '=='")
+        _, reason = fault
+    raise SolverError(f"the nearest whole-arm action {reason}; try '<=' or '>=' for '=='")
 
 
 def _penalise_moves(program: Program, target: Array) -> Program:
@@ -71,7 +72,7 @@ def _infeasible(
     usable = flat.allowed | ~flat.present
     lowest = np.where(usable, flat.use, np.inf).min(axis=1) @ counts
     highest = np.where(usable, flat.use, -np.inf).max(axis=1) @ counts
-    for k in np.flatnonzero((lowest > most) | (highest < least)):
+    for k in np.flatnonzero((lowest > most) | (highest < least)).tolist():
         reach = f"in these states they use between {lowest[k]:.12g} and {highest[k]:.12g}"
         return InfeasibleError(f"{start} {population.demand(k, step)}: {reach}")
     rows, needed = np.arange(len(program.rhs)), np.arange(budgets)

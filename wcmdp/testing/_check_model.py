@@ -37,7 +37,8 @@ def check_relaxation(found: Relaxation, storage: ArrayLike | None = None) -> Non
     budgets, course = fluid.budgets(0, len(weights)), path.occupancy
     check_course(fluid, course, budgets, "the relaxation")
     arriving = np.array([flat.advance(stage) for stage in course])
-    expected = arriving if fluid.average else np.vstack([np.ravel(fluid.start), arriving[:-1]])
+    start = arriving[0] if fluid.average or fluid.start is None else fluid.start
+    expected = np.vstack([start, arriving[:-1]])
     if fluid.discount < 1:
         expected[-1] += fluid.discount * (arriving[-1] - expected[-1])
     drift = np.abs(course.sum(axis=1) - expected).max()
@@ -57,7 +58,7 @@ def check_relaxation(found: Relaxation, storage: ArrayLike | None = None) -> Non
     # Within the budgets, no occupancy's rotated cost lies further under 0 than this value lies
     # over the bound. Equality also forces complementary slackness.
     certified = weights @ (path.prices * budgets).sum(axis=1)
-    certified += 0 if fluid.average else np.ravel(fluid.start) @ values[0]
+    certified += 0 if fluid.average else start @ values[0]
     for step, weight in enumerate(weights):
         net = flat.rewards - np.tensordot(path.prices[step], flat.use, axes=1) - values[step]
         net = np.where(flat.allowed, net + fluid.discount * flat.expect(values[step + 1]), -np.inf)

@@ -67,7 +67,8 @@ def check_policy(
     examples, seed
         How many cases to draw, and which.
     """
-    failure, applied = f"policy {name_of(policy)!r} fails", []
+    failure = f"policy {name_of(policy)!r} fails"
+    applied: list[int] = []
 
     def holds(data: st.DataObject) -> None:
         chosen = model or data.draw(models(), label="model")

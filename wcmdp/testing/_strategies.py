@@ -14,7 +14,7 @@ from wcmdp._errors import InfeasibleError
 from wcmdp.lp._plan import plan
 from wcmdp.model import Average, Model, Resource
 from wcmdp.model._model import flat_of
-from wcmdp.model._population import Population
+from wcmdp.model._population import Population, fluid_of
 from wcmdp.rounding._whole import best_allocation
 
 # Hypothesis picks each case's kind; a seeded generator fills in its numbers.
@@ -147,10 +147,10 @@ def plans(
         x = flat.public_states((weights / weights.sum(axis=1, keepdims=True)).reshape(-1))
     if not isinstance(model.objective, Average):
         first = [
-            Resource(
-                r.name, r.consumption, *(v and np.ravel(v)[0] for v in (r.budget, r.total)), r.sense
+            Resource(entry.name, entry.consumption, budget, sense=entry.sense)
+            for entry, budget in zip(
+                model.resources, fluid_of(model, arms).budgets(0)[0], strict=True
             )
-            for r in model.resources
         ]
         model = model.replace(objective=None, resources=first)
     try:

@@ -11,7 +11,7 @@ from wcmdp._arrays import Array
 from wcmdp._errors import InfeasibleError, listed
 from wcmdp.lp._problems import Steady
 from wcmdp.lp._relaxed import Relaxed
-from wcmdp.lp._solver import Solver
+from wcmdp.lp._solver import HIGHS
 from wcmdp.lp._steady import solve_steady
 from wcmdp.lp._storage import USED
 from wcmdp.model._flat import Flat
@@ -113,9 +113,7 @@ def _value_within(solved: Relaxed, kinds: Array, states: tuple[str, ...]) -> flo
     inside[kinds] = np.isin(flat.labels.states, states)
     confined = attrs.evolve(flat, allowed=affordable(fluid) & inside.reshape(-1))
     try:
-        return solve_steady(
-            Steady(confined, fluid.budgets(0), fluid.shares), Solver("highs"), "auto"
-        ).bound
+        return solve_steady(Steady(confined, fluid.budgets(0), fluid.shares), HIGHS, "auto").bound
     except InfeasibleError:
         return -np.inf
 

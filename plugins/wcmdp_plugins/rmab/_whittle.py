@@ -72,7 +72,7 @@ def _sweep(
     rewards = rewards - rewards.mean(axis=(1, 2), keepdims=True)
     scale = np.ptp(rewards, axis=(1, 2)) / cost.max(axis=1)
     # Adding a column takes a constant off all values, which keeps them small as the factor nears 1.
-    present = allowed.any(axis=1)
+    present = allowed[:, 0] | allowed[:, 1]
     system = np.eye(size) + present[:, :, None] * np.eye(size)[present.argmax(axis=1)][:, None]
     for turn in range(size + 1):
         chain = np.where(pulling[..., None], moves[:, 1], moves[:, 0])
