@@ -1,5 +1,6 @@
 """Drawing from many discrete distributions at once."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,22 +14,42 @@ class Draws:
 
     def __init__(self, probabilities: Any) -> None:
         matrix = sparse.csr_array(probabilities)
-        self._columns, self._bounds = matrix.indices.astype(np.intp), matrix.indptr.astype(np.intp)
+        self._columns, bounds = matrix.indices.astype(np.intp), matrix.indptr.astype(np.intp)
+        self._first, self._last = bounds[:-1], bounds[1:] - 1
         self._edges = np.append(0, matrix.data.cumsum())
-        self._halvings = int(np.diff(self._bounds).max() - 1).bit_length()
+        self._halvings = int(np.diff(bounds).max() - 1).bit_length()
 
     def __call__(self, rows: Array, rng: np.random.Generator) -> Array:
         """Return a column for each entry of ``rows``."""
-        low, last = self._bounds.take(rows), self._bounds.take(rows + 1) - 1
+        low, last = self._first.take(rows), self._last.take(rows)
         point = self._edges.take(low) + rng.random(rows.shape)
+        if rows.size < 1000:  # Fewer calls, but slower for each draw.
+            found = self._edges[1:].searchsorted(point, "right")
+            return self._columns.take(np.minimum(found, last))
         for power in reversed(range(self._halvings)):  # Bisection within each row.
             probe = np.minimum(low + (1 << power), last)
             low += (probe - low) * (self._edges.take(probe) <= point)
         return self._columns.take(low)
 
 
-class Spread:
-    """Multinomial draws: where the arms on each (action, cell) go next."""
+def spreading(kernel: Any, arms: int, rows: int) -> Callable[[Array, np.random.Generator], Array]:
+    """Where arms go next, from ``[row, action, cell]`` to ``[row, cell]``, by the cheaper way."""
+    pairs, cells = kernel.shape
+    # A multinomial costs about 3 arms' draws for each successor, and 300 for the call.
+    if rows * arms > 3 * rows * kernel.nnz * cells / pairs + 300:
+        return _Multinomial(kernel)
+    draw, every_pair = Draws(kernel), np.tile(np.arange(pairs), rows)
+    offsets = np.repeat(np.arange(rows) * cells, arms)
+
+    def one_by_one(allocations: Array, rng: np.random.Generator) -> Array:
+        reached = draw(every_pair.repeat(allocations.reshape(-1)), rng) + offsets
+        return np.bincount(reached, minlength=rows * cells).reshape(rows, cells)
+
+    return one_by_one
+
+
+class _Multinomial:
+    """One draw for all the arms on each (action, cell), however many they are."""
 
     def __init__(self, kernel: Any) -> None:
         self._cells, lengths = kernel.shape[1], np.diff(kernel.indptr)
@@ -49,7 +70,6 @@ class Spread:
             self._tables[size] = kernel.data[entries] * real, kernel.indices[entries]
 
     def __call__(self, allocations: Array, rng: np.random.Generator) -> Array:
-        """``[row, action, cell]`` arms to ``[row, cell]`` arms."""
         arms = allocations.reshape(len(allocations), -1)
         if self._dense is not None:
             return np.add.reduce(rng.multinomial(arms, self._dense), axis=1)

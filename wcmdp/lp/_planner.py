@@ -57,6 +57,8 @@ class _FlatPlanner(Planner):
         flat, counts = self._problem.flat, counts.astype(float)
         if self._book is None:
             found = np.array([self._solve(row)[0] for row in counts])
+        elif len(counts) == 1 and (one := self._book.look_up_one(counts[0])) is not None:
+            found, self._credit = one, self._credit + 1
         else:
             found, missed = self._book.look_up(counts)
             self._credit += len(counts)

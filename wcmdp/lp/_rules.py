@@ -124,6 +124,17 @@ class RuleBook:
         self._values = np.resize(self._values[kept], (slots, tables.shape[2]))
         self._used = np.resize(self._used[kept], slots)
 
+    def look_up_one(self, counts: Array) -> Array | None:
+        """`look_up` for one ``[cell]``, in half as many calls; None may only mean "ask that"."""
+        if not (self._size and self._ranked):
+            return None
+        slot = self._values[: self._size].dot(counts).argmin()
+        self._clock += 1
+        self._used[slot] = self._clock
+        found = self._tables[slot].dot(counts)
+        margins = found[self._pairs :]
+        return found[: self._pairs] if margins[margins.argmin()] >= 0 else None
+
     def look_up(self, counts: Array) -> tuple[Array, Array]:
         """Return ``[row, (action, cell)]`` first steps, and which rows no rule covers."""
         size, pairs = self._size, self._pairs
@@ -136,8 +147,5 @@ class RuleBook:
             slots = (self._tables[:size, pairs:] @ counts.T).min(axis=1).argmax(axis=0)
         self._clock += 1
         self._used[slots] = self._clock
-        if len(counts) == 1:
-            found = counts @ self._tables[slots[0]].T
-        else:
-            found = (self._tables.take(slots, axis=0) @ counts[:, :, None])[:, :, 0]
+        found = (self._tables.take(slots, axis=0) @ counts[:, :, None])[:, :, 0]
         return found[:, :pairs], np.minimum.reduce(found[:, pairs:], axis=1) < 0

@@ -24,6 +24,7 @@ class Controller:
         self._kinds, self._step = kinds, 0
         self._shape = self._flat.pair_shape[:-2] + self._flat.pair_shape[-1:]
         self._last = np.zeros(self._flat.allowed.shape, dtype=np.int64)
+        self._ones = np.ones(self._flat.states, dtype=np.int64)
         self._absent = np.flatnonzero(~self._flat.present)
 
     @property
@@ -100,10 +101,10 @@ class Controller:
         if found.shape != self._shape:
             raise ModelError(f"counts: got shape {found.shape}, expected {self._shape}")
         flat, sizes, row = self._flat, self._population.sizes, found.reshape(1, -1)
-        if found.min() < 0 or (len(self._absent) and row[0, self._absent].any()):
+        if row[0, row.argmin()] < 0 or (len(self._absent) and row[0, self._absent].any()):
             cell = int(((row < 0) | (row * ~flat.present > 0)).argmax())
             raise ModelError(f"counts: {flat.labels.cell(cell)} cannot hold {row[0, cell]} arms")
-        have = np.add.reduce(found, axis=-1)
+        have = found.dot(self._ones)
         if (have != sizes).any() if flat.labels.types else have != self.arms:
             kind = int((have != sizes).argmax())
             which = f" of type {flat.labels.types[kind]!r}" if flat.labels.types else ""

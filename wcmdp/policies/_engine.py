@@ -87,6 +87,13 @@ class Remembered:
             self._hits = 0
             answers.clear()
             return self._rule(counts, step)
+        if len(counts) == 1:
+            key = step * self._timed, counts.tobytes()
+            if key in answers:
+                self._hits += 1
+            else:
+                answers[key] = self._rule(counts, step)[0]
+            return answers[key][None]
         keys = [(step * self._timed, row.tobytes()) for row in counts]
         new = {key: row for row, key in enumerate(keys) if key not in answers}
         self._hits += len(keys) - len(new)

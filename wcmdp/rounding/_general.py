@@ -12,10 +12,10 @@ import numpy as np
 
 from wcmdp._arrays import Array, evenly_spread, rank_within
 from wcmdp.model._population import Population
+from wcmdp.rounding._by_row import SNAP, ByRow
 from wcmdp.rounding._moves import Moves
 
 _COMBINATIONS = 256
-_SNAP = 1e-6
 
 
 @cache
@@ -34,25 +34,40 @@ class GeneralRounding:
         self._searched = max(int(math.log(_COMBINATIONS + 0.5, max(flat.actions, 2))), 1)
         regret = np.where(flat.allowed, worth, -np.inf)
         regret = np.where(flat.allowed, worth - regret.max(axis=0), 0)
-        regret /= max(-regret.min(), 1e-300)
+        # On a binary grid sums are exact, so ties do not depend on the order of adding.
+        regret = np.rint(regret / max(-regret.min(), 1e-300) * 2**30) / 2**30
         # By cell: the worth of each action, then its use. A last, empty cell pads short rows.
         table = np.concatenate([np.where(flat.allowed, regret, -1e6)[None], flat.use])
         self._table = np.concatenate([table, 0 * table[..., :1]], axis=2).transpose(2, 0, 1).copy()
-        self._limits: dict[int, tuple[Array, ...]] = {}
+        self._limits: dict[int, Array] = {}
+        self._by_row = None
+        if flat.allowed.size <= 128:
+            self._by_row = ByRow(population, self._moves, self._outcomes, self._searched)
 
-    def _bounds(self, step: int) -> tuple[Array, ...]:
+    def _bounds(self, step: int) -> Array:
         population = self._population
         stage, signs = population.stage(step), population.flat.signs
         if stage not in self._limits:
             least, most = population.limits(stage, margin=0.5)
             edge = np.where(signs > 0, most, np.where(signs < 0, -least, 0))
-            self._limits[stage] = least[:, None], most[:, None], edge
+            self._limits[stage] = np.array([least, most, edge])
         return self._limits[stage]
+
+    def _outcomes(self, cells: Array) -> tuple[Array, Array]:
+        """For arms in ``cells[row, arm]``: actions, and ``[row, 1 + resource, combination]``."""
+        choices, flags = _combinations(self._table.shape[2], cells.shape[1])
+        outcomes = self._table[cells].swapaxes(1, 2).reshape(-1, len(flags)) @ flags
+        return choices, outcomes.reshape(len(cells), -1, len(choices))
 
     def round(self, plan: Array, counts: Array, step: int) -> Array:
         """``[row, action, cell]``: whole arms."""
+        if self._by_row is not None and len(plan) == 1:
+            taken = self._by_row.round(plan.reshape(-1), counts[0], self._bounds(step).tolist())
+            if taken is not None:
+                return np.array(taken).reshape(plan.shape)
         population, (least, most, edge) = self._population, self._bounds(step)
-        allocation = (plan + _SNAP).astype(np.int64)
+        least, most = least[:, None], most[:, None]
+        allocation = (plan + SNAP).astype(np.int64)
         left = counts - np.add.reduce(allocation, axis=1)
         if left.min() < 0 or left.max() > plan.shape[1] or allocation.min() < 0:
             plan = fitted(population, plan, counts)  # A solver's noise, among very many arms.
@@ -60,9 +75,7 @@ class GeneralRounding:
             left = counts - allocation.sum(axis=1)
         cells, extra = self._leftovers(plan, allocation, left)
         used = population.used(allocation)[:, :, None]
-        choices, flags = _combinations(plan.shape[1], cells.shape[1])
-        outcomes = self._table[cells].swapaxes(1, 2).reshape(-1, len(flags)) @ flags
-        outcomes = outcomes.reshape(len(plan), -1, len(choices))
+        choices, outcomes = self._outcomes(cells)
         worth, used = outcomes[:, 0], outcomes[:, 1:] + used
         within = np.logical_and.reduce((used >= least) & (used <= most), axis=1)
         best = (worth - 1e6 * ~within).argmax(axis=1)
@@ -77,9 +90,7 @@ class GeneralRounding:
         for at in broken:
             allocation[at] = self._moves.mend(allocation[at], step, plan[at])
         signs = population.flat.signs
-        planned = np.minimum(
-            signs * population.used(plan) + _SNAP * population.flat.use_units, edge
-        )
+        planned = np.minimum(signs * population.used(plan) + SNAP * population.flat.use_units, edge)
         room = np.maximum(planned - signs * population.used(allocation), 0)
         self._moves.fill(allocation, room, rounds=len(signs) + 1 + min(extra, 8))
         return allocation
@@ -95,7 +106,7 @@ class GeneralRounding:
             edges = (plan[row, :, cell] - allocation[row, :, cell]).clip(0).cumsum(axis=1)
             draws = evenly_spread(most)[slots[bulk], None] * edges[:, -1:]
             cheapest = self._population.flat.cheapest[cell]
-            action = np.where(edges[:, -1] > _SNAP, (edges > draws).argmax(axis=1), cheapest)
+            action = np.where(edges[:, -1] > SNAP, (edges > draws).argmax(axis=1), cheapest)
             np.add.at(allocation, (row, action, cell), 1)
             rows, cells, slots = rows[~bulk], cells[~bulk], slots[~bulk]
         listed = np.full((len(left), min(most, self._searched)), left.shape[1])

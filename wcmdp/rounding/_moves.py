@@ -23,7 +23,7 @@ class Moves:
         self._use = flat.use.reshape(-1, flat.allowed.size)
 
     @cached_property
-    def _upgrades(self) -> tuple[Array, Array, Array]:
+    def upgrades(self) -> tuple[Array, Array, Array]:
         """Moves that buy worth with resources, best first. The plan declined any free ones."""
         signs = self._population.flat.signs[:, None]
         moves = np.flatnonzero(self._gain > 1e-9 * np.abs(self._gain).max(initial=0))
@@ -34,7 +34,7 @@ class Moves:
 
     def fill(self, allocations: Array, room: Array, rounds: int) -> None:
         """Spend ``room[row, resource]`` on the best upgrades that fit, one arm a round."""
-        old, new, cost = self._upgrades
+        old, new, cost = self.upgrades
         if not len(old):
             return
         pairs = allocations.reshape(len(allocations), -1)

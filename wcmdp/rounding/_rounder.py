@@ -33,7 +33,12 @@ class Rounder:
         """``[row, action, cell]``: whole arms for a plan in fractions of arms."""
         if self._switch is None:
             return self._general.round(plan, counts, step)
-        offsets = rng.uniform(_EDGE, 1 - _EDGE, (len(plan), 1))
+        if len(plan) == 1 and counts.size <= 64 and not self._masked:
+            offset = _EDGE + (1 - 2 * _EDGE) * rng.random()
+            allocation = self._switch.draw_one(plan[0], counts[0], step, offset)
+            if allocation is not None:
+                return allocation
+        offsets = _EDGE + (1 - 2 * _EDGE) * rng.random((len(plan), 1))
         return self._systematic(self._switch, plan, counts, step, offsets)
 
     def law(self, plan: Array, counts: Array, step: int) -> tuple[Array, Array]:

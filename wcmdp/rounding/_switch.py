@@ -1,6 +1,7 @@
 """Models of two actions and one unit-cost resource, and Algorithm 2 for them."""
 
 import math
+from operator import sub
 
 import numpy as np
 
@@ -79,6 +80,23 @@ class Switch:
         taken = whole + passed
         taken[:, 1:] -= passed[:, :-1]
         return self.allocation(taken, counts)
+
+    def draw_one(self, plan: Array, counts: Array, step: int, offset: float) -> Array | None:
+        """`split` and `draw` for one short row, in plain Python; None unless `valid`."""
+        wanted, (fewest, most) = plan[self.capped].tolist(), self.range(step)
+        taken = [math.floor(arms + _SNAP) for arms in wanted]
+        parts = [(at, part) for at, part in enumerate(map(sub, wanted, taken)) if part > _SNAP]
+        room, total = most - sum(taken), sum(part for _, part in parts)
+        scale = room / (total + 1e-300) if total > room - _SNAP else 1
+        edge, passed = 0.0, 0
+        for at, part in parts:
+            edge += part
+            more = math.floor(edge * scale + offset) - passed
+            taken[at], passed = taken[at] + more, passed + more
+        others = list(map(sub, counts.tolist(), taken))
+        if not fewest <= sum(taken) <= most or min(taken + others) < 0:
+            return None
+        return np.array([[others, taken] if self.capped else [taken, others]])
 
     def valid(self, allocation: Array, step: int) -> bool:
         """Whether every row is within the budget, which a solver's noise can upset."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from wcmdp._arrays import Array
 from wcmdp._errors import PolicyError, TooLargeError
-from wcmdp._sampling import Draws, Spread
+from wcmdp._sampling import Draws, spreading
 from wcmdp.lp._relaxed import relaxed, start_counts
 from wcmdp.policies._engine import Engine
 from wcmdp.policies._foreign import engine_of
@@ -34,8 +34,8 @@ class _OnCounts:
     """Arms known only by how many are in each cell."""
 
     def __init__(self, engine: Engine, counts: Array, rng: np.random.Generator) -> None:
-        self._engine, self._rng, self._spread = engine, rng, Spread(engine.flat.kernel)
-        self.counts = counts
+        self._engine, self._rng, self.counts = engine, rng, counts
+        self._spread = spreading(engine.flat.kernel, engine.population.arms, len(counts))
 
     def decide(self, step: int) -> Array:
         return self._engine.allocate(self.counts, step)
