@@ -6,7 +6,10 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 from typing import Any
+
+import wcmdp
 
 QUICK = "--quick" in sys.argv  # Tiny sizes, which show only that the benchmark runs.
 
@@ -22,9 +25,12 @@ def seconds(work: Callable[[], Any], repeats: int = 1) -> float:
 
 
 def _with_peak(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
-    result = work(*arguments)
-    unit = 2**20 if sys.platform == "darwin" else 2**10
-    return result, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
+    wcmdp.simulate(wcmdp.problem("rmab/yan"), wcmdp.LPUpdate(), 5, 5)  # Loads the library.
+    result, status = work(*arguments), Path("/proc/self/status")
+    # On Linux, getrusage would report the parent's peak if that is higher.
+    if status.exists():
+        return result, int(status.read_text().split("VmHWM:")[1].split()[0]) / 2**10
+    return result, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
 def in_new_process(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:

@@ -1,0 +1,123 @@
+import openpyxl
+import pytest
+
+import wcmdp
+from tests.cases import machines
+from wcmdp.io import _sheets
+
+CLEAN = "id,state\n007,up\nB 2,Défaut [$]\n3,up\n4,up\n"
+ANSWER = "id,state,action\n007,up,run\nB 2,Défaut [$],repair\n3,up,run\n4,up,run\n"
+
+
+@pytest.fixture
+def decide(cli, tmp_path):
+    def run(data, *more, model=None):
+        wcmdp.save(model or machines(0.25, states=["up", "Défaut [$]"]), tmp_path / "model.json")
+        if data is not None:
+            (tmp_path / "states").write_bytes(data.encode() if isinstance(data, str) else data)
+        return cli("decide", tmp_path / "model.json", tmp_path / "states", *more)
+
+    return run
+
+
+def test_actions_go_to_standard_output_and_the_summary_to_standard_error(decide):
+    status, out, err = decide(CLEAN)
+    assert (status, out) == (0, ANSWER)
+    assert err.split()[-4:] == ["crew", "1", "<=", "1"]
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        *(CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252", "cp850")),
+        *(CLEAN.replace(",", mark) for mark in (";", "\t", " , ", ",,")),
+        *(CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\n\n", "\n,\n", ",extra\n")),
+        CLEAN.upper(),
+        CLEAN.replace("é", "e\u0301"),
+        f"Fleet, as of Monday\n\n{CLEAN}",
+        "sep=;\n" + CLEAN.replace(",", ";"),
+        'note,State,ID\n"a, b",up,007\n"c\nd","défaut  [$]",B 2\n,up,3\n,up,4',
+    ],
+    ids=lambda saved: ascii(saved[:28]),
+)
+def test_a_file_as_people_save_it_gives_the_same_result(decide, saved):
+    assert decide(saved)[:2] == (0, ANSWER)
+
+
+def test_a_workbook_is_read_as_it_is_shown(decide, tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Notes"])
+    sheet = book.create_sheet()
+    for row in [["Fleet"], [], ["id", "state"], [7, "up"], ["B 2", "Défaut [$]"], [3.0, "up"]]:
+        sheet.append(row)
+    sheet.append([4, "UP "])
+    sheet["A4"].number_format = "000"
+    book.save(tmp_path / "states")
+    assert decide(None)[:2] == (0, ANSWER)
+
+
+def test_formulas_stay_text(decide, tmp_path):
+    table = "id,state\n=1+1,up\n@a,up\n-5,up\n007,up\n"
+    ids = [line.split(",")[0] for line in decide(table)[1].splitlines()]
+    assert ids == ["id", "'=1+1", "'@a", "-5", "007"]
+    decide(table, "-o", tmp_path / "out.xlsx")
+    cells = openpyxl.load_workbook(tmp_path / "out.xlsx").active["A"]
+    assert [cell.value for cell in cells] == ["id", "=1+1", "@a", "-5", "007"]
+    assert {cell.data_type for cell in cells} == {"s"}
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ("Title\nid,state\n1,up\n\n2,upp\n", "row 5: unknown state 'upp'; did you mean 'up'"),
+        ("id,state\n1,up\n1 ,up\n", "row 3: duplicate id '1', also in row 2"),
+        ("id,status\n1,up\n", "row 1: missing column 'state'"),
+        ("id,state,state\n1,up,up\n", "two columns are called 'state'"),
+        ("id,state\n1\n", "row 2: the state is missing"),
+        ("id,state\n,up\n", "row 2: the id is missing"),
+        ('id,state\n"1,up\n2,up\n', "row 2: a quotation mark is never closed"),
+        ("id,state\n", "no arms"),
+        ("", "is empty"),
+        (b"PK\x03\x04 cut short", "not a readable .xlsx"),
+    ],
+)
+def test_a_fault_names_its_row_and_leaves_the_output(decide, tmp_path, table, message):
+    (tmp_path / "out.csv").write_text("yesterday")
+    status, out, err = decide(table, "-o", tmp_path / "out.csv")
+    assert (status, out) == (1, "")
+    assert message in err
+    assert (tmp_path / "out.csv").read_text() == "yesterday"
+
+
+def test_input_past_the_limit_is_refused(decide, tmp_path):
+    with open(tmp_path / "states", "wb") as file:
+        file.truncate(_sheets.MAX_BYTES + 1)
+    assert "passes the limit of 200 MB" in decide(None)[2]
+
+
+def test_the_input_is_never_overwritten(decide, tmp_path):
+    assert "would overwrite an input" in decide(CLEAN, "-o", tmp_path / "states")[2]
+
+
+def test_types_are_read_and_the_better_one_is_served(decide):
+    better = machines(0.25, rewards=[[9, 0], [0, 0]])
+    model = wcmdp.combine({"Old": machines(0.25), "New": better})
+    table = "id,type,state\n1,old,down\n2,NEW,down\n3,old,down\n4,old,down\n"
+    assert decide(table, model=model)[1].splitlines()[1:3] == [
+        "1,Old,down,run",
+        "2,New,down,repair",
+    ]
+    assert "missing column 'type'" in decide("id,state\n1,up\n", model=model)[2]
+
+
+def test_the_seed_draws_among_equal_arms(decide):
+    table = "id,state\n" + "".join(f"{arm},défaut [$]\n" for arm in range(40))
+    first, again, other = (decide(table, "--seed", seed)[1] for seed in (1, 1, 2))
+    assert first == again != other
+    assert first.count("repair") == other.count("repair") == 10
+
+
+def test_the_step_picks_the_budget(decide):
+    model = machines([0, 1], objective=wcmdp.Deadline(2, [1, 0]), initial="down")
+    for step, action in enumerate(["run", "repair"]):
+        assert decide("id,state\n1,down\n", "--step", step, model=model)[1].endswith(f"{action}\n")

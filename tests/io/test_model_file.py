@@ -1,0 +1,90 @@
+import json
+import os
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import wcmdp
+from tests.cases import machines
+from tests.io.stored import STORED
+from wcmdp.testing import models
+
+FILES = Path(__file__).with_name("format_1")
+
+
+@pytest.mark.parametrize("suffix", ["json", "npz"])
+@pytest.mark.parametrize("name", STORED)
+def test_files_of_format_1_still_open(name, suffix):
+    assert wcmdp.load(FILES / f"{name}.{suffix}") == STORED[name]
+
+
+def test_the_stored_models_differ():
+    assert STORED["dense"] != STORED["dense"].replace(allowed=None)
+    assert STORED["types"] != STORED["types"].replace(objective=wcmdp.Deadline(2))
+    assert STORED["sparse"] != STORED["sparse"].replace(transitions=STORED["dense"].transitions)
+
+
+@given(models(max_types=3), st.sampled_from(["json", "npz"]), st.text(min_size=1))
+def test_every_model_comes_back_exactly(model, suffix, name):
+    model = model.replace(name=name, states=[f"{state}{name}" for state in model.states])
+    with tempfile.TemporaryDirectory() as folder:
+        wcmdp.save(model, Path(folder, f"model.{suffix}"))
+        assert wcmdp.load(Path(folder, f"model.{suffix}")) == model
+
+
+@pytest.mark.parametrize("name", wcmdp.problems())
+def test_every_built_in_exports(name, tmp_path, cli):
+    assert cli("export", name, tmp_path / "model.json")[0] == 0
+    assert wcmdp.load(tmp_path / "model.json") == wcmdp.problem(name)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_file_saved_by_another_editor_opens(encoding, tmp_path):
+    text = (FILES / "dense.json").read_text("utf-8")
+    (tmp_path / "model.json").write_text(text, encoding, newline="\r\n")
+    assert wcmdp.load(tmp_path / "model.json") == STORED["dense"]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"rewards"', '"reward"', "unknown key 'reward' in the model; did you mean 'rewards'"),
+        ('"budget"', '"budgit"', "'budgit' in resource 1; did you mean 'budget'"),
+        ('"format": 1', '"format": 2, "new": 0', "format 2, which is newer"),
+        ('"format": 1,', "", "lacks the key 'format'"),
+        ('"format": 1', '"format": 1, "name": "x"', "'name' is given twice"),
+        ('"format": 1,', '"format": 1', "not valid JSON at line 3"),
+        ('"average"', '"avarage"', "did you mean 'average'"),
+        ("0.8", "0.7", "'run' from state 'up' sum to 0.9"),
+    ],
+)
+def test_a_fault_in_a_file_is_named(old, new, message, tmp_path):
+    text = (FILES / "dense.json").read_text("utf-8")
+    (tmp_path / "model.json").write_text(text.replace(old, new), "utf-8")
+    with pytest.raises(wcmdp.ModelError, match=f"model.json: .*{message}"):
+        wcmdp.load(tmp_path / "model.json")
+
+
+def test_a_cut_or_pickled_archive_is_refused(tmp_path):
+    (tmp_path / "cut.npz").write_bytes((FILES / "dense.npz").read_bytes()[:300])
+    header = json.dumps({"format": 1, "rewards": {"array": "a"}}).encode()
+    np.savez(tmp_path / "pickled.npz", model=np.frombuffer(header, np.uint8), a=np.array([{}]))
+    for name in ("cut.npz", "pickled.npz"):
+        with pytest.raises(wcmdp.ModelError, match="damaged"):
+            wcmdp.load(tmp_path / name)
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    wcmdp.save(machines(), tmp_path / "model.json")
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(wcmdp.ModelError, match="No space left"):
+        wcmdp.save(machines(0.2), tmp_path / "model.json")
+    assert os.listdir(tmp_path) == ["model.json"]
+    assert wcmdp.load(tmp_path / "model.json") == machines()
