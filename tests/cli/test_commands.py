@@ -90,8 +90,8 @@ def test_bad_input_gets_one_line_and_a_status(cli, command, message):
 
 
 def test_a_fault_in_a_script_names_its_line(cli, tmp_path):
-    (tmp_path / "faulty.py").write_text("import wcmdp\nmodel = 1 / 0")
-    assert "line 2: ZeroDivisionError" in cli("bound", f"{tmp_path}/faulty.py:model")[2]
+    (tmp_path / "slip.py").write_text("import wcmdp\nmodel = 1 / 0")
+    assert "line 2: ZeroDivisionError" in cli("bound", f"{tmp_path}/slip.py:model")[2]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")

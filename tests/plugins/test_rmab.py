@@ -35,15 +35,20 @@ def test_the_whittle_index_is_where_resting_becomes_optimal(model, discount):
     assert (advantage(model, grid, discount) * (indices - grid[:, None]) >= -1e-9).all()
 
 
+def published_arm(seed):
+    """The examples of markovianbandit-pkg 0.4: the same draws, but with uniform rewards."""
+    model = wcmdp.problem("rmab/random", states=4, seed=seed)
+    return model.replace(rewards=1 - np.exp(-model.rewards))
+
+
 def test_published_whittle_indices():
-    """The example of markovianbandit-pkg 0.4: ``random_restless(4, seed=42)``."""
-    model = wcmdp.problem("rmab/random", states=4, seed=42)
+    model = published_arm(42)
     expected = [0.87536099, -0.08765819, -0.15279431, -0.51905682]
     assert Whittle().indices(model) == pytest.approx(expected, abs=1e-7)
 
 
 def test_an_arm_that_is_not_indexable_gets_no_numbers():
-    model = wcmdp.problem("rmab/random", states=4, seed=2791)
+    model = published_arm(2791)
     resting = advantage(model, np.linspace(-3, 3, 601), 1) <= 0
     assert (resting[:-1] & ~resting[1:]).any()
     with pytest.raises(NotApplicableError, match="not indexable"):

@@ -47,7 +47,7 @@ def test_no_policy_falls_below_the_authors_figure(name, policy, mean, half_width
 
 
 def test_the_papers_priority_earns_nothing_on_hong():
-    order = FixedOrder([1, 2, 3, 0, 4, 7, 6, 5])
+    order = FixedOrder([0, 1, 2, 3, 4, 7, 6, 5])
     assert wcmdp.simulate(wcmdp.problem("rmab/hong"), order, 100).raw_gain.mean < 1e-4
 
 

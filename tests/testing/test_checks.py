@@ -3,7 +3,7 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from hypothesis import find, given, settings
+from hypothesis import given, settings
 
 import wcmdp
 from tests import oracles
@@ -98,10 +98,11 @@ AWKWARD = {
 def test_the_strategy_reaches_the_awkward_cases():
     missing = dict(AWKWARD)
 
-    def all_seen(model):
+    @settings(max_examples=500, derandomize=True)
+    @given(models())
+    def look(model):
         for name in [name for name, holds in missing.items() if holds(oracles.arrays(model))]:
             del missing[name]
-        return not missing
 
-    find(models(), all_seen, settings=settings(max_examples=500, derandomize=True))
+    look()
     assert not missing

@@ -22,6 +22,8 @@ from wcmdp.lp._program import Program, price_range
 from wcmdp.model._flat import Flat
 
 _FEASIBLE = 1e-9
+_PATIENCE = 10  # Rounds for which the master keeps a column that it has no use for.
+_COLUMN = np.dtype([("cost", float), ("group", int), ("round", int), ("used", int)])
 
 
 def _tolerance(value: float) -> float:
@@ -113,9 +115,10 @@ class _Master:
                 np.zeros(rows + self._groups, dtype=int),
             )
         )
-        self._costs = np.zeros(0)
-        self._offers: list[tuple[Array, Any]] = []
+        self._columns, self._round = np.zeros(0, dtype=_COLUMN), 0
+        self._details: dict[int, Any] = {}  # By round.
         self._duals: Array | None = None
+        self._weights = np.zeros(0)
 
     def offer(self, answer: Answer) -> bool:
         """Add the groups' answers that improve the combination, and say whether any did."""
@@ -124,26 +127,36 @@ class _Master:
         gain = np.ones(self._groups) if self._duals is None else cost - columns @ self._duals
         groups = np.flatnonzero(gain > 2e-9)
         if len(groups):
+            self._drop_idle(2 * len(columns))
             self._program.add(cost[groups], columns[groups])
-            self._costs = np.append(self._costs, cost[groups])
-            self._offers.append((groups, answer.detail))
+            new = [(cost[group], group, self._round, self._round) for group in groups]
+            self._columns = np.append(self._columns, np.array(new, dtype=_COLUMN))
+            self._details[self._round] = answer.detail
         return bool(len(groups))
+
+    def _drop_idle(self, batch: int) -> None:
+        idle = self._columns["used"] < self._round - _PATIENCE
+        if idle.sum() > batch:
+            self._program.drop(2 * self._first.use.shape[1] + np.flatnonzero(idle))
+            self._columns, self._weights = self._columns[~idle], self._weights[~idle]
+            self._details = {at: self._details[at] for at in set(self._columns["round"].tolist())}
 
     def solve(self, low: Array, high: Array) -> tuple[Array, float, Array]:
         """Return the next prices, the combination's reward, and its use less the budgets."""
-        solution, self._duals = self._program.solve(np.append(-high, low))
+        solution, self._duals, reduced = self._program.solve(np.append(-high, low))
         bought, sold, self._weights = np.split(solution, [len(low), 2 * len(low)])
-        reward = self._first.rewards.sum() + self._costs @ self._weights / self._groups
+        self._round += 1
+        self._columns["used"][np.abs(reduced[2 * len(low) :]) < 1e-9] = self._round
+        reward = self._first.rewards.sum() + self._columns["cost"] @ self._weights / self._groups
         return self._duals[: len(low)].clip(low, high), reward, (bought - sold) / self._groups
 
     def parts(self) -> list[tuple[Array, Any]]:
         """The answers in use, each with its weight in every group."""
-        weights = np.zeros((len(self._offers), self._groups))
-        owner = np.repeat(np.arange(len(weights)), [len(groups) for groups, _ in self._offers])
-        weights[owner, np.concatenate([groups for groups, _ in self._offers])] = self._weights
+        weights = np.zeros((self._round, self._groups))
+        weights[self._columns["round"], self._columns["group"]] = self._weights
         weights[weights < 1e-12] = 0
         weights /= weights.sum(axis=0)
-        return [(weights[at], self._offers[at][1]) for at in np.flatnonzero(weights.any(axis=1))]
+        return [(weights[at], self._details[at]) for at in np.flatnonzero(weights.any(1)).tolist()]
 
 
 def decompose(

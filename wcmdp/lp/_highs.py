@@ -66,7 +66,9 @@ class HighsSession(Session):
     def __init__(self, program: Program, options: Mapping[str, Any] | None = None) -> None:
         super().__init__(program, "highs")
         self._options = dict(options or {})
-        self._highs = self._fresh({})
+        # From cold, the simplex method takes ten times as long on a large program.
+        self._interior = len(program.rhs) > 1000 and "solver" not in self._options
+        self._highs = self._fresh({"solver": "ipm"} if self._interior else {})
 
     def _fresh(self, changes: Mapping[str, Any]) -> Any:
         whole = np.zeros(len(self.program.cost))
@@ -85,6 +87,9 @@ class HighsSession(Session):
             highs = self._highs if changes is None else self._fresh(changes)
             highs.run()
             status = highs.getModelStatus()
+            if self._interior:
+                self._interior = False
+                highs.setOptionValue("solver", "choose")
             if status == _STATUS.kOptimal:
                 solution = np.array(highs.getSolution().col_value)
                 if self.holds(solution):
@@ -126,8 +131,12 @@ class GrowingProgram:
         bounds = np.zeros(count), np.full(count, np.inf)
         self._highs.addCols(count, cost, *bounds, new.nnz, new.indptr[:-1], new.indices, new.data)
 
-    def solve(self, first_costs: Array) -> tuple[Array, Array]:
-        """Set the costs of the first columns, and return the optimum and its duals."""
+    def drop(self, columns: Array) -> None:
+        """Remove variables that are not basic."""
+        self._highs.deleteCols(len(columns), columns.astype(np.int32))
+
+    def solve(self, first_costs: Array) -> tuple[Array, Array, Array]:
+        """Set the costs of the first columns; return the optimum, duals and reduced costs."""
         highs, count = self._highs, len(first_costs)
         highs.changeColsCost(count, np.arange(count, dtype=np.int32), first_costs)
         for tolerance in (1e-9, 1e-8, 1e-7):
@@ -137,8 +146,8 @@ class GrowingProgram:
             highs.run()
             status = highs.getModelStatus()
             if status == _STATUS.kOptimal:
-                solution = highs.getSolution()
-                return np.array(solution.col_value), np.array(solution.row_dual)
+                found = highs.getSolution()
+                return np.array(found.col_value), np.array(found.row_dual), np.array(found.col_dual)
             highs.clearSolver()
         raise SolverError(
             f"the decomposition's master program failed ({highs.modelStatusToString(status)}); "

@@ -41,6 +41,18 @@ class Program:
             self, matrix=self.matrix[keep], rhs=self.rhs[keep], signs=self.signs[keep]
         )
 
+    def with_split(self, free: Array) -> "Program":
+        """Make ``free`` columns non-negative, and append one that is subtracted from each."""
+        lower = np.append(self.lower, np.zeros(len(free)))
+        lower[free] = 0
+        return attrs.evolve(
+            self,
+            cost=np.append(self.cost, -self.cost[free]),
+            matrix=sparse.hstack([self.matrix, -self.matrix[:, free]]),
+            lower=lower,
+            upper=np.append(self.upper, self.upper[free]),
+        )
+
     def dual(self) -> "Program":
         """The dual of a program over x >= 0. Its variables are d(objective)/d(rhs)."""
         return Program(

@@ -29,7 +29,9 @@ class PyomoSession(Session):
 
     def __init__(self, program: Program, name: str, solver: Any) -> None:
         super().__init__(program, name)
-        self._solver, self._lp = solver, to_pyomo(program)
+        # CBC parks a free variable at 1e10, which drowns the others in its eight digits.
+        self._free = np.flatnonzero(np.isinf(program.lower) & np.isinf(program.upper))
+        self._solver, self._lp = solver, to_pyomo(program.with_split(self._free))
         self._empty = np.flatnonzero(abs(program.matrix).sum(axis=1) == 0)
         self._value = np.nan
 
@@ -54,7 +56,8 @@ class PyomoSession(Session):
         # A variable that appears nowhere comes back as None.
         idle = np.clip(0, self.program.lower, self.program.upper)
         found = np.array([variable.value for variable in self._lp.x.values()], dtype=float)
-        solution = np.where(np.isnan(found), idle, found)
+        solution = np.where(np.isnan(found[: len(idle)]), idle, found[: len(idle)])
+        solution[self._free] -= np.nan_to_num(found[len(idle) :])
         if not self.holds(solution):
             raise self.failure("called a point optimal that breaks the constraints")
         self._value = float(self.program.cost @ solution)
@@ -80,7 +83,10 @@ class PyomoSession(Session):
 
     def duals(self) -> Array:
         # Some solvers give no duals, but all can solve the dual program.
-        duals = PyomoSession(self._current().dual(), self.name, self._solver).optimum("the duals")
+        dual = self._current().dual()
+        duals = PyomoSession(dual, self.name, self._solver).optimum("the duals")
+        if (dual.rhs - dual.matrix @ duals).max() > 1e-2:  # However large they are.
+            raise self.failure("gave duals with too few digits to be of use")
         if abs(duals @ self.rhs - self._value) > 1e-5 * (1 + np.abs(duals) @ np.abs(self.rhs)):
             raise self.failure("gave an optimum and duals of different values")
         return duals

@@ -8,7 +8,7 @@ import numpy as np
 from wcmdp._arrays import Array
 from wcmdp.lp._bellman import ALMOST_ONE, best_values, priced
 from wcmdp.lp._decomposition import Method
-from wcmdp.lp._horizon import Path, check_plan, solve_horizon
+from wcmdp.lp._horizon import MAX_PLAN, Path, check_plan, solve_horizon
 from wcmdp.lp._pricing import gains
 from wcmdp.lp._problems import Horizon, Steady, nonzeros
 from wcmdp.lp._solver import HIGHS, Solver
@@ -27,8 +27,10 @@ def lifetime(fluid: Fluid) -> Horizon:
     if fluid.deadline is not None:
         check_plan(flat, fluid.deadline)
         return Horizon(flat, fluid.budgets(0, fluid.deadline), fluid.terminal)
-    affordable = max(1, min(50, 1_000_000 // nonzeros(flat, 1)))
-    steps = min(math.ceil(math.log(1e-3) / math.log(fluid.discount)), affordable)
+    affordable = min(
+        1_000_000 * flat.kinds // nonzeros(flat, 1), MAX_PLAN // 2 // flat.rewards.size
+    )
+    steps = max(min(math.ceil(math.log(1e-3, fluid.discount)), 20, affordable), 1)
     return Horizon(flat, fluid.budgets(0, steps + 1), fluid.terminal, fluid.discount, tail=True)
 
 

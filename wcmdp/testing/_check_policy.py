@@ -75,9 +75,10 @@ def check_policy(
         counts = data.draw(populations(chosen, arms or 40), label="counts")
         # Only a multiple of 4 is sure to stay feasible on a drawn model.
         size = arms or (int(counts.sum()) if model else -(-int(counts.sum()) // 4) * 4)
+        start = np.where(counts.any(axis=-1, keepdims=True), counts, chosen.allowed.any(axis=-2))
         with as_failure(failure):
             try:
-                _check_on(policy, chosen, size, counts / counts.sum(), seed)
+                _check_on(policy, chosen, size, start / start.sum(axis=-1, keepdims=True), seed)
             except NotApplicableError:
                 if model is not None:
                     raise
