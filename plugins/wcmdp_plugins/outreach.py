@@ -9,7 +9,7 @@ __all__ = ["outreach"]
 
 
 def outreach(
-    patients: int = 100,
+    patients: int = 10,
     hours: float = 0.1,
     rural: float = 0.3,
     rural_contacts: float = 0.3,

@@ -159,6 +159,13 @@ class _Master:
         return [(weights[at], self._details[at]) for at in np.flatnonzero(weights.any(1)).tolist()]
 
 
+def _shrinking(flat: Flat, success: float) -> float:
+    """What to scale the box by, after a step that kept this share of its promise."""
+    if flat.kinds >= 1000:  # The dual is then smooth, so go by the parabola through that step.
+        return max(0.5 / (1 - success), 0.2)
+    return 0.6 if flat.kinds > 1 else 0.9
+
+
 def decompose(
     respond: Callable[[Array], Answer],
     flat: Flat,
@@ -167,11 +174,12 @@ def decompose(
     least: float,
     settings: Decomposition,
     start: tuple[Array, float] | None = None,
+    leeway: float = 0.0,
 ) -> Mixture:
     """Search for the prices of ``budgets[step, resource]``, from ``start`` = (prices, box).
 
     Rows count by their step's weight. No plan earns under ``least``, so a bound below that
-    proves the budgets infeasible.
+    proves the budgets infeasible. Steps after the first may miss their budgets by ``leeway``.
     """
     shape, signs = budgets.shape, np.tile(flat.signs, len(budgets))
     amounts, (floor, ceiling) = (budgets * weights[:, None]).reshape(-1), price_range(signs)
@@ -192,11 +200,12 @@ def decompose(
             prices, reward, excess = master.solve(low, high)
             broken = np.where(signs == 0, np.abs(excess), signs * excess) > _FEASIBLE
             gap = np.inf if broken.any() else max(bound - reward, 0)
-            if gap <= target or done + 1 == settings.max_rounds:
+            usable = not broken[: shape[1]].any() and np.abs(excess).max() < leeway
+            promised = bound - (reward - prices @ excess)
+            if gap <= target or (usable and promised <= target) or done + 1 == settings.max_rounds:
                 break
             update(f"pricing the budgets, round {done + 1}", 1)
             answer = respond(prices.reshape(shape))
-            promised = bound - (reward - prices @ excess)
             achieved = bound - (answer.value + prices @ amounts)
             at_edge = np.abs(prices - centre).max() > 0.999 * box
             if not master.offer(answer) and achieved <= 0 and not at_edge:
@@ -206,9 +215,9 @@ def decompose(
             if at_edge and achieved >= 0.6 * promised - 1e-12:
                 box *= 2
             elif achieved < 0.1 * promised and promised > target:
-                box *= 0.6 if flat.kinds > 1 else 0.9
+                box *= _shrinking(flat, achieved / promised)
             if bound < least - 1e-6 * (1 + abs(least)) or box > 1e12:
                 size = np.abs(centre).reshape(shape).max(axis=0)
                 raise unmet(flat, np.flatnonzero(size > 1e-3 * size.max()), "at every step")
-    moved = np.abs(centre - origin).max()
-    return Mixture(master.parts(), centre.reshape(shape), gap, float(np.clip(moved / 2, 1e-4, 1)))
+    reach = max(np.abs(centre - origin).max(), box) / 2
+    return Mixture(master.parts(), centre.reshape(shape), gap, float(np.clip(reach, 1e-4, 1)))

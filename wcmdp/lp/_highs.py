@@ -125,11 +125,14 @@ class GrowingProgram:
         options = {"simplex_strategy": 4, "presolve": "off"}  # New columns suit the primal simplex.
         self._highs = _loaded(program, program.rhs, options, np.zeros(len(program.cost)))
 
-    def add(self, cost: Array, columns: Any) -> None:
+    def add(self, cost: Array, columns: Array) -> None:
         """Append non-negative variables, one per row of ``columns``."""
-        new, count = sparse.csr_array(columns), len(cost)
-        bounds = np.zeros(count), np.full(count, np.inf)
-        self._highs.addCols(count, cost, *bounds, new.nnz, new.indptr[:-1], new.indices, new.data)
+        (owners, rows), count = columns.nonzero(), len(cost)
+        bounds, starts = (
+            (np.zeros(count), np.full(count, np.inf)),
+            owners.searchsorted(range(count)),
+        )
+        self._highs.addCols(count, cost, *bounds, len(rows), starts, rows, columns[owners, rows])
 
     def drop(self, columns: Array) -> None:
         """Remove variables that are not basic."""

@@ -15,7 +15,7 @@ from wcmdp.lp._rules import MAX_BYTES, RuleBook, RuleMaker
 from wcmdp.lp._solver import Solver, backend
 
 _NUDGE = 1e-7
-_TOLERANCE = 1e-5  # Rounding to whole arms loses more than this.
+_TOLERANCE = 3e-5  # Rounding to whole arms loses more than this.
 
 
 class Planner(ABC):
@@ -108,7 +108,9 @@ class _PricingPlanner(Planner):
         self._guess: tuple[Array, float] | None = None
         if prices is not None:
             scaled = prices / self._units.prices(np.ones(len(problem.flat.resources)))
-            self._guess = np.broadcast_to(scaled, problem.budgets.shape), 0.1
+            # Chance moves the prices less, the more arms there are.
+            box = float(np.clip(3 / arms**0.5, 0.01, 0.1))
+            self._guess = np.broadcast_to(scaled, problem.budgets.shape), box
         self._warm: dict[int, tuple[Array, float]] = {}
 
     def first(self, counts: Array, step: int = 0) -> Array:
@@ -124,7 +126,8 @@ class _PricingPlanner(Planner):
             # This decision starts one step after the last, and ends later unless at a deadline.
             ahead = np.minimum(np.arange(self._problem.steps - self._step) + 1, len(warm[0]) - 1)
             warm = warm[0][ahead], warm[1]
-        mixture = self._pricing.solve(start, self._settings, warm)
+        # Only the first step is carried out, and meeting later budgets exactly doubles the work.
+        mixture = self._pricing.solve(start, self._settings, warm, 100 * self._settings.tolerance)
         self._warm[row] = mixture.prices, mixture.box
         return self._arms * self._pricing.first(start, mixture)
 

@@ -76,7 +76,11 @@ class HorizonPricing:
         return path
 
     def solve(
-        self, start: Array, settings: Decomposition, warm: tuple[Array, float] | None = None
+        self,
+        start: Array,
+        settings: Decomposition,
+        warm: tuple[Array, float] | None = None,
+        leeway: float = 0.0,
     ) -> Mixture:
         """Find the prices, and the answers to combine."""
         problem, groups = self._problem, self._groups
@@ -92,7 +96,7 @@ class HorizonPricing:
             return Answer(rewards, use, float(start @ values[0]), (prices, actions[0].copy()))
 
         least = weights.sum() * flat.rewards.min() + ending.min()
-        return decompose(respond, flat, problem.budgets, weights, least, settings, warm)
+        return decompose(respond, flat, problem.budgets, weights, least, settings, warm, leeway)
 
     def first(self, start: Array, mixture: Mixture) -> Array:
         """``[action, cell]``: the combination's first step."""
