@@ -6,7 +6,7 @@ the cost. The answer is that of the array code, which a property test holds it t
 
 from collections.abc import Callable
 from functools import lru_cache
-from operator import le, mul, sub
+from operator import add, le, mul, sub
 
 import numpy as np
 
@@ -64,14 +64,12 @@ class ByRow:
         for pair in option[0]:
             taken[pair] += 1
         planned = map(mul, self._signs, plan.dot(self._use).tolist())
-        amounts = zip(planned, self._snaps, edge, self._signs, used, option[1], strict=True)
-        room = [
-            max(min(wanted + snap, limit) - sign * (spent + more), 0)
-            for wanted, snap, limit, sign, spent, more in amounts
-        ]
+        spent = list(map(le, edge, map(add, planned, self._snaps)))
+        now = map(mul, self._signs, map(add, used, option[1]))
+        room = [max(amount, 0) for amount in map(sub, edge, now)]
         for _ in range(len(room) + 1):
             for old, new, cost in self._upgrades:
-                if taken[old] and all(map(le, cost, room)):
+                if taken[old] and all(map(le, cost, room)) and max(map(mul, cost, spent)) > 0:
                     taken[old] -= 1
                     taken[new] += 1
                     room = list(map(sub, room, cost))

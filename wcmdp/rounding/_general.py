@@ -90,9 +90,9 @@ class GeneralRounding:
         for at in broken:
             allocation[at] = self._moves.mend(allocation[at], step, plan[at])
         signs = population.flat.signs
-        planned = np.minimum(signs * population.used(plan) + SNAP * population.flat.use_units, edge)
-        room = np.maximum(planned - signs * population.used(allocation), 0)
-        self._moves.fill(allocation, room, rounds=len(signs) + 1 + min(extra, 8))
+        spent = signs * population.used(plan) + SNAP * population.flat.use_units >= edge
+        room = np.maximum(edge - signs * population.used(allocation), 0)
+        self._moves.fill(allocation, room, spent, rounds=len(signs) + 1 + min(extra, 8))
         return allocation
 
     def _leftovers(self, plan: Array, allocation: Array, left: Array) -> tuple[Array, int]:

@@ -24,7 +24,7 @@ class Moves:
 
     @cached_property
     def upgrades(self) -> tuple[Array, Array, Array]:
-        """Moves that buy worth with resources, best first. The plan declined any free ones."""
+        """Moves that buy worth with resources, best first."""
         signs = self._population.flat.signs[:, None]
         moves = np.flatnonzero(self._gain > 1e-9 * np.abs(self._gain).max(initial=0))
         moves = moves[np.argsort(-self._gain[moves], kind="stable")]
@@ -32,14 +32,19 @@ class Moves:
         keep = (change * signs > 0).any(axis=0) & ((change == 0) | (signs != 0)).all(axis=0)
         return self._old[moves[keep]], self._new[moves[keep]], (change * signs)[:, keep]
 
-    def fill(self, allocations: Array, room: Array, rounds: int) -> None:
-        """Spend ``room[row, resource]`` on the best upgrades that fit, one arm a round."""
+    def fill(self, allocations: Array, room: Array, spent: Array, rounds: int) -> None:
+        """Spend ``room[row, resource]`` on the best upgrades that fit, one arm a round.
+
+        An upgrade must draw on a resource that the plan has ``spent`` in full. The plan could
+        have afforded any other, and declined it.
+        """
         old, new, cost = self.upgrades
         if not len(old):
             return
         pairs = allocations.reshape(len(allocations), -1)
+        wanted = spent.astype(np.float32) @ (cost > 0) > 0
         for _ in range(rounds):
-            fits = np.logical_and.reduce(cost <= room[:, :, None], axis=1)
+            fits = wanted & np.logical_and.reduce(cost <= room[:, :, None], axis=1)
             fits &= pairs.take(old, axis=1) > 0
             rows = np.logical_or.reduce(fits, axis=1).nonzero()[0]
             if not len(rows):
