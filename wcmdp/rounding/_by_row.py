@@ -15,7 +15,6 @@ from wcmdp.model._population import Population
 from wcmdp.rounding._moves import Moves
 
 SNAP = 1e-6  # Arms. A plan this little under a whole number is one.
-Option = tuple[list[int], list[float]]  # The leftover arms' pairs, and their use.
 
 
 class ByRow:
@@ -27,46 +26,54 @@ class ByRow:
         moves: Moves,
         outcomes: Callable[[Array], tuple[Array, Array]],
         searched: int,
+        costly: Array,
     ) -> None:
         flat = population.flat
         self._cells, self._searched, self._outcomes = flat.cells, searched, outcomes
         self._use = flat.use.reshape(-1, flat.allowed.size).T.copy()
         self._signs, self._snaps = flat.signs.tolist(), (SNAP * flat.use_units).tolist()
+        self._costly = [(pair, pair % flat.cells) for pair in np.flatnonzero(costly).tolist()]
         old, new, cost = moves.upgrades
         self._upgrades = list(zip(old.tolist(), new.tolist(), cost.T.tolist(), strict=True))
-        self._options = lru_cache(maxsize=256)(self._ranked)
+        self._options = lru_cache(maxsize=512)(self._ranked)
 
-    def _ranked(self, cells: tuple[int, ...]) -> list[Option]:
-        """The allowed combinations for leftover arms in these cells, best first."""
-        if not cells:
-            return [([], [0.0] * len(self._signs))]
+    def _ranked(self, cells: tuple[int, ...]) -> tuple[Array, Array]:
+        """For arms in these cells, best combination first: pairs, and the use with both signs."""
         choices, (outcomes,) = self._outcomes(np.array([cells]))
         order = np.argsort(-outcomes[0], kind="stable")[: (outcomes[0] > -1e5).sum()]
-        pairs = choices[order] * self._cells + cells
-        return list(zip(pairs.tolist(), outcomes[1:, order].T.tolist(), strict=True))
+        use = outcomes[1:].take(order, axis=1)
+        return choices.take(order, axis=0) * self._cells + cells, np.concatenate([use, -use])
+
+    def _search(self, taken: list[int], left: list[int], bounds: list[list[float]]) -> bool:
+        """Release arms and place them all, in ``taken``; false if no combination fits."""
+        able = [(not left[cell], pair, cell) for pair, cell in self._costly if taken[pair]]
+        for _, pair, cell in sorted(able)[: self._searched - sum(left)]:
+            taken[pair] -= 1
+            left[cell] += 1
+        cells = tuple([cell for cell, arms in enumerate(left) if arms for _ in range(arms)])
+        (pairs, use), used = self._options(cells), np.dot(taken, self._use).tolist()
+        room = np.array([*map(sub, bounds[1], used), *map(sub, used, bounds[0])])
+        fits = np.logical_and.reduce(use <= room[:, None])
+        best = fits.argmax()
+        for pair in pairs[best].tolist():
+            taken[pair] += 1
+        return fits[best]
 
     def round(self, plan: Array, counts: Array, bounds: list[list[float]]) -> list[int] | None:
         """Whole arms by pair for ``plan[pair]``, or None where it takes the array code."""
-        whole, size = (plan + SNAP).astype(np.int64), self._cells
-        taken, left = whole.tolist(), counts.tolist()
-        for first in range(0, len(taken), size):
-            left = list(map(sub, left, taken[first : first + size]))
+        taken, left = (plan + SNAP).astype(np.int64).tolist(), counts.tolist()
+        for first in range(0, len(taken), self._cells):
+            left = list(map(sub, left, taken[first : first + self._cells]))
         if min(left) < 0 or min(taken) < 0 or sum(left) > self._searched:
             return None
-        cells = tuple(cell for cell, arms in enumerate(left) if arms for _ in range(arms))
-        used, (least, most, edge) = whole.dot(self._use).tolist(), bounds
-        low, high = list(map(sub, least, used)), list(map(sub, most, used))
-        for option in self._options(cells):
-            if all(map(le, option[1], high)) and all(map(le, low, option[1])):
-                break
-        else:
+        if any(left) and not self._search(taken, left, bounds):
             return None
-        for pair in option[0]:
-            taken[pair] += 1
+        used, (least, most, edge) = np.dot(taken, self._use).tolist(), bounds
+        if not all(map(le, least + used, used + most)):
+            return None
         planned = map(mul, self._signs, plan.dot(self._use).tolist())
         spent = list(map(le, edge, map(add, planned, self._snaps)))
-        now = map(mul, self._signs, map(add, used, option[1]))
-        room = [max(amount, 0) for amount in map(sub, edge, now)]
+        room = [max(amount, 0) for amount in map(sub, edge, map(mul, self._signs, used))]
         for _ in range(len(room) + 1):
             for old, new, cost in self._upgrades:
                 if taken[old] and all(map(le, cost, room)) and max(map(mul, cost, spent)) > 0:

@@ -1,8 +1,8 @@
 """Rounding for any number of actions and resources.
 
-Keep the plan's whole parts. Try every action for the few arms left over, and take the
-combination of greatest worth within the budgets. Then spend what remains of the plan's
-resources on single upgrades. Only leftover arms and a bounded number of upgrades leave the plan.
+Keep the plan's whole parts. Try every action for the few arms left over and a few more, and take
+the combination of greatest worth within the budgets. Then spend what remains of the plan's
+resources on single upgrades. So the number of arms that leave the plan does not grow with N.
 """
 
 import math
@@ -40,9 +40,12 @@ class GeneralRounding:
         table = np.concatenate([np.where(flat.allowed, regret, -1e6)[None], flat.use])
         self._table = np.concatenate([table, 0 * table[..., :1]], axis=2).transpose(2, 0, 1).copy()
         self._limits: dict[int, Array] = {}
+        self._costly = np.arange(flat.actions)[:, None] != flat.cheapest
         self._by_row = None
         if flat.allowed.size <= 128:
-            self._by_row = ByRow(population, self._moves, self._outcomes, self._searched)
+            self._by_row = ByRow(
+                population, self._moves, self._outcomes, self._searched, self._costly
+            )
 
     def _bounds(self, step: int) -> Array:
         population = self._population
@@ -73,6 +76,7 @@ class GeneralRounding:
             plan = fitted(population, plan, counts)  # A solver's noise, among very many arms.
             allocation = plan.astype(np.int64)
             left = counts - allocation.sum(axis=1)
+        self._release(allocation, left)
         cells, extra = self._leftovers(plan, allocation, left)
         used = population.used(allocation)[:, :, None]
         choices, outcomes = self._outcomes(cells)
@@ -94,6 +98,16 @@ class GeneralRounding:
         room = np.maximum(edge - signs * population.used(allocation), 0)
         self._moves.fill(allocation, room, spent, rounds=len(signs) + 1 + min(extra, 8))
         return allocation
+
+    def _release(self, allocation: Array, left: Array) -> None:
+        """Fill the search with one arm from each costly pair, those in split cells first."""
+        split, spare = left[:, None] > 0, self._searched - np.add.reduce(left, axis=1)
+        able = (allocation > 0) & self._costly & (spare < self._searched)[:, None, None]
+        able = np.concatenate([able & split, able & ~split], axis=1).reshape(len(left), -1)
+        able &= able.cumsum(axis=1) <= spare[:, None]
+        released = np.logical_or.reduce(able.reshape(len(left), 2, *allocation.shape[1:]), axis=1)
+        allocation -= released
+        left += np.add.reduce(released, axis=1)
 
     def _leftovers(self, plan: Array, allocation: Array, left: Array) -> tuple[Array, int]:
         """List each row's leftover arms by cell; any past the search's reach are placed now."""
