@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 import wcmdp
 from tests import oracles
@@ -89,3 +90,20 @@ def test_lp_update_is_within_the_gap_bound(model):
     run = wcmdp.simulate(model, wcmdp.LPUpdate(), 10**6, 50, replications=4)
     limit = gap_bound(model, 10**6).value
     assert oracles.steady_value(model) - run.gain.mean <= limit
+
+
+@pytest.mark.parametrize("arms", [20, 80, 320])
+def test_the_gap_falls_at_the_two_rates(arms):
+    """Actions change nothing here, so the arms worth pulling are binomial."""
+    even = np.full((2, 2), 0.5)
+    for budget, guarantee, rate in [
+        (0.4, "exponential", np.exp(-2 * 0.1**2 * arms)),
+        (0.5, "sqrt", 0.2 / np.sqrt(arms)),
+    ]:
+        model = bandit(even, even, 0, [1, 0], budget, "==")
+        gap = budget - wcmdp.exact.evaluate(model, wcmdp.LPUpdate(), arms).gain
+        shortfall = (budget - np.arange(arms + 1) / arms).clip(0)
+        assert gap == pytest.approx(shortfall @ stats.binom.pmf(range(arms + 1), arms, 0.5))
+        assert wcmdp.diagnose(model).guarantee == guarantee
+        assert gap <= rate
+    assert gap >= 0.19 / np.sqrt(arms)
