@@ -1,0 +1,57 @@
+site_name: wcmdp
+site_description: Bounds, policies and evidence for weakly coupled Markov decision processes
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections]
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+markdown_extensions:
+  - pymdownx.superfences
+  - pymdownx.highlight
+  - pymdownx.snippets:
+      check_paths: true
+  - toc:
+      permalink: true
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [., plugins]
+          options:
+            docstring_style: numpy
+            docstring_options:
+              warn_missing_types: false
+            show_root_heading: true
+            show_source: false
+            show_bases: false
+            heading_level: 3
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            filters: ["!^_"]
+nav:
+  - index.md
+  - tutorial.md
+  - How to:
+      - how-to/choose.md
+      - how-to/populations.md
+      - how-to/decide.md
+      - how-to/solvers.md
+      - how-to/extend.md
+      - how-to/verify.md
+      - how-to/cluster.md
+  - Explanation:
+      - method.md
+      - theory.md
+      - paper.md
+      - benchmarks.md
+      - architecture.md
+  - Reference:
+      - problems.md
+      - file-format.md
+      - limits.md
+      - api.md
