@@ -36,11 +36,17 @@ def _axes(ax: Axes | None) -> Axes:
     return plt.subplots(layout="constrained")[1]
 
 
-def _finish(ax: Axes, x: str, y: str) -> Axes:
+def _finish(ax: Axes, x: str, y: str, *, headroom: bool = False) -> Axes:
+    """Label the axes and add the legend, in new room at the top if the lines leave none."""
     ax.set(xlabel=x, ylabel=y)
     # Given outright, since matplotlib hides labels that start with an underscore.
     drawn = [line for line in ax.lines if line.get_gid() == "named"]
-    legend = ax.legend(drawn, [" "] * len(drawn), frameon=False)
+    legend = ax.legend(drawn, [" "] * len(drawn), frameon=False, fontsize="small")
+    if headroom:
+        ax.autoscale(axis="y")
+        low, high = ax.get_ylim()
+        ax.set_ylim(low, high + 0.08 * len(drawn) * (high - low), auto=True)
+        legend.set_loc("upper left")
     for text, line in zip(legend.get_texts(), drawn, strict=True):
         text.set(text=line.get_label(), parse_math=False)
     return ax
@@ -86,7 +92,9 @@ def gain(
             (run.arms, run.gain.mean, run.gain.half_width) for run in found if run.name == name
         )
         arms, means, widths = np.array(own).T
-        (line,) = ax.plot(arms, means, marker=_MARKERS[at % 8], ms=4, label=name, gid="named")
+        # Hollow markers of falling size keep a policy in sight when a later one ties with it.
+        marks: dict[str, Any] = {"marker": _MARKERS[at % 8], "ms": max(9 - 2 * at, 5)}
+        (line,) = ax.plot(arms, means, mfc="none", lw=1.2, label=name, gid="named", **marks)
         widths = np.where(np.isfinite(widths), widths, 0)
         ax.errorbar(arms, means, widths, fmt="none", color=line.get_color(), capsize=2)
     if optimum:
@@ -113,7 +121,7 @@ def rotated_cost(runs: Run | Iterable[Run], ax: Axes | None = None) -> Axes:
     traces, ax = _traces(runs), _axes(ax)
     for name, trace in traces:
         ax.plot(_rotated(trace)[0], lw=0.8, label=name, gid="named")
-    return _finish(ax, "step", "rotated cost")
+    return _finish(ax, "step", "rotated cost", headroom=True)
 
 
 def distance(runs: Run | Iterable[Run], ax: Axes | None = None) -> Axes:
@@ -121,7 +129,7 @@ def distance(runs: Run | Iterable[Run], ax: Axes | None = None) -> Axes:
     traces, ax = _traces(runs), _axes(ax)
     for name, trace in traces:
         ax.plot(trace.distance[0], lw=0.8, label=name, gid="named")
-    return _finish(ax, "step", "distance from x*")
+    return _finish(ax, "step", "distance from x*", headroom=True)
 
 
 def rotated_cost_distribution(runs: Run | Iterable[Run], ax: Axes | None = None) -> Axes:
@@ -154,7 +162,7 @@ def simplex(runs: Run | Iterable[Run], ax: Axes | None = None) -> Axes:
         ax.text(corner[0], corner[1], name, ha="center", va=side, parse_math=False)
     ax.set(aspect="equal")
     ax.set_axis_off()
-    return _finish(ax, "", "")
+    return _finish(ax, "", "", headroom=True)
 
 
 def resource_use(runs: Run | Iterable[Run], ax: Axes | None = None) -> Axes:
@@ -170,4 +178,4 @@ def resource_use(runs: Run | Iterable[Run], ax: Axes | None = None) -> Axes:
             style: dict[str, Any] = {"drawstyle": "steps-mid", "lw": 1}
             (line,) = ax.plot(trace.use[:, :, k].mean(axis=0), label=label, gid="named", **style)
             ax.plot(trace.budgets[:, k], "--", color=line.get_color(), **style)
-    return _finish(ax, "step", "use per arm")
+    return _finish(ax, "step", "use per arm", headroom=True)
