@@ -1,5 +1,6 @@
 """The examples and the manual's code run, and print what the manual says."""
 
+import importlib
 import os
 import re
 import runpy
@@ -13,11 +14,15 @@ import wcmdp
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-SCRIPTS = sorted((ROOT / "examples").glob("*.py"))
-BENCHMARKS = [
-    ROOT / f"examples/benchmarks/{name}.py"
-    for name in ("speed", "scaling", "populations", "quality")
+# These read their arguments or start workers, so each needs a process of its own.
+PROGRAMS = [
+    *(ROOT / "examples" / name for name in ("reproduce_paper.py", "dask_cluster.py")),
+    *(
+        ROOT / f"examples/benchmarks/{name}.py"
+        for name in ("speed", "scaling", "populations", "quality")
+    ),
 ]
+SCRIPTS = sorted(set((ROOT / "examples").glob("*.py")) - set(PROGRAMS))
 NUMBER = r"-?\d+(?:\.\d*)?(?:e[-+]?\d+)?"
 
 
@@ -59,8 +64,15 @@ def test_the_code_of_a_page(page, tmp_path, monkeypatch, capsys):
             test()
 
 
-@pytest.mark.parametrize("script", SCRIPTS + BENCHMARKS, ids=lambda script: script.name)
-def test_an_example_runs(script, tmp_path):
+@pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.name)
+def test_an_example_runs(script, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(script), run_name="__main__")
+    assert re.search(NUMBER, capsys.readouterr().out)
+
+
+@pytest.mark.parametrize("script", PROGRAMS, ids=lambda script: script.name)
+def test_a_program_runs_in_quick_mode(script, tmp_path):
     done = subprocess.run(
         [sys.executable, script, "--quick"], cwd=tmp_path, capture_output=True, text=True
     )
@@ -70,10 +82,11 @@ def test_an_example_runs(script, tmp_path):
         assert len(list(tmp_path.glob("figures/figure_?.png"))) == 4
 
 
-def test_the_example_plugin_conforms():
-    plugin = runpy.run_path(str(ROOT / "examples/plugin/wcmdp_gardens.py"))
-    wcmdp.testing.check_model(plugin["gardens"]())
-    wcmdp.testing.check_policy(plugin["DriestFirst"](), plugin["gardens"](), examples=3)
+def test_the_example_plugin_conforms(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "examples/plugin")
+    plugin = importlib.import_module("wcmdp_gardens")
+    wcmdp.testing.check_model(plugin.gardens())
+    wcmdp.testing.check_policy(plugin.DriestFirst(), plugin.gardens(), examples=3)
 
 
 def test_the_tests_that_the_manual_names_exist():

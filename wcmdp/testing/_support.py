@@ -43,6 +43,8 @@ def for_all(strategy: Any, test: Callable[[Any], None], examples: int, seed: int
         database=None,
         derandomize=False,
         report_multiple_bugs=False,
+        # Explaining a failure runs the property hundreds of times more.
+        phases=set(hypothesis.settings().phases) - {hypothesis.Phase.explain},
         suppress_health_check=list(hypothesis.HealthCheck),
     )
     @hypothesis.given(strategy)
