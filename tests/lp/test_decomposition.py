@@ -65,6 +65,18 @@ def test_300_distinct_arms_earn_nearly_the_bound():
     assert ours.gain.mean >= rival.gain.mean
 
 
+def test_thousands_of_arms_get_a_first_step_as_good_as_the_plans():
+    model, rng = distinct(4000), np.random.default_rng(0)
+    controller = wcmdp.LPUpdate(3, terminal=None).controller(model, 4000)
+    # A start far from the steady state, a jump away from it, and a start like the last.
+    for states in (np.zeros(4000, dtype=int), *rng.integers(4, size=(2, 4000))):
+        x = np.eye(4, dtype=int)[states]
+        y = controller.allocate(x) / 4000
+        then = wcmdp.plan(model, oracles.phi(model, y), 2, terminal=None).value
+        best = wcmdp.plan(model, x / 4000, 3, terminal=None).bound
+        assert np.vdot(model.rewards, y) + then >= best - 3e-4
+
+
 def test_a_large_sparse_model_is_bounded_and_controlled():
     model = wcmdp.problem("random", states=500, actions=2, resources=1, successors=3)
     run = wcmdp.simulate(model, wcmdp.LPUpdate(), 1000, steps=20, replications=2)

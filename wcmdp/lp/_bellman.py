@@ -17,14 +17,30 @@ def priced(flat: Flat, prices: Array) -> Array:
     return np.where(flat.allowed, flat.rewards - np.tensordot(prices, flat.use, axes=1), -np.inf)
 
 
-def resolve(flat: Flat, policy: Array, discount: float, rhs: Array, forward: bool = False) -> Array:
-    """Solve ``(I - discount P) v = rhs`` for a policy's chain P, transposed if ``forward``."""
+def resolve(
+    flat: Flat,
+    policy: Array,
+    discount: float,
+    rhs: Array,
+    forward: bool = False,
+    known: tuple[Array, Array] | None = None,
+) -> Array:
+    """Solve ``(I - discount P) v = rhs`` for a policy's chain P, transposed if ``forward``.
+
+    ``known`` is another policy and its v, which stands for the types where the two agree.
+    """
     cells, going = np.arange(flat.cells), discount * (policy != STOP)
     if flat.states <= 64 and flat.allowed.size * flat.states <= 5e7:
-        chains = flat.blocks[policy, cells] * going[:, None]
-        systems = np.eye(flat.states) - chains.reshape(flat.kinds, flat.states, flat.states)
+        values, at = np.empty(flat.cells), flat.by_type(cells)
+        if known is not None:
+            values, at = known[1].copy(), at[np.unique(cells[policy != known[0]] // flat.states)]
+        rows = flat.blocks.reshape(-1, flat.states)
+        systems = rows.take(policy[at].clip(0) * flat.cells + at, axis=0)
+        systems *= -going[at][..., None]
+        systems += np.eye(flat.states)
         systems = systems.swapaxes(1, 2) if forward else systems
-        return np.linalg.solve(systems, flat.by_type(rhs)[..., None]).reshape(-1)
+        values[at] = np.linalg.solve(systems, rhs[at][..., None])[..., 0]
+        return values
     chain = flat.kernel[policy.clip(0) * flat.cells + cells] * going[:, None]
     system = sparse.csc_array(sparse.eye_array(flat.cells) - chain)
     return splu(system, permc_spec="MMD_AT_PLUS_A").solve(rhs, "T" if forward else "N")
@@ -48,17 +64,17 @@ def best_values(
         policy = best_rows(rewards)[0]
     policy = np.where(np.isfinite(rewards[policy, cells]), policy, STOP)
     size = np.abs(rewards[np.isfinite(rewards)]).max(initial=0)
+    known = None
     for _ in range(100 + 2 * flat.states):
-        values = resolve(
-            flat, policy, discount, np.where(policy == STOP, stop, rewards[policy, cells])
-        )
+        earned = np.where(policy == STOP, stop, rewards[policy, cells])
+        values = resolve(flat, policy, discount, earned, known=known)
         action, best = best_rows(rewards + discount * flat.expect(values))
         action, best = np.where(stop > best, STOP, action), np.maximum(stop, best)
         better = best > values + 1e-11 * size + 1e-14 * np.abs(values)
         better &= action != policy
         if not better.any():
             break
-        policy = np.where(better, action, policy)
+        known, policy = (policy, values), np.where(better, action, policy)
     return values, policy
 
 

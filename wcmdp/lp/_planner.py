@@ -121,13 +121,18 @@ class _PricingPlanner(Planner):
         return np.array([self._solve(row, start / self._arms) for row, start in enumerate(counts)])
 
     def _solve(self, row: int, start: Array) -> Array:
-        warm = self._warm.get(row, self._guess)
+        # Only the first step is carried out, and meeting later budgets exactly doubles the work.
+        warm, leeway = self._warm.get(row, self._guess), 100 * self._settings.tolerance
         if warm is not None:
             # This decision starts one step after the last, and ends later unless at a deadline.
             ahead = np.minimum(np.arange(self._problem.steps - self._step) + 1, len(warm[0]) - 1)
-            warm = warm[0][ahead], warm[1]
-        # Only the first step is carried out, and meeting later budgets exactly doubles the work.
-        mixture = self._pricing.solve(start, self._settings, warm, 100 * self._settings.tolerance)
+            warm = self._warm[row] = warm[0][ahead], warm[1]
+            # Among this many types, chance seldom moves a later step's use by the leeway.
+            if len(ahead) > 1 and self._problem.flat.kinds**-0.5 < 6 * leeway:
+                first = self._pricing.first_alone(start, self._settings, warm, leeway)
+                if first is not None:
+                    return self._arms * first
+        mixture = self._pricing.solve(start, self._settings, warm, leeway)
         self._warm[row] = mixture.prices, mixture.box
         return self._arms * self._pricing.first(start, mixture)
 

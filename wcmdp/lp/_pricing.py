@@ -1,5 +1,6 @@
 """What all arms do at given prices, by array operations, for the two programs."""
 
+import attrs
 import numpy as np
 
 from wcmdp._arrays import Array
@@ -104,6 +105,24 @@ class HorizonPricing:
         for weights, (_, policy) in mixture.parts:
             occupancy.reshape(-1)[groups.pairs(policy)] += groups.spread(weights) * start
         return occupancy
+
+    def first_alone(
+        self, start: Array, settings: Decomposition, warm: tuple[Array, float], leeway: float
+    ) -> Array | None:
+        """The first step with only its own prices searched, or None if the later ones are off.
+
+        They are off if a later step misses a budget, or leaves a priced one, by over ``leeway``.
+        """
+        problem, (prices, box) = self._problem, warm
+        flat, later = problem.flat, attrs.evolve(problem, budgets=problem.budgets[1:])
+        values, actions = lagrangian(later, prices[1:])
+        now = HorizonPricing(Horizon(flat, problem.budgets[:1], values[0], problem.discount))
+        first = now.first(start, now.solve(start, settings, (prices[:1], box)))
+        path = self._masses(flat.advance(first), actions)
+        excess = [self._groups.totals(*stage)[1:].sum(axis=1) for stage in path] - later.budgets
+        tight = (prices[1:] != 0) | (flat.signs == 0)
+        missed = np.where(tight, np.abs(excess), flat.signs * excess)
+        return first if (missed < leeway).all() else None
 
     def whole(self, start: Array, mixture: Mixture) -> Array:
         """``[step, action, cell]``. Answers are recomputed: keeping them all costs too much."""
