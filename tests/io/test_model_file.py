@@ -42,11 +42,17 @@ def test_every_built_in_exports(name, tmp_path, cli):
     assert wcmdp.load(tmp_path / "model.json") == wcmdp.problem(name)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_file_saved_by_another_editor_opens(encoding, tmp_path):
     text = (FILES / "dense.json").read_text("utf-8")
     (tmp_path / "model.json").write_text(text, encoding, newline="\r\n")
     assert wcmdp.load(tmp_path / "model.json") == STORED["dense"]
+
+
+def test_a_guessed_code_page_is_announced(tmp_path):
+    (tmp_path / "model.json").write_text((FILES / "dense.json").read_text("utf-8"), "cp1252")
+    with pytest.warns(wcmdp.WcmdpWarning, match="not UTF-8, so it was read as cp1252, with '"):
+        assert wcmdp.load(tmp_path / "model.json") == STORED["dense"]
 
 
 @pytest.mark.parametrize(

@@ -2,9 +2,12 @@
 
 import codecs
 import os
+import re
+import warnings
 from collections.abc import Iterable
+from contextlib import suppress
 
-from wcmdp._errors import ModelError, TooLargeError
+from wcmdp._errors import ModelError, TooLargeError, WcmdpWarning
 from wcmdp._files import PathLike
 
 _MARKS = (
@@ -44,14 +47,15 @@ def decode(data: bytes, path: PathLike, expected: Iterable[str] = ()) -> str:
     except UnicodeDecodeError:
         if wide or data.startswith(codecs.BOM_UTF8):
             raise ModelError(f"{path} is damaged, cut short or not text; save it again") from None
-        text = _from_code_page(data, [name.casefold() for name in expected if not name.isascii()])
+        names = [name.casefold() for name in expected if not name.isascii()]
+        text = _from_code_page(data, path, names)
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise ModelError(f"{path} is not a text file")
     return text
 
 
-def _from_code_page(data: bytes, names: list[str]) -> str:
+def _from_code_page(data: bytes, path: PathLike, names: list[str]) -> str:
     lines = b"\n".join([line for line in data.splitlines() if not line.isascii()][:5000])
 
     def spelt(page: str) -> int:
@@ -59,8 +63,15 @@ def _from_code_page(data: bytes, names: list[str]) -> str:
         return sum(name in sample for name in names[:200])
 
     for page in sorted(_CODE_PAGES, key=spelt, reverse=True):
-        try:
-            return data.decode(page)
-        except UnicodeDecodeError:
-            continue
-    return data.decode("latin-1")
+        with suppress(UnicodeDecodeError):  # The last pages decode any bytes.
+            text = data.decode(page)
+            break
+    if not spelt(page) and (word := re.search(r"\w{0,20}[^\0-\x7f]\w{0,20}", text)):
+        line = text.count("\n", 0, word.start()) + 1
+        warnings.warn(
+            f"{path} is not UTF-8, so it was read as {page}, with {word[0]!r} in line {line}; "
+            "if that is wrong, save it as UTF-8",
+            WcmdpWarning,
+            stacklevel=2,
+        )
+    return text
