@@ -30,18 +30,18 @@ def resolve(
     ``known`` is another policy and its v, which stands for the types where the two agree.
     """
     cells, going = np.arange(flat.cells), discount * (policy != STOP)
+    pairs = policy.clip(0) * flat.cells + cells
     if flat.states <= 64 and flat.allowed.size * flat.states <= 5e7:
         values, at = np.empty(flat.cells), flat.by_type(cells)
         if known is not None:
             values, at = known[1].copy(), at[np.unique(cells[policy != known[0]] // flat.states)]
-        rows = flat.blocks.reshape(-1, flat.states)
-        systems = rows.take(policy[at].clip(0) * flat.cells + at, axis=0)
+        systems = flat.blocks.reshape(-1, flat.states).take(pairs[at], axis=0)
         systems *= -going[at][..., None]
         systems += np.eye(flat.states)
         systems = systems.swapaxes(1, 2) if forward else systems
         values[at] = np.linalg.solve(systems, rhs[at][..., None])[..., 0]
         return values
-    chain = flat.kernel[policy.clip(0) * flat.cells + cells] * going[:, None]
+    chain = flat.kernel[pairs] * going[:, None]
     system = sparse.csc_array(sparse.eye_array(flat.cells) - chain)
     return splu(system, permc_spec="MMD_AT_PLUS_A").solve(rhs, "T" if forward else "N")
 

@@ -18,7 +18,7 @@ from wcmdp._progress import progress_bar
 from wcmdp.lp._highs import GrowingProgram
 from wcmdp.lp._infeasible import unmet
 from wcmdp.lp._problems import MAX_NONZEROS, nonzeros
-from wcmdp.lp._program import Program, price_range
+from wcmdp.lp._program import Program, price_range, violation
 from wcmdp.model._flat import Flat
 
 _FEASIBLE = 1e-9
@@ -198,7 +198,7 @@ def decompose(
         for done in range(settings.max_rounds):
             low, high = np.maximum(centre - box, floor), np.minimum(centre + box, ceiling)
             prices, reward, excess = master.solve(low, high)
-            broken = np.where(signs == 0, np.abs(excess), signs * excess) > _FEASIBLE
+            broken = violation(signs, excess) > _FEASIBLE
             gap = np.inf if broken.any() else max(bound - reward, 0)
             usable = not broken[: shape[1]].any() and np.abs(excess).max() < leeway
             promised = bound - (reward - prices @ excess)

@@ -7,6 +7,7 @@ from wcmdp._arrays import Array
 from wcmdp.lp._bellman import ALMOST_ONE, backward, best_values, priced, resolve
 from wcmdp.lp._decomposition import Answer, Decomposition, Mixture, decompose
 from wcmdp.lp._problems import Horizon, Steady
+from wcmdp.lp._program import violation
 from wcmdp.model._flat import Flat
 
 
@@ -120,8 +121,7 @@ class HorizonPricing:
         first = now.first(start, now.solve(start, settings, (prices[:1], box)))
         path = self._masses(flat.advance(first), actions)
         excess = [self._groups.totals(*stage)[1:].sum(axis=1) for stage in path] - later.budgets
-        tight = (prices[1:] != 0) | (flat.signs == 0)
-        missed = np.where(tight, np.abs(excess), flat.signs * excess)
+        missed = violation(np.where(prices[1:] == 0, flat.signs, 0), excess)
         return first if (missed < leeway).all() else None
 
     def whole(self, start: Array, mixture: Mixture) -> Array:

@@ -69,6 +69,11 @@ def price_range(signs: Array) -> tuple[Array, Array]:
     return np.where(signs > 0, 0, -np.inf), np.where(signs < 0, 0, np.inf)
 
 
+def violation(signs: Array, excess: Array) -> Array:
+    """By how much rows are broken, given their left side less their right; at most 0 if kept."""
+    return np.where(signs == 0, np.abs(excess), signs * excess)
+
+
 def compiled(lp: Any) -> Program:
     """Compile a formulation, keeping the order and number of its rows and variables."""
     variables = list(lp.y.values())

@@ -11,7 +11,7 @@ from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 from wcmdp._arrays import Array
 from wcmdp.lp._highs import HighsSession
-from wcmdp.lp._program import Program, to_pyomo
+from wcmdp.lp._program import Program, to_pyomo, violation
 from wcmdp.lp._session import Session
 
 # Pyomo's output capture and temporary files are global: two threads in it hang.
@@ -41,7 +41,7 @@ class PyomoSession(Session):
 
     def solve(self) -> Array | None:
         rhs, signs = self.rhs[self._empty], self.program.signs[self._empty]
-        if (np.where(signs == 0, np.abs(rhs), -signs * rhs) > 1e-9).any():
+        if (violation(signs, -rhs) > 1e-9).any():
             return None
         try:
             with PYOMO_LOCK, LoggingIntercept(module="pyomo"):
