@@ -20,6 +20,7 @@ _CODE_PAGES = (
     *(f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 1258)),
     *("cp874", "cp932", "gbk", "cp949", "cp950", "cp850", "mac_roman"),
 )
+_WORD = re.compile(r"\w{0,20}[^\0-\x7f]\w{0,20}")  # Too slow to run over a whole file.
 
 
 def read_bytes(path: PathLike, limit: int) -> bytes:
@@ -66,10 +67,12 @@ def _from_code_page(data: bytes, path: PathLike, names: list[str]) -> str:
         with suppress(UnicodeDecodeError):  # The last pages decode any bytes.
             text = data.decode(page)
             break
-    if not spelt(page) and (word := re.search(r"\w{0,20}[^\0-\x7f]\w{0,20}", text)):
-        line = text.count("\n", 0, word.start()) + 1
+    if not spelt(page) and (letter := re.search(r"[^\0-\x7f]", text)):
+        at = letter.start()
+        word = _WORD.findall(text, max(at - 20, 0), at + 41)[0]
+        line = text.count("\n", 0, at) + 1
         warnings.warn(
-            f"{path} is not UTF-8, so it was read as {page}, with {word[0]!r} in line {line}; "
+            f"{path} is not UTF-8, so it was read as {page}, with {word!r} in line {line}; "
             "if that is wrong, save it as UTF-8",
             WcmdpWarning,
             stacklevel=2,
