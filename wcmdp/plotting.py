@@ -11,9 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter
 
 from wcmdp._errors import ModelError
-from wcmdp.lp._relaxation import relax
-from wcmdp.simulation import Run, Trace
-from wcmdp.simulation._compare import several
+from wcmdp.planning import relax
+from wcmdp.simulation import Run, Trace, several
 
 __all__ = [
     "distance",

@@ -15,7 +15,7 @@ __all__ = ["problem", "problems"]
 _GROUPS = {"problem": "wcmdp.problems", "policy": "wcmdp.policies"}
 
 
-def _entries(kind: str) -> dict[str, list[EntryPoint]]:
+def entries_of(kind: str) -> dict[str, list[EntryPoint]]:
     found: dict[str, list[EntryPoint]] = defaultdict(list)
     for entry in entry_points(group=_GROUPS[kind]):
         if all(entry.value != other.value for other in found[entry.name]):
@@ -23,8 +23,8 @@ def _entries(kind: str) -> dict[str, list[EntryPoint]]:
     return dict(sorted(found.items()))
 
 
-def _load(kind: str, name: str) -> Any:
-    entries = _entries(kind)
+def load_entry(kind: str, name: str) -> Any:
+    entries = entries_of(kind)
     if not isinstance(name, str) or name not in entries:
         raise ModelError(f"unknown {kind} {name!r}; {suggestion(name, entries)}")
     entry, *others = entries[name]
@@ -39,7 +39,7 @@ def _load(kind: str, name: str) -> Any:
         ) from error
 
 
-def _call(factory: Any, what: str, parameters: dict[str, Any]) -> Any:
+def call_factory(factory: Any, what: str, parameters: dict[str, Any]) -> Any:
     """Call a plugin's function, naming a wrong parameter or whatever else went wrong."""
     if not callable(factory):
         if parameters:
@@ -60,10 +60,10 @@ def _call(factory: Any, what: str, parameters: dict[str, Any]) -> Any:
         ) from error
 
 
-def _model(factory: Any, name: str, parameters: dict[str, Any]) -> "Model":
+def built_model(factory: Any, name: str, parameters: dict[str, Any]) -> "Model":
     from wcmdp.model import Model
 
-    model = _call(factory, f"problem {name!r}", parameters)
+    model = call_factory(factory, f"problem {name!r}", parameters)
     if not isinstance(model, Model):
         raise ModelError(f"problem {name!r} gave a {type(model).__name__}, not a wcmdp.Model")
     return model
@@ -71,7 +71,7 @@ def _model(factory: Any, name: str, parameters: dict[str, Any]) -> "Model":
 
 def problems() -> list[str]:
     """Return the names of the installed problems, without importing any."""
-    return list(_entries("problem"))
+    return list(entries_of("problem"))
 
 
 def problem(name: str, /, **parameters: Any) -> "Model":
@@ -83,4 +83,4 @@ def problem(name: str, /, **parameters: Any) -> "Model":
     >>> len(wcmdp.problem("rmab/random", states=5, seed=1).states)
     5
     """
-    return _model(_load("problem", name), name, parameters)
+    return built_model(load_entry("problem", name), name, parameters)

@@ -9,7 +9,7 @@ import wcmdp
 from tests import oracles
 from tests.cases import bandits, crowds, still
 from wcmdp import InfeasibleError, Resource, round_plan
-from wcmdp.model._population import Population
+from wcmdp.layout import Population
 from wcmdp.rounding._general import GeneralRounding
 from wcmdp.rounding._rounder import Rounder
 from wcmdp.rounding._switch import Switch

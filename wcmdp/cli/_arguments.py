@@ -57,7 +57,7 @@ def _pairs(entries: list[str] | None, flag: str) -> dict[str, Any]:
 
 def solver_of(name: str, options: list[str] | None) -> "wcmdp.Solver":
     """Read ``--solver``, and fail at once if it is not installed."""
-    from wcmdp.lp._solver import backend
+    from wcmdp.solvers import backend
 
     solver = wcmdp.Solver(name, _pairs(options, "--solver-option"))
     backend(solver)
@@ -92,15 +92,15 @@ def _from_script(path: Path, name: str) -> Any:
 
 def model_of(problem: str, settings: list[str] | None) -> "wcmdp.Model":
     """Read PROBLEM and ``--set``."""
-    from wcmdp.registry import _model
+    from wcmdp.registry import built_model
 
     parameters = _pairs(settings, "--set")
     script, _, name = (f"{problem}:" if problem.endswith(".py") else problem).rpartition(":")
     if script.endswith(".py"):
-        return _model(_from_script(Path(script), name), problem, parameters)
+        return built_model(_from_script(Path(script), name), problem, parameters)
     is_file = Path(problem).suffix.lower() in (".json", ".npz") or Path(problem).is_file()
     if is_file and problem not in wcmdp.problems():
-        return _model(wcmdp.load(problem), problem, parameters)
+        return built_model(wcmdp.load(problem), problem, parameters)
     return wcmdp.problem(problem, **parameters)
 
 

@@ -39,11 +39,13 @@ def _sizes(text: str) -> list[int]:
 
 def _policy(name: str, offered: dict[str, Any]) -> Any:
     """Build a policy with those of the command's settings that it takes."""
-    from wcmdp.registry import _call, _load
+    from wcmdp.registry import call_factory, load_entry
 
-    factory = _load("policy", name)
+    factory = load_entry("policy", name)
     takes = inspect.signature(factory).parameters if callable(factory) else ()
-    return _call(factory, f"policy {name!r}", {k: v for k, v in offered.items() if k in takes})
+    return call_factory(
+        factory, f"policy {name!r}", {k: v for k, v in offered.items() if k in takes}
+    )
 
 
 @contextmanager
@@ -110,7 +112,7 @@ def compare(
     """Simulate policies, and print each one's gain and its share of the upper bound."""
     import attrs
 
-    from wcmdp.simulation._comparison import render
+    from wcmdp.simulation import render
 
     if plot is not None and plot.suffix[1:].lower() not in _FIGURES:
         raise wcmdp.ModelError(f"cannot write {plot}: a figure's name ends in .png, .svg or .pdf")

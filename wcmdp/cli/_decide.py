@@ -43,7 +43,7 @@ def decide(
 ) -> None:
     """Read each arm's state, and write the action that LP-update gives it."""
     from wcmdp._display import number, table
-    from wcmdp.io._arms_table import read_arms, write_actions
+    from wcmdp.io import read_arms, write_actions
 
     if output is not None:
         check_writable(output)

@@ -90,13 +90,13 @@ def export(
 
 
 def _described(kind: str) -> list[dict[str, Any]]:
-    from wcmdp.registry import _entries, _load
+    from wcmdp.registry import entries_of, load_entry
 
     found = []
-    for name in _entries(kind):
+    for name in entries_of(kind):
         entry: dict[str, Any] = {"name": name, "summary": "", "parameters": [], "error": None}
         try:
-            factory = _load(kind, name)
+            factory = load_entry(kind, name)
         except wcmdp.WcmdpError as error:
             entry["error"] = str(error)
         else:

@@ -12,12 +12,10 @@ from wcmdp._display import Printable, number
 from wcmdp._errors import NotApplicableError
 from wcmdp.exact._markov import discounted, gain_and_bias
 from wcmdp.exact._space import Space
-from wcmdp.lp._relaxed import start_counts
+from wcmdp.layout import population_of
 from wcmdp.model import Model
-from wcmdp.model._population import population_of
-from wcmdp.policies._controller import check
-from wcmdp.policies._engine import Engine
-from wcmdp.policies._foreign import engine_of, name_of
+from wcmdp.planning import start_counts
+from wcmdp.policies import Engine, check, engine_of, name_of
 
 
 @attrs.frozen(eq=False, repr=False)

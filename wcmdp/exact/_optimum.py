@@ -10,12 +10,11 @@ from wcmdp.exact._choices import Choices
 from wcmdp.exact._evaluate import Evaluation
 from wcmdp.exact._markov import discounted, gain_and_bias
 from wcmdp.exact._space import Space, too_large
-from wcmdp.lp._relaxed import start_counts
+from wcmdp.layout import Population, population_of
 from wcmdp.model import Model
-from wcmdp.model._population import Population, population_of
-from wcmdp.policies import Policy
-from wcmdp.policies._engine import Engine
-from wcmdp.rounding._whole import best_allocation
+from wcmdp.planning import start_counts
+from wcmdp.policies import Engine, Policy
+from wcmdp.rounding import best_allocation
 
 _MAX_TABLE = 50_000_000
 
@@ -28,7 +27,7 @@ class _Table(Policy):
     sizes: tuple[int, ...]
     name = "exact optimum"
 
-    def _engine(self, population: Population, rng: np.random.Generator) -> Engine:
+    def start_engine(self, population: Population, rng: np.random.Generator) -> Engine:
         shape = (population.deadline or 1, *population.flat.allowed.shape)
         if tuple(population.sizes) != self.sizes or shape != self.allocations[:, 0].shape:
             raise NotApplicableError(

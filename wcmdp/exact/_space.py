@@ -9,7 +9,7 @@ from scipy import sparse, special
 
 from wcmdp._arrays import Array
 from wcmdp._errors import TooLargeError
-from wcmdp.model._population import Population
+from wcmdp.layout import Population
 
 MAX_COUNTS = 6000
 MAX_ARMS = 500

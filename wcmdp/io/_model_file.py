@@ -14,8 +14,8 @@ from wcmdp._errors import ModelError, TooLargeError
 from wcmdp._files import PathLike, replacing
 from wcmdp.io._document import check_format, from_document, to_document
 from wcmdp.io._text import decode, read_bytes
+from wcmdp.layout import flat_of
 from wcmdp.model import Model
-from wcmdp.model._model import flat_of
 
 MAX_BYTES = 2_000_000_000
 _MAX_JSON_NUMBERS = 20_000_000

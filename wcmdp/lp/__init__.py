@@ -1,5 +1,19 @@
 """The linear programs as plain Pyomo models, to print, export or extend."""
 
-from wcmdp.lp._public import finite_horizon, steady_state
+from importlib import import_module
+from typing import TYPE_CHECKING
 
-__all__ = ["finite_horizon", "steady_state"]
+from wcmdp.lp._finite_horizon import write_horizon
+from wcmdp.lp._steady_state import write_steady
+
+__all__ = ["finite_horizon", "steady_state", "write_horizon", "write_steady"]
+
+if TYPE_CHECKING:
+    from wcmdp.planning import finite_horizon, steady_state
+else:
+
+    def __getattr__(name: str) -> object:
+        # These two read a user's arguments, which may take a solve, so they live a layer above.
+        if name in ("finite_horizon", "steady_state"):
+            return getattr(import_module("wcmdp.planning"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

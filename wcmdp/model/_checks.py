@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from wcmdp._arrays import Array, floats
 from wcmdp._errors import ModelError, suggestion
@@ -63,7 +64,11 @@ def check_every_state_acts(allowed: Array, kernel: Any, labels: Labels) -> None:
     """Refuse a state with no action, unless it is one that its type lacks and never enters."""
     idle: Array = ~np.logical_or.reduce(allowed, axis=1)
     if labels.types and idle.any():
-        entered = (kernel.sum(axis=0) > 0).reshape(idle.shape)
+        taken = np.flatnonzero(allowed)
+        by_type = sparse.csr_array(
+            (np.ones(len(taken)), (taken // allowed[0].size, taken)), (len(allowed), allowed.size)
+        )
+        entered = sparse.csr_array(by_type @ kernel).toarray() > 0
         idle &= entered | idle.all(axis=1, keepdims=True) | idle.all(axis=0)
     if idle.any():
         where = labels.state(*np.argwhere(idle)[0])

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from wcmdp._arrays import Array
 from wcmdp._errors import ModelError, suggestion
-from wcmdp.model._model import Model, flat_of
+from wcmdp.model._model import Model, checked_model
 from wcmdp.model._objective import Deadline, Objective
 from wcmdp.model._resource import Resource
 
@@ -38,7 +38,7 @@ def combine(
         disagree.
     """
     members = list(models.values() if isinstance(models, Mapping) else models)
-    if not members or any(flat_of(member).labels.types for member in members):
+    if not members or any(checked_model(member).types for member in members):
         raise ModelError("combine needs one or more models, each of a single type")
     states = _union(member.states for member in members)
     actions = _union(member.actions for member in members)
@@ -106,8 +106,10 @@ def _spread(
 
 
 def _use(member: Model, name: str) -> Any:
-    flat = flat_of(member)
-    return flat.use[flat.resources.index(name)] if name in flat.resources else 0
+    for entry in member.resources:
+        if entry.name == name:
+            return entry.consumption.reshape(len(member.actions), -1)
+    return 0
 
 
 def _shared_objective(members: list[Model]) -> Objective:

@@ -10,12 +10,12 @@ from scipy import sparse
 
 from wcmdp._arrays import Array, floats, read_only
 from wcmdp._errors import ModelError, suggestion
-from wcmdp.model import _checks, _transitions
-from wcmdp.model._flat import Flat, block_kernel, to_cells
 from wcmdp.model._labels import Labels, names
 from wcmdp.model._objective import Average, Deadline, Objective
-from wcmdp.model._resource import SIGNS, Resource
+from wcmdp.model._resource import Resource
 from wcmdp.model._value import Value
+
+from . import _checks, _transitions
 
 
 @attrs.frozen(eq=False, init=False, repr=False, slots=False)
@@ -112,11 +112,11 @@ class Model(Value):
         earned = _checks.by_action_and_state(earned, "rewards", labels)
         mask = _checks.mask(allowed, labels)
         _transitions.check_and_rescale(rows, mask, labels)
-        kernel = block_kernel(rows, mask)
-        _checks.check_every_state_acts(mask, kernel, labels)
+        _checks.check_every_state_acts(mask, rows, labels)
         goal = _checked_objective(objective, initial, labels)
         budgets = _checks.resource_list(resources)
-        use = np.array([_checks.consumption(entry, goal, labels) for entry in budgets])
+        for entry in budgets:
+            _checks.consumption(entry, goal, labels)
         parts = _checks.type_shares(shares, kinds) if kinds else None
         start = None
         if initial is not None:
@@ -143,15 +143,6 @@ class Model(Value):
             goal,
             None if start is None else public(start),
             None if name is None else str(name),
-        )
-        self.__dict__["_flat"] = Flat(
-            labels,
-            kernel,
-            to_cells(earned * mask),
-            to_cells(use.reshape(-1, *labels.shape) * mask),
-            to_cells(mask),
-            np.array([SIGNS[entry.sense] for entry in budgets], dtype=int),
-            tuple(entry.name for entry in budgets),
         )
 
     def replace(self, **changes: Any) -> "Model":
@@ -202,9 +193,9 @@ def _checked_objective(objective: Objective | None, initial: object, labels: Lab
     return objective
 
 
-def flat_of(model: Model) -> Flat:
-    """Return the model's numbers in the algorithms' layout."""
+def checked_model(model: Model) -> Model:
+    """Refuse anything but a model."""
     if not isinstance(model, Model):
         hint = "; for a named problem, use wcmdp.problem(name)" if isinstance(model, str) else ""
         raise ModelError(f"expected a wcmdp.Model, not {type(model).__name__}{hint}")
-    return model.__dict__["_flat"]
+    return model

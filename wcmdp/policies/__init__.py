@@ -1,7 +1,9 @@
 """Turning observed states into actions."""
 
+from wcmdp.policies._adapter import engine_of, name_of
 from wcmdp.policies._contract import Policy
-from wcmdp.policies._controller import Controller
+from wcmdp.policies._controller import Controller, check, checked_allocation
+from wcmdp.policies._engine import Engine
 from wcmdp.policies._ftva import FTVA
 from wcmdp.policies._id import IDPolicy
 from wcmdp.policies._lp_priority import LPPriority
@@ -13,6 +15,7 @@ from wcmdp.policies._random import RandomPolicy
 __all__ = [
     "FTVA",
     "Controller",
+    "Engine",
     "IDPolicy",
     "LPPriority",
     "LPUpdate",
@@ -20,4 +23,8 @@ __all__ = [
     "Policy",
     "PriorityPolicy",
     "RandomPolicy",
+    "check",
+    "checked_allocation",
+    "engine_of",
+    "name_of",
 ]

@@ -7,10 +7,8 @@ from numpy.typing import ArrayLike
 
 from wcmdp._arrays import Array, Seed, generator
 from wcmdp._errors import ModelError, PolicyError
-from wcmdp.model import Model
-from wcmdp.model._labels import indices
-from wcmdp.model._model import flat_of
-from wcmdp.model._population import Population
+from wcmdp.layout import Population, flat_of
+from wcmdp.model import Model, indices
 from wcmdp.policies._controller import Controller, checked_allocation
 from wcmdp.policies._engine import Engine
 
@@ -55,16 +53,16 @@ class Policy:
         """
         names = flat_of(model).labels.types
         if types is None:
-            return Controller(self._engine(Population(model, arms), generator(seed)))
+            return Controller(self.start_engine(Population(model, arms), generator(seed)))
         if names is None:
             raise ModelError("types= was given, but the model's arms are all alike")
         kinds = indices(types, names, "type")
         if len(kinds) != arms:
             raise ModelError(f"got {len(kinds)} types for {arms} arms; give one per arm")
         population = Population(model, arms, np.bincount(kinds, minlength=len(names)))
-        return Controller(self._engine(population, generator(seed)), kinds)
+        return Controller(self.start_engine(population, generator(seed)), kinds)
 
-    def _engine(self, population: Population, rng: np.random.Generator) -> Engine:
+    def start_engine(self, population: Population, rng: np.random.Generator) -> Engine:
         return _Deciding(self, population, rng)
 
 

@@ -7,9 +7,8 @@ from numpy.typing import ArrayLike
 
 from wcmdp._arrays import Array, floats, whole_number
 from wcmdp._errors import ModelError, PolicyError
-from wcmdp.model import Model
-from wcmdp.model._labels import indices
-from wcmdp.model._population import Population
+from wcmdp.layout import Population
+from wcmdp.model import Model, indices
 from wcmdp.policies._engine import Engine
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from wcmdp._arrays import Array, rank_within
 from wcmdp._errors import NotApplicableError
-from wcmdp.model._population import Population
+from wcmdp.layout import Population
 
 T = TypeVar("T")
 

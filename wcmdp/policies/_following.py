@@ -4,11 +4,11 @@ import numpy as np
 
 from wcmdp._arrays import Array, evenly_spread
 from wcmdp._sampling import Draws
-from wcmdp.lp._relaxed import relaxed
-from wcmdp.lp._solver import Solver
-from wcmdp.model._population import Population
+from wcmdp.layout import Population
+from wcmdp.planning import relaxed
 from wcmdp.policies._engine import ArmEngine, ByStage
-from wcmdp.rounding._queue import Queue
+from wcmdp.rounding import Queue
+from wcmdp.solvers import Solver
 
 
 class Following(ArmEngine):

@@ -5,11 +5,11 @@ import numpy as np
 
 from wcmdp._arrays import Array
 from wcmdp._sampling import Draws
-from wcmdp.lp._solver import HIGHS, Solver, as_solver
-from wcmdp.model._population import Population
+from wcmdp.layout import Population
 from wcmdp.policies._contract import Policy
 from wcmdp.policies._engine import Engine
 from wcmdp.policies._following import Following
+from wcmdp.solvers import HIGHS, Solver, as_solver
 
 
 @attrs.frozen
@@ -27,7 +27,7 @@ class FTVA(Policy):
 
     solver: Solver = attrs.field(default=HIGHS, converter=as_solver)
 
-    def _engine(self, population: Population, rng: np.random.Generator) -> Engine:
+    def start_engine(self, population: Population, rng: np.random.Generator) -> Engine:
         return _Twins(population, rng, self.solver)
 
 

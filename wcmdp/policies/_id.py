@@ -4,11 +4,11 @@ import attrs
 import numpy as np
 
 from wcmdp._arrays import Array
-from wcmdp.lp._solver import HIGHS, Solver, as_solver
-from wcmdp.model._population import Population
+from wcmdp.layout import Population
 from wcmdp.policies._contract import Policy
 from wcmdp.policies._engine import Engine
 from wcmdp.policies._following import Following
+from wcmdp.solvers import HIGHS, Solver, as_solver
 
 
 @attrs.frozen
@@ -28,7 +28,7 @@ class IDPolicy(Policy):
     solver: Solver = attrs.field(default=HIGHS, converter=as_solver)
     name = "ID"
 
-    def _engine(self, population: Population, rng: np.random.Generator) -> Engine:
+    def start_engine(self, population: Population, rng: np.random.Generator) -> Engine:
         return _ByOrder(population, rng, self.solver)
 
 

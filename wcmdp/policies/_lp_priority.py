@@ -4,13 +4,13 @@ import attrs
 import numpy as np
 
 from wcmdp._arrays import Array, read_only
-from wcmdp.lp._relaxed import relaxed
-from wcmdp.lp._solver import HIGHS, Solver, as_solver
+from wcmdp.layout import Population, fluid_of
 from wcmdp.model import Model
-from wcmdp.model._population import Population, fluid_of
+from wcmdp.planning import relaxed
 from wcmdp.policies._contract import Policy
 from wcmdp.policies._engine import Engine
 from wcmdp.policies._priority import Ranking
+from wcmdp.solvers import HIGHS, Solver, as_solver
 
 
 @attrs.frozen
@@ -43,7 +43,7 @@ class LPPriority(Policy):
         values -= values[flat.cheapest, np.arange(flat.cells)]
         return read_only(flat.public_pairs(np.where(flat.allowed, values, -np.inf)))
 
-    def _engine(self, population: Population, rng: np.random.Generator) -> Engine:
+    def start_engine(self, population: Population, rng: np.random.Generator) -> Engine:
         # Budgets limit the allocation themselves; charging their prices too would count twice.
         worth = relaxed(population, self.solver).bellman_worth
         return Ranking(population, rng, worth, self.solver, self.exact)

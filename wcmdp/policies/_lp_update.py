@@ -7,15 +7,12 @@ import numpy as np
 
 from wcmdp._arrays import Array, floats, whole_number
 from wcmdp._errors import InfeasibleError, ModelError
-from wcmdp.lp._decomposition import Method, checked_method
-from wcmdp.lp._plan import lookahead
-from wcmdp.lp._planner import Lookahead
-from wcmdp.lp._relaxed import relaxed
-from wcmdp.lp._solver import HIGHS, Solver, as_solver
-from wcmdp.model._population import Population
+from wcmdp.layout import Population
+from wcmdp.planning import Lookahead, Method, checked_method, lookahead, relaxed
 from wcmdp.policies._contract import Policy
 from wcmdp.policies._engine import ByStage, Engine, Remembered
-from wcmdp.rounding._rounder import Rounder
+from wcmdp.rounding import Rounder
+from wcmdp.solvers import HIGHS, Solver, as_solver
 
 
 def _horizon(value: int) -> int:
@@ -69,7 +66,7 @@ class LPUpdate(Policy):
             notes.append("no terminal value" if self.terminal is None else "own terminal value")
         return "LP-update" + f" ({', '.join(notes)})" * bool(notes)
 
-    def _engine(self, population: Population, rng: np.random.Generator) -> Engine:
+    def start_engine(self, population: Population, rng: np.random.Generator) -> Engine:
         return _Updating(self, population, rng)
 
 

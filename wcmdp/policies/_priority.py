@@ -9,18 +9,13 @@ from numpy.typing import ArrayLike
 
 from wcmdp._arrays import Array, floats
 from wcmdp._errors import PolicyError
-from wcmdp.lp._decomposition import Method
-from wcmdp.lp._planner import Lookahead
-from wcmdp.lp._problems import Horizon
-from wcmdp.lp._solver import HIGHS, Solver
-from wcmdp.model import Model
-from wcmdp.model._checks import by_action_and_state
-from wcmdp.model._population import Population
+from wcmdp.layout import Horizon, Population
+from wcmdp.model import Model, by_action_and_state
+from wcmdp.planning import Lookahead, one_step_method
 from wcmdp.policies._contract import Policy
 from wcmdp.policies._engine import ByStage, Engine, Remembered
-from wcmdp.rounding._general import GeneralRounding
-from wcmdp.rounding._switch import Switch
-from wcmdp.rounding._whole import best_allocation
+from wcmdp.rounding import GeneralRounding, Switch, best_allocation
+from wcmdp.solvers import HIGHS, Solver
 
 _EXACT_COUNTS = 1000  # An integer program for each of this many counts takes a few seconds.
 
@@ -37,7 +32,7 @@ class PriorityPolicy(Policy):
         """Return ``[action, state]``. Raise `NotApplicableError` for an unsuitable model."""
         raise PolicyError(f"{self.name} must define worth(model)")
 
-    def _engine(self, population: Population, rng: np.random.Generator) -> Engine:
+    def start_engine(self, population: Population, rng: np.random.Generator) -> Engine:
         flat, what = population.flat, f"the worth of policy {self.name!r}"
         given = by_action_and_state(floats(self.worth(population.model), what), what, flat.labels)
         worth = flat.private_pairs(given.reshape(flat.pair_shape))
@@ -75,7 +70,7 @@ class Ranking(Engine):
             return Remembered(exactly, population)
         valued = attrs.evolve(flat, rewards=worth * flat.allowed)
         problem = Horizon(valued, population.budgets(step), np.zeros(flat.cells))
-        method: Method = "decomposition" if flat.cells >= 400 else "flat"
+        method = one_step_method(flat)
         planner = Lookahead(problem, population.arms, self._solver, method, None)
         rounding = GeneralRounding(population, worth)
         return Remembered(

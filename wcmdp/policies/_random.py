@@ -5,10 +5,10 @@ import numpy as np
 
 from wcmdp._arrays import Array
 from wcmdp._sampling import Draws
-from wcmdp.model._population import Population
+from wcmdp.layout import Population
 from wcmdp.policies._contract import Policy
 from wcmdp.policies._engine import Engine
-from wcmdp.rounding._queue import Queue, tally
+from wcmdp.rounding import Queue, tally
 
 
 @attrs.frozen
@@ -17,7 +17,7 @@ class RandomPolicy(Policy):
 
     name = "random"
 
-    def _engine(self, population: Population, rng: np.random.Generator) -> Engine:
+    def start_engine(self, population: Population, rng: np.random.Generator) -> Engine:
         return _AtRandom(population, rng)
 
 

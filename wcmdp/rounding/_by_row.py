@@ -11,7 +11,7 @@ from operator import add, le, mul, sub
 import numpy as np
 
 from wcmdp._arrays import Array
-from wcmdp.model._population import Population
+from wcmdp.layout import Population
 from wcmdp.rounding._moves import Moves
 
 SNAP = 1e-6  # Arms. A plan this little under a whole number is one.

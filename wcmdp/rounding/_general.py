@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 
 from wcmdp._arrays import Array, evenly_spread, rank_within
-from wcmdp.model._population import Population
+from wcmdp.layout import Population
 from wcmdp.rounding._by_row import SNAP, ByRow
 from wcmdp.rounding._moves import Moves
 

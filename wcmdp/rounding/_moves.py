@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from wcmdp._arrays import Array
-from wcmdp.model._population import Population
+from wcmdp.layout import Population
 from wcmdp.rounding._whole import best_allocation
 
 

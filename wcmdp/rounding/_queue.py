@@ -3,7 +3,7 @@
 import numpy as np
 
 from wcmdp._arrays import Array, rank_within
-from wcmdp.model._population import Population
+from wcmdp.layout import Population
 from wcmdp.rounding._moves import Moves
 
 

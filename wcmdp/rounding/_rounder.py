@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from wcmdp._arrays import Array
-from wcmdp.model._population import Population
+from wcmdp.layout import Population
 from wcmdp.rounding._general import GeneralRounding
 from wcmdp.rounding._switch import Switch
 

@@ -6,8 +6,7 @@ from operator import sub
 import numpy as np
 
 from wcmdp._arrays import Array
-from wcmdp.model._flat import Flat
-from wcmdp.model._population import Population
+from wcmdp.layout import Flat, Population
 
 _SNAP = 1e-7  # Arms. A plan this close to a whole number is one.
 

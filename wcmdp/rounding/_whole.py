@@ -6,9 +6,8 @@ from scipy import sparse
 
 from wcmdp._arrays import Array, typical
 from wcmdp._errors import InfeasibleError, SolverError, listed
-from wcmdp.lp._highs import solve_whole
-from wcmdp.lp._program import Program
-from wcmdp.model._population import Population
+from wcmdp.layout import Population
+from wcmdp.solvers import Program, solve_whole
 
 
 def best_allocation(

@@ -1,8 +1,8 @@
 """Judging a policy by sampling."""
 
-from wcmdp.simulation._compare import compare
-from wcmdp.simulation._comparison import Comparison, Skipped
-from wcmdp.simulation._horizon import HorizonChoice, choose_horizon
+from wcmdp.simulation._choose_horizon import HorizonChoice, choose_horizon
+from wcmdp.simulation._compare import compare, several
+from wcmdp.simulation._results_table import Comparison, Skipped, render
 from wcmdp.simulation._run import Estimate, Run, Trace
 from wcmdp.simulation._simulate import simulate
 
@@ -15,5 +15,7 @@ __all__ = [
     "Trace",
     "choose_horizon",
     "compare",
+    "render",
+    "several",
     "simulate",
 ]

@@ -9,10 +9,9 @@ import numpy as np
 from wcmdp._arrays import Array
 from wcmdp._errors import PolicyError, TooLargeError
 from wcmdp._sampling import Draws, spreading
-from wcmdp.lp._relaxed import relaxed, start_counts
-from wcmdp.policies._engine import Engine
-from wcmdp.policies._foreign import engine_of
-from wcmdp.rounding._queue import tally
+from wcmdp.planning import relaxed, start_counts
+from wcmdp.policies import Engine, engine_of
+from wcmdp.rounding import tally
 from wcmdp.simulation._study import Study
 
 MAX_TRACKED = 50_000_000

@@ -11,12 +11,11 @@ from numpy.typing import ArrayLike
 from wcmdp._arrays import Seed, seed_sequence
 from wcmdp._errors import ModelError, NotApplicableError, TooLargeError, WcmdpError, WcmdpWarning
 from wcmdp.model import Model
-from wcmdp.policies import FTVA, IDPolicy, LPPriority, LPUpdate
-from wcmdp.policies._foreign import name_of
-from wcmdp.simulation._comparison import Comparison, Skipped, label
+from wcmdp.policies import FTVA, IDPolicy, LPPriority, LPUpdate, name_of
+from wcmdp.simulation._results_table import Comparison, Skipped, label
 from wcmdp.simulation._simulate import summarise
 from wcmdp.simulation._study import Study
-from wcmdp.simulation._tasks import Task, run_tasks
+from wcmdp.simulation._workers import Task, run_tasks
 
 
 def several(given: Any, what: str) -> tuple[Any, ...]:

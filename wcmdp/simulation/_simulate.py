@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wcmdp._arrays import Array, Seed, read_only, seed_sequence
-from wcmdp.lp._relaxed import relaxed
 from wcmdp.model import Model
-from wcmdp.policies._foreign import name_of
+from wcmdp.planning import relaxed
+from wcmdp.policies import name_of
 from wcmdp.simulation._block import Outcome
 from wcmdp.simulation._run import Estimate, Run, Trace
 from wcmdp.simulation._study import Study
-from wcmdp.simulation._tasks import Task, run_tasks
+from wcmdp.simulation._workers import Task, run_tasks
 
 
 def simulate(

@@ -9,8 +9,8 @@ import numpy as np
 
 from wcmdp._arrays import Array, whole_number
 from wcmdp._errors import ModelError, TooLargeError, WcmdpWarning
+from wcmdp.layout import Population, population_of
 from wcmdp.model import Model
-from wcmdp.model._population import Population, population_of
 
 MAX_RECORDED = 100_000_000
 

@@ -5,13 +5,12 @@ from numpy.typing import ArrayLike
 
 from wcmdp._arrays import Array
 from wcmdp._errors import InfeasibleError
-from wcmdp.lp._relaxation import Relaxation, relax
-from wcmdp.lp._solver import SolverLike
-from wcmdp.model import Model
-from wcmdp.model._checks import by_state
-from wcmdp.model._population import Fluid
+from wcmdp.layout import Fluid
+from wcmdp.model import Model, by_state
+from wcmdp.planning import Relaxation, relax
 from wcmdp.policies import LPUpdate
 from wcmdp.simulation import simulate
+from wcmdp.solvers import SolverLike
 from wcmdp.testing._support import as_failure, require, reward_size
 
 _TOLERANCE = 1e-6

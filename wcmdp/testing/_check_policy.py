@@ -11,10 +11,9 @@ from numpy.typing import ArrayLike
 
 from wcmdp._arrays import Array
 from wcmdp._errors import NotApplicableError
+from wcmdp.layout import Population
 from wcmdp.model import Model, Resource
-from wcmdp.model._population import Population
-from wcmdp.policies._controller import checked_allocation
-from wcmdp.policies._foreign import name_of
+from wcmdp.policies import checked_allocation, name_of
 from wcmdp.rounding import round_plan
 from wcmdp.simulation import simulate
 from wcmdp.testing._strategies import models, plans, populations

@@ -4,11 +4,10 @@ import numpy as np
 from hypothesis import strategies as st
 
 from wcmdp._errors import InfeasibleError
-from wcmdp.lp._plan import plan
-from wcmdp.lp._relaxation import relax
-from wcmdp.lp._solver import SolverLike
+from wcmdp.layout import Fluid
 from wcmdp.model import Model, Resource
-from wcmdp.model._population import Fluid
+from wcmdp.planning import plan, relax
+from wcmdp.solvers import SolverLike
 from wcmdp.testing._check_model import check_course, check_relaxation
 from wcmdp.testing._strategies import models, populations
 from wcmdp.testing._support import as_failure, for_all, require, reward_size

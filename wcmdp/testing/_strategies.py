@@ -11,11 +11,10 @@ from scipy import sparse
 
 from wcmdp._arrays import Array
 from wcmdp._errors import InfeasibleError
-from wcmdp.lp._plan import plan
+from wcmdp.layout import Population, flat_of, fluid_of
 from wcmdp.model import Average, Model, Resource
-from wcmdp.model._model import flat_of
-from wcmdp.model._population import Population, fluid_of
-from wcmdp.rounding._whole import best_allocation
+from wcmdp.planning import plan
+from wcmdp.rounding import best_allocation
 
 # Hypothesis picks each case's kind; a seeded generator fills in its numbers.
 _generators = st.integers(0, 2**32 - 1).map(np.random.default_rng)

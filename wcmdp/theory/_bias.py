@@ -7,12 +7,10 @@ from numpy.typing import ArrayLike
 
 from wcmdp._arrays import Array, read_only
 from wcmdp._errors import ModelError, NotApplicableError
-from wcmdp.lp._horizon import solve_horizon
-from wcmdp.lp._plan import lookahead, shares_of
-from wcmdp.lp._relaxed import relaxed
-from wcmdp.lp._solver import SolverLike, as_solver
+from wcmdp.layout import fluid_of
 from wcmdp.model import Model
-from wcmdp.model._population import fluid_of
+from wcmdp.planning import lookahead, relaxed, shares_of, solve_horizon
+from wcmdp.solvers import SolverLike, as_solver
 
 _LONGEST = 2048
 

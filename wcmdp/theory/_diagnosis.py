@@ -6,11 +6,11 @@ from typing import Literal
 import attrs
 
 from wcmdp._display import Printable, number, table
-from wcmdp.lp._relaxed import relaxed
-from wcmdp.lp._solver import SolverLike, as_solver
+from wcmdp.layout import Fluid, fluid_of
 from wcmdp.model import Model
-from wcmdp.model._population import Fluid, fluid_of
-from wcmdp.rounding._switch import unit_costs
+from wcmdp.planning import relaxed
+from wcmdp.rounding import unit_costs
+from wcmdp.solvers import SolverLike, as_solver
 from wcmdp.theory._local import MAX_CELLS, Local, LocalRule, examine
 from wcmdp.theory._mixing import couples, mixing
 from wcmdp.theory._structure import Chain, affordable, chains, hazards

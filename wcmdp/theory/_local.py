@@ -7,11 +7,9 @@ from scipy import linalg
 
 from wcmdp._arrays import Array, floats, read_only
 from wcmdp._errors import ModelError
-from wcmdp.lp._bellman import priced
-from wcmdp.lp._pricing import gains
-from wcmdp.lp._problems import Steady
-from wcmdp.lp._relaxed import Relaxed
-from wcmdp.lp._storage import USED, ZERO
+from wcmdp.decomposition import gains, priced
+from wcmdp.layout import Steady
+from wcmdp.planning import USED, ZERO, Relaxed
 
 MAX_CELLS = 1500
 

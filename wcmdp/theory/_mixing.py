@@ -7,9 +7,8 @@ import numpy as np
 
 from wcmdp._arrays import Array, whole_number
 from wcmdp._errors import TooLargeError
+from wcmdp.layout import Flat, flat_of
 from wcmdp.model import Model
-from wcmdp.model._flat import Flat
-from wcmdp.model._model import flat_of
 
 MAX_WORK = 2 * 10**9
 _MAX_STEPS = 200

@@ -9,13 +9,9 @@ from scipy import sparse
 
 from wcmdp._arrays import Array
 from wcmdp._errors import InfeasibleError, listed
-from wcmdp.lp._problems import Steady
-from wcmdp.lp._relaxed import Relaxed
-from wcmdp.lp._solver import HIGHS
-from wcmdp.lp._steady import solve_steady
-from wcmdp.lp._storage import USED
-from wcmdp.model._flat import Flat
-from wcmdp.model._population import Fluid
+from wcmdp.layout import Flat, Fluid, Steady
+from wcmdp.planning import USED, Relaxed, solve_steady
+from wcmdp.solvers import HIGHS
 
 _MAX_PATTERNS = 1000
 _MAX_SOLVES = 20
