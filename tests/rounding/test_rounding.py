@@ -84,8 +84,8 @@ def test_the_three_cases_of_appendix_b1(pulls, expected):
 def test_one_plan_is_rounded_as_a_batch_is(case):
     model, counts, plan = case
     population = Population(model, counts.sum())
-    plan, counts = population.flat.private_pairs(plan), counts.reshape(-1)
-    rounding = GeneralRounding(population, population.flat.rewards)
+    plan, counts = population.layout.private_pairs(plan), counts.reshape(-1)
+    rounding = GeneralRounding(population, population.layout.rewards)
     batch = rounding.round(np.array([plan, plan]), np.array([counts, counts]), 0)
     assert np.array_equal(rounding.round(plan[None], counts[None], 0)[0], batch[0])
 

@@ -15,7 +15,7 @@ from scipy import sparse
 from wcmdp._arrays import Array, whole_number
 from wcmdp._errors import ModelError
 from wcmdp._progress import progress_bar
-from wcmdp.layout import Flat, unmet
+from wcmdp.layout import Layout, unmet
 from wcmdp.solvers import GrowingProgram, Program, price_range, violation
 
 _FEASIBLE = 1e-9
@@ -132,16 +132,16 @@ class _Master:
         return [(weights[at], self._details[at]) for at in np.flatnonzero(weights.any(1)).tolist()]
 
 
-def _shrinking(flat: Flat, success: float) -> float:
+def _shrinking(layout: Layout, success: float) -> float:
     """What to scale the box by, after a step that kept this share of its promise."""
-    if flat.kinds >= 1000:  # The dual is then smooth, so go by the parabola through that step.
+    if layout.types >= 1000:  # The dual is then smooth, so go by the parabola through that step.
         return max(0.5 / (1 - success), 0.2)
-    return 0.6 if flat.kinds > 1 else 0.9
+    return 0.6 if layout.types > 1 else 0.9
 
 
 def decompose(
     respond: Callable[[Array], Answer],
-    flat: Flat,
+    layout: Layout,
     budgets: Array,
     weights: Array,
     least: float,
@@ -154,7 +154,7 @@ def decompose(
     Rows count by their step's weight. No plan earns under ``least``, so a bound below that
     proves the budgets infeasible. Steps after the first may miss their budgets by ``leeway``.
     """
-    shape, signs = budgets.shape, np.tile(flat.signs, len(budgets))
+    shape, signs = budgets.shape, np.tile(layout.signs, len(budgets))
     amounts, (floor, ceiling) = (budgets * weights[:, None]).reshape(-1), price_range(signs)
     centre, box = (np.zeros(shape), 1.0) if start is None else start
     centre = centre.reshape(-1).clip(floor, ceiling)
@@ -188,9 +188,9 @@ def decompose(
             if at_edge and achieved >= 0.6 * promised - 1e-12:
                 box *= 2
             elif achieved < 0.1 * promised and promised > target:
-                box *= _shrinking(flat, achieved / promised)
+                box *= _shrinking(layout, achieved / promised)
             if bound < least - 1e-6 * (1 + abs(least)) or box > 1e12:
                 size = np.abs(centre).reshape(shape).max(axis=0)
-                raise unmet(flat, np.flatnonzero(size > 1e-3 * size.max()), "at every step")
+                raise unmet(layout, np.flatnonzero(size > 1e-3 * size.max()), "at every step")
     reach = max(np.abs(centre - origin).max(), box) / 2
     return Mixture(master.parts(), centre.reshape(shape), gap, float(np.clip(reach, 1e-4, 1)))

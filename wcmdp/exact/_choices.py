@@ -14,7 +14,7 @@ import attrs
 import numpy as np
 
 from wcmdp._arrays import Array
-from wcmdp.exact._space import Kind, Space, too_large, ways
+from wcmdp.exact._space import Space, TypeCounts, too_large, ways
 
 MAX_ACTIONS = 20_000_000
 MAX_SPLITS = 20_000
@@ -23,7 +23,7 @@ MAX_MATRICES = 150_000_000
 
 @attrs.frozen(eq=False)
 class _Split:
-    groups: list[tuple[int, int, int]]  # The kind's place, the action, and the number of arms.
+    groups: list[tuple[int, int, int]]  # The arm_type's place, the action, and the number of arms.
     states: Array  # One axis per group: the count state that the groups' counts add up to.
 
 
@@ -57,17 +57,19 @@ class Choices:
         self._open: tuple[int, list[tuple[Array, Array, Array]]] | None = None
 
     def _length(self, group: tuple[int, int, int]) -> int:
-        return ways(group[2], self.space.kinds[group[0]].states)
+        return ways(group[2], self.space.types[group[0]].states)
 
     def _possible_splits(self) -> list[list[tuple[int, int, int]]]:
-        population, kinds, flat = self._population, self.space.kinds, self._population.flat
-        if math.prod(ways(kind.arms, flat.actions) for kind in kinds) > MAX_SPLITS:
+        population, types, layout = self._population, self.space.types, self._population.layout
+        if math.prod(ways(arm_type.arms, layout.actions) for arm_type in types) > MAX_SPLITS:
             raise too_large(
                 population, f"they can share out the actions in over {MAX_SPLITS:,} ways"
             )
-        sizes = np.array(list(product(*(_sizes(kind.arms, flat.actions) for kind in kinds))))
+        sizes = np.array(
+            list(product(*(_sizes(arm_type.arms, layout.actions) for arm_type in types)))
+        )
         low, high = (
-            np.tensordot(sizes, [end(flat.use[:, :, k.cells], axis=2).T for k in kinds], axes=2)
+            np.tensordot(sizes, [end(layout.use[:, :, k.cells], axis=2).T for k in types], axes=2)
             for end in (np.min, np.max)
         )
         possible = np.zeros(len(sizes), dtype=bool)
@@ -83,13 +85,13 @@ class Choices:
         """``[next counts, counts]`` for each group, built up one arm at a time."""
         matrices = {}
         for at, action in {group[:2] for group in needed}:
-            kind, laws = self.space.kinds[at], np.ones((1, 1))
+            arm_type, laws = self.space.types[at], np.ones((1, 1))
             for arms in range(1, max(m for *own, m in needed if own == [at, action]) + 1):
-                counts = kind.counts[arms]
+                counts = arm_type.counts[arms]
                 state = (counts > 0).argmax(axis=1)
-                fewer = kind.rank(counts - np.eye(kind.states, dtype=int)[state])
-                laws = kind.add_arm(
-                    laws[:, fewer], arms - 1, kind.moves[action * kind.states + state]
+                fewer = arm_type.rank(counts - np.eye(arm_type.states, dtype=int)[state])
+                laws = arm_type.add_arm(
+                    laws[:, fewer], arms - 1, arm_type.moves[action * arm_type.states + state]
                 )
                 if (at, action, arms) in needed:
                     matrices[at, action, arms] = laws
@@ -97,28 +99,30 @@ class Choices:
 
     def _states(self, groups: list[tuple[int, int, int]]) -> Array:
         parts = []
-        for at, (kind, stride) in enumerate(zip(self.space.kinds, self.space.strides, strict=True)):
-            parts.append(stride * _joined(kind, [arms for own, _, arms in groups if own == at]))
+        for at, (arm_type, stride) in enumerate(
+            zip(self.space.types, self.space.strides, strict=True)
+        ):
+            parts.append(stride * _joined(arm_type, [arms for own, _, arms in groups if own == at]))
         return _outer_sum(parts).astype(np.int16)
 
     def _total(self, split: _Split, values: Array) -> Array:
         """The sum of ``values[action, cell]`` over the arms, for each action of the split."""
-        kinds = self.space.kinds
-        parts = [kinds[at].counts[m] @ values[a, kinds[at].cells] for at, a, m in split.groups]
+        types = self.space.types
+        parts = [types[at].counts[m] @ values[a, types[at].cells] for at, a, m in split.groups]
         return _outer_sum(parts).reshape(-1)
 
     def _feasible(self, step: int) -> list[tuple[Array, Array, Array]]:
         """For each split: the actions within the budgets, their count states and rewards."""
-        population, flat = self._population, self._population.flat
+        population, layout = self._population, self._population.layout
         if self._open is None or self._open[0] != population.stage(step):
             found, limits = [], population.limits(step, margin=0.5)
             for split in self._splits:
-                fine = self._total(split, 1.0 * ~flat.allowed) == 0
-                for use, least, most in zip(flat.use, *limits, strict=True):
+                fine = self._total(split, 1.0 * ~layout.allowed) == 0
+                for use, least, most in zip(layout.use, *limits, strict=True):
                     used = self._total(split, use)
                     fine &= (used >= least) & (used <= most)
                 chosen = np.flatnonzero(fine).astype(np.int32)
-                rewards = self._total(split, flat.rewards)[chosen] / population.arms
+                rewards = self._total(split, layout.rewards)[chosen] / population.arms
                 found.append((chosen, split.states.reshape(-1)[chosen], rewards))
             self._open = population.stage(step), found
         return self._open[1]
@@ -147,20 +151,20 @@ class Choices:
             np.maximum.at(scores, states[better], found[better])
             better = better[found[better] == scores[states[better]]]
             winners[0, states[better]], winners[1, states[better]] = at, chosen[better]
-        allocations = np.zeros((space.size, *self._population.flat.allowed.shape), dtype=np.int64)
+        allocations = np.zeros((space.size, *self._population.layout.allowed.shape), dtype=np.int64)
         for at in np.unique(winners[0][winners[0] >= 0]):
             split, states = self._splits[at], np.flatnonzero(winners[0] == at)
             places = np.unravel_index(winners[1, states], split.states.shape)
             for (own, action, arms), place in zip(split.groups, places, strict=True):
-                kind = space.kinds[own]
-                allocations[states[:, None], action, kind.cells] = kind.counts[arms][place]
+                arm_type = space.types[own]
+                allocations[states[:, None], action, arm_type.cells] = arm_type.counts[arms][place]
         return scores, allocations
 
 
-def _joined(kind: Kind, sizes: list[int]) -> Array:
+def _joined(arm_type: TypeCounts, sizes: list[int]) -> Array:
     """With one axis per group of these sizes: the number of the sum of their counts."""
-    numbers, total = np.arange(len(kind.counts[sizes[0]])), sizes[0]
+    numbers, total = np.arange(len(arm_type.counts[sizes[0]])), sizes[0]
     for arms in sizes[1:]:
-        numbers = kind.rank(kind.counts[total][:, None] + kind.counts[arms])[numbers]
+        numbers = arm_type.rank(arm_type.counts[total][:, None] + arm_type.counts[arms])[numbers]
         total += arms
     return numbers

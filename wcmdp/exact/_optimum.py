@@ -28,7 +28,7 @@ class _Table(Policy):
     name = "exact optimum"
 
     def start_engine(self, population: Population, rng: np.random.Generator) -> Engine:
-        shape = (population.deadline or 1, *population.flat.allowed.shape)
+        shape = (population.deadline or 1, *population.layout.allowed.shape)
         if tuple(population.sizes) != self.sizes or shape != self.allocations[:, 0].shape:
             raise NotApplicableError(
                 f"this optimal policy is for {sum(self.sizes)} arms of the model it was computed on"
@@ -49,10 +49,12 @@ class _LookingUp(Engine):
 
 
 def _doomed(population: Population, counts: Array, step: int) -> InfeasibleError:
-    best_allocation(population, counts, step, population.flat.rewards)  # Raises if none exists now.
+    best_allocation(
+        population, counts, step, population.layout.rewards
+    )  # Raises if none exists now.
     return InfeasibleError(
         "from these states, every policy risks reaching states where no whole-arm action meets "
-        f"the budgets of {', '.join(map(repr, population.flat.resources))}"
+        f"the budgets of {', '.join(map(repr, population.layout.resources))}"
     )
 
 
@@ -86,10 +88,10 @@ def _iterate(choices: Choices) -> tuple[Array, Array]:
     alive = np.flatnonzero(~dead)
     if not len(alive):
         return values, allocations[None]
-    flat, gain, bias = population.flat, np.zeros(space.size), np.zeros(space.size)
-    span = np.ptp(flat.rewards[flat.allowed])
+    layout, gain, bias = population.layout, np.zeros(space.size), np.zeros(space.size)
+    span = np.ptp(layout.rewards[layout.allowed])
     # Rewards are centred, so that a large constant does not drown the comparisons.
-    centre = flat.rewards[flat.allowed].min()
+    centre = layout.rewards[layout.allowed].min()
     chain, changed = np.zeros((space.size, space.size)), alive
     for _ in range(200):
         chain[changed] = space.laws(allocations[changed])
@@ -159,7 +161,7 @@ def optimum(model: Model, arms: int, initial: ArrayLike | str | None = None) -> 
     """
     population = population_of(model, arms, initial)
     space, deadline = Space(population), population.deadline
-    if (deadline or 1) * space.size * population.flat.allowed.size > _MAX_TABLE:
+    if (deadline or 1) * space.size * population.layout.allowed.size > _MAX_TABLE:
         raise too_large(population, f"its policy would hold over {_MAX_TABLE:,} numbers")
     choices, start = Choices(space), start_counts(population)
     values, table = _iterate(choices) if deadline is None else _backward(choices, deadline)

@@ -28,17 +28,19 @@ def too_large(population: Population, why: str) -> TooLargeError:
     )
 
 
-class Kind:
+class TypeCounts:
     """The arms of one type. Counts of m arms are numbered in colexicographic order."""
 
-    def __init__(self, population: Population, kind: int) -> None:
-        flat = population.flat
-        self.arms = int(population.sizes[kind])
-        self.cells = kind * flat.states + np.flatnonzero(flat.by_type(flat.present)[kind])
+    def __init__(self, population: Population, arm_type: int) -> None:
+        layout = population.layout
+        self.arms = int(population.sizes[arm_type])
+        self.cells = arm_type * layout.states + np.flatnonzero(
+            layout.by_type(layout.present)[arm_type]
+        )
         self.states = len(self.cells)
-        rows = np.add.outer(np.arange(flat.actions) * flat.cells, self.cells).reshape(-1)
+        rows = np.add.outer(np.arange(layout.actions) * layout.cells, self.cells).reshape(-1)
         # [(action, state), next state]
-        self.moves = flat.kernel[rows][:, self.cells].toarray()
+        self.moves = layout.kernel[rows][:, self.cells].toarray()
         bars = np.arange(self.states - 1)[:, None]
         self._binomials = np.rint(special.comb(np.arange(self.arms + 1) + bars, bars + 1))
         self.counts = [np.zeros((1, self.states), dtype=np.int64)]  # By number of arms.
@@ -76,12 +78,12 @@ class Space:
     """All count states: the product over the types that have arms."""
 
     def __init__(self, population: Population) -> None:
-        self.population, flat = population, population.flat
+        self.population, layout = population, population.layout
         if population.arms > MAX_ARMS:
             raise too_large(population, f"the limit is {MAX_ARMS} arms")
-        kinds = np.flatnonzero(population.sizes).tolist()
-        states = flat.by_type(flat.present).sum(axis=1)
-        self.shape = tuple(ways(int(population.sizes[k]), int(states[k])) for k in kinds)
+        types = np.flatnonzero(population.sizes).tolist()
+        states = layout.by_type(layout.present).sum(axis=1)
+        self.shape = tuple(ways(int(population.sizes[k]), int(states[k])) for k in types)
         self.size = math.prod(self.shape)
         if self.size > MAX_COUNTS or states.max() > 200:
             amount = (
@@ -92,21 +94,23 @@ class Space:
                 f"they have {amount} count states, and the limits are {MAX_COUNTS:,} of those "
                 "and 200 states",
             )
-        self.kinds = [Kind(population, kind) for kind in kinds]
-        self.strides = [math.prod(self.shape[at + 1 :]) for at in range(len(kinds))]
+        self.types = [TypeCounts(population, arm_type) for arm_type in types]
+        self.strides = [math.prod(self.shape[at + 1 :]) for at in range(len(types))]
 
     @cached_property
     def counts(self) -> Array:
         """``[count state, cell]``."""
-        counts = np.zeros((self.size, self.population.flat.cells), dtype=np.int64)
-        for kind, stride, size in zip(self.kinds, self.strides, self.shape, strict=True):
-            counts[:, kind.cells] = kind.counts[-1][np.arange(self.size) // stride % size]
+        counts = np.zeros((self.size, self.population.layout.cells), dtype=np.int64)
+        for arm_type, stride, size in zip(self.types, self.strides, self.shape, strict=True):
+            counts[:, arm_type.cells] = arm_type.counts[-1][np.arange(self.size) // stride % size]
         return counts
 
     def number(self, counts: Array) -> Any:
         """The count state of each ``[..., cell]``."""
-        parts = zip(self.kinds, self.strides, strict=True)
-        return sum(stride * kind.rank(counts[..., kind.cells]) for kind, stride in parts)
+        parts = zip(self.types, self.strides, strict=True)
+        return sum(
+            stride * arm_type.rank(counts[..., arm_type.cells]) for arm_type, stride in parts
+        )
 
     def laws(self, allocations: Array, mixing: Any = None) -> Array:
         """``[row, count state]``: where ``[row, action, cell]`` leads, or mixtures of its rows."""
@@ -115,8 +119,8 @@ class Space:
         for first in range(0, len(allocations), 128):
             part = allocations[first : first + 128]
             laws = np.ones((len(part), 1))
-            for kind in self.kinds:
-                laws = (laws[:, :, None] * kind.laws(part)[:, None]).reshape(len(part), -1)
+            for arm_type in self.types:
+                laws = (laws[:, :, None] * arm_type.laws(part)[:, None]).reshape(len(part), -1)
             weights = mixing[:, first : first + 128]
             rows = np.unique(weights.indices)
             mixed[rows] += weights[rows] @ laws
@@ -125,4 +129,4 @@ class Space:
     def rewards(self, allocations: Array) -> Array:
         """The reward per arm of each ``[..., action, cell]``."""
         population = self.population
-        return np.tensordot(allocations, population.flat.rewards, axes=2) / population.arms
+        return np.tensordot(allocations, population.layout.rewards, axes=2) / population.arms

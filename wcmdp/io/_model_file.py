@@ -14,7 +14,7 @@ from wcmdp._errors import ModelError, TooLargeError
 from wcmdp._files import PathLike, replacing
 from wcmdp.io._document import check_format, from_document, to_document
 from wcmdp.io._text import decode, read_bytes
-from wcmdp.layout import flat_of
+from wcmdp.layout import layout_of
 from wcmdp.model import Model
 
 MAX_BYTES = 2_000_000_000
@@ -26,11 +26,11 @@ def save(model: Model, path: PathLike) -> None:
 
     It loads back exactly. An existing file is replaced only once the new one is complete.
     """
-    flat, suffix = flat_of(model), Path(path).suffix.lower()
+    layout, suffix = layout_of(model), Path(path).suffix.lower()
     if suffix not in (".json", ".npz"):
         raise ModelError(f"cannot write {path}: a model file's name ends in .json or .npz")
     document = to_document(model)
-    numbers = getattr(model.transitions, "size", 5 * flat.kernel.nnz) + flat.use.size
+    numbers = getattr(model.transitions, "size", 5 * layout.kernel.nnz) + layout.use.size
     if numbers > (_MAX_JSON_NUMBERS if suffix == ".json" else MAX_BYTES / 16):
         raise TooLargeError(
             f"cannot write {path}: {numbers:,} numbers are too many; "

@@ -19,13 +19,13 @@ from wcmdp.model import SIGNS, Labels, Model, checked_model, consumption
 
 def to_cells(values: Array) -> Array:
     """``[..., type, action, state]`` to ``[..., action, cell]``."""
-    *lead, kinds, actions, states = values.shape
-    return np.ascontiguousarray(np.swapaxes(values, -3, -2)).reshape(*lead, actions, kinds * states)
+    *lead, types, actions, states = values.shape
+    return np.ascontiguousarray(np.swapaxes(values, -3, -2)).reshape(*lead, actions, types * states)
 
 
 def block_kernel(rows: Any, allowed: Array) -> Any:
     """Turn ``[(type, action, state), next state]`` into ``[(action, cell), next cell]``."""
-    kinds, actions, states = allowed.shape
+    types, actions, states = allowed.shape
     order = to_cells(np.arange(allowed.size).reshape(allowed.shape)).reshape(-1)
     moved = sparse.csr_array(rows)[order]
     lengths = np.diff(moved.indptr)
@@ -36,14 +36,14 @@ def block_kernel(rows: Any, allowed: Array) -> Any:
             moved.indices + np.repeat(offsets, lengths),
             moved.indptr,
         ),
-        shape=(allowed.size, kinds * states),
+        shape=(allowed.size, types * states),
     )
     kernel.eliminate_zeros()
     return kernel
 
 
 @attrs.frozen(eq=False, slots=False)
-class Flat:
+class Layout:
     """A model's numbers by cell. Forbidden pairs hold zeros."""
 
     labels: Labels
@@ -55,7 +55,7 @@ class Flat:
     resources: tuple[str, ...]
 
     @cached_property
-    def kinds(self) -> int:
+    def types(self) -> int:
         """The number of types."""
         return self.labels.shape[0]
 
@@ -72,7 +72,7 @@ class Flat:
     @cached_property
     def cells(self) -> int:
         """The number of cells."""
-        return self.kinds * self.states
+        return self.types * self.states
 
     @cached_property
     def present(self) -> Array:
@@ -119,7 +119,7 @@ class Flat:
 
     def by_type(self, values: Array) -> Array:
         """``[..., cell]`` to ``[..., type, state]``."""
-        return values.reshape(*values.shape[:-1], self.kinds, self.states)
+        return values.reshape(*values.shape[:-1], self.types, self.states)
 
     def public_states(self, values: Array) -> Array:
         """``[..., cell]`` to the public, read-only ``[..., (type,) state]``."""
@@ -139,10 +139,10 @@ class Flat:
         return to_cells(values) if self.labels.types else values
 
 
-_LAYOUTS: dict[int, Flat] = {}  # By the model's id, for as long as the model lives.
+_LAYOUTS: dict[int, Layout] = {}  # By the model's id, for as long as the model lives.
 
 
-def flat_of(model: Model) -> Flat:
+def layout_of(model: Model) -> Layout:
     """Return the model's numbers in the algorithms' layout."""
     if id(checked_model(model)) not in _LAYOUTS:
         labels = Labels(model.types, model.actions, model.states)
@@ -152,7 +152,7 @@ def flat_of(model: Model) -> Flat:
         else:
             rows = moves.reshape(-1, len(model.states))
         use = np.array([consumption(entry, model.objective, labels) for entry in model.resources])
-        _LAYOUTS[id(model)] = Flat(
+        _LAYOUTS[id(model)] = Layout(
             labels,
             block_kernel(rows, mask),
             to_cells(model.rewards * mask),

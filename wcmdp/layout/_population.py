@@ -7,7 +7,7 @@ import numpy as np
 
 from wcmdp._arrays import Array, apportion, evenly_spread, whole_number
 from wcmdp._errors import ModelError, TooLargeError
-from wcmdp.layout._cells import flat_of
+from wcmdp.layout._cells import layout_of
 from wcmdp.model import WORDS, Average, Deadline, Discounted, Model, amounts, by_state
 
 MAX_ARMS = 10**10
@@ -19,14 +19,14 @@ class Fluid:
     """A model with its types' shares, its start and its budgets per arm made definite."""
 
     def __init__(self, model: Model, arms: int | None = None) -> None:
-        self.model, self.flat = model, flat_of(model)
+        self.model, self.layout = model, layout_of(model)
         goal = model.objective
         self.average = isinstance(goal, Average)
         self.discount = goal.factor if isinstance(goal, Discounted) else 1.0
         self.deadline = goal.steps if isinstance(goal, Deadline) else None
-        self.terminal = np.zeros(self.flat.cells)
+        self.terminal = np.zeros(self.layout.cells)
         if isinstance(goal, Deadline) and goal.terminal is not None:
-            self.terminal = by_state(goal.terminal, "terminal", self.flat.labels).reshape(-1)
+            self.terminal = by_state(goal.terminal, "terminal", self.layout.labels).reshape(-1)
         self.shares = np.ones(1) if model.shares is None else model.shares
         self._budgets = _budgets_per_arm(model, arms)
         self.solved: dict[Any, Any] = {}  # Relaxations, shared by a policy and its judge.
@@ -71,12 +71,12 @@ class Population(Fluid):
         self.sizes = sizes
         self.shares = sizes / self.arms
         self._totals = self._budgets * self.arms
-        use = self.flat.use
+        use = self.layout.use
         # Sums of both signs cancel, so their error follows the terms and not the result.
         cancelling = np.minimum(use.max(axis=(1, 2)).clip(0), (-use).max(axis=(1, 2)).clip(0))
         self._slack = _TOLERANCE * (np.abs(self._totals) + self.arms * cancelling)
-        self._use = use.reshape(len(use), self.flat.allowed.size).T
-        self._forbidden = np.flatnonzero(~self.flat.allowed)
+        self._use = use.reshape(len(use), self.layout.allowed.size).T
+        self._forbidden = np.flatnonzero(~self.layout.allowed)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Population, (self.model, self.arms, self.sizes)
@@ -88,14 +88,14 @@ class Population(Fluid):
         return None if initial is None else self.place(initial) / self.arms
 
     @cached_property
-    def kinds(self) -> Array:
+    def arm_types(self) -> Array:
         """``[arm]``: each arm's type, where arms fill the types in order."""
         return np.repeat(np.arange(len(self.sizes)), self.sizes)
 
     def place(self, weights: Array) -> Array:
         """``[cell]``: whole arms, spread within each type in proportion to ``weights``."""
-        weights = weights.reshape(self.flat.kinds, self.flat.states)
-        if self.flat.kinds == 1:
+        weights = weights.reshape(self.layout.types, self.layout.states)
+        if self.layout.types == 1:
             return apportion(weights, self.sizes).reshape(-1)
         # Largest remainders would put every lone arm in the same state.
         edges = weights.cumsum(axis=1)
@@ -115,7 +115,7 @@ class Population(Fluid):
         whether its answer passes the check.
         """
         totals, slack = self._totals[self.stage(step)], margin * self._slack[self.stage(step)]
-        signs = self.flat.signs
+        signs = self.layout.signs
         return (
             np.where(signs <= 0, totals - slack, -np.inf),
             np.where(signs >= 0, totals + slack, np.inf),
@@ -127,7 +127,7 @@ class Population(Fluid):
 
     def fault(self, allocations: Array, counts: Array, step: int) -> tuple[int, str] | None:
         """Find the first of ``[row, action, cell]`` that is no valid action, and say why."""
-        labels = self.flat.labels
+        labels = self.layout.labels
         if allocations.min() < 0:
             row, action, cell = np.argwhere(allocations < 0)[0]
             what = f"a negative number of arms action {labels.actions[action]!r}"
@@ -140,7 +140,7 @@ class Population(Fluid):
         barred = allocations.reshape(len(allocations), -1)[:, self._forbidden]
         if barred.any():
             row, at = np.argwhere(barred)[0]
-            action, cell = divmod(self._forbidden[at], self.flat.cells)
+            action, cell = divmod(self._forbidden[at], self.layout.cells)
             what = f"action {labels.actions[action]!r} in {labels.cell(cell)}"
             return row, f"took {what}, which is not allowed"
         used, (least, most) = self.used(allocations), self.limits(step)
@@ -164,5 +164,5 @@ def fluid_of(model: Model, arms: int | None) -> Fluid:
 
 def population_of(model: Model, arms: int, initial: Any) -> Population:
     """The population that starts from ``initial``, or from where the model says."""
-    flat_of(model)
+    layout_of(model)
     return Population(model if initial is None else model.replace(initial=initial), arms)

@@ -7,7 +7,7 @@ import numpy as np
 
 from wcmdp._arrays import Array, typical
 from wcmdp._errors import InfeasibleError, TooLargeError, listed
-from wcmdp.layout._cells import Flat
+from wcmdp.layout._cells import Layout
 
 MAX_NONZEROS = 5_000_000
 
@@ -16,14 +16,14 @@ MAX_NONZEROS = 5_000_000
 class Steady:
     """The relaxation (5)."""
 
-    flat: Flat
+    layout: Layout
     budgets: Array  # [1, resource]
     shares: Array  # [type]
 
     def scaled(self) -> tuple["Steady", "Units"]:
         """The same problem with rewards and resources of order 1."""
-        units = Units.of(self.flat, np.zeros(self.flat.cells))
-        return Steady(units.flat, units.budgets(self.budgets), self.shares), units
+        units = Units.of(self.layout, np.zeros(self.layout.cells))
+        return Steady(units.layout, units.budgets(self.budgets), self.shares), units
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -34,7 +34,7 @@ class Horizon:
     mean, and it keeps the budgets on that mean.
     """
 
-    flat: Flat
+    layout: Layout
     budgets: Array  # [step, resource]
     terminal: Array  # [cell]
     discount: float = 1.0
@@ -55,17 +55,19 @@ class Horizon:
 
     def value(self, occupancy: Array) -> float:
         """The objective at ``[step, action, cell]``."""
-        earned = np.tensordot(occupancy, self.flat.rewards, axes=2) @ self.weights
-        last = self.terminal @ self.flat.advance(occupancy[-1])
+        earned = np.tensordot(occupancy, self.layout.rewards, axes=2) @ self.weights
+        last = self.terminal @ self.layout.advance(occupancy[-1])
         return float(earned + self.discount**self.steps * last)
 
     def scaled(self) -> tuple["Horizon", "Units"]:
         """The same problem with rewards and resources of order 1."""
-        terminal = (self.terminal - _middle(self.terminal[self.flat.present])) * self.flat.present
-        units = Units.of(self.flat, terminal)
+        terminal = (
+            self.terminal - _middle(self.terminal[self.layout.present])
+        ) * self.layout.present
+        units = Units.of(self.layout, terminal)
         budgets = units.budgets(self.budgets)
         return Horizon(
-            units.flat, budgets, terminal / units.reward, self.discount, self.tail
+            units.layout, budgets, terminal / units.reward, self.discount, self.tail
         ), units
 
 
@@ -77,24 +79,24 @@ def _middle(values: Array) -> float:
 class Units:
     """A change of units. Solvers' tolerances are absolute, and they drop extreme coefficients."""
 
-    flat: Flat  # In the new units.
+    layout: Layout  # In the new units.
     reward: float
     use: Array  # [resource]
 
     @staticmethod
-    def of(flat: Flat, terminal: Array) -> "Units":
+    def of(layout: Layout, terminal: Array) -> "Units":
         """Centre and scale the rewards, and scale each resource."""
-        rewards = (flat.rewards - _middle(flat.rewards[flat.allowed])) * flat.allowed
+        rewards = (layout.rewards - _middle(layout.rewards[layout.allowed])) * layout.allowed
         unit = typical(rewards if rewards.any() else terminal)
         unit = max(unit, 1e-6 * float(np.abs(terminal).max()))
-        use = flat.use / flat.use_units[:, None, None]
-        return Units(attrs.evolve(flat, rewards=rewards / unit, use=use), unit, flat.use_units)
+        use = layout.use / layout.use_units[:, None, None]
+        return Units(attrs.evolve(layout, rewards=rewards / unit, use=use), unit, layout.use_units)
 
     def budgets(self, budgets: Array) -> Array:
         """Scale budgets; one far out of reach is moved to just out of reach."""
-        reach = np.abs(self.flat.use).max(axis=(1, 2))
+        reach = np.abs(self.layout.use).max(axis=(1, 2))
         reach = np.where(reach > 0, 2 * reach, 1)
-        scaled = np.where(self.flat.use.any(axis=(1, 2)), budgets / self.use, np.sign(budgets))
+        scaled = np.where(self.layout.use.any(axis=(1, 2)), budgets / self.use, np.sign(budgets))
         return np.clip(scaled, -reach, reach)
 
     def prices(self, scaled: Array) -> Array:
@@ -102,25 +104,25 @@ class Units:
         return scaled * self.reward / self.use
 
 
-def nonzeros(flat: Flat, steps: int) -> int:
+def nonzeros(layout: Layout, steps: int) -> int:
     """The size of the matrix of a program over ``steps`` steps."""
-    return steps * int(flat.kernel.nnz + flat.allowed.sum() + np.count_nonzero(flat.use))
+    return steps * int(layout.kernel.nnz + layout.allowed.sum() + np.count_nonzero(layout.use))
 
 
-def check_size(flat: Flat, steps: int) -> None:
+def check_size(layout: Layout, steps: int) -> None:
     """Refuse a program too large to build."""
     # A Pyomo variable takes the memory of about five coefficients.
-    size = nonzeros(flat, steps) + 5 * steps * int(flat.allowed.sum())
+    size = nonzeros(layout, steps) + 5 * steps * int(layout.allowed.sum())
     if size > MAX_NONZEROS:
         raise TooLargeError(
-            f"the linear program over {steps:,} steps and {flat.cells:,} states has size "
+            f"the linear program over {steps:,} steps and {layout.cells:,} states has size "
             f"{size:,}, past the limit of {MAX_NONZEROS:,}; shorten the horizon, "
             "or use method='decomposition'"
         )
 
 
-def unmet(flat: Flat, resources: Array, when: str, reason: str = "") -> InfeasibleError:
+def unmet(layout: Layout, resources: Array, when: str, reason: str = "") -> InfeasibleError:
     """The error for budgets that cannot hold, alone or together."""
-    names = listed(flat.resources[k] for k in resources)
+    names = listed(layout.resources[k] for k in resources)
     what = f"budget of resource {names}" if len(resources) == 1 else f"budgets of {names} together"
     return InfeasibleError(f"no policy can meet the {what} {when}{reason}; loosen a budget")

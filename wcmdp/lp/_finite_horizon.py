@@ -15,9 +15,9 @@ from wcmdp.solvers import sums
 
 def write_horizon(problem: Horizon, start: Array) -> Any:
     """Rows come in the order ``start``, ``flow``, ``budget``, the last two by step."""
-    flat, steps, factor = problem.flat, problem.steps, problem.discount
-    check_size(flat, steps)
-    terms = Terms(flat)
+    layout, steps, factor = problem.layout, problem.steps, problem.discount
+    check_size(layout, steps)
+    terms = Terms(layout)
     lp = pyo.ConcreteModel("finite_horizon")
     lp.y = pyo.Var(
         [(t, *name) for t in range(steps) for name in terms.pair_names],
@@ -27,11 +27,11 @@ def write_horizon(problem: Horizon, start: Array) -> Any:
     y = [variables[t * width : (t + 1) * width] for t in range(steps)]
 
     earned = np.outer(problem.weights, terms.rewards)
-    earned[-1] += factor**steps * (problem.terminal[flat.present] @ terms.arriving)
+    earned[-1] += factor**steps * (problem.terminal[layout.present] @ terms.arriving)
     lp.reward = pyo.Objective(expr=sums(earned.reshape(1, -1), variables)[0], sense=pyo.maximize)
 
-    cells = [name if flat.labels.types else name[0] for name in terms.cell_names]
-    shares = dict(zip(cells, start[flat.present].tolist(), strict=True))
+    cells = [name if layout.labels.types else name[0] for name in terms.cell_names]
+    shares = dict(zip(cells, start[layout.present].tolist(), strict=True))
     lp.x = pyo.Param(cells, initialize=shares, mutable=True, domain=pyo.Reals)
     observed = zip(sums(terms.present, y[0]), lp.x.values(), strict=True)
     lp.start = constraints(cells, [row == share for row, share in observed])
@@ -45,7 +45,7 @@ def write_horizon(problem: Horizon, start: Array) -> Any:
         [row == 0 for t, move in enumerate(moves) for row in sums(move, y[t] + y[t + 1])],
     )
     lp.budget = constraints(
-        list(product(range(steps), flat.resources)),
-        [row for t in range(steps) for row in budget_rows(flat, terms, y[t], problem.budgets[t])],
+        list(product(range(steps), layout.resources)),
+        [row for t in range(steps) for row in budget_rows(layout, terms, y[t], problem.budgets[t])],
     )
     return lp

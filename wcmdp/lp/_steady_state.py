@@ -12,9 +12,9 @@ from wcmdp.solvers import sums
 
 def write_steady(problem: Steady) -> Any:
     """Rows come in the order ``flow``, ``mass``, ``budget``."""
-    flat = problem.flat
-    check_size(flat, 1)
-    terms = Terms(flat)
+    layout = problem.layout
+    check_size(layout, 1)
+    terms = Terms(layout)
     lp = pyo.ConcreteModel("steady_state")
     lp.y = pyo.Var(terms.pair_names, domain=pyo.NonNegativeReals)
     y = list(lp.y.values())
@@ -25,6 +25,6 @@ def write_steady(problem: Steady) -> Any:
     balance.eliminate_zeros()
     lp.flow = constraints(terms.cell_names, [row == 0 for row in sums(balance, y)])
     masses = zip(sums(terms.members, y), problem.shares.tolist(), strict=True)
-    lp.mass = constraints(flat.labels.types or ["all"], [row == share for row, share in masses])
-    lp.budget = constraints(flat.resources, budget_rows(flat, terms, y, problem.budgets[0]))
+    lp.mass = constraints(layout.labels.types or ["all"], [row == share for row, share in masses])
+    lp.budget = constraints(layout.resources, budget_rows(layout, terms, y, problem.budgets[0]))
     return lp

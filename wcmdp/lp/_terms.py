@@ -9,27 +9,27 @@ import pyomo.environ as pyo
 from scipy import sparse
 
 from wcmdp._arrays import Array
-from wcmdp.layout import Flat
+from wcmdp.layout import Layout
 from wcmdp.solvers import relation, sums
 
 
 class Terms:
     """A model's coefficients over its allowed (action, cell) pairs, and their names."""
 
-    def __init__(self, flat: Flat) -> None:
-        labels, pairs = flat.labels, np.flatnonzero(flat.allowed)
-        actions, cells = np.divmod(pairs, flat.cells)
+    def __init__(self, layout: Layout) -> None:
+        labels, pairs = layout.labels, np.flatnonzero(layout.allowed)
+        actions, cells = np.divmod(pairs, layout.cells)
         names = list(product(*filter(None, (labels.types, labels.states))))
-        self.cell_names = [names[cell] for cell in np.flatnonzero(flat.present)]
+        self.cell_names = [names[cell] for cell in np.flatnonzero(layout.present)]
         self.pair_names = [
             (*names[cell][:-1], labels.actions[action], names[cell][-1])
             for action, cell in zip(actions.tolist(), cells.tolist(), strict=True)
         ]
-        self.rewards = flat.rewards.reshape(-1)[pairs]
-        self.use = sparse.csr_array(flat.use.reshape(-1, flat.allowed.size)[:, pairs])
-        self.members = _indicator(cells // flat.states, flat.kinds)
-        self.present = _indicator(cells, flat.cells)[flat.present]
-        self.arriving = flat.kernel[pairs].T.tocsr()[flat.present]
+        self.rewards = layout.rewards.reshape(-1)[pairs]
+        self.use = sparse.csr_array(layout.use.reshape(-1, layout.allowed.size)[:, pairs])
+        self.members = _indicator(cells // layout.states, layout.types)
+        self.present = _indicator(cells, layout.cells)[layout.present]
+        self.arriving = layout.kernel[pairs].T.tocsr()[layout.present]
 
 
 def _indicator(groups: Array, count: int) -> Any:
@@ -42,5 +42,5 @@ def constraints(index: Sequence[Any], relations: Sequence[Any]) -> Any:
     return pyo.Constraint(keys, rule=dict(zip(keys, relations, strict=True)) or None)
 
 
-def budget_rows(flat: Flat, terms: Terms, y: Sequence[Any], budgets: Array) -> list[Any]:
-    return list(map(relation, sums(terms.use, y), flat.signs.tolist(), budgets.tolist()))
+def budget_rows(layout: Layout, terms: Terms, y: Sequence[Any], budgets: Array) -> list[Any]:
+    return list(map(relation, sums(terms.use, y), layout.signs.tolist(), budgets.tolist()))

@@ -38,12 +38,12 @@ def by_action_and_state(values: Array, what: str, labels: Labels, short: bool = 
 
 def by_state(values: Any, what: str, labels: Labels) -> Array:
     """Broadcast ``[state]`` or ``[type, state]`` to the latter."""
-    kinds, _, states = labels.shape
+    types, _, states = labels.shape
     found = floats(values, what)
-    if found.shape != (states,) and not (labels.types and found.shape == (kinds, states)):
-        typed = f" or [type, state] = {(kinds, states)}" if labels.types else ""
+    if found.shape != (states,) and not (labels.types and found.shape == (types, states)):
+        typed = f" or [type, state] = {(types, states)}" if labels.types else ""
         raise ModelError(f"{what}: got shape {found.shape}, expected [state] = {(states,)}{typed}")
-    full = np.broadcast_to(found, (kinds, states))
+    full = np.broadcast_to(found, (types, states))
     if not np.isfinite(found).all():
         at = np.argwhere(~np.isfinite(full))[0]
         raise ModelError(f"{what}: NaN or infinity for {labels.state(*at)}")
@@ -87,13 +87,13 @@ def _summing_to_one(values: Array, what: str) -> Array:
     return np.maximum(values, 0) / np.where(off > 1e-12, sums, 1)
 
 
-def type_shares(shares: Any, kinds: int) -> Array:
+def type_shares(shares: Any, types: int) -> Array:
     """Return each type's part of the population, equal by default."""
     if shares is None:
-        return np.full(kinds, 1 / kinds)
+        return np.full(types, 1 / types)
     found = floats(shares, "shares")
-    if found.shape != (kinds,) or not np.isfinite(found).all():
-        raise ModelError(f"shares must be {kinds} finite numbers, one per type, not {shares!r}")
+    if found.shape != (types,) or not np.isfinite(found).all():
+        raise ModelError(f"shares must be {types} finite numbers, one per type, not {shares!r}")
     return _summing_to_one(found, "shares")
 
 

@@ -50,14 +50,14 @@ def combine(
 
     def pairs(tables: Iterable[Any]) -> Array:
         full = np.zeros((len(members), len(actions), len(states)))
-        for kind, table in enumerate(tables):
-            full[kind][places[kind]] = table
+        for arm_type, table in enumerate(tables):
+            full[arm_type][places[arm_type]] = table
         return full
 
     def per_state(vectors: Iterable[Any]) -> Array:
         full = np.zeros((len(members), len(states)))
-        for kind, vector in enumerate(vectors):
-            full[kind, rows[kind]] = 0 if vector is None else vector
+        for arm_type, vector in enumerate(vectors):
+            full[arm_type, rows[arm_type]] = 0 if vector is None else vector
         return full
 
     starts = [member.initial for member in members]

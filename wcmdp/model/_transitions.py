@@ -124,14 +124,14 @@ def check_and_rescale(rows: Any, allowed: Array, labels: Labels) -> None:
 
 def frozen(rows: Any, labels: Labels) -> Any:
     """Put the rows back in the public layout, read-only."""
-    kinds, actions, states = labels.shape
+    types, actions, states = labels.shape
     if not sparse.issparse(rows):
-        dense = rows.reshape(kinds, actions, states, states)
+        dense = rows.reshape(types, actions, states, states)
         return read_only(dense if labels.types else dense[0])
     matrices = [rows[first : first + states] for first in range(0, rows.shape[0], states)]
     for matrix in matrices:
         matrix.sum_duplicates()
         for part in (matrix.data, matrix.indices, matrix.indptr):
             part.flags.writeable = False
-    per_type = tuple(tuple(matrices[k * actions : (k + 1) * actions]) for k in range(kinds))
+    per_type = tuple(tuple(matrices[k * actions : (k + 1) * actions]) for k in range(types))
     return per_type if labels.types else per_type[0]

@@ -21,26 +21,26 @@ def lifetime(fluid: Fluid) -> Horizon:
     Discounted budgets hold step by step at first, and on discounted average from the tail on.
     Any such split is a bound; more steps make it tighter and dearer.
     """
-    flat = fluid.flat
+    layout = fluid.layout
     if fluid.deadline is not None:
-        check_plan(flat, fluid.deadline)
-        return Horizon(flat, fluid.budgets(0, fluid.deadline), fluid.terminal)
+        check_plan(layout, fluid.deadline)
+        return Horizon(layout, fluid.budgets(0, fluid.deadline), fluid.terminal)
     affordable = min(
-        1_000_000 * flat.kinds // nonzeros(flat, 1), MAX_PLAN // 2 // flat.rewards.size
+        1_000_000 * layout.types // nonzeros(layout, 1), MAX_PLAN // 2 // layout.rewards.size
     )
     steps = max(min(math.ceil(math.log(1e-3, fluid.discount)), 20, affordable), 1)
-    return Horizon(flat, fluid.budgets(0, steps + 1), fluid.terminal, fluid.discount, tail=True)
+    return Horizon(layout, fluid.budgets(0, steps + 1), fluid.terminal, fluid.discount, tail=True)
 
 
 class Relaxed:
     """The solution, by step under a deadline and stationary otherwise."""
 
     def __init__(self, fluid: Fluid, solver: Solver, method: Method) -> None:
-        self.fluid, self.flat = fluid, fluid.flat
+        self.fluid, self.layout = fluid, fluid.layout
         self.path: Path
         if fluid.average:
             self.weights = np.ones(1)
-            steady = Steady(self.flat, fluid.budgets(0), fluid.shares)
+            steady = Steady(self.layout, fluid.budgets(0), fluid.shares)
             self.path = solve_steady(steady, solver, method)
         else:
             assert fluid.start is not None  # The model insists on it.
@@ -63,7 +63,7 @@ class Relaxed:
 
     def worth(self, step: int) -> Array:
         """``[action, cell]``: the reward plus the next state's storage, before any prices."""
-        return self.flat.rewards + self.fluid.discount * self.flat.expect(self.storage(step))
+        return self.layout.rewards + self.fluid.discount * self.layout.expect(self.storage(step))
 
     def rotated_cost(self, occupancy: Array) -> Array:
         """``g - r.y + lambda.x - lambda.Phi(y)`` for ``[..., action, cell]``."""
@@ -75,28 +75,28 @@ class Relaxed:
 
     @cached_property
     def _bellman_worth(self) -> Array:
-        flat, storage = self.flat, self.storage(0)
-        visited = self.mean.sum(axis=0) > USED * np.repeat(self.fluid.shares, flat.states)
-        if (visited | ~flat.present).all():
+        layout, storage = self.layout, self.storage(0)
+        visited = self.mean.sum(axis=0) > USED * np.repeat(self.fluid.shares, layout.states)
+        if (visited | ~layout.present).all():
             return self.worth(0)
-        rewards = priced(flat, self.path.prices[0])
-        net = rewards - np.repeat(gains(flat, rewards, storage), flat.states)
+        rewards = priced(layout, self.path.prices[0])
+        net = rewards - np.repeat(gains(layout, rewards, storage), layout.states)
         # A trap is infinitely bad; a floor far below all else keeps the numbers usable.
-        floor = -1e3 * flat.states * (np.ptp(net[flat.allowed]) + np.ptp(storage))
+        floor = -1e3 * layout.states * (np.ptp(net[layout.allowed]) + np.ptp(storage))
         values, _ = best_values(
-            flat,
+            layout,
             np.where(visited, -np.inf, net),
             ALMOST_ONE,
             stop=np.where(visited, storage, floor),
         )
-        return flat.rewards + flat.expect(values)
+        return layout.rewards + layout.expect(values)
 
     def choices(self, step: int) -> Array:
         """``[action, cell]``: the single-arm policy pi, uniform where y* has no arms."""
-        flat = self.flat
+        layout = self.layout
         occupancy = self.mean if self.fluid.deadline is None else self.path.occupancy[step]
-        occupancy = occupancy * (occupancy > 1e-12 * np.repeat(self.fluid.shares, flat.states))
-        weights = np.where(occupancy.any(axis=0), occupancy, flat.allowed | ~flat.present)
+        occupancy = occupancy * (occupancy > 1e-12 * np.repeat(self.fluid.shares, layout.states))
+        weights = np.where(occupancy.any(axis=0), occupancy, layout.allowed | ~layout.present)
         return weights / weights.sum(axis=0)
 
 

@@ -45,9 +45,9 @@ class RuleMaker:
     def rule(self, solution: Array) -> Rule | None:
         """Return None where the optimum is no vertex, or too ill-conditioned to extend."""
         held, session = self._held, self._held.session
-        flat, signs, basis = held.problem.flat, session.program.signs, session.basis()
+        layout, signs, basis = held.problem.layout, session.program.signs, session.basis()
         columns, tight = basis or self._face(solution)
-        rhs = np.repeat(session.rhs[:, None], flat.cells, axis=1)
+        rhs = np.repeat(session.rhs[:, None], layout.cells, axis=1)
         rhs[held.rows] = 0
         rhs[held.rows, held.cells] = 1
         chosen = self._matrix[:, columns]
@@ -72,7 +72,7 @@ class RuleMaker:
         exact[tight] = True
         region = np.vstack([shares, (spare * signs[:, None])[~exact], spare[exact], -spare[exact]])
         region = region[region.min(axis=1) < -_INSIDE] + _INSIDE
-        first = np.zeros((flat.allowed.size, flat.cells))
+        first = np.zeros((layout.allowed.size, layout.cells))
         place = columns - held.step * len(held.pairs)
         now = (place >= 0) & (place < len(held.pairs))
         first[held.pairs[place[now]]] = shares[now]

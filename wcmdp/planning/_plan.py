@@ -46,8 +46,8 @@ class Plan(Printable):
 
 def shares_of(fluid: Fluid, x: ArrayLike | str, what: str = "x") -> Array:
     """``[cell]``: a distribution over states as shares of the whole population."""
-    flat = fluid.flat
-    within, shares = distribution(x, what, flat.labels, flat.by_type(flat.present))
+    layout = fluid.layout
+    within, shares = distribution(x, what, layout.labels, layout.by_type(layout.present))
     return (within * (fluid.shares if shares is None else shares)[:, None]).reshape(-1)
 
 
@@ -55,21 +55,21 @@ def lookahead(
     fluid: Fluid, horizon: int | None, terminal: Terminal, solver: Solver, method: Method
 ) -> Horizon:
     """The problem over the next ``horizon`` steps, or the last ones before a deadline."""
-    flat, deadline = fluid.flat, fluid.deadline
+    layout, deadline = fluid.layout, fluid.deadline
     steps = whole_number((deadline or 10) if horizon is None else horizon, "horizon")
     if deadline is not None and steps > deadline:
         raise ModelError(f"the horizon of {steps} steps passes the deadline of {deadline}")
-    check_plan(flat, steps)
+    check_plan(layout, steps)
     if isinstance(terminal, str) and terminal != "storage":
         raise ModelError(f"terminal must be 'storage', None or values by state, not {terminal!r}")
     if terminal is not None and not isinstance(terminal, str):
-        values = by_state(terminal, "terminal", flat.labels).reshape(-1)
+        values = by_state(terminal, "terminal", layout.labels).reshape(-1)
     elif terminal is None or deadline is not None:
         values = fluid.terminal
     else:
         values = relaxed(fluid, solver, method).storage(0)
     first = 0 if deadline is None else deadline - steps
-    return Horizon(flat, fluid.budgets(first, steps), values, fluid.discount)
+    return Horizon(layout, fluid.budgets(first, steps), values, fluid.discount)
 
 
 def plan(
@@ -110,5 +110,5 @@ def plan(
     problem = lookahead(fluid, horizon, terminal, chosen, checked_method(method))
     path = solve_horizon(problem, start, chosen, method)
     return Plan(
-        path.value, read_only(fluid.flat.public_pairs(path.occupancy)), path.bound, path.gap
+        path.value, read_only(fluid.layout.public_pairs(path.occupancy)), path.bound, path.gap
     )

@@ -20,7 +20,7 @@ def steady_state(model: Model, *, arms: int | None = None) -> Any:
     For the bound under a deadline, see `finite_horizon`.
     """
     fluid = fluid_of(model, arms)
-    return write_steady(Steady(fluid.flat, fluid.budgets(0), fluid.shares))
+    return write_steady(Steady(fluid.layout, fluid.budgets(0), fluid.shares))
 
 
 def finite_horizon(

@@ -66,12 +66,12 @@ class Relaxation(Printable):
         It is at least 0 for every occupancy within the budgets, and 0 at the optimum.
         """
         solved, given = self._relaxed, floats(y, "y")
-        flat = solved.flat
+        layout = solved.layout
         if not solved.fluid.average:
             raise ModelError("the rotated cost is defined for the average objective only")
-        if given.shape[-len(flat.pair_shape) :] != flat.pair_shape:
-            raise ModelError(f"y: got shape {given.shape}, expected {flat.pair_shape}")
-        cost = solved.rotated_cost(flat.private_pairs(given))
+        if given.shape[-len(layout.pair_shape) :] != layout.pair_shape:
+            raise ModelError(f"y: got shape {given.shape}, expected {layout.pair_shape}")
+        cost = solved.rotated_cost(layout.private_pairs(given))
         return cost if cost.ndim else float(cost)
 
     def __str__(self) -> str:
@@ -79,7 +79,7 @@ class Relaxation(Printable):
         lines = [f"Upper bound: {number(self.gain, 8)} ({model.objective})"]
         if self.gap:
             lines += [f"Duality gap: {self.gap:.2g}"]
-        uses = _without_dust(self.use, self._relaxed.flat.use_units)
+        uses = _without_dust(self.use, self._relaxed.layout.use_units)
         rows = [
             [entry.name, number(use), f"{entry.sense} {number(budget)}", number(price)]
             for entry, use, budget, price in zip(
@@ -92,23 +92,23 @@ class Relaxation(Printable):
 
     def _advice(self) -> str:
         solved = self._relaxed
-        flat, labels = solved.flat, solved.flat.labels
-        cost = np.tensordot(solved.path.prices[solved.stage(0)], flat.use, axes=1)
-        best = np.where(flat.allowed, solved.bellman_worth(0) - cost, -np.inf).argmax(axis=0)
-        cells, rows = np.flatnonzero(flat.present), []
+        layout, labels = solved.layout, solved.layout.labels
+        cost = np.tensordot(solved.path.prices[solved.stage(0)], layout.use, axes=1)
+        best = np.where(layout.allowed, solved.bellman_worth(0) - cost, -np.inf).argmax(axis=0)
+        cells, rows = np.flatnonzero(layout.present), []
         storage = _without_dust(self.storage.reshape(-1), np.abs(self.storage).max())
         for cell in cells[:_SHOWN]:
-            kind, state = divmod(cell, flat.states)
+            arm_type, state = divmod(cell, layout.states)
             mass = solved.mean[:, cell].sum()
             parts = (
-                solved.mean[:, cell] / mass if mass > 1e-12 else np.eye(flat.actions)[best[cell]]
+                solved.mean[:, cell] / mass if mass > 1e-12 else np.eye(layout.actions)[best[cell]]
             )
             taken = [
                 name if part > 0.9995 else f"{name} {part:.1%}"
                 for name, part in zip(labels.actions, parts, strict=True)
                 if part >= 0.0005
             ]
-            where = [labels.types[kind]] if labels.types else []
+            where = [labels.types[arm_type]] if labels.types else []
             figures = [f"{mass:.4f}", number(storage[cell], 5)]
             rows.append([*where, labels.states[state], ", ".join(taken), *figures])
         header = ["type"] * bool(labels.types) + ["state", "action", "share of arms", "storage"]
@@ -139,16 +139,16 @@ def relax(
     0.1238
     """
     solved = relaxed(fluid_of(model, arms), as_solver(solver), checked_method(method))
-    flat, path, weights = solved.flat, solved.path, solved.weights
+    layout, path, weights = solved.layout, solved.path, solved.weights
     return Relaxation(
         model,
         path.bound,
-        read_only(flat.public_pairs(solved.mean)),
+        read_only(layout.public_pairs(solved.mean)),
         read_only(weights @ path.prices + 0.0),
-        flat.public_states(path.values[0]),
-        read_only(np.tensordot(flat.use, solved.mean, axes=2)),
+        layout.public_states(path.values[0]),
+        read_only(np.tensordot(layout.use, solved.mean, axes=2)),
         read_only(weights @ solved.fluid.budgets(0, len(weights)) / weights.sum()),
-        read_only(flat.public_pairs(path.occupancy)),
+        read_only(layout.public_pairs(path.occupancy)),
         path.gap,
         solved,
     )

@@ -22,7 +22,7 @@ class Planner(ABC):
     """Plans for one problem and number of arms."""
 
     def __init__(self, problem: Horizon, arms: int) -> None:
-        self._original, self._arms = problem.flat, arms
+        self._original, self._arms = problem.layout, arms
         self._problem, self._units = problem.scaled()
 
     @abstractmethod
@@ -33,19 +33,19 @@ class Planner(ABC):
 class _FlatPlanner(Planner):
     def __init__(self, problem: Horizon, arms: int, solver: Solver) -> None:
         super().__init__(problem, arms)
-        flat, weights = self._problem.flat, self._problem.weights
+        layout, weights = self._problem.layout, self._problem.weights
         # Breaks ties in one fixed way, so that a plan does not depend on the solves before it.
-        scatter = np.random.default_rng(0).random((len(weights), int(flat.allowed.sum())))
-        thrift = flat.load[flat.allowed] / (1 + np.abs(flat.load).max())
+        scatter = np.random.default_rng(0).random((len(weights), int(layout.allowed.sum())))
+        thrift = layout.load[layout.allowed] / (1 + np.abs(layout.load).max())
         nudge = _NUDGE * weights[:, None] * (scatter - 4 * thrift)
         self._held = FlatHorizon(self._problem, solver, nudge)
-        height = flat.allowed.size + len(self._held.session.rhs)
-        self._maker = RuleMaker(self._held) if 8 * height * flat.cells < MAX_BYTES / 32 else None
+        height = layout.allowed.size + len(self._held.session.rhs)
+        self._maker = RuleMaker(self._held) if 8 * height * layout.cells < MAX_BYTES / 32 else None
         self._forget()
 
     def _forget(self) -> None:
-        flat = self._problem.flat
-        self._book = RuleBook(flat.allowed.size, flat.cells) if self._maker else None
+        layout = self._problem.layout
+        self._book = RuleBook(layout.allowed.size, layout.cells) if self._maker else None
         self._answers: dict[bytes, Array] = {}
         # A rule costs a credit and a hit earns some, so rules that are not reused die out.
         self._credit = 100.0
@@ -54,7 +54,7 @@ class _FlatPlanner(Planner):
         if step != self._held.step:
             self._held.skip_to(step)
             self._forget()
-        flat, counts = self._problem.flat, counts.astype(float)
+        layout, counts = self._problem.layout, counts.astype(float)
         if self._book is None:
             found = np.array([self._solve(row)[0] for row in counts])
         elif len(counts) == 1 and (one := self._book.look_up_one(counts[0])) is not None:
@@ -64,7 +64,7 @@ class _FlatPlanner(Planner):
             self._credit += len(counts)
             if missed.any():
                 self._fill(found, np.flatnonzero(missed), counts, self._book)
-        return found.reshape(-1, *flat.allowed.shape)
+        return found.reshape(-1, *layout.allowed.shape)
 
     def _fill(self, found: Array, missing: Array, counts: Array, book: RuleBook) -> None:
         assert self._maker is not None
@@ -90,7 +90,7 @@ class _FlatPlanner(Planner):
         solution = held.solve(counts / self._arms)
         if solution is None:
             raise held.infeasible(self._original)
-        first = np.zeros(self._problem.flat.allowed.size)
+        first = np.zeros(self._problem.layout.allowed.size)
         first[held.pairs] = self._arms * solution.reshape(-1, len(held.pairs))[held.step]
         if len(self._answers) * (first.nbytes + len(key) + 300) > MAX_BYTES / 4:
             self._answers.clear()
@@ -107,7 +107,7 @@ class _PricingPlanner(Planner):
         self._pricing = HorizonPricing(self._problem)
         self._guess: tuple[Array, float] | None = None
         if prices is not None:
-            scaled = prices / self._units.prices(np.ones(len(problem.flat.resources)))
+            scaled = prices / self._units.prices(np.ones(len(problem.layout.resources)))
             # Chance moves the prices less, the more arms there are.
             box = float(np.clip(3 / arms**0.5, 0.01, 0.1))
             self._guess = np.broadcast_to(scaled, problem.budgets.shape), box
@@ -128,7 +128,7 @@ class _PricingPlanner(Planner):
             ahead = np.minimum(np.arange(self._problem.steps - self._step) + 1, len(warm[0]) - 1)
             warm = self._warm[row] = warm[0][ahead], warm[1]
             # Among this many types, chance seldom moves a later step's use by the leeway.
-            if len(ahead) > 1 and self._problem.flat.kinds**-0.5 < 6 * leeway:
+            if len(ahead) > 1 and self._problem.layout.types**-0.5 < 6 * leeway:
                 first = self._pricing.first_alone(start, self._settings, warm, leeway)
                 if first is not None:
                     return self._arms * first
@@ -149,7 +149,7 @@ class Lookahead:
     ) -> None:
         """``prices`` is a first guess for the decomposition."""
         self._problem, self._arguments = problem, (arms, solver, method, None)
-        settings = route(method, problem.flat, problem.steps, _TOLERANCE)
+        settings = route(method, problem.layout, problem.steps, _TOLERANCE)
         backend(solver)
         self._planner = (
             _FlatPlanner(problem, arms, solver)

@@ -6,7 +6,7 @@ import numpy as np
 from wcmdp._arrays import Array
 from wcmdp._errors import InfeasibleError, TooLargeError
 from wcmdp.decomposition import HorizonPricing, lagrangian
-from wcmdp.layout import Flat, Horizon
+from wcmdp.layout import Horizon, Layout
 from wcmdp.lp import write_horizon
 from wcmdp.planning._infeasible import explain
 from wcmdp.planning._route import Method, route
@@ -15,12 +15,12 @@ from wcmdp.solvers import Solver, backend, compiled, open_session, price_range
 MAX_PLAN = 50_000_000
 
 
-def check_plan(flat: Flat, steps: int) -> None:
+def check_plan(layout: Layout, steps: int) -> None:
     """Refuse a plan too large to hold, by any route."""
     # However small the model, each step costs about as much time as 500 entries do.
-    if steps * max(flat.allowed.size, 500) > MAX_PLAN:
+    if steps * max(layout.allowed.size, 500) > MAX_PLAN:
         raise TooLargeError(
-            f"a plan over {steps:,} steps, {flat.actions} actions and {flat.cells:,} states "
+            f"a plan over {steps:,} steps, {layout.actions} actions and {layout.cells:,} states "
             f"passes the limit of {MAX_PLAN:,} entries or {MAX_PLAN // 500:,} steps; "
             "shorten the horizon"
         )
@@ -35,20 +35,20 @@ class FlatHorizon:
 
     def __init__(self, problem: Horizon, solver: Solver, nudge: Array | None = None) -> None:
         """``nudge[step, pair]`` is added to the objective."""
-        self.problem, flat = problem, problem.flat
-        program = compiled(write_horizon(problem, np.zeros(flat.cells)))
+        self.problem, layout = problem, problem.layout
+        program = compiled(write_horizon(problem, np.zeros(layout.cells)))
         if nudge is not None:
             program = attrs.evolve(program, cost=program.cost + nudge.reshape(-1))
         self.session = open_session(solver, program)
-        self.pairs = np.flatnonzero(flat.allowed)
-        self.cells = np.flatnonzero(flat.present)
+        self.pairs = np.flatnonzero(layout.allowed)
+        self.cells = np.flatnonzero(layout.present)
         self.rows = np.arange(len(self.cells), dtype=np.int32)
         self.step = 0
 
     def skip_to(self, step: int) -> None:
         """Let the arms enter at ``step``."""
         rhs, width = self.session.program.rhs.copy(), len(self.cells)
-        rhs[self.problem.steps * width :][: step * len(self.problem.flat.resources)] = 0
+        rhs[self.problem.steps * width :][: step * len(self.problem.layout.resources)] = 0
         changed = np.flatnonzero(rhs != self.session.rhs).astype(np.int32)
         self.session.set_rhs(changed, rhs[changed])
         self.rows = np.arange(step * width, (step + 1) * width, dtype=np.int32)
@@ -59,12 +59,12 @@ class FlatHorizon:
         self.session.set_rhs(self.rows, start[self.cells])
         return self.session.solve()
 
-    def infeasible(self, flat: Flat) -> InfeasibleError:
-        """Explain the last solve, in the units of ``flat``."""
+    def infeasible(self, layout: Layout) -> InfeasibleError:
+        """Explain the last solve, in the units of ``layout``."""
         program = attrs.evolve(self.session.program, rhs=self.session.rhs)
         left = self.problem.steps - self.step
         when = "from these states" + f" over {left} steps" * (left > 1 and not self.problem.tail)
-        return explain(program, flat, self.problem.steps, when)
+        return explain(program, layout, self.problem.steps, when)
 
 
 @attrs.frozen(eq=False)
@@ -81,19 +81,19 @@ class Path:
 
 def solve_horizon(problem: Horizon, start: Array, solver: Solver, method: Method) -> Path:
     """Solve from ``start[cell]``."""
-    flat, steps = problem.flat, problem.steps
+    layout, steps = problem.layout, problem.steps
     scaled, units = problem.scaled()
-    settings = route(method, flat, steps)
+    settings = route(method, layout, steps)
     if settings is None:
         held = FlatHorizon(scaled, solver)
         solution = held.solve(start)
         if solution is None:
-            raise held.infeasible(flat)
-        occupancy = np.zeros((steps, *flat.allowed.shape))
-        occupancy[:, flat.allowed] = solution.reshape(steps, -1).clip(0)
+            raise held.infeasible(layout)
+        occupancy = np.zeros((steps, *layout.allowed.shape))
+        occupancy[:, layout.allowed] = solution.reshape(steps, -1).clip(0)
         duals = held.session.duals()[steps * len(held.cells) :].reshape(problem.budgets.shape)
         weights = np.maximum(problem.weights, 1e-300)[:, None]
-        prices, met = (duals / weights).clip(*price_range(flat.signs)), True
+        prices, met = (duals / weights).clip(*price_range(layout.signs)), True
     else:
         backend(solver)
         pricing = HorizonPricing(scaled)

@@ -16,7 +16,7 @@ ZERO = 1e-6  # A smaller reduced cost or slack, in units of order 1, counts as n
 
 
 def strictly_complementary(
-    program: Program, solution: Array, duals: Array, flows: int, kinds: int, solver: Solver
+    program: Program, solution: Array, duals: Array, flows: int, types: int, solver: Solver
 ) -> Array:
     """Move optimal ``duals``, whose first ``flows`` entries are not negative, off their vertex."""
     inequality = np.flatnonzero(program.signs)
@@ -28,7 +28,7 @@ def strictly_complementary(
     effect = sparse.vstack([program.matrix.T, slacks], format="csr")
     costs = (effect @ duals - np.append(program.cost, np.zeros(len(inequality)))).clip(0)
     used = np.append(solution > USED, spare[inequality] > ZERO) & (costs < ZERO)
-    if used.sum() >= len(duals) - kinds and (costs[~used] > ZERO).all():
+    if used.sum() >= len(duals) - types and (costs[~used] > ZERO).all():
         return duals
     span = max(float(np.ptp(program.cost)), 1.0)
     floor = price_range(program.signs)[0] - duals

@@ -55,7 +55,7 @@ class _Foreign(Engine):
         return self._policy.controller(population.model, population.arms, seed=seed)
 
     def _ask(self, controller: Any, counts: Array, step: int) -> Array:
-        given = controller.allocate(self.flat.public_states(counts).copy())
+        given = controller.allocate(self.layout.public_states(counts).copy())
         return checked_allocation(self.population, given, counts, step)
 
     def allocate(self, counts: Array, step: int) -> Array:
@@ -67,9 +67,9 @@ class _Foreign(Engine):
             return super().act(cells, step)
         actions = np.empty_like(cells)
         for row, controller in enumerate(self._controllers):
-            given = controller.act(cells[row] % self.flat.states)
+            given = controller.act(cells[row] % self.layout.states)
             try:
-                found = indices(given, self.flat.labels.actions, "action")
+                found = indices(given, self.layout.labels.actions, "action")
             except ModelError as error:
                 raise PolicyError(f"at step {step}, {error}") from None
             if len(found) != cells.shape[1]:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from wcmdp._arrays import Array, Seed, generator
 from wcmdp._errors import ModelError, PolicyError
-from wcmdp.layout import Population, flat_of
+from wcmdp.layout import Population, layout_of
 from wcmdp.model import Model, indices
 from wcmdp.policies._controller import Controller, checked_allocation
 from wcmdp.policies._engine import Engine
@@ -51,7 +51,7 @@ class Policy:
         ``types`` gives each arm's type by index or name. Without it, arms fill the types in
         order by their shares.
         """
-        names = flat_of(model).labels.types
+        names = layout_of(model).labels.types
         if types is None:
             return Controller(self.start_engine(Population(model, arms), generator(seed)))
         if names is None:
@@ -74,6 +74,6 @@ class _Deciding(Engine):
     def allocate(self, counts: Array, step: int) -> Array:
         self._view.step, allocations = step, []
         for row in counts:
-            given = self._policy.decide(self.flat.public_states(row).copy(), self._view)
+            given = self._policy.decide(self.layout.public_states(row).copy(), self._view)
             allocations.append(checked_allocation(self.population, given, row, step))
         return np.array(allocations)

@@ -19,12 +19,12 @@ class Controller:
     """
 
     def __init__(self, engine: Engine, kinds: Array | None = None) -> None:
-        self._engine, self._population, self._flat = engine, engine.population, engine.flat
+        self._engine, self._population, self._layout = engine, engine.population, engine.layout
         self._kinds, self._step = kinds, 0
-        self._shape = self._flat.pair_shape[:-2] + self._flat.pair_shape[-1:]
-        self._last = np.zeros(self._flat.allowed.shape, dtype=np.int64)
-        self._ones = np.ones(self._flat.states, dtype=np.int64)
-        self._absent = np.flatnonzero(~self._flat.present)
+        self._shape = self._layout.pair_shape[:-2] + self._layout.pair_shape[-1:]
+        self._last = np.zeros(self._layout.allowed.shape, dtype=np.int64)
+        self._ones = np.ones(self._layout.states, dtype=np.int64)
+        self._absent = np.flatnonzero(~self._layout.present)
 
     @property
     def model(self) -> Model:
@@ -66,16 +66,16 @@ class Controller:
         cells = indices(states, self.model.states, "state")
         if len(cells) != self.arms:
             raise ModelError(f"got {len(cells)} states, but the controller has {self.arms} arms")
-        if self._flat.kinds > 1:
-            cells += self._flat.states * (
-                self._population.kinds if self._kinds is None else self._kinds
+        if self._layout.types > 1:
+            cells += self._layout.states * (
+                self._population.arm_types if self._kinds is None else self._kinds
             )
-        if not self._flat.present[cells].all():
-            arm = int(self._flat.present[cells].argmin())
-            where = self._flat.labels.cell(cells[arm])
+        if not self._layout.present[cells].all():
+            arm = int(self._layout.present[cells].argmin())
+            where = self._layout.labels.cell(cells[arm])
             raise ModelError(f"arm {arm} is in {where}, a state which that type does not have")
         actions = self._engine.act(cells[None], self._step)[0]
-        taken = np.bincount(actions * self._flat.cells + cells, minlength=self._last.size)
+        taken = np.bincount(actions * self._layout.cells + cells, minlength=self._last.size)
         self._last, self._step = taken.reshape(self._last.shape), self._step + 1
         return actions
 
@@ -88,7 +88,7 @@ class Controller:
         self._check_time()
         self._last = self._engine.allocate(self._read(counts), self._step)[0]
         self._step += 1
-        return self._flat.public_pairs(self._last.copy())
+        return self._layout.public_pairs(self._last.copy())
 
     def _read(self, counts: ArrayLike) -> Array:
         found = counts if isinstance(counts, np.ndarray) and counts.dtype == np.int64 else None
@@ -99,14 +99,14 @@ class Controller:
             found = given.astype(np.int64)
         if found.shape != self._shape:
             raise ModelError(f"counts: got shape {found.shape}, expected {self._shape}")
-        flat, sizes, row = self._flat, self._population.sizes, found.reshape(1, -1)
+        layout, sizes, row = self._layout, self._population.sizes, found.reshape(1, -1)
         if row[0, row.argmin()] < 0 or (len(self._absent) and row[0, self._absent].any()):
-            cell = int(((row < 0) | (row * ~flat.present > 0)).argmax())
-            raise ModelError(f"counts: {flat.labels.cell(cell)} cannot hold {row[0, cell]} arms")
+            cell = int(((row < 0) | (row * ~layout.present > 0)).argmax())
+            raise ModelError(f"counts: {layout.labels.cell(cell)} cannot hold {row[0, cell]} arms")
         have = found.dot(self._ones)
-        if (have != sizes).any() if flat.labels.types else have != self.arms:
+        if (have != sizes).any() if layout.labels.types else have != self.arms:
             kind = int((have != sizes).argmax())
-            which = f" of type {flat.labels.types[kind]!r}" if flat.labels.types else ""
+            which = f" of type {layout.labels.types[kind]!r}" if layout.labels.types else ""
             raise ModelError(
                 f"counts sum to {np.ravel(have)[kind]} arms{which}, "
                 f"but the controller has {sizes[kind]}"
@@ -123,19 +123,19 @@ class Controller:
 
 def checked_allocation(population: Population, given: Any, counts: Array, step: int) -> Array:
     """Read what a user's policy returned as ``[action, cell]``; raise if it is no valid action."""
-    flat = population.flat
+    layout = population.layout
     try:
         found = floats(given, "an allocation")
     except ModelError as error:
         raise PolicyError(f"at step {step}, {error}") from None
-    if found.shape != flat.pair_shape:
+    if found.shape != layout.pair_shape:
         raise PolicyError(
             f"at step {step} the policy returned shape {found.shape}, "
-            f"not arms per [action, state] = {flat.pair_shape}"
+            f"not arms per [action, state] = {layout.pair_shape}"
         )
     if not (np.abs(found) < 2**62).all() or (found % 1).any():
         raise PolicyError(f"at step {step} the policy returned numbers that are not whole arms")
-    allocation = flat.private_pairs(found.astype(np.int64))
+    allocation = layout.private_pairs(found.astype(np.int64))
     check(population, allocation[None], counts[None], step)
     return allocation
 

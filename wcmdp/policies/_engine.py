@@ -19,7 +19,7 @@ class Engine(ABC):
     by_arm = False  # Whether it needs to know which arm is which.
 
     def __init__(self, population: Population, rng: np.random.Generator) -> None:
-        self.population, self.flat, self.rng = population, population.flat, rng
+        self.population, self.layout, self.rng = population, population.layout, rng
 
     @abstractmethod
     def allocate(self, counts: Array, step: int) -> Array:
@@ -27,7 +27,7 @@ class Engine(ABC):
 
     def act(self, cells: Array, step: int) -> Array:
         """``[row, arm]`` cells to ``[row, arm]`` actions. Arms in one cell are drawn by lot."""
-        actions, size = np.empty_like(cells), self.flat.cells
+        actions, size = np.empty_like(cells), self.layout.cells
         counts = np.array([np.bincount(row, minlength=size) for row in cells])
         for row, allocation in enumerate(self.allocate(counts, step)):
             lots = self.rng.permutation(cells.shape[1])
@@ -76,7 +76,9 @@ class Remembered:
 
     def __init__(self, rule: Callable[[Array, int], Array], population: Population) -> None:
         self._rule, self._timed = rule, population.deadline is not None
-        self._room = 2**24 // (8 * population.flat.allowed.size + 8 * population.flat.cells + 300)
+        self._room = 2**24 // (
+            8 * population.layout.allowed.size + 8 * population.layout.cells + 300
+        )
         self._answers: dict[tuple[int, bytes], Array] = {}
         self._hits = 0
 

@@ -21,7 +21,7 @@ class Following(ArmEngine):
         self._queue = ByStage(deadline, lambda step: Queue(population, solved.worth(step)))
         # Arms often come sorted by type, and the last type would then bear every refusal.
         self.order = np.arange(population.arms)
-        if self.flat.kinds > 1:
+        if self.layout.types > 1:
             self.order = np.argsort(evenly_spread(population.arms))
 
     def grant(self, cells: Array, wishes: Array, order: Array, step: int, skipping: bool) -> Array:

@@ -34,17 +34,17 @@ class FTVA(Policy):
 class _Twins(Following):
     def __init__(self, population: Population, rng: np.random.Generator, solver: Solver) -> None:
         super().__init__(population, rng, solver)
-        self._move = Draws(self.flat.kernel)
+        self._move = Draws(self.layout.kernel)
         self._last: tuple[Array, Array] | None = None  # The twins' pairs, and which went astray.
 
     def act(self, cells: Array, step: int) -> Array:
-        flat, twins = self.flat, cells.copy()
+        layout, twins = self.layout, cells.copy()
         if self._last is not None:
             pairs, astray = self._last
             twins[astray] = self._move(pairs[astray], self.rng)
         advice, apart = self.choose.at(step)(twins, self.rng), twins != cells
-        wishes = np.where(flat.allowed[advice, cells], advice, flat.cheapest[cells])
+        wishes = np.where(layout.allowed[advice, cells], advice, layout.cheapest[cells])
         order = self.order[np.argsort(apart[:, self.order], axis=1, kind="stable")]
         actions = self.grant(cells, wishes, order, step, skipping=True)
-        self._last = advice * flat.cells + twins, apart | (actions != advice)
+        self._last = advice * layout.cells + twins, apart | (actions != advice)
         return actions

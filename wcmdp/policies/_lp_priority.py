@@ -38,10 +38,10 @@ class LPPriority(Policy):
         deadline, these are the first step's.
         """
         solved = relaxed(fluid_of(model, arms), self.solver)
-        flat, prices = solved.flat, solved.path.prices[solved.stage(0)]
-        values = solved.bellman_worth(0) - np.tensordot(prices, flat.use, axes=1)
-        values -= values[flat.cheapest, np.arange(flat.cells)]
-        return read_only(flat.public_pairs(np.where(flat.allowed, values, -np.inf)))
+        layout, prices = solved.layout, solved.path.prices[solved.stage(0)]
+        values = solved.bellman_worth(0) - np.tensordot(prices, layout.use, axes=1)
+        values -= values[layout.cheapest, np.arange(layout.cells)]
+        return read_only(layout.public_pairs(np.where(layout.allowed, values, -np.inf)))
 
     def start_engine(self, population: Population, rng: np.random.Generator) -> Engine:
         # Budgets limit the allocation themselves; charging their prices too would count twice.

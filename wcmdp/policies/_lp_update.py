@@ -81,7 +81,7 @@ class _Updating(Engine):
             solved = relaxed(population, solver, method)
         except InfeasibleError:
             # No steady state keeps the budgets, but the steps asked for may.
-            worth = self.flat.rewards + population.discount * self.flat.expect(problem.terminal)
+            worth = self.layout.rewards + population.discount * self.layout.expect(problem.terminal)
             self._rounder = ByStage(None, lambda _: Rounder(population, worth))
         else:
             prices = solved.path.prices if deadline else solved.path.prices[-1]

@@ -33,9 +33,9 @@ class PriorityPolicy(Policy):
         raise PolicyError(f"{self.name} must define worth(model)")
 
     def start_engine(self, population: Population, rng: np.random.Generator) -> Engine:
-        flat, what = population.flat, f"the worth of policy {self.name!r}"
-        given = by_action_and_state(floats(self.worth(population.model), what), what, flat.labels)
-        worth = flat.private_pairs(given.reshape(flat.pair_shape))
+        layout, what = population.layout, f"the worth of policy {self.name!r}"
+        given = by_action_and_state(floats(self.worth(population.model), what), what, layout.labels)
+        worth = layout.private_pairs(given.reshape(layout.pair_shape))
         return Ranking(population, rng, lambda _: worth)
 
 
@@ -59,7 +59,7 @@ class Ranking(Engine):
         return self._rule.at(step)(counts, step)
 
     def _build(self, worth: Array, step: int) -> Callable[[Array, int], Array]:
-        population, flat = self.population, self.flat
+        population, layout = self.population, self.layout
         if self._switch is not None:
             return _InOrder(population, self._switch, worth)
 
@@ -68,9 +68,9 @@ class Ranking(Engine):
 
         if self._exact:
             return Remembered(exactly, population)
-        valued = attrs.evolve(flat, rewards=worth * flat.allowed)
-        problem = Horizon(valued, population.budgets(step), np.zeros(flat.cells))
-        method = one_step_method(flat)
+        valued = attrs.evolve(layout, rewards=worth * layout.allowed)
+        problem = Horizon(valued, population.budgets(step), np.zeros(layout.cells))
+        method = one_step_method(layout)
         planner = Lookahead(problem, population.arms, self._solver, method, None)
         rounding = GeneralRounding(population, worth)
         return Remembered(
@@ -80,9 +80,9 @@ class Ranking(Engine):
 
 def _few_counts(population: Population) -> bool:
     sizes, ways = population.sizes, 1
-    states = population.flat.by_type(population.flat.present).sum(axis=1)
-    for kind in np.flatnonzero((sizes > 0) & (states > 1))[:20]:
-        ways *= math.comb(int(sizes[kind] + states[kind] - 1), int(states[kind] - 1))
+    states = population.layout.by_type(population.layout.present).sum(axis=1)
+    for arm_type in np.flatnonzero((sizes > 0) & (states > 1))[:20]:
+        ways *= math.comb(int(sizes[arm_type] + states[arm_type] - 1), int(states[arm_type] - 1))
     return ways <= _EXACT_COUNTS
 
 
@@ -91,7 +91,7 @@ class _InOrder:
 
     def __init__(self, population: Population, switch: Switch, worth: Array) -> None:
         self._population, self._switch, self._worth = population, switch, worth
-        allowed = population.flat.allowed[[switch.capped, 1 - switch.capped]]
+        allowed = population.layout.allowed[[switch.capped, 1 - switch.capped]]
         advantage = worth[switch.capped] - worth[1 - switch.capped]
         advantage = np.where(allowed[0], np.where(allowed[1], advantage, np.inf), -np.inf)
         self._order = np.argsort(-advantage, kind="stable")

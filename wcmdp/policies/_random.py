@@ -24,15 +24,15 @@ class RandomPolicy(Policy):
 class _AtRandom(Engine):
     def __init__(self, population: Population, rng: np.random.Generator) -> None:
         super().__init__(population, rng)
-        allowed = self.flat.allowed
+        allowed = self.layout.allowed
         self._choose = Draws((allowed / np.maximum(allowed.sum(axis=0), 1)).T)
         self._queue = Queue(population, np.zeros(allowed.shape))
 
     def allocate(self, counts: Array, step: int) -> Array:
-        flat = self.flat
-        cells = np.tile(np.arange(flat.cells), len(counts)).repeat(counts.reshape(-1))
+        layout = self.layout
+        cells = np.tile(np.arange(layout.cells), len(counts)).repeat(counts.reshape(-1))
         cells = self.rng.permuted(cells.reshape(len(counts), -1), axis=1)
         actions = self._queue.grant(cells, self._choose(cells, self.rng), step, skipping=True)
-        return tally(actions * flat.cells + cells, flat.allowed.size).reshape(
-            -1, *flat.allowed.shape
+        return tally(actions * layout.cells + cells, layout.allowed.size).reshape(
+            -1, *layout.allowed.shape
         )

@@ -28,11 +28,11 @@ class ByRow:
         searched: int,
         costly: Array,
     ) -> None:
-        flat = population.flat
-        self._cells, self._searched, self._outcomes = flat.cells, searched, outcomes
-        self._use = flat.use.reshape(-1, flat.allowed.size).T.copy()
-        self._signs, self._snaps = flat.signs.tolist(), (SNAP * flat.use_units).tolist()
-        self._costly = [(pair, pair % flat.cells) for pair in np.flatnonzero(costly).tolist()]
+        layout = population.layout
+        self._cells, self._searched, self._outcomes = layout.cells, searched, outcomes
+        self._use = layout.use.reshape(-1, layout.allowed.size).T.copy()
+        self._signs, self._snaps = layout.signs.tolist(), (SNAP * layout.use_units).tolist()
+        self._costly = [(pair, pair % layout.cells) for pair in np.flatnonzero(costly).tolist()]
         old, new, cost = moves.upgrades
         self._upgrades = list(zip(old.tolist(), new.tolist(), cost.T.tolist(), strict=True))
         self._options = lru_cache(maxsize=512)(self._ranked)

@@ -29,27 +29,27 @@ class GeneralRounding:
     """Deterministic; ``worth[action, cell]`` ranks the actions, before any prices."""
 
     def __init__(self, population: Population, worth: Array) -> None:
-        self._population, flat = population, population.flat
+        self._population, layout = population, population.layout
         self._moves = Moves(population, worth)
-        self._searched = max(int(math.log(_COMBINATIONS + 0.5, max(flat.actions, 2))), 1)
-        regret = np.where(flat.allowed, worth, -np.inf)
-        regret = np.where(flat.allowed, worth - regret.max(axis=0), 0)
+        self._searched = max(int(math.log(_COMBINATIONS + 0.5, max(layout.actions, 2))), 1)
+        regret = np.where(layout.allowed, worth, -np.inf)
+        regret = np.where(layout.allowed, worth - regret.max(axis=0), 0)
         # On a binary grid sums are exact, so ties do not depend on the order of adding.
         regret = np.rint(regret / max(-regret.min(), 1e-300) * 2**30) / 2**30
         # By cell: the worth of each action, then its use. A last, empty cell pads short rows.
-        table = np.concatenate([np.where(flat.allowed, regret, -1e6)[None], flat.use])
+        table = np.concatenate([np.where(layout.allowed, regret, -1e6)[None], layout.use])
         self._table = np.concatenate([table, 0 * table[..., :1]], axis=2).transpose(2, 0, 1).copy()
         self._limits: dict[int, Array] = {}
-        self._costly = np.arange(flat.actions)[:, None] != flat.cheapest
+        self._costly = np.arange(layout.actions)[:, None] != layout.cheapest
         self._by_row = None
-        if flat.allowed.size <= 128:
+        if layout.allowed.size <= 128:
             self._by_row = ByRow(
                 population, self._moves, self._outcomes, self._searched, self._costly
             )
 
     def _bounds(self, step: int) -> Array:
         population = self._population
-        stage, signs = population.stage(step), population.flat.signs
+        stage, signs = population.stage(step), population.layout.signs
         if stage not in self._limits:
             least, most = population.limits(stage, margin=0.5)
             edge = np.where(signs > 0, most, np.where(signs < 0, -least, 0))
@@ -87,14 +87,14 @@ class GeneralRounding:
         broken = (~within[rows, best] | (worth[rows, best] < -1e5)).nonzero()[0]
         if len(broken):
             breach = np.maximum(np.maximum(least - used[broken], used[broken] - most), 0)
-            breach = (breach / population.flat.use_units[:, None]).sum(axis=1)
+            breach = (breach / population.layout.use_units[:, None]).sum(axis=1)
             best[broken] = (breach / (1 + breach) - 1e-3 * worth[broken]).argmin(axis=1)
         row, slot = (cells < counts.shape[1]).nonzero()
         np.add.at(allocation, (row, choices[best[row], slot], cells[row, slot]), 1)
         for at in broken:
             allocation[at] = self._moves.mend(allocation[at], step, plan[at])
-        signs = population.flat.signs
-        spent = signs * population.used(plan) + SNAP * population.flat.use_units >= edge
+        signs = population.layout.signs
+        spent = signs * population.used(plan) + SNAP * population.layout.use_units >= edge
         room = np.maximum(edge - signs * population.used(allocation), 0)
         self._moves.fill(allocation, room, spent, rounds=len(signs) + 1 + min(extra, 8))
         return allocation
@@ -119,7 +119,7 @@ class GeneralRounding:
             row, cell = rows[bulk], cells[bulk]
             edges = (plan[row, :, cell] - allocation[row, :, cell]).clip(0).cumsum(axis=1)
             draws = evenly_spread(most)[slots[bulk], None] * edges[:, -1:]
-            cheapest = self._population.flat.cheapest[cell]
+            cheapest = self._population.layout.cheapest[cell]
             action = np.where(edges[:, -1] > SNAP, (edges > draws).argmax(axis=1), cheapest)
             np.add.at(allocation, (row, action, cell), 1)
             rows, cells, slots = rows[~bulk], cells[~bulk], slots[~bulk]
@@ -130,8 +130,8 @@ class GeneralRounding:
 
 def fitted(population: Population, plan: Array, counts: Array) -> Array:
     """The plan without negative or forbidden parts, scaled to the arms in each cell."""
-    flat = population.flat
-    plan = plan.clip(0) * flat.allowed
-    fallback = np.arange(flat.actions)[:, None] == flat.cheapest
+    layout = population.layout
+    plan = plan.clip(0) * layout.allowed
+    fallback = np.arange(layout.actions)[:, None] == layout.cheapest
     plan = np.where(plan.any(axis=1, keepdims=True), plan, fallback)
     return plan / plan.sum(axis=1, keepdims=True) * counts[:, None]

@@ -13,19 +13,21 @@ class Moves:
     """Every change of one arm's action, with what it does to ``worth`` and to the resources."""
 
     def __init__(self, population: Population, worth: Array) -> None:
-        self._population, self._worth, flat = population, worth, population.flat
+        self._population, self._worth, layout = population, worth, population.layout
         possible = (
-            flat.allowed[:, None] & flat.allowed & ~np.eye(flat.actions, dtype=bool)[..., None]
+            layout.allowed[:, None]
+            & layout.allowed
+            & ~np.eye(layout.actions, dtype=bool)[..., None]
         )
         old, new, cells = np.nonzero(possible)
-        self._old, self._new = old * flat.cells + cells, new * flat.cells + cells
+        self._old, self._new = old * layout.cells + cells, new * layout.cells + cells
         self._gain = worth.reshape(-1)[self._new] - worth.reshape(-1)[self._old]
-        self._use = flat.use.reshape(-1, flat.allowed.size)
+        self._use = layout.use.reshape(-1, layout.allowed.size)
 
     @cached_property
     def upgrades(self) -> tuple[Array, Array, Array]:
         """Moves that buy worth with resources, best first."""
-        signs = self._population.flat.signs[:, None]
+        signs = self._population.layout.signs[:, None]
         moves = np.flatnonzero(self._gain > 1e-9 * np.abs(self._gain).max(initial=0))
         moves = moves[np.argsort(-self._gain[moves], kind="stable")]
         change = self._use[:, self._new[moves]] - self._use[:, self._old[moves]]
@@ -57,7 +59,7 @@ class Moves:
     def mend(self, allocation: Array, step: int, near: Array | None = None) -> Array:
         """Bring ``[action, cell]`` within the budgets: greedily, or else exactly."""
         population = self._population
-        units = population.flat.use_units[:, None]
+        units = population.layout.use_units[:, None]
         least, most = (limit[:, None] for limit in population.limits(step, margin=0.5))
         mended = allocation.copy()
         pairs = mended.reshape(-1)

@@ -34,21 +34,21 @@ class Queue:
     """Arms are served from the first. Those refused take the free action."""
 
     def __init__(self, population: Population, worth: Array) -> None:
-        self._population, flat = population, population.flat
+        self._population, layout = population, population.layout
         self._moves = Moves(population, worth)
-        self._use = flat.use.reshape(-1, flat.allowed.size)
-        self._free = flat.cheapest * flat.cells + np.arange(flat.cells)
-        self._upgrade = {k: self._next_up(k) for k in np.flatnonzero(flat.signs <= 0).tolist()}
+        self._use = layout.use.reshape(-1, layout.allowed.size)
+        self._free = layout.cheapest * layout.cells + np.arange(layout.cells)
+        self._upgrade = {k: self._next_up(k) for k in np.flatnonzero(layout.signs <= 0).tolist()}
 
     def _next_up(self, resource: int) -> Array:
         """``[pair]``: the pair of the same cell that uses the least more of a resource."""
-        flat = self._population.flat
-        use = flat.use[resource]
-        more = np.where(flat.allowed & (use > use[:, None]), use + 1e-9 * flat.load, np.inf)
+        layout = self._population.layout
+        use = layout.use[resource]
+        more = np.where(layout.allowed & (use > use[:, None]), use + 1e-9 * layout.load, np.inf)
         actions = np.where(
-            np.isfinite(more).any(axis=1), more.argmin(axis=1), np.arange(flat.actions)[:, None]
+            np.isfinite(more).any(axis=1), more.argmin(axis=1), np.arange(layout.actions)[:, None]
         )
-        return (actions * flat.cells + np.arange(flat.cells)).reshape(-1)
+        return (actions * layout.cells + np.arange(layout.cells)).reshape(-1)
 
     def _running(self, old: Array, new: Array) -> Array:
         """``[resource, row, n]``: the use once the first n + 1 arms have changed pairs."""
@@ -58,9 +58,9 @@ class Queue:
 
     def grant(self, cells: Array, wishes: Array, step: int, skipping: bool) -> Array:
         """``[row, arm]``: actions. With ``skipping``, arms behind a refused one may be served."""
-        population, flat = self._population, self._population.flat
+        population, layout = self._population, self._population.layout
         least, most = (limit[:, None, None] for limit in population.limits(step, margin=0.25))
-        wanted, pairs = wishes * flat.cells + cells, self._free[cells]
+        wanted, pairs = wishes * layout.cells + cells, self._free[cells]
         places, offered = np.arange(cells.shape[1]), wanted
         for rounds_left in reversed(range(1 + 2 * len(least) * skipping)):
             fits = np.logical_and.reduce(self._running(pairs, offered) <= most)
@@ -82,13 +82,13 @@ class Queue:
             needed &= np.logical_and.accumulate((running <= most).all(axis=0), axis=1)
             pairs[short, ::-1] = np.where(needed, upgrade[last], last)
         self._mend(pairs, step)
-        return pairs // flat.cells
+        return pairs // layout.cells
 
     def _mend(self, pairs: Array, step: int) -> None:
-        flat, (least, most) = self._population.flat, self._population.limits(step, margin=0.5)
-        allocations = tally(pairs, flat.allowed.size)
+        layout, (least, most) = self._population.layout, self._population.limits(step, margin=0.5)
+        allocations = tally(pairs, layout.allowed.size)
         used = allocations @ self._use.T
         for row in np.flatnonzero(((used < least) | (used > most)).any(axis=1)):
             old = allocations[row]
-            new = self._moves.mend(old.reshape(flat.allowed.shape), step).reshape(-1)
-            pairs[row] = reassign(pairs[row], old, new - old, flat.cells)
+            new = self._moves.mend(old.reshape(layout.allowed.shape), step).reshape(-1)
+            pairs[row] = reassign(pairs[row], old, new - old, layout.cells)

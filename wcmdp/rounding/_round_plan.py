@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from wcmdp._arrays import Array, Seed, floats, generator, whole_number
 from wcmdp._errors import ModelError
-from wcmdp.layout import Population, flat_of
+from wcmdp.layout import Population, layout_of
 from wcmdp.model import Model
 from wcmdp.rounding._general import fitted
 from wcmdp.rounding._rounder import Rounder
@@ -49,27 +49,27 @@ def round_plan(
     >>> wcmdp.round_plan(model, [[0, 2.5, 3.5], [3, 0.5, 0.5]]).sum(axis=1).tolist()
     [6, 4]
     """
-    flat = flat_of(model)
+    layout = layout_of(model)
     arrays = {
         "plan": floats(plan, "plan"),
         "worth": floats(model.rewards if worth is None else worth, "worth"),
     }
     for what, values in arrays.items():
-        if values.shape != flat.pair_shape or not np.isfinite(values).all():
+        if values.shape != layout.pair_shape or not np.isfinite(values).all():
             raise ModelError(
-                f"{what} must be finite numbers of shape {flat.pair_shape}, not {values.shape}"
+                f"{what} must be finite numbers of shape {layout.pair_shape}, not {values.shape}"
             )
-    wanted, values = map(flat.private_pairs, arrays.values())
+    wanted, values = map(layout.private_pairs, arrays.values())
     counts = np.rint(wanted.sum(axis=0)).astype(np.int64)
     noise = 1e-6 * max(counts.sum(), 1)
     wrong = np.abs(wanted.sum(axis=0) - counts) > noise
-    wrong |= ((wanted < -noise) | (wanted * ~flat.allowed > noise)).any(axis=0)
+    wrong |= ((wanted < -noise) | (wanted * ~layout.allowed > noise)).any(axis=0)
     if wrong.any():
         raise ModelError(
-            f"the plan for {flat.labels.cell(int(wrong.argmax()))} must spread a whole number of "
+            f"the plan for {layout.labels.cell(int(wrong.argmax()))} must spread a whole number of "
             f"arms over allowed actions, but is {wanted[:, wrong.argmax()].tolist()}"
         )
-    population = Population(model, counts.sum(), flat.by_type(counts).sum(axis=1))
+    population = Population(model, counts.sum(), layout.by_type(counts).sum(axis=1))
     target, step = fitted(population, wanted[None], counts[None]), whole_number(step, "step", 0)
     rounded = Rounder(population, values).round(target, counts[None], step, generator(seed))
-    return flat.public_pairs(rounded[0])
+    return layout.public_pairs(rounded[0])

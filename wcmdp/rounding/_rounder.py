@@ -18,7 +18,7 @@ class Rounder:
     def __init__(self, population: Population, worth: Array) -> None:
         self._population, self._worth = population, worth
         self._switch = Switch.of(population)
-        self._masked = not (population.flat.allowed | ~population.flat.present).all()
+        self._masked = not (population.layout.allowed | ~population.layout.present).all()
 
     @property
     def draws(self) -> bool:

@@ -6,16 +6,16 @@ from operator import sub
 import numpy as np
 
 from wcmdp._arrays import Array
-from wcmdp.layout import Flat, Population
+from wcmdp.layout import Layout, Population
 
 _SNAP = 1e-7  # Arms. A plan this close to a whole number is one.
 
 
-def unit_costs(flat: Flat) -> tuple[int, float, float] | None:
+def unit_costs(layout: Layout) -> tuple[int, float, float] | None:
     """The dearer action and the two consumptions, lower first; None for any other model."""
-    if flat.use.shape[:2] != (1, 2) or not flat.allowed.any(axis=1).all():
+    if layout.use.shape[:2] != (1, 2) or not layout.allowed.any(axis=1).all():
         return None
-    costs = [np.unique(use[mask]) for use, mask in zip(flat.use[0], flat.allowed, strict=True)]
+    costs = [np.unique(use[mask]) for use, mask in zip(layout.use[0], layout.allowed, strict=True)]
     if max(map(len, costs)) > 1 or costs[0] == costs[1]:
         return None
     dear = int(costs[1][0] > costs[0][0])
@@ -30,13 +30,13 @@ class Switch:
 
     def __init__(self, population: Population, dear: int, low: float, high: float) -> None:
         self._population, self._low, self._high = population, low, high
-        self.capped = dear if population.flat.signs[0] >= 0 else 1 - dear
+        self.capped = dear if population.layout.signs[0] >= 0 else 1 - dear
         self._ranges: dict[int, tuple[int, int]] = {}
 
     @staticmethod
     def of(population: Population) -> "Switch | None":
         """Return None for any other model."""
-        costs = unit_costs(population.flat)
+        costs = unit_costs(population.layout)
         return None if costs is None else Switch(population, *costs)
 
     def range(self, step: int) -> tuple[int, int]:
@@ -49,7 +49,7 @@ class Switch:
                 -1, arms + 1
             )
             fewest, most = max(math.ceil(least), 0), min(math.floor(most), arms)
-            flipped = population.flat.signs[0] < 0
+            flipped = population.layout.signs[0] < 0
             self._ranges[stage] = (arms - most, arms - fewest) if flipped else (fewest, most)
         return self._ranges[stage]
 

@@ -14,22 +14,22 @@ def best_allocation(
     population: Population, counts: Array, step: int, worth: Array, near: Array | None = None
 ) -> Array:
     """The ``[action, cell]`` within all budgets of greatest ``worth``, or nearest to ``near``."""
-    flat = population.flat
-    actions, cells = np.nonzero(flat.allowed & (counts > 0))
+    layout = population.layout
+    actions, cells = np.nonzero(layout.allowed & (counts > 0))
     size, occupied = len(cells), np.flatnonzero(counts)
     # Variables count from a reference, so that they stay small however many arms there are.
     base = np.zeros(size) if near is None else np.floor(near[actions, cells])
     members = sparse.csr_array((np.ones(size), (np.searchsorted(occupied, cells), np.arange(size))))
-    use = flat.use[:, actions, cells] / flat.use_units[:, None]
-    gain = (worth - np.where(flat.allowed, worth, -np.inf).max(axis=0))[actions, cells]
+    use = layout.use[:, actions, cells] / layout.use_units[:, None]
+    gain = (worth - np.where(layout.allowed, worth, -np.inf).max(axis=0))[actions, cells]
     gain /= typical(gain)
     reach = (np.abs(use).max(axis=1) + 1) * 2 * population.arms
-    room = (population.totals(step) / flat.use_units - use @ base).clip(-reach, reach)
+    room = (population.totals(step) / layout.use_units - use @ base).clip(-reach, reach)
     program = Program(
         gain,
         sparse.vstack([use, members]),
         np.append(room, counts[occupied] - members @ base),
-        np.append(flat.signs, np.zeros(len(occupied), dtype=int)),
+        np.append(layout.signs, np.zeros(len(occupied), dtype=int)),
         -base,
     )
     if near is not None:
@@ -37,11 +37,11 @@ def best_allocation(
     whole, budgets = np.arange(len(program.cost)) < size, len(use)
     for caution in (0, 1e-7):  # The solver's tolerance is wider than the budgets'.
         tighter = attrs.evolve(program, rhs=program.rhs.copy())
-        tighter.rhs[:budgets] -= caution * flat.signs
+        tighter.rhs[:budgets] -= caution * layout.signs
         solution = solve_whole(tighter, whole, gap=1e-9 if near is None else 0.05)
         if solution is None:
             raise _infeasible(population, counts, step, tighter, whole)
-        allocation = np.zeros(flat.allowed.shape, dtype=np.int64)
+        allocation = np.zeros(layout.allowed.shape, dtype=np.int64)
         allocation[actions, cells] = base + np.rint(solution[:size])
         fault = population.fault(allocation[None], counts[None], step)
         if fault is None:
@@ -66,11 +66,11 @@ def _penalise_moves(program: Program, target: Array) -> Program:
 def _infeasible(
     population: Population, counts: Array, step: int, program: Program, whole: Array
 ) -> InfeasibleError:
-    flat, (least, most) = population.flat, population.limits(step)
-    budgets, start = len(flat.resources), "no whole-arm action meets"
-    usable = flat.allowed | ~flat.present
-    lowest = np.where(usable, flat.use, np.inf).min(axis=1) @ counts
-    highest = np.where(usable, flat.use, -np.inf).max(axis=1) @ counts
+    layout, (least, most) = population.layout, population.limits(step)
+    budgets, start = len(layout.resources), "no whole-arm action meets"
+    usable = layout.allowed | ~layout.present
+    lowest = np.where(usable, layout.use, np.inf).min(axis=1) @ counts
+    highest = np.where(usable, layout.use, -np.inf).max(axis=1) @ counts
     for k in np.flatnonzero((lowest > most) | (highest < least)).tolist():
         reach = f"in these states they use between {lowest[k]:.12g} and {highest[k]:.12g}"
         return InfeasibleError(f"{start} {population.demand(k, step)}: {reach}")
@@ -85,7 +85,7 @@ def _infeasible(
             f"{start} {population.demand(needed[0], step)}: no choice of actions adds up to that; "
             "change the number of arms or the budget, or use '<='"
         )
-    names = listed(flat.resources[k] for k in needed)
+    names = listed(layout.resources[k] for k in needed)
     return InfeasibleError(
         f"{start} the budgets of {names} together for {population.arms} arms in these states; "
         "loosen one of them"

@@ -34,7 +34,7 @@ class _OnCounts:
 
     def __init__(self, engine: Engine, counts: Array, rng: np.random.Generator) -> None:
         self._engine, self._rng, self.counts = engine, rng, counts
-        self._spread = spreading(engine.flat.kernel, engine.population.arms, len(counts))
+        self._spread = spreading(engine.layout.kernel, engine.population.arms, len(counts))
 
     def decide(self, step: int) -> Array:
         return self._engine.allocate(self.counts, step)
@@ -47,21 +47,21 @@ class _OneByOne:
     """Arms followed individually, in the order of their types."""
 
     def __init__(self, engine: Engine, counts: Array, rng: np.random.Generator) -> None:
-        self._engine, self._rng, self._draw = engine, rng, Draws(engine.flat.kernel)
-        self.counts, flat = counts, engine.flat
-        cells = np.repeat(np.arange(flat.cells), counts[0])
+        self._engine, self._rng, self._draw = engine, rng, Draws(engine.layout.kernel)
+        self.counts, layout = counts, engine.layout
+        cells = np.repeat(np.arange(layout.cells), counts[0])
         # Shuffled within each type: an arm's place must say nothing of its state.
-        lots = cells // flat.states + rng.random((len(counts), len(cells))) / 2
+        lots = cells // layout.states + rng.random((len(counts), len(cells))) / 2
         self._cells = cells[np.argsort(lots, axis=1)]
 
     def decide(self, step: int) -> Array:
-        flat = self._engine.flat
-        self._pairs = self._engine.act(self._cells, step) * flat.cells + self._cells
-        return tally(self._pairs, flat.allowed.size).reshape(-1, *flat.allowed.shape)
+        layout = self._engine.layout
+        self._pairs = self._engine.act(self._cells, step) * layout.cells + self._cells
+        return tally(self._pairs, layout.allowed.size).reshape(-1, *layout.allowed.shape)
 
     def move(self, _: Array) -> None:
         self._cells = self._draw(self._pairs, self._rng)
-        self.counts = tally(self._cells, self._engine.flat.cells)
+        self.counts = tally(self._cells, self._engine.layout.cells)
 
 
 def run_block(
@@ -69,7 +69,7 @@ def run_block(
 ) -> Outcome:
     """Simulate one block; ``report`` hears of each part of it that is done."""
     population, rows = study.population, study.blocks()[block]
-    flat, solved = population.flat, relaxed(population)
+    layout, solved = population.layout, relaxed(population)
     world, own = study.generators(block)
     engine = engine_of(policy, population, own, rows)
     if engine.by_arm and rows * population.arms > MAX_TRACKED:
@@ -81,11 +81,13 @@ def run_block(
     arms = (_OneByOne if engine.by_arm else _OnCounts)(engine, start, world)
 
     # Steps are checked and summed in chunks, which costs far less than one by one.
-    chunk = 1 if population.deadline else int(np.clip(100_000 // (rows * flat.allowed.size), 1, 50))
-    taken = np.empty((chunk, rows, *flat.allowed.shape), dtype=np.int64)
-    seen = np.empty((chunk + 1, rows, flat.cells), dtype=np.int64)
-    raw, noise, use = np.zeros(rows), np.zeros(rows), np.zeros((rows, len(flat.resources)))
-    kept = np.empty((rows, study.steps * study.record, *flat.allowed.shape), dtype=np.int64)
+    chunk = (
+        1 if population.deadline else int(np.clip(100_000 // (rows * layout.allowed.size), 1, 50))
+    )
+    taken = np.empty((chunk, rows, *layout.allowed.shape), dtype=np.int64)
+    seen = np.empty((chunk + 1, rows, layout.cells), dtype=np.int64)
+    raw, noise, use = np.zeros(rows), np.zeros(rows), np.zeros((rows, len(layout.resources)))
+    kept = np.empty((rows, study.steps * study.record, *layout.allowed.shape), dtype=np.int64)
     seen[0], total_weight = start, 0.0
     for first in range(0, study.steps, chunk):
         count = min(chunk, study.steps - first)
@@ -98,11 +100,11 @@ def run_block(
         _check(study, taken[:count], seen[:count], first)
         weights, storage = study.weights(first, count), solved.storage(first)
         occupancy = np.tensordot(weights, taken[:count], axes=1)
-        raw += np.tensordot(occupancy, flat.rewards, axes=2)
+        raw += np.tensordot(occupancy, layout.rewards, axes=2)
         use += population.used(occupancy)
         # The storage that arms reach, less what they were expected to reach, has mean 0.
         noise += np.tensordot(weights, seen[1 : count + 1], axes=1) @ storage
-        noise -= np.tensordot(occupancy, flat.expect(storage), axes=2)
+        noise -= np.tensordot(occupancy, layout.expect(storage), axes=2)
         if study.record:
             kept[:, first : first + count] = taken[:count].swapaxes(0, 1)
         seen[0], total_weight = seen[count], total_weight + weights.sum()

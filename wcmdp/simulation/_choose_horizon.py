@@ -8,7 +8,7 @@ import attrs
 from wcmdp._arrays import Seed, seed_sequence
 from wcmdp._display import Printable
 from wcmdp._errors import ModelError, NotApplicableError
-from wcmdp.layout import flat_of
+from wcmdp.layout import layout_of
 from wcmdp.model import Deadline, Model
 from wcmdp.policies import LPUpdate
 from wcmdp.simulation._compare import compare, several
@@ -56,7 +56,7 @@ def choose_horizon(
 
     ``policy`` gives the other settings. The remaining arguments are as in `simulate`.
     """
-    flat_of(model)
+    layout_of(model)
     if isinstance(model.objective, Deadline):
         raise NotApplicableError("before a deadline, LP-update plans over all the time left")
     if not isinstance(policy, LPUpdate | None):

@@ -105,14 +105,14 @@ def summarise(task: Task, outcomes: Sequence[Outcome]) -> Run:
 
 def _trace(study: Study, allocations: Array, end: Array) -> Trace:
     population = study.population
-    flat, solved, arms = population.flat, relaxed(population), population.arms
+    layout, solved, arms = population.layout, relaxed(population), population.arms
     counts = np.concatenate([allocations.sum(axis=2), end[:, None]], axis=1)
     stages = np.minimum(np.arange(study.steps), len(solved.weights) - 1)
     target = solved.path.occupancy.sum(axis=1)[stages]
     return Trace(
-        flat.public_states(counts),
-        read_only(flat.public_pairs(allocations)),
-        read_only(np.tensordot(allocations, flat.rewards, axes=2) / arms),
+        layout.public_states(counts),
+        read_only(layout.public_pairs(allocations)),
+        read_only(np.tensordot(allocations, layout.rewards, axes=2) / arms),
         read_only(population.used(allocations) / arms),
         read_only(population.budgets(0, study.steps)),
         read_only(np.abs(counts[:, :-1] / arms - target).sum(axis=2)),

@@ -49,7 +49,7 @@ class Study:
         if burn_in >= steps:
             raise ModelError(f"burn_in={burn_in} leaves none of the {steps} steps to measure")
         replications = whole_number(replications, "replications")
-        if record and replications * steps * population.flat.allowed.size > MAX_RECORDED:
+        if record and replications * steps * population.layout.allowed.size > MAX_RECORDED:
             raise TooLargeError(
                 f"recording would pass the limit of {MAX_RECORDED:,} numbers; "
                 "record fewer steps or replications"
@@ -58,7 +58,7 @@ class Study:
 
     def blocks(self) -> list[int]:
         """Replications per block. They depend on the model alone, never on the workers."""
-        size = int(np.clip(200_000 // self.population.flat.allowed.size, 1, 64))
+        size = int(np.clip(200_000 // self.population.layout.allowed.size, 1, 64))
         return [min(size, self.replications - first) for first in range(0, self.replications, size)]
 
     def generators(self, block: int) -> list[np.random.Generator]:

@@ -18,24 +18,24 @@ _TOLERANCE = 1e-6
 
 def check_course(fluid: Fluid, course: Array, budgets: Array, what: str) -> None:
     """``course[step, action, cell]`` must be shares of allowed actions, within the budgets."""
-    flat = fluid.flat
+    layout = fluid.layout
     require(course.min() >= -_TOLERANCE, f"{what} has negative shares")
-    require(not course[:, ~flat.allowed].any(), f"{what} takes a forbidden action")
-    masses = flat.by_type(course.sum(axis=1)).sum(axis=2)
+    require(not course[:, ~layout.allowed].any(), f"{what} takes a forbidden action")
+    masses = layout.by_type(course.sum(axis=1)).sum(axis=2)
     require(np.abs(masses - fluid.shares).max() <= _TOLERANCE, f"{what} loses or gains arms")
-    excess = (np.tensordot(course, flat.use, axes=([1, 2], [1, 2])) - budgets) / flat.use_units
-    excess = np.where(flat.signs == 0, np.abs(excess), flat.signs * excess).max(axis=0)
-    for name, amount in zip(flat.resources, excess, strict=True):
+    excess = (np.tensordot(course, layout.use, axes=([1, 2], [1, 2])) - budgets) / layout.use_units
+    excess = np.where(layout.signs == 0, np.abs(excess), layout.signs * excess).max(axis=0)
+    for name, amount in zip(layout.resources, excess, strict=True):
         require(amount <= _TOLERANCE, f"{what} breaks the budget of {name!r}")
 
 
 def check_relaxation(found: Relaxation, storage: ArrayLike | None = None) -> None:
     """A feasible solution and duals of the same value prove each other optimal."""
     solved = found._relaxed
-    fluid, flat, path, weights = solved.fluid, solved.flat, solved.path, solved.weights
+    fluid, layout, path, weights = solved.fluid, solved.layout, solved.path, solved.weights
     budgets, course = fluid.budgets(0, len(weights)), path.occupancy
     check_course(fluid, course, budgets, "the relaxation")
-    arriving = np.array([flat.advance(stage) for stage in course])
+    arriving = np.array([layout.advance(stage) for stage in course])
     start = arriving[0] if fluid.average or fluid.start is None else fluid.start
     expected = np.vstack([start, arriving[:-1]])
     if fluid.discount < 1:
@@ -46,22 +46,24 @@ def check_relaxation(found: Relaxation, storage: ArrayLike | None = None) -> Non
     values = path.values
     if storage is not None:
         require(fluid.average, "storage= can be checked under the average objective only")
-        values = np.tile(by_state(storage, "storage", flat.labels).reshape(-1), (2, 1))
+        values = np.tile(by_state(storage, "storage", layout.labels).reshape(-1), (2, 1))
     slack = (
         _TOLERANCE * (4 * reward_size(found.model) * weights.sum() + np.ptp(path.values) / 10)
         + found.gap
     )
-    earned = weights @ np.tensordot(course, flat.rewards, axes=2) + arriving[-1] @ fluid.terminal
+    earned = weights @ np.tensordot(course, layout.rewards, axes=2) + arriving[-1] @ fluid.terminal
     require(abs(earned - found.gain) <= slack, f"y* earns {earned}, not the bound {found.gain}")
-    require((flat.signs * path.prices >= 0).all(), "a price has the wrong sign")
+    require((layout.signs * path.prices >= 0).all(), "a price has the wrong sign")
     # Within the budgets, no occupancy's rotated cost lies further under 0 than this value lies
     # over the bound. Equality also forces complementary slackness.
     certified = weights @ (path.prices * budgets).sum(axis=1)
     certified += 0 if fluid.average else start @ values[0]
     for step, weight in enumerate(weights):
-        net = flat.rewards - np.tensordot(path.prices[step], flat.use, axes=1) - values[step]
-        net = np.where(flat.allowed, net + fluid.discount * flat.expect(values[step + 1]), -np.inf)
-        certified += weight * fluid.shares @ flat.by_type(net.max(axis=0)).max(axis=1)
+        net = layout.rewards - np.tensordot(path.prices[step], layout.use, axes=1) - values[step]
+        net = np.where(
+            layout.allowed, net + fluid.discount * layout.expect(values[step + 1]), -np.inf
+        )
+        certified += weight * fluid.shares @ layout.by_type(net.max(axis=0)).max(axis=1)
     require(
         abs(certified - found.gain) <= slack,
         f"the storage and prices certify {certified:.8g} and not the bound {found.gain:.8g}: "

@@ -29,7 +29,7 @@ def check_solver(solver: SolverLike, *, examples: int = 15, seed: int = 0) -> No
             check_relaxation(relax(model, solver))
             found = plan(model, x, 3, solver=solver)
         check_course(fluid, found.occupancy, fluid.budgets(0, 3), "the plan")
-        reached = [x, *map(fluid.flat.advance, found.occupancy[:-1])]
+        reached = [x, *map(fluid.layout.advance, found.occupancy[:-1])]
         drift = np.abs(found.occupancy.sum(axis=1) - reached).max()
         require(drift <= 1e-6, f"{failure}: its plan misses the dynamics by {drift:.2g}")
         best = plan(model, x, 3).value

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from wcmdp._arrays import Array
 from wcmdp._errors import InfeasibleError
-from wcmdp.layout import Population, flat_of, fluid_of
+from wcmdp.layout import Population, fluid_of, layout_of
 from wcmdp.model import Average, Model, Resource
 from wcmdp.planning import plan
 from wcmdp.rounding import best_allocation
@@ -58,12 +58,12 @@ def models(
     one action, no resource, zero and slack budgets, masks, and units from 1e-9 to 1e9. With only
     ``"<="`` in ``senses``, one action is free and any number of arms will do.
     """
-    rng, kinds = draw(_generators), draw(st.integers(1, max_types))
+    rng, types = draw(_generators), draw(st.integers(1, max_types))
     # Sizes of 1 are drawn, but are not what Hypothesis favours.
     states, actions = (
         draw(st.sampled_from([*range(2, most + 1), 1])) for most in (max_states, max_actions)
     )
-    shape = kinds, actions, states
+    shape = types, actions, states
     units = st.sampled_from([1.0, 1.0, 1e-9, 1e9] if extreme_units else [1.0])
     transitions: Any = _chain(draw(st.sampled_from(_CHAINS)), rng, shape)
     levels = draw(st.sampled_from([1000, 1000, 3, 2]))  # Few levels make ties.
@@ -96,14 +96,14 @@ def models(
             budget += draw(st.sampled_from([0.3, 0.1, 0.29, 0.5, 0.0, 10.0]))
         unit = draw(units)
         resources.append(
-            Resource(f"r{k}", (use if kinds > 1 else use[0]) * unit, budget * unit, sense=sense)
+            Resource(f"r{k}", (use if types > 1 else use[0]) * unit, budget * unit, sense=sense)
         )
     allowed = np.ones(shape, dtype=bool)
     if masks and draw(st.booleans()):
         allowed = (rng.random(shape) < 0.6) | (mixture > 0)[:, None]
     if draw(st.booleans()):
         transitions = [list(map(sparse.csr_array, own)) for own in transitions]
-    if kinds == 1:
+    if types == 1:
         return Model(transitions[0], rewards[0], resources, allowed=allowed[0])
     return Model(transitions, rewards, resources, allowed=allowed)
 
@@ -114,19 +114,19 @@ def populations(draw: st.DrawFn, model: Model, max_arms: int = 40) -> Array:
 
     Empty states and a single crowded one are common. Types get their default numbers of arms.
     """
-    flat, rng = flat_of(model), draw(_generators)
+    layout, rng = layout_of(model), draw(_generators)
     wanted, crowding = draw(st.integers(1, max_arms)), draw(st.sampled_from([1.0, 0.2, 0.02]))
-    weights = flat.by_type((rng.gamma(crowding, size=flat.cells) + 1e-200) * flat.present)
+    weights = layout.by_type((rng.gamma(crowding, size=layout.cells) + 1e-200) * layout.present)
     for arms in sorted(
         range(max(wanted - 20, 1), min(wanted + 20, max_arms) + 1), key=lambda n: abs(n - wanted)
     ):
         population = Population(model, arms)
         counts = population.place(weights)
         try:
-            best_allocation(population, counts, 0, np.zeros(flat.allowed.shape))
+            best_allocation(population, counts, 0, np.zeros(layout.allowed.shape))
         except InfeasibleError:
             continue
-        return flat.public_states(counts).copy()
+        return layout.public_states(counts).copy()
     return reject()
 
 
@@ -138,12 +138,12 @@ def plans(
 
     ``x`` fixes the share of arms in each state. ``arms`` is as in `wcmdp.relax`.
     """
-    flat, rng = flat_of(model), draw(_generators)
+    layout, rng = layout_of(model), draw(_generators)
     if x is None:
         crowding = draw(st.sampled_from([1.0, 0.1]))
-        weights = flat.by_type((rng.gamma(crowding, size=flat.cells) + 1e-3) * flat.present)
+        weights = layout.by_type((rng.gamma(crowding, size=layout.cells) + 1e-3) * layout.present)
         weights = np.floor(weights / weights.max(axis=1, keepdims=True) * 64)
-        x = flat.public_states((weights / weights.sum(axis=1, keepdims=True)).reshape(-1))
+        x = layout.public_states((weights / weights.sum(axis=1, keepdims=True)).reshape(-1))
     if not isinstance(model.objective, Average):
         first = [
             Resource(entry.name, entry.consumption, budget, sense=entry.sense)
@@ -155,7 +155,7 @@ def plans(
     try:
         ends = [
             plan(
-                model.replace(rewards=rng.normal(size=flat.pair_shape)), x, 1, arms=arms
+                model.replace(rewards=rng.normal(size=layout.pair_shape)), x, 1, arms=arms
             ).occupancy[0]
             for _ in range(2)
         ]

@@ -150,16 +150,16 @@ def diagnose(model: Model, solver: SolverLike = "highs", *, arms: int | None = N
     ('sqrt', False)
     """
     fluid, chosen = fluid_of(model, arms), as_solver(solver)
-    flat, local, warnings = fluid.flat, Local(), []
-    structure = chains(flat, affordable(fluid))
+    layout, local, warnings = fluid.layout, Local(), []
+    structure = chains(layout, affordable(fluid))
     if fluid.average:
-        small = flat.cells <= MAX_CELLS
+        small = layout.cells <= MAX_CELLS
         solved = relaxed(fluid, chosen, "flat" if small else "auto")
         local, warnings = examine(solved) if small else local, hazards(solved, structure)
     mixes, k, rho = mixing(model)
-    coupled = mixes and couples(flat)
+    coupled = mixes and couples(layout)
     stable = None if local.radius is None else local.radius < 1 - 1e-9
-    bandit = flat.kinds == 1 and local.binding == 1 and unit_costs(flat) is not None
+    bandit = layout.types == 1 and local.binding == 1 and unit_costs(layout) is not None
     faster = bandit and stable and local.unique
     return Diagnosis(
         "none" if not (coupled and fluid.average) else "exponential" if faster else "sqrt",

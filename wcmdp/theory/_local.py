@@ -64,56 +64,59 @@ def _rank(matrix: Array) -> int:
 def examine(solved: Relaxed) -> Local:
     """Needs a vertex with strictly complementary duals, as the flat program gives."""
     fluid, occupancy = solved.fluid, solved.mean
-    scaled, units = Steady(solved.flat, fluid.budgets(0), fluid.shares).scaled()
-    flat = scaled.flat
+    scaled, units = Steady(solved.layout, fluid.budgets(0), fluid.shares).scaled()
+    layout = scaled.layout
     prices, storage = (
         solved.path.prices[0] * units.use / units.reward,
         solved.storage(0) / units.reward,
     )
-    cells = np.flatnonzero(flat.present & np.repeat(fluid.shares > 0, flat.states))
-    kinds = 1.0 * (cells // flat.states == np.unique(cells // flat.states)[:, None])
-    real = flat.use.any(axis=(1, 2))
+    cells = np.flatnonzero(layout.present & np.repeat(fluid.shares > 0, layout.states))
+    types = 1.0 * (cells // layout.states == np.unique(cells // layout.states)[:, None])
+    real = layout.use.any(axis=(1, 2))
 
     def columns(chosen: Array) -> tuple[Array, Array, Array, Array]:
-        pairs = np.flatnonzero(chosen & np.isin(np.arange(flat.cells), cells))
-        present = 1.0 * (cells[:, None] == pairs % flat.cells)
+        pairs = np.flatnonzero(chosen & np.isin(np.arange(layout.cells), cells))
+        present = 1.0 * (cells[:, None] == pairs % layout.cells)
         return (
             pairs,
             present,
-            flat.kernel[pairs][:, cells].toarray().T,
-            flat.use.reshape(-1, flat.allowed.size)[:, pairs],
+            layout.kernel[pairs][:, cells].toarray().T,
+            layout.use.reshape(-1, layout.allowed.size)[:, pairs],
         )
 
     # Strict complementarity makes the pairs of no reduced cost exactly those that some optimum
     # uses, and the budgets with a price exactly those that all optima spend.
-    rewards = priced(flat, prices)
+    rewards = priced(layout, prices)
     cost = (
-        np.repeat(gains(flat, rewards, storage), flat.states)
+        np.repeat(gains(layout, rewards, storage), layout.states)
         + storage
-        - flat.expect(storage)
+        - layout.expect(storage)
         - rewards
     )
     pairs, present, arriving, use = columns((cost <= ZERO) | (occupancy > USED))
-    spent = real & ((flat.signs == 0) | (np.abs(prices) > ZERO))
+    spent = real & ((layout.signs == 0) | (np.abs(prices) > ZERO))
     moving = arriving * (1 - present)
-    rank = _rank(np.vstack([present * moving.sum(axis=0) - moving, kinds @ present, use[spent]]))
+    rank = _rank(np.vstack([present * moving.sum(axis=0) - moving, types @ present, use[spent]]))
     unique, unique_duals = rank == len(pairs), rank == len(cells) + int(spent.sum())
 
     pairs, present, arriving, use = columns(occupancy > USED)
     tight = real & (
-        np.abs(np.tensordot(flat.use, occupancy, axes=2) - scaled.budgets[0]) <= ZERO / 10
+        np.abs(np.tensordot(layout.use, occupancy, axes=2) - scaled.budgets[0]) <= ZERO / 10
     )
     stack = np.vstack([present, use[tight]])
     if _rank(stack) < len(stack):
         return Local(unique, unique_duals, False, binding=int(tight.sum()))
     response = np.linalg.pinv(stack)[:, : len(cells)].T
-    matrix, dynamics = np.zeros((flat.cells, flat.allowed.size)), np.zeros((flat.cells, flat.cells))
+    matrix, dynamics = (
+        np.zeros((layout.cells, layout.allowed.size)),
+        np.zeros((layout.cells, layout.cells)),
+    )
     matrix[np.ix_(cells, pairs)] = response
     dynamics[np.ix_(cells, cells)] = response @ arriving.T
     # Deviations keep each type's mass, which leaves out the eigenvalue 1.
-    deviations = linalg.null_space(kinds)
+    deviations = linalg.null_space(types)
     restricted = deviations.T @ dynamics[np.ix_(cells, cells)] @ deviations
     radius = float(np.abs(np.linalg.eigvals(restricted)).max(initial=0))
-    matrix = flat.public_pairs(matrix.reshape(flat.cells, *flat.allowed.shape))
-    rule = LocalRule(flat.public_pairs(occupancy), matrix, dynamics)
+    matrix = layout.public_pairs(matrix.reshape(layout.cells, *layout.allowed.shape))
+    rule = LocalRule(layout.public_pairs(occupancy), matrix, dynamics)
     return Local(unique, unique_duals, True, radius, rule, int(tight.sum()))

@@ -7,7 +7,7 @@ import numpy as np
 
 from wcmdp._arrays import Array, whole_number
 from wcmdp._errors import TooLargeError
-from wcmdp.layout import Flat, flat_of
+from wcmdp.layout import Layout, layout_of
 from wcmdp.model import Model
 
 MAX_WORK = 2 * 10**9
@@ -15,21 +15,21 @@ _MAX_STEPS = 200
 _MAX_SUPPORTS = 3000
 
 
-def _check_work(flat: Flat, sequences: float, what: str) -> None:
-    if sequences * flat.kinds * flat.states**3 > MAX_WORK:
+def _check_work(layout: Layout, sequences: float, what: str) -> None:
+    if sequences * layout.types * layout.states**3 > MAX_WORK:
         raise TooLargeError(f"{what} would pass the limit of {MAX_WORK:.0e} operations")
 
 
-def _chains(flat: Flat) -> tuple[Array, Array]:
+def _chains(layout: Layout) -> tuple[Array, Array]:
     """``[action, type, state, next state]``, and the free action's chain.
 
     A forbidden action is read as the free one, and a state that a type lacks as its first.
     """
-    present = flat.by_type(flat.present)
-    cells = np.where(present, np.arange(flat.states), present.argmax(axis=1)[:, None])
-    cells = cells + flat.states * np.arange(flat.kinds)[:, None]
-    free = flat.blocks[flat.cheapest[cells], cells]
-    return np.where(flat.allowed[:, cells, None], flat.blocks[:, cells], free), free
+    present = layout.by_type(layout.present)
+    cells = np.where(present, np.arange(layout.states), present.argmax(axis=1)[:, None])
+    cells = cells + layout.states * np.arange(layout.types)[:, None]
+    free = layout.blocks[layout.cheapest[cells], cells]
+    return np.where(layout.allowed[:, cells, None], layout.blocks[:, cells], free), free
 
 
 def _overlaps(one: Array, other: Array) -> Array:
@@ -55,10 +55,12 @@ def ergodicity_coefficient(model: Model, k: int = 1) -> float:
     >>> round(wcmdp.theory.ergodicity_coefficient(wcmdp.problem("rmab/yan"), 1), 6)
     0.144983
     """
-    flat, k = flat_of(model), whole_number(k, "k")
-    sequences = flat.actions ** min(k, 64)
-    _check_work(flat, sequences if sequences <= 20_000 and k <= _MAX_STEPS else np.inf, f"rho_{k}")
-    chains, free = _chains(flat)
+    layout, k = layout_of(model), whole_number(k, "k")
+    sequences = layout.actions ** min(k, 64)
+    _check_work(
+        layout, sequences if sequences <= 20_000 and k <= _MAX_STEPS else np.inf, f"rho_{k}"
+    )
+    chains, free = _chains(layout)
     rested = np.linalg.matrix_power(free, k)
 
     def least(law: Array, left: int) -> float:
@@ -66,25 +68,25 @@ def ergodicity_coefficient(model: Model, k: int = 1) -> float:
             return float(_overlaps(law, rested).min())
         return min(least(law @ chain, left - 1) for chain in chains)
 
-    return min(least(np.eye(flat.states), k), 1.0)
+    return min(least(np.eye(layout.states), k), 1.0)
 
 
-def _meetings(flat: Flat) -> Iterator[float]:
+def _meetings(layout: Layout) -> Iterator[float]:
     """The coupling coefficient for k = 1, 2, ..."""
-    _check_work(flat, flat.actions, "the coupling coefficient")
-    chains, free = _chains(flat)
-    use, allowed = flat.by_type(flat.use), flat.by_type(flat.allowed)
-    present = flat.by_type(flat.present)
+    _check_work(layout, layout.actions, "the coupling coefficient")
+    chains, free = _chains(layout)
+    use, allowed = layout.by_type(layout.use), layout.by_type(layout.allowed)
+    present = layout.by_type(layout.present)
     followers = []
-    resting = flat.use[:, flat.cheapest, np.arange(flat.cells)]
-    if (flat.signs > 0).all() and (flat.use >= 0).all() and not resting.any():
+    resting = layout.use[:, layout.cheapest, np.arange(layout.cells)]
+    if (layout.signs > 0).all() and (layout.use >= 0).all() and not resting.any():
         followers.append(np.broadcast_to(free, chains.shape))
     first = np.take_along_axis(use, present.argmax(axis=1)[None, None, :, None], axis=3)
     if ((use == first) | ~present).all() and (
         (allowed == allowed.any(2, keepdims=True)) | ~present
     ).all():
         followers.append(chains)
-    same = np.eye(flat.states, dtype=bool)
+    same = np.eye(layout.states, dtype=bool)
     overlaps = [np.array(list(map(_overlaps, chains, other))) for other in followers]
     met = [np.where(same, 1, overlap.min(axis=0)) for overlap in overlaps]
     while True:
@@ -102,16 +104,18 @@ def coupling_coefficient(model: Model, k: int = 1) -> float:
     ``<=`` and there is one. Or it copies the leader, where consumption and the allowed actions
     do not depend on the state. If neither is possible, the result is 0.
     """
-    return next(islice(_meetings(flat_of(model)), whole_number(k, "k") - 1, None))
+    return next(islice(_meetings(layout_of(model)), whole_number(k, "k") - 1, None))
 
 
-def couples(flat: Flat) -> bool | None:
+def couples(layout: Layout) -> bool | None:
     """Whether the coupling coefficient turns positive; None if that is not found out."""
     steps = min(
-        flat.states**2, _MAX_STEPS, 20 * MAX_WORK // (flat.allowed.size * flat.states**2) + 1
+        layout.states**2, _MAX_STEPS, 20 * MAX_WORK // (layout.allowed.size * layout.states**2) + 1
     )
     try:
-        return any(islice(_meetings(flat), steps)) or (False if steps == flat.states**2 else None)
+        return any(islice(_meetings(layout), steps)) or (
+            False if steps == layout.states**2 else None
+        )
     except TooLargeError:
         return None
 
@@ -145,17 +149,17 @@ def _first_meeting(chains: Array, free: Array, budget: list[float]) -> int | Non
 
 def mixing(model: Model) -> tuple[bool | None, int | None, float | None]:
     """Decide Assumption 1 from the supports. Returns the verdict, a k, and rho_k if in reach."""
-    flat = flat_of(model)
-    if flat.allowed.size * flat.states > 5e7:
+    layout = layout_of(model)
+    if layout.allowed.size * layout.states > 5e7:
         return None, None, None
-    chains, free = _chains(flat)
-    patterns = np.packbits(chains.swapaxes(0, 1).reshape(flat.kinds, -1) > 0, axis=1)
+    chains, free = _chains(layout)
+    patterns = np.packbits(chains.swapaxes(0, 1).reshape(layout.types, -1) > 0, axis=1)
     budget, found = [50.0 * MAX_WORK], []
-    for kind in np.unique(patterns, axis=0, return_index=True)[1]:
-        k = _first_meeting(chains[:, kind], free[kind], budget)
+    for arm_type in np.unique(patterns, axis=0, return_index=True)[1]:
+        k = _first_meeting(chains[:, arm_type], free[arm_type], budget)
         if k is None and any(  # One constant action may already keep two arms apart for good.
-            _first_meeting(chain[None], free[kind], [5.0 * MAX_WORK * (budget[0] > 0)]) == 0
-            for chain in chains[:, kind]
+            _first_meeting(chain[None], free[arm_type], [5.0 * MAX_WORK * (budget[0] > 0)]) == 0
+            for chain in chains[:, arm_type]
         ):
             k = 0
         if k == 0:

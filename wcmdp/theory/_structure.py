@@ -9,7 +9,7 @@ from scipy import sparse
 
 from wcmdp._arrays import Array
 from wcmdp._errors import InfeasibleError, listed
-from wcmdp.layout import Flat, Fluid, Steady
+from wcmdp.layout import Fluid, Layout, Steady
 from wcmdp.planning import USED, Relaxed, solve_steady
 from wcmdp.solvers import HIGHS
 
@@ -58,56 +58,58 @@ def _period(graph: nx.DiGraph) -> int:
     return math.gcd(*(depth[tail] + 1 - depth[head] for tail, head in graph.edges)) or 1
 
 
-def chains(flat: Flat, usable: Array) -> list[tuple[Array, Chain]]:
+def chains(layout: Layout, usable: Array) -> list[tuple[Array, Chain]]:
     """One chain for each pattern of moves under ``usable[action, cell]``, with its types."""
     gather = sparse.hstack([sparse.diags_array(1.0 * row) for row in usable], format="csr")
-    moves, size = sparse.coo_array(gather @ flat.kernel), flat.states
+    moves, size = sparse.coo_array(gather @ layout.kernel), layout.states
     moves.eliminate_zeros()
-    kind, edge = moves.row // size, moves.row % size * np.int64(size) + moves.col % size
+    arm_type, edge = moves.row // size, moves.row % size * np.int64(size) + moves.col % size
     # Types are grouped by a 64-bit fingerprint of their edges, which avoids a loop over them.
     distinct, number = np.unique(edge, return_inverse=True)
-    prints = np.zeros(flat.kinds, dtype=np.uint64)
+    prints = np.zeros(layout.types, dtype=np.uint64)
     np.add.at(
         prints,
-        kind,
+        arm_type,
         np.random.default_rng(0).integers(2**64, size=len(distinct), dtype=np.uint64)[number],
     )
     _, firsts, groups = np.unique(prints, return_index=True, return_inverse=True)
-    found, names = [], np.array(flat.labels.states, dtype=object)
+    found, names = [], np.array(layout.labels.states, dtype=object)
     for first in np.sort(firsts)[:_MAX_PATTERNS]:
-        kinds = np.flatnonzero(groups == groups[first])
-        graph = nx.DiGraph(np.column_stack(np.divmod(edge[kind == first], size)).tolist())
+        types = np.flatnonzero(groups == groups[first])
+        graph = nx.DiGraph(np.column_stack(np.divmod(edge[arm_type == first], size)).tolist())
         parts = nx.condensation(graph)
         classes = sorted(
             (sorted(parts.nodes[part]["members"]), parts.out_degree(part)) for part in parts
         )
         closed = [members for members, exits in classes if not exits]
         chain = Chain(
-            tuple(np.array(flat.labels.types, dtype=object)[kinds]) if flat.labels.types else (),
+            tuple(np.array(layout.labels.types, dtype=object)[types])
+            if layout.labels.types
+            else (),
             tuple(tuple(names[members]) for members, _ in classes),
             tuple(tuple(names[members]) for members in closed),
             math.lcm(*(_period(graph.subgraph(members)) for members in closed)),
             tuple(names[sorted(s for members, exits in classes if exits for s in members)]),
             tuple(names[members[0]] for members in closed if len(members) == 1),
         )
-        found.append((kinds, chain))
+        found.append((types, chain))
     return found
 
 
 def affordable(fluid: Fluid) -> Array:
     """``[action, cell]``: the allowed actions, less those that need a budget that is always 0."""
-    flat, budgets = fluid.flat, fluid.budgets(0, fluid.deadline or 1)
-    empty = (flat.signs >= 0) & (budgets.max(axis=0) == 0) & (flat.use >= 0).all(axis=(1, 2))
-    usable = flat.allowed & ~flat.use[empty].any(axis=0)
-    return np.where(usable.any(axis=0), usable, flat.allowed)
+    layout, budgets = fluid.layout, fluid.budgets(0, fluid.deadline or 1)
+    empty = (layout.signs >= 0) & (budgets.max(axis=0) == 0) & (layout.use >= 0).all(axis=(1, 2))
+    usable = layout.allowed & ~layout.use[empty].any(axis=0)
+    return np.where(usable.any(axis=0), usable, layout.allowed)
 
 
-def _value_within(solved: Relaxed, kinds: Array, states: tuple[str, ...]) -> float:
+def _value_within(solved: Relaxed, types: Array, states: tuple[str, ...]) -> float:
     """The bound if the arms of some types are confined to a closed class."""
-    flat, fluid = solved.flat, solved.fluid
-    inside = np.ones((flat.kinds, flat.states), dtype=bool)
-    inside[kinds] = np.isin(flat.labels.states, states)
-    confined = attrs.evolve(flat, allowed=affordable(fluid) & inside.reshape(-1))
+    layout, fluid = solved.layout, solved.fluid
+    inside = np.ones((layout.types, layout.states), dtype=bool)
+    inside[types] = np.isin(layout.labels.states, states)
+    confined = attrs.evolve(layout, allowed=affordable(fluid) & inside.reshape(-1))
     try:
         return solve_steady(Steady(confined, fluid.budgets(0), fluid.shares), HIGHS, "auto").bound
     except InfeasibleError:
@@ -116,9 +118,9 @@ def _value_within(solved: Relaxed, kinds: Array, states: tuple[str, ...]) -> flo
 
 def hazards(solved: Relaxed, found: list[tuple[Array, Chain]]) -> list[str]:
     """Warnings that the long-run bound may be out of reach, or meaningless."""
-    flat, warnings, solves = solved.flat, [], 0
-    tolerance = 1e-6 * np.ptp(flat.rewards[flat.allowed]) + 1e-12 * abs(solved.path.bound)
-    for kinds, chain in found:
+    layout, warnings, solves = solved.layout, [], 0
+    tolerance = 1e-6 * np.ptp(layout.rewards[layout.allowed]) + 1e-12 * abs(solved.path.bound)
+    for types, chain in found:
         whose = f" of type {listed(chain.types, 3)}" * bool(chain.types)
         if chain.absorbing and len(chain.classes) > 1:
             warnings.append(
@@ -130,15 +132,15 @@ def hazards(solved: Relaxed, found: list[tuple[Array, Chain]]) -> list[str]:
             solves += 1
             if solves > _MAX_SOLVES:
                 return [*warnings, "There are more closed classes, which were not examined."]
-            value = _value_within(solved, kinds, states)
+            value = _value_within(solved, types, states)
             if value < solved.path.bound - solved.path.gap - tolerance:
                 result = f"earn at most {value:.6g}" if np.isfinite(value) else "miss the budgets"
                 warnings.append(
                     f"The bound cannot be reached from every start: arms{whose} that start in "
                     f"{listed(states, 6)} stay there, and the population would {result}."
                 )
-    followed = solved.mean > USED * np.repeat(solved.fluid.shares, flat.states)
-    periods = [chain.period for _, chain in chains(flat, followed)]
+    followed = solved.mean > USED * np.repeat(solved.fluid.shares, layout.states)
+    periods = [chain.period for _, chain in chains(layout, followed)]
     if max(periods) > 1:
         warnings.append(
             f"The relaxation's own policy cycles with period {max(periods)}. Arms that start "
