@@ -15,16 +15,24 @@ from ._errors import WcmdpWarning as WcmdpWarning
 from .decomposition import Decomposition as Decomposition
 from .io import load as load
 from .io import save as save
+from .learning import Assessment as Assessment
+from .learning import Fit as Fit
+from .learning import Learner as Learner
+from .learning import fit as fit
 from .model import Average as Average
+from .model import ByNextState as ByNextState
+from .model import BySignal as BySignal
 from .model import Deadline as Deadline
 from .model import Discounted as Discounted
 from .model import Model as Model
 from .model import Resource as Resource
+from .model import Signal as Signal
 from .model import combine as combine
 from .planning import Plan as Plan
 from .planning import Relaxation as Relaxation
 from .planning import plan as plan
 from .planning import relax as relax
+from .planning import whole_bound as whole_bound
 from .policies import FTVA as FTVA
 from .policies import Controller as Controller
 from .policies import Engine as Engine
@@ -50,5 +58,7 @@ from .simulation import simulate as simulate
 from .solvers import Solver as Solver
 from .theory import Diagnosis as Diagnosis
 from .theory import diagnose as diagnose
+from .tuning import Tuned as Tuned
+from .tuning import tune as tune
 
 __version__: str

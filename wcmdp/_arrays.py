@@ -2,32 +2,58 @@
 
 import math
 import numbers
+from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from wcmdp._errors import ModelError
 
-Array: TypeAlias = NDArray[Any]
+Floats: TypeAlias = NDArray[np.floating]
+Counts: TypeAlias = NDArray[np.integer]  # Numbers of arms, and indices.
+Flags: TypeAlias = NDArray[np.bool_]
+Array: TypeAlias = NDArray[Any]  # Where more than one of these will do.
 Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator
 
 
-def read_only(values: Any) -> Array:
+_SAMPLE = 100_000  # Entries that are plenty to tell a typical size.
+_GULF = 1e5  # A cost this many times the next one outweighs it, however large it really is.
+
+
+def read_only(values: ArrayLike) -> Array:
     """Return a view that cannot be written through."""
     view = np.asarray(values).view()
     view.flags.writeable = False
     return view
 
 
-def floats(values: Any, what: str) -> Array:
-    """Copy ``values`` into an array of floats."""
+def floats(values: object, what: str) -> Floats:
+    """Copy ``values`` into an array of floats. Single precision is read as the decimal it shows."""
+    if isinstance(values, Mapping):
+        raise ModelError(f"{what} must be numbers in order, not a mapping")
     try:
-        if np.iscomplexobj(values):
+        given = np.asarray(values)
+        if given.dtype.kind == "c":
             raise TypeError("complex numbers found")
-        return np.array(values, dtype=float)
+        if given.dtype.kind == "f" and given.dtype.itemsize < 8:
+            return _as_decimals(given)
+        if isinstance(values, list | tuple) and np.float32 in map(type, values):
+            return np.array([floats(entry, what) for entry in values])
+        if isinstance(values, np.ma.MaskedArray):
+            return np.ma.filled(values.astype(float), np.nan)
+        return np.array(given, dtype=float)
     except (TypeError, ValueError, OverflowError) as error:
         raise ModelError(f"{what} must be real numbers in rows of equal length ({error})") from None
+
+
+def _as_decimals(narrow: Array) -> Floats:
+    """Widen, so that ``float32(0.29)`` is 0.29 and not 0.28999999."""
+    wide = narrow.astype(float)
+    with np.errstate(all="ignore"):
+        places = np.finfo(narrow.dtype).precision - 1 - np.floor(np.log10(np.abs(wide)))
+        short = np.rint(wide * 10**places) / 10**places
+        return np.where(short.astype(narrow.dtype) == narrow, short, wide)
 
 
 def whole_number(value: Any, what: str, least: int = 1) -> int:
@@ -54,19 +80,37 @@ def generator(seed: Seed) -> np.random.Generator:
     return np.random.default_rng(seed_sequence(seed))
 
 
-def typical(values: Array) -> float:
-    """Return a size to divide ``values`` by.
+def sample_of(values: Array) -> Array:
+    """All entries, or an even sample of very many."""
+    entries = values.reshape(-1)
+    if len(entries) <= _SAMPLE:
+        return entries
+    return entries[(evenly_spread(_SAMPLE) * len(entries)).astype(int)]
 
-    It is not their maximum: one huge penalty would then push every other
-    entry under a solver's tolerance.
-    """
-    sizes = np.abs(values[values != 0])
+
+def typical(values: Floats) -> float:
+    """Return a size to divide ``values`` by, which a few huge entries do not set."""
+    sizes = np.abs(sample_of(values[values != 0]))
     if not sizes.size:
         return 1.0
-    return max(float(np.quantile(sizes, 0.6, method="lower")), 1e-6 * float(sizes.max()))
+    return float(np.quantile(sizes, 0.6, method="lower"))
 
 
-def apportion(shares: Array, totals: Array) -> Array:
+def middle(values: Floats) -> float:
+    """The median, as one of the values."""
+    return float(np.quantile(sample_of(values), 0.5, method="lower"))
+
+
+def without_gulfs(losses: Floats) -> Floats:
+    """Shrink huge jumps between sizes, so that a solver still sees the small ones."""
+    sizes, places = np.unique(np.abs(losses), return_inverse=True)
+    positive = sizes[sizes > 0]
+    excess = np.maximum(np.diff(np.log(positive), prepend=np.log(positive[:1])) - np.log(_GULF), 0)
+    sizes[sizes > 0] = positive / np.exp(excess.cumsum())
+    return np.sign(losses) * sizes[places].reshape(losses.shape)
+
+
+def apportion(shares: Floats, totals: Counts) -> Counts:
     """Split each whole total along its row of shares, by largest remainder."""
     mass = shares.sum(axis=1, keepdims=True)
     exact = shares / np.where(mass > 0, mass, 1) * totals[:, None]
@@ -76,20 +120,33 @@ def apportion(shares: Array, totals: Array) -> Array:
     return whole + (rank < (totals - whole.sum(axis=1))[:, None])
 
 
-def rank_within(groups: Array) -> Array:
+def rank_within(groups: Counts) -> Counts:
     """Number the entries of each run of equal values 0, 1, 2, ...; ``groups`` is sorted."""
     return np.arange(len(groups)) - np.searchsorted(groups, groups)
 
 
-def evenly_spread(count: int) -> Array:
+def evenly_spread(count: int) -> Floats:
     """Numbers in (0, 1) of which every run covers the interval evenly (golden-ratio steps)."""
     return (0.5 + 0.6180339887498949 * np.arange(count)) % 1
 
 
-def best_rows(values: Array) -> tuple[Array, Array]:
+def best_rows(values: Floats) -> tuple[Counts, Floats]:
     """The first argmax and the max of each column; quicker than NumPy's for few, long rows."""
     best, where = values[0].copy(), np.zeros(values.shape[1], dtype=np.intp)
     for row in range(1, len(values)):
-        np.maximum(where, (values[row] > best) * row, out=where)
+        np.putmask(where, values[row] > best, row)
         np.maximum(best, values[row], out=best)
     return where, best
+
+
+def tally(groups: Counts, size: int) -> Counts:
+    """``[row, size]``: how often each value occurs in each row."""
+    rows = len(groups)
+    places = groups + size * np.arange(rows)[:, None]
+    return np.bincount(places.reshape(-1), minlength=rows * size).reshape(rows, size)
+
+
+def cells_of(counts: Counts) -> Counts:
+    """The inverse of `tally`: ``[row, arm]``, in rising order."""
+    rows, size = counts.shape
+    return np.tile(np.arange(size), rows).repeat(counts.reshape(-1)).reshape(rows, -1)

@@ -3,8 +3,14 @@
 import html
 import math
 from collections.abc import Sequence
+from typing import TYPE_CHECKING, TypeAlias
 
 from rich.cells import cell_len
+
+from wcmdp._errors import ModelError
+
+if TYPE_CHECKING:
+    import pandas
 
 
 class Printable:
@@ -34,3 +40,24 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]], left: int = 1) -
         return "  ".join(cells).rstrip()
 
     return "\n".join(map(line, [header, ["-" * width for width in widths], *rows]))
+
+
+Record: TypeAlias = dict[str, object]
+
+
+class Tabular(Printable):
+    """A result that is also a table, under the model's own labels."""
+
+    __slots__ = ()
+
+    def records(self) -> list[Record]:
+        """One flat dict per row."""
+        raise NotImplementedError
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """Return `records` as a pandas data frame."""
+        try:
+            import pandas
+        except ImportError:
+            raise ModelError("to_frame needs pandas; install it, or use records()") from None
+        return pandas.DataFrame(self.records())

@@ -1,6 +1,8 @@
 """The errors and the warning that the library raises on purpose."""
 
 import difflib
+import sys
+import warnings
 from collections.abc import Iterable
 from itertools import islice
 
@@ -52,3 +54,18 @@ def suggestion(name: object, known: Iterable[str]) -> str:
     if near:
         return "did you mean " + " or ".join(repr(names[entry]) for entry in near) + "?"
     return f"choose from {listed(names.values())}" if names else "there are none to choose from"
+
+
+def warn(message: str) -> None:
+    """Issue a `WcmdpWarning` that points at the user's own line."""
+    frame, level = sys._getframe(1), 2
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(("wcmdp.", "attr.")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, WcmdpWarning, stacklevel=level)
+
+
+# For a budget that no action meets from the present states, though some policy may never get there.
+DEAD_END = (
+    "That need not be the budget's fault: chance or earlier decisions may have led here. Try "
+    "LP-update with a longer horizon, or let the budget bend with hold='average' or penalty="
+)

@@ -62,3 +62,11 @@ def write_csv(file: IO[str], header: Sequence[str], rows: Iterable[Sequence[Any]
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(header)
     writer.writerows(rows)
+
+
+def check_not_an_input(output: PathLike, inputs: Iterable[Path]) -> None:
+    """Refuse to write over a file that is being read."""
+    check_writable(output)
+    for source in inputs:
+        if Path(output).is_file() and source.exists() and source.samefile(output):
+            raise ModelError(f"the output {output} would overwrite an input; name another")

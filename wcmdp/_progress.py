@@ -6,10 +6,13 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
 # Bars nest (a long solve inside a comparison), and a terminal takes one live display.
-_displays: list[Any] = []
+_displays: list["Progress"] = []
 
 
 def _has_terminal() -> bool:
@@ -18,7 +21,7 @@ def _has_terminal() -> bool:
     return in_front and sys.stderr is not None and sys.stderr.isatty()
 
 
-def _open_display() -> Any:
+def _open_display() -> "Progress":
     from rich import console, progress
 
     display = progress.Progress(
@@ -26,6 +29,7 @@ def _open_display() -> Any:
         progress.BarColumn(),
         progress.TaskProgressColumn(),
         progress.TimeElapsedColumn(),
+        progress.TimeRemainingColumn(),
         console=console.Console(stderr=True),
         transient=True,
         redirect_stdout=False,

@@ -1,49 +1,53 @@
 """Drawing from many discrete distributions at once."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 from scipy import sparse
+from scipy.sparse import csr_array
 
-from wcmdp._arrays import Array
+from wcmdp._arrays import Counts, Floats, tally
+
+_FEW_DRAWS = 1000  # Fewer are quicker by one search of the whole table than by bisection.
+# What a multinomial costs, in draws for one arm: for each successor, and for the call.
+_SUCCESSOR_COST, _CALL_COST = 3, 300
+_FEW_CELLS = 64  # Up to here, a dense table is quicker than a sparse one.
 
 
 class Draws:
     """One draw each from chosen rows of a matrix of probabilities."""
 
-    def __init__(self, probabilities: Any) -> None:
+    def __init__(self, probabilities: csr_array | Floats) -> None:
         matrix = sparse.csr_array(probabilities)
         self._columns, bounds = matrix.indices.astype(np.intp), matrix.indptr.astype(np.intp)
         self._first, self._last = bounds[:-1], bounds[1:] - 1
         self._edges = np.append(0, matrix.data.cumsum())
         self._halvings = int(np.diff(bounds).max() - 1).bit_length()
 
-    def __call__(self, rows: Array, rng: np.random.Generator) -> Array:
+    def __call__(self, rows: Counts, rng: Generator) -> Counts:
         """Return a column for each entry of ``rows``."""
         low, last = self._first.take(rows), self._last.take(rows)
         point = self._edges.take(low) + rng.random(rows.shape)
-        if rows.size < 1000:  # Fewer calls, but slower for each draw.
+        if rows.size < _FEW_DRAWS:
             found = self._edges[1:].searchsorted(point, "right")
             return self._columns.take(np.minimum(found, last))
         for power in reversed(range(self._halvings)):  # Bisection within each row.
             probe = np.minimum(low + (1 << power), last)
-            low += (probe - low) * (self._edges.take(probe) <= point)
+            low = np.where(self._edges.take(probe) <= point, probe, low)
         return self._columns.take(low)
 
 
-def spreading(kernel: Any, arms: int, rows: int) -> Callable[[Array, np.random.Generator], Array]:
+def spreading(kernel: csr_array, arms: int, rows: int) -> Callable[[Counts, Generator], Counts]:
     """Where arms go next, from ``[row, action, cell]`` to ``[row, cell]``, by the cheaper way."""
     pairs, cells = kernel.shape
-    # A multinomial costs about 3 arms' draws for each successor, and 300 for the call.
-    if rows * arms > 3 * rows * kernel.nnz * cells / pairs + 300:
+    if rows * arms > _SUCCESSOR_COST * rows * kernel.nnz * cells / pairs + _CALL_COST:
         return _Multinomial(kernel)
     draw, every_pair = Draws(kernel), np.tile(np.arange(pairs), rows)
-    offsets = np.repeat(np.arange(rows) * cells, arms)
 
-    def one_by_one(allocations: Array, rng: np.random.Generator) -> Array:
-        reached = draw(every_pair.repeat(allocations.reshape(-1)), rng) + offsets
-        return np.bincount(reached, minlength=rows * cells).reshape(rows, cells)
+    def one_by_one(allocations: Counts, rng: Generator) -> Counts:
+        taken = every_pair[: allocations.size].repeat(allocations.reshape(-1))
+        return tally(draw(taken, rng).reshape(len(allocations), arms), cells)
 
     return one_by_one
 
@@ -51,10 +55,10 @@ def spreading(kernel: Any, arms: int, rows: int) -> Callable[[Array, np.random.G
 class _Multinomial:
     """One draw for all the arms on each (action, cell), however many they are."""
 
-    def __init__(self, kernel: Any) -> None:
+    def __init__(self, kernel: csr_array) -> None:
         self._cells, lengths = kernel.shape[1], np.diff(kernel.indptr)
         # NumPy gives the last column whatever rounding leaves over, so it must be reachable.
-        self._dense = kernel.toarray() if self._cells <= 64 else None
+        self._dense = kernel.toarray() if self._cells <= _FEW_CELLS else None
         if self._dense is not None and not self._dense[lengths > 0, -1].all():
             self._dense = None
         # Rows are padded to the longest of their class, so one dense row does not widen all.
@@ -69,7 +73,7 @@ class _Multinomial:
             entries = np.maximum(entries, kernel.indptr[rows, None])
             self._tables[size] = kernel.data[entries] * real, kernel.indices[entries]
 
-    def __call__(self, allocations: Array, rng: np.random.Generator) -> Array:
+    def __call__(self, allocations: Counts, rng: Generator) -> Counts:
         arms = allocations.reshape(len(allocations), -1)
         if self._dense is not None:
             return np.add.reduce(rng.multinomial(arms, self._dense), axis=1)

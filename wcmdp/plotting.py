@@ -10,12 +10,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter
 
+from wcmdp._arrays import Floats
 from wcmdp._errors import ModelError
+from wcmdp.learning import Fit
 from wcmdp.planning import relax
 from wcmdp.simulation import Run, Trace, several
 
 __all__ = [
     "distance",
+    "fit",
     "gain",
     "resource_use",
     "rotated_cost",
@@ -24,6 +27,7 @@ __all__ = [
 ]
 
 _MARKERS = "osD^vPX*"
+_MOST_MOVES = 40  # That a fit's figure has room for.
 _CORNERS = np.array([[0, 0], [1, 0], [0.5, 3**0.5 / 2]])
 
 
@@ -63,14 +67,16 @@ def _traces(given: Run | Iterable[Run]) -> list[tuple[str, Trace]]:
     for run in runs:
         if run.trace is None:
             raise ModelError("this figure needs the trajectories: simulate with record=True")
-        size = f", {run.arms:,} arms" * any(other.arms != run.arms for other in runs)
+        size = f", {run.arms:,} arms" if any(other.arms != run.arms for other in runs) else ""
         traces.append((run.name + size, run.trace))
     return traces
 
 
-def _rotated(trace: Trace) -> Any:
+def _rotated(trace: Trace) -> Floats:
     if trace.rotated_cost is None:
-        raise ModelError("the rotated cost is defined for the average objective only")
+        raise ModelError(
+            "the rotated cost is defined for the average objective only, with hard budgets and no signal"
+        )
     return trace.rotated_cost
 
 
@@ -105,7 +111,7 @@ def gain(
         list(map(bounds.__getitem__, sizes)),
         "k--",
         marker=marker,
-        ms=60 * bool(marker),
+        ms=60,
         label="bound",
         gid="named",
     )
@@ -157,7 +163,9 @@ def simplex(runs: Run | Iterable[Run], ax: Axes | None = None) -> Axes:
         ax.plot(*points.T, ".", ms=3, alpha=0.5, label=name, gid="named")
     steady = relax(model, arms=found[0].arms).occupancy.reshape(-1, 3).sum(axis=0)
     ax.plot(*steady @ _CORNERS, "k*", ms=9, label="x*", gid="named")
-    for name, corner, side in zip(model.states, _CORNERS, ("top", "top", "bottom"), strict=True):
+    for name, corner, side in zip(
+        model.states.names, _CORNERS, ("top", "top", "bottom"), strict=True
+    ):
         ax.text(corner[0], corner[1], name, ha="center", va=side, parse_math=False)
     ax.set(aspect="equal")
     ax.set_axis_off()
@@ -173,8 +181,51 @@ def resource_use(runs: Run | Iterable[Run], ax: Axes | None = None) -> Axes:
     ax = _axes(ax)
     for run, (name, trace) in zip(found, traces, strict=True):
         for k, resource in enumerate(run.model.resources):
-            label = resource.name + f" ({name})" * (len(found) > 1)
+            label = f"{resource.name} ({name})" if len(found) > 1 else resource.name
             style: dict[str, Any] = {"drawstyle": "steps-mid", "lw": 1}
             (line,) = ax.plot(trace.use[:, :, k].mean(axis=0), label=label, gid="named", **style)
             ax.plot(trace.budgets[:, k], "--", color=line.get_color(), **style)
     return _finish(ax, "step", "use per arm", headroom=True)
+
+
+def fit(found: Fit, ax: Axes | None = None) -> Axes:
+    """A fit's probabilities with their 95% intervals, and the rows that have no data.
+
+    With types, each dot is one type's probability. Of many moves, the most common are drawn.
+    """
+    if not isinstance(found, Fit):
+        raise ModelError("plot what wcmdp.fit returns")
+    shape = (-1, len(found.actions), len(found.states), len(found.states))
+    chances, counts, low, high = (
+        own.reshape(shape) for own in (found.transitions, found.counts, *found.interval())
+    )
+    counts, seen = counts.sum(axis=0), np.logical_or.reduce(found.seen.reshape(shape[:3]))
+    # An unseen row gets one line, in the place of its move to the same state.
+    wanted = np.where(seen[..., None], counts > 0, np.eye(shape[2], dtype=bool))
+    places = np.argwhere(wanted)
+    places = places[np.sort(np.argsort(-counts[wanted], kind="stable")[:_MOST_MOVES])]
+    ax, names = _axes(ax), []
+    types = np.unique(np.linspace(0, len(chances) - 1, min(len(chances), 100)).astype(int))
+    offsets = np.linspace(-0.3, 0.3, len(types) + 2)[1:-1]
+    for line, (action, state, target) in enumerate(places.tolist()):
+        source = f"{found.actions.names[action]}: " if shape[1] > 1 else ""
+        source += found.states.names[state]
+        if not seen[action, state]:
+            names.append(f"{source} (no data)")
+            ax.hlines(line, 0, 1, color="0.7", linestyle=":")
+            continue
+        names.append(
+            f"{source} to {found.states.names[target]} ({counts[action, state, target]:,})"
+        )
+        own, color = (types, action, state, target), f"C{action % 10}"
+        if len(types) <= 10:
+            ax.hlines(line + offsets, low[own], high[own], color=color)
+        ax.plot(chances[own], line + offsets, "o", color=color, ms=4 if len(types) <= 10 else 1.5)
+    ax.set_yticks(range(len(names)), names, fontsize="small", parse_math=False)
+    ax.set(
+        xlim=(-0.02, 1.02),
+        ylim=(len(names) - 0.5, -0.5),
+        xlabel="probability",
+        ylabel="move (times seen)",
+    )
+    return ax

@@ -3,7 +3,7 @@
 import inspect
 from collections import defaultdict
 from importlib.metadata import EntryPoint, entry_points
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from wcmdp._errors import ModelError, WcmdpError, suggestion
 
@@ -23,7 +23,7 @@ def entries_of(kind: str) -> dict[str, list[EntryPoint]]:
     return dict(sorted(found.items()))
 
 
-def load_entry(kind: str, name: str) -> Any:
+def load_entry(kind: str, name: str) -> object:
     entries = entries_of(kind)
     if not isinstance(name, str) or name not in entries:
         raise ModelError(f"unknown {kind} {name!r}; {suggestion(name, entries)}")
@@ -39,7 +39,7 @@ def load_entry(kind: str, name: str) -> Any:
         ) from error
 
 
-def call_factory(factory: Any, what: str, parameters: dict[str, Any]) -> Any:
+def call_factory(factory: object, what: str, parameters: dict[str, object]) -> object:
     """Call a plugin's function, naming a wrong parameter or whatever else went wrong."""
     if not callable(factory):
         if parameters:
@@ -55,12 +55,11 @@ def call_factory(factory: Any, what: str, parameters: dict[str, Any]) -> Any:
         raise
     except Exception as error:
         given = ", ".join(f"{key}={value!r}" for key, value in parameters.items())
-        raise ModelError(
-            f"{what} failed{f' with {given}' * bool(given)}: {type(error).__name__}: {error}"
-        ) from error
+        failed = f"{what} failed with {given}" if given else f"{what} failed"
+        raise ModelError(f"{failed}: {type(error).__name__}: {error}") from error
 
 
-def built_model(factory: Any, name: str, parameters: dict[str, Any]) -> "Model":
+def built_model(factory: object, name: str, parameters: dict[str, object]) -> "Model":
     from wcmdp.model import Model
 
     model = call_factory(factory, f"problem {name!r}", parameters)
@@ -74,7 +73,7 @@ def problems() -> list[str]:
     return list(entries_of("problem"))
 
 
-def problem(name: str, /, **parameters: Any) -> "Model":
+def problem(name: str, /, **parameters: object) -> "Model":
     """Build a problem of the entry-point group ``wcmdp.problems``.
 
     Examples

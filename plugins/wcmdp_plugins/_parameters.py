@@ -25,3 +25,10 @@ def check_dense(entries: int) -> None:
         raise wcmdp.TooLargeError(
             f"{entries:,} transition probabilities pass the limit of {10**8:,}"
         )
+
+
+def positive(value: float, name: str) -> float:
+    """Return a finite number over 0, or raise."""
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < float("inf"):
+        raise wcmdp.ModelError(f"{name} must be a positive number, not {value!r}")
+    return float(value)

@@ -60,7 +60,7 @@ def test_a_guessed_code_page_is_announced(tmp_path):
     [
         ('"rewards"', '"reward"', "unknown key 'reward' in the model; did you mean 'rewards'"),
         ('"budget"', '"budgit"', "'budgit' in resource 1; did you mean 'budget'"),
-        ('"format": 1', '"format": 2, "new": 0', "format 2, which is newer"),
+        ('"format": 1', '"format": 3, "new": 0', "format 3, which is newer"),
         ('"format": 1,', "", "lacks the key 'format'"),
         ('"format": 1', '"format": 1, "name": "x"', "'name' is given twice"),
         ('"format": 1,', '"format": 1', "not valid JSON at line 3"),

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 import wcmdp
 from tests import oracles
-from wcmdp.layout import Fluid
-from wcmdp.planning import Lookahead, lookahead
+from wcmdp.layout import Moment, Population
+from wcmdp.planning import Lookahead, Outlook
 from wcmdp.planning import _kept_bases as _rules
 from wcmdp.solvers import Solver
 from wcmdp.solvers._highs import HighsSession
@@ -17,8 +17,8 @@ from wcmdp.testing import models
 
 
 def planner(model, horizon, solver="highs"):
-    problem = lookahead(Fluid(model), horizon, None, Solver(solver), "flat")
-    return Lookahead(problem, 100, Solver(solver), "flat", None)
+    outlook = Outlook(Population(model, 100), horizon, np.zeros(len(model.states)))
+    return Lookahead(outlook, Solver(solver), "flat")
 
 
 def nearby(model, seed, rows):
@@ -47,10 +47,10 @@ def assert_optimal(model, counts, first, horizon):
 @given(models(), st.integers(2, 6), st.integers(0, 99))
 def test_a_reused_rule_is_feasible_and_has_a_cold_solves_value(model, horizon, seed):
     held, counts = planner(model, horizon), nearby(model, seed, 34)
-    held.first(counts[:30])
-    for row, first in zip(counts[30:], held.first(counts[30:]), strict=True):
+    held.first(counts[:30], Moment())
+    for row, first in zip(counts[30:], held.first(counts[30:], Moment()), strict=True):
         assert_optimal(model, row, first, horizon)
-        assert held.first(row[None])[0] == pytest.approx(first, abs=1e-4)
+        assert held.first(row[None], Moment())[0] == pytest.approx(first, abs=1e-4)
 
 
 @pytest.mark.parametrize("name", ["rmab/hong", "rmab/yan", "rmab/random", "maintenance", "random"])
@@ -64,10 +64,10 @@ def test_a_solver_without_a_basis_is_not_asked_twice(monkeypatch):
     model = wcmdp.problem("maintenance")
     held, counts = planner(model, 3, "appsi_highs"), nearby(model, 0, 20)
     solves = count_calls(monkeypatch, PyomoSession, "solve")
-    for row, first in zip(counts, held.first(counts), strict=True):
+    for row, first in zip(counts, held.first(counts, Moment()), strict=True):
         assert_optimal(model, row, first, 3)
     before = len(solves)
-    held.first(counts)
+    held.first(counts, Moment())
     assert len(solves) == before > 0
 
 
@@ -76,9 +76,9 @@ def test_a_full_book_forgets_rules_and_stays_right(monkeypatch):
     model, rng = wcmdp.problem("random"), np.random.default_rng(0)
     added, held = count_calls(monkeypatch, _rules.RuleBook, "add"), planner(model, 3)
     for counts in rng.multinomial(100, rng.dirichlet(np.full(6, 0.3), size=(6, 10))):
-        for row, first in zip(counts, held.first(counts), strict=True):
+        for row, first in zip(counts, held.first(counts, Moment()), strict=True):
             assert_optimal(model, row, first, 3)
-    book = held._planner._book
+    book = held._planner._entry(Moment()).book
     assert book.nbytes <= 20_000
     assert len(added) > len(book._tables)
 
@@ -86,5 +86,7 @@ def test_a_full_book_forgets_rules_and_stays_right(monkeypatch):
 def test_the_book_stands_aside_where_rules_are_not_reused(monkeypatch):
     model, rng = wcmdp.problem("random", states=25), np.random.default_rng(0)
     made = count_calls(monkeypatch, _rules.RuleMaker, "rule")
-    planner(model, 3).first(rng.multinomial(100, rng.dirichlet(np.full(25, 0.1), size=600)))
+    planner(model, 3).first(
+        rng.multinomial(100, rng.dirichlet(np.full(25, 0.1), size=600)), Moment()
+    )
     assert 0 < len(made) < 300

@@ -9,7 +9,7 @@ import wcmdp
 from tests import oracles
 from tests.cases import bandits, crowds, still
 from wcmdp import InfeasibleError, Resource, round_plan
-from wcmdp.layout import Population
+from wcmdp.layout import Moment, Population
 from wcmdp.rounding._general import GeneralRounding
 from wcmdp.rounding._rounder import Rounder
 from wcmdp.rounding._switch import Switch
@@ -30,7 +30,7 @@ def bandit_crowds(draw):
 
 def law(model, plan):
     counts = np.rint(plan.sum(axis=0)).astype(int)
-    return Rounder(Population(model, counts.sum()), model.rewards).law(plan, counts, 0)
+    return Rounder(Population(model, counts.sum()), model.rewards).law(plan, counts, Moment())
 
 
 @given(planned(crowds(max_types=3)), st.integers(0, 9))
@@ -86,16 +86,16 @@ def test_one_plan_is_rounded_as_a_batch_is(case):
     population = Population(model, counts.sum())
     plan, counts = population.layout.private_pairs(plan), counts.reshape(-1)
     rounding = GeneralRounding(population, population.layout.rewards)
-    batch = rounding.round(np.array([plan, plan]), np.array([counts, counts]), 0)
-    assert np.array_equal(rounding.round(plan[None], counts[None], 0)[0], batch[0])
+    batch = rounding.round(np.array([plan, plan]), np.array([counts, counts]), Moment())
+    assert np.array_equal(rounding.round(plan[None], counts[None], Moment())[0], batch[0])
 
 
 @given(planned(bandit_crowds()), st.floats(1e-6, 1 - 1e-6))
 def test_one_plan_is_drawn_as_a_batch_is(case, offset):
     model, counts, plan = case
     switch = Switch.of(Population(model, counts.sum()))
-    batch = switch.draw(*switch.split(plan[None], 0), counts[None], np.array([[offset]]))
-    assert np.array_equal(switch.draw_one(plan, counts, 0, offset), batch)
+    batch = switch.draw(*switch.split(plan[None], Moment()), counts[None], np.array([[offset]]))
+    assert np.array_equal(switch.draw_one(plan, counts, Moment(), offset), batch)
 
 
 @pytest.mark.parametrize("sense", ["<=", "=="])

@@ -1,15 +1,17 @@
 """The ``wcmdp`` command. Commands import the library inside, so that help comes at once."""
 
+import atexit
 import io
 import os
 import sys
 import warnings
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import wcmdp
-from wcmdp.cli import _compare, _decide, _inspect
+from wcmdp.cli import _compare, _decide, _fit, _inspect, _tune
+from wcmdp.cli._output import close_results
 
 __all__ = ["main"]
 
@@ -24,6 +26,8 @@ _app.command("compare")(_compare.compare)
 _app.command("bound")(_inspect.bound)
 _app.command("diagnose")(_inspect.diagnose)
 _app.command("decide")(_decide.decide)
+_app.command("fit")(_fit.fit)
+_app.command("tune")(_tune.tune)
 _app.command("export")(_inspect.export)
 _app.command("list")(_inspect.list_all)
 
@@ -43,7 +47,7 @@ def _root(
     """Bounds, policies and evidence for weakly coupled Markov decision processes."""
 
 
-def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+def _show_warning(message: object, *_: object, **__: object) -> None:
     print(f"warning: {message}", file=sys.stderr)
 
 
@@ -63,3 +67,6 @@ def main(arguments: list[str] | None = None) -> None:
         notes = "".join(f" ({note})" for note in getattr(error, "__notes__", ()))
         print(f"error: {error}{notes}", file=sys.stderr)
         sys.exit(1)
+    finally:
+        if arguments is None and sys.stdout is sys.__stdout__:
+            atexit.register(close_results)

@@ -4,11 +4,10 @@ import ast
 import importlib.util
 import inspect
 import json
-import math
 import sys
 import traceback
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -30,13 +29,15 @@ SolverOptions = Annotated[
     list[str] | None,
     typer.Option("--solver-option", metavar="NAME=VALUE", help="A solver's option; repeatable."),
 ]
-Arms = Annotated[int | None, typer.Option(help="Needed where a budget is a total for all arms.")]
+ArmsOption = Annotated[
+    int | None, typer.Option(help="Needed where a budget is a total for all arms.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON for scripts.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
 Horizon = Annotated[int, typer.Option(help="The steps that LP-update looks ahead.")]
 
 
-def _value(text: str) -> Any:
+def _value(text: str) -> object:
     for read in (ast.literal_eval, json.loads):
         try:
             return read(text)
@@ -45,7 +46,8 @@ def _value(text: str) -> Any:
     return text
 
 
-def _pairs(entries: list[str] | None, flag: str) -> dict[str, Any]:
+def named_values(entries: list[str] | None, flag: str) -> dict[str, object]:
+    """Read a repeatable NAME=VALUE."""
     found = {}
     for entry in entries or ():
         name, equals, text = entry.partition("=")
@@ -59,12 +61,12 @@ def solver_of(name: str, options: list[str] | None) -> "wcmdp.Solver":
     """Read ``--solver``, and fail at once if it is not installed."""
     from wcmdp.solvers import backend
 
-    solver = wcmdp.Solver(name, _pairs(options, "--solver-option"))
+    solver = wcmdp.Solver(name, named_values(options, "--solver-option"))
     backend(solver)
     return solver
 
 
-def _from_script(path: Path, name: str) -> Any:
+def _from_script(path: Path, name: str) -> object:
     spec = importlib.util.spec_from_file_location(path.stem, path)
     if not path.is_file() or spec is None or spec.loader is None:
         raise wcmdp.ModelError(f"cannot read {path}: no such file")
@@ -94,7 +96,7 @@ def model_of(problem: str, settings: list[str] | None) -> "wcmdp.Model":
     """Read PROBLEM and ``--set``."""
     from wcmdp.registry import built_model
 
-    parameters = _pairs(settings, "--set")
+    parameters = named_values(settings, "--set")
     script, _, name = (f"{problem}:" if problem.endswith(".py") else problem).rpartition(":")
     if script.endswith(".py"):
         return built_model(_from_script(Path(script), name), problem, parameters)
@@ -102,17 +104,3 @@ def model_of(problem: str, settings: list[str] | None) -> "wcmdp.Model":
     if is_file and problem not in wcmdp.problems():
         return built_model(wcmdp.load(problem), problem, parameters)
     return wcmdp.problem(problem, **parameters)
-
-
-def print_json(document: Any) -> None:
-    """Print strict JSON, in which a figure that is not finite is null."""
-
-    def plain(value: Any) -> Any:
-        value = value.tolist() if hasattr(value, "tolist") else value
-        if isinstance(value, dict):
-            return {key: plain(entry) for key, entry in value.items()}
-        if isinstance(value, list | tuple):
-            return list(map(plain, value))
-        return None if isinstance(value, float) and not math.isfinite(value) else value
-
-    print(json.dumps(plain(document), indent=2))

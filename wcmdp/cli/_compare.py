@@ -2,14 +2,15 @@
 
 import inspect
 from collections.abc import Iterator
+from concurrent.futures import Executor
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import wcmdp
-from wcmdp._files import check_writable, replacing
+from wcmdp._files import check_writable
 from wcmdp.cli._arguments import (
     Horizon,
     Json,
@@ -19,11 +20,10 @@ from wcmdp.cli._arguments import (
     SolverName,
     SolverOptions,
     model_of,
-    print_json,
     solver_of,
 )
-
-_FIGURES = ("png", "svg", "pdf")
+from wcmdp.cli._figures import FigurePath, check_figure, save_figure
+from wcmdp.cli._output import chatter_to_stderr, print_json
 
 
 def _sizes(text: str) -> list[int]:
@@ -37,7 +37,7 @@ def _sizes(text: str) -> list[int]:
         ) from None
 
 
-def _policy(name: str, offered: dict[str, Any]) -> Any:
+def _policy(name: str, offered: dict[str, object]) -> object:
     """Build a policy with those of the command's settings that it takes."""
     from wcmdp.registry import call_factory, load_entry
 
@@ -49,7 +49,7 @@ def _policy(name: str, offered: dict[str, Any]) -> Any:
 
 
 @contextmanager
-def _cluster(address: str | None) -> Iterator[Any]:
+def _cluster(address: str | None) -> Iterator["Executor | None"]:
     if address is None:
         yield None
         return
@@ -62,7 +62,7 @@ def _cluster(address: str | None) -> Iterator[Any]:
     except (OSError, ValueError) as error:
         raise wcmdp.ModelError(f"cannot reach the Dask scheduler at {address}: {error}") from None
     with client:
-        yield client
+        yield client.get_executor(pure=False)  # type: ignore[no-untyped-call, unused-ignore]
 
 
 def _optima(model: "wcmdp.Model", sizes: list[int]) -> tuple[dict[int, float], list[str]]:
@@ -70,18 +70,9 @@ def _optima(model: "wcmdp.Model", sizes: list[int]) -> tuple[dict[int, float], l
     for size in sizes:
         try:
             gains[size] = wcmdp.exact.optimum(model, size).gain
-        except (wcmdp.TooLargeError, wcmdp.InfeasibleError) as error:
+        except (wcmdp.TooLargeError, wcmdp.InfeasibleError, wcmdp.NotApplicableError) as error:
             notes.append(f"No exact optimum at {size:,} arms: {error}")
     return gains, notes
-
-
-def _plot(found: "wcmdp.Comparison", optima: dict[int, float], title: str, path: Path) -> None:
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(6.4, 4), layout="constrained")
-    wcmdp.plotting.gain(found, figure.subplots(), optimum=optima).set_title(title, parse_math=False)
-    with replacing(path) as file:
-        figure.savefig(file, format=path.suffix[1:].lower(), dpi=150)
 
 
 def compare(
@@ -103,44 +94,46 @@ def compare(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
-    plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw .png, .svg or .pdf.")
-    ] = None,
+    plot: FigurePath = None,
     csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the runs as CSV.")] = None,
     as_json: Json = False,
 ) -> None:
     """Simulate policies, and print each one's gain and its share of the upper bound."""
     import attrs
 
-    from wcmdp.simulation import render
+    from wcmdp.simulation import render, whole_bounds
 
-    if plot is not None and plot.suffix[1:].lower() not in _FIGURES:
-        raise wcmdp.ModelError(f"cannot write {plot}: a figure's name ends in .png, .svg or .pdf")
-    for path in filter(None, (plot, csv)):
-        check_writable(path)
-    model, sizes = model_of(problem, settings), _sizes(arms)
-    offered = {"solver": solver_of(solver, options), "horizon": horizon}
-    chosen = [_policy(name.strip(), offered) for name in policies.split(",")]
-    with _cluster(scheduler) as executor:
-        found = wcmdp.compare(
-            model,
-            chosen,
-            sizes,
-            seed,
-            jobs,
-            executor,
-            steps=steps,
-            burn_in=burn_in,
-            replications=replications,
-            progress=True,
-        )
-    optima, notes = _optima(model, sizes if exact else [])
+    check_figure(plot)
+    if csv is not None:
+        check_writable(csv)
+    with chatter_to_stderr():
+        model, sizes = model_of(problem, settings), _sizes(arms)
+        offered = {"solver": solver_of(solver, options), "horizon": horizon}
+        chosen = [_policy(name.strip(), offered) for name in policies.split(",")]
+        with _cluster(scheduler) as executor:
+            found = wcmdp.compare(
+                model,
+                chosen,
+                sizes,
+                seed,
+                jobs,
+                executor,
+                steps=steps,
+                burn_in=burn_in,
+                replications=replications,
+                progress=True,
+            )
+        optima, notes = _optima(model, sizes if exact else [])
+        wholes = whole_bounds(found)
     if as_json:
         print_json(
             {
                 "problem": problem,
                 "objective": str(model.objective),
-                "runs": found.records(),
+                "runs": [
+                    record | {"whole_bound": whole}
+                    for record, whole in zip(found.records(), wholes, strict=True)
+                ],
                 "skipped": [attrs.asdict(entry) for entry in found.skipped],
                 "exact": [{"arms": size, "gain": gain} for size, gain in optima.items()],
                 "notes": notes,
@@ -151,6 +144,8 @@ def compare(
     if csv is not None:
         found.to_csv(csv)
     if plot is not None:
-        _plot(found, optima, model.name or problem, plot)
+        save_figure(
+            lambda ax: wcmdp.plotting.gain(found, ax, optimum=optima), model.name or problem, plot
+        )
     if any(entry.failed for entry in found.skipped):
         raise typer.Exit(1)

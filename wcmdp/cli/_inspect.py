@@ -8,16 +8,16 @@ import typer
 
 import wcmdp
 from wcmdp.cli._arguments import (
-    Arms,
+    ArmsOption,
     Json,
     Problem,
     Settings,
     SolverName,
     SolverOptions,
     model_of,
-    print_json,
     solver_of,
 )
+from wcmdp.cli._output import chatter_to_stderr, print_json
 
 
 def _check_arms(model: "wcmdp.Model", arms: int | None) -> None:
@@ -31,39 +31,72 @@ def _check_arms(model: "wcmdp.Model", arms: int | None) -> None:
 def bound(
     problem: Problem,
     settings: Settings = None,
-    arms: Arms = None,
+    arms: ArmsOption = None,
     solver: SolverName = "highs",
     options: SolverOptions = None,
     as_json: Json = False,
+    memory: Annotated[
+        int, typer.Option(help="With a signal: its last values to condition on.")
+    ] = 1,
 ) -> None:
     """Print the upper bound, the resources' use and prices, and what to do in each state."""
-    model = model_of(problem, settings)
-    _check_arms(model, arms)
-    found = wcmdp.relax(model, solver_of(solver, options), arms=arms)
-    if not as_json:
-        print(found)
+    from wcmdp.simulation import tighter_bound
+
+    with chatter_to_stderr():
+        model = model_of(problem, settings)
+        _check_arms(model, arms)
+        found = wcmdp.relax(model, solver_of(solver, options), arms=arms, memory=memory)
+        whole = None if arms is None else tighter_bound(model, arms, found.gain)
+        report = _figures(problem, found) | {"whole_bound": whole} if as_json else str(found)
+    if not isinstance(report, str):
+        print_json(report)
         return
-    figures = zip(model.resources, found.use, found.budgets, found.prices, strict=True)
+    headline, _, rest = report.partition("\n")
+    if whole is not None:
+        headline += f"\nFor {arms:,} whole arms: {whole:.8g}"
+    print(headline, rest, sep="\n")
+
+
+def _figures(problem: str, found: "wcmdp.Relaxation") -> dict[str, object]:
+    model = found.model
     resources = [
-        {"name": entry.name, "sense": entry.sense, "budget": budget, "use": use, "price": price}
-        for entry, use, budget, price in figures
-    ]
-    print_json(
         {
-            "problem": problem,
-            "objective": str(model.objective),
-            "bound": found.gain,
-            "gap": found.gap,
+            "name": entry.name,
+            "sense": entry.sense,
+            "hold": entry.hold,
+            "penalty": entry.penalty,
+            "budget": found.budgets[k],
+            "use": found.use[k],
+            "price": found.prices[k],
         }
-        | {"resources": resources, "types": model.types, "actions": model.actions}
-        | {"states": model.states, "occupancy": found.occupancy, "storage": found.storage}
-    )
+        for k, entry in enumerate(model.resources)
+    ]
+    if found.route == "flat":  # Elsewhere these would multiply the time.
+        for k, entry in enumerate(resources):
+            entry["price_range"] = found.price_range[k]
+            if isinstance(model.objective, wcmdp.Deadline):
+                entry["prices_by_step"] = found.prices_by_step[..., k]
+    return {
+        "problem": problem,
+        "objective": str(model.objective),
+        "bound": found.gain,
+        "gap": found.gap,
+        "route": found.route,
+        "solver": found.solver,
+        "resources": resources,
+        "signal": model.signal and model.signal.values,
+        "types": model.types,
+        "actions": model.actions,
+        "states": model.states,
+        "occupancy": found.occupancy,
+        "storage": found.storage,
+    }
 
 
 def diagnose(
     problem: Problem,
     settings: Settings = None,
-    arms: Arms = None,
+    arms: ArmsOption = None,
     solver: SolverName = "highs",
     options: SolverOptions = None,
     as_json: Json = False,
@@ -71,9 +104,10 @@ def diagnose(
     """Say which guarantee applies, and what to do about each failed assumption."""
     import attrs
 
-    model = model_of(problem, settings)
-    _check_arms(model, arms)
-    found = wcmdp.diagnose(model, solver_of(solver, options), arms=arms)
+    with chatter_to_stderr():
+        model = model_of(problem, settings)
+        _check_arms(model, arms)
+        found = wcmdp.diagnose(model, solver_of(solver, options), arms=arms)
     if as_json:
         print_json(attrs.asdict(found, filter=attrs.filters.exclude("local_rule")))
     else:
@@ -112,7 +146,8 @@ def _described(kind: str) -> list[dict[str, Any]]:
 def list_all(as_json: Json = False) -> None:
     """List the problems, policies and solvers installed."""
     groups = {"problems": _described("problem"), "policies": _described("policy")}
-    solvers = wcmdp.Solver.installed()
+    with chatter_to_stderr():
+        solvers = wcmdp.Solver.installed()
     if as_json:
         print_json({**groups, "solvers": solvers})
         return
@@ -120,8 +155,8 @@ def list_all(as_json: Json = False) -> None:
         print(f"{heading.capitalize()}:")
         for entry in entries:
             about = f"BROKEN: {entry['error']}" if entry["error"] else entry["summary"]
-            print(f"  {entry['name']:13} {about}")
+            print(f"  {entry['name']:17} {about}")
             if entry["parameters"] and heading == "problems":
-                print(f"  {'':13}   {' '.join(entry['parameters'])}")
+                print(f"  {'':17}   {' '.join(entry['parameters'])}")
         print()
     print("Solvers:", ", ".join(solvers))

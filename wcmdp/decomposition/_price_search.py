@@ -4,193 +4,155 @@ Types are pooled into groups, each with its own cuts, and prices move inside a b
 best ones so far. Without the groups or the box, it takes several times as many rounds.
 """
 
-import numbers
 from collections.abc import Callable
-from typing import Any
+from functools import cached_property
 
 import attrs
 import numpy as np
-from scipy import sparse
 
-from wcmdp._arrays import Array, whole_number
-from wcmdp._errors import ModelError
+from wcmdp._arrays import Array, Counts, Floats
 from wcmdp._progress import progress_bar
-from wcmdp.layout import Layout, unmet
-from wcmdp.solvers import GrowingProgram, Program, price_range, violation
+from wcmdp.decomposition._budget_rows import BudgetRows
+from wcmdp.decomposition._master import Answer, Master, MixingSolver, Review
+from wcmdp.decomposition._settings import Decomposition
+from wcmdp.layout import FluidProblem, Start, UnmetBudgets
 
-_FEASIBLE = 1e-9
-_PATIENCE = 10  # Rounds for which the master keeps a column that it has no use for.
-_COLUMN = np.dtype([("cost", float), ("group", int), ("round", int), ("used", int)])
-
-
-def _tolerance(value: float) -> float:
-    if not isinstance(value, numbers.Real) or not 0 < value < np.inf:
-        raise ModelError(f"tolerance must be a positive number, not {value!r}")
-    return float(value)
-
-
-def _rounds(value: int) -> int:
-    return whole_number(value, "max_rounds")
-
-
-@attrs.frozen
-class Decomposition:
-    """Solve by pricing the budgets, which suits many types or many states.
-
-    Every ``method=`` argument takes one of these, ``"decomposition"``, ``"flat"`` (the Pyomo
-    program as it is) or ``"auto"``. The small master program always uses the embedded HiGHS.
-
-    Attributes
-    ----------
-    tolerance
-        The duality gap to stop at, per step, as a share of a typical difference of rewards.
-    max_rounds
-        The most price updates. A bound is a true one wherever it stops.
-    """
-
-    tolerance: float = attrs.field(default=1e-6, converter=_tolerance)
-    max_rounds: int = attrs.field(default=2000, converter=_rounds)
+_KEPT = 1e-8  # A hard budget that is broken by less holds; CBC reports eight digits.
+_PRECISION = 1e-11  # The relative gap that floating point can resolve.
+# The box doubles after a step to its edge that keeps this share of its promise,
+_GOOD_STEP = 0.6
+# and shrinks after one that keeps less than this.
+_POOR_STEP = 0.1
+_AT_EDGE = 0.999
+_SMOOTH = 1000  # From this many types, the bound is a smooth function of the prices.
+_HUGE_BOX = 1e12  # Prices this many times any reward only chase a budget that cannot be met.
+_BLAMED = 1e-3  # Budgets whose price is this share of the highest are named as the cause.
+_CELLS_PER_GROUP, _FEWEST_GROUPS, _MOST_GROUPS = 150, 10, 60
+_MASTER_ENTRIES = 20_000  # Groups times rows, past which the master costs more than it saves.
 
 
 @attrs.frozen(eq=False)
-class Answer:
-    """What the arms do at some prices."""
+class Guess:
+    """Prices ``[stage, resource]`` to start from, and how far off they may be, in reward units."""
 
-    rewards: Array  # [group]
-    use: Array  # [group, row]
-    value: float  # At least the most that the arms can earn net of the prices.
-    detail: Any  # Whatever rebuilds their occupancy.
+    prices: Floats
+    box: float
 
 
 @attrs.frozen(eq=False)
 class Mixture:
     """A combination of answers, with the best prices found."""
 
-    parts: list[tuple[Array, Any]]  # The weight of each group, and the answer's detail.
-    prices: Array  # [step, resource]
+    parts: list[tuple[Floats, tuple[Array, ...]]]  # The weight of each group, and the detail.
+    prices: Floats  # [stage, resource]
     gap: float  # Infinite if the combination does not meet the budgets yet.
-    box: float
+    moved: float  # How far the prices went from the guess.
 
 
-class _Master:
-    """The best combination of the answers so far, which may trade resources at the box's edges."""
+def group_edges(problem: FluidProblem) -> Counts:
+    """The first cell of each group of whole types, and the end of the last."""
+    layout = problem.layout
+    wanted = min(max(layout.cells // _CELLS_PER_GROUP, _FEWEST_GROUPS), _MOST_GROUPS)
+    count = min(layout.types, wanted, max(_MASTER_ENTRIES // max(problem.budgets.size, 1), 1))
+    return np.linspace(0, layout.types, count + 1).astype(np.int64) * layout.states
 
-    def __init__(self, first: Answer, budgets: Array) -> None:
-        self._first = first
-        self._groups, rows = first.use.shape
-        # Columns hold differences from the first answer, scaled up: late answers differ little.
-        trades = sparse.vstack([sparse.eye_array(rows), sparse.csr_array((self._groups, rows))])
-        self._program = GrowingProgram(
-            Program(
-                np.zeros(2 * rows),
-                sparse.hstack([-trades, trades]),
-                np.append(self._groups * (budgets - first.use.sum(axis=0)), np.ones(self._groups)),
-                np.zeros(rows + self._groups, dtype=int),
+
+class PriceSearch:
+    """Finds the prices of one problem's budgets."""
+
+    def __init__(
+        self, problem: FluidProblem, unit: float, settings: Decomposition, solver: MixingSolver
+    ) -> None:
+        self.rows, self._problem = BudgetRows(problem, unit), problem
+        self._settings, self._solver = settings, solver
+        self._target = settings.tolerance * problem.stages.weights.sum()
+
+    def run(
+        self,
+        respond: Callable[[Floats], Answer],
+        start: Start | None,
+        guess: Guess | None,
+        leeway: float = 0.0,
+    ) -> Mixture:
+        """``respond`` answers row prices. Steps after the first may miss budgets by ``leeway``."""
+        rows, amounts = self.rows, self.rows.amounts(start)
+        guess = guess or Guess(np.zeros(rows.shape), 1.0)
+        origin = centre = rows.row_prices(guess.prices)
+        answer, box = respond(centre), guess.box
+        if not len(centre):
+            gap = rows.unit * max(answer.most - answer.values.sum(), 0)
+            return Mixture(
+                [(np.ones(len(answer.values)), answer.detail)], rows.prices(centre), gap, 0
             )
-        )
-        self._columns, self._round = np.zeros(0, dtype=_COLUMN), 0
-        self._details: dict[int, Any] = {}  # By round.
-        self._duals: Array | None = None
-        self._weights = np.zeros(0)
+        master = Master(answer, centre, rows, amounts, self._solver)
+        bound = answer.most + float(centre @ amounts) - master.base_reward
 
-    def offer(self, answer: Answer) -> bool:
-        """Add the groups' answers that improve the combination, and say whether any did."""
-        cost = self._groups * (answer.rewards - self._first.rewards)
-        columns = np.hstack([self._groups * (answer.use - self._first.use), np.eye(self._groups)])
-        gain = np.ones(self._groups) if self._duals is None else cost - columns @ self._duals
-        groups = np.flatnonzero(gain > 2e-9)
-        if len(groups):
-            self._drop_idle(2 * len(columns))
-            self._program.add(cost[groups], columns[groups])
-            new = [(cost[group], group, self._round, self._round) for group in groups]
-            self._columns = np.append(self._columns, np.array(new, dtype=_COLUMN))
-            self._details[self._round] = answer.detail
-        return bool(len(groups))
+        def settled(found: Review) -> bool:
+            close = bound - found.reward <= self._target + _PRECISION * (
+                abs(bound) + abs(master.base_reward)
+            )
+            return close and found.broken_first <= _KEPT and found.broken <= max(leeway, _KEPT)
 
-    def _drop_idle(self, batch: int) -> None:
-        idle = self._columns["used"] < self._round - _PATIENCE
-        if idle.sum() > batch:
-            self._program.drop(2 * self._first.use.shape[1] + np.flatnonzero(idle))
-            self._columns, self._weights = self._columns[~idle], self._weights[~idle]
-            self._details = {at: self._details[at] for at in set(self._columns["round"].tolist())}
-
-    def solve(self, low: Array, high: Array) -> tuple[Array, float, Array]:
-        """Return the next prices, the combination's reward, and its use less the budgets."""
-        solution, self._duals, reduced = self._program.solve(np.append(-high, low))
-        bought, sold, self._weights = np.split(solution, [len(low), 2 * len(low)])
-        self._round += 1
-        self._columns["used"][np.abs(reduced[2 * len(low) :]) < 1e-9] = self._round
-        reward = self._first.rewards.sum() + self._columns["cost"] @ self._weights / self._groups
-        return self._duals[: len(low)].clip(low, high), reward, (bought - sold) / self._groups
-
-    def parts(self) -> list[tuple[Array, Any]]:
-        """The answers in use, each with its weight in every group."""
-        weights = np.zeros((self._round, self._groups))
-        weights[self._columns["round"], self._columns["group"]] = self._weights
-        weights[weights < 1e-12] = 0
-        weights /= weights.sum(axis=0)
-        return [(weights[at], self._details[at]) for at in np.flatnonzero(weights.any(1)).tolist()]
-
-
-def _shrinking(layout: Layout, success: float) -> float:
-    """What to scale the box by, after a step that kept this share of its promise."""
-    if layout.types >= 1000:  # The dual is then smooth, so go by the parabola through that step.
-        return max(0.5 / (1 - success), 0.2)
-    return 0.6 if layout.types > 1 else 0.9
-
-
-def decompose(
-    respond: Callable[[Array], Answer],
-    layout: Layout,
-    budgets: Array,
-    weights: Array,
-    least: float,
-    settings: Decomposition,
-    start: tuple[Array, float] | None = None,
-    leeway: float = 0.0,
-) -> Mixture:
-    """Search for the prices of ``budgets[step, resource]``, from ``start`` = (prices, box).
-
-    Rows count by their step's weight. No plan earns under ``least``, so a bound below that
-    proves the budgets infeasible. Steps after the first may miss their budgets by ``leeway``.
-    """
-    shape, signs = budgets.shape, np.tile(layout.signs, len(budgets))
-    amounts, (floor, ceiling) = (budgets * weights[:, None]).reshape(-1), price_range(signs)
-    centre, box = (np.zeros(shape), 1.0) if start is None else start
-    centre = centre.reshape(-1).clip(floor, ceiling)
-    answer = respond(centre.reshape(shape))
-    if not len(signs):
-        parts = [(np.ones(len(answer.rewards)), answer.detail)]
+        with progress_bar(None, after=2) as update:
+            for done in range(1, self._settings.max_rounds + 1):
+                prices, found = master.solve(centre, box)
+                if settled(found):
+                    found = master.hand_over(centre) or found
+                    if settled(found):
+                        break
+                    continue
+                if done == self._settings.max_rounds:
+                    break
+                update(f"pricing the budgets, round {done}", 1)
+                answer = respond(prices)
+                promised = bound - found.expected
+                achieved = bound - (answer.most + float(prices @ amounts) - master.base_reward)
+                at_edge = found.move > _AT_EDGE * box
+                if not master.offer(answer, prices) and achieved <= 0 and not at_edge:
+                    break  # Nothing is left to learn within the master's precision.
+                if achieved > 0:
+                    centre, bound = prices, bound - achieved
+                if at_edge and achieved >= _GOOD_STEP * promised - _PRECISION:
+                    box *= 2
+                    self._check_feasible(bound + master.base_reward, centre, box, amounts)
+                elif achieved < _POOR_STEP * promised and promised > self._target:
+                    box *= self._shrinking(achieved / promised)
+        found = master.hand_over(centre) or found
+        gap = rows.unit * max(bound - found.reward, 0) if found.broken <= _KEPT else np.inf
         return Mixture(
-            parts, centre.reshape(shape), max(answer.value - answer.rewards.sum(), 0), box
+            master.parts(), rows.prices(centre), gap, float(np.abs(centre - origin).max())
         )
-    bound, origin = answer.value + centre @ amounts, centre
-    master, target = _Master(answer, amounts), settings.tolerance * weights.sum()
-    master.offer(answer)
-    with progress_bar(None, after=2) as update:
-        for done in range(settings.max_rounds):
-            low, high = np.maximum(centre - box, floor), np.minimum(centre + box, ceiling)
-            prices, reward, excess = master.solve(low, high)
-            broken = violation(signs, excess) > _FEASIBLE
-            gap = np.inf if broken.any() else max(bound - reward, 0)
-            usable = not broken[: shape[1]].any() and np.abs(excess).max() < leeway
-            promised = bound - (reward - prices @ excess)
-            if gap <= target or (usable and promised <= target) or done + 1 == settings.max_rounds:
-                break
-            update(f"pricing the budgets, round {done + 1}", 1)
-            answer = respond(prices.reshape(shape))
-            achieved = bound - (answer.value + prices @ amounts)
-            at_edge = np.abs(prices - centre).max() > 0.999 * box
-            if not master.offer(answer) and achieved <= 0 and not at_edge:
-                break  # Nothing is left to learn within the master's precision.
-            if achieved > 0:
-                centre, bound = prices, bound - achieved
-            if at_edge and achieved >= 0.6 * promised - 1e-12:
-                box *= 2
-            elif achieved < 0.1 * promised and promised > target:
-                box *= _shrinking(layout, achieved / promised)
-            if bound < least - 1e-6 * (1 + abs(least)) or box > 1e12:
-                size = np.abs(centre).reshape(shape).max(axis=0)
-                raise unmet(layout, np.flatnonzero(size > 1e-3 * size.max()), "at every step")
-    reach = max(np.abs(centre - origin).max(), box) / 2
-    return Mixture(master.parts(), centre.reshape(shape), gap, float(np.clip(reach, 1e-4, 1)))
+
+    def _shrinking(self, success: float) -> float:
+        """What to scale the box by, after a step that kept this share of its promise."""
+        types = self._problem.layout.types
+        if types >= _SMOOTH:
+            return max(0.5 / (1 - success), 0.2)  # By the parabola through that step.
+        return 0.6 if types > 1 else 0.9  # With one cut a round, a poor step says little.
+
+    @cached_property
+    def _reward_range(self) -> tuple[float, float]:
+        """The least that any plan earns before penalties, and the largest reward, in units."""
+        problem, unit = self._problem, self.rows.unit
+        low = min(layout.rewards.min() for layout in problem.layouts)
+        high = max(layout.rewards.max() for layout in problem.layouts)
+        least = problem.stages.weights.sum() * low + min(problem.terminal.min(), 0)
+        return least / unit, max(-low, high, np.abs(problem.terminal).max(), unit) / unit
+
+    def _check_feasible(self, bound: float, centre: Floats, box: float, amounts: Floats) -> None:
+        """A bound under the least that any plan earns proves the hard budgets infeasible."""
+        rows, (least, largest) = self.rows, self._reward_range
+        limits = np.abs(np.append(rows.floor, rows.ceiling))
+        dearest = limits[np.isfinite(limits)].max(initial=0)
+        if dearest:
+            most_use = max(
+                np.abs(own.pair_use / own.use_units[:, None]).max() for own in self._problem.layouts
+            )
+            least -= (
+                dearest * (np.abs(amounts) + most_use * self._problem.stages.weights.sum()).sum()
+            )
+        if bound < least - self._target - _KEPT * abs(least) or box > _HUGE_BOX * max(
+            largest, dearest
+        ):
+            blamed = np.unique(rows.resource[np.abs(centre) > _BLAMED * np.abs(centre).max()])
+            raise UnmetBudgets(blamed)

@@ -13,8 +13,9 @@ from itertools import combinations_with_replacement, pairwise, product
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Array
-from wcmdp.exact._space import Space, TypeCounts, too_large, ways
+from wcmdp._arrays import Array, Counts, Floats
+from wcmdp.exact._space import Space, TypeCounts, too_large, ways, with_next_signal
+from wcmdp.layout import INSIDE, Moment
 
 MAX_ACTIONS = 20_000_000
 MAX_SPLITS = 20_000
@@ -40,17 +41,21 @@ class Choices:
     """The actions of all count states. Sizes are checked before anything large is built."""
 
     def __init__(self, space: Space) -> None:
-        self.space, self._population = space, space.population
+        self.space, self._population, signals = (
+            space,
+            space.population,
+            len(space.population.layouts),
+        )
         splits = self._possible_splits()
         needed = {group for groups in splits for group in groups}
         actions = sum(math.prod(map(self._length, groups)) for groups in splits)
         if (
-            actions > MAX_ACTIONS
-            or sum(self._length(group) ** 2 for group in needed) > MAX_MATRICES
+            signals * actions > MAX_ACTIONS
+            or signals * sum(self._length(group) ** 2 for group in needed) > MAX_MATRICES
         ):
             raise too_large(
                 self._population,
-                f"it would weigh {actions:,} actions over {space.size:,} count states",
+                f"it would weigh {signals * actions:,} actions over {space.size:,} count states",
             )
         self._matrices = self._group_laws(needed)
         self._splits = [_Split(groups, self._states(groups)) for groups in splits]
@@ -60,7 +65,7 @@ class Choices:
         return ways(group[2], self.space.types[group[0]].states)
 
     def _possible_splits(self) -> list[list[tuple[int, int, int]]]:
-        population, types, layout = self._population, self.space.types, self._population.layout
+        population, types, layout = self._population, self.space.types, self.space.layout
         if math.prod(ways(arm_type.arms, layout.actions) for arm_type in types) > MAX_SPLITS:
             raise too_large(
                 population, f"they can share out the actions in over {MAX_SPLITS:,} ways"
@@ -73,8 +78,8 @@ class Choices:
             for end in (np.min, np.max)
         )
         possible = np.zeros(len(sizes), dtype=bool)
-        for stage in range(population.stage(population.deadline or 0) + 1):
-            least, most = population.limits(stage)
+        for step in range(len(population.budget_table)):
+            least, most = population.limits(Moment(step, self.space.signal))
             possible |= ((low <= most) & (high >= least)).all(axis=1)
         return [
             [(int(at), int(action), int(split[at, action])) for at, action in np.argwhere(split)]
@@ -113,18 +118,23 @@ class Choices:
 
     def _feasible(self, step: int) -> list[tuple[Array, Array, Array]]:
         """For each split: the actions within the budgets, their count states and rewards."""
-        population, layout = self._population, self._population.layout
-        if self._open is None or self._open[0] != population.stage(step):
-            found, limits = [], population.limits(step, margin=0.5)
+        population, layout = self._population, self.space.layout
+        if self._open is None or self._open[0] != population.budget_row(step):
+            moment = Moment(step, self.space.signal)
+            found, (least, most) = [], population.limits(moment, INSIDE)
             for split in self._splits:
-                fine = self._total(split, 1.0 * ~layout.allowed) == 0
-                for use, least, most in zip(layout.use, *limits, strict=True):
-                    used = self._total(split, use)
-                    fine &= (used >= least) & (used <= most)
-                chosen = np.flatnonzero(fine).astype(np.int32)
-                rewards = self._total(split, layout.rewards)[chosen] / population.arms
+                chosen = np.flatnonzero(self._total(split, np.where(layout.allowed, 0, 1)) == 0)
+                used = np.empty((len(chosen), len(least)))
+                for k, use in enumerate(layout.use):
+                    used[:, k] = self._total(split, use)[chosen]
+                within = ((used >= least) & (used <= most)).all(axis=1)
+                chosen, fines = (
+                    chosen[within].astype(np.int32),
+                    population.fines(used[within], population.totals(moment)),
+                )
+                rewards = (self._total(split, layout.rewards)[chosen] - fines) / population.arms
                 found.append((chosen, split.states.reshape(-1)[chosen], rewards))
-            self._open = population.stage(step), found
+            self._open = population.budget_row(step), found
         return self._open[1]
 
     def best(
@@ -168,3 +178,41 @@ def _joined(arm_type: TypeCounts, sizes: list[int]) -> Array:
         numbers = arm_type.rank(arm_type.counts[total][:, None] + arm_type.counts[arms])[numbers]
         total += arms
     return numbers
+
+
+class JointChoices:
+    """`Choices` under every value of the signal, over joint states."""
+
+    def __init__(self, spaces: list[Space]) -> None:
+        self.spaces, self.population = spaces, spaces[0].population
+        self._choices, self.size = list(map(Choices, spaces)), len(spaces) * spaces[0].size
+
+    def best(
+        self, step: int, values: list[Floats], score: Callable[..., Floats]
+    ) -> tuple[Floats, Counts]:
+        """As `Choices.best`."""
+        moves, size = self.population.chain.moves, self.spaces[0].size
+        expected, found = [moves @ own.reshape(-1, size) for own in values], []
+        for signal, choices in enumerate(self._choices):
+
+            def shifted(states: Counts, *rest: Floats, first: int = signal * size) -> Floats:
+                return score(first + states.astype(np.int64), *rest)
+
+            found.append(choices.best(step, [own[signal] for own in expected], shifted))
+        scores, allocations = map(np.concatenate, zip(*found, strict=True))
+        return scores, allocations
+
+    def laws(self, allocations: Counts, states: Counts) -> Floats:
+        """``[state, next joint state]`` for some joint states, in rising order."""
+        signals = states // self.spaces[0].size
+        return np.concatenate(
+            [
+                with_next_signal(own, own.laws(allocations[states[signals == own.signal]]))
+                for own in self.spaces
+            ]
+        )
+
+    def rewards(self, allocations: Counts) -> Floats:
+        """``[joint state]``."""
+        by_signal = np.split(allocations, len(self.spaces))
+        return np.concatenate(list(map(Space.rewards, self.spaces, by_signal)))

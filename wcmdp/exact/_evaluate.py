@@ -1,21 +1,24 @@
 """The exact value of a policy on counts."""
 
-from typing import Any
-
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 
-from wcmdp._arrays import Array
+from wcmdp._arrays import Counts, Floats
 from wcmdp._display import Printable, number
 from wcmdp._errors import NotApplicableError
 from wcmdp.exact._markov import discounted, gain_and_bias
-from wcmdp.exact._space import Space
-from wcmdp.layout import population_of
+from wcmdp.exact._space import Space, joint_start, spaces_of, with_next_signal
+from wcmdp.layout import Moment, population_of
 from wcmdp.model import Model
-from wcmdp.planning import start_counts
-from wcmdp.policies import Engine, check, engine_of, name_of
+from wcmdp.policies import (
+    Engine,
+    PolicyLike,
+    check_allocations,
+    engine_of,
+    name_of,
+    solver_of_policy,
+)
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -33,69 +36,77 @@ class Evaluation(Printable):
     """
 
     gain: float
-    policy: Any
+    policy: PolicyLike
     arms: int
 
     def __str__(self) -> str:
         return f"{name_of(self.policy)}, {self.arms:,} arms: exact gain {number(self.gain, 8)}"
 
 
-def _step(space: Space, engine: Engine, states: Array, step: int) -> tuple[Array, Array]:
-    """The laws of the next count state from ``states``, and their rewards."""
+def _step(space: Space, engine: Engine, states: Counts, step: int) -> tuple[Floats, Floats]:
+    """The laws of the next count state from count ``states``, and their rewards."""
+    moment = Moment(step, space.signal)
     chances, options = zip(
-        *(engine.law(space.counts[state], step) for state in states), strict=True
+        *(engine.law(space.counts[state], moment) for state in states), strict=True
     )
-    owners, allocations = (
-        np.repeat(np.arange(len(states)), list(map(len, chances))),
-        np.concatenate(options),
-    )
-    check(space.population, allocations, space.counts[states[owners]], step)
+    owners = np.repeat(np.arange(len(states)), list(map(len, chances)))
+    allocations = np.concatenate(options)
+    check_allocations(space.population, allocations, space.counts[states[owners]], moment)
     mixing = sparse.csc_array((np.concatenate(chances), (owners, np.arange(len(owners)))))
-    return space.laws(allocations, mixing), mixing @ space.rewards(allocations)
+    return space.laws(allocations, mixing), mixing @ space.rewards(allocations, step)
 
 
-def _value(space: Space, engine: Engine, start: int) -> float:
-    population, reached = space.population, np.arange(space.size) == start
+def _total(spaces: list[Space], engine: Engine, start: Floats, steps: int) -> float:
+    population, law, total = spaces[0].population, start.reshape(len(spaces), -1), 0.0
+    for step in range(steps):
+        moved = np.zeros(law.shape)
+        for signal in np.flatnonzero(law.any(axis=1)):
+            states = np.flatnonzero(law[signal])
+            laws, rewards = _step(spaces[signal], engine, states, step)
+            moved[signal], total = law[signal, states] @ laws, total + law[signal, states] @ rewards
+        law = population.chain.moves.T @ moved
+    return float(total + law.sum(axis=0) @ spaces[0].counts @ population.terminal / population.arms)
+
+
+def _value(spaces: list[Space], engine: Engine, start: Floats) -> float:
+    population, size = spaces[0].population, spaces[0].size
     if population.deadline is not None:
-        law, total = reached.astype(float), 0.0
-        for step in range(population.deadline):
-            states = np.flatnonzero(law)
-            laws, rewards = _step(space, engine, states, step)
-            law, total = law[states] @ laws, total + law[states] @ rewards
-        return float(total + law @ space.counts @ population.terminal / population.arms)
+        return _total(spaces, engine, start, population.deadline)
     # Only states that the policy reaches are put to it: elsewhere it may have no action.
-    chain, rewards = np.zeros((space.size, space.size)), np.zeros(space.size)
-    new = np.array([start])
+    chain, rewards = np.zeros((len(start), len(start))), np.zeros(len(start))
+    reached, new = start > 0, np.flatnonzero(start)
     while len(new):
-        chain[new], rewards[new] = _step(space, engine, new, 0)
+        for signal in np.unique(new // size):
+            own = new[new // size == signal]
+            laws, rewards[own] = _step(spaces[signal], engine, own % size, 0)
+            chain[own] = with_next_signal(spaces[signal], laws)
         new = np.flatnonzero(chain[new].any(axis=0) & ~reached)
         reached[new] = True
-    chain, rewards, place = chain[np.ix_(reached, reached)], rewards[reached], reached[:start].sum()
+    chain, rewards = chain[np.ix_(reached, reached)], rewards[reached]
     if population.average:
-        return float(gain_and_bias(chain, rewards)[0][place])
-    return float(discounted(chain, rewards, population.discount)[place])
+        return float(start[reached] @ gain_and_bias(chain, rewards)[0])
+    return float(start[reached] @ discounted(chain, rewards, population.discount))
 
 
-def evaluate(
-    model: Model, policy: Any, arms: int, initial: ArrayLike | str | None = None
-) -> Evaluation:
+def evaluate(model: Model, policy: PolicyLike, arms: int, initial: object = None) -> Evaluation:
     """Compute what a policy on counts earns, the randomness of its rounding included.
 
-    The policy's answer must depend on the counts alone, and on the step under a deadline. The
-    start is that of `wcmdp.simulate`.
+    The policy's answer must depend on the counts and the signal alone, and on the step under a
+    deadline. The start is that of `wcmdp.simulate`.
 
     Raises
     ------
     TooLargeError
-        At once, past 6,000 count states.
+        At once, past 6,000 count states, times the signal's values.
     NotApplicableError
-        For a policy that follows individual arms, or draws by a law that is not known.
+        For a policy that follows individual arms, or draws by a law that is not known, and for
+        budgets that carry over.
     """
     population = population_of(model, arms, initial)
-    space = Space(population)
+    spaces = spaces_of(population)
     engine = engine_of(policy, population, np.random.default_rng(0), rows=1)
     try:
-        gain = _value(space, engine, space.number(start_counts(population)))
+        gain = _value(spaces, engine, joint_start(spaces, solver_of_policy(policy)))
     except NotApplicableError as error:
         raise NotApplicableError(f"cannot evaluate {name_of(policy)} exactly: {error}") from None
     return Evaluation(gain, policy, population.arms)

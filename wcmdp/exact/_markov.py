@@ -6,6 +6,9 @@ from scipy.sparse import csgraph
 
 from wcmdp._arrays import Array
 
+_TINY = 1e-280  # An exit that has underflowed still counts as one.
+_WARM_UP = 100  # Steps that are enough to tell a likely state.
+
 
 def _until_exit(stay: Array, leave: Array, earned: Array) -> Array:
     """Solve ``(I - stay) x = earned``, where each row of ``stay`` sums to ``1 - leave``.
@@ -15,7 +18,7 @@ def _until_exit(stay: Array, leave: Array, earned: Array) -> Array:
     """
     half = len(stay) // 2
     if not half:
-        return earned / np.maximum(leave[:, None], 1e-280)
+        return earned / np.maximum(leave[:, None], _TINY)
     across = stay[:half, half:]
     first = _until_exit(
         stay[:half, :half],
@@ -34,7 +37,7 @@ def _until_exit(stay: Array, leave: Array, earned: Array) -> Array:
 def _recurrent(chain: Array, rewards: Array) -> tuple[float, Array]:
     """By renewal at a likely state."""
     visits = np.ones(len(chain))
-    for _ in range(100):
+    for _ in range(_WARM_UP):
         visits += visits @ chain
     home = int(visits.argmax())
     others = np.flatnonzero(np.arange(len(chain)) != home)
@@ -43,19 +46,19 @@ def _recurrent(chain: Array, rewards: Array) -> tuple[float, Array]:
     ahead[others] = _until_exit(chain[np.ix_(others, others)], chain[others, home], earned[others])
     total, steps = earned[home] + chain[home] @ ahead
     gain = float(total / steps)
-    bias = ahead[:, 0] - gain * ahead[:, 1]
-    # Policy iteration needs the same class to get the same bias whichever state is its home.
-    return gain, bias - bias[0]
+    return gain, ahead[:, 0] - gain * ahead[:, 1]
 
 
 def gain_and_bias(chain: Array, rewards: Array) -> tuple[Array, Array]:
-    """``[state]`` each. The bias is 0 in the first state of every recurrent class."""
+    """``[state]`` each. The bias is 0 in a likely state, or the first of each of several classes."""
     count, classes = csgraph.connected_components(sparse.csr_array(chain > 0), connection="strong")
     leaving = ((chain > 0) & (classes[:, None] != classes)).any(axis=1)
     closed = np.setdiff1d(np.arange(count), classes[leaving])
     gain, bias = np.zeros(len(chain)), np.zeros(len(chain))
     for members in (np.flatnonzero(classes == entry) for entry in closed):
         gain[members], bias[members] = _recurrent(chain[np.ix_(members, members)], rewards[members])
+        if len(closed) > 1:  # Policy iteration needs a class to keep its bias, whatever its home.
+            bias[members] -= bias[members[0]]
     passing = ~np.isin(classes, closed)
     if passing.any():
         stay, out = chain[np.ix_(passing, passing)], chain[np.ix_(passing, ~passing)]

@@ -2,34 +2,42 @@
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.random import Generator
 
-from wcmdp._arrays import Array, read_only
-from wcmdp._errors import InfeasibleError, NotApplicableError, SolverError
-from wcmdp.exact._choices import Choices
+from wcmdp._arrays import Array, Counts, read_only
+from wcmdp._errors import InfeasibleError, NotApplicableError, SolverError, listed
+from wcmdp.decomposition import scale_of
+from wcmdp.exact._choices import JointChoices
 from wcmdp.exact._evaluate import Evaluation
 from wcmdp.exact._markov import discounted, gain_and_bias
-from wcmdp.exact._space import Space, too_large
-from wcmdp.layout import Population, population_of
+from wcmdp.exact._space import Space, joint_start, spaces_of, too_large
+from wcmdp.layout import Moment, Population, population_of
 from wcmdp.model import Model
-from wcmdp.planning import start_counts
 from wcmdp.policies import Engine, Policy
 from wcmdp.rounding import best_allocation
 
 _MAX_TABLE = 50_000_000
+_SWEEPS = 10
+_MOST_ITERATIONS = 200
+# Relative improvements that may be rounding alone.
+_REWARD_NOISE, _BIAS_NOISE, _FLOAT_NOISE = 1e-11, 1e-12, 1e-14
 
 
 @attrs.frozen(eq=False)
 class _Table(Policy):
-    """One allocation per stage and count state; an empty one where no course keeps the budgets."""
+    """An allocation by step, signal and count state; empty where no course keeps the budgets."""
 
     allocations: Array = attrs.field(repr=False, converter=read_only)
     sizes: tuple[int, ...]
     name = "exact optimum"
 
-    def start_engine(self, population: Population, rng: np.random.Generator) -> Engine:
-        shape = (population.deadline or 1, *population.layout.allowed.shape)
-        if tuple(population.sizes) != self.sizes or shape != self.allocations[:, 0].shape:
+    def start_engine(self, population: Population, rng: Generator, replications: int) -> Engine:
+        shape = (
+            population.deadline or 1,
+            len(population.layouts),
+            *population.layout.allowed.shape,
+        )
+        if tuple(population.sizes) != self.sizes or shape != self.allocations[:, :, 0].shape:
             raise NotApplicableError(
                 f"this optimal policy is for {sum(self.sizes)} arms of the model it was computed on"
             )
@@ -41,67 +49,72 @@ class _LookingUp(Engine):
         super().__init__(population, rng)
         self._space, self._table = Space(population), table
 
-    def allocate(self, counts: Array, step: int) -> Array:
-        found = self._table[min(step, len(self._table) - 1), self._space.number(counts)]
+    def allocate(self, counts: Counts, moment: Moment) -> Counts:
+        table = self._table[min(moment.step, len(self._table) - 1), moment.signal]
+        found = table[self._space.number(counts)]
         for row in np.flatnonzero(~found.any(axis=(1, 2))):
-            raise _doomed(self.population, counts[row], step)
+            raise _doomed(self.population, counts[row], moment)
         return found
 
 
-def _doomed(population: Population, counts: Array, step: int) -> InfeasibleError:
+def _doomed(population: Population, counts: Counts, moment: Moment) -> InfeasibleError:
     best_allocation(
-        population, counts, step, population.layout.rewards
+        population, counts, moment, population.layout.rewards
     )  # Raises if none exists now.
     return InfeasibleError(
         "from these states, every policy risks reaching states where no whole-arm action meets "
-        f"the budgets of {', '.join(map(repr, population.layout.resources))}"
+        f"the budgets of {listed(entry.name for entry in population.model.resources)}; for a budget "
+        "that may bend, give it hold='average' or penalty="
     )
 
 
-def _greedy(choices: Choices, step: int, values: Array, dead: Array) -> tuple[Array, Array]:
+def _greedy(choices: JointChoices, step: int, values: Array, dead: Array) -> tuple[Array, Array]:
     """One step of dynamic programming, among the actions that cannot lead to a dead state."""
     if not dead.any():
         return choices.best(step, [values], lambda _, reward, ahead: reward + ahead)
     return choices.best(
         step,
-        [np.where(dead, 0, values), 1.0 * dead],
+        [np.where(dead, 0, values), dead.astype(float)],
         lambda _, reward, ahead, risk: np.where(risk > 0, -np.inf, reward + ahead),
     )
 
 
-def _backward(choices: Choices, steps: int) -> tuple[Array, Array]:
-    population = choices.space.population
-    values, table = choices.space.counts @ population.terminal / population.arms, []
+def _backward(choices: JointChoices, steps: int) -> tuple[Array, Array]:
+    population, table = choices.population, []
+    values = np.tile(
+        choices.spaces[0].counts @ population.terminal / population.arms, len(choices.spaces)
+    )
     for step in reversed(range(steps)):
         values, allocations = _greedy(choices, step, values, np.isinf(values))
         table.append(allocations)
     return values, np.array(table[::-1])
 
 
-def _iterate(choices: Choices) -> tuple[Array, Array]:
+def _iterate(choices: JointChoices) -> tuple[Array, Array]:
     """Policy iteration, in Howard's multichain form under the average objective."""
-    space, population = choices.space, choices.space.population
-    values, dead, sweeps = np.zeros(space.size), np.zeros(space.size, dtype=bool), 0
-    while sweeps < 10:  # These find the dead states, and a good first policy.
+    population = choices.population
+    values, dead, sweeps = np.zeros(choices.size), np.zeros(choices.size, dtype=bool), 0
+    while sweeps < _SWEEPS:  # These find the dead states, and a good first policy.
         values, allocations = _greedy(choices, 0, population.discount * values, dead)
-        sweeps, dead = (sweeps + 1) * np.array_equal(dead, np.isinf(values)), np.isinf(values)
+        sweeps = sweeps + 1 if np.array_equal(dead, np.isinf(values)) else 0
+        dead = np.isinf(values)
     alive = np.flatnonzero(~dead)
     if not len(alive):
         return values, allocations[None]
-    layout, gain, bias = population.layout, np.zeros(space.size), np.zeros(space.size)
-    span = np.ptp(layout.rewards[layout.allowed])
+    layout, gain, bias = population.layout, np.zeros(choices.size), np.zeros(choices.size)
+    unit, earned = scale_of(population.steady()).unit, layout.rewards[layout.allowed]
     # Rewards are centred, so that a large constant does not drown the comparisons.
-    centre = layout.rewards[layout.allowed].min()
-    chain, changed = np.zeros((space.size, space.size)), alive
-    for _ in range(200):
-        chain[changed] = space.laws(allocations[changed])
-        rewards = space.rewards(allocations) - centre
-        own = chain if len(alive) == space.size else chain[np.ix_(alive, alive)]
+    centre = earned[np.abs(earned).argmin()]
+    chain, changed = np.zeros((choices.size, choices.size)), alive
+    for _ in range(_MOST_ITERATIONS):
+        chain[changed] = choices.laws(allocations, changed)
+        rewards = choices.rewards(allocations) - centre
+        own = chain if len(alive) == choices.size else chain[np.ix_(alive, alive)]
         if population.average:
             gain[alive], bias[alive] = gain_and_bias(own, rewards[alive])
         else:
             bias[alive] = discounted(own, rewards[alive], population.discount)
-        noise = 1e-11 * span + 1e-14 * abs(centre)
+        noise = _REWARD_NOISE * unit + _FLOAT_NOISE * (abs(centre) + np.abs(gain).max())
         improved, changed = _improve(
             choices, gain, population.discount * bias, dead, chain, rewards + centre, noise
         )
@@ -115,7 +128,7 @@ def _iterate(choices: Choices) -> tuple[Array, Array]:
 
 
 def _improve(
-    choices: Choices,
+    choices: JointChoices,
     gain: Array,
     bias: Array,
     dead: Array,
@@ -128,22 +141,24 @@ def _improve(
         scores, allocations = _greedy(choices, 0, bias, dead)
     else:
         scores, allocations = choices.best(
-            0, [gain, 1.0 * dead], lambda _, __, ahead, risk: np.where(risk > 0, -np.inf, ahead)
+            0,
+            [gain, dead.astype(float)],
+            lambda _, __, ahead, risk: np.where(risk > 0, -np.inf, ahead),
         )
         if (better := scores > gain + noise).any():
             return allocations, np.flatnonzero(better)
         scores, allocations = choices.best(
             0,
-            [gain, bias, 1.0 * dead],
+            [gain, bias, dead.astype(float)],
             lambda states, reward, kept, ahead, risk: np.where(
                 (risk > 0) | (kept < gain[states] - noise), -np.inf, reward + ahead
             ),
         )
-    margin = noise + 1e-12 * (chain @ np.abs(bias))
+    margin = noise + _BIAS_NOISE * (chain @ np.abs(bias) + np.abs(rewards))
     return allocations, np.flatnonzero(scores > rewards + chain @ bias + margin)
 
 
-def optimum(model: Model, arms: int, initial: ArrayLike | str | None = None) -> Evaluation:
+def optimum(model: Model, arms: int, initial: object = None) -> Evaluation:
     """Compute the best that any policy can earn with ``arms`` arms, and a policy that does.
 
     The start is that of `wcmdp.simulate`; it matters on a multichain model.
@@ -151,7 +166,9 @@ def optimum(model: Model, arms: int, initial: ArrayLike | str | None = None) -> 
     Raises
     ------
     TooLargeError
-        At once, past 6,000 count states or 20 million whole-arm actions.
+        At once, past 6,000 count states or 20 million whole-arm actions, times the signal's values.
+    NotApplicableError
+        For budgets that carry over.
 
     Examples
     --------
@@ -160,12 +177,14 @@ def optimum(model: Model, arms: int, initial: ArrayLike | str | None = None) -> 
     0.1105348
     """
     population = population_of(model, arms, initial)
-    space, deadline = Space(population), population.deadline
-    if (deadline or 1) * space.size * population.layout.allowed.size > _MAX_TABLE:
+    spaces, deadline = spaces_of(population), population.deadline
+    size = spaces[0].size
+    if (deadline or 1) * len(spaces) * size * population.layout.allowed.size > _MAX_TABLE:
         raise too_large(population, f"its policy would hold over {_MAX_TABLE:,} numbers")
-    choices, start = Choices(space), start_counts(population)
+    choices, start = JointChoices(spaces), joint_start(spaces)
     values, table = _iterate(choices) if deadline is None else _backward(choices, deadline)
-    gain = float(values[space.number(start)])
-    if np.isinf(gain):
-        raise _doomed(population, start, 0)
+    for state in np.flatnonzero((start > 0) & np.isinf(values)).tolist():
+        raise _doomed(population, spaces[0].counts[state % size], Moment(0, state // size))
+    gain = float(start[start > 0] @ values[start > 0])
+    table = table.reshape(len(table), len(spaces), size, *table.shape[2:])
     return Evaluation(gain, _Table(table, tuple(population.sizes.tolist())), population.arms)

@@ -2,17 +2,20 @@
 
 import math
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse, special
 
-from wcmdp._arrays import Array
-from wcmdp._errors import TooLargeError
-from wcmdp.layout import Population
+from wcmdp._arrays import Array, Counts, Floats
+from wcmdp._errors import NotApplicableError, TooLargeError
+from wcmdp.layout import Moment, Population
+from wcmdp.planning import start_weights
+from wcmdp.solvers import HIGHS, Solver
 
 MAX_COUNTS = 6000
-MAX_ARMS = 500
+MAX_EXACT_ARMS = 500
+_MAX_STATES = 200
+_BATCH = 128  # Allocations whose laws are held at once.
 
 
 def ways(arms: int, states: int) -> int:
@@ -31,8 +34,8 @@ def too_large(population: Population, why: str) -> TooLargeError:
 class TypeCounts:
     """The arms of one type. Counts of m arms are numbered in colexicographic order."""
 
-    def __init__(self, population: Population, arm_type: int) -> None:
-        layout = population.layout
+    def __init__(self, population: Population, arm_type: int, signal: int) -> None:
+        layout = population.layouts[signal]
         self.arms = int(population.sizes[arm_type])
         self.cells = arm_type * layout.states + np.flatnonzero(
             layout.by_type(layout.present)[arm_type]
@@ -75,26 +78,26 @@ class TypeCounts:
 
 
 class Space:
-    """All count states: the product over the types that have arms."""
+    """All count states under one value of the signal: the product over the types that have arms."""
 
-    def __init__(self, population: Population) -> None:
-        self.population, layout = population, population.layout
-        if population.arms > MAX_ARMS:
-            raise too_large(population, f"the limit is {MAX_ARMS} arms")
+    def __init__(self, population: Population, signal: int = 0) -> None:
+        self.population, self.signal = population, signal
+        self.layout = layout = population.layouts[signal]
+        if population.arms > MAX_EXACT_ARMS:
+            raise too_large(population, f"the limit is {MAX_EXACT_ARMS} arms")
         types = np.flatnonzero(population.sizes).tolist()
         states = layout.by_type(layout.present).sum(axis=1)
         self.shape = tuple(ways(int(population.sizes[k]), int(states[k])) for k in types)
         self.size = math.prod(self.shape)
-        if self.size > MAX_COUNTS or states.max() > 200:
-            amount = (
-                f"{self.size:,}" if self.size < 10**12 else f"over 1e{int(math.log10(self.size))}"
-            )
+        joint = self.size * (1 if population.deadline else len(population.layouts))
+        if joint > MAX_COUNTS or states.max() > _MAX_STATES:
+            amount = f"{joint:,}" if joint < 10**12 else f"over 1e{int(math.log10(joint))}"
             raise too_large(
                 population,
                 f"they have {amount} count states, and the limits are {MAX_COUNTS:,} of those "
-                "and 200 states",
+                f"and {_MAX_STATES} states",
             )
-        self.types = [TypeCounts(population, arm_type) for arm_type in types]
+        self.types = [TypeCounts(population, arm_type, signal) for arm_type in types]
         self.strides = [math.prod(self.shape[at + 1 :]) for at in range(len(types))]
 
     @cached_property
@@ -105,28 +108,67 @@ class Space:
             counts[:, arm_type.cells] = arm_type.counts[-1][np.arange(self.size) // stride % size]
         return counts
 
-    def number(self, counts: Array) -> Any:
+    def number(self, counts: Counts) -> Counts:
         """The count state of each ``[..., cell]``."""
         parts = zip(self.types, self.strides, strict=True)
-        return sum(
-            stride * arm_type.rank(counts[..., arm_type.cells]) for arm_type, stride in parts
-        )
+        return np.sum([stride * own.rank(counts[..., own.cells]) for own, stride in parts], axis=0)
 
-    def laws(self, allocations: Array, mixing: Any = None) -> Array:
+    def laws(self, allocations: Array, mixing: sparse.csc_array | None = None) -> Array:
         """``[row, count state]``: where ``[row, action, cell]`` leads, or mixtures of its rows."""
         mixing = sparse.csc_array(sparse.eye_array(len(allocations)) if mixing is None else mixing)
         mixed = np.zeros((mixing.shape[0], self.size))
-        for first in range(0, len(allocations), 128):
-            part = allocations[first : first + 128]
+        for first in range(0, len(allocations), _BATCH):
+            part = allocations[first : first + _BATCH]
             laws = np.ones((len(part), 1))
             for arm_type in self.types:
                 laws = (laws[:, :, None] * arm_type.laws(part)[:, None]).reshape(len(part), -1)
-            weights = mixing[:, first : first + 128]
+            weights = mixing[:, first : first + _BATCH]
             rows = np.unique(weights.indices)
             mixed[rows] += weights[rows] @ laws
         return mixed
 
-    def rewards(self, allocations: Array) -> Array:
-        """The reward per arm of each ``[..., action, cell]``."""
-        population = self.population
-        return np.tensordot(allocations, population.layout.rewards, axes=2) / population.arms
+    def rewards(self, allocations: Counts, step: int = 0) -> Floats:
+        """The reward per arm of each ``[..., action, cell]``, less any penalties."""
+        population, totals = self.population, self.population.totals(Moment(step, self.signal))
+        earned = np.tensordot(allocations, self.layout.rewards, axes=2)
+        return (earned - population.fines(self.layout.used(allocations), totals)) / population.arms
+
+    def start_law(self, weights: Floats) -> Floats:
+        """``[count state]``: the law of `Population.draw_counts`."""
+        whole, fractions = (own.reshape(-1) for own in self.population.whole_and_leftover(weights))
+        law: Floats = np.ones(1)
+        for own in self.types:
+            placed, chances = whole[own.cells], fractions[own.cells]
+            laws = np.zeros((len(own.counts[placed.sum()]), 1))
+            laws[own.rank(placed)] = 1
+            for arms in range(placed.sum(), own.arms):
+                laws = own.add_arm(laws, arms, chances[None] / chances.sum())
+            law = np.kron(law, laws[:, 0])
+        return law
+
+
+def spaces_of(population: Population) -> list[Space]:
+    """One for each signal value. A *joint state* is ``signal * size + count state``."""
+    if population.has_balance:
+        raise NotApplicableError(
+            "a budget that carries over has no finite chain of counts; simulate the model, and "
+            "compare with whole_bound"
+        )
+    return [Space(population, signal) for signal in range(len(population.layouts))]
+
+
+def joint_start(spaces: list[Space], solver: Solver = HIGHS) -> Floats:
+    """``[joint state]``: the law of the start of `wcmdp.simulate`."""
+    population = spaces[0].population
+    return np.kron(population.chain.start, spaces[0].start_law(start_weights(population, solver)))
+
+
+def with_next_signal(space: Space, laws: Floats) -> Floats:
+    """``[row, count state]`` to ``[row, joint state]``."""
+    moves = space.population.chain.moves
+    return laws if moves.shape[0] == 1 else np.kron(moves[[space.signal]].toarray(), laws)
+
+
+def count_states(population: Population) -> int:
+    """The number of joint states. Raises where `spaces_of` does."""
+    return sum(space.size for space in spaces_of(population))

@@ -1,127 +1,94 @@
 """The table of arms that `wcmdp decide` reads, and the one that it writes."""
 
-import re
 import sys
-import unicodedata
 from collections.abc import Sequence
-from itertools import chain, islice
+from itertools import chain
 from pathlib import Path
 
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Array
-from wcmdp._errors import ModelError, listed, suggestion
+from wcmdp._arrays import Counts
+from wcmdp._errors import ModelError, listed, warn
 from wcmdp._files import PathLike, inert, replacing, write_csv
-from wcmdp.io._sheets import Rows, readings, write_workbook
-from wcmdp.model import Model
+from wcmdp.model import Axis, Model, with_other_arms
+from wcmdp.tables import BLANK, Columns, look_up, loose, read_columns, write_workbook
 
-_HEADER_WITHIN = 100
-_INVISIBLE = "\ufeff\u200b\u200e\u200f"
-_BLANK = " \t\n\xa0\u2009\u202f\u3000" + _INVISIBLE
+_FEW_TYPES = 5  # So few are classes of arms, and no list of ids.
 
 
 @attrs.frozen(eq=False)
 class Arms:
     """One entry per row, in the file's order."""
 
+    model: Model  # With one more type, if some arms have none.
     ids: list[str]
-    states: Array
-    types: Array | None
+    states: Counts
+    types: Counts | None
 
 
-def _loose(text: str) -> str:
-    """Text without the differences that a person does not mean."""
-    plain = unicodedata.normalize("NFKC", text).casefold().replace("\u2019", "'")
-    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", " ".join(plain.strip(_BLANK).split()))
+def _ids(table: Columns) -> list[str]:
+    ids = table.columns["id"].changed(lambda text: text.strip(BLANK))
+    if "" in ids.distinct:
+        raise table.error(ids.first_row(ids.distinct.index("")), "the id is missing")
+    if len(ids.distinct) < len(ids.codes):
+        row = int((ids.codes != np.arange(len(ids.codes))).argmax())
+        before = table.numbers[ids.first_row(ids.codes[row])]
+        raise table.error(
+            row, f"duplicate id {ids.distinct[ids.codes[row]]!r}, also in row {before}"
+        )
+    return ids.distinct
 
 
-def _find_header(path: PathLike, model: Model, wanted: list[str]) -> tuple[list[int], Rows]:
-    nearest: tuple[int, int, int, Sequence[str]] = (-1, 0, 0, [])
-    problem = None
-    for read in readings(path, chain(model.states, model.types or ())):
-        rows = (entry for entry in read() if any(map(str.strip, entry[1])))
-        try:
-            for number, row in islice(rows, _HEADER_WITHIN):
-                names = list(map(_loose, row))
-                for name in wanted if set(wanted) <= set(names) else ():
-                    if names.count(name) > 1:
-                        raise ModelError(f"{path}, row {number}: two columns are called {name!r}")
-                if set(wanted) <= set(names):
-                    return [names.index(name) for name in wanted], rows
-                nearest = max(nearest, (len(set(wanted) & set(names)), len(row), -number, row))
-        except ModelError as error:  # It may come of trying the wrong delimiter.
-            problem = problem or error
-    found, _, number, row = nearest
-    if problem is not None or found < 0:
-        raise problem or ModelError(f"{path} has no rows")
-    missing = [name for name in wanted if name not in map(_loose, row)]
-    raise ModelError(
-        f"{path}, row {-number}: missing column {listed(missing)}; the header must have "
-        f"{listed(wanted)}, but has {listed(cell.strip()[:40] for cell in row)}"
-    )
-
-
-def _look_up(cells: list[str], known: Sequence[str], what: str, where: "_Places") -> Array:
-    exact = {name: at for at, name in enumerate(known)}
-    loose: dict[str, list[int]] = {}
-    for text in dict.fromkeys(cells):
-        if text in exact:
-            continue
-        for at, name in enumerate(() if loose else known):
-            loose.setdefault(_loose(name), []).append(at)
-        matches = [exact[text.strip()]] if text.strip() in exact else loose.get(_loose(text), [])
-        # A spreadsheet, or this program, may have put an apostrophe before a name such as "+1".
-        matches = matches or loose.get(_loose(text.strip().removeprefix("'")), [])
-        if len(matches) != 1:
-            why = f"unknown {what} {text.strip()[:80]!r}; {suggestion(text.strip(), known)}"
-            if matches:
-                why = f"{what} {text!r} could be any of {listed(known[at] for at in matches)}"
-            raise where.error(cells.index(text), why if text.strip() else f"the {what} is missing")
-        exact[text] = matches[0]
-    return np.fromiter(map(exact.__getitem__, cells), dtype=np.int64, count=len(cells))
-
-
-@attrs.frozen
-class _Places:
-    path: PathLike
-    numbers: list[int]
-
-    def error(self, at: int, why: str) -> ModelError:
-        return ModelError(f"{self.path}, row {self.numbers[at]}: {why}")
+def _types_by_id(table: Columns, types: Axis) -> Counts:
+    """Where the types are ids. An id that is none of them gets the index after the last."""
+    found = look_up(table, "id", types.names, "id", other=len(types))
+    others = np.flatnonzero(found == len(types))
+    # Ids 1, 2, 3 would pass for types that merely have their default names.
+    is_unnamed = types.names == tuple(map(str, range(len(types))))
+    if len(others) == len(found) or (is_unnamed and len(types) <= _FEW_TYPES):
+        raise ModelError(
+            f"{table.source}: missing column 'type'; it may be left out only where the ids are the "
+            f"model's types, which are {listed(types, 4)}"
+        )
+    if len(others):
+        warn(
+            f"{table.source}: {len(others):,} of the ids are no type of the model, the first in row "
+            f"{table.numbers[others[0]]}; those arms get the population's mean"
+        )
+    return found
 
 
 def read_arms(path: PathLike, model: Model) -> Arms:
     """Read the columns ``id``, ``state`` and, where arms differ, ``type``."""
-    typed = len(model.types or ()) > 1
-    columns, rows = _find_header(path, model, ["id", "state"] + ["type"] * typed)
-    where, cells, width = _Places(path, []), [], max(columns) + 1
-    for number, row in rows:
-        where.numbers.append(number)
-        row = row if len(row) >= width else [*row, *[""] * width]
-        cells += [row[column] for column in columns]
-    if not cells:
-        raise ModelError(f"{path} has a header but no arms")
-    ids = [text.strip(_BLANK) for text in cells[:: len(columns)]]
-    if not all(ids):
-        raise where.error(ids.index(""), "the id is missing")
-    first: dict[str, int] = {}
-    for at, name in enumerate(ids if len(set(ids)) < len(ids) else ()):
-        if first.setdefault(name, at) != at:
-            raise where.error(
-                at, f"duplicate id {name!r}, also in row {where.numbers[first[name]]}"
-            )
-    states = _look_up(cells[1 :: len(columns)], model.states, "state", where)
-    if not typed or model.types is None:
-        return Arms(ids, states, None)
-    types = _look_up(cells[2 :: len(columns)], model.types, "type", where)
-    for at in np.flatnonzero(~model.allowed[types, :, states].any(axis=1))[:1]:
-        why = f"type {model.types[types[at]]!r} has no state {model.states[states[at]]!r}"
-        raise where.error(at, why)
-    return Arms(ids, states, types)
+    types = model.types if len(model.types or ()) > 1 else None
+
+    def choose(header: Sequence[str]) -> list[str]:
+        return (
+            ["id", "state", "type"] if types and "type" in map(loose, header) else ["id", "state"]
+        )
+
+    table = read_columns(
+        path, ["id", "state"], choose, model.states.names + (types.names if types else ())
+    )
+    ids, states = _ids(table), look_up(table, "state", model.states.names, "state")
+    if types is None:
+        return Arms(model, ids, states, None)
+    own = (
+        look_up(table, "type", types.names, "type")
+        if "type" in table.columns
+        else _types_by_id(table, types)
+    )
+    if own.max() == len(types):
+        model = with_other_arms(model)
+    for row in np.flatnonzero(~model.allowed[own, :, states].any(axis=1))[:1]:
+        raise table.error(
+            row, f"type {types[own[row]]!r} has no state {model.states[states[row]]!r}"
+        )
+    return Arms(model, ids, states, own)
 
 
-def write_actions(path: PathLike | None, model: Model, arms: Arms, actions: Array) -> None:
+def write_actions(path: PathLike | None, model: Model, arms: Arms, actions: Counts) -> None:
     """Write CSV, or a workbook for a name in ``.xlsx``; without a path, to standard output."""
     workbook = path is not None and Path(path).suffix.lower() == ".xlsx"
     guard = str if workbook else inert
@@ -132,7 +99,7 @@ def write_actions(path: PathLike | None, model: Model, arms: Arms, actions: Arra
         ("action", model.actions, actions),
     ):
         if names is not None and chosen is not None:
-            table[heading] = np.array(list(map(guard, names)), dtype=object)[chosen].tolist()
+            table[heading] = np.array(list(map(guard, names.names)), dtype=object)[chosen].tolist()
     rows = zip(*table.values(), strict=True)
     if path is None:
         write_csv(sys.stdout, list(table), rows)

@@ -1,134 +1,213 @@
-"""Format 1: a model as plain values and arrays."""
+"""A model as plain values and arrays: format 1 if that can hold it, and else format 2."""
 
-from collections.abc import Collection
-from typing import Any
+import math
+from collections.abc import Callable, Collection, Hashable, Iterable
+from typing import Any, TypeAlias, cast
 
 import numpy as np
-from scipy import sparse
+from scipy.sparse import csr_array
 
-from wcmdp._arrays import floats, whole_number
-from wcmdp._errors import ModelError, TooLargeError, suggestion
-from wcmdp.model import Average, Deadline, Discounted, Model, Resource
+from wcmdp._arrays import whole_number
+from wcmdp._errors import ModelError, suggestion, warn
+from wcmdp.io._sparse_entries import from_entries, to_entries
+from wcmdp.model import (
+    Average,
+    Axis,
+    BySignal,
+    Deadline,
+    Discounted,
+    Matrices,
+    Model,
+    Objective,
+    Resource,
+    Signal,
+    axis_of,
+    each_variant,
+    variants,
+)
 
-FORMAT = 1
-_PLAIN = ("name", "states", "actions", "types", "shares", "initial", "rewards", "allowed")
+FORMAT = 2
+Document: TypeAlias = dict[str, Any]
+_AXES = ("states", "actions", "types")
+_PLAIN = ("name", *_AXES, "shares", "initial", "rewards", "allowed")
 _OBJECTIVES: dict[str, tuple[type, tuple[str, ...], tuple[str, ...]]] = {
     "average": (Average, (), ()),
     "discounted": (Discounted, ("factor",), ()),
     "deadline": (Deadline, ("steps",), ("terminal",)),
 }
 _RESOURCE = ("name", "consumption"), ("sense", "budget", "total")
-_MAX_ROWS = 50_000_000
+_BENDING = ("hold", "penalty")
 
 
-def _fields(value: Any, keys: Collection[str]) -> dict[str, Any]:
-    return {key: getattr(value, key) for key in keys if getattr(value, key) is not None}
+def _by_signal(given: object, write: Callable[[Any], object] = lambda value: value) -> object:
+    return (
+        {"by_signal": list(map(write, variants(given)))}
+        if isinstance(given, BySignal)
+        else write(given)
+    )
 
 
-def to_document(model: Model) -> dict[str, Any]:
+def _fields(value: object, keys: Collection[str]) -> Document:
+    return {key: _by_signal(getattr(value, key)) for key in keys if getattr(value, key) is not None}
+
+
+def _is_plain(label: object) -> bool:
+    """Whether JSON gives it back as it is, with a list standing for a tuple."""
+    if type(label) is tuple:
+        return all(map(_is_plain, label))
+    return (
+        label is None
+        or type(label) in (str, int, bool)
+        or (type(label) is float and math.isfinite(label))
+    )
+
+
+def _written_axis(axis: Axis, what: str, as_text: bool = True) -> object:
+    """A plain list is read as `Model` or `Signal` reads one, which is ``as_text`` or not."""
+    is_text = axis == axis.names
+    if not all(map(_is_plain, axis.labels)):
+        if not is_text:
+            warn(f"a file cannot hold objects such as {axis[0]!r}, so the {what} are saved as text")
+        return list(axis.names)
+    if (
+        axis.labels == axis.names
+        or not as_text
+        or (is_text and tuple not in map(type, axis.labels))
+    ):
+        return list(axis.labels)
+    return {"labels": list(axis.labels), "as_text": is_text}
+
+
+def to_document(model: Model) -> Document:
     """Leaves out what is at its default."""
     kind = type(model.objective).__name__.lower()
     _, required, optional = _OBJECTIVES[kind]
     plain = _fields(model, [key for key in _PLAIN if key != "allowed" or not model.allowed.all()])
-    return {
-        "format": FORMAT,
+    plain |= {key: _written_axis(plain[key], key) for key in _AXES if key in plain}
+    resources = [_fields(entry, sum(_RESOURCE, ()) + _BENDING) for entry in model.resources]
+    for entry in resources:
+        if entry["hold"] == "step":
+            del entry["hold"]
+
+    def moves(matrices: Matrices) -> object:
+        return (
+            to_entries(matrices, model.allowed.shape) if isinstance(matrices, tuple) else matrices
+        )
+
+    document = {
+        "format": 1,
         **plain,
         "objective": {"kind": kind, **_fields(model.objective, required + optional)},
-        "resources": [_fields(entry, sum(_RESOURCE, ())) for entry in model.resources],
-        "transitions": _entries(model)
-        if isinstance(model.transitions, tuple)
-        else model.transitions,
+        "resources": resources,
+        "transitions": _by_signal(model.transitions, moves),
     }
+    if model.signal is not None:
+        chain, size = model.signal.transitions, len(model.signal.values)
+        document["signal"] = {
+            "values": _written_axis(model.signal.values, "signal's values", as_text=False),
+            "initial": model.signal.initial,
+            "transitions": chain
+            if isinstance(chain, np.ndarray)
+            else to_entries((chain,), (1, size)),
+        }
+    bends = any(key in entry for entry in resources for key in _BENDING)
+    if model.signal or bends or any(isinstance(plain.get(key), dict) for key in _AXES):
+        document["format"] = 2
+    return document
 
 
-def _entries(model: Model) -> dict[str, Any]:
-    groups = model.transitions if model.types else [model.transitions]
-    rows = sparse.vstack([matrix for group in groups for matrix in group], format="coo")
-    places = np.unravel_index(rows.row, model.rewards.shape)
-    return {
-        "shape": [*model.rewards.shape, len(model.states)],
-        "entries": np.column_stack([*places, rows.col, rows.data]),
-    }
-
-
-def _checked(given: Any, what: str, required: Collection[str], optional: Collection[str]) -> Any:
+def _checked(
+    given: object, what: str, required: Collection[str], optional: Collection[str]
+) -> Document:
     if not isinstance(given, dict):
         raise ModelError(f"{what} must be an object with keys, not {str(given)[:40]!r}")
     known = [*required, *optional]
     for key in given:
         if key not in known:
-            raise ModelError(f"unknown key {key!r} in {what}; {suggestion(key, known)}")
+            hint = (
+                'it needs "format": 2' if key in ("signal", *_BENDING) else suggestion(key, known)
+            )
+            raise ModelError(f"unknown key {key!r} in {what}; {hint}")
     for key in required:
         if given.get(key) is None:
             raise ModelError(f"{what} lacks the key {key!r}")
     return {key: value for key, value in given.items() if value is not None}
 
 
-def check_format(document: Any) -> None:
+def check_format(document: object) -> int:
     """Refuse a newer format before any of its keys can be called misspelt."""
-    version = document.get("format", FORMAT) if isinstance(document, dict) else FORMAT
-    if whole_number(version, "'format'") > FORMAT:
+    version = whole_number(
+        document.get("format", 1) if isinstance(document, dict) else 1, "'format'"
+    )
+    if version > FORMAT:
         raise ModelError(
             f"it has format {version}, which is newer than the format {FORMAT} that this "
             "wcmdp reads; upgrade wcmdp"
         )
+    return version
 
 
-def from_document(document: Any) -> Model:
+def _read_by_signal(
+    given: object, read: Callable[[object], object] = lambda value: value
+) -> object:
+    if isinstance(given, dict) and list(given) == ["by_signal"]:
+        return each_variant(BySignal(given["by_signal"]), read)
+    return read(given)
+
+
+def _read_moves(given: object) -> object:
+    if isinstance(given, dict) and given.keys() & {"shape", "entries"}:
+        return from_entries(**_checked(given, "'transitions'", ("shape", "entries"), ()))
+    return given
+
+
+def _as_tuples(label: object) -> object:
+    return tuple(map(_as_tuples, label)) if isinstance(label, list) else label
+
+
+def _read_signal(given: object) -> Signal:
+    fields = _checked(given, "'signal'", ["transitions"], ["values", "initial"])
+    moves = _read_moves(fields["transitions"])
+    if moves is not fields["transitions"]:
+        fields["transitions"] = cast(list[csr_array], moves)[0]
+    if isinstance(fields.get("values"), list):
+        fields["values"] = list(map(_as_tuples, fields["values"]))
+    return Signal(**fields)
+
+
+def from_document(document: object) -> Model:
     """Check the keys; the model's constructor checks the rest."""
-    check_format(document)
-    required = "format", "transitions", "rewards"
-    fields = _checked(document, "the model", required, (*_PLAIN, "objective", "resources"))
+    is_newer = check_format(document) > 1
+    optional = (*_PLAIN, "objective", "resources", *(["signal"] if is_newer else []))
+    fields = _checked(document, "the model", ("format", "transitions", "rewards"), optional)
     del fields["format"]
     if not isinstance(fields.setdefault("resources", []), list):
         raise ModelError("'resources' must be a list, in square brackets")
-    fields["resources"] = [
-        Resource(**_checked(entry, f"resource {at + 1}", *_RESOURCE))
-        for at, entry in enumerate(fields["resources"])
+    keys = _RESOURCE[0], _RESOURCE[1] + (_BENDING if is_newer else ())
+    entries = [
+        _checked(entry, f"resource {at + 1}", *keys) for at, entry in enumerate(fields["resources"])
     ]
+    for entry in entries:
+        entry.update({key: _read_by_signal(value) for key, value in entry.items()})
+    fields["resources"] = [Resource(**entry) for entry in entries]
+    for key in _AXES if is_newer else ():
+        if isinstance(fields.get(key), dict):
+            given = _checked(fields[key], repr(key), ["labels"], ["as_text"])
+            labels = cast(Iterable[Hashable], _as_tuples(given["labels"]))
+            fields[key] = axis_of(labels, None, key[:-1], as_text=given.get("as_text", False))
     if "objective" in fields:
         fields["objective"] = _objective(fields["objective"])
-    if isinstance(fields["transitions"], dict):
-        given = _checked(fields["transitions"], "'transitions'", ("shape", "entries"), ())
-        fields["transitions"] = _matrices(**given)
+    if "signal" in fields:
+        fields["signal"] = _read_signal(fields["signal"])
+    fields["transitions"] = _read_by_signal(fields["transitions"], _read_moves)
+    fields["rewards"] = _read_by_signal(fields["rewards"])
     return Model(**fields)
 
 
-def _objective(given: Any) -> Any:
-    given = _checked(given, "'objective'", ["kind"], ["factor", "steps", "terminal"])
-    kind = str(given.pop("kind"))
+def _objective(given: object) -> Objective:
+    fields = _checked(given, "'objective'", ["kind"], ["factor", "steps", "terminal"])
+    kind = str(fields.pop("kind"))
     if kind not in _OBJECTIVES:
         raise ModelError(f"unknown kind of objective {kind!r}; {suggestion(kind, _OBJECTIVES)}")
     build, required, optional = _OBJECTIVES[kind]
-    return build(**_checked(given, f"the {kind} objective", required, optional))
-
-
-def _matrices(shape: Any, entries: Any) -> Any:
-    if not isinstance(shape, list) or len(shape) not in (3, 4) or shape[-1] != shape[-2]:
-        raise ModelError(
-            f"the shape of 'transitions' must be [actions, states, states], not {shape}"
-        )
-    *lead, size = (whole_number(length, "each length in 'shape'") for length in shape)
-    table = floats(entries, "the entries of 'transitions'")
-    if table.ndim != 2 or table.shape[1] != len(shape) + 1:
-        raise ModelError(
-            f"each entry of 'transitions' must be {len(shape)} indices and a probability"
-        )
-    if np.prod(lead, dtype=float) > min(_MAX_ROWS, 1000 * len(table)):
-        raise TooLargeError(f"the shape {shape} is far too large for {len(table):,} entries")
-    places = table[:, :-1]
-    valid = ((places >= 0) & (places < shape) & (places == np.floor(places))).all(axis=1)
-    if not valid.all():
-        raise ModelError(
-            f"the entry {table[valid.argmin()].tolist()} of 'transitions' lies outside the shape "
-            f"{shape}; indices count from 0"
-        )
-    *where, columns = places.astype(np.int64).T
-    count = int(np.prod(lead))
-    rows = sparse.csr_array(
-        (table[:, -1], (np.ravel_multi_index(where, lead), columns)), (count, size)
-    )
-    matrices = [rows[first : first + size] for first in range(0, count, size)]
-    if len(shape) == 3:
-        return matrices
-    return [matrices[first : first + lead[1]] for first in range(0, len(matrices), lead[1])]
+    return build(**_checked(fields, f"the {kind} objective", required, optional))

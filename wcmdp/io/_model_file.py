@@ -2,20 +2,17 @@
 
 import io
 import json
-import zipfile
-import zlib
 from collections import Counter
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
-from wcmdp._errors import ModelError, TooLargeError
+from wcmdp._errors import ModelError, TooLargeError, WcmdpError
 from wcmdp._files import PathLike, replacing
-from wcmdp.io._document import check_format, from_document, to_document
-from wcmdp.io._text import decode, read_bytes
-from wcmdp.layout import layout_of
-from wcmdp.model import Model
+from wcmdp.io._document import Document, check_format, from_document, to_document
+from wcmdp.model import Matrices, Model, as_rows, checked_model, variants
+from wcmdp.tables import decode, read_bytes
 
 MAX_BYTES = 2_000_000_000
 _MAX_JSON_NUMBERS = 20_000_000
@@ -26,21 +23,28 @@ def save(model: Model, path: PathLike) -> None:
 
     It loads back exactly. An existing file is replaced only once the new one is complete.
     """
-    layout, suffix = layout_of(model), Path(path).suffix.lower()
+    model, suffix = checked_model(model), Path(path).suffix.lower()
     if suffix not in (".json", ".npz"):
         raise ModelError(f"cannot write {path}: a model file's name ends in .json or .npz")
-    document = to_document(model)
-    numbers = getattr(model.transitions, "size", 5 * layout.kernel.nnz) + layout.use.size
+    numbers = (
+        sum(map(_size, variants(model.transitions))) + len(model.resources) * model.allowed.size
+    )
     if numbers > (_MAX_JSON_NUMBERS if suffix == ".json" else MAX_BYTES / 16):
         raise TooLargeError(
             f"cannot write {path}: {numbers:,} numbers are too many; "
             + ("use .npz" if suffix == ".json" else "give the transitions as sparse matrices")
         )
+    document = to_document(model)
     with replacing(path) as file:
         if suffix == ".json":
             file.write(f"{_readable(document, '')}\n".encode(errors="backslashreplace"))
         else:
             _write_archive(document, file)
+
+
+def _size(matrices: Matrices) -> int:
+    """The numbers that are written; a sparse entry has its indices too."""
+    return matrices.size if isinstance(matrices, np.ndarray) else 5 * as_rows(matrices).size
 
 
 def _readable(value: Any, indent: str, key: str = "") -> str:
@@ -57,8 +61,8 @@ def _readable(value: Any, indent: str, key: str = "") -> str:
     return f"{left}\n{inner}" + f",\n{inner}".join(lines) + f"\n{indent}{right}"
 
 
-def _write_archive(document: dict[str, Any], file: IO[bytes]) -> None:
-    arrays: dict[str, Any] = {}
+def _write_archive(document: Document, file: IO[bytes]) -> None:
+    arrays: Document = {}
 
     def store(array: np.ndarray) -> dict[str, str]:
         name = f"array_{len(arrays)}"
@@ -69,15 +73,17 @@ def _write_archive(document: dict[str, Any], file: IO[bytes]) -> None:
     np.savez_compressed(file, model=np.frombuffer(header, dtype=np.uint8), **arrays)
 
 
-def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _no_repeats(pairs: list[tuple[str, object]]) -> Document:
     for key, times in Counter(key for key, _ in pairs).items():
         if times > 1:
             raise ModelError(f"the key {key!r} is given twice")
     return dict(pairs)
 
 
-def _read_archive(data: bytes) -> Any:
+def _read_archive(data: bytes) -> object:
     try:
+        if not data.startswith(b"PK"):
+            raise ValueError("it is no zip file")
         with np.load(io.BytesIO(data), allow_pickle=False) as archive:
             if sum(entry.file_size for entry in archive.zip.infolist()) > MAX_BYTES:
                 raise TooLargeError(f"it unpacks to more than {MAX_BYTES // 10**6} MB")
@@ -87,21 +93,13 @@ def _read_archive(data: bytes) -> Any:
                 header,
                 object_hook=lambda found: archive[found["array"]] if "array" in found else found,
             )
-    except ModelError:
+    except WcmdpError:
         raise
-    except (
-        ValueError,
-        KeyError,
-        OSError,
-        EOFError,
-        MemoryError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
+    except Exception as error:  # NumPy and zipfile raise whatever their parsers do.
         raise ModelError(f"it is damaged, or no archive written by wcmdp.save ({error})") from None
 
 
-def _read_json(text: str) -> Any:
+def _read_json(text: str) -> object:
     try:
         return json.loads(text, object_pairs_hook=_no_repeats)
     except json.JSONDecodeError as error:
@@ -113,9 +111,10 @@ def _read_json(text: str) -> Any:
 
 
 def load(path: PathLike) -> Model:
-    """Read a model file of format 1. Nothing in it is ever run or unpickled."""
+    """Read a model file of any released format. Nothing in it is ever run or unpickled."""
     data = read_bytes(path, MAX_BYTES)
-    text = None if data.startswith(b"PK") else decode(data, path)
+    is_json = data.lstrip()[:1] == b"{" or Path(path).suffix.lower() != ".npz"
+    text = decode(data, path) if is_json and not data.startswith(b"PK") else None
     try:
         return from_document(_read_archive(data) if text is None else _read_json(text))
     except (ModelError, TooLargeError) as error:

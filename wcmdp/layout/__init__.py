@@ -1,20 +1,28 @@
 """The numbers by cell that all algorithms share."""
 
-from wcmdp.layout._cells import Layout, layout_of
-from wcmdp.layout._population import Fluid, Population, fluid_of, population_of
-from wcmdp.layout._problems import MAX_NONZEROS, Horizon, Steady, check_size, nonzeros, unmet
+from wcmdp.layout._building import laid_out, layout_of
+from wcmdp.layout._cells import Layout, compact, to_cells
+from wcmdp.layout._fluid import MAX_PLAN, Fluid
+from wcmdp.layout._population import INSIDE, Moment, Population, fluid_of, population_of
+from wcmdp.layout._problems import FluidProblem, Start, UnmetBudgets
+from wcmdp.layout._stages import SignalChain, Stages
 
 __all__ = [
-    "MAX_NONZEROS",
+    "INSIDE",
+    "MAX_PLAN",
     "Fluid",
-    "Horizon",
+    "FluidProblem",
     "Layout",
+    "Moment",
     "Population",
-    "Steady",
-    "check_size",
+    "SignalChain",
+    "Stages",
+    "Start",
+    "UnmetBudgets",
+    "compact",
     "fluid_of",
+    "laid_out",
     "layout_of",
-    "nonzeros",
     "population_of",
-    "unmet",
+    "to_cells",
 ]

@@ -1,67 +1,54 @@
 """A model at a given size: who is in it, what it may spend, and whether an action keeps to that."""
 
+from collections.abc import Hashable
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
+from scipy import sparse
 
-from wcmdp._arrays import Array, apportion, evenly_spread, whole_number
-from wcmdp._errors import ModelError, TooLargeError
-from wcmdp.layout._cells import layout_of
-from wcmdp.model import WORDS, Average, Deadline, Discounted, Model, amounts, by_state
+from wcmdp._arrays import Counts, Floats, apportion, tally, whole_number
+from wcmdp._errors import TooLargeError, listed, warn
+from wcmdp._sampling import Draws
+from wcmdp.layout._building import laid_out
+from wcmdp.layout._fluid import Fluid
+from wcmdp.model import WORDS, Model, checked_model
 
 MAX_ARMS = 10**10
 # Absorbs floating-point error and nothing else: 0.29 * 100 is 28.999999999999996.
 _TOLERANCE = 1e-12
+# Rounding aims inside this share of the tolerance, so that the order of a sum never decides
+# whether its answer passes the check.
+INSIDE = 0.5
+_WHOLE = 1e-9  # A relative distance from a whole number of arms that is only noise.
 
 
-class Fluid:
-    """A model with its types' shares, its start and its budgets per arm made definite."""
+class Moment(NamedTuple):
+    """When a decision is taken, and for which replications.
 
-    def __init__(self, model: Model, arms: int | None = None) -> None:
-        self.model, self.layout = model, layout_of(model)
-        goal = model.objective
-        self.average = isinstance(goal, Average)
-        self.discount = goal.factor if isinstance(goal, Discounted) else 1.0
-        self.deadline = goal.steps if isinstance(goal, Deadline) else None
-        self.terminal = np.zeros(self.layout.cells)
-        if isinstance(goal, Deadline) and goal.terminal is not None:
-            self.terminal = by_state(goal.terminal, "terminal", self.layout.labels).reshape(-1)
-        self.shares = np.ones(1) if model.shares is None else model.shares
-        self._budgets = _budgets_per_arm(model, arms)
-        self.solved: dict[Any, Any] = {}  # Relaxations, shared by a policy and its judge.
+    Attributes
+    ----------
+    step
+        The number of the decision, from 0.
+    signal
+        The index of the signal's value; 0 without a signal.
+    balance
+        ``[resource]``: carried so far, for all arms; None if no budget carries over.
+    rows
+        The replications that are at this moment, as an index into all of them.
+    """
 
-    @cached_property
-    def start(self) -> Array | None:
-        """``[cell]``: the share of all arms that starts in each cell, if the model says."""
-        if self.model.initial is None:
-            return None
-        return (self.shares[:, None] * self.model.initial).reshape(-1)
-
-    def stage(self, step: int) -> int:
-        """The row of budgets that holds at ``step``."""
-        return min(step, len(self._budgets) - 1)
-
-    def budgets(self, step: int, steps: int = 1) -> Array:
-        """``[steps, resource]``: the budgets per arm from ``step`` on."""
-        return self._budgets[np.minimum(np.arange(step, step + steps), len(self._budgets) - 1)]
-
-
-def _budgets_per_arm(model: Model, arms: int | None) -> Array:
-    columns = []
-    for resource in model.resources:
-        if resource.total is not None and arms is None:
-            raise ModelError(
-                f"resource {resource.name!r} gives a total for all arms; pass the number of arms"
-            )
-        columns.append(amounts(resource) / (1 if resource.total is None else arms or 1))
-    return np.column_stack(np.broadcast_arrays(*columns)) if columns else np.zeros((1, 0))
+    step: int = 0
+    signal: int = 0
+    balance: Floats | None = None
+    rows: Counts | slice = slice(None)
 
 
 class Population(Fluid):
     """A model with a whole number of arms of each type."""
 
-    def __init__(self, model: Model, arms: int, sizes: Array | None = None) -> None:
+    def __init__(self, model: Model, arms: int, sizes: Counts | None = None) -> None:
         self.arms = whole_number(arms, "arms")
         if self.arms > MAX_ARMS:
             raise TooLargeError(f"{self.arms:,} arms pass the limit of {MAX_ARMS:,}")
@@ -70,69 +57,113 @@ class Population(Fluid):
             sizes = apportion(self.shares[None], np.array([self.arms]))[0]
         self.sizes = sizes
         self.shares = sizes / self.arms
-        self._totals = self._budgets * self.arms
-        use = self.layout.use
+        uses = {id(layout.use): layout.pair_use for layout in self.layouts}.values()
+        most = np.max([use.max(axis=1) for use in uses], axis=0)
+        least = np.min([use.min(axis=1) for use in uses], axis=0)
         # Sums of both signs cancel, so their error follows the terms and not the result.
-        cancelling = np.minimum(use.max(axis=(1, 2)).clip(0), (-use).max(axis=(1, 2)).clip(0))
-        self._slack = _TOLERANCE * (np.abs(self._totals) + self.arms * cancelling)
-        self._use = use.reshape(len(use), self.layout.allowed.size).T
+        self._cancelling = self.arms * np.minimum(most.clip(0), (-least).clip(0))
+        self._reach = self.arms * (np.maximum(most, -least) + np.abs(self.budget_table).max((0, 1)))
         self._forbidden = np.flatnonzero(~self.layout.allowed)
+        self._limits: dict[tuple[int, int, float], tuple[Floats, Floats]] = {}
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Population, (self.model, self.arms, self.sizes)
-
-    @cached_property
-    def start(self) -> Array | None:
-        """``[cell]``: the start in whole arms, as shares."""
-        initial = self.model.initial
-        return None if initial is None else self.place(initial) / self.arms
+    def __reduce__(self) -> tuple[object, ...]:
+        return _unpickled, (self.model, self.arms, self.sizes, dict(laid_out(self.model).results))
 
     @cached_property
-    def arm_types(self) -> Array:
+    def arm_types(self) -> Counts:
         """``[arm]``: each arm's type, where arms fill the types in order."""
         return np.repeat(np.arange(len(self.sizes)), self.sizes)
 
-    def place(self, weights: Array) -> Array:
-        """``[cell]``: whole arms, spread within each type in proportion to ``weights``."""
-        weights = weights.reshape(self.layout.types, self.layout.states)
-        if self.layout.types == 1:
-            return apportion(weights, self.sizes).reshape(-1)
-        # Largest remainders would put every lone arm in the same state.
-        edges = weights.cumsum(axis=1)
-        edges = edges / np.maximum(edges[:, -1:], 1e-300) * self.sizes[:, None]
-        below = np.floor(edges + evenly_spread(len(edges))[:, None]).astype(np.int64)
-        return np.diff(np.minimum(below, self.sizes[:, None]), axis=1, prepend=0).reshape(-1)
+    def whole_and_leftover(self, weights: Floats) -> tuple[Counts, Floats]:
+        """Spread each type's arms by ``weights[cell]``: whole arms, and the fractions left over.
 
-    def totals(self, step: int) -> Array:
-        """``[resource]``: the budgets for all arms, without floating-point dust."""
-        totals, slack = self._totals[self.stage(step)], self._slack[self.stage(step)]
-        return np.where(np.abs(np.rint(totals) - totals) <= slack / 2, np.rint(totals), totals)
-
-    def limits(self, step: int, margin: float = 1.0) -> tuple[Array, Array]:
-        """The least and the most of each resource that all arms may use.
-
-        Rounding aims inside a smaller ``margin``, so that the order of a sum never decides
-        whether its answer passes the check.
+        Both are ``[type, state]``. Each leftover arm is to be drawn by its type's fractions, which
+        keeps the mean and does not depend on the order of the states.
         """
-        totals, slack = self._totals[self.stage(step)], margin * self._slack[self.stage(step)]
-        signs = self.layout.signs
-        return (
-            np.where(signs <= 0, totals - slack, -np.inf),
-            np.where(signs >= 0, totals + slack, np.inf),
+        weights = self.layout.by_type(weights.reshape(-1))
+        mass = weights.sum(axis=1, keepdims=True)
+        exact = weights / np.where(mass > 0, mass, 1) * self.sizes[:, None]
+        whole = np.floor(exact + np.minimum(_WHOLE * exact, 1 / (2 * self.layout.states)))
+        return whole.astype(np.int64), (exact - whole).clip(0)
+
+    def draw_counts(self, weights: Floats, rows: int, rng: Generator) -> Counts:
+        """``[row, cell]``: whole arms whose mean is in proportion to ``weights[cell]``."""
+        whole, fractions = self.whole_and_leftover(weights)
+        counts = np.tile(whole.reshape(-1), (rows, 1))
+        types = np.repeat(np.arange(len(whole)), self.sizes - whole.sum(axis=1))
+        if len(types):
+            chances = sparse.csr_array(
+                fractions / np.maximum(fractions.sum(axis=1), _WHOLE)[:, None]
+            )
+            states = Draws(chances)(np.tile(types, (rows, 1)), rng)
+            counts += tally(types * self.layout.states + states, self.layout.cells)
+        return counts
+
+    def opening_balance(self) -> Floats | None:
+        """The balance of a first moment."""
+        return np.zeros(len(self.penalties)) if self.has_balance else None
+
+    def budget_row(self, step: int) -> int:
+        """Steps with the same row have the same budgets."""
+        return min(step, len(self.budget_table) - 1)
+
+    def totals(self, moment: Moment) -> Floats:
+        """``[resource]``: the step's budgets for all arms, without floating-point dust."""
+        totals = self.arms * self.budgets(moment.step, moment.signal)
+        is_dust = np.abs(np.rint(totals) - totals) <= INSIDE * self._slack(totals)
+        return np.where(is_dust, np.rint(totals), totals)
+
+    def available(self, moment: Moment) -> Floats:
+        """``[resource]``: `totals`, with what a cumulative budget has saved."""
+        if moment.balance is None:
+            return self.totals(moment)
+        return self.totals(moment) + np.where(self.cumulative, moment.balance, 0)
+
+    def _slack(self, totals: Floats) -> Floats:
+        return _TOLERANCE * (np.abs(totals) + self._cancelling)
+
+    def within(self, totals: Floats, margin: float = 1.0) -> tuple[Floats, Floats]:
+        """The least and the most that count as meeting ``totals[..., resource]``."""
+        slack, signs = margin * self._slack(totals), self.layout.signs
+        return np.where(signs <= 0, totals - slack, -np.inf), np.where(
+            signs >= 0, totals + slack, np.inf
         )
 
-    def used(self, allocations: Array) -> Array:
-        """``[..., resource]``: the use by all arms of ``[..., action, cell]``."""
-        return allocations.reshape(*allocations.shape[:-2], -1) @ self._use
+    def limits(self, moment: Moment, margin: float = 1.0) -> tuple[Floats, Floats]:
+        """The least and the most of each resource that all arms may use. Soft budgets set none."""
+        key = self.budget_row(moment.step), moment.signal, margin
+        if key in self._limits and not self.cumulative.any():
+            return self._limits[key]
+        least, most = self.within(self.available(moment), margin)
+        self._limits[key] = np.where(self.soft, -np.inf, least), np.where(self.soft, np.inf, most)
+        return self._limits[key]
 
-    def fault(self, allocations: Array, counts: Array, step: int) -> tuple[int, str] | None:
+    def fines(self, used: Floats, totals: Floats) -> Floats:
+        """``[...]``: the penalties that ``used[..., resource]`` incurs."""
+        fined = np.isfinite(self.penalties)
+        least, most = self.within(totals)
+        broken = np.where((used < least) | (used > most), np.abs(used - totals), 0)
+        return broken[..., fined] @ self.penalties[fined]
+
+    def next_balance(self, balance: Floats, totals: Floats, used: Floats) -> Floats:
+        """``[..., resource]``: the balance after a step."""
+        left, signs = balance + totals - used, self.layout.signs
+        saved = signs * np.maximum(signs * left, 0)  # Only floating-point dust is cut.
+        if self.discount < 1:
+            # The average is weighted as the rewards are, so the balance bears interest. Past all
+            # that can ever be spent or repaid, more changes nothing.
+            ever = self._reach / (1 - self.discount)
+            left = (left / self.discount).clip(-ever, ever)
+        return np.where(self.cumulative, saved, np.where(self.on_average, left, 0))
+
+    def fault(self, allocations: Counts, counts: Counts, moment: Moment) -> tuple[int, str] | None:
         """Find the first of ``[row, action, cell]`` that is no valid action, and say why."""
         labels = self.layout.labels
         if allocations.min() < 0:
             row, action, cell = np.argwhere(allocations < 0)[0]
             what = f"a negative number of arms action {labels.actions[action]!r}"
             return row, f"gave {what} in {labels.cell(cell)}"
-        placed = allocations.sum(axis=1)
+        placed = np.einsum("rac->rc", allocations)
         if (placed != counts).any():
             row, cell = np.argwhere(placed != counts)[0]
             where = f"{labels.cell(cell)}, which holds {counts[row, cell]}"
@@ -143,26 +174,53 @@ class Population(Fluid):
             action, cell = divmod(self._forbidden[at], self.layout.cells)
             what = f"action {labels.actions[action]!r} in {labels.cell(cell)}"
             return row, f"took {what}, which is not allowed"
-        used, (least, most) = self.used(allocations), self.limits(step)
+        used, (least, most) = self.layouts[moment.signal].used(allocations), self.limits(moment)
         broken = (used < least) | (used > most)
         if broken.any():
             row, k = np.argwhere(broken)[0]
-            return row, f"used {used[row, k]:.12g} of {self.demand(k, step)}"
+            return row, f"used {used[row, k]:.12g} of {self.demand(k, moment)}"
         return None
 
-    def demand(self, resource: int, step: int) -> str:
+    def demand(self, resource: int, moment: Moment) -> str:
         """For example ``resource 'crew', whose budget is at most 3 for 10 arms``."""
         entry = self.model.resources[resource]
-        amount = f"{WORDS[entry.sense]} {self.totals(step)[resource]:.12g}"
-        return f"resource {entry.name!r}, whose budget is {amount} for {self.arms} arms"
+        amount = f"{WORDS[entry.sense]} {self.available(moment)[resource]:.12g}"
+        saved = ", its balance included" if self.cumulative[resource] else ""
+        return f"resource {entry.name!r}, whose budget is {amount} for {self.arms} arms{saved}"
+
+
+def _unpickled(
+    model: Model, arms: int, sizes: Counts, results: dict[Hashable, object]
+) -> Population:
+    """What was solved on the model travels with it, so that workers need not solve it again."""
+    laid_out(model).results.update(results)
+    return Population(model, arms, sizes)
 
 
 def fluid_of(model: Model, arms: int | None) -> Fluid:
     """The model's population of ``arms``, or its limit of many arms."""
-    return Fluid(model) if arms is None else Population(model, arms)
+    return Fluid(model) if arms is None else population_of(model, arms)
 
 
-def population_of(model: Model, arms: int, initial: Any) -> Population:
-    """The population that starts from ``initial``, or from where the model says."""
-    layout_of(model)
-    return Population(model if initial is None else model.replace(initial=initial), arms)
+def population_of(model: Model, arms: int, initial: object = None) -> Population:
+    """The population to judge, which starts from ``initial`` or from where the model says."""
+    if initial is not None:
+        model = checked_model(model).replace(initial=initial)
+    population = Population(model, arms)
+    _doubt_sizes(population)
+    return population
+
+
+def _doubt_sizes(population: Population) -> None:
+    """Say so where the order of the types alone decides which of them get the last arms."""
+    model = population.model
+    if model.types is None or model.shares is None or model.types[0] == "0":
+        return
+    backwards = apportion(model.shares[None, ::-1], np.array([population.arms]))[0, ::-1]
+    favoured = np.flatnonzero(population.sizes > backwards)
+    if len(favoured):
+        warn(
+            f"{population.arms:,} arms do not divide by the types' shares, and the tie goes to "
+            f"those listed first ({listed((model.types[at] for at in favoured), 3)}); give "
+            "shares or arms that make whole numbers"
+        )

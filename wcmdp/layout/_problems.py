@@ -1,128 +1,150 @@
-"""The numbers of the two linear programs, and their change to units of order 1."""
+"""The numbers of the linear programs, by stage."""
 
 from functools import cached_property
 
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Array, typical
-from wcmdp._errors import InfeasibleError, TooLargeError, listed
+from wcmdp._arrays import Counts, Flags, Floats
+from wcmdp._errors import listed
 from wcmdp.layout._cells import Layout
-
-MAX_NONZEROS = 5_000_000
-
-
-@attrs.frozen(eq=False, slots=False)
-class Steady:
-    """The relaxation (5)."""
-
-    layout: Layout
-    budgets: Array  # [1, resource]
-    shares: Array  # [type]
-
-    def scaled(self) -> tuple["Steady", "Units"]:
-        """The same problem with rewards and resources of order 1."""
-        units = Units.of(self.layout, np.zeros(self.layout.cells))
-        return Steady(units.layout, units.budgets(self.budgets), self.shares), units
-
-
-@attrs.frozen(eq=False, slots=False)
-class Horizon:
-    """The finite-horizon problem (8), apart from its start.
-
-    With ``tail``, the last step stands for all later ones: its occupancy is their discounted
-    mean, and it keeps the budgets on that mean.
-    """
-
-    layout: Layout
-    budgets: Array  # [step, resource]
-    terminal: Array  # [cell]
-    discount: float = 1.0
-    tail: bool = False
-
-    @property
-    def steps(self) -> int:
-        """The number of steps, the tail included."""
-        return len(self.budgets)
-
-    @cached_property
-    def weights(self) -> Array:
-        """``[step]``: what each step's reward counts for."""
-        weights = self.discount ** np.arange(self.steps, dtype=float)
-        if self.tail:
-            weights[-1] /= 1 - self.discount
-        return weights
-
-    def value(self, occupancy: Array) -> float:
-        """The objective at ``[step, action, cell]``."""
-        earned = np.tensordot(occupancy, self.layout.rewards, axes=2) @ self.weights
-        last = self.terminal @ self.layout.advance(occupancy[-1])
-        return float(earned + self.discount**self.steps * last)
-
-    def scaled(self) -> tuple["Horizon", "Units"]:
-        """The same problem with rewards and resources of order 1."""
-        terminal = (
-            self.terminal - _middle(self.terminal[self.layout.present])
-        ) * self.layout.present
-        units = Units.of(self.layout, terminal)
-        budgets = units.budgets(self.budgets)
-        return Horizon(
-            units.layout, budgets, terminal / units.reward, self.discount, self.tail
-        ), units
-
-
-def _middle(values: Array) -> float:
-    return float(np.quantile(values, 0.5, method="lower"))
+from wcmdp.layout._stages import Stages
 
 
 @attrs.frozen(eq=False)
-class Units:
-    """A change of units. Solvers' tolerances are absolute, and they drop extreme coefficients."""
+class Start:
+    """Where a plan begins, per arm."""
 
-    layout: Layout  # In the new units.
-    reward: float
-    use: Array  # [resource]
-
-    @staticmethod
-    def of(layout: Layout, terminal: Array) -> "Units":
-        """Centre and scale the rewards, and scale each resource."""
-        rewards = (layout.rewards - _middle(layout.rewards[layout.allowed])) * layout.allowed
-        unit = typical(rewards if rewards.any() else terminal)
-        unit = max(unit, 1e-6 * float(np.abs(terminal).max()))
-        use = layout.use / layout.use_units[:, None, None]
-        return Units(attrs.evolve(layout, rewards=rewards / unit, use=use), unit, layout.use_units)
-
-    def budgets(self, budgets: Array) -> Array:
-        """Scale budgets; one far out of reach is moved to just out of reach."""
-        reach = np.abs(self.layout.use).max(axis=(1, 2))
-        reach = np.where(reach > 0, 2 * reach, 1)
-        scaled = np.where(self.layout.use.any(axis=(1, 2)), budgets / self.use, np.sign(budgets))
-        return np.clip(scaled, -reach, reach)
-
-    def prices(self, scaled: Array) -> Array:
-        """Prices back in the user's units."""
-        return scaled * self.reward / self.use
+    shares: Floats  # [cell]
+    balance: Floats  # [resource]
 
 
-def nonzeros(layout: Layout, steps: int) -> int:
-    """The size of the matrix of a program over ``steps`` steps."""
-    return steps * int(layout.kernel.nnz + layout.allowed.sum() + np.count_nonzero(layout.use))
+@attrs.frozen(eq=False, slots=False)
+class FluidProblem:
+    """The relaxation (5) or the finite-horizon problem (8), apart from its start.
 
+    A budget bends where its prices are bounded: more can be bought at ``most_prices``, and what is
+    left over is worth ``least_prices``. A hard budget has the whole range that its sense allows.
+    """
 
-def check_size(layout: Layout, steps: int) -> None:
-    """Refuse a program too large to build."""
-    # A Pyomo variable takes the memory of about five coefficients.
-    size = nonzeros(layout, steps) + 5 * steps * int(layout.allowed.sum())
-    if size > MAX_NONZEROS:
-        raise TooLargeError(
-            f"the linear program over {steps:,} steps and {layout.cells:,} states has size "
-            f"{size:,}, past the limit of {MAX_NONZEROS:,}; shorten the horizon, "
-            "or use method='decomposition'"
+    layouts: tuple[Layout, ...]  # By signal value.
+    stages: Stages
+    budgets: Floats  # [stage, resource], per arm
+    shares: Floats  # [type]
+    terminal: Floats  # [signal value, cell]: the value of the state that a last stage leads to
+    least_prices: Floats  # [resource]
+    most_prices: Floats  # [resource]
+
+    @property
+    def layout(self) -> Layout:
+        """For what the signal does not change: sizes, labels, the mask and the senses."""
+        return self.layouts[0]
+
+    def layout_at(self, stage: int) -> Layout:
+        """The numbers that hold at a stage."""
+        return self.layouts[self.stages.signals[stage]]
+
+    @property
+    def steps(self) -> int:
+        """The number of steps, a tail included."""
+        return int(self.stages.steps[-1]) + 1
+
+    def _held(self, *holds: str) -> Flags:
+        return np.array([entry.hold in holds for entry in self.layout.resources], dtype=bool)
+
+    @cached_property
+    def carried(self) -> Flags:
+        """``[resource]``: whether a balance is passed from stage to stage."""
+        return self._held() if self.stages.is_steady else self._held("cumulative")
+
+    @cached_property
+    def averaged(self) -> Flags:
+        """``[resource]``: whether one row holds the budget over all stages together."""
+        if not self.stages.is_steady:
+            return self._held("average")
+        # In the long run, savings can cover any swing. With one stage there are no swings.
+        return self._held("average", "cumulative") if len(self.stages) > 1 else self._held()
+
+    @cached_property
+    def budgets_in_reach(self) -> Floats:
+        """The budgets, with one that is far out of reach moved to just out of reach."""
+        uses = {id(own.use): own.pair_use for own in self.layouts}.values()
+        most = np.max([np.maximum(use.max(axis=1), -use.min(axis=1)) for use in uses], axis=0)
+        hard = ~(self.carried | self.averaged)
+        hard &= np.where(self.layout.signs < 0, -self.least_prices, self.most_prices) == np.inf
+        reach = np.where(hard, 2 * most, np.inf)
+        # A resource that nothing uses has only the sign of its budget to go by.
+        return np.where(hard & (most == 0), np.sign(self.budgets), self.budgets.clip(-reach, reach))
+
+    def ahead(self, stage: int, values: Floats) -> Floats:
+        """``[cell]``: the value of the state reached from a stage, by ``values[stage, cell]``."""
+        if self.stages.is_last[stage]:
+            return self.terminal[self.stages.signals[stage]]
+        return self.stages.after(stage, values)
+
+    def worth(self, stage: int, values: Floats) -> Floats:
+        """``[action, cell]``: the reward plus the value of the next state, before any prices."""
+        layout = self.layout_at(stage)
+        return layout.rewards + self.stages.discount * layout.expect(self.ahead(stage, values))
+
+    def use(self, occupancy: Floats) -> Floats:
+        """``[stage, resource]``: the use per arm of ``[stage, action, cell]``."""
+        return np.array([self.layout_at(at).used(own) for at, own in enumerate(occupancy)])
+
+    def value(self, occupancy: Floats) -> float:
+        """What ``[stage, action, cell]`` earns, less the penalties that it pays."""
+        stages, earned = self.stages, np.zeros(len(occupancy))
+        for stage, own in enumerate(occupancy):
+            layout = self.layout_at(stage)
+            earned[stage] = np.vdot(layout.rewards, own)
+            if stages.is_last[stage]:
+                earned[stage] += (
+                    stages.discount * self.terminal[stages.signals[stage]] @ layout.advance(own)
+                )
+        excess = self.use(occupancy) - self.budgets
+        prices = np.where(excess > 0, self.most_prices, self.least_prices)
+        return float(
+            stages.weights @ (earned - (np.where(np.isinf(prices), 0, prices) * excess).sum(axis=1))
         )
 
+    def valid_prices(self, prices: Floats) -> Floats:
+        """The nearest ``[stage, resource]`` prices that give a true bound."""
+        signs, stages = self.layout.signs, self.stages
+        prices = prices.clip(self.least_prices, self.most_prices)
+        # What can be saved for later is worth at least what it will be worth then.
+        for k in np.flatnonzero(self.carried).tolist():
+            sizes = signs[k] * prices[:, k]
+            for _ in range(len(stages) - stages.looping + 1):
+                for stage in np.flatnonzero(~stages.is_last)[::-1].tolist():
+                    sizes[stage] = max(sizes[stage], stages.discount * stages.after(stage, sizes))
+            prices[:, k] = signs[k] * sizes
+        return prices
 
-def unmet(layout: Layout, resources: Array, when: str, reason: str = "") -> InfeasibleError:
-    """The error for budgets that cannot hold, alone or together."""
-    names = listed(layout.resources[k] for k in resources)
-    what = f"budget of resource {names}" if len(resources) == 1 else f"budgets of {names} together"
-    return InfeasibleError(f"no policy can meet the {what} {when}{reason}; loosen a budget")
+    def budget_value(self, prices: Floats, start: Start | None) -> float:
+        """What all budgets, and the balance at the start, are worth at ``[stage, resource]``."""
+        weights, first = self.stages.weights, self.stages.first
+        value = weights @ (prices * self.budgets).sum(axis=1)
+        return float(
+            value if start is None else value + weights[first] @ prices[first] @ start.balance
+        )
+
+    @property
+    def nonzeros(self) -> int:
+        """The size of the flat program's matrix."""
+        stages, layout = self.stages, self.layout
+        own = len(stages) * (np.count_nonzero(layout.allowed) + np.count_nonzero(layout.use))
+        return int(own + max(stages.onward.nnz, len(stages)) * layout.kernel.nnz)
+
+
+class UnmetBudgets(Exception):
+    """These resources' budgets cannot hold together. The caller knows what that means to the user."""
+
+    def __init__(self, resources: Counts, reason: str = "") -> None:
+        self.resources, self.reason = resources, reason
+
+    def named(self, layout: Layout) -> str:
+        """For example ``budget of resource 'crew'``."""
+        names = listed(layout.resources[k].name for k in self.resources)
+        if len(self.resources) == 1:
+            return f"budget of resource {names}"
+        return f"budgets of {names} together"

@@ -5,8 +5,16 @@ from typing import TYPE_CHECKING
 
 from wcmdp.lp._finite_horizon import write_horizon
 from wcmdp.lp._steady_state import write_steady
+from wcmdp.lp._terms import MAX_NONZEROS, flat_size
 
-__all__ = ["finite_horizon", "steady_state", "write_horizon", "write_steady"]
+__all__ = [
+    "MAX_NONZEROS",
+    "finite_horizon",
+    "flat_size",
+    "steady_state",
+    "write_horizon",
+    "write_steady",
+]
 
 if TYPE_CHECKING:
     from wcmdp.planning import finite_horizon, steady_state

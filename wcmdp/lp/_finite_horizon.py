@@ -1,51 +1,41 @@
-"""The relaxation (5) and the finite-horizon problem (8), written in Pyomo."""
+"""The finite-horizon problem (8), written in Pyomo.
 
-from itertools import product
-from typing import Any
+    maximise  sum_t r.y(t) + terminal.Phi(y(last))   over y >= 0
+    with      sum_a y(0) = x,   sum_a y(t) = Phi(y(t - 1)),   D y(t) <= b
 
-import numpy as np
+With a signal, there is one y(t) for each value that it can have at step t.
+"""
+
+from collections.abc import Sequence
+
 import pyomo.environ as pyo
-from scipy import sparse
 
-from wcmdp._arrays import Array
-from wcmdp.layout import Horizon, check_size
-from wcmdp.lp._terms import Terms, budget_rows, constraints
-from wcmdp.solvers import sums
+from wcmdp.layout import FluidProblem, Start
+from wcmdp.lp._budgets import add_budgets
+from wcmdp.lp._terms import Occupancy, constraints, pyomo_index
 
 
-def write_horizon(problem: Horizon, start: Array) -> Any:
-    """Rows come in the order ``start``, ``flow``, ``budget``, the last two by step."""
-    layout, steps, factor = problem.layout, problem.steps, problem.discount
-    check_size(layout, steps)
-    terms = Terms(layout)
+def write_horizon(
+    problem: FluidProblem, start: Start, signal_names: Sequence[str] | None
+) -> pyo.ConcreteModel:
+    """Rows come in the order ``start``, ``flow``, ``budget``, ``mean_budget``, each by stage."""
     lp = pyo.ConcreteModel("finite_horizon")
-    lp.y = pyo.Var(
-        [(t, *name) for t in range(steps) for name in terms.pair_names],
-        domain=pyo.NonNegativeReals,
+    y = Occupancy(lp, problem, signal_names)
+    in_state, arriving = y.in_state(), y.arriving()
+    first = y.stages[: len(problem.stages.first)]
+    later = y.stages[len(first) :]
+
+    x = dict(
+        zip(map(pyomo_index, y.states), start.shares[problem.layout.present].tolist(), strict=True)
     )
-    variables, width = list(lp.y.values()), len(terms.pair_names)
-    y = [variables[t * width : (t + 1) * width] for t in range(steps)]
-
-    earned = np.outer(problem.weights, terms.rewards)
-    earned[-1] += factor**steps * (problem.terminal[layout.present] @ terms.arriving)
-    lp.reward = pyo.Objective(expr=sums(earned.reshape(1, -1), variables)[0], sense=pyo.maximize)
-
-    cells = [name if layout.labels.types else name[0] for name in terms.cell_names]
-    shares = dict(zip(cells, start[layout.present].tolist(), strict=True))
-    lp.x = pyo.Param(cells, initialize=shares, mutable=True, domain=pyo.Reals)
-    observed = zip(sums(terms.present, y[0]), lp.x.values(), strict=True)
-    lp.start = constraints(cells, [row == share for row, share in observed])
-
-    moves = [sparse.hstack([-terms.arriving, terms.present], format="csr")] * (steps - 1)
-    if problem.tail:
-        staying = terms.present - factor * terms.arriving
-        moves[-1] = sparse.hstack([(factor - 1) * terms.arriving, staying], format="csr")
+    lp.x = pyo.Param(list(x), initialize=x, mutable=True, domain=pyo.Reals)
+    lp.start = constraints(
+        {t[1:] + s: in_state[t + s] == lp.x[pyomo_index(s)] for t in first for s in y.states}
+    )
     lp.flow = constraints(
-        [(t, *name) for t in range(1, steps) for name in terms.cell_names],
-        [row == 0 for t, move in enumerate(moves) for row in sums(move, y[t] + y[t + 1])],
+        {t + s: in_state[t + s] - arriving[t + s] == 0 for t in later for s in y.states}
     )
-    lp.budget = constraints(
-        list(product(range(steps), layout.resources)),
-        [row for t in range(steps) for row in budget_rows(layout, terms, y[t], problem.budgets[t])],
-    )
+
+    trades = add_budgets(lp, problem, y, start.balance)
+    lp.reward = pyo.Objective(expr=y.reward() + trades, sense=pyo.maximize)
     return lp

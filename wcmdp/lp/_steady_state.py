@@ -1,30 +1,31 @@
-"""The relaxation (5), written in Pyomo."""
+"""The relaxation (5), written in Pyomo.
 
-from typing import Any
+    maximise  r.y   over y >= 0   with   sum_a y = Phi(y),   sum y = 1,   D y <= b
 
+With a signal, there is one y for each of its values.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
 import pyomo.environ as pyo
-from scipy import sparse
 
-from wcmdp.layout import Steady, check_size
-from wcmdp.lp._terms import Terms, budget_rows, constraints
-from wcmdp.solvers import sums
+from wcmdp.layout import FluidProblem
+from wcmdp.lp._budgets import add_budgets
+from wcmdp.lp._terms import Occupancy, constraints
 
 
-def write_steady(problem: Steady) -> Any:
-    """Rows come in the order ``flow``, ``mass``, ``budget``."""
-    layout = problem.layout
-    check_size(layout, 1)
-    terms = Terms(layout)
+def write_steady(problem: FluidProblem, signal_names: Sequence[str] | None) -> pyo.ConcreteModel:
+    """Rows come in the order ``flow``, ``mass``, ``budget``, ``mean_budget``."""
     lp = pyo.ConcreteModel("steady_state")
-    lp.y = pyo.Var(terms.pair_names, domain=pyo.NonNegativeReals)
-    y = list(lp.y.values())
-    lp.reward = pyo.Objective(expr=sums(terms.rewards[None], y)[0], sense=pyo.maximize)
-    # Outflow is summed over the other states: 1 - P[s, s] would cancel on a slow chain.
-    moving = terms.arriving - terms.arriving * terms.present
-    balance = sparse.csr_array(terms.present * moving.sum(axis=0) - moving)
-    balance.eliminate_zeros()
-    lp.flow = constraints(terms.cell_names, [row == 0 for row in sums(balance, y)])
-    masses = zip(sums(terms.members, y), problem.shares.tolist(), strict=True)
-    lp.mass = constraints(layout.labels.types or ["all"], [row == share for row, share in masses])
-    lp.budget = constraints(layout.resources, budget_rows(layout, terms, y, problem.budgets[0]))
+    y = Occupancy(lp, problem, signal_names)
+
+    leaving, entering = y.leaving_and_entering()
+    lp.flow = constraints({state: leaving[state] - entering[state] == 0 for state in leaving})
+
+    of_type, shares = y.of_type(), dict(zip(y.types, problem.shares.tolist(), strict=True))
+    lp.mass = constraints({key: of_type[key] == shares[key[-1:]] for key in of_type})
+
+    trades = add_budgets(lp, problem, y, balance=np.zeros(len(problem.carried)))
+    lp.reward = pyo.Objective(expr=y.reward() + trades, sense=pyo.maximize)
     return lp

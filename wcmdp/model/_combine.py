@@ -1,24 +1,28 @@
 """Joining single-type models into one population."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from functools import partial
 from itertools import chain
 from typing import Any
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
+from scipy.sparse import csr_array
 
-from wcmdp._arrays import Array
+from wcmdp._arrays import Floats
 from wcmdp._errors import ModelError, suggestion
+from wcmdp.model._labels import Axis, axis_of
 from wcmdp.model._model import Model, checked_model
 from wcmdp.model._objective import Deadline, Objective
 from wcmdp.model._resource import Resource
+from wcmdp.model._signal import BySignal, Signal, under
+from wcmdp.model._transitions import Matrices
 
 
 def combine(
-    models: Mapping[str, Model] | Sequence[Model],
-    shares: ArrayLike | None = None,
+    models: Mapping[Any, Model] | Sequence[Model],
+    shares: object = None,
     *,
     budgets: Mapping[str, float] | None = None,
 ) -> Model:
@@ -30,7 +34,7 @@ def combine(
     Parameters
     ----------
     models
-        The types by name, or a list of them. They must share one objective.
+        The types by name, or a list of them. They must share one objective, and one signal if any.
     shares
         Each type's part of the population; equal by default.
     budgets
@@ -40,25 +44,37 @@ def combine(
     members = list(models.values() if isinstance(models, Mapping) else models)
     if not members or any(checked_model(member).types for member in members):
         raise ModelError("combine needs one or more models, each of a single type")
-    states = _union(member.states for member in members)
-    actions = _union(member.actions for member in members)
-    rows = [[states[name] for name in member.states] for member in members]
-    places = [
-        np.ix_([actions[name] for name in member.actions], own)
-        for member, own in zip(members, rows, strict=True)
-    ]
+    signal = _shared_signal(members)
+    states = _union([member.states for member in members], "state")
+    actions = _union([member.actions for member in members], "action")
+    own_states = [list(map(states.index, member.states.names)) for member in members]
+    own_actions = [list(map(actions.index, member.actions.names)) for member in members]
 
-    def pairs(tables: Iterable[Any]) -> Array:
+    def joined(parts: Sequence[object], join: Callable[[list[Any]], object]) -> object:
+        if signal is None or not any(isinstance(part, BySignal) for part in parts):
+            return join(list(parts))
+        return BySignal(
+            join([under(part, at) for part in parts]) for at in range(len(signal.values))
+        )
+
+    def pairs(tables: list[Floats]) -> Floats:
         full = np.zeros((len(members), len(actions), len(states)))
-        for arm_type, table in enumerate(tables):
-            full[arm_type][places[arm_type]] = table
+        for at, table in enumerate(tables):
+            full[at][np.ix_(own_actions[at], own_states[at])] = table.reshape(len(table), -1)
         return full
 
-    def per_state(vectors: Iterable[Any]) -> Array:
+    def per_state(vectors: Iterable[Floats | None]) -> Floats:
         full = np.zeros((len(members), len(states)))
-        for arm_type, vector in enumerate(vectors):
-            full[arm_type, rows[arm_type]] = 0 if vector is None else vector
+        for at, vector in enumerate(vectors):
+            full[at, own_states[at]] = 0 if vector is None else vector
         return full
+
+    def moves(given: list[Matrices]) -> object:
+        size = len(actions), len(states)
+        spread = list(map(partial(_spread, size=size), given, own_actions, own_states))
+        if all(isinstance(matrices, np.ndarray) for matrices in given):
+            return np.array([[matrix.toarray() for matrix in group] for group in spread])
+        return spread
 
     starts = [member.initial for member in members]
     if len({start is None for start in starts}) > 1:
@@ -67,49 +83,58 @@ def combine(
     if isinstance(objective, Deadline):
         terminals = (getattr(member.objective, "terminal", None) for member in members)
         objective = Deadline(objective.steps, per_state(terminals))
-    transitions: Any = [
-        _spread(m, own, actions, states) for m, own in zip(members, rows, strict=True)
+    resources = [
+        attrs.evolve(shared, consumption=joined([_use(m, shared.name) for m in members], pairs))
+        for shared in _shared_resources(members, {} if budgets is None else dict(budgets))
     ]
-    if all(isinstance(member.transitions, np.ndarray) for member in members):
-        transitions = [[matrix.toarray() for matrix in group] for group in transitions]
     return Model(
-        transitions,
-        pairs(member.rewards for member in members),
-        [
-            attrs.evolve(shared, consumption=pairs(_use(member, shared.name) for member in members))
-            for shared in _shared_resources(members, budgets or {})
-        ],
+        joined([member.transitions for member in members], moves),
+        joined([member.rewards for member in members], pairs),
+        resources,
         states,
         actions,
-        pairs(member.allowed for member in members),
-        types=models.keys() if isinstance(models, Mapping) else None,
+        pairs([member.allowed.astype(float) for member in members]),
+        types=list(models) if isinstance(models, Mapping) else axis_of(None, len(members), "type"),
         shares=shares,
         objective=objective,
         initial=None if starts[0] is None else per_state(starts),
+        signal=signal,
     )
 
 
-def _union(groups: Iterable[Iterable[str]]) -> dict[str, int]:
-    return {name: i for i, name in enumerate(dict.fromkeys(chain.from_iterable(groups)))}
+def _union(axes: list[Axis], what: str) -> Axis:
+    by_name: dict[str, Hashable] = {}
+    for axis in axes:
+        by_name.update(zip(axis.names, axis.labels, strict=True))
+    as_text = all(axis == axis.names for axis in axes)
+    return axis_of(by_name.values(), None, what, as_text=as_text)
 
 
 def _spread(
-    member: Model, own: list[int], actions: Iterable[str], states: Mapping[str, int]
-) -> Any:
-    shape, index = (len(states), len(states)), np.array(own)
-    matrices = {}
-    for action, given in zip(member.actions, member.transitions, strict=True):
-        entries = sparse.coo_array(given)
+    given: Matrices, actions: list[int], states: list[int], size: tuple[int, int]
+) -> list[csr_array]:
+    """One member's matrices among all actions and states."""
+    shape, index = (size[1], size[1]), np.array(states)
+    matrices = [sparse.csr_array(shape)] * size[0]
+    for action, matrix in zip(actions, given, strict=True):
+        entries = sparse.coo_array(matrix)
         where = index[entries.row], index[entries.col]
         matrices[action] = sparse.csr_array((entries.data, where), shape=shape)
-    return [matrices.get(action, sparse.csr_array(shape)) for action in actions]
+    return matrices
 
 
-def _use(member: Model, name: str) -> Any:
+def _use(member: Model, name: str) -> object:
     for entry in member.resources:
         if entry.name == name:
-            return entry.consumption.reshape(len(member.actions), -1)
-    return 0
+            return entry.consumption
+    return np.zeros(len(member.actions))
+
+
+def _shared_signal(members: list[Model]) -> Signal | None:
+    signals = [member.signal for member in members if member.signal is not None]
+    if any(signal != signals[0] for signal in signals):
+        raise ModelError("combined models need one signal, since all arms share it")
+    return signals[0] if signals else None
 
 
 def _shared_objective(members: list[Model]) -> Objective:
@@ -131,6 +156,10 @@ def _shared_resources(members: list[Model], budgets: Mapping[str, float]) -> Ite
         first = shared.setdefault(entry.name, entry)
         if first.sense != entry.sense:
             raise ModelError(f"the models give resource {entry.name!r} different senses")
+        if (first.hold, first.penalty) != (entry.hold, entry.penalty):
+            raise ModelError(
+                f"the models give resource {entry.name!r} different holds or penalties"
+            )
         if (first.budget, first.total) != (entry.budget, entry.total):
             raise ModelError(
                 f"the models give resource {entry.name!r} different budgets; "

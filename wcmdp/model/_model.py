@@ -1,21 +1,37 @@
 """The model class."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy import sparse
 
-from wcmdp._arrays import Array, floats, read_only
+from wcmdp._arrays import Array, Flags, Floats, read_only, whole_number
 from wcmdp._errors import ModelError, suggestion
-from wcmdp.model._labels import Labels, names
-from wcmdp.model._objective import Average, Deadline, Objective
-from wcmdp.model._resource import Resource
-from wcmdp.model._value import Value
+from wcmdp.model._checks import (
+    check_budget,
+    check_every_state_acts,
+    checked_objective,
+    distribution,
+    in_full,
+    mask,
+    resource_list,
+    type_shares,
+)
+from wcmdp.model._doubts import doubt_budget, doubt_next_states, doubt_types
+from wcmdp.model._from_rule import MAX_STATES, StepRule, explore
+from wcmdp.model._labels import Axis, Labels, axis_of
+from wcmdp.model._objective import Average, Objective
+from wcmdp.model._probabilities import FLOAT_NOISE, Rows
+from wcmdp.model._reading import PairReader, for_each_signal, settle_labels
+from wcmdp.model._resource import GivenAmount, Resource
+from wcmdp.model._signal import BySignal, Signal, each_variant, in_signal_order, under, variants
+from wcmdp.model._transitions import ByNextState, GivenMoves, checked_rows, frozen
+from wcmdp.model._value import Value, fields_of
 
-from . import _checks, _transitions
+
+class _Checked(tuple[Resource, ...]):
+    """A model's own resources, which are not doubted again in each copy of it."""
 
 
 @attrs.frozen(eq=False, init=False, repr=False, slots=False)
@@ -31,30 +47,38 @@ class Model(Value):
     just before the action or state axis, and still sum to 1 over the whole population.
     The model copies its input and cannot be changed.
 
+    Any array may be a data frame, a series or a mapping. It is then aligned by label, and gives
+    its labels to a model that has none.
+
     Attributes
     ----------
     transitions
         ``[action, state, next state]``, or one `scipy.sparse` matrix per action (a list of
         such lists for types). Rows that miss 1 by rounding are rescaled, with a warning.
     rewards
-        ``[action, state]``. They are maximised, so give costs a minus sign.
+        ``[action, state]``. They are maximised, so give costs a minus sign. See also
+        `ByNextState`.
     resources
         None or more `Resource` objects.
     states, actions, types
-        Names, by default ``"0"``, ``"1"``, and so on. ``types`` is None for identical arms.
+        Any hashable labels, by default ``"0"``, ``"1"``, and so on. These attributes hold them
+        as text, and ``model.states.labels`` as given. ``types`` is None for identical arms.
     allowed
-        ``[action, state]``: the actions that exist in each state; all by default. A type
-        lacks a state where it allows no action, and must then never enter it.
+        ``[action, state]``: the actions that exist in each state; all by default. Whatever
+        the other arrays hold at a forbidden pair is ignored. A type lacks a state where it
+        allows no action, and must then never enter it.
     shares
         ``[type]``: each type's part of the population; equal by default.
     objective
         `Average` (the default), `Discounted` or `Deadline`.
     initial
-        Where arms start: a state's name, ``[state]``, or ``[type, state]`` for a
+        Where arms start: a state's label, ``[state]``, or ``[type, state]`` for a
         distribution within each type. `Discounted` and `Deadline` need it. Under
         `Average`, arms start by default in the relaxation's steady state x*.
     name
         A title for tables and figures.
+    signal
+        A `Signal`, for whatever is given `BySignal`.
 
     Examples
     --------
@@ -71,126 +95,226 @@ class Model(Value):
     """
 
     transitions: Any
-    rewards: Array
+    rewards: Any
     resources: tuple[Resource, ...]
-    states: tuple[str, ...]
-    actions: tuple[str, ...]
-    allowed: Array
-    types: tuple[str, ...] | None
-    shares: Array | None
+    states: Axis
+    actions: Axis
+    allowed: Flags
+    types: Axis | None
+    shares: Floats | None
     objective: Objective
-    initial: Array | None
+    initial: Floats | None
     name: str | None
+    signal: Signal | None
 
     def __init__(
         self,
-        transitions: Any,
-        rewards: ArrayLike,
+        transitions: object,
+        rewards: object,
         resources: Iterable[Resource] = (),
-        states: Iterable[str] | None = None,
-        actions: Iterable[str] | None = None,
-        allowed: ArrayLike | None = None,
+        states: Iterable[Hashable] | None = None,
+        actions: Iterable[Hashable] | None = None,
+        allowed: object = None,
         *,
-        types: Iterable[str] | None = None,
-        shares: ArrayLike | None = None,
+        types: Iterable[Hashable] | None = None,
+        shares: object = None,
         objective: Objective | None = None,
-        initial: ArrayLike | str | None = None,
+        initial: object = None,
         name: str | None = None,
+        signal: Signal | None = None,
     ) -> None:
-        rows, shape = _transitions.read(transitions)
-        earned = floats(rewards, "rewards")
-        kinds = shape[0] if len(shape) == 4 else len(earned) if earned.ndim == 3 else 0
-        if not kinds and (types is not None or shares is not None):
-            raise ModelError("types= and shares= need a leading type axis on transitions")
-        labels = Labels(
-            names(types, kinds, "type") if kinds else None,
-            names(actions, shape[-3], "action"),
-            names(states, shape[-1], "state"),
+        if not isinstance(signal, Signal | None):
+            raise ModelError(f"signal must be a wcmdp.Signal, not {signal!r}")
+        known = [
+            None if given is None else axis_of(given, None, what)
+            for given, what in ((types, "type"), (actions, "action"), (states, "state"))
+        ]
+        transitions = in_signal_order(transitions, signal, "transitions")
+        moves = each_variant(transitions, lambda given: GivenMoves(given, "transitions", known))
+        given_resources = resource_list(resources)
+        labels = settle_labels(
+            under(moves, 0),
+            known,
+            variants(rewards)[0],
+            [allowed, *(variants(entry.consumption)[0] for entry in given_resources)],
+            [initial, getattr(objective, "terminal", None)],
+            shares,
         )
-        if kinds and len(shape) == 3:
-            rows = (sparse if sparse.issparse(rows) else np).vstack([rows] * kinds)
-        earned = _checks.by_action_and_state(earned, "rewards", labels)
-        mask = _checks.mask(allowed, labels)
-        _transitions.check_and_rescale(rows, mask, labels)
-        _checks.check_every_state_acts(mask, rows, labels)
-        goal = _checked_objective(objective, initial, labels)
-        budgets = _checks.resource_list(resources)
+        usable = mask(allowed, labels)
+        reader = PairReader(labels, usable, _rows(moves, usable, labels, signal), signal)
+        earned = reader.read(rewards, "rewards")
+        goal = checked_objective(objective, initial, labels)
+        budgets = tuple(map(reader.resource, given_resources))
         for entry in budgets:
-            _checks.consumption(entry, goal, labels)
-        parts = _checks.type_shares(shares, kinds) if kinds else None
-        start = None
-        if initial is not None:
-            present = np.logical_or.reduce(mask, axis=1)
-            start, implied = _checks.distribution(initial, "initial", labels, present)
-            if implied is not None and parts is not None and np.abs(implied - parts).max() > 1e-6:
-                raise ModelError(
-                    "initial gives the types other shares than the model does; "
-                    "give a distribution within each type, each row summing to 1"
-                )
+            check_budget(entry, goal)
+        parts = type_shares(shares, labels.types) if labels.types else None
+        start = None if initial is None else _start(initial, labels, usable, parts)
+
+        if not isinstance(resources, _Checked):
+            for entry in budgets:
+                doubt_budget(entry)
+        if labels.types and types is None and shares is None:
+            if len(under(moves, 0).shape) == 3 and len(set(labels.shape)) == 1 < len(labels.types):
+                doubt_next_states(len(labels.types))
+            doubt_types(len(labels.types), goal, signal)
 
         def public(values: Array) -> Array:
-            return read_only(values if kinds else values[0])
+            return read_only(values if labels.types else values[0])
 
         self.__attrs_init__(
-            _transitions.frozen(rows, labels),
-            public(earned),
-            budgets,
+            each_variant(reader.rows, lambda rows: frozen(rows, labels)),
+            each_variant(earned, lambda values: public(in_full(values, labels))),
+            own_resources(budgets),
             labels.states,
             labels.actions,
-            public(mask),
+            public(usable),
             labels.types,
             None if parts is None else read_only(parts),
             goal,
             None if start is None else public(start),
             None if name is None else str(name),
+            signal,
+        )
+        # What was given by next state must follow a later change of the transitions.
+        followers = {"rewards": rewards} if _by_next_state(rewards) else {}
+        if any(_by_next_state(entry.consumption) for entry in given_resources):
+            followers["resources"] = own_resources(given_resources)
+        object.__setattr__(self, "_followers", followers)
+
+    @staticmethod
+    def from_rule(
+        step: StepRule | BySignal,
+        start: Iterable[Hashable],
+        actions: Iterable[Hashable],
+        resources: Iterable[Resource] = (),
+        *,
+        objective: Objective | None = None,
+        initial: object = None,
+        name: str | None = None,
+        signal: Signal | None = None,
+        max_states: int = MAX_STATES,
+    ) -> "Model":
+        """Build a model from a rule, with every state that can be reached from ``start``.
+
+        Parameters
+        ----------
+        step
+            ``step(state, action)`` yields ``(probability, next state, reward)``, and nothing
+            where the action does not exist. With a signal, it may take its value as a third
+            argument. States are any hashable values.
+        start
+            A list of states. Under a discount or a deadline, arms start evenly spread over them
+            unless ``initial`` is given. A mapping gives each one's share.
+        actions, resources, objective, initial, name, signal
+            As in `Model`.
+        max_states
+            Past this many states, the search stops with `TooLargeError`.
+
+        Examples
+        --------
+        >>> import wcmdp
+        >>> def step(age, action):
+        ...     yield 1, 0 if action == "reset" else min(age + 1, 3), -age
+        >>> wcmdp.Model.from_rule(step, start=[0], actions=["wait", "reset"]).states
+        (0, 1, 2, 3)
+        """
+        rules = in_signal_order(for_each_signal(step, signal), signal, "the rule")
+        found = explore(rules, start, actions, signal, whole_number(max_states, "max_states"))
+        if initial is None and isinstance(start, Mapping):
+            initial = start
+        elif initial is None and not isinstance(objective, Average | None):
+            initial = dict.fromkeys(found.start, 1 / len(found.start))
+        return Model(
+            found.transitions,
+            found.rewards,
+            resources,
+            found.states,
+            found.actions,
+            found.allowed,
+            objective=objective,
+            initial=initial,
+            name=name,
+            signal=signal,
         )
 
-    def replace(self, **changes: Any) -> "Model":
+    def _arguments(self) -> dict[str, Any]:
+        return fields_of(self) | vars(self)["_followers"]
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _rebuilt, (fields_of(self) if self._holds_functions() else self._arguments(),)
+
+    def _holds_functions(self) -> bool:
+        resources = self._arguments()["resources"]
+        return any(callable(use) for entry in resources for use in variants(entry.consumption))
+
+    def replace(self, **changes: object) -> "Model":
         """Return a copy with some of the constructor's arguments changed."""
-        known = attrs.fields_dict(Model)
-        for key in changes.keys() - known.keys():
-            raise ModelError(f"a model has no {key!r}; {suggestion(key, known)}")
-        return attrs.evolve(self, **changes)
+        arguments = self._arguments()
+        for key in changes.keys() - arguments.keys():
+            raise ModelError(f"a model has no {key!r}; {suggestion(key, arguments)}")
+        return _rebuilt(arguments | changes)
 
     def with_budget(
         self,
         resource: str,
-        budget: float | Sequence[float] | None = None,
+        budget: GivenAmount = None,
         *,
-        total: float | Sequence[float] | None = None,
+        total: GivenAmount = None,
         sense: str | None = None,
     ) -> "Model":
         """Return a copy with another budget (per arm), total or sense for one resource."""
-        changed = {entry.name: entry for entry in self.resources}
+        changed = {entry.name: entry for entry in self._arguments()["resources"]}
         if resource not in changed:
             raise ModelError(f"unknown resource {resource!r}; {suggestion(resource, changed)}")
         old = changed[resource]
         if budget is None and total is None:
             budget, total = old.budget, old.total
-        changed[resource] = Resource(resource, old.consumption, budget, total, sense or old.sense)
+        changed[resource] = attrs.evolve(old, budget=budget, total=total, sense=sense or old.sense)
         return self.replace(resources=changed.values())
 
     def __repr__(self) -> str:
         parts = [f"{self.name!r}"] if self.name else []
         parts += [f"types={len(self.types)}"] if self.types else []
         parts += [f"states={len(self.states)}", f"actions={len(self.actions)}"]
+        parts += [f"signal values={len(self.signal.values)}"] if self.signal else []
         parts += [f"resources={[entry.name for entry in self.resources]}"]
         return f"<Model {', '.join(parts)}: {self.objective}>"
 
 
-def _checked_objective(objective: Objective | None, initial: object, labels: Labels) -> Objective:
-    if objective is None:
-        return Average()
-    if not isinstance(objective, Objective):
+def own_resources(resources: Iterable[Resource]) -> tuple[Resource, ...]:
+    """Mark resources as those of a model that was checked before."""
+    return _Checked(resources)
+
+
+def _rebuilt(arguments: dict[str, Any]) -> Model:
+    return Model(**arguments)
+
+
+def _by_next_state(given: object) -> bool:
+    return any(isinstance(entry, ByNextState) for entry in variants(given))
+
+
+def _rows(
+    moves: GivenMoves | BySignal, allowed: Flags, labels: Labels, signal: Signal | None
+) -> Rows | BySignal:
+    found = []
+    for at, own in enumerate(variants(moves)):
+        what = "transitions"
+        if signal is not None and isinstance(moves, BySignal):
+            what = f"transitions under signal {signal.values[at]!r}"
+        found.append(checked_rows(own, allowed, labels, what))
+        check_every_state_acts(allowed, found[-1], labels)
+    return BySignal(found) if isinstance(moves, BySignal) else found[0]
+
+
+def _start(initial: object, labels: Labels, allowed: Flags, shares: Floats | None) -> Floats:
+    start, implied = distribution(initial, "initial", labels, np.logical_or.reduce(allowed, axis=1))
+    if implied is not None and shares is not None and np.abs(implied - shares).max() > FLOAT_NOISE:
         raise ModelError(
-            "objective must be wcmdp.Average(), wcmdp.Discounted(factor) or "
-            f"wcmdp.Deadline(steps), not {objective!r}"
+            "initial gives the types other shares than the model does; "
+            "give a distribution within each type, each row summing to 1"
         )
-    if initial is None and not isinstance(objective, Average):
-        raise ModelError(f"the {objective} depends on where arms start; give initial=")
-    if isinstance(objective, Deadline) and objective.terminal is not None:
-        _checks.by_state(objective.terminal, "the terminal reward", labels)
-    return objective
+    return start
 
 
 def checked_model(model: Model) -> Model:
@@ -199,3 +323,8 @@ def checked_model(model: Model) -> Model:
         hint = "; for a named problem, use wcmdp.problem(name)" if isinstance(model, str) else ""
         raise ModelError(f"expected a wcmdp.Model, not {type(model).__name__}{hint}")
     return model
+
+
+def labels_of(model: Model) -> Labels:
+    """The model's axes, for naming places."""
+    return Labels(checked_model(model).types, model.actions, model.states)

@@ -5,10 +5,11 @@ from typing import TypeAlias
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike
 
-from wcmdp._arrays import Array, floats, read_only, whole_number
+from wcmdp._arrays import Floats, floats, whole_number
 from wcmdp._errors import ModelError
+from wcmdp.model._alignment import kept
+from wcmdp.model._tables import Table
 from wcmdp.model._value import Value
 
 
@@ -26,7 +27,7 @@ def _factor(value: float) -> float:
             f"the discount factor must lie strictly between 0 and 1, not {value!r}; "
             "without discounting, use Average() or Deadline(steps)"
         )
-    return float(value)
+    return float(floats(value, "the discount factor"))
 
 
 @attrs.frozen
@@ -43,13 +44,13 @@ def _steps(value: int) -> int:
     return whole_number(value, "the deadline's steps")
 
 
-def _terminal(values: ArrayLike | None) -> Array | None:
+def _terminal(values: object) -> Floats | Table | None:
     if values is None:
         return None
-    terminal = floats(values, "the terminal reward")
-    if not np.isfinite(terminal).all():
+    terminal = kept(values, "the terminal reward")
+    if not isinstance(terminal, Table) and not np.isfinite(terminal).all():
         raise ModelError("the terminal reward must be finite, but holds NaN or infinity")
-    return read_only(terminal)
+    return terminal
 
 
 @attrs.frozen(eq=False)
@@ -65,7 +66,7 @@ class Deadline(Value):
     """
 
     steps: int = attrs.field(converter=_steps)
-    terminal: Array | None = attrs.field(default=None, converter=_terminal)
+    terminal: Floats | Table | None = attrs.field(default=None, converter=_terminal)
 
     def __str__(self) -> str:
         return f"total reward per arm over {self.steps} steps"

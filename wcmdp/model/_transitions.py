@@ -1,60 +1,146 @@
-"""Reading, checking and rescaling transition probabilities, dense or sparse."""
+"""Arrays by ``[(type,) action, state, next state]``, dense, sparse or labelled."""
 
-import warnings
-from typing import Any
+import copy
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
+from typing import Any, TypeAlias, cast
 
+import attrs
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csr_array
 
-from wcmdp._arrays import Array, floats, read_only
-from wcmdp._errors import ModelError, WcmdpWarning
-from wcmdp.model._labels import Labels
+from wcmdp._arrays import Flags, Floats, read_only
+from wcmdp._errors import ModelError
+from wcmdp.model._alignment import aligned, oriented
+from wcmdp.model._labels import Axis, Labels, axis_of
+from wcmdp.model._probabilities import Rows, check_and_rescale
+from wcmdp.model._tables import Keys, Table, is_frame, table_of, unstacked
 
-_EXACT = 1e-12  # Closer rows stay untouched, so a saved model loads bit for bit.
-_FLOAT_NOISE = 1e-6  # Single precision included.
-
-
-def rounding_slack(entries: int) -> float:
-    """How far from 1 the sum of probabilities typed with two digits may lie."""
-    return min(0.005 * entries, 0.02) + _EXACT
+Matrices: TypeAlias = Floats | tuple[csr_array, ...] | tuple[tuple[csr_array, ...], ...]
 
 
-def _holds_sparse(given: Any) -> bool:
-    return isinstance(given, list | tuple) and any(map(sparse.issparse, given))
+@attrs.frozen(eq=False)
+class ByNextState:
+    """Rewards or consumption that depend on where the arm goes: ``[action, state, next state]``.
+
+    The model keeps their expectation. Entries of moves that cannot happen are ignored.
+
+    Examples
+    --------
+    >>> import wcmdp
+    >>> wcmdp.Model([[[0.8, 0.2], [0, 1]]], wcmdp.ByNextState([[[5, 0], [0, 1]]])).rewards.tolist()
+    [[4.0, 1.0]]
+    """
+
+    values: object = attrs.field(converter=copy.deepcopy)
 
 
-def _read_sparse(per_type: Any) -> tuple[Any, tuple[int, ...]]:
-    try:
-        matrices = [sparse.csr_array(m, dtype=float) for group in per_type for m in group]
-    except (TypeError, ValueError) as error:
-        raise ModelError(f"transitions must be one matrix per action ({error})") from None
-    shapes = sorted({matrix.shape for matrix in matrices})
-    if len(shapes) > 1 or shapes[0] != shapes[0][:1] * 2:
-        raise ModelError(f"transition matrices must be square and of one size, not {shapes}")
-    if len(set(map(len, per_type))) > 1:
-        raise ModelError("transitions must give every type the same number of actions")
-    rows = sparse.vstack(matrices, format="csr").copy()
-    rows.sum_duplicates()
-    rows.eliminate_zeros()
-    return rows, (len(per_type), len(per_type[0]), *shapes[0])
+def _items(given: object) -> list[Any]:
+    """The parts of a list, a mapping or an array of objects; none for anything else."""
+    if isinstance(given, Mapping):
+        return list(given.values())
+    is_objects = isinstance(given, np.ndarray) and given.dtype == object and given.ndim > 0
+    return (
+        list(cast(Iterable[object], given)) if is_objects or isinstance(given, list | tuple) else []
+    )
 
 
-def read(given: Any) -> tuple[Any, tuple[int, ...]]:
-    """Copy transitions into one ``[row, next state]`` matrix, and return their given shape."""
-    if sparse.issparse(given):
-        raise ModelError("transitions need one sparse matrix per action; pass a list of them")
-    if _holds_sparse(given):
-        rows, shape = _read_sparse([given])
-        return rows, shape[1:]
-    if isinstance(given, list | tuple) and given and _holds_sparse(given[0]):
-        return _read_sparse(given)
-    dense = floats(given, "transitions")
-    if dense.ndim not in (3, 4) or not dense.size or dense.shape[-1] != dense.shape[-2]:
-        raise ModelError(
-            f"transitions have shape {dense.shape}, but must be [action, state, next state], "
-            f"after a type axis if arms differ{_axes_hint(dense.shape)}"
-        )
-    return dense.reshape(-1, dense.shape[-1]), dense.shape
+def _holds_sparse(given: object) -> bool:
+    return any(map(sparse.issparse, _items(given)))
+
+
+def _own_keys(given: object) -> Keys:
+    return tuple(given) if isinstance(given, Mapping) else None
+
+
+class GivenMoves:
+    """Such an array as it was given, before the model's labels are settled."""
+
+    shape: tuple[int, ...]
+    keys: tuple[Keys, ...]
+
+    def __init__(self, given: object, what: str, known: Sequence[Axis | None]) -> None:
+        """``known`` are the labels of types, actions and states, where they were given."""
+        self._what, self._table = what, None
+        if sparse.issparse(given):
+            raise ModelError(f"{what} need one sparse matrix per action; pass a list of them")
+        if _holds_sparse(given):
+            self._read_sparse([given])
+            self.shape, self.keys = self.shape[1:], self.keys[1:]
+        elif _holds_sparse(next(iter(_items(given)), None)):
+            self._read_sparse(given)
+        else:
+            table = unstacked(table_of(given, what, missing=0), 3, known[1:])
+            axes = [*known, known[-1]]
+            self._table = _square(oriented(table, axes[-table.values.ndim :]), known[-1])
+            self.shape, self.keys = self._table.values.shape, self._table.keys
+            shape = self.shape
+            if len(shape) not in (3, 4) or not math.prod(shape) or shape[-1] != shape[-2]:
+                raise ModelError(
+                    f"{what} have shape {shape}, but must be [action, state, next state], "
+                    f"after a type axis if arms differ{_axes_hint(shape)}"
+                )
+
+    def _read_sparse(self, given: object) -> None:
+        per_type, what = _items(given), self._what
+        actions = _own_keys(per_type[0])
+        try:
+            groups = [[own[key] for key in actions] if actions else _items(own) for own in per_type]
+            matrices = [sparse.csr_array(m, dtype=float) for group in groups for m in group]
+        except (TypeError, ValueError, KeyError) as error:
+            raise ModelError(f"{what} must be one matrix per action ({error})") from None
+        shapes = sorted({matrix.shape for matrix in matrices})
+        if len(shapes) > 1 or shapes[0] != shapes[0][:1] * 2:
+            raise ModelError(f"transition matrices must be square and of one size, not {shapes}")
+        if len(set(map(len, per_type))) > 1:
+            raise ModelError(f"{what} must give every type the same number of actions")
+        if any(is_frame(matrix) for group in groups for matrix in group):
+            raise ModelError(f"{what} mix data frames with sparse matrices, which have no labels")
+        self._rows = sparse.vstack(matrices, format="csr").copy()
+        self._rows.sum_duplicates()
+        self._rows.eliminate_zeros()
+        self.shape = (len(groups), len(groups[0]), *shapes[0])
+        self.keys = (_own_keys(given), actions, None, None)
+
+    def rows(self, labels: Labels) -> Rows:
+        """``[(type, action, state), next state]``, in the order of the model's labels."""
+        axes, full = labels.pair_axes(), (*labels.shape, len(labels.states))
+        if self._table is not None:
+            values = aligned(self._table, {**axes, "next state": labels.states}, self._what)
+            self._check_shape(values.shape, full)
+            if values.shape != full[-len(axes) - 1 :]:
+                values = np.broadcast_to(values, full).copy()
+            return np.ascontiguousarray(values).reshape(-1, full[-1])
+        self._check_shape(self.shape, full)
+        numbers = np.arange(self._rows.shape[0], dtype=float).reshape(self.shape[:-1])
+        order = aligned(Table(numbers, self.keys[:-1]), axes, self._what)
+        return self._rows[np.broadcast_to(order, labels.shape).astype(int).reshape(-1)]
+
+    def _check_shape(self, shape: tuple[int, ...], full: tuple[int, ...]) -> None:
+        if shape not in (full, full[1:]):
+            raise ModelError(
+                f"{self._what}: got shape {shape}, expected [action, state, next state] = {full[1:]}"
+            )
+
+
+def _square(table: Table, states: Axis | None) -> Table:
+    """Give both state axes the same labels, where a table leaves out states that it never has."""
+    if table.values.ndim < 3:
+        return table
+    *lead, now, then = table.keys
+    if not isinstance(now, tuple) or not isinstance(then, tuple):
+        return table
+    if len(now) == len(then) and not set(now) & set(then):
+        return table  # Such as "from good" and "to good".
+    every = tuple(dict.fromkeys([*now, *then]))
+    if states is not None and all(key in states for key in every):
+        every = states.labels
+    axis = axis_of(every, None, "state")
+    plain = Table(table.values, (*[None] * len(lead), now, then), table.missing)
+    axes = {str(at): axis for at in range(len(lead))} | {"state": axis, "next state": axis}
+    return Table(aligned(plain, axes, "transitions"), (*lead, every, every), table.missing)
 
 
 def _axes_hint(shape: tuple[int, ...]) -> str:
@@ -65,67 +151,32 @@ def _axes_hint(shape: tuple[int, ...]) -> str:
     return ""
 
 
-def _place(labels: Labels, row: int) -> str:
-    kind, action, state = map(int, np.unravel_index(row, labels.shape))
-    return "transitions for " + labels.pair(kind, action, state, link="from")
+def checked_rows(moves: GivenMoves, allowed: Flags, labels: Labels, what: str) -> Rows:
+    """The transition probabilities as rows that sum to 1 wherever the action is allowed."""
+
+    def place(row: int) -> str:
+        arm_type, action, state = map(int, np.unravel_index(row, labels.shape))
+        return f"{what} for {labels.pair(arm_type, action, state, link='from')}"
+
+    rows = moves.rows(labels)
+    check_and_rescale(rows, allowed.reshape(-1), place, labels.states)
+    return rows
 
 
-def _check_entries(rows: Any, labels: Labels) -> None:
-    entries = rows.data if sparse.issparse(rows) else rows.reshape(-1)
-    # 1 - p - q may land a hair under 0.
-    entries[(entries < 0) & (entries > -_EXACT)] = 0
-    wrong = ~np.isfinite(entries) | (entries < 0)
-    if not wrong.any():
-        return
-    at = int(wrong.argmax())
-    row, column = divmod(at, rows.shape[1])
-    if sparse.issparse(rows):
-        row, column = int(np.searchsorted(rows.indptr, at, side="right")) - 1, rows.indices[at]
-    value = "NaN" if np.isnan(entries[at]) else f"{entries[at]:g}"
-    raise ModelError(
-        f"{_place(labels, row)} give state {labels.states[column]!r} the probability {value}; "
-        "probabilities must be finite and not negative"
-    )
+def expectation(given: ByNextState, rows: Rows, labels: Labels, what: str) -> Floats:
+    """``[(type,) action, state]``: the mean over the next state."""
+    known = labels.types, labels.actions, labels.states
+    values = GivenMoves(given.values, what, known).rows(labels)
+    moves = sparse.coo_array(rows)
+    terms = moves.data * values[moves.row, moves.col]
+    means = np.bincount(moves.row, terms, rows.shape[0]).astype(float).reshape(labels.shape)
+    return means if labels.types else means[0]
 
 
-def _transposed_hint(rows: Any, row: int, slack: float) -> str:
-    size = rows.shape[1]
-    first = row - row % size
-    if np.abs(rows[first : first + size].sum(axis=0) - 1).max() <= slack:
-        return "; the columns sum to 1, so the matrix looks transposed (rows are the current state)"
-    return ""
-
-
-def check_and_rescale(rows: Any, allowed: Array, labels: Labels) -> None:
-    """Rescale in place the allowed rows that are off by rounding, and refuse worse ones."""
-    _check_entries(rows, labels)
-    sums = np.where(allowed.reshape(-1), rows.sum(axis=1), 1.0)
-    off = np.abs(sums - 1)
-    slack = rounding_slack(rows.shape[1])
-    if (off > slack).any():
-        row = int((off > slack).argmax())
-        hint = "; if the action does not exist there, say so with allowed=" * int(sums[row] == 0)
-        hint = _transposed_hint(rows, row, slack) or hint
-        raise ModelError(f"{_place(labels, row)} sum to {sums[row]:.6g}, not 1{hint}")
-    if off.max() > _FLOAT_NOISE:
-        row = int(off.argmax())
-        warnings.warn(
-            f"rescaled {(off > _FLOAT_NOISE).sum()} rows of probabilities to sum to 1; "
-            f"{_place(labels, row)} summed to {sums[row]:.6g}{_transposed_hint(rows, row, _EXACT)}",
-            WcmdpWarning,
-            stacklevel=3,
-        )
-    sums[off <= _EXACT] = 1
-    if sparse.issparse(rows):
-        rows.data /= np.repeat(sums, np.diff(rows.indptr))
-    else:
-        rows /= sums[:, None]
-
-
-def frozen(rows: Any, labels: Labels) -> Any:
+def frozen(rows: Rows, labels: Labels) -> Matrices:
     """Put the rows back in the public layout, read-only."""
     types, actions, states = labels.shape
-    if not sparse.issparse(rows):
+    if isinstance(rows, np.ndarray):
         dense = rows.reshape(types, actions, states, states)
         return read_only(dense if labels.types else dense[0])
     matrices = [rows[first : first + states] for first in range(0, rows.shape[0], states)]
@@ -135,3 +186,11 @@ def frozen(rows: Any, labels: Labels) -> Any:
             part.flags.writeable = False
     per_type = tuple(tuple(matrices[k * actions : (k + 1) * actions]) for k in range(types))
     return per_type if labels.types else per_type[0]
+
+
+def as_rows(matrices: Matrices) -> Rows:
+    """The inverse of `frozen`."""
+    if isinstance(matrices, np.ndarray):
+        return matrices.reshape(-1, matrices.shape[-1])
+    each = list(chain.from_iterable(matrices)) if isinstance(matrices[0], tuple) else matrices
+    return sparse.vstack(each, format="csr")

@@ -4,113 +4,174 @@ import math
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
-from wcmdp._arrays import Array
-from wcmdp.decomposition import ALMOST_ONE, best_values, gains, priced
-from wcmdp.layout import Fluid, Horizon, Population, Steady, nonzeros
+from wcmdp._arrays import Array, Floats
+from wcmdp.decomposition import ALMOST_ONE, LoopingStages, gains
+from wcmdp.layout import MAX_PLAN, Fluid, FluidProblem, Moment, Population, laid_out
 from wcmdp.planning._route import Method
-from wcmdp.planning._solve_horizon import MAX_PLAN, Path, check_plan, solve_horizon
-from wcmdp.planning._solve_steady import solve_steady
+from wcmdp.planning._sample import SAMPLED_FROM
+from wcmdp.planning._solution import Solution
+from wcmdp.planning._solve import solve, solve_roughly
 from wcmdp.planning._storage import USED
-from wcmdp.solvers import HIGHS, Solver
+from wcmdp.solvers import HIGHS, Solver, identity_of
+
+# Under a discount, budgets hold step by step until the weight is this small, for so many steps at
+# most, and while the program stays under this size for each type.
+_FADED, _MOST_STEPS, _AFFORDABLE = 1e-3, 20, 1_000_000
+_TRAP_DEPTH = 1e3  # A trap is infinitely bad; this far below all else keeps the numbers usable.
+_NO_ARMS = 1e-12
 
 
-def lifetime(fluid: Fluid) -> Horizon:
-    """The whole of a discounted or deadline problem.
+def lifetime(fluid: Fluid, memory: int = 1) -> FluidProblem:
+    """The problem whose optimum bounds the model's objective.
 
     Discounted budgets hold step by step at first, and on discounted average from the tail on.
     Any such split is a bound; more steps make it tighter and dearer.
     """
-    layout = fluid.layout
+    chain, layout = fluid.chain.remembering(memory), fluid.layout
+    if fluid.average:
+        return fluid.steady(chain)
     if fluid.deadline is not None:
-        check_plan(layout, fluid.deadline)
-        return Horizon(layout, fluid.budgets(0, fluid.deadline), fluid.terminal)
-    affordable = min(
-        1_000_000 * layout.types // nonzeros(layout, 1), MAX_PLAN // 2 // layout.rewards.size
+        return fluid.horizon(fluid.deadline, fluid.terminal, chain=chain)
+    width = 1 if chain.is_clock else len(chain.signals)
+    size = layout.kernel.nnz + np.count_nonzero(layout.allowed) + np.count_nonzero(layout.use)
+    steps = min(
+        math.ceil(math.log(_FADED, fluid.discount)),
+        _MOST_STEPS,
+        _AFFORDABLE * layout.types // (width * int(size)),
+        MAX_PLAN // 2 // (width * layout.allowed.size),
     )
-    steps = max(min(math.ceil(math.log(1e-3, fluid.discount)), 20, affordable), 1)
-    return Horizon(layout, fluid.budgets(0, steps + 1), fluid.terminal, fluid.discount, tail=True)
+    return fluid.horizon(max(steps, 1), fluid.terminal, chain=chain, tail=True)
 
 
-class Relaxed:
-    """The solution, by step under a deadline and stationary otherwise."""
+class FluidOptimum:
+    """The solution, by step under a deadline and stationary otherwise.
 
-    def __init__(self, fluid: Fluid, solver: Solver, method: Method) -> None:
-        self.fluid, self.layout = fluid, fluid.layout
-        self.path: Path
-        if fluid.average:
-            self.weights = np.ones(1)
-            steady = Steady(self.layout, fluid.budgets(0), fluid.shares)
-            self.path = solve_steady(steady, solver, method)
-        else:
-            assert fluid.start is not None  # The model insists on it.
-            problem = lifetime(fluid)
-            self.weights = problem.weights
-            self.path = solve_horizon(problem, fluid.start, solver, method)
+    It is solved once for each model, population, solver and method. With ``rough``, very many
+    types get only prices from a sample, and values.
+    """
+
+    def __init__(
+        self,
+        fluid: Fluid,
+        solver: Solver = HIGHS,
+        method: Method = "auto",
+        memory: int = 1,
+        rough: bool = False,
+    ) -> None:
+        self.fluid, self.layout, self.solver, self.method = fluid, fluid.layout, solver, method
+        self.problem = lifetime(fluid, memory)
+        self.stages, self.start = self.problem.stages, None if fluid.average else fluid.start
+        rough = rough and method == "auto" and self.layout.types >= SAMPLED_FROM
+        store, identity = laid_out(fluid.model), identity_of(solver)
+        key = identity, method, memory, rough, fluid.shares.tobytes(), fluid.budget_table.tobytes()
+        found = store.results.get(key)
+        if not isinstance(found, Solution):
+            found = solve_roughly(self.problem, self.start, solver) if rough else None
+            found = found or solve(self.problem, self.start, solver, method)
+            if identity is not None:
+                store.remember(key, found)
+        self.solution: Solution = found
 
     @cached_property
-    def mean(self) -> Array:
+    def mean(self) -> Floats:
         """``[action, cell]``: the occupancy over all time, weighted as the objective does."""
-        return np.tensordot(self.weights / self.weights.sum(), self.path.occupancy, axes=1)
-
-    def stage(self, step: int) -> int:
-        """The row of the path that guides a policy at ``step``."""
-        return len(self.weights) - 1 if self.fluid.deadline is None else step
-
-    def storage(self, step: int) -> Array:
-        """``[cell]``: the value of the state reached by ``step``."""
-        return self.path.values[self.stage(step) + 1]
-
-    def worth(self, step: int) -> Array:
-        """``[action, cell]``: the reward plus the next state's storage, before any prices."""
-        return self.layout.rewards + self.fluid.discount * self.layout.expect(self.storage(step))
-
-    def rotated_cost(self, occupancy: Array) -> Array:
-        """``g - r.y + lambda.x - lambda.Phi(y)`` for ``[..., action, cell]``."""
-        return self.path.bound + np.tensordot(occupancy, self.storage(0) - self.worth(0), axes=2)
-
-    def bellman_worth(self, step: int) -> Array:
-        """As `worth`, but true to the Bellman equation in states that y* never visits."""
-        return self._bellman_worth if self.fluid.average else self.worth(step)
+        weights = self.stages.weights
+        return np.tensordot(weights / weights.sum(), self.solution.occupancy, axes=1)
 
     @cached_property
-    def _bellman_worth(self) -> Array:
-        layout, storage = self.layout, self.storage(0)
-        visited = self.mean.sum(axis=0) > USED * np.repeat(self.fluid.shares, layout.states)
-        if (visited | ~layout.present).all():
-            return self.worth(0)
-        rewards = priced(layout, self.path.prices[0])
-        net = rewards - np.repeat(gains(layout, rewards, storage), layout.states)
-        # A trap is infinitely bad; a floor far below all else keeps the numbers usable.
-        floor = -1e3 * layout.states * (np.ptp(net[layout.allowed]) + np.ptp(storage))
-        values, _ = best_values(
-            layout,
-            np.where(visited, -np.inf, net),
-            ALMOST_ONE,
-            stop=np.where(visited, storage, floor),
-        )
-        return layout.rewards + layout.expect(values)
+    def mean_prices(self) -> Floats:
+        """``[resource]``: the prices over all time, weighted likewise."""
+        return self.stages.weights @ self.solution.prices / self.stages.weights.sum()
 
-    def choices(self, step: int) -> Array:
+    def at(self, table: Array, step: int, signal: int) -> Array:
+        """The row of ``table[stage]`` that guides a policy.
+
+        A signal value that the relaxation does not expect then gets the mean of those it does.
+        """
+        steps = self.stages.steps
+        step = int(steps[-1]) if self.fluid.deadline is None else step
+        stage = self.stages.find(step, signal)
+        return table[steps == step].mean(axis=0) if stage is None else table[stage]
+
+    def values(self, step: int, signal: int, table: Floats | None = None) -> Floats:
+        """``[cell]``: an arm's value before deciding, by the solution's own table or another."""
+        if step == self.fluid.deadline:
+            return self.fluid.terminal
+        return self.at(self.solution.values if table is None else table, step, signal)
+
+    def storage(self, moment: Moment, table: Floats | None = None) -> Floats:
+        """``[cell]``: the value of the state that a decision leads to, whatever the next signal."""
+        later = self.fluid.chain.successors(moment.signal)
+        return np.sum(
+            [chance * self.values(moment.step + 1, z, table) for z, chance in later], axis=0
+        )
+
+    def worth(self, moment: Moment, table: Floats | None = None) -> Floats:
+        """``[action, cell]``: the reward plus the next state's storage, before any prices."""
+        layout = self.fluid.layouts[moment.signal]
+        return layout.rewards + self.fluid.discount * layout.expect(self.storage(moment, table))
+
+    def prices(self, moment: Moment) -> Floats:
+        """``[resource]``."""
+        return self.at(self.solution.prices, moment.step, moment.signal)
+
+    def rotated_cost(self, occupancy: Floats) -> Floats:
+        """``g - r.y + lambda.x - lambda.Phi(y)`` for ``[..., action, cell]``."""
+        loss = self.storage(Moment()) - self.worth(Moment())
+        return self.solution.bound + np.tensordot(occupancy, loss, axes=2)
+
+    @cached_property
+    def bellman_values(self) -> Floats:
+        """``[stage, cell]``: the values, true to the Bellman equation where y* has no arms too."""
+        layout, found = self.layout, self.solution
+        if not self.fluid.average or not found.occupancy.size:
+            return found.values
+        visited = found.occupancy.sum(axis=1) > USED * layout.per_cell(self.fluid.shares)
+        if (visited | ~layout.present).all():
+            return found.values
+        span = np.ptp(layout.priced(self.mean_prices)[layout.allowed]) + np.ptp(found.values)
+        floor = -_TRAP_DEPTH * layout.states * span
+        return LoopingStages(self.problem).true_to_bellman(
+            found.prices, found.values, visited, floor
+        )
+
+    @cached_property
+    def budget_levels(self) -> Floats:
+        """``[stage]``: what the signal adds to an arm's value, mostly through the budgets to come."""
+        problem, stages, found = self.problem, self.stages, self.solution
+        if self.fluid.chain.is_clock:
+            return np.zeros(len(stages))  # Only differences between possible futures are of use.
+        income = (found.prices * problem.budgets).sum(axis=1)
+        if self.fluid.average:
+            income += gains(problem, found.prices, found.values) @ problem.shares
+            income -= stages.weights @ income
+        factor = min(stages.discount, ALMOST_ONE)
+        system = sparse.csc_array(sparse.eye_array(len(stages)) - factor * stages.onward)
+        return np.atleast_1d(spsolve(system, income))
+
+    def choices(self, moment: Moment) -> Floats:
         """``[action, cell]``: the single-arm policy pi, uniform where y* has no arms."""
-        layout = self.layout
-        occupancy = self.mean if self.fluid.deadline is None else self.path.occupancy[step]
-        occupancy = occupancy * (occupancy > 1e-12 * np.repeat(self.fluid.shares, layout.states))
+        layout, stages, own = self.layout, self.stages, self.stages.signals == moment.signal
+        if self.fluid.deadline is not None:
+            occupancy = self.at(self.solution.occupancy, moment.step, moment.signal)
+        elif own.any():
+            occupancy = np.average(
+                self.solution.occupancy[own], axis=0, weights=stages.weights[own]
+            )
+        else:
+            occupancy = self.mean
+        occupancy = np.where(
+            occupancy > _NO_ARMS * layout.per_cell(self.fluid.shares), occupancy, 0
+        )
         weights = np.where(occupancy.any(axis=0), occupancy, layout.allowed | ~layout.present)
         return weights / weights.sum(axis=0)
 
 
-def relaxed(fluid: Fluid, solver: Solver = HIGHS, method: Method = "auto") -> Relaxed:
-    """Solve once for each population, solver and method."""
-    key = solver.name, repr(solver.options), method
-    if solver._configured is not None:
-        return Relaxed(fluid, solver, method)
-    if key not in fluid.solved:
-        fluid.solved[key] = Relaxed(fluid, solver, method)
-    return fluid.solved[key]
-
-
-def start_counts(population: Population) -> Array:
-    """``[cell]``: the arms at the start, which is x* unless the model says otherwise."""
-    initial = population.model.initial
-    return population.place(relaxed(population).mean.sum(axis=0) if initial is None else initial)
+def start_weights(population: Population, solver: Solver = HIGHS) -> Floats:
+    """``[cell]``: where arms start, which is x* unless the model says otherwise."""
+    if population.start is not None:
+        return population.start.shares
+    return FluidOptimum(population, solver).mean.sum(axis=0)

@@ -3,28 +3,45 @@
 import attrs
 import numpy as np
 
+from wcmdp._arrays import Counts
 from wcmdp._errors import InfeasibleError
-from wcmdp.layout import Layout, unmet
+from wcmdp.layout import FluidProblem, Layout, UnmetBudgets
+from wcmdp.model import amounts
 from wcmdp.solvers import HighsSession, Program
 
 
-def explain(program: Program, layout: Layout, steps: int, when: str) -> InfeasibleError:
-    """Find a least set of resources that is infeasible; their rows end the program."""
-    count = len(layout.resources)
-    owner = np.full(len(program.rhs), -1)
-    owner[len(owner) - steps * count :] = np.tile(np.arange(count), steps)
-    needed = np.arange(count)
-    for k in range(count):
+def unmet_budgets(program: Program, owners: Counts, layout: Layout) -> UnmetBudgets:
+    """Find a least set of resources that is infeasible. ``owners[row]`` is -1 for other rows."""
+    every = np.arange(len(layout.resources))
+    search, needed = attrs.evolve(program, cost=np.zeros(len(program.cost))), every
+    for k in every:
         others = needed[needed != k]
-        if HighsSession(program.rows(np.isin(owner, [-1, *others]))).solve() is None:
+        if HighsSession(search.rows(np.isin(owners, [-1, *others]))).solve() is None:
             needed = others
-    if len(needed) != 1 or steps > 1:
-        return unmet(layout, needed if len(needed) else np.arange(count), when)
-    free, use = program.rows(owner < 0), program.matrix[owner == needed[0]].toarray()[0]
+    rows = np.flatnonzero(np.isin(owners, needed))
+    if len(rows) != 1 or layout.resources[needed[0]].hold != "step":
+        return UnmetBudgets(needed if len(needed) else every)
+    free, use = program.rows(owners < 0), program.matrix[rows].toarray()[0]
     least, most = (
         use @ HighsSession(attrs.evolve(free, cost=sign * use)).optimum("a resource's range")
         for sign in (-1, 1)
     )
     unit = layout.use_units[needed[0]]
     reach = f"{least * unit + 0.0:.6g} and {most * unit + 0.0:.6g}"
-    return unmet(layout, needed, when, f": its use per arm lies between {reach}")
+    return UnmetBudgets(needed, f": its use per arm lies between {reach}")
+
+
+def no_policy_can(unmet: UnmetBudgets, problem: FluidProblem) -> InfeasibleError:
+    """The error for budgets that cannot hold even if arms move exactly as expected."""
+    layout, when, remedy = problem.layout, "from these states", "loosen a budget"
+    if problem.stages.is_steady:
+        when = "in the long run"
+    elif problem.steps > 1 and problem.stages.is_last.any():
+        when += f" over {problem.steps} steps"
+    for k in unmet.resources:
+        entry = layout.resources[k]
+        if entry.total is None and amounts(entry).min() > layout.use[k].max() > 0:
+            remedy = f"if the budget of {entry.name!r} is for all arms together, give it as total="
+    return InfeasibleError(
+        f"no policy can meet the {unmet.named(layout)} {when}{unmet.reason}; {remedy}"
+    )

@@ -1,25 +1,29 @@
 """One plan from a given population."""
 
-from typing import Literal, TypeAlias
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, Literal, TypeAlias
 
 import attrs
+import numpy as np
 from numpy.typing import ArrayLike
 
-from wcmdp._arrays import Array, read_only, whole_number
-from wcmdp._display import Printable, number
-from wcmdp._errors import ModelError
-from wcmdp.layout import Fluid, Horizon, fluid_of
-from wcmdp.model import Model, by_state, distribution
-from wcmdp.planning._fluid_optimum import relaxed
+from wcmdp._arrays import Floats, read_only, whole_number
+from wcmdp._display import Record, Tabular, number
+from wcmdp._errors import ModelError, listed
+from wcmdp.layout import Fluid, FluidProblem, Moment, Start, fluid_of
+from wcmdp.model import Model, Table, axis_of, by_cell, distribution, ordered
+from wcmdp.planning._fluid_optimum import FluidOptimum
+from wcmdp.planning._public_arrays import by_step, labelled_records, occupancy_axes
 from wcmdp.planning._route import Method, checked_method
-from wcmdp.planning._solve_horizon import check_plan, solve_horizon
-from wcmdp.solvers import Solver, SolverLike, as_solver
+from wcmdp.planning._solve import solve
+from wcmdp.solvers import HIGHS, Solver, SolverLike, as_solver
 
-Terminal: TypeAlias = Literal["storage"] | ArrayLike | None
+DEFAULT_HORIZON = 10
+Terminal: TypeAlias = Literal["storage"] | ArrayLike | Mapping[Any, float] | Table | None
 
 
 @attrs.frozen(eq=False, repr=False)
-class Plan(Printable):
+class Plan(Tabular):
     """The best course for a population that moves exactly as expected.
 
     Attributes
@@ -28,59 +32,123 @@ class Plan(Printable):
         W, the plan's reward per arm, its terminal value included.
     occupancy
         ``[step, action, state]``: the share of all arms in each state that take each action.
+        With a `Signal`, an axis for its value follows the step, and includes its probability.
     bound
         An upper bound on the best value. It equals ``value`` unless decomposed.
     gap
         ``bound - value``; infinite if the decomposition stopped before the budgets were met.
+    model
+        The model that was planned on.
+    route, solver
+        As in `Relaxation`.
     """
 
     value: float
-    occupancy: Array
+    occupancy: Floats
     bound: float
     gap: float
+    model: Model | None = None
+    route: str = "flat"
+    solver: str = "highs"
+
+    def records(self) -> list[Record]:
+        """One dict for each step, state and action that has arms, with their ``share``."""
+        if self.model is None:
+            raise ModelError("this plan has no model to take labels from")
+        axes = {"step": range(len(self.occupancy)), **occupancy_axes(self.model)}
+        return labelled_records(axes, {"share": self.occupancy}, self.occupancy > 0)
 
     def __str__(self) -> str:
-        gap = f", duality gap {self.gap:.2g}" * bool(self.gap)
-        return f"Plan of horizon {len(self.occupancy)}: value {number(self.value, 8)} per arm{gap}"
+        text = f"Plan of horizon {len(self.occupancy)}: value {number(self.value, 8)} per arm"
+        return f"{text}, duality gap {self.gap:.2g}" if self.gap else text
 
 
-def shares_of(fluid: Fluid, x: ArrayLike | str, what: str = "x") -> Array:
+def shares_of(fluid: Fluid, x: object, what: str = "x") -> Floats:
     """``[cell]``: a distribution over states as shares of the whole population."""
     layout = fluid.layout
     within, shares = distribution(x, what, layout.labels, layout.by_type(layout.present))
     return (within * (fluid.shares if shares is None else shares)[:, None]).reshape(-1)
 
 
-def lookahead(
-    fluid: Fluid, horizon: int | None, terminal: Terminal, solver: Solver, method: Method
-) -> Horizon:
-    """The problem over the next ``horizon`` steps, or the last ones before a deadline."""
-    layout, deadline = fluid.layout, fluid.deadline
-    steps = whole_number((deadline or 10) if horizon is None else horizon, "horizon")
-    if deadline is not None and steps > deadline:
-        raise ModelError(f"the horizon of {steps} steps passes the deadline of {deadline}")
-    check_plan(layout, steps)
+def terminal_values(
+    fluid: Fluid, terminal: Terminal, optimum: Callable[[], FluidOptimum]
+) -> Floats:
+    """``[(signal value,) cell]``: read a ``terminal=`` argument."""
     if isinstance(terminal, str) and terminal != "storage":
         raise ModelError(f"terminal must be 'storage', None or values by state, not {terminal!r}")
     if terminal is not None and not isinstance(terminal, str):
-        values = by_state(terminal, "terminal", layout.labels).reshape(-1)
-    elif terminal is None or deadline is not None:
-        values = fluid.terminal
-    else:
-        values = relaxed(fluid, solver, method).storage(0)
+        return by_cell(terminal, "terminal", fluid.layout.labels)
+    if terminal is None or fluid.deadline is not None:
+        return fluid.terminal
+    solved = optimum()
+    return np.array([solved.storage(Moment(0, signal)) for signal in range(len(fluid.layouts))])
+
+
+def signal_index(model: Model, signal: Hashable) -> int:
+    """Read a ``signal=`` argument."""
+    if model.signal is None:
+        raise ModelError(f"signal={signal!r} was given, but the model has no signal")
+    return model.signal.values.position(signal, "signal value")
+
+
+def balance_of(fluid: Fluid, balance: object) -> Floats:
+    """Read a ``balance=`` argument, by resource."""
+    resources = fluid.model.resources
+    names = axis_of([entry.name for entry in resources], None, "resource")
+    values = np.atleast_1d(ordered(balance, {"resource": names}, "balance", missing=0))
+    if values.shape != (len(resources),) or not np.isfinite(values).all():
+        raise ModelError(
+            f"balance must be a finite number for each of {listed(names)}, not {balance!r}"
+        )
+    for entry, value, sign in zip(resources, values, fluid.layout.signs, strict=True):
+        if value and entry.hold == "step":
+            raise ModelError(f"resource {entry.name!r} carries nothing over, so its balance is 0")
+        if entry.hold == "cumulative" and sign * value < 0:
+            raise ModelError(
+                f"resource {entry.name!r} is never overdrawn, but its balance is {value:g}"
+            )
+    return values
+
+
+def posed(
+    fluid: Fluid,
+    x: object,
+    horizon: int | None,
+    terminal: Terminal,
+    solver: Solver = HIGHS,
+    method: Method = "auto",
+    signal: Hashable | None = None,
+    balance: object = None,
+) -> tuple[FluidProblem, Start]:
+    """Read the arguments of `plan`."""
+    deadline, start = fluid.deadline, fluid.starting_from(shares_of(fluid, x))
+    steps = whole_number((deadline or DEFAULT_HORIZON) if horizon is None else horizon, "horizon")
+    if deadline is not None and steps > deadline:
+        raise ModelError(f"the horizon of {steps} steps passes the deadline of {deadline}")
     first = 0 if deadline is None else deadline - steps
-    return Horizon(layout, fluid.budgets(first, steps), values, fluid.discount)
+    chain = fluid.chain.after(first)
+    if signal is not None:
+        chain = chain.starting_at(signal_index(fluid.model, signal))
+    if balance is not None:
+        start = Start(start.shares, balance_of(fluid, balance))
+    problem = fluid.horizon(steps, fluid.terminal, first, chain)
+    values = terminal_values(fluid, terminal, lambda: FluidOptimum(fluid, solver, method))
+    if isinstance(terminal, str) and fluid.average:  # Counted from 0, as `Relaxation.storage` is.
+        values = values + fluid.layout.per_cell(fluid.layout.most_by_type(-values).max(axis=0))
+    return attrs.evolve(problem, terminal=np.broadcast_to(values, problem.terminal.shape)), start
 
 
 def plan(
     model: Model,
-    x: ArrayLike | str,
+    x: object,
     horizon: int | None = None,
     terminal: Terminal = None,
     solver: SolverLike = "highs",
     *,
     arms: int | None = None,
     method: Method = "auto",
+    signal: Hashable | None = None,
+    balance: object = None,
 ) -> Plan:
     """Solve the finite-horizon problem (8).
 
@@ -89,7 +157,7 @@ def plan(
     model
         Its discount applies. Under a deadline, the plan covers the last ``horizon`` steps.
     x
-        ``[state]``: the share of arms in each state, or one state's name. With types,
+        ``[state]``: the share of arms in each state, or one state's label. With types,
         ``[type, state]``, summing to 1 overall or in each row.
     horizon
         The number of steps: 10 by default, or all up to a deadline.
@@ -98,6 +166,10 @@ def plan(
         or None for nothing but a deadline's own terminal reward.
     solver, arms, method
         As in `relax`.
+    signal
+        The signal's present value. By default it is drawn as the `Signal` says.
+    balance
+        ``[resource]``: carried so far, per arm. A budget held on average holds over the plan.
 
     Examples
     --------
@@ -106,9 +178,13 @@ def plan(
     Plan of horizon 1: value 0.14960621 per arm
     """
     fluid, chosen = fluid_of(model, arms), as_solver(solver)
-    start = shares_of(fluid, x)
-    problem = lookahead(fluid, horizon, terminal, chosen, checked_method(method))
-    path = solve_horizon(problem, start, chosen, method)
+    problem, start = posed(
+        fluid, x, horizon, terminal, chosen, checked_method(method), signal, balance
+    )
+    found = solve(problem, start, chosen, method)
+    course = fluid.layout.public_pairs(
+        by_step(fluid, problem.stages, found.occupancy, weighted=True)
+    )
     return Plan(
-        path.value, read_only(fluid.layout.public_pairs(path.occupancy)), path.bound, path.gap
+        found.value, read_only(course), found.bound, found.gap, model, found.route, chosen.name
     )

@@ -1,28 +1,39 @@
 """The upper bound."""
 
+import textwrap
+from functools import cached_property
+
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wcmdp._arrays import Array, floats, read_only
-from wcmdp._display import Printable, number, table
-from wcmdp._errors import ModelError
-from wcmdp.layout import fluid_of
-from wcmdp.model import Model
-from wcmdp.planning._fluid_optimum import Relaxed, relaxed
+from wcmdp._arrays import Floats, read_only, whole_number
+from wcmdp._display import Record, Tabular, number, table
+from wcmdp._errors import ModelError, NotApplicableError
+from wcmdp.layout import Fluid, Moment, fluid_of
+from wcmdp.model import Model, ordered
+from wcmdp.planning._fluid_optimum import FluidOptimum
+from wcmdp.planning._prices import Rates
+from wcmdp.planning._public_arrays import by_step, labelled_records, occupancy_axes
 from wcmdp.planning._route import Method, checked_method
+from wcmdp.planning._stuck import stuck_arms
 from wcmdp.solvers import SolverLike, as_solver
 
 _SHOWN = 40
+_DUST = 1e-9
+_SHOWN_SHARE = 0.0005  # Smaller shares of an action would print as 0.0%.
+_RANGES_SHOWN = 20_000  # The most entries of a solution for which printing solves again.
 
 
-def _without_dust(values: Array, size: Array) -> Array:
-    return values * (np.abs(values) > 1e-9 * size)
+def _without_dust(values: Floats, size: Floats | float) -> Floats:
+    return np.where(np.abs(values) > _DUST * size, values, 0)
 
 
-@attrs.frozen(eq=False, repr=False)
-class Relaxation(Printable):
+@attrs.frozen(eq=False, repr=False, slots=False)
+class Relaxation(Tabular):
     """The optimum when budgets need hold only in expectation. No policy earns more.
+
+    With a `Signal`, arrays by state have an axis for its value, before that of the types.
 
     Attributes
     ----------
@@ -33,91 +44,191 @@ class Relaxation(Printable):
     occupancy
         ``[action, state]``: the optimal shares y*. Under a discount or a deadline, their
         weighted mean over time.
-    prices
-        ``[resource]``: nu, the rise in ``gain`` per unit more of the budget per arm.
     storage
-        ``[state]``: lambda, the value of an arm in each state. Under the average objective it
-        is strictly complementary, and its least entry (in each type) is 0. Otherwise it is the
-        value to go at the first step, net of the prices.
+        ``[state]``: lambda, the value of an arm in each state. Under the average objective its
+        least entry (in each type) is 0. Otherwise it is the value to go at the first step, net
+        of the prices.
     use, budgets
         ``[resource]``: the mean use and budget, per arm and step.
-    schedule
-        ``[step, action, state]``: the occupancy by step. It has one row under the average
-        objective. Under a discount, the last row is the mean of all later steps.
     gap
-        ``gain`` less the value of ``occupancy``: 0 unless decomposed, and infinite if the
-        decomposition stopped before ``occupancy`` met the budgets.
+        ``gain`` less the value of ``occupancy``: 0 unless decomposed or warned of, and infinite
+        if the decomposition stopped before ``occupancy`` met the budgets.
+    route, solver
+        ``"flat"`` or ``"decomposition"``, and the name of the solver that was used.
     """
 
     model: Model
     gain: float
-    occupancy: Array
-    prices: Array
-    storage: Array
-    use: Array
-    budgets: Array
-    schedule: Array
+    occupancy: Floats
+    storage: Floats
+    use: Floats
+    budgets: Floats
     gap: float
-    _relaxed: Relaxed
+    route: str
+    solver: str
+    _optimum: FluidOptimum
 
-    def rotated_cost(self, y: ArrayLike) -> float | Array:
+    @cached_property
+    def _rates(self) -> Rates:
+        return Rates(self._optimum)
+
+    @cached_property
+    def prices(self) -> Floats:
+        """``[resource]``: nu, the rise in ``gain`` per unit more of the budget per arm and step.
+
+        Under the average objective these are the duals that go with ``storage``, and where they
+        are not unique they lie within `price_range`.
+        """
+        optimum = self._optimum
+        return read_only(
+            optimum.mean_prices + 0.0 if optimum.fluid.average else self._rates.for_more
+        )
+
+    @property
+    def price_range(self) -> Floats:
+        """``[resource, 2]``: what a unit more adds to ``gain``, and what a unit less takes off.
+
+        They differ where a price is not unique, and are infinite where the change is infeasible.
+        """
+        return read_only(self._rates.range)
+
+    @property
+    def prices_by_step(self) -> Floats:
+        """``[step, (signal,) resource]``: the rise in ``gain`` per unit more at one step alone.
+
+        Steps are those of `schedule`.
+        """
+        optimum = self._optimum
+        return read_only(
+            by_step(optimum.fluid, optimum.stages, self._rates.by_stage, weighted=False)
+        )
+
+    @property
+    def schedule(self) -> Floats:
+        """``[step, action, state]``: the occupancy by step.
+
+        It has one row under the average objective. Under a discount, the last row is the mean of
+        all later steps.
+        """
+        optimum = self._optimum
+        course = by_step(optimum.fluid, optimum.stages, optimum.solution.occupancy, weighted=True)
+        return read_only(optimum.layout.public_pairs(course))
+
+    def records(self) -> list[Record]:
+        """One dict for each allowed action in each state, with its ``share`` and the ``storage``."""
+        columns = {"share": self.occupancy, "storage": self.storage[..., None, :]}
+        return labelled_records(occupancy_axes(self.model), columns, self.model.allowed)
+
+    def rotated_cost(self, y: ArrayLike) -> float | Floats:
         """Return ``g - r.y + lambda.x - lambda.Phi(y)`` for ``y[..., action, state]``.
 
         It is at least 0 for every occupancy within the budgets, and 0 at the optimum.
         """
-        solved, given = self._relaxed, floats(y, "y")
-        layout = solved.layout
-        if not solved.fluid.average:
-            raise ModelError("the rotated cost is defined for the average objective only")
+        optimum, layout = self._optimum, self._optimum.layout
+        check_theory_applies(optimum.fluid, "the rotated cost")
+        given = ordered(y, layout.labels.pair_axes(), "y", missing=0)
         if given.shape[-len(layout.pair_shape) :] != layout.pair_shape:
             raise ModelError(f"y: got shape {given.shape}, expected {layout.pair_shape}")
-        cost = solved.rotated_cost(layout.private_pairs(given))
+        cost = optimum.rotated_cost(layout.private_pairs(given))
         return cost if cost.ndim else float(cost)
 
     def __str__(self) -> str:
-        model = self.model
-        lines = [f"Upper bound: {number(self.gain, 8)} ({model.objective})"]
-        if self.gap:
-            lines += [f"Duality gap: {self.gap:.2g}"]
-        uses = _without_dust(self.use, self._relaxed.layout.use_units)
+        lines = [f"Upper bound: {number(self.gain, 8)} ({self.model.objective})"]
+        if self.gap or self.route != "flat":
+            lines += [f"Duality gap: {self.gap:.2g} ({self.route} route, solver {self.solver})"]
+        if self.model.resources:
+            lines += ["", *self._about_resources()]
+        lines += ["", self._advice()]
+        stuck = stuck_arms(self._optimum)
+        return "\n".join([*lines, "", textwrap.fill(stuck, 88)] if stuck else lines)
+
+    def _about_resources(self) -> list[str]:
+        optimum, resources = self._optimum, self.model.resources
+        uses = _without_dust(self.use, optimum.layout.use_units)
         rows = [
             [entry.name, number(use), f"{entry.sense} {number(budget)}", number(price)]
             for entry, use, budget, price in zip(
-                model.resources, uses, self.budgets, self.prices, strict=True
+                resources, uses, self.budgets, self.prices, strict=True
             )
         ]
-        if rows:
-            lines += ["", table(["resource", "use per arm", "budget", "price"], rows)]
-        return "\n".join([*lines, "", self._advice()])
+        lines = [table(["resource", "use per arm", "budget", "price"], rows)]
+        if optimum.solution.occupancy.size > _RANGES_SHOWN:
+            return [*lines, "Whether these prices are unique is not checked; see price_range."]
+        for k in np.flatnonzero(~self._rates.is_unique):
+            more, less = (number(rate, 5) for rate in self.price_range[k])
+            adds = "more is infeasible" if more == "-" else f"a unit more adds {more}"
+            costs = "less is infeasible" if less == "-" else f"a unit less costs {less}"
+            lines.append(f"The price of {resources[k].name!r} is not unique: {adds}, and {costs}.")
+        return lines
 
     def _advice(self) -> str:
-        solved = self._relaxed
-        layout, labels = solved.layout, solved.layout.labels
-        cost = np.tensordot(solved.path.prices[solved.stage(0)], layout.use, axes=1)
-        best = np.where(layout.allowed, solved.bellman_worth(0) - cost, -np.inf).argmax(axis=0)
+        optimum, layout, labels = self._optimum, self._optimum.layout, self._optimum.layout.labels
+        now = Moment(0, int(optimum.stages.signals[0]))
+        cost = np.tensordot(optimum.prices(now), optimum.fluid.layouts[now.signal].use, axes=1)
+        net = optimum.worth(now, optimum.bellman_values) - cost
+        best = np.where(layout.allowed, net, -np.inf).argmax(axis=0)
+        storage = self.storage.reshape(-1, layout.cells).mean(axis=0)
+        storage = _without_dust(storage, np.abs(storage).max())
         cells, rows = np.flatnonzero(layout.present), []
-        storage = _without_dust(self.storage.reshape(-1), np.abs(self.storage).max())
         for cell in cells[:_SHOWN]:
             arm_type, state = divmod(cell, layout.states)
-            mass = solved.mean[:, cell].sum()
+            mass = optimum.mean[:, cell].sum()
             parts = (
-                solved.mean[:, cell] / mass if mass > 1e-12 else np.eye(layout.actions)[best[cell]]
+                optimum.mean[:, cell] / mass
+                if mass > _DUST / layout.cells
+                else np.eye(layout.actions)[best[cell]]
             )
             taken = [
-                name if part > 0.9995 else f"{name} {part:.1%}"
-                for name, part in zip(labels.actions, parts, strict=True)
-                if part >= 0.0005
+                name if part > 1 - _SHOWN_SHARE else f"{name} {part:.1%}"
+                for name, part in zip(labels.actions.names, parts, strict=True)
+                if part >= _SHOWN_SHARE
             ]
-            where = [labels.types[arm_type]] if labels.types else []
+            where = [labels.types.names[arm_type]] if labels.types else []
             figures = [f"{mass:.4f}", number(storage[cell], 5)]
-            rows.append([*where, labels.states[state], ", ".join(taken), *figures])
-        header = ["type"] * bool(labels.types) + ["state", "action", "share of arms", "storage"]
-        more = f"\n... and {len(cells) - _SHOWN:,} more" * (len(cells) > _SHOWN)
-        return table(header, rows, left=len(header) - 2) + more
+            rows.append([*where, labels.states.names[state], ", ".join(taken), *figures])
+        header = [*labels.state_axes(), "action", "share of arms", "storage"]
+        lines = [table(header, rows, left=len(header) - 2)]
+        if len(cells) > _SHOWN:
+            lines.append(f"... and {len(cells) - _SHOWN:,} more")
+        if self.model.signal is not None:
+            lines.append("These are means over the signal; records() has each of its values.")
+        return "\n".join(lines)
+
+
+def check_theory_applies(fluid: Fluid, what: str) -> None:
+    """Refuse a model outside the setting of the paper's rotated cost."""
+    if not fluid.average:
+        raise ModelError(f"{what} is defined for the average objective only")
+    if len(fluid.layouts) > 1 or fluid.bends:
+        raise NotApplicableError(
+            f"{what} is defined for hard budgets at every step and no signal; compare a "
+            "simulated gain with the bound instead"
+        )
+
+
+def _storage(optimum: FluidOptimum) -> Floats:
+    """``[(signal,) cell]``."""
+    layout, stages, values = optimum.layout, optimum.stages, optimum.solution.values
+    first, by_signal = stages.steps == 0, []
+    for signal in range(len(optimum.fluid.layouts)):
+        own = first & (stages.signals == signal)
+        own = own if own.any() else first
+        by_signal.append(np.average(values[own], axis=0, weights=stages.weights[own]))
+    storage = np.array(by_signal)
+    if optimum.fluid.average:
+        storage = np.where(
+            layout.present, storage + layout.per_cell(layout.most_by_type(-storage)), 0
+        )
+    return storage[0] if optimum.fluid.model.signal is None else storage
 
 
 def relax(
-    model: Model, solver: SolverLike = "highs", *, arms: int | None = None, method: Method = "auto"
+    model: Model,
+    solver: SolverLike = "highs",
+    *,
+    arms: int | None = None,
+    method: Method = "auto",
+    memory: int = 1,
 ) -> Relaxation:
     """Solve the relaxation (5), which bounds every policy from above.
 
@@ -128,9 +239,12 @@ def relax(
     solver
         A Pyomo solver's name, a `Solver`, or a configured Pyomo solver.
     arms
-        Needed where a resource gives a total. Types and the start are then whole arms too.
+        Needed where a resource gives a total. Each type then has a whole number of arms.
     method
         ``"auto"``, ``"flat"``, ``"decomposition"`` or a `Decomposition`.
+    memory
+        With a `Signal`, how many of its last values the budgets are conditioned on. More gives a
+        tighter bound and a larger program.
 
     Examples
     --------
@@ -138,17 +252,22 @@ def relax(
     >>> round(wcmdp.relax(wcmdp.problem("rmab/yan")).gain, 6)
     0.1238
     """
-    solved = relaxed(fluid_of(model, arms), as_solver(solver), checked_method(method))
-    layout, path, weights = solved.layout, solved.path, solved.weights
+    fluid, chosen = fluid_of(model, arms), as_solver(solver)
+    optimum = FluidOptimum(fluid, chosen, checked_method(method), whole_number(memory, "memory"))
+    layout, stages, found = fluid.layout, optimum.stages, optimum.solution
+    weights, occupancy = stages.weights / stages.weights.sum(), optimum.mean
+    if model.signal is not None:
+        occupancy = np.zeros((len(fluid.layouts), *occupancy.shape))
+        np.add.at(occupancy, stages.signals, weights[:, None, None] * found.occupancy)
     return Relaxation(
         model,
-        path.bound,
-        read_only(layout.public_pairs(solved.mean)),
-        read_only(weights @ path.prices + 0.0),
-        layout.public_states(path.values[0]),
-        read_only(np.tensordot(layout.use, solved.mean, axes=2)),
-        read_only(weights @ solved.fluid.budgets(0, len(weights)) / weights.sum()),
-        read_only(layout.public_pairs(path.occupancy)),
-        path.gap,
-        solved,
+        found.bound,
+        read_only(layout.public_pairs(occupancy)),
+        layout.public_states(_storage(optimum)),
+        read_only(weights @ optimum.problem.use(found.occupancy)),
+        read_only(weights @ optimum.problem.budgets),
+        found.gap,
+        found.route,
+        chosen.name,
+        optimum,
     )

@@ -4,7 +4,8 @@ from typing import Literal, TypeAlias
 
 from wcmdp._errors import ModelError
 from wcmdp.decomposition import Decomposition
-from wcmdp.layout import MAX_NONZEROS, Layout, nonzeros
+from wcmdp.layout import FluidProblem
+from wcmdp.lp import MAX_NONZEROS, flat_size
 
 Method: TypeAlias = Literal["auto", "flat", "decomposition"] | Decomposition
 
@@ -20,18 +21,25 @@ def checked_method(method: Method) -> Method:
 
 
 def route(
-    method: Method, layout: Layout, steps: int, tolerance: float = 1e-6
+    method: Method, problem: FluidProblem, solves: int = 1, tolerance: float = 1e-6
 ) -> Decomposition | None:
-    """The decomposition to use, or None for the flat program."""
+    """The decomposition to use, or None for the flat program, for about this many ``solves``."""
     if isinstance(method, Decomposition):
         return method
     if checked_method(method) == "auto":
-        many = layout.types >= 200 if steps == 1 else layout.types >= 32 or layout.cells >= 400
-        dense = layout.types > 1 and nonzeros(layout, steps) > MAX_NONZEROS / 4
-        method = "decomposition" if many or dense else "flat"
+        method = "flat" if _flat_is_quicker(problem, solves) else "decomposition"
     return Decomposition(tolerance) if method == "decomposition" else None
 
 
-def one_step_method(layout: Layout) -> Method:
-    """The route for a single step that is solved again and again."""
-    return "decomposition" if layout.cells >= 400 else "flat"
+def _flat_is_quicker(problem: FluidProblem, solves: int) -> bool:
+    if flat_size(problem) > MAX_NONZEROS:
+        return False
+    layout = problem.layout
+    if problem.stages.is_steady:
+        return layout.cells < 400 or problem.budgets.size > 50
+    return layout.cells < 60 or problem.budgets.size > 60
+
+
+def exact_method(problem: FluidProblem) -> Method:
+    """For plans whose later steps must keep their budgets to the last digit."""
+    return "flat" if flat_size(problem) <= MAX_NONZEROS / 10 else "auto"

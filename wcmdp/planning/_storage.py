@@ -7,17 +7,23 @@ cost as far from 0 as the least of them allows.
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csr_array
 
-from wcmdp._arrays import Array
+from wcmdp._arrays import Flags, Floats
 from wcmdp.solvers import Program, Solver, open_session, price_range
 
 USED = 1e-9  # A smaller occupancy is solver noise.
 ZERO = 1e-6  # A smaller reduced cost or slack, in units of order 1, counts as none.
 
 
+_WIDEST = 100  # A margin past this many reward units changes no plan, and strains the solver.
+_PROBE = 1e-3  # Of the span: a margin small enough for all actions to have at once.
+_NEARLY = 0.999  # Of the best margin, so that a solver's tolerance cannot make it infeasible.
+
+
 def strictly_complementary(
-    program: Program, solution: Array, duals: Array, flows: int, types: int, solver: Solver
-) -> Array:
+    program: Program, solution: Floats, duals: Floats, flows: int, masses: int, solver: Solver
+) -> Floats:
     """Move optimal ``duals``, whose first ``flows`` entries are not negative, off their vertex."""
     inequality = np.flatnonzero(program.signs)
     spare = program.signs * (program.rhs - program.matrix @ solution)
@@ -28,19 +34,21 @@ def strictly_complementary(
     effect = sparse.vstack([program.matrix.T, slacks], format="csr")
     costs = (effect @ duals - np.append(program.cost, np.zeros(len(inequality)))).clip(0)
     used = np.append(solution > USED, spare[inequality] > ZERO) & (costs < ZERO)
-    if used.sum() >= len(duals) - types and (costs[~used] > ZERO).all():
+    if used.sum() >= len(duals) - masses and (costs[~used] > ZERO).all():
         return duals
-    span = max(float(np.ptp(program.cost)), 1.0)
+    span = float(np.clip(np.ptp(program.cost), 1, _WIDEST))
     floor = price_range(program.signs)[0] - duals
     floor[:flows], floor[inequality] = -duals[:flows], -np.inf
 
-    def best_move(margins: Array, cost: Array, least: float, most: float) -> tuple[Array, Array]:
+    def best_move(
+        margins: csr_array | Flags, cost: Floats, least: float, most: float
+    ) -> tuple[Floats, Floats]:
         # In terms of the change of the duals, so that "no change" is feasible to the last digit.
         extra = margins.shape[1]
         search = Program(
             cost,
             sparse.hstack([effect, -sparse.csr_array(margins, dtype=float)]),
-            -costs * ~used,
+            np.where(used, 0, -costs),
             np.where(used, 0, -1),
             np.append(floor, np.full(extra, least)),
             np.append(np.full(len(duals), np.inf), np.full(extra, most)),
@@ -52,12 +60,12 @@ def strictly_complementary(
     positive = costs > ZERO
     while len(undecided := np.flatnonzero(~used & ~positive)):
         each = sparse.eye_array(len(costs), format="csc")[:, undecided]
-        _, margins = best_move(each, np.append(still, np.ones(len(undecided))), 0, 1e-3 * span)
+        _, margins = best_move(each, np.append(still, np.ones(len(undecided))), 0, _PROBE * span)
         if not (margins > ZERO).any():
             break
         positive[undecided[margins > ZERO]] = True
     _, (margin,) = best_move(positive[:, None], np.append(still, 1), 0, span)
     # The set may be unbounded: of the best duals, take those that flatter no state.
-    lowest = np.append(-1.0 * (np.arange(len(duals)) < flows), 0)
-    move, _ = best_move(positive[:, None], lowest, 0.999 * margin, 0.999 * margin)
+    lowest = np.append(np.where(np.arange(len(duals)) < flows, -1.0, 0), 0)
+    move, _ = best_move(positive[:, None], lowest, _NEARLY * margin, _NEARLY * margin)
     return duals + move

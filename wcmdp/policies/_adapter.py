@@ -1,19 +1,28 @@
-"""Running any policy, including one that brings its own controller."""
+"""Running any policy as an engine, including one that brings its own controller."""
 
-from typing import Any
+import inspect
+import warnings
+from collections.abc import Hashable
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.random import Generator
 
-from wcmdp._arrays import Array
-from wcmdp._errors import ModelError, NotApplicableError, PolicyError
-from wcmdp.layout import Population
-from wcmdp.model import indices
+from wcmdp._arrays import Counts, Floats
+from wcmdp._errors import ModelError, NotApplicableError, PolicyError, WcmdpWarning
+from wcmdp.layout import Moment, Population
+from wcmdp.model import by_index_or_label
+from wcmdp.policies._checked import checked_allocation, checked_engine
 from wcmdp.policies._contract import Policy
-from wcmdp.policies._controller import Controller, checked_allocation
+from wcmdp.policies._controller import Controller
 from wcmdp.policies._engine import Engine
+from wcmdp.solvers import HIGHS, Solver
+
+PolicyLike: TypeAlias = Any  # A `Policy`, or any object with ``controller(model, arms, seed)``.
+_REPEATS = 8  # How often an unknown controller must answer alike to count as deterministic.
 
 
-def name_of(policy: Any) -> str:
+def name_of(policy: PolicyLike) -> str:
     """A policy's label; raises for something that is no policy."""
     if isinstance(policy, type):
         raise ModelError(f"pass a policy and not its class: {policy.__name__}()")
@@ -26,69 +35,84 @@ def name_of(policy: Any) -> str:
     return name if isinstance(name, str) else type(policy).__name__
 
 
-def engine_of(policy: Any, population: Population, rng: np.random.Generator, rows: int) -> Engine:
-    """Start a policy for ``rows`` replications."""
+def solver_of_policy(policy: PolicyLike) -> Solver:
+    """The solver that a policy names, which then also gives the bound that it is judged by."""
+    solver = getattr(policy, "solver", None)
+    return solver if isinstance(solver, Solver) else HIGHS
+
+
+def engine_of(policy: PolicyLike, population: Population, rng: Generator, rows: int) -> Engine:
+    """Start a policy for ``rows`` replications. One that has its own controller is run by that."""
     name_of(policy)
     if getattr(policy.controller, "__func__", None) is Policy.controller:
-        return policy.controller.__self__.start_engine(population, rng)
-    return _Foreign(policy, population, rng, rows)
+        return checked_engine(policy.controller.__self__.start_engine(population, rng, rows))
+    return _OwnControllers(policy, population, rng, rows)
 
 
-class _Foreign(Engine):
-    """One controller per replication, each answer checked as it comes."""
+class _OwnControllers(Engine):
+    """One controller per replication. It is told the signal if it has an argument of that name."""
+
+    trusted = True  # As far as allocations go; the simulator checks actions by arm.
 
     def __init__(
-        self, policy: Any, population: Population, rng: np.random.Generator, rows: int
+        self, policy: PolicyLike, population: Population, rng: Generator, rows: int
     ) -> None:
         super().__init__(population, rng)
-        self._policy = policy
-        self._controllers = [self._start() for _ in range(rows)]
+        self._controllers = [
+            policy.controller(self.model, self.arms, seed=int(rng.integers(2**32)))
+            for _ in range(rows)
+        ]
         first = self._controllers[0]
         self.by_arm = not callable(getattr(first, "allocate", None))
         if isinstance(first, Controller):
             self.by_arm = first._engine.by_arm
-        elif self.by_arm and not callable(getattr(first, "act", None)):
+        method = getattr(first, "act" if self.by_arm else "allocate", None)
+        if not callable(method):
             raise PolicyError("the controller needs allocate(counts) or act(states)")
+        self._signals = None
+        if self.model.signal is not None and "signal" in inspect.signature(method).parameters:
+            self._signals = self.model.signal.values.labels
 
-    def _start(self) -> Any:
-        population, seed = self.population, int(self.rng.integers(2**32))
-        return self._policy.controller(population.model, population.arms, seed=seed)
+    def _asked(self, moment: Moment) -> tuple[list[Any], dict[str, Hashable]]:
+        rows = np.arange(len(self._controllers))[moment.rows]
+        told = {} if self._signals is None else {"signal": self._signals[moment.signal]}
+        return [self._controllers[row] for row in rows], told
 
-    def _ask(self, controller: Any, counts: Array, step: int) -> Array:
-        given = controller.allocate(self.layout.public_states(counts).copy())
-        return checked_allocation(self.population, given, counts, step)
+    def allocate(self, counts: Counts, moment: Moment) -> Counts:
+        (controllers, told), allocations = self._asked(moment), []
+        for controller, row in zip(controllers, counts, strict=True):
+            given = controller.allocate(self.layout.public_states(row).copy(), **told)
+            allocations.append(checked_allocation(self.population, given, row, moment))
+        return np.array(allocations)
 
-    def allocate(self, counts: Array, step: int) -> Array:
-        asked = zip(self._controllers, counts, strict=True)
-        return np.array([self._ask(controller, row, step) for controller, row in asked])
-
-    def act(self, cells: Array, step: int) -> Array:
+    def act(self, cells: Counts, moment: Moment) -> Counts:
         if not self.by_arm:
-            return super().act(cells, step)
-        actions = np.empty_like(cells)
-        for row, controller in enumerate(self._controllers):
-            given = controller.act(cells[row] % self.layout.states)
+            return super().act(cells, moment)
+        (controllers, told), actions = self._asked(moment), np.empty_like(cells)
+        for row, controller in enumerate(controllers):
+            with warnings.catch_warnings():  # These numbers are indices, whatever the labels are.
+                warnings.filterwarnings("ignore", ".* is read as an index", WcmdpWarning)
+                given = controller.act(cells[row] % self.layout.states, **told)
             try:
-                found = indices(given, self.layout.labels.actions, "action")
+                found = by_index_or_label(given, self.model.actions, "action")
             except ModelError as error:
-                raise PolicyError(f"at step {step}, {error}") from None
-            if len(found) != cells.shape[1]:
+                raise PolicyError(f"at step {moment.step}, {error}") from None
+            if len(found) != self.arms:
                 raise PolicyError(
-                    f"at step {step} the policy gave {len(found)} actions to {cells.shape[1]} arms"
+                    f"at step {moment.step} the policy gave {len(found)} actions to {self.arms} arms"
                 )
             actions[row] = found
         return actions
 
-    def law(self, counts: Array, step: int) -> tuple[Array, Array]:
+    def law(self, counts: Counts, moment: Moment) -> tuple[Floats, Counts]:
         first = self._controllers[0]
         if isinstance(first, Controller):
-            return first._engine.law(counts, step)
+            return first._engine.law(counts, moment)
         if self.by_arm:
             raise NotApplicableError("it follows individual arms; simulate it instead")
         if self.population.deadline is not None:
             raise NotApplicableError("its controller cannot be set to a step; define decide()")
-        # Nothing is known of its inside, so it must at least answer alike when asked again.
-        answers = np.array([self._ask(first, counts, step) for _ in range(8)])
+        answers = np.concatenate([self.allocate(counts[None], moment) for _ in range(_REPEATS)])
         if (answers != answers[0]).any():
             raise NotApplicableError("its answers vary by an unknown law; simulate it instead")
         return np.ones(1), answers[:1]

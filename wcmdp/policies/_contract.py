@@ -1,24 +1,26 @@
 """What a policy is."""
 
-from typing import Any
-
 import numpy as np
+from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from wcmdp._arrays import Array, Seed, generator
-from wcmdp._errors import ModelError, PolicyError
-from wcmdp.layout import Population, layout_of
-from wcmdp.model import Model, indices
-from wcmdp.policies._controller import Controller, checked_allocation
+from wcmdp._arrays import Counts, Seed, generator, whole_number
+from wcmdp._errors import PolicyError
+from wcmdp.layout import Moment, Population
+from wcmdp.model import Model, checked_model
+from wcmdp.policies._checked import checked_allocation, checked_engine
+from wcmdp.policies._controller import Controller
 from wcmdp.policies._engine import Engine
+from wcmdp.policies._roster import Roster
 
 
 class Policy:
     """A frozen, picklable description of how to act.
 
-    To write one, subclass this and define `decide`, or subclass `PriorityPolicy`. A policy
-    that needs memory or arms' identities defines ``controller(model, arms, seed)`` instead, and
-    returns any object with ``allocate(counts)`` or ``act(states)``; it need not subclass this.
+    To write one, subclass this and define `decide`, or subclass `PriorityPolicy`. For speed, memory
+    or arms' identities, define `start_engine`, as the built-in policies do. Any object whose
+    ``controller(model, arms, seed)`` returns something with ``allocate(counts)`` or
+    ``act(states)`` is a policy too.
 
     Examples
     --------
@@ -37,43 +39,55 @@ class Policy:
         """The label in tables and figures."""
         return type(self).__name__
 
-    def decide(self, counts: Array, controller: Controller) -> ArrayLike:
+    def decide(self, counts: Counts, controller: Controller) -> ArrayLike:
         """Return whole arms per ``[action, state]``, given the arms per ``[state]``.
 
-        ``controller`` has the ``model``, ``arms``, ``step``, ``budgets`` and ``rng``. Raise
-        `NotApplicableError` for a model that the policy does not suit.
+        ``controller`` has the ``model``, ``arms``, ``step``, ``budgets``, ``signal``,
+        ``balance`` and ``rng``. Raise `NotApplicableError` for a model that the policy does not suit.
         """
         raise PolicyError(f"{self.name} must define decide(counts, controller)")
 
-    def controller(self, model: Model, arms: int, seed: Seed = 0, types: Any = None) -> Controller:
+    def controller(
+        self, model: Model, arms: int, seed: Seed = 0, types: object = None
+    ) -> Controller:
         """Start the policy on ``arms`` arms.
 
-        ``types`` gives each arm's type by index or name. Without it, arms fill the types in
-        order by their shares.
+        ``types`` gives each arm's type by index or label, as a list or by the arms' ids. Without
+        it, arms whose ids are types have those, and otherwise arms fill the types in order by
+        their shares.
         """
-        names = layout_of(model).labels.types
-        if types is None:
-            return Controller(self.start_engine(Population(model, arms), generator(seed)))
-        if names is None:
-            raise ModelError("types= was given, but the model's arms are all alike")
-        kinds = indices(types, names, "type")
-        if len(kinds) != arms:
-            raise ModelError(f"got {len(kinds)} types for {arms} arms; give one per arm")
-        population = Population(model, arms, np.bincount(kinds, minlength=len(names)))
-        return Controller(self.start_engine(population, generator(seed)), kinds)
+        roster, rng = (
+            Roster(checked_model(model), whole_number(arms, "arms"), types),
+            generator(seed),
+        )
 
-    def start_engine(self, population: Population, rng: np.random.Generator) -> Engine:
+        def start(population: Population) -> Engine:
+            return checked_engine(self.start_engine(population, rng, 1))
+
+        return Controller(start(roster.population(arms)), roster, start)
+
+    def start_engine(self, population: Population, rng: Generator, replications: int) -> Engine:
+        """Return an `Engine` that decides for all ``replications`` at once.
+
+        ``population`` has the ``model`` and the number of ``arms``; pass it on to the engine. The
+        default one calls `decide` for each replication.
+        """
         return _Deciding(self, population, rng)
 
 
 class _Deciding(Engine):
-    def __init__(self, policy: Policy, population: Population, rng: np.random.Generator) -> None:
+    """Asks `Policy.decide` about one replication after another."""
+
+    trusted = True
+
+    def __init__(self, policy: Policy, population: Population, rng: Generator) -> None:
         super().__init__(population, rng)
         self._policy, self._view = policy, Controller(self)
 
-    def allocate(self, counts: Array, step: int) -> Array:
-        self._view.step, allocations = step, []
+    def allocate(self, counts: Counts, moment: Moment) -> Counts:
+        allocations = []
         for row in counts:
+            self._view._go_to(moment)
             given = self._policy.decide(self.layout.public_states(row).copy(), self._view)
-            allocations.append(checked_allocation(self.population, given, row, step))
+            allocations.append(checked_allocation(self.population, given, row, moment))
         return np.array(allocations)

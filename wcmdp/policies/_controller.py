@@ -1,117 +1,224 @@
 """A policy at work on one population."""
 
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.random import Generator
 
-from wcmdp._arrays import Array, floats, whole_number
-from wcmdp._errors import ModelError, PolicyError
-from wcmdp.layout import Population
-from wcmdp.model import Model, indices
-from wcmdp.policies._engine import Engine
+from wcmdp._arrays import Counts, Floats, read_only, whole_number
+from wcmdp._errors import ModelError, PolicyError, listed
+from wcmdp.layout import Moment, Population
+from wcmdp.model import Model, arm_ids, by_index_or_label, by_label, is_series, ordered
+from wcmdp.planning import balance_of, signal_index
+from wcmdp.policies._checked import are_whole
+from wcmdp.policies._engine import Engine, allocations_of
+from wcmdp.policies._roster import Roster
 
 
 class Controller:
     """Decides step by step for one population; get one from `Policy.controller`.
 
-    Each call of `act` or `allocate` is one step. What they return keeps every budget.
+    Each call of `assign`, `act` or `allocate` is one step. What they return keeps every hard
+    budget. With a `Signal`, each takes its present value as ``signal=``; a clock needs none.
     """
 
-    def __init__(self, engine: Engine, kinds: Array | None = None) -> None:
-        self._engine, self._population, self._layout = engine, engine.population, engine.layout
-        self._kinds, self._step = kinds, 0
-        self._shape = self._layout.pair_shape[:-2] + self._layout.pair_shape[-1:]
-        self._last = np.zeros(self._layout.allowed.shape, dtype=np.int64)
-        self._ones = np.ones(self._layout.states, dtype=np.int64)
-        self._absent = np.flatnonzero(~self._layout.present)
+    def __init__(
+        self,
+        engine: Engine,
+        roster: Roster | None = None,
+        restart: Callable[[Population], Engine] | None = None,
+    ) -> None:
+        """``restart`` gives an engine for another population."""
+        self._engine, self._restart = engine, restart
+        self._roster = roster or Roster(engine.model, engine.arms, None)
+        self._step, self._balance = 0, engine.population.opening_balance()
+        self._signal: int | None = None  # Of the next decision, where it is known.
+        self._last = np.zeros(engine.layout.allowed.shape, dtype=np.int64), engine.layout
+        self.step = 0
+
+    @property
+    def _population(self) -> Population:
+        return self._engine.population
 
     @property
     def model(self) -> Model:
         """The model under control."""
-        return self._population.model
+        return self._engine.model
 
     @property
     def arms(self) -> int:
         """The number of arms."""
-        return self._population.arms
+        return self._engine.arms
 
     @property
-    def rng(self) -> np.random.Generator:
+    def rng(self) -> Generator:
         """The source of all of the policy's randomness."""
         return self._engine.rng
 
     @property
     def step(self) -> int:
-        """The number of the next decision, from 0. Set it to resume before a deadline."""
+        """The number of the next decision, from 0. Set it to resume before a deadline, or a clock."""
         return self._step
 
     @step.setter
     def step(self, step: int) -> None:
-        self._step = whole_number(step, "step", least=0)
+        self._step, chain = whole_number(step, "step", least=0), self._population.chain
+        self._signal = None
+        if chain.is_clock and np.count_nonzero(chain.start) == 1:
+            self._signal = chain.clock_after(self._step)
 
     @property
-    def budgets(self) -> Array:
-        """``[resource]``: the budgets for all arms together, at this step."""
-        return self._population.totals(self._step)
+    def signal(self) -> Hashable | None:
+        """The signal's value at the next decision; None if it is not known. It may be set."""
+        if self.model.signal is None or self._signal is None:
+            return None
+        return self.model.signal.values.labels[self._signal]
+
+    @signal.setter
+    def signal(self, value: Hashable) -> None:
+        self._signal = signal_index(self.model, value)
 
     @property
-    def used(self) -> Array:
+    def balance(self) -> Floats:
+        """``[resource]``: budgets less use so far, for all arms, where a budget carries over.
+
+        Set it to resume, with a list or by the resources' names.
+        """
+        return read_only(
+            np.zeros(len(self.model.resources)) if self._balance is None else self._balance
+        )
+
+    @balance.setter
+    def balance(self, balance: object) -> None:
+        values = balance_of(self._population, balance)
+        if self._balance is not None:
+            self._balance = values
+
+    @property
+    def budgets(self) -> Floats:
+        """``[resource]``: the budgets for all arms together at this step, without any balance."""
+        if self._population.budget_table.shape[1] == 1:
+            return self._population.totals(Moment(self._step))
+        return self._population.totals(self._moment(None))
+
+    @property
+    def used(self) -> Floats:
         """``[resource]``: what all arms together used in the last decision."""
-        return self._population.used(self._last)
+        allocation, layout = self._last
+        return layout.used(allocation)
 
-    def act(self, states: Any) -> Array:
-        """Return one action index per arm, given one state (index or name) per arm."""
+    def assign(self, states: object, signal: Hashable | None = None) -> Any:
+        """Return each arm's action, given its state, both by label and never by index.
+
+        A mapping from ids gives a dict, a series gives a series, and a list gives a list.
+
+        Examples
+        --------
+        >>> import wcmdp
+        >>> controller = wcmdp.LPUpdate().controller(wcmdp.problem("maintenance", parts=1, crew=1), 2)
+        >>> controller.assign({"A7": "broken", "B2": "new"})
+        {'A7': 'replace', 'B2': 'run'}
+        """
+        actions = self._act(by_label(states, self.model.states, "state"), arm_ids(states), signal)
+        labels = [self.model.actions.labels[action] for action in actions.tolist()]
+        if is_series(states):
+            return type(states)(labels, index=states.index, name="action")
+        return dict(zip(states, labels, strict=True)) if isinstance(states, Mapping) else labels
+
+    def act(self, states: object, signal: Hashable | None = None) -> Counts:
+        """Return one action index per arm, given one state (index or label) per arm."""
+        return self._act(
+            by_index_or_label(states, self.model.states, "state"), arm_ids(states), signal
+        )
+
+    def _act(self, states: Counts, ids: list[Hashable] | None, signal: Hashable | None) -> Counts:
         self._check_time()
-        cells = indices(states, self.model.states, "state")
-        if len(cells) != self.arms:
-            raise ModelError(f"got {len(cells)} states, but the controller has {self.arms} arms")
-        if self._layout.types > 1:
-            cells += self._layout.states * (
-                self._population.arm_types if self._kinds is None else self._kinds
-            )
-        if not self._layout.present[cells].all():
-            arm = int(self._layout.present[cells].argmin())
-            where = self._layout.labels.cell(cells[arm])
-            raise ModelError(f"arm {arm} is in {where}, a state which that type does not have")
-        actions = self._engine.act(cells[None], self._step)[0]
-        taken = np.bincount(actions * self._layout.cells + cells, minlength=self._last.size)
-        self._last, self._step = taken.reshape(self._last.shape), self._step + 1
-        return actions
+        moment = self._moment(signal)
+        if len(states) != self.arms:
+            raise ModelError(f"got {len(states)} states, but the controller has {self.arms} arms")
+        places = self._roster.places(ids)
+        cells = states if places is None else states[np.argsort(places)]
+        if self.model.types is not None:
+            cells = cells + len(self.model.states) * self._types()
+        layout = self._engine.layout
+        if not layout.present[cells].all():
+            arm = int(layout.present[cells if places is None else cells[places]].argmin())
+            where = layout.labels.cell(cells[arm if places is None else places[arm]])
+            name = arm if ids is None else repr(ids[arm])
+            raise ModelError(f"arm {name} is in {where}, a state which that type does not have")
+        actions = self._engine.act(cells[None], moment)
+        self._advance(allocations_of(layout, cells[None], actions)[0], moment)
+        return actions[0] if places is None else actions[0, places]
 
-    def allocate(self, counts: ArrayLike) -> Array:
+    def _types(self) -> Counts:
+        """``[arm]``. Ids that name types may show that the population is not the default one."""
+        types = self._roster.types
+        if types is None:
+            return self._population.arm_types
+        sizes = np.bincount(types, minlength=len(self._roster.model.types or ()))
+        if self._restart is not None and not np.array_equal(sizes, self._population.sizes):
+            self._engine = self._restart(self._roster.population(self.arms))
+        return types
+
+    def allocate(self, counts: object, signal: Hashable | None = None) -> Counts:
         """Return whole arms per ``[action, state]``, given the arms per ``[state]``.
 
         With types, both have a leading type axis. Policies that follow individual arms raise
         `NotApplicableError`.
         """
         self._check_time()
-        self._last = self._engine.allocate(self._read(counts), self._step)[0]
-        self._step += 1
-        return self._layout.public_pairs(self._last.copy())
+        moment = self._moment(signal)
+        allocation = self._engine.allocate(self._read(counts), moment)[0]
+        self._advance(allocation, moment)
+        return self._engine.layout.public_pairs(allocation.copy())
 
-    def _read(self, counts: ArrayLike) -> Array:
-        found = counts if isinstance(counts, np.ndarray) and counts.dtype == np.int64 else None
-        if found is None:
-            given = floats(counts, "counts")
-            if not (np.abs(given) < 2**62).all() or (given % 1).any():
+    def _read(self, counts: object) -> Counts:
+        layout, sizes = self._engine.layout, self._population.sizes
+        if isinstance(counts, np.ndarray) and counts.dtype == np.int64:
+            found = counts
+        else:
+            given = ordered(counts, layout.labels.state_axes(), "counts", missing=0)
+            if not are_whole(given):
                 raise ModelError(f"counts must be whole numbers of arms, not {counts!r}")
             found = given.astype(np.int64)
-        if found.shape != self._shape:
-            raise ModelError(f"counts: got shape {found.shape}, expected {self._shape}")
-        layout, sizes, row = self._layout, self._population.sizes, found.reshape(1, -1)
-        if row[0, row.argmin()] < 0 or (len(self._absent) and row[0, self._absent].any()):
-            cell = int(((row < 0) | (row * ~layout.present > 0)).argmax())
+        shape = layout.pair_shape[:-2] + layout.pair_shape[-1:]
+        if found.shape != shape:
+            raise ModelError(f"counts: got shape {found.shape}, expected {shape}")
+        row = found.reshape(1, -1)
+        if row[0, row.argmin()] < 0 or (len(layout.absent) and row[0, layout.absent].any()):
+            cell = int(((row < 0) | ((row > 0) & ~layout.present)).argmax())
             raise ModelError(f"counts: {layout.labels.cell(cell)} cannot hold {row[0, cell]} arms")
-        have = found.dot(self._ones)
-        if (have != sizes).any() if layout.labels.types else have != self.arms:
-            kind = int((have != sizes).argmax())
-            which = f" of type {layout.labels.types[kind]!r}" if layout.labels.types else ""
+        have = np.add.reduce(found.reshape(len(sizes), -1), axis=1)
+        if have.tolist() != sizes.tolist():
+            at = int((have != sizes).argmax())
+            which = f" of type {layout.labels.types[at]!r}" if layout.labels.types else ""
             raise ModelError(
-                f"counts sum to {np.ravel(have)[kind]} arms{which}, "
-                f"but the controller has {sizes[kind]}"
+                f"counts sum to {have[at]} arms{which}, but the controller has {sizes[at]}"
             )
         return row
+
+    def _moment(self, signal: Hashable | None) -> Moment:
+        value = self._signal if signal is None else signal_index(self.model, signal)
+        if value is None:
+            assert self.model.signal is not None  # No signal is a clock of one value.
+            values = listed(self.model.signal.values)
+            raise ModelError(f"give the signal's present value as signal=, one of {values}")
+        return Moment(self._step, value, self._balance)
+
+    def _advance(self, allocation: Counts, moment: Moment) -> None:
+        population = self._population
+        self._last, self._step = (allocation, population.layouts[moment.signal]), self._step + 1
+        if self._balance is not None:
+            self._balance = population.next_balance(
+                self._balance, population.totals(moment), self.used
+            )
+        if len(population.layouts) > 1:
+            later = population.chain.successors(moment.signal)
+            self._signal = later[0][0] if len(later) == 1 else None
+
+    def _go_to(self, moment: Moment) -> None:
+        self._step, self._signal, self._balance = moment.step, moment.signal, moment.balance
 
     def _check_time(self) -> None:
         deadline = self._population.deadline
@@ -119,29 +226,3 @@ class Controller:
             raise PolicyError(
                 f"step {self._step} is past the deadline: steps run from 0 to {deadline - 1}"
             )
-
-
-def checked_allocation(population: Population, given: Any, counts: Array, step: int) -> Array:
-    """Read what a user's policy returned as ``[action, cell]``; raise if it is no valid action."""
-    layout = population.layout
-    try:
-        found = floats(given, "an allocation")
-    except ModelError as error:
-        raise PolicyError(f"at step {step}, {error}") from None
-    if found.shape != layout.pair_shape:
-        raise PolicyError(
-            f"at step {step} the policy returned shape {found.shape}, "
-            f"not arms per [action, state] = {layout.pair_shape}"
-        )
-    if not (np.abs(found) < 2**62).all() or (found % 1).any():
-        raise PolicyError(f"at step {step} the policy returned numbers that are not whole arms")
-    allocation = layout.private_pairs(found.astype(np.int64))
-    check(population, allocation[None], counts[None], step)
-    return allocation
-
-
-def check(population: Population, allocations: Array, counts: Array, step: int) -> None:
-    """Raise if any of ``[row, action, cell]`` breaks a budget or the mask, or loses an arm."""
-    fault = population.fault(allocations, counts, step)
-    if fault is not None:
-        raise PolicyError(f"at step {step} the policy {fault[1]}")

@@ -1,104 +1,83 @@
-"""What a running policy is inside the library: it decides for many replications at once."""
-
-from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import Generic, TypeVar
+"""The contract of a running policy: it decides for many replications at once."""
 
 import numpy as np
+from numpy.random import Generator
 
-from wcmdp._arrays import Array, rank_within
-from wcmdp._errors import NotApplicableError
-from wcmdp.layout import Population
-
-T = TypeVar("T")
+from wcmdp._arrays import Counts, Floats, rank_within, tally
+from wcmdp._errors import NotApplicableError, PolicyError
+from wcmdp.layout import Layout, Moment, Population
 
 
-class Engine(ABC):
-    """Holds all that changes while a policy runs. Each row of its arrays is a replication."""
+class Engine:
+    """Holds all that changes while a policy runs; `Policy.start_engine` returns one.
 
-    by_arm = False  # Whether it needs to know which arm is which.
+    Each row of its arrays is a replication. A *cell* is ``type * len(model.states) + state``, so
+    for identical arms it is the state. Define `allocate`, or set ``by_arm`` and define `act`.
+    Each call has a ``moment`` with the ``step``, the index of the ``signal``, the ``balance`` by
+    resource (None if nothing carries over), and the ``rows`` that are at that moment, as an index
+    into all replications. Every answer is checked against the budgets and the mask.
 
-    def __init__(self, population: Population, rng: np.random.Generator) -> None:
+    Attributes
+    ----------
+    model, arms, rng
+        The model, the number of arms, and the source of all of the policy's randomness.
+    by_arm
+        Whether it needs to know which arm is which.
+
+    Examples
+    --------
+    >>> import numpy as np, wcmdp
+    >>> class Idling(wcmdp.Engine):
+    ...     def allocate(self, counts, moment):
+    ...         return np.stack([counts, 0 * counts, 0 * counts], axis=1)
+    >>> class Idle(wcmdp.Policy):
+    ...     def start_engine(self, population, rng, replications):
+    ...         return Idling(population, rng)
+    >>> wcmdp.simulate(wcmdp.problem("maintenance"), Idle(), arms=10, steps=10).use.tolist()
+    [0.0, 0.0]
+    """
+
+    by_arm = False
+    trusted = False  # Whether its answers are valid by construction, and need no check.
+    route: str | None = None  # How it solves its programs, if it has any.
+
+    def __init__(self, population: Population, rng: Generator) -> None:
         self.population, self.layout, self.rng = population, population.layout, rng
+        self.model, self.arms = population.model, population.arms
 
-    @abstractmethod
-    def allocate(self, counts: Array, step: int) -> Array:
+    def budgets(self, moment: Moment) -> Floats:
+        """``[resource]``: what all arms may use, with what a cumulative budget has saved."""
+        return self.population.available(moment)
+
+    def allocate(self, counts: Counts, moment: Moment) -> Counts:
         """``[row, cell]`` arms to ``[row, action, cell]`` arms."""
+        if self.by_arm:
+            raise NotApplicableError(
+                "this policy follows individual arms, so counts are not enough; "
+                "use act(states), or simulate it"
+            )
+        raise PolicyError(f"{type(self).__name__} must define allocate(counts, moment)")
 
-    def act(self, cells: Array, step: int) -> Array:
+    def act(self, cells: Counts, moment: Moment) -> Counts:
         """``[row, arm]`` cells to ``[row, arm]`` actions. Arms in one cell are drawn by lot."""
-        actions, size = np.empty_like(cells), self.layout.cells
-        counts = np.array([np.bincount(row, minlength=size) for row in cells])
-        for row, allocation in enumerate(self.allocate(counts, step)):
+        actions = np.empty_like(cells)
+        for row, allocation in enumerate(self.allocate(tally(cells, self.layout.cells), moment)):
             lots = self.rng.permutation(cells.shape[1])
             order = lots[np.argsort(cells[row, lots], kind="stable")]
             place = cells[row, order]
-            actions[row, order] = (allocation.cumsum(axis=0)[:, place] <= rank_within(place)).sum(0)
+            actions[row, order] = (allocation[:, place].cumsum(axis=0) <= rank_within(place)).sum(0)
         return actions
 
-    def law(self, counts: Array, step: int) -> tuple[Array, Array]:
+    def law(self, counts: Counts, moment: Moment) -> tuple[Floats, Counts]:
         """The probabilities and the allocations for one ``[cell]``; by default, a sure one."""
         before = self.rng.bit_generator.state
-        allocation = self.allocate(counts[None], step)
+        allocation = self.allocate(counts[None], moment)
         if self.rng.bit_generator.state != before:
             raise NotApplicableError("its random draws have no known law; simulate it instead")
         return np.ones(1), allocation
 
 
-class ArmEngine(Engine):
-    """An engine whose decisions depend on which arm is which."""
-
-    by_arm = True
-
-    def allocate(self, counts: Array, step: int) -> Array:
-        raise NotApplicableError(
-            "this policy follows individual arms, so counts are not enough; "
-            "use act(states), or simulate it"
-        )
-
-
-class ByStage(Generic[T]):
-    """Something built once, or anew at each step before a deadline."""
-
-    def __init__(self, deadline: int | None, build: Callable[[int], T]) -> None:
-        self._timed, self._build = deadline is not None, build
-        self._step, self._built = 0, build(0)
-
-    def at(self, step: int) -> T:
-        """The one for ``step``."""
-        if self._timed and step != self._step:
-            self._step, self._built = step, self._build(step)
-        return self._built
-
-
-class Remembered:
-    """Keeps a deterministic rule's answers by counts, while counts repeat often enough."""
-
-    def __init__(self, rule: Callable[[Array, int], Array], population: Population) -> None:
-        self._rule, self._timed = rule, population.deadline is not None
-        self._room = 2**24 // (
-            8 * population.layout.allowed.size + 8 * population.layout.cells + 300
-        )
-        self._answers: dict[tuple[int, bytes], Array] = {}
-        self._hits = 0
-
-    def __call__(self, counts: Array, step: int) -> Array:
-        answers = self._answers
-        if len(answers) + len(counts) > self._room:
-            self._room *= self._hits > len(answers) // 2
-            self._hits = 0
-            answers.clear()
-            return self._rule(counts, step)
-        if len(counts) == 1:
-            key = step * self._timed, counts.tobytes()
-            if key in answers:
-                self._hits += 1
-            else:
-                answers[key] = self._rule(counts, step)[0]
-            return answers[key][None]
-        keys = [(step * self._timed, row.tobytes()) for row in counts]
-        new = {key: row for row, key in enumerate(keys) if key not in answers}
-        self._hits += len(keys) - len(new)
-        if new:
-            answers.update(zip(new, self._rule(counts[list(new.values())], step), strict=True))
-        return np.array([answers[key] for key in keys])
+def allocations_of(layout: Layout, cells: Counts, actions: Counts) -> Counts:
+    """``[row, action, cell]`` arms from ``[row, arm]`` cells and actions."""
+    pairs = actions * layout.cells + cells
+    return tally(pairs, layout.allowed.size).reshape(-1, *layout.allowed.shape)

@@ -1,33 +1,57 @@
 """What FTVA and the ID policy share."""
 
 import numpy as np
+from numpy.random import Generator
 
-from wcmdp._arrays import Array, evenly_spread
+from wcmdp._arrays import Counts, evenly_spread
+from wcmdp._errors import TooLargeError
 from wcmdp._sampling import Draws
-from wcmdp.layout import Population
-from wcmdp.planning import relaxed
-from wcmdp.policies._engine import ArmEngine, ByStage
+from wcmdp.layout import Moment, Population
+from wcmdp.planning import FluidOptimum
+from wcmdp.policies._caches import ByMoment
+from wcmdp.policies._engine import Engine
 from wcmdp.rounding import Queue
 from wcmdp.solvers import Solver
 
+MAX_TRACKED = 50_000_000
 
-class Following(ArmEngine):
+
+def check_tracked(arms: int, replications: int) -> None:
+    """Refuse to follow more individual arms than fit in memory."""
+    if arms * replications > MAX_TRACKED:
+        raise TooLargeError(
+            f"this policy follows each arm, and {replications} replications of {arms:,} pass "
+            f"the limit of {MAX_TRACKED:,}; use fewer, or a policy that works on counts"
+        )
+
+
+class Following(Engine):
     """An engine that draws wishes from the relaxation's single-arm policy."""
 
-    def __init__(self, population: Population, rng: np.random.Generator, solver: Solver) -> None:
+    by_arm = trusted = True
+
+    def __init__(
+        self, population: Population, rng: Generator, replications: int, solver: Solver
+    ) -> None:
+        check_tracked(population.arms, replications)
         super().__init__(population, rng)
-        solved, deadline = relaxed(population, solver), population.deadline
-        self.choose = ByStage(deadline, lambda step: Draws(solved.choices(step).T))
-        self._queue = ByStage(deadline, lambda step: Queue(population, solved.worth(step)))
+        optimum = FluidOptimum(population, solver)
+        self.route = optimum.solution.route
+        self.choose = ByMoment(population, lambda moment: Draws(optimum.choices(moment).T))
+        self._queue = ByMoment(
+            population, lambda moment: Queue(population, optimum.worth(moment), moment.signal)
+        )
         # Arms often come sorted by type, and the last type would then bear every refusal.
         self.order = np.arange(population.arms)
         if self.layout.types > 1:
             self.order = np.argsort(evenly_spread(population.arms))
 
-    def grant(self, cells: Array, wishes: Array, order: Array, step: int, skipping: bool) -> Array:
+    def grant(
+        self, cells: Counts, wishes: Counts, order: Counts, moment: Moment, skipping: bool
+    ) -> Counts:
         """``[row, arm]``: the actions, when each row's arms are served in its ``order``."""
         places = order + cells.shape[1] * np.arange(len(cells))[:, None]
         actions = np.empty(cells.size, dtype=np.int64)
-        queue = self._queue.at(step)
-        actions[places] = queue.grant(cells.take(places), wishes.take(places), step, skipping)
+        queue = self._queue.at(moment)
+        actions[places] = queue.grant(cells.take(places), wishes.take(places), moment, skipping)
         return actions.reshape(cells.shape)

@@ -2,10 +2,12 @@
 
 import attrs
 import numpy as np
+from numpy.random import Generator
 
-from wcmdp._arrays import Array
+from wcmdp._arrays import Counts
 from wcmdp._sampling import Draws
-from wcmdp.layout import Population
+from wcmdp.layout import Moment, Population
+from wcmdp.policies._caches import ByMoment
 from wcmdp.policies._contract import Policy
 from wcmdp.policies._engine import Engine
 from wcmdp.policies._following import Following
@@ -27,24 +29,29 @@ class FTVA(Policy):
 
     solver: Solver = attrs.field(default=HIGHS, converter=as_solver)
 
-    def start_engine(self, population: Population, rng: np.random.Generator) -> Engine:
-        return _Twins(population, rng, self.solver)
+    def start_engine(self, population: Population, rng: Generator, replications: int) -> Engine:
+        """See `Policy.start_engine`."""
+        return _Twins(population, rng, replications, self.solver)
 
 
 class _Twins(Following):
-    def __init__(self, population: Population, rng: np.random.Generator, solver: Solver) -> None:
-        super().__init__(population, rng, solver)
-        self._move = Draws(self.layout.kernel)
-        self._last: tuple[Array, Array] | None = None  # The twins' pairs, and which went astray.
+    def __init__(
+        self, population: Population, rng: Generator, replications: int, solver: Solver
+    ) -> None:
+        super().__init__(population, rng, replications, solver)
+        self._move = ByMoment(
+            population, lambda moment: Draws(population.layouts[moment.signal].kernel)
+        )
+        self._twins = np.full((replications, self.arms), -1)  # The cells of those that went astray.
 
-    def act(self, cells: Array, step: int) -> Array:
-        layout, twins = self.layout, cells.copy()
-        if self._last is not None:
-            pairs, astray = self._last
-            twins[astray] = self._move(pairs[astray], self.rng)
-        advice, apart = self.choose.at(step)(twins, self.rng), twins != cells
+    def act(self, cells: Counts, moment: Moment) -> Counts:
+        layout, own = self.population.layouts[moment.signal], self._twins[moment.rows]
+        twins = np.where(own < 0, cells, own)
+        advice, apart = self.choose.at(moment)(twins, self.rng), twins != cells
         wishes = np.where(layout.allowed[advice, cells], advice, layout.cheapest[cells])
         order = self.order[np.argsort(apart[:, self.order], axis=1, kind="stable")]
-        actions = self.grant(cells, wishes, order, step, skipping=True)
-        self._last = advice * layout.cells + twins, apart | (actions != advice)
+        actions = self.grant(cells, wishes, order, moment, skipping=True)
+        astray, later = apart | (actions != advice), np.full(cells.shape, -1)
+        later[astray] = self._move.at(moment)((advice * layout.cells + twins)[astray], self.rng)
+        self._twins[moment.rows] = later
         return actions

@@ -1,10 +1,10 @@
 """The ID policy."""
 
 import attrs
-import numpy as np
+from numpy.random import Generator
 
-from wcmdp._arrays import Array
-from wcmdp.layout import Population
+from wcmdp._arrays import Counts
+from wcmdp.layout import Moment, Population
 from wcmdp.policies._contract import Policy
 from wcmdp.policies._engine import Engine
 from wcmdp.policies._following import Following
@@ -28,11 +28,12 @@ class IDPolicy(Policy):
     solver: Solver = attrs.field(default=HIGHS, converter=as_solver)
     name = "ID"
 
-    def start_engine(self, population: Population, rng: np.random.Generator) -> Engine:
-        return _ByOrder(population, rng, self.solver)
+    def start_engine(self, population: Population, rng: Generator, replications: int) -> Engine:
+        """See `Policy.start_engine`."""
+        return _ByOrder(population, rng, replications, self.solver)
 
 
 class _ByOrder(Following):
-    def act(self, cells: Array, step: int) -> Array:
-        wishes = self.choose.at(step)(cells, self.rng)
-        return self.grant(cells, wishes, self.order, step, skipping=False)
+    def act(self, cells: Counts, moment: Moment) -> Counts:
+        wishes = self.choose.at(moment)(cells, self.rng)
+        return self.grant(cells, wishes, self.order, moment, skipping=False)

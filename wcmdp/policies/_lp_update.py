@@ -1,28 +1,51 @@
 """LP-update (Algorithm 1)."""
 
+from functools import cache, partial
 from typing import Any
 
 import attrs
 import numpy as np
+from numpy.random import Generator
 
-from wcmdp._arrays import Array, floats, whole_number
+from wcmdp._arrays import Counts, Floats, whole_number
 from wcmdp._errors import InfeasibleError, ModelError
-from wcmdp.layout import Population
-from wcmdp.planning import Lookahead, Method, checked_method, lookahead, relaxed
+from wcmdp.layout import Moment, Population
+from wcmdp.model import Table, kept
+from wcmdp.planning import (
+    DEFAULT_HORIZON,
+    FluidOptimum,
+    Lookahead,
+    Method,
+    Outlook,
+    Terminal,
+    checked_method,
+    exact_method,
+    steps_to_trap,
+    terminal_values,
+)
+from wcmdp.policies._caches import ByMoment, Remembered
 from wcmdp.policies._contract import Policy
-from wcmdp.policies._engine import ByStage, Engine, Remembered
+from wcmdp.policies._engine import Engine
+from wcmdp.policies._first_step import FirstStepSearch
 from wcmdp.rounding import Rounder
 from wcmdp.solvers import HIGHS, Solver, as_solver
+
+_FEW_ARMS = 50  # Up to here, the first step is chosen in whole arms by the plan's value.
+# So it is where the largest use is this many typical ones, and a budget buys this few of them.
+_UNEQUAL, _FEW_LARGE = 5, 20
+_PAST_THE_TRAP = 5  # Steps that a plan looks beyond the longest drift into a trap.
 
 
 def _horizon(value: int) -> int:
     return whole_number(value, "horizon")
 
 
-def _terminal(value: Any) -> str | tuple[Any, ...] | None:
+def _terminal(value: object) -> str | tuple[Any, ...] | Table | None:
     if value is None or (isinstance(value, str) and value == "storage"):
         return value
-    values = None if isinstance(value, str) else floats(value, "terminal")
+    values = None if isinstance(value, str) else kept(value, "terminal")
+    if isinstance(values, Table):
+        return values
     if values is None or values.ndim not in (1, 2):
         raise ModelError(f"terminal must be 'storage', None or values by state, not {value!r}")
     return tuple(values.tolist() if values.ndim == 1 else map(tuple, values.tolist()))
@@ -38,7 +61,9 @@ class LPUpdate(Policy):
     Attributes
     ----------
     horizon
-        The steps to look ahead (tau). Longer is not always better: see `choose_horizon`.
+        The steps to look ahead (tau). Longer is not always better: see `choose_horizon`. At the
+        default of 10, it looks further where arms take longer than that to drift into states
+        that need more than the budget.
     terminal
         The value of the state a plan ends in: ``"storage"`` for `Relaxation.storage`, None for
         no value (the paper's practice), or ``[state]``.
@@ -53,51 +78,103 @@ class LPUpdate(Policy):
     [1, 1, 0, 0, 0]
     """
 
-    horizon: int = attrs.field(default=10, converter=_horizon)
-    terminal: Any = attrs.field(default="storage", converter=_terminal)
+    horizon: int = attrs.field(default=DEFAULT_HORIZON, converter=_horizon)
+    terminal: Terminal = attrs.field(default="storage", converter=_terminal)
     solver: Solver = attrs.field(default=HIGHS, converter=as_solver)
     method: Method = attrs.field(default="auto", converter=checked_method, kw_only=True)
 
     @property
     def name(self) -> str:
         """``LP-update``, with any settings that change what it does."""
-        notes = [f"horizon {self.horizon}"] * (self.horizon != 10)
+        notes = []
+        if self.horizon != DEFAULT_HORIZON:
+            notes.append(f"horizon {self.horizon}")
         if self.terminal != "storage":
             notes.append("no terminal value" if self.terminal is None else "own terminal value")
-        return "LP-update" + f" ({', '.join(notes)})" * bool(notes)
+        return f"LP-update ({', '.join(notes)})" if notes else "LP-update"
 
-    def start_engine(self, population: Population, rng: np.random.Generator) -> Engine:
+    def start_engine(self, population: Population, rng: Generator, replications: int) -> Engine:
+        """See `Policy.start_engine`."""
         return _Updating(self, population, rng)
 
 
+def are_few(population: Population) -> bool:
+    """Whether single arms matter: there are few, or some are far larger than the rest."""
+    if population.arms <= _FEW_ARMS:
+        return True
+    layout = population.layout
+    largest = np.abs(layout.pair_use).max(axis=1)
+    budgets = population.arms * np.abs(population.budget_table).max(axis=(0, 1))
+    return bool(
+        ((largest >= _UNEQUAL * layout.use_units) & (_FEW_LARGE * largest >= budgets)).any()
+    )
+
+
 class _Updating(Engine):
-    def __init__(self, policy: LPUpdate, population: Population, rng: np.random.Generator) -> None:
+    trusted = True
+
+    def __init__(self, policy: LPUpdate, population: Population, rng: Generator) -> None:
         super().__init__(population, rng)
-        solver, method, deadline = policy.solver, policy.method, population.deadline
-        terminal = None if deadline else policy.terminal
-        problem = lookahead(population, deadline or policy.horizon, terminal, solver, method)
-        self._timed, prices = deadline is not None, None
-        try:
-            solved = relaxed(population, solver, method)
-        except InfeasibleError:
-            # No steady state keeps the budgets, but the steps asked for may.
-            worth = self.layout.rewards + population.discount * self.layout.expect(problem.terminal)
-            self._rounder = ByStage(None, lambda _: Rounder(population, worth))
-        else:
-            prices = solved.path.prices if deadline else solved.path.prices[-1]
-            self._rounder = ByStage(deadline, lambda step: Rounder(population, solved.worth(step)))
-        self._planner = Lookahead(problem, population.arms, solver, method, prices)
-        self._decide = (
-            self._fresh if self._rounder.at(0).draws else Remembered(self._fresh, population)
+        solver, method = policy.solver, policy.method
+        horizon, self._wary = population.deadline or policy.horizon, False
+        if population.deadline is None and horizon == DEFAULT_HORIZON:
+            drift = steps_to_trap(population)
+            if drift >= horizon:
+                horizon, self._wary = drift + _PAST_THE_TRAP, True
+        if self._wary and method == "auto":
+            method = exact_method(population.horizon(horizon, population.terminal))
+
+        solve = cache(partial(FluidOptimum, population, solver, policy.method, rough=True))
+        terminal = terminal_values(
+            population, None if population.deadline else policy.terminal, solve
         )
+        try:
+            optimum = solve()
+        except InfeasibleError:
+            optimum = None  # No steady state keeps the budgets, but the steps asked for may.
+        self._outlook = Outlook(population, horizon, terminal, optimum)
+        self._planner = Lookahead(self._outlook, solver, method)
+        self._rounder, self.route = ByMoment(population, self._rounder_at), self._planner.route
+        self._search = cache(partial(FirstStepSearch, self._outlook, solver, method))
+        self._searches = are_few(population) and not population.on_average.any()
+        self._remembered = Remembered(self._decide, population)
 
-    def _fresh(self, counts: Array, step: int) -> Array:
-        plan = self._planner.first(counts, step * self._timed)
-        return self._rounder.at(step).round(plan, counts, step, self.rng)
+    def _rounder_at(self, moment: Moment) -> Rounder:
+        population, optimum = self.population, self._outlook.optimum
+        layout = population.layouts[moment.signal]
+        if optimum is None:
+            worth = layout.rewards + population.discount * layout.expect(self._outlook.terminal)
+        else:
+            worth = optimum.worth(moment)
+        return Rounder(population, worth, moment.signal)
 
-    def allocate(self, counts: Array, step: int) -> Array:
-        return self._decide(counts, step)
+    def _improved(self, rounded: Counts, plan: Floats, moment: Moment) -> Counts:
+        """One rounding, moved out of a dead end, and made the best of those near it."""
+        rounder = self._rounder.at(moment)
+        if self._wary and not self._search().has_a_future(rounded, moment):
+            others = rounder.alternatives(plan, rounded.sum(axis=0), moment)
+            rounded = next(
+                (own for own in others if self._search().has_a_future(own, moment)), rounded
+            )
+        if self._searches and not rounder.is_algorithm_2:
+            return self._search().best_near(rounded, moment)
+        return rounded
 
-    def law(self, counts: Array, step: int) -> tuple[Array, Array]:
-        plan = self._planner.first(counts[None], step * self._timed)[0]
-        return self._rounder.at(step).law(plan, counts, step)
+    def _decide(self, counts: Counts, moment: Moment) -> Counts:
+        plans, rounder = self._planner.first(counts, moment), self._rounder.at(moment)
+        allocations = rounder.round(plans, counts, moment, self.rng)
+        if self._wary or (self._searches and not rounder.is_algorithm_2):
+            for row, plan in enumerate(plans):
+                allocations[row] = self._improved(allocations[row], plan, moment)
+        return allocations
+
+    def allocate(self, counts: Counts, moment: Moment) -> Counts:
+        # Among many arms counts seldom repeat, and looking them up costs as much as deciding.
+        if self._searches and not self._rounder.at(moment).draws:
+            return self._remembered(counts, moment)
+        return self._decide(counts, moment)
+
+    def law(self, counts: Counts, moment: Moment) -> tuple[Floats, Counts]:
+        plan = self._planner.first(counts[None], moment)[0]
+        chances, allocations = self._rounder.at(moment).law(plan, counts, moment)
+        return chances, np.array([self._improved(own, plan, moment) for own in allocations])

@@ -2,8 +2,8 @@
 
 import attrs
 
-from wcmdp._arrays import Array
-from wcmdp.model import Model
+from wcmdp._arrays import Floats
+from wcmdp.model import BySignal, Model
 from wcmdp.policies._priority import PriorityPolicy
 
 
@@ -13,6 +13,6 @@ class Myopic(PriorityPolicy):
 
     name = "myopic"
 
-    def worth(self, model: Model) -> Array:
+    def worth(self, model: Model) -> Floats | BySignal:
         """The rewards."""
         return model.rewards

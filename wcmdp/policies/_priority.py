@@ -2,22 +2,34 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
+from typing import TypeAlias
 
-import attrs
 import numpy as np
+from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from wcmdp._arrays import Array, floats
+from wcmdp._arrays import Counts, Floats
 from wcmdp._errors import PolicyError
-from wcmdp.layout import Horizon, Population
-from wcmdp.model import Model, by_action_and_state
-from wcmdp.planning import Lookahead, one_step_method
+from wcmdp.layout import Moment, Population, to_cells
+from wcmdp.model import (
+    BySignal,
+    Model,
+    by_action_and_state,
+    each_variant,
+    in_full,
+    in_signal_order,
+    under,
+)
+from wcmdp.planning import FluidOptimum, Lookahead, Outlook
+from wcmdp.policies._caches import ByMoment, Remembered
 from wcmdp.policies._contract import Policy
-from wcmdp.policies._engine import ByStage, Engine, Remembered
-from wcmdp.rounding import GeneralRounding, Switch, best_allocation
-from wcmdp.solvers import HIGHS, Solver
+from wcmdp.policies._engine import Engine
+from wcmdp.rounding import Rounder, Switch, best_allocation
+from wcmdp.solvers import HIGHS
 
 _EXACT_COUNTS = 1000  # An integer program for each of this many counts takes a few seconds.
+_Rule: TypeAlias = Callable[[Counts, Moment], Counts]
 
 
 class PriorityPolicy(Policy):
@@ -25,71 +37,93 @@ class PriorityPolicy(Policy):
 
     At every step the arms take the allocation of greatest total worth within all budgets. That
     is exact for two actions with one unit-cost resource, and wherever the arms can spread over
-    the states in at most 1,000 ways. Elsewhere the best fractional allocation is rounded.
+    the states in at most 1,000 ways. Elsewhere, and with budgets that bend, the best fractional
+    allocation is rounded. A budget held on average is then passed only where it must be.
     """
 
-    def worth(self, model: Model) -> ArrayLike:
+    def worth(self, model: Model) -> ArrayLike | BySignal:
         """Return ``[action, state]``. Raise `NotApplicableError` for an unsuitable model."""
         raise PolicyError(f"{self.name} must define worth(model)")
 
-    def start_engine(self, population: Population, rng: np.random.Generator) -> Engine:
-        layout, what = population.layout, f"the worth of policy {self.name!r}"
-        given = by_action_and_state(floats(self.worth(population.model), what), what, layout.labels)
-        worth = layout.private_pairs(given.reshape(layout.pair_shape))
-        return Ranking(population, rng, lambda _: worth)
+    def start_engine(self, population: Population, rng: Generator, replications: int) -> Engine:
+        """See `Policy.start_engine`."""
+        model, labels, what = (
+            population.model,
+            population.layout.labels,
+            f"the worth of policy {self.name!r}",
+        )
+
+        def read(given: object) -> Floats:
+            values = by_action_and_state(given, what, labels, model.allowed.reshape(labels.shape))
+            return to_cells(in_full(values, labels))
+
+        worth = each_variant(in_signal_order(self.worth(model), model.signal, what), read)
+        return Ranking(population, rng, lambda moment: under(worth, moment.signal))
 
 
 class Ranking(Engine):
-    """Runs a priority policy whose ``worth(step)`` is ``[action, cell]``."""
+    """Runs a priority policy whose ``worth(moment)`` is ``[action, cell]``."""
+
+    trusted = True
 
     def __init__(
         self,
         population: Population,
-        rng: np.random.Generator,
-        worth: Callable[[int], Array],
-        solver: Solver = HIGHS,
+        rng: Generator,
+        worth: Callable[[Moment], Floats],
+        optimum: FluidOptimum | None = None,
         exact: bool | None = None,
     ) -> None:
+        """With an ``optimum``, the worth has paid for the budgets held on average."""
         super().__init__(population, rng)
-        self._switch, self._solver = Switch.of(population), solver
+        self._worth, self._optimum = worth, optimum
         self._exact = _few_counts(population) if exact is None else exact
-        self._rule = ByStage(population.deadline, lambda step: self._build(worth(step), step))
+        self._rule = ByMoment(population, self._build)
 
-    def allocate(self, counts: Array, step: int) -> Array:
-        return self._rule.at(step)(counts, step)
+    def allocate(self, counts: Counts, moment: Moment) -> Counts:
+        return self._rule.at(moment)(counts, moment)
 
-    def _build(self, worth: Array, step: int) -> Callable[[Array, int], Array]:
-        population, layout = self.population, self.layout
-        if self._switch is not None:
-            return _InOrder(population, self._switch, worth)
-
-        def exactly(counts: Array, step: int) -> Array:
-            return np.array([best_allocation(population, row, step, worth) for row in counts])
-
-        if self._exact:
-            return Remembered(exactly, population)
-        valued = attrs.evolve(layout, rewards=worth * layout.allowed)
-        problem = Horizon(valued, population.budgets(step), np.zeros(layout.cells))
-        method = one_step_method(layout)
-        planner = Lookahead(problem, population.arms, self._solver, method, None)
-        rounding = GeneralRounding(population, worth)
-        return Remembered(
-            lambda counts, step: rounding.round(planner.first(counts), counts, step), population
+    @cached_property
+    def _planner(self) -> Lookahead:
+        optimum, nothing = self._optimum, np.zeros(self.layout.cells)
+        outlook = Outlook(
+            self.population, 1, nothing, optimum, self._worth, priced_in=optimum is not None
         )
+        return Lookahead(outlook, HIGHS if optimum is None else optimum.solver, "auto")
+
+    def _build(self, moment: Moment) -> _Rule:
+        population, worth = self.population, self._worth(moment)
+        switch = Switch.of(population, moment.signal)
+        if switch is not None and not population.bends:
+            return _InOrder(population, switch, worth)
+
+        def exactly(counts: Counts, moment: Moment) -> Counts:
+            return np.array([best_allocation(population, row, moment, worth) for row in counts])
+
+        if self._exact and not population.bends:
+            return Remembered(exactly, population)
+        rounder = Rounder(population, worth, moment.signal)
+
+        def rounded(counts: Counts, moment: Moment) -> Counts:
+            return rounder.round(self._planner.first(counts, moment), counts, moment, self.rng)
+
+        return Remembered(rounded, population)
 
 
 def _few_counts(population: Population) -> bool:
     sizes, ways = population.sizes, 1
     states = population.layout.by_type(population.layout.present).sum(axis=1)
-    for arm_type in np.flatnonzero((sizes > 0) & (states > 1))[:20]:
+    for arm_type in np.flatnonzero((sizes > 0) & (states > 1)):
         ways *= math.comb(int(sizes[arm_type] + states[arm_type] - 1), int(states[arm_type] - 1))
-    return ways <= _EXACT_COUNTS
+        if ways > _EXACT_COUNTS:
+            return False
+    return True
 
 
 class _InOrder:
     """Two actions: arms take the capped one in falling order of its advantage."""
 
-    def __init__(self, population: Population, switch: Switch, worth: Array) -> None:
+    def __init__(self, population: Population, switch: Switch, worth: Floats) -> None:
         self._population, self._switch, self._worth = population, switch, worth
         allowed = population.layout.allowed[[switch.capped, 1 - switch.capped]]
         advantage = worth[switch.capped] - worth[1 - switch.capped]
@@ -98,12 +132,12 @@ class _InOrder:
         self._back = np.argsort(self._order)
         self._classes = np.array([~allowed[1], advantage > 0, allowed[0]], dtype=np.int64).T
 
-    def __call__(self, counts: Array, step: int) -> Array:
-        fewest, most = self._switch.range(step)
+    def __call__(self, counts: Counts, moment: Moment) -> Counts:
+        fewest, most = self._switch.range(moment)
         forced, keen, able = (counts @ self._classes).T
         for row in np.flatnonzero((forced > most) | (able < fewest) | (fewest > most)):
             # Raises, and says why.
-            best_allocation(self._population, counts[row], step, self._worth)
+            best_allocation(self._population, counts[row], moment, self._worth)
         queued = counts[:, self._order]
         room = keen.clip(fewest, most)[:, None] - (queued.cumsum(axis=1) - queued)
         return self._switch.allocation(room.clip(0, queued)[:, self._back], counts)

@@ -2,13 +2,16 @@
 
 import attrs
 import numpy as np
+from numpy.random import Generator
 
-from wcmdp._arrays import Array
+from wcmdp._arrays import Counts, cells_of
 from wcmdp._sampling import Draws
-from wcmdp.layout import Population
+from wcmdp.layout import Moment, Population
+from wcmdp.policies._caches import ByMoment
 from wcmdp.policies._contract import Policy
-from wcmdp.policies._engine import Engine
-from wcmdp.rounding import Queue, tally
+from wcmdp.policies._engine import Engine, allocations_of
+from wcmdp.policies._following import check_tracked
+from wcmdp.rounding import Queue
 
 
 @attrs.frozen
@@ -17,22 +20,25 @@ class RandomPolicy(Policy):
 
     name = "random"
 
-    def start_engine(self, population: Population, rng: np.random.Generator) -> Engine:
+    def start_engine(self, population: Population, rng: Generator, replications: int) -> Engine:
+        """See `Policy.start_engine`."""
+        check_tracked(population.arms, replications)
         return _AtRandom(population, rng)
 
 
 class _AtRandom(Engine):
-    def __init__(self, population: Population, rng: np.random.Generator) -> None:
-        super().__init__(population, rng)
-        allowed = self.layout.allowed
-        self._choose = Draws((allowed / np.maximum(allowed.sum(axis=0), 1)).T)
-        self._queue = Queue(population, np.zeros(allowed.shape))
+    trusted = True
 
-    def allocate(self, counts: Array, step: int) -> Array:
-        layout = self.layout
-        cells = np.tile(np.arange(layout.cells), len(counts)).repeat(counts.reshape(-1))
-        cells = self.rng.permuted(cells.reshape(len(counts), -1), axis=1)
-        actions = self._queue.grant(cells, self._choose(cells, self.rng), step, skipping=True)
-        return tally(actions * layout.cells + cells, layout.allowed.size).reshape(
-            -1, *layout.allowed.shape
+    def __init__(self, population: Population, rng: Generator) -> None:
+        super().__init__(population, rng)
+        allowed, no_worth = self.layout.allowed, np.zeros(self.layout.allowed.shape)
+        self._choose = Draws((allowed / np.maximum(allowed.sum(axis=0), 1)).T)
+        self._queue = ByMoment(
+            population, lambda moment: Queue(population, no_worth, moment.signal, thrifty=True)
         )
+
+    def allocate(self, counts: Counts, moment: Moment) -> Counts:
+        cells = self.rng.permuted(cells_of(counts), axis=1)
+        wishes = self._choose(cells, self.rng)
+        actions = self._queue.at(moment).grant(cells, wishes, moment, skipping=True)
+        return allocations_of(self.layout, cells, actions)

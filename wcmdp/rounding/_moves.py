@@ -1,96 +1,128 @@
-"""Improving or mending an allocation by changing a few arms' actions."""
+"""Changing single arms' actions: to mend an allocation, or to list those near it."""
 
-from functools import cached_property
+from collections.abc import Sequence
 
+import attrs
 import numpy as np
 
-from wcmdp._arrays import Array
-from wcmdp.layout import Population
+from wcmdp._arrays import Counts, Floats
+from wcmdp.layout import INSIDE, Layout, Moment, Population
 from wcmdp.rounding._whole import best_allocation
 
+_MENDING_ROUNDS = 1000
+_RELIEF = 1e-9  # A relative relief that is more than noise.
+_MOST_MOVES = 60  # Only the most promising are combined.
+_EFFORT, _MOST_CANDIDATES = 200_000, 4000  # About a millisecond of search, and of scoring.
 
-class Moves:
-    """Every change of one arm's action, with what it does to ``worth`` and to the resources."""
 
-    def __init__(self, population: Population, worth: Array) -> None:
-        self._population, self._worth, layout = population, worth, population.layout
-        possible = (
-            layout.allowed[:, None]
-            & layout.allowed
-            & ~np.eye(layout.actions, dtype=bool)[..., None]
+def moves_from(layout: Layout, allocation: Counts) -> tuple[Counts, Counts]:
+    """Every change of one arm's action, as its old and its new pair."""
+    taken = np.flatnonzero(allocation)
+    others = taken[:, None] % layout.cells + layout.cells * np.arange(layout.actions)
+    possible = layout.allowed.take(others) & (others != taken[:, None])
+    return np.repeat(taken, possible.sum(axis=1)), others[possible]
+
+
+def mended(
+    population: Population,
+    allocation: Counts,
+    moment: Moment,
+    worth: Floats,
+    near: Floats | None = None,
+) -> Counts:
+    """Bring ``[action, cell]`` within the hard budgets: greedily, or else exactly."""
+    layout, changed = population.layouts[moment.signal], allocation.copy()
+    least, most = (limit[:, None] for limit in population.limits(moment, INSIDE))
+    pairs, use, units = changed.reshape(-1), layout.pair_use, layout.use_units[:, None]
+
+    def breach(used: Floats) -> Floats:
+        return (np.maximum(np.maximum(least - used, used - most), 0) / units).sum(axis=0)
+
+    for _ in range(_MENDING_ROUNDS):
+        used = (use @ pairs)[:, None]
+        before = breach(used)[0]
+        if before == 0:
+            return changed
+        old, new = moves_from(layout, changed)
+        change = use[:, new] - use[:, old]
+        relief = before - breach(used + change)
+        helpful = np.flatnonzero(relief > _RELIEF * before)
+        if not len(helpful):
+            break
+        # The cheapest relief goes first, and as many arms at once as keep its full effect.
+        loss = (worth.take(old[helpful]) - worth.take(new[helpful])) / relief[helpful]
+        chosen = helpful[np.lexsort((-relief[helpful], loss))[: max(int(before) // 2, 1)]]
+        chosen = chosen[np.sort(np.unique(old[chosen], return_index=True)[1])]
+        old, new = old[chosen], new[chosen]
+        arms = np.minimum(pairs[old], np.maximum(before / relief[chosen] // 2, 1)).astype(int)
+        after = breach(used + (change[:, chosen] * arms).cumsum(axis=1))
+        count = int(after.argmin()) + 1
+        if after[count - 1] >= before:
+            count, arms[0] = 1, 1
+        pairs[old[:count]] -= arms[:count]
+        np.add.at(pairs, new[:count], arms[:count])
+    target = allocation.astype(float) if near is None else near
+    return best_allocation(population, allocation.sum(axis=0), moment, worth, target)
+
+
+@attrs.frozen(eq=False)
+class Neighbours:
+    """Allocations within the budgets that differ from ``centre`` in a few arms."""
+
+    centre: Counts  # [action, cell]
+    old: Counts  # [move]: pairs
+    new: Counts
+    times: Floats  # [neighbour, move]
+
+    def change(self, values: Floats) -> Floats:
+        """``[neighbour, ...]``: how the sum of ``values[pair, ...]`` differs from the centre's."""
+        return self.times @ (values[self.new] - values[self.old])
+
+    def allocation(self, neighbour: int) -> Counts:
+        """``[action, cell]``."""
+        times, size = self.times[neighbour], self.centre.size
+        change = np.bincount(self.new, times, size) - np.bincount(self.old, times, size)
+        return self.centre + change.astype(np.int64).reshape(self.centre.shape)
+
+
+def neighbours(
+    population: Population,
+    centre: Counts,
+    moment: Moment,
+    worth: Floats,
+    prices: Floats,
+    needed: float,
+    depths: Sequence[int],
+) -> Neighbours:
+    """Those within the first of ``depths`` changes that is quick to search.
+
+    Some whose ``worth[pair]`` cannot pass the centre's by more than ``needed`` are left out, and
+    more of them the nearer ``prices[resource]`` are to the true ones.
+    """
+    from wcmdp.rounding._rounding_loops import list_changes
+
+    layout = population.layouts[moment.signal]
+    used, (least, most) = layout.used(centre), population.limits(moment, INSIDE)
+    least, most = least - used, most - used
+    room = np.where(prices > 0, most, least)
+    prices, room = (np.where(np.isfinite(room), own, 0) for own in (prices, room))
+    old, new = moves_from(layout, centre)
+    use = (layout.pair_use[:, new] - layout.pair_use[:, old]).T
+    gains = worth[new] - worth[old] - use @ prices
+    order = np.argsort(-gains, kind="stable")[:_MOST_MOVES]
+    moves = old[order], gains[order], np.ascontiguousarray(use[order])
+    found, count = np.empty((_MOST_CANDIDATES, len(order))), 0
+    for depth in depths:
+        count = list_changes(
+            centre.reshape(-1),
+            *moves,
+            least,
+            most,
+            needed - float(prices @ room),
+            depth,
+            _EFFORT,
+            found,
         )
-        old, new, cells = np.nonzero(possible)
-        self._old, self._new = old * layout.cells + cells, new * layout.cells + cells
-        self._gain = worth.reshape(-1)[self._new] - worth.reshape(-1)[self._old]
-        self._use = layout.use.reshape(-1, layout.allowed.size)
-
-    @cached_property
-    def upgrades(self) -> tuple[Array, Array, Array]:
-        """Moves that buy worth with resources, best first."""
-        signs = self._population.layout.signs[:, None]
-        moves = np.flatnonzero(self._gain > 1e-9 * np.abs(self._gain).max(initial=0))
-        moves = moves[np.argsort(-self._gain[moves], kind="stable")]
-        change = self._use[:, self._new[moves]] - self._use[:, self._old[moves]]
-        keep = (change * signs > 0).any(axis=0) & ((change == 0) | (signs != 0)).all(axis=0)
-        return self._old[moves[keep]], self._new[moves[keep]], (change * signs)[:, keep]
-
-    def fill(self, allocations: Array, room: Array, spent: Array, rounds: int) -> None:
-        """Spend ``room[row, resource]`` on the best upgrades that fit, one arm a round.
-
-        An upgrade must draw on a resource that the plan has ``spent`` in full. The plan could
-        have afforded any other, and declined it.
-        """
-        old, new, cost = self.upgrades
-        if not len(old):
-            return
-        pairs = allocations.reshape(len(allocations), -1)
-        wanted = spent.astype(np.float32) @ (cost > 0) > 0
-        for _ in range(rounds):
-            fits = wanted & np.logical_and.reduce(cost <= room[:, :, None], axis=1)
-            fits &= pairs.take(old, axis=1) > 0
-            rows = np.logical_or.reduce(fits, axis=1).nonzero()[0]
-            if not len(rows):
-                return
-            move = fits[rows].argmax(axis=1)
-            pairs[rows, old[move]] -= 1
-            pairs[rows, new[move]] += 1
-            room[rows] -= cost.T[move]
-
-    def mend(self, allocation: Array, step: int, near: Array | None = None) -> Array:
-        """Bring ``[action, cell]`` within the budgets: greedily, or else exactly."""
-        population = self._population
-        units = population.layout.use_units[:, None]
-        least, most = (limit[:, None] for limit in population.limits(step, margin=0.5))
-        mended = allocation.copy()
-        pairs = mended.reshape(-1)
-
-        def breach(used: Array) -> Array:
-            return (np.maximum(np.maximum(least - used, used - most), 0) / units).sum(axis=0)
-
-        for _ in range(1000):
-            used = (self._use @ pairs)[:, None]
-            before = breach(used)[0]
-            if before == 0:
-                return mended
-            moves = np.flatnonzero(pairs[self._old])
-            change = self._use[:, self._new[moves]] - self._use[:, self._old[moves]]
-            relief = before - breach(used + change)
-            helpful = np.flatnonzero(relief > 1e-9 * before)
-            if not len(helpful):
-                break
-            # The cheapest relief goes first, and as many arms at once as keep its full effect.
-            loss = -self._gain[moves[helpful]] / relief[helpful]
-            chosen = helpful[np.lexsort((-relief[helpful], loss))[: max(int(before) // 2, 1)]]
-            old, new = self._old[moves[chosen]], self._new[moves[chosen]]
-            if len(chosen) > 1:
-                first = np.sort(np.unique(old, return_index=True)[1])
-                chosen, old, new = chosen[first], old[first], new[first]
-            arms = np.minimum(pairs[old], np.maximum(before / relief[chosen] // 2, 1)).astype(int)
-            after = breach(used + (change[:, chosen] * arms).cumsum(axis=1))
-            count = int(after.argmin()) + 1
-            if after[count - 1] >= before:
-                count, arms[0] = 1, 1
-            pairs[old[:count]] -= arms[:count]
-            np.add.at(pairs, new[:count], arms[:count])
-        target = allocation if near is None else near
-        return best_allocation(population, allocation.sum(axis=0), step, self._worth, target)
+        if count >= 0:
+            break
+    return Neighbours(centre, old[order], new[order], found[: max(count, 0)])

@@ -2,20 +2,14 @@
 
 import numpy as np
 
-from wcmdp._arrays import Array, rank_within
-from wcmdp.layout import Population
-from wcmdp.rounding._moves import Moves
+from wcmdp._arrays import Counts, Floats, rank_within, tally
+from wcmdp.layout import INSIDE, Moment, Population
+from wcmdp.rounding._moves import mended
+
+_TIE_BREAK = 1e-9  # Of two actions that use as much of one resource, the lighter goes first.
 
 
-def tally(groups: Array, size: int) -> Array:
-    """``[row, size]``: how often each value occurs in each row."""
-    offsets = size * np.arange(len(groups))[:, None]
-    return np.bincount((groups + offsets).reshape(-1), minlength=offsets.size * size).reshape(
-        -1, size
-    )
-
-
-def reassign(old: Array, allocation: Array, change: Array, cells: int) -> Array:
+def reassign(old: Counts, allocation: Counts, change: Counts, cells: int) -> Counts:
     """Give the last arms on pairs that lose arms the pairs of the same cell that gain some.
 
     ``old[arm]`` are pairs, ``allocation`` is their tally, and ``change`` is added to it.
@@ -33,36 +27,46 @@ def reassign(old: Array, allocation: Array, change: Array, cells: int) -> Array:
 class Queue:
     """Arms are served from the first. Those refused take the free action."""
 
-    def __init__(self, population: Population, worth: Array) -> None:
-        self._population, layout = population, population.layout
-        self._moves = Moves(population, worth)
-        self._use = layout.use.reshape(-1, layout.allowed.size)
+    def __init__(
+        self, population: Population, worth: Floats, signal: int, thrifty: bool = False
+    ) -> None:
+        """If ``thrifty``, soft budgets limit the wishes too."""
+        self._population, self._worth, self._thrifty = population, worth, thrifty
+        self._layout = layout = population.layouts[signal]
+        self._use = layout.pair_use
         self._free = layout.cheapest * layout.cells + np.arange(layout.cells)
         self._upgrade = {k: self._next_up(k) for k in np.flatnonzero(layout.signs <= 0).tolist()}
 
-    def _next_up(self, resource: int) -> Array:
+    def _next_up(self, resource: int) -> Counts:
         """``[pair]``: the pair of the same cell that uses the least more of a resource."""
-        layout = self._population.layout
+        layout = self._layout
         use = layout.use[resource]
-        more = np.where(layout.allowed & (use > use[:, None]), use + 1e-9 * layout.load, np.inf)
+        more = np.where(
+            layout.allowed & (use > use[:, None]), use + _TIE_BREAK * layout.load, np.inf
+        )
         actions = np.where(
             np.isfinite(more).any(axis=1), more.argmin(axis=1), np.arange(layout.actions)[:, None]
         )
         return (actions * layout.cells + np.arange(layout.cells)).reshape(-1)
 
-    def _running(self, old: Array, new: Array) -> Array:
+    def _running(self, old: Counts, new: Counts) -> Floats:
         """``[resource, row, n]``: the use once the first n + 1 arms have changed pairs."""
         before = self._use.take(old, axis=1)
         running = (self._use.take(new, axis=1) - before).cumsum(axis=2)
         return running + before.sum(axis=2, keepdims=True)
 
-    def grant(self, cells: Array, wishes: Array, step: int, skipping: bool) -> Array:
+    def grant(self, cells: Counts, wishes: Counts, moment: Moment, skipping: bool) -> Counts:
         """``[row, arm]``: actions. With ``skipping``, arms behind a refused one may be served."""
-        population, layout = self._population, self._population.layout
-        least, most = (limit[:, None, None] for limit in population.limits(step, margin=0.25))
+        population, layout = self._population, self._layout
+        limits = population.limits(moment, INSIDE / 2)  # Inside what mending aims for.
+        if self._thrifty:
+            saved = 0 if moment.balance is None else moment.balance
+            limits = population.within(population.totals(moment) + saved, INSIDE / 2)
+        least, most = (limit[:, None, None] for limit in limits)
         wanted, pairs = wishes * layout.cells + cells, self._free[cells]
         places, offered = np.arange(cells.shape[1]), wanted
-        for rounds_left in reversed(range(1 + 2 * len(least) * skipping)):
+        rounds = 1 + 2 * len(least) if skipping else 1
+        for rounds_left in reversed(range(rounds)):
             fits = np.logical_and.reduce(self._running(pairs, offered) <= most)
             served = np.where(fits.any(axis=1), len(places) - fits[:, ::-1].argmax(axis=1), 0)
             pairs = np.where(places < served[:, None], offered, pairs)
@@ -78,17 +82,20 @@ class Queue:
             last = pairs[short, ::-1]
             running = self._running(last, upgrade[last])
             enough = np.logical_or.accumulate(running[k] >= least[k], axis=1)
-            needed = ~np.concatenate([enough[:, :1] & False, enough[:, :-1]], axis=1)
+            needed = np.ones_like(enough)
+            needed[:, 1:] = ~enough[:, :-1]
             needed &= np.logical_and.accumulate((running <= most).all(axis=0), axis=1)
             pairs[short, ::-1] = np.where(needed, upgrade[last], last)
-        self._mend(pairs, step)
+        self._mend(pairs, moment)
         return pairs // layout.cells
 
-    def _mend(self, pairs: Array, step: int) -> None:
-        layout, (least, most) = self._population.layout, self._population.limits(step, margin=0.5)
+    def _mend(self, pairs: Counts, moment: Moment) -> None:
+        layout, (least, most) = self._layout, self._population.limits(moment, INSIDE)
         allocations = tally(pairs, layout.allowed.size)
         used = allocations @ self._use.T
         for row in np.flatnonzero(((used < least) | (used > most)).any(axis=1)):
             old = allocations[row]
-            new = self._moves.mend(old.reshape(layout.allowed.shape), step).reshape(-1)
+            new = mended(
+                self._population, old.reshape(layout.allowed.shape), moment, self._worth
+            ).reshape(-1)
             pairs[row] = reassign(pairs[row], old, new - old, layout.cells)

@@ -1,14 +1,19 @@
 """Rounding a plan of the user's own."""
 
+from collections.abc import Hashable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wcmdp._arrays import Array, Seed, floats, generator, whole_number
+from wcmdp._arrays import Counts, Seed, generator, whole_number
 from wcmdp._errors import ModelError
-from wcmdp.layout import Population, layout_of
-from wcmdp.model import Model
+from wcmdp.layout import Moment, Population, laid_out
+from wcmdp.model import Model, ordered, under
+from wcmdp.planning import balance_of, signal_index
 from wcmdp.rounding._general import fitted
 from wcmdp.rounding._rounder import Rounder
+
+_NOISE = 1e-6  # As a share of the arms: what a solver may leave in a plan.
 
 
 def round_plan(
@@ -18,11 +23,14 @@ def round_plan(
     seed: Seed = 0,
     worth: ArrayLike | None = None,
     step: int = 0,
-) -> Array:
+    signal: Hashable | None = None,
+    balance: object = None,
+) -> Counts:
     """Turn fractions of arms into whole arms that keep every budget.
 
     Two actions with one unit-cost resource get Algorithm 2, whose mean is the plan cut to the
-    budget. Other models get a deterministic rounding that stays near the plan.
+    budget. Other models get a rounding that stays near the plan, and is random only where a
+    budget carries over.
 
     Parameters
     ----------
@@ -36,6 +44,8 @@ def round_plan(
         ``[action, state]``: ranks the actions of leftover arms. By default, the rewards.
     step
         Picks the budgets, where they vary.
+    signal, balance
+        As a `Controller` has them, where the model has a signal or budgets that carry over.
 
     Raises
     ------
@@ -49,11 +59,17 @@ def round_plan(
     >>> wcmdp.round_plan(model, [[0, 2.5, 3.5], [3, 0.5, 0.5]]).sum(axis=1).tolist()
     [6, 4]
     """
-    layout = layout_of(model)
+    if signal is None and len(laid_out(model).layouts) > 1:
+        raise ModelError("the model has a signal; give its present value as signal=")
+    value = 0 if signal is None else signal_index(model, signal)
+    layout = laid_out(model).layouts[value]
+    axes = layout.labels.pair_axes()
     arrays = {
-        "plan": floats(plan, "plan"),
-        "worth": floats(model.rewards if worth is None else worth, "worth"),
+        "plan": ordered(plan, axes, "plan", missing=0),
+        "worth": ordered(under(model.rewards, value) if worth is None else worth, axes, "worth"),
     }
+    if arrays["worth"].shape == layout.pair_shape:
+        arrays["worth"][~model.allowed] = 0
     for what, values in arrays.items():
         if values.shape != layout.pair_shape or not np.isfinite(values).all():
             raise ModelError(
@@ -61,15 +77,19 @@ def round_plan(
             )
     wanted, values = map(layout.private_pairs, arrays.values())
     counts = np.rint(wanted.sum(axis=0)).astype(np.int64)
-    noise = 1e-6 * max(counts.sum(), 1)
+    noise = _NOISE * max(counts.sum(), 1)
     wrong = np.abs(wanted.sum(axis=0) - counts) > noise
-    wrong |= ((wanted < -noise) | (wanted * ~layout.allowed > noise)).any(axis=0)
+    wrong |= ((wanted < -noise) | ((wanted > noise) & ~layout.allowed)).any(axis=0)
     if wrong.any():
         raise ModelError(
             f"the plan for {layout.labels.cell(int(wrong.argmax()))} must spread a whole number of "
             f"arms over allowed actions, but is {wanted[:, wrong.argmax()].tolist()}"
         )
     population = Population(model, counts.sum(), layout.by_type(counts).sum(axis=1))
-    target, step = fitted(population, wanted[None], counts[None]), whole_number(step, "step", 0)
-    rounded = Rounder(population, values).round(target, counts[None], step, generator(seed))
+    saved = population.opening_balance() if balance is None else balance_of(population, balance)
+    moment = Moment(whole_number(step, "step", 0), value, saved)
+    target = fitted(layout, wanted[None], counts[None])
+    rounded = Rounder(population, values, value).round(
+        target, counts[None], moment, generator(seed)
+    )
     return layout.public_pairs(rounded[0])

@@ -1,65 +1,102 @@
-"""The choice between the two roundings."""
+"""The choice among the roundings."""
 
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
+from numpy.random import Generator
 
-from wcmdp._arrays import Array
-from wcmdp.layout import Population
-from wcmdp.rounding._general import GeneralRounding
+from wcmdp._arrays import Counts, Floats
+from wcmdp.layout import INSIDE, Moment, Population
+from wcmdp.rounding._general import GeneralRounding, fitted
+from wcmdp.rounding._moves import mended
 from wcmdp.rounding._switch import Switch
 
 _EDGE = 1e-9  # Offsets stay this far inside (0, 1), clear of the sums' floating-point error.
+_SHORT_ROW = 64  # Cells up to which plain Python beats NumPy's calls on one plan.
+_ALTERNATIVES = 16
 
 
 class Rounder:
-    """Algorithm 2 where it applies, and the general rounding elsewhere."""
+    """Algorithm 2 where it applies, and the general rounding elsewhere.
 
-    def __init__(self, population: Population, worth: Array) -> None:
-        self._population, self._worth = population, worth
-        self._switch = Switch.of(population)
-        self._masked = not (population.layout.allowed | ~population.layout.present).all()
+    Where a budget carries over, every rounding is random, so that it keeps the plan's mean.
+    """
 
-    @property
-    def draws(self) -> bool:
-        """Whether the rounding is random."""
-        return self._switch is not None
+    def __init__(self, population: Population, worth: Floats, signal: int = 0) -> None:
+        self._population, self._worth, self._signal = population, worth, signal
+        self._switch, layout = Switch.of(population, signal), population.layout
+        self._masked = not (layout.allowed | ~layout.present).all()
+        self.is_algorithm_2 = self._switch is not None
+        self.draws = self.is_algorithm_2 or population.has_balance
 
     @cached_property
     def _general(self) -> GeneralRounding:
-        return GeneralRounding(self._population, self._worth)
+        return GeneralRounding(self._population, self._worth, self._signal)
 
-    def round(self, plan: Array, counts: Array, step: int, rng: np.random.Generator) -> Array:
+    def round(self, plan: Floats, counts: Counts, moment: Moment, rng: Generator) -> Counts:
         """``[row, action, cell]``: whole arms for a plan in fractions of arms."""
         if self._switch is None:
-            return self._general.round(plan, counts, step)
-        if len(plan) == 1 and counts.size <= 64 and not self._masked:
-            offset = _EDGE + (1 - 2 * _EDGE) * rng.random()
-            allocation = self._switch.draw_one(plan[0], counts[0], step, offset)
+            if self.draws:
+                return self._cell_by_cell(plan, counts, moment, rng.random(counts.shape))
+            return self._general.round(plan, counts, moment)
+        if len(plan) == 1 and counts.size <= _SHORT_ROW and not self._masked:
+            allocation = self._switch.draw_one(plan[0], counts[0], moment, _inside(rng.random()))
             if allocation is not None:
                 return allocation
-        offsets = _EDGE + (1 - 2 * _EDGE) * rng.random((len(plan), 1))
-        return self._systematic(self._switch, plan, counts, step, offsets)
+        return self._systematic(
+            self._switch, plan, counts, moment, _inside(rng.random((len(plan), 1)))
+        )
 
-    def law(self, plan: Array, counts: Array, step: int) -> tuple[Array, Array]:
-        """The probabilities and the allocations that `round` gives for one plan."""
+    def law(self, plan: Floats, counts: Counts, moment: Moment) -> tuple[Floats, Counts]:
+        """The probabilities and the allocations that `round` gives for one plan, with no balance."""
         if self._switch is None:
-            return np.ones(1), self._general.round(plan[None], counts[None], step)
-        edges = self._switch.split(plan[None], step)[1][0]
+            return np.ones(1), self._general.round(plan[None], counts[None], moment)
+        edges = self._switch.split(plan[None], moment)[1][0]
         cuts = np.unique(np.append(np.round(-edges % 1, 8), [0, 1]))
         offsets = (cuts[:-1, None] + cuts[1:, None]) / 2
         plans, counts = np.repeat([plan], len(offsets), 0), np.repeat([counts], len(offsets), 0)
-        return np.diff(cuts), self._systematic(self._switch, plans, counts, step, offsets)
+        return np.diff(cuts), self._systematic(self._switch, plans, counts, moment, offsets)
+
+    def alternatives(self, plan: Floats, counts: Counts, moment: Moment) -> Counts:
+        """Several distinct roundings of one plan, always the same ones."""
+        plans, rows = np.repeat([plan], _ALTERNATIVES, 0), np.repeat([counts], _ALTERNATIVES, 0)
+        found = self._cell_by_cell(plans, rows, moment, np.random.default_rng(0).random(rows.shape))
+        if self._switch is not None:
+            found = np.concatenate([self.law(plan, counts, moment)[1], found])
+        return found[np.sort(np.unique(found, axis=0, return_index=True)[1])]
+
+    def _cell_by_cell(
+        self, plan: Floats, counts: Counts, moment: Moment, offsets: Floats
+    ) -> Counts:
+        """Systematic sampling along each cell's actions."""
+        population = self._population
+        edges = fitted(population.layout, plan, counts).cumsum(axis=1)
+        passed = np.minimum(edges + _inside(offsets)[:, None], counts[:, None]).astype(np.int64)
+        passed = np.where(edges >= edges[:, -1:], counts[:, None], passed)
+        allocations = np.diff(passed, axis=1, prepend=0)
+        used = population.layouts[moment.signal].used(allocations)
+        least, most = population.limits(moment, INSIDE)
+        for row in np.flatnonzero(((used < least) | (used > most)).any(axis=1)):
+            allocations[row] = mended(population, allocations[row], moment, self._worth, plan[row])
+        return allocations
 
     def _systematic(
-        self, switch: Switch, plan: Array, counts: Array, step: int, offsets: Array
-    ) -> Array:
-        allocation = switch.draw(*switch.split(plan, step), counts, offsets)
-        if self._masked or not switch.valid(allocation, step):
+        self, switch: Switch, plan: Floats, counts: Counts, moment: Moment, offsets: Floats
+    ) -> Counts:
+        allocation = switch.draw(*switch.split(plan, moment), counts, offsets)
+        if self._masked or not switch.valid(allocation, moment):
             rows = np.arange(len(plan))
             while len(rows) and (
-                fault := self._population.fault(allocation[rows], counts[rows], step)
+                fault := self._population.fault(allocation[rows], counts[rows], moment)
             ):
                 row, rows = rows[fault[0]], np.delete(rows, fault[0])
-                allocation[row] = self._general.round(plan[[row]], counts[[row]], step)[0]
+                allocation[row] = self._general.round(plan[[row]], counts[[row]], moment)[0]
         return allocation
+
+
+_Offsets = TypeVar("_Offsets", float, Floats)
+
+
+def _inside(uniform: _Offsets) -> _Offsets:
+    return _EDGE + (1 - 2 * _EDGE) * uniform

@@ -2,7 +2,7 @@
 
 from wcmdp.simulation._choose_horizon import HorizonChoice, choose_horizon
 from wcmdp.simulation._compare import compare, several
-from wcmdp.simulation._results_table import Comparison, Skipped, render
+from wcmdp.simulation._results_table import Comparison, Skipped, render, tighter_bound, whole_bounds
 from wcmdp.simulation._run import Estimate, Run, Trace
 from wcmdp.simulation._simulate import simulate
 
@@ -18,4 +18,6 @@ __all__ = [
     "render",
     "several",
     "simulate",
+    "tighter_bound",
+    "whole_bounds",
 ]

@@ -1,129 +1,134 @@
 """Running a block of replications together, as arrays."""
 
 from collections.abc import Callable
-from typing import Any
 
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Array
-from wcmdp._errors import PolicyError, TooLargeError
-from wcmdp._sampling import Draws, spreading
-from wcmdp.planning import relaxed, start_counts
-from wcmdp.policies import Engine, engine_of
-from wcmdp.rounding import tally
+from wcmdp._arrays import Counts, Floats
+from wcmdp._errors import PolicyError
+from wcmdp.layout import Moment
+from wcmdp.planning import FluidOptimum, start_weights
+from wcmdp.policies import PolicyLike, check_allocations, engine_of, solver_of_policy
+from wcmdp.simulation._ledger import Ledger, Steps, signal_groups
 from wcmdp.simulation._study import Study
+from wcmdp.simulation._world import OnCounts, OneByOne, SignalPaths
 
-MAX_TRACKED = 50_000_000
+# Steps are checked and summed in chunks, which costs far less than one by one.
+_CHUNK_ENTRIES, _LONGEST_CHUNK = 100_000, 50
 
 
 @attrs.frozen(eq=False)
 class Outcome:
     """Sums per replication and arm, weighted by the objective."""
 
-    raw: Array  # [replication]
-    reduced: Array  # [replication]
-    use: Array  # [replication, resource]
+    raw: Floats  # [replication]
+    reduced: Floats  # [replication]
+    use: Floats  # [replication, resource]
+    overruns: Floats  # [replication, resource]
     bound: float
-    allocations: Array | None  # [replication, step, action, cell]
-    end: Array  # [replication, cell]
+    route: str | None
+    allocations: Counts | None  # [replication, step, action, cell], if recorded
+    signals: Counts | None  # [replication, step], if recorded
+    end: Counts  # [replication, cell]
 
 
-class _OnCounts:
-    """Arms known only by how many are in each cell."""
+class _Block:
+    def __init__(self, study: Study, policy: PolicyLike, block: int) -> None:
+        self._population = population = study.population
+        self.rows, solver = study.blocks()[block], solver_of_policy(policy)
+        self.optimum = FluidOptimum(population, solver)
+        world, own, start, signal = study.generators(block)
+        self.engine = engine_of(policy, study.believed, own, self.rows)
+        counts = population.draw_counts(start_weights(population, solver), self.rows, start)
+        self.arms = (OneByOne if self.engine.by_arm else OnCounts)(
+            population, self.engine, counts, world
+        )
+        self.signals = SignalPaths(population.chain, self.rows, signal)
+        self._balances = np.zeros((self.rows, len(population.penalties)))
+        # A faulty action by arm cannot be moved on from, and one balance is only checked at once.
+        self._checks_at_once = self.engine.by_arm or population.has_balance
 
-    def __init__(self, engine: Engine, counts: Array, rng: np.random.Generator) -> None:
-        self._engine, self._rng, self.counts = engine, rng, counts
-        self._spread = spreading(engine.layout.kernel, engine.population.arms, len(counts))
+    def _moments(self, step: int, groups: list[tuple[int, Counts | slice]]) -> list[Moment]:
+        if not self._population.has_balance:
+            return [Moment(step, signal, None, rows) for signal, rows in groups]
+        return [
+            Moment(step, signal, self._balances[row].copy(), np.array([row]))
+            for row, signal in enumerate(self.signals.now.tolist())
+        ]
 
-    def decide(self, step: int) -> Array:
-        return self._engine.allocate(self.counts, step)
+    def _step(self, step: int, allocations: Counts) -> None:
+        population, groups = self._population, self.signals.groups()
+        for moment in self._moments(step, groups):
+            allocations[moment.rows] = taken = self.arms.decide(moment)
+            if self._checks_at_once:
+                check_allocations(population, taken, self.arms.counts[moment.rows], moment)
+            if moment.balance is not None:
+                used = population.layouts[moment.signal].used(taken)
+                self._balances[moment.rows] = population.next_balance(
+                    moment.balance, population.totals(moment), used
+                )
+        for signal, rows in groups:
+            self.arms.move(allocations, signal, rows)
+        self.signals.move()
 
-    def move(self, allocations: Array) -> None:
-        self.counts = self._spread(allocations, self._rng)
+    def run(self, first: int, count: int) -> Steps:
+        """Take ``count`` steps, and check them."""
+        layout = self._population.layout
+        steps = Steps(
+            first,
+            np.empty((count, self.rows, *layout.allowed.shape), dtype=np.int64),
+            np.empty((count + 1, self.rows, layout.cells), dtype=np.int64),
+            np.empty((count + 1, self.rows), dtype=np.int64),
+        )
+        for at in range(count + 1):
+            steps.counts[at], steps.signals[at] = self.arms.counts, self.signals.now
+            if at < count:
+                self._step(first + at, steps.allocations[at])
+        if not self._checks_at_once:
+            self._check(steps)
+        return steps
 
-
-class _OneByOne:
-    """Arms followed individually, in the order of their types."""
-
-    def __init__(self, engine: Engine, counts: Array, rng: np.random.Generator) -> None:
-        self._engine, self._rng, self._draw = engine, rng, Draws(engine.layout.kernel)
-        self.counts, layout = counts, engine.layout
-        cells = np.repeat(np.arange(layout.cells), counts[0])
-        # Shuffled within each type: an arm's place must say nothing of its state.
-        lots = cells // layout.states + rng.random((len(counts), len(cells))) / 2
-        self._cells = cells[np.argsort(lots, axis=1)]
-
-    def decide(self, step: int) -> Array:
-        layout = self._engine.layout
-        self._pairs = self._engine.act(self._cells, step) * layout.cells + self._cells
-        return tally(self._pairs, layout.allowed.size).reshape(-1, *layout.allowed.shape)
-
-    def move(self, _: Array) -> None:
-        self._cells = self._draw(self._pairs, self._rng)
-        self.counts = tally(self._cells, self._engine.layout.cells)
+    def _check(self, steps: Steps) -> None:
+        shape = self._population.layout.allowed.shape
+        numbers = steps.first + np.indices(steps.allocations.shape[:2])[0]
+        for signal, where in signal_groups(steps.signals[:-1]):
+            allocations = steps.allocations[where].reshape(-1, *shape)
+            counts = steps.counts[:-1][where].reshape(-1, shape[1])
+            fault = self._population.fault(allocations, counts, Moment(steps.first, signal))
+            if fault is not None:
+                raise PolicyError(f"at step {numbers[where].flat[fault[0]]} the policy {fault[1]}")
 
 
 def run_block(
-    study: Study, policy: Any, block: int, report: Callable[[float], None] | None = None
+    study: Study, policy: PolicyLike, block: int, report: Callable[[float], None] | None = None
 ) -> Outcome:
     """Simulate one block; ``report`` hears of each part of it that is done."""
-    population, rows = study.population, study.blocks()[block]
-    layout, solved = population.layout, relaxed(population)
-    world, own = study.generators(block)
-    engine = engine_of(policy, population, own, rows)
-    if engine.by_arm and rows * population.arms > MAX_TRACKED:
-        raise TooLargeError(
-            f"this policy follows each arm, and {rows} replications of {population.arms:,} pass "
-            f"the limit of {MAX_TRACKED:,}; use fewer, or a policy that works on counts"
-        )
-    start = np.tile(start_counts(population), (rows, 1))
-    arms = (_OneByOne if engine.by_arm else _OnCounts)(engine, start, world)
-
-    # Steps are checked and summed in chunks, which costs far less than one by one.
-    chunk = (
-        1 if population.deadline else int(np.clip(100_000 // (rows * layout.allowed.size), 1, 50))
-    )
-    taken = np.empty((chunk, rows, *layout.allowed.shape), dtype=np.int64)
-    seen = np.empty((chunk + 1, rows, layout.cells), dtype=np.int64)
-    raw, noise, use = np.zeros(rows), np.zeros(rows), np.zeros((rows, len(layout.resources)))
-    kept = np.empty((rows, study.steps * study.record, *layout.allowed.shape), dtype=np.int64)
-    seen[0], total_weight = start, 0.0
+    population, running = study.population, _Block(study, policy, block)
+    ledger, recorded = Ledger(study, running.optimum, running.rows), []
+    chunk = min(_CHUNK_ENTRIES // (running.rows * population.layout.allowed.size), _LONGEST_CHUNK)
+    chunk = 1 if population.deadline else max(chunk, 1)
     for first in range(0, study.steps, chunk):
-        count = min(chunk, study.steps - first)
-        for at in range(count):
-            taken[at] = arms.decide(first + at)
-            if engine.by_arm:
-                _check(study, taken[at : at + 1], seen[at : at + 1], first + at)
-            arms.move(taken[at])
-            seen[at + 1] = arms.counts
-        _check(study, taken[:count], seen[:count], first)
-        weights, storage = study.weights(first, count), solved.storage(first)
-        occupancy = np.tensordot(weights, taken[:count], axes=1)
-        raw += np.tensordot(occupancy, layout.rewards, axes=2)
-        use += population.used(occupancy)
-        # The storage that arms reach, less what they were expected to reach, has mean 0.
-        noise += np.tensordot(weights, seen[1 : count + 1], axes=1) @ storage
-        noise -= np.tensordot(occupancy, layout.expect(storage), axes=2)
+        steps = running.run(first, min(chunk, study.steps - first))
+        ledger.add(steps)
         if study.record:
-            kept[:, first : first + count] = taken[:count].swapaxes(0, 1)
-        seen[0], total_weight = seen[count], total_weight + weights.sum()
+            recorded.append((steps.allocations, steps.signals[:-1]))
         if report is not None:
-            report(count / study.steps)
-    raw += arms.counts @ population.terminal
+            report(len(steps.allocations) / study.steps)
+    earned = ledger.earned + running.arms.counts @ population.terminal
+    allocations = signals = None
+    if study.record:
+        allocations, signals = (
+            np.concatenate(own).swapaxes(0, 1) for own in zip(*recorded, strict=True)
+        )
     return Outcome(
-        raw / population.arms,
-        (raw - population.discount * noise) / population.arms,
-        use / (population.arms * total_weight),
-        solved.path.bound,
-        kept if study.record else None,
-        arms.counts,
+        earned / population.arms,
+        (earned - ledger.noise) / population.arms,
+        ledger.use / (population.arms * ledger.weight),
+        ledger.overruns / ledger.weight,
+        running.optimum.solution.bound,
+        running.engine.route,
+        allocations,
+        signals,
+        running.arms.counts,
     )
-
-
-def _check(study: Study, taken: Array, seen: Array, first: int) -> None:
-    rows = taken.shape[1]
-    allocations, counts = taken.reshape(-1, *taken.shape[2:]), seen.reshape(-1, seen.shape[2])
-    fault = study.population.fault(allocations, counts, first)
-    if fault is not None:
-        raise PolicyError(f"at step {first + fault[0] // rows} the policy {fault[1]}")

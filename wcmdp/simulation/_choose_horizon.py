@@ -8,8 +8,7 @@ import attrs
 from wcmdp._arrays import Seed, seed_sequence
 from wcmdp._display import Printable
 from wcmdp._errors import ModelError, NotApplicableError
-from wcmdp.layout import layout_of
-from wcmdp.model import Deadline, Model
+from wcmdp.model import Deadline, Model, checked_model
 from wcmdp.policies import LPUpdate
 from wcmdp.simulation._compare import compare, several
 from wcmdp.simulation._results_table import Comparison
@@ -56,8 +55,7 @@ def choose_horizon(
 
     ``policy`` gives the other settings. The remaining arguments are as in `simulate`.
     """
-    layout_of(model)
-    if isinstance(model.objective, Deadline):
+    if isinstance(checked_model(model).objective, Deadline):
         raise NotApplicableError("before a deadline, LP-update plans over all the time left")
     if not isinstance(policy, LPUpdate | None):
         raise ModelError(f"policy must be an LPUpdate, not {policy!r}")

@@ -1,25 +1,25 @@
 """Comparing policies over sizes and models."""
 
-import warnings
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from typing import Any
 
-from numpy.typing import ArrayLike
-
 from wcmdp._arrays import Seed, seed_sequence
-from wcmdp._errors import ModelError, NotApplicableError, TooLargeError, WcmdpError, WcmdpWarning
+from wcmdp._errors import ModelError, NotApplicableError, TooLargeError, WcmdpError, warn
 from wcmdp.model import Model
-from wcmdp.policies import FTVA, IDPolicy, LPPriority, LPUpdate, name_of
+from wcmdp.policies import FTVA, IDPolicy, LPPriority, LPUpdate, PolicyLike, name_of
 from wcmdp.simulation._results_table import Comparison, Skipped, label
 from wcmdp.simulation._simulate import summarise
 from wcmdp.simulation._study import Study
-from wcmdp.simulation._workers import Task, run_tasks
+from wcmdp.simulation._task import Task
+from wcmdp.simulation._workers import run_tasks
 
 
-def several(given: Any, what: str) -> tuple[Any, ...]:
+def several(given: object, what: str) -> tuple[Any, ...]:
     """Read one thing, or a list of them."""
+    if isinstance(given, Mapping):
+        given = given.values()
     found = tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
     if not found:
         raise ModelError(f"give one or more {what}")
@@ -28,7 +28,7 @@ def several(given: Any, what: str) -> tuple[Any, ...]:
 
 def compare(
     model: Model | Iterable[Model],
-    policies: Iterable[Any] | None = None,
+    policies: Iterable[PolicyLike] | None = None,
     arms: int | Iterable[int] = (10, 100),
     seed: Seed = 0,
     jobs: int = 1,
@@ -37,9 +37,10 @@ def compare(
     steps: int | None = None,
     burn_in: int | None = None,
     replications: int = 10,
-    initial: ArrayLike | str | None = None,
+    initial: object = None,
     record: bool = False,
     progress: bool = False,
+    planned_on: Model | None = None,
 ) -> Comparison:
     """Simulate each policy at each size, on one model or on a sweep of them.
 
@@ -52,10 +53,11 @@ def compare(
     model
         One model, or several.
     policies
-        By default LP-update, LP-priority, FTVA and the ID policy.
+        By default LP-update, LP-priority, FTVA and the ID policy. A mapping gives them its keys
+        as names.
     arms
         One number of arms, or several.
-    seed, jobs, executor, steps, burn_in, replications, initial, record, progress
+    seed, jobs, executor, steps, burn_in, replications, initial, record, progress, planned_on
         As in `simulate`.
     """
     models, entropy = several(model, "models"), seed_sequence(seed)
@@ -66,11 +68,12 @@ def compare(
     )
     seen: Counter[str] = Counter()
     names = []
-    for name in map(name_of, chosen):
+    given_names = list(map(name_of, chosen))
+    for name in map(str, policies) if isinstance(policies, Mapping) else given_names:
         seen[name] += 1
         names.append(name if seen[name] == 1 else f"{name} #{seen[name]}")
     studies = [
-        Study.of(entry, size, steps, burn_in, replications, initial, entropy, record)
+        Study.of(entry, size, steps, burn_in, replications, initial, entropy, record, planned_on)
         for entry in models
         for size in sizes
     ]
@@ -80,7 +83,9 @@ def compare(
         if not isinstance(result, Exception):
             runs.append(summarise(task, result))
             continue
-        reason = f"{type(result).__name__}: " * (not isinstance(result, WcmdpError)) + str(result)
+        reason = (
+            str(result) if isinstance(result, WcmdpError) else f"{type(result).__name__}: {result}"
+        )
         failed = not isinstance(result, NotApplicableError | TooLargeError)
         problem, size = label(models, task.study.model), task.study.population.arms
         skipped.append(Skipped(problem, task.name, size, reason, failed))
@@ -89,5 +94,5 @@ def compare(
         raise errors[0]
     for entry in skipped:
         if entry.failed:
-            warnings.warn(str(entry), WcmdpWarning, stacklevel=2)
-    return Comparison(models, tuple(runs), tuple(skipped))
+            warn(str(entry))
+    return Comparison(models, tuple(runs), tuple(skipped), initial)

@@ -1,17 +1,18 @@
 """The result of comparing policies."""
 
 import io
-import math
+import warnings
 from collections.abc import Iterator, Mapping
 from itertools import zip_longest
-from typing import Any
 
 import attrs
 
-from wcmdp._display import Printable, number, table
+from wcmdp._display import Record, Tabular, number, table
+from wcmdp._errors import InfeasibleError, WcmdpWarning
 from wcmdp._files import PathLike, inert, replacing, write_csv
-from wcmdp.model import Model
-from wcmdp.simulation._run import Run
+from wcmdp.model import Average, Model
+from wcmdp.planning import whole_bound
+from wcmdp.simulation._run import Run, soft_budgets
 
 
 @attrs.frozen
@@ -48,7 +49,7 @@ def label(models: tuple[Model, ...], model: Model) -> str:
 
 
 @attrs.frozen(eq=False, repr=False)
-class Comparison(Printable):
+class Comparison(Tabular):
     """Runs by model, then size, then policy. Iterate over it, index it, or print it.
 
     Attributes
@@ -64,6 +65,7 @@ class Comparison(Printable):
     models: tuple[Model, ...]
     runs: tuple[Run, ...]
     skipped: tuple[Skipped, ...]
+    _initial: object = None
 
     def __iter__(self) -> Iterator[Run]:
         return iter(self.runs)
@@ -74,30 +76,9 @@ class Comparison(Printable):
     def __getitem__(self, index: int) -> Run:
         return self.runs[index]
 
-    def records(self) -> list[dict[str, Any]]:
+    def records(self) -> list[Record]:
         """One flat dict per run, ready for JSON or ``pandas.DataFrame``; None where unknown."""
-        records = []
-        for run in self.runs:
-            figures = {
-                "gain": run.gain.mean,
-                "half_width": run.gain.half_width,
-                "raw_gain": run.raw_gain.mean,
-                "raw_half_width": run.raw_gain.half_width,
-                "bound": run.bound,
-                "share": run.share,
-            }
-            for resource, use in zip(run.model.resources, run.use.tolist(), strict=True):
-                figures[f"use_{resource.name}"] = use
-            records.append(
-                {"problem": label(self.models, run.model), "policy": run.name, "arms": run.arms}
-                | {key: value if math.isfinite(value) else None for key, value in figures.items()}
-                | {
-                    "steps": run.steps,
-                    "burn_in": run.burn_in,
-                    "replications": len(run.gain.samples),
-                }
-            )
-        return records
+        return [{"problem": label(self.models, run.model)} | run.records()[0] for run in self.runs]
 
     def to_csv(self, path: PathLike | None = None) -> str:
         """Return `records` as CSV text, and write it to ``path`` if one is given."""
@@ -116,19 +97,69 @@ class Comparison(Printable):
         return render(self, {})
 
 
+_TIGHTER = 5e-4  # The relative difference from which the whole-arm bound is worth a column.
+_FEW_ARMS = 200  # Past this many, it is not looked for.
+
+
+def tighter_bound(model: Model, arms: int, bound: float) -> float | None:
+    """The whole-arm bound, where it is noticeably under the fluid ``bound``."""
+    if arms > _FEW_ARMS:
+        return None
+    with warnings.catch_warnings(
+        action="ignore", category=WcmdpWarning
+    ):  # They were given already.
+        try:
+            whole = whole_bound(model, arms)
+        except InfeasibleError:
+            return None
+    return whole if whole < bound - _TIGHTER * abs(bound) else None
+
+
+def _as_started(found: Comparison, run: Run) -> Model:
+    """Only a long-run average has the same bound from any start."""
+    if found._initial is None or isinstance(run.model.objective, Average):
+        return run.model
+    return run.model.replace(initial=found._initial)
+
+
+def whole_bounds(found: Comparison) -> list[float | None]:
+    """`tighter_bound` for each run."""
+    return [tighter_bound(_as_started(found, run), run.arms, run.bound) for run in found.runs]
+
+
+def _share(gain: float, bound: float | None) -> str:
+    return f"{gain / bound:.2%}" if bound is not None and bound > 0 else "-"
+
+
 def render(found: Comparison, optima: Mapping[int, float]) -> str:
     """The table and its notes, with a row after each size whose exact optimum is given."""
-    many, rows = len(found.models) > 1, []
-
-    def add(run: Run, name: str, gain: float, width: str) -> None:
-        share = f"{gain / run.bound:.2%}" if run.bound > 0 else "-"
-        figures = [f"{run.arms:,}", number(gain), width, number(run.bound), share]
-        rows.append([label(found.models, run.model)] * many + [name, *figures])
-
-    for run, following in zip_longest(found.runs, found.runs[1:]):
-        add(run, run.name, run.gain.mean, number(run.gain.half_width, 2))
+    wholes, rows = whole_bounds(found), []
+    for run, following, whole in zip_longest(found.runs, found.runs[1:], wholes):
+        entries = [(run.name, run.gain.mean, number(run.gain.half_width, 2))]
         if run.arms in optima and (following is None or following.arms != run.arms):
-            add(run, "exact optimum", optima[run.arms], "0")
-    header = ["problem"] * many + ["policy", "arms", "gain", "95% +/-", "bound", "share of bound"]
-    notes = [""] * bool(found.skipped) + [str(entry) for entry in found.skipped]
-    return "\n".join([table(header, rows, left=1 + many), *notes])
+            entries.append(("exact optimum", optima[run.arms], "0"))
+        rows += [
+            {
+                "problem": label(found.models, run.model),
+                "policy": name,
+                "arms": f"{run.arms:,}",
+                "gain": number(gain),
+                "95% +/-": width,
+                "bound": number(run.bound),
+                "share of bound": _share(gain, run.bound),
+                "whole-arm bound": "-" if whole is None else number(whole),
+                "share of that": _share(gain, whole),
+            }
+            for name, gain, width in entries
+        ]
+    header = list(rows[0]) if len(found.models) > 1 else list(rows[0])[1:]
+    if all(whole is None for whole in wholes):
+        header = header[:-2]
+    lines = [
+        table(header, [[row[key] for key in header] for row in rows], left=header.index("arms"))
+    ]
+    notes = [
+        f"{run.name} at {run.arms:,} arms,{line[1:]}" for run in found for line in soft_budgets(run)
+    ]
+    notes += map(str, found.skipped)
+    return "\n".join([*lines, "", *notes] if notes else lines)

@@ -1,15 +1,17 @@
 """The result of simulating one policy at one size."""
 
 import math
-from typing import Any
 
 import attrs
 import numpy as np
 from scipy import special
 
-from wcmdp._arrays import Array, read_only
-from wcmdp._display import Printable, number
-from wcmdp.model import Model
+from wcmdp._arrays import Array, Counts, Floats, read_only
+from wcmdp._display import Printable, Record, Tabular, number
+from wcmdp._errors import ModelError
+from wcmdp.model import Model, labels_of
+from wcmdp.planning import labelled_records
+from wcmdp.policies import PolicyLike
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -22,7 +24,7 @@ class Estimate(Printable):
         ``[replication]``: the value in each.
     """
 
-    samples: Array = attrs.field(converter=read_only)
+    samples: Floats = attrs.field(converter=read_only)
 
     @property
     def mean(self) -> float:
@@ -47,12 +49,13 @@ class Estimate(Printable):
         return hash(self.mean)
 
     def __str__(self) -> str:
-        known = math.isfinite(self.half_width)
-        return number(self.mean) + f" +/- {number(self.half_width, 2)}" * known
+        if math.isinf(self.half_width):
+            return number(self.mean)
+        return f"{number(self.mean)} +/- {number(self.half_width, 2)}"
 
 
 @attrs.frozen(eq=False, repr=False)
-class Trace(Printable):
+class Trace(Tabular):
     """Every step of every replication, the burn-in included.
 
     Attributes
@@ -66,27 +69,50 @@ class Trace(Printable):
     use
         ``[replication, step, resource]``: per arm.
     budgets
-        ``[step, resource]``: per arm.
+        ``[step, resource]``: per arm; with a signal, their mean over the replications.
     distance
         ``[replication, step]``: the 1-norm distance of the population from the relaxation's x*.
     rotated_cost
-        ``[replication, step]``; None unless the objective is the average.
+        ``[replication, step]``; None unless the objective is the average, with hard budgets at
+        every step and no signal.
+    signals
+        ``[replication, step]``: the index of the signal's value; None without a signal.
+    model
+        The model that was simulated.
     """
 
-    counts: Array
-    allocations: Array
-    rewards: Array
-    use: Array
-    budgets: Array
-    distance: Array
-    rotated_cost: Array | None
+    counts: Counts
+    allocations: Counts
+    rewards: Floats
+    use: Floats
+    budgets: Floats
+    distance: Floats
+    rotated_cost: Floats | None
+    signals: Counts | None = None
+    model: Model | None = None
+
+    def records(self) -> list[Record]:
+        """One dict for each replication, step, state and action that has ``arms``."""
+        if self.model is None:
+            raise ModelError("this trace has no model to take labels from")
+        rows, steps = self.rewards.shape
+        axes = {
+            "replication": range(rows),
+            "step": range(steps),
+            **labels_of(self.model).pair_axes(),
+        }
+        columns: dict[str, Array] = {"arms": self.allocations}
+        if self.model.signal is not None and self.signals is not None:
+            values = np.fromiter(self.model.signal.values.labels, dtype=object)[self.signals]
+            columns["signal"] = np.expand_dims(values, tuple(range(2, self.allocations.ndim)))
+        return labelled_records(axes, columns, self.allocations > 0)
 
     def __str__(self) -> str:
         return "Trace of {} replications of {} steps".format(*self.rewards.shape)
 
 
 @attrs.frozen(eq=False, repr=False)
-class Run(Printable):
+class Run(Tabular):
     """What a policy earned, per arm, under the model's objective.
 
     Attributes
@@ -106,10 +132,14 @@ class Run(Printable):
         ``[resource]``: the mean use per arm and step.
     trace
         The trajectories, with ``record=True``.
+    overruns
+        ``[resource]``: the share of steps past the budget. It is 0 for a hard or cumulative one.
+    route, solver
+        How the policy solved its programs, if it has any; and the solver of those and the bound.
     """
 
     model: Model
-    policy: Any
+    policy: PolicyLike
     name: str
     arms: int
     steps: int
@@ -117,17 +147,54 @@ class Run(Printable):
     gain: Estimate
     raw_gain: Estimate
     bound: float
-    use: Array = attrs.field(converter=read_only)
+    use: Floats = attrs.field(converter=read_only)
     trace: Trace | None
+    overruns: Floats = attrs.field(default=(), converter=read_only)
+    route: str | None = None
+    solver: str = "highs"
 
     @property
     def share(self) -> float:
         """``gain.mean / bound``; NaN unless the bound is positive."""
         return self.gain.mean / self.bound if self.bound > 0 else math.nan
 
+    def records(self) -> list[Record]:
+        """The run as one flat dict; a figure that is not known is None."""
+        figures = {
+            "gain": self.gain.mean,
+            "half_width": self.gain.half_width,
+            "raw_gain": self.raw_gain.mean,
+            "raw_half_width": self.raw_gain.half_width,
+            "bound": self.bound,
+            "share": self.share,
+        }
+        for resource, use in zip(self.model.resources, self.use.tolist(), strict=True):
+            figures[f"use_{resource.name}"] = use
+        record: Record = {"policy": self.name, "arms": self.arms}
+        record |= {key: value if math.isfinite(value) else None for key, value in figures.items()}
+        record |= {
+            "steps": self.steps,
+            "burn_in": self.burn_in,
+            "replications": len(self.gain.samples),
+        }
+        for resource, share in zip(self.model.resources, self.overruns.tolist(), strict=False):
+            if resource.hold != "step" or resource.penalty is not None:
+                record[f"overruns_{resource.name}"] = share
+        return [record | {"route": self.route or "none", "solver": self.solver}]
+
     def __str__(self) -> str:
-        share = f"{self.share:.2%} of " if self.bound > 0 else ""
-        return (
-            f"{self.name}, {self.arms:,} arms: gain {self.gain} "
-            f"({share}the bound {'is ' * (not share)}{number(self.bound)})"
+        against = f"the bound is {number(self.bound)}"
+        if self.bound > 0:
+            against = f"{self.share:.2%} of the bound {number(self.bound)}"
+        return "\n".join(
+            [f"{self.name}, {self.arms:,} arms: gain {self.gain} ({against})", *soft_budgets(self)]
         )
+
+
+def soft_budgets(run: Run) -> list[str]:
+    """A line for each budget that may be passed, since the gain means little without it."""
+    return [
+        f"  {entry.name}: uses {number(use, 4)} per arm, and is past its budget in {share:.1%} of steps"
+        for entry, use, share in zip(run.model.resources, run.use, run.overruns, strict=False)
+        if entry.hold == "average" or entry.penalty is not None
+    ]

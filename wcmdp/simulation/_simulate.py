@@ -2,35 +2,36 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from wcmdp._arrays import Array, Seed, read_only, seed_sequence
+from wcmdp._arrays import Array, Counts, Seed, read_only, seed_sequence
 from wcmdp.model import Model
-from wcmdp.planning import relaxed
-from wcmdp.policies import name_of
+from wcmdp.planning import FluidOptimum, by_step
+from wcmdp.policies import PolicyLike, name_of, solver_of_policy
 from wcmdp.simulation._block import Outcome
+from wcmdp.simulation._ledger import signal_groups
 from wcmdp.simulation._run import Estimate, Run, Trace
 from wcmdp.simulation._study import Study
-from wcmdp.simulation._workers import Task, run_tasks
+from wcmdp.simulation._task import Task
+from wcmdp.simulation._workers import run_tasks
 
 
 def simulate(
     model: Model,
-    policy: Any,
+    policy: PolicyLike,
     arms: int,
     steps: int | None = None,
     burn_in: int | None = None,
     replications: int = 10,
-    initial: ArrayLike | str | None = None,
+    initial: object = None,
     seed: Seed = 0,
     record: bool = False,
     *,
     jobs: int = 1,
     executor: Executor | None = None,
     progress: bool = False,
+    planned_on: Model | None = None,
 ) -> Run:
     """Estimate what a policy earns, checking each of its actions against the budgets and mask.
 
@@ -46,18 +47,20 @@ def simulate(
     replications
         Independent runs, from which the intervals come.
     initial
-        A distribution over states, or one state's name. By default ``model.initial``, or else
-        the relaxation's steady state. It is rounded to whole arms.
+        A distribution over states, or one state's label. By default ``model.initial``, or else
+        the relaxation's steady state. Arms that are not whole are drawn in each replication.
     seed
         The same seed gives the same numbers, with any ``jobs`` or ``executor``.
     record
         Keep the trajectories in `Run.trace`.
     jobs
-        Local processes to use; -1 for all cores. Replications are shared out 64 at a time.
+        Local processes to use; -1 for all cores. Replications are shared out in blocks.
     executor
         Any `concurrent.futures.Executor` or Dask client, in place of ``jobs``.
     progress
         Draw a progress bar, if standard error is a terminal.
+    planned_on
+        The model that the policy is given, where ``model`` is the truth that it does not know.
 
     Raises
     ------
@@ -73,7 +76,7 @@ def simulate(
     """
     name = name_of(policy)
     study = Study.of(
-        model, arms, steps, burn_in, replications, initial, seed_sequence(seed), record
+        model, arms, steps, burn_in, replications, initial, seed_sequence(seed), record, planned_on
     )
     (outcomes,) = run_tasks([Task(study, policy, name)], jobs, executor, progress)
     if isinstance(outcomes, BaseException):
@@ -99,22 +102,40 @@ def summarise(task: Task, outcomes: Sequence[Outcome]) -> Run:
         Estimate(joined("raw")),
         outcomes[0].bound,
         joined("use").mean(axis=0),
-        _trace(study, joined("allocations"), joined("end")) if study.record else None,
+        _trace(task, joined("allocations"), joined("signals"), joined("end"))
+        if study.record
+        else None,
+        joined("overruns").mean(axis=0),
+        outcomes[0].route,
+        solver_of_policy(task.policy).name,
     )
 
 
-def _trace(study: Study, allocations: Array, end: Array) -> Trace:
-    population = study.population
-    layout, solved, arms = population.layout, relaxed(population), population.arms
+def _trace(task: Task, allocations: Counts, signals: Counts, end: Counts) -> Trace:
+    population, steps = task.study.population, np.arange(task.study.steps)
+    layout, arms = population.layout, population.arms
+    optimum = FluidOptimum(population, solver_of_policy(task.policy))
     counts = np.concatenate([allocations.sum(axis=2), end[:, None]], axis=1)
-    stages = np.minimum(np.arange(study.steps), len(solved.weights) - 1)
-    target = solved.path.occupancy.sum(axis=1)[stages]
+    budgets = population.budgets(steps, signals)
+    earned, used = np.empty(signals.shape), np.empty(budgets.shape)
+    for signal, where in signal_groups(signals):
+        earned[where] = np.tensordot(allocations[where], population.layouts[signal].rewards, axes=2)
+        used[where] = population.layouts[signal].used(allocations[where])
+    course = by_step(
+        population, optimum.stages, optimum.solution.occupancy.sum(axis=1), weighted=True
+    )
+    course = course.reshape(len(course), -1, layout.cells).sum(axis=1)
+    is_plain = population.average and len(population.layouts) == 1 and not population.bends
     return Trace(
         layout.public_states(counts),
         read_only(layout.public_pairs(allocations)),
-        read_only(np.tensordot(allocations, layout.rewards, axes=2) / arms),
-        read_only(population.used(allocations) / arms),
-        read_only(population.budgets(0, study.steps)),
-        read_only(np.abs(counts[:, :-1] / arms - target).sum(axis=2)),
-        read_only(solved.rotated_cost(allocations / arms)) if population.average else None,
+        read_only((earned - population.fines(used, arms * budgets)) / arms),
+        read_only(used / arms),
+        read_only(budgets[0] if population.model.signal is None else budgets.mean(axis=0)),
+        read_only(
+            np.abs(counts[:, :-1] / arms - course[np.minimum(steps, len(course) - 1)]).sum(axis=2)
+        ),
+        read_only(optimum.rotated_cost(allocations / arms)) if is_plain else None,
+        None if population.model.signal is None else read_only(signals),
+        task.study.model,
     )

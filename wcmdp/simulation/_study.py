@@ -1,18 +1,23 @@
 """The settings of a simulation, checked, and its split into blocks of replications."""
 
 import math
-import warnings
-from typing import Any
 
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Array, whole_number
-from wcmdp._errors import ModelError, TooLargeError, WcmdpWarning
+from wcmdp._arrays import Floats, whole_number
+from wcmdp._errors import ModelError, TooLargeError, warn
 from wcmdp.layout import Population, population_of
-from wcmdp.model import Model
+from wcmdp.model import Model, checked_model, on_axes_of
 
 MAX_RECORDED = 100_000_000
+MAX_REPLICATIONS = 10_000_000
+_STEPS = 1000
+_BURN_IN = 5  # A long-run average leaves out the first of this many parts.
+_FADED, _TOO_MUCH_LEFT = 1e-7, 1e-3  # Discounted weights: where to stop, and where to warn.
+_BLOCK_ENTRIES, _LARGEST_BLOCK = 200_000, 64
+# From this many cells a decision costs more than a batch saves, so a run is cut up for workers.
+_DEAR_CELLS, _DEAR_BLOCKS = 100, 8
 
 
 @attrs.frozen(eq=False)
@@ -21,6 +26,7 @@ class Study:
 
     model: Model  # As the user gave it.
     population: Population
+    believed: Population  # What the policy is told, which is usually the same.
     steps: int
     burn_in: int
     replications: int
@@ -34,42 +40,54 @@ class Study:
         steps: int | None,
         burn_in: int | None,
         replications: int,
-        initial: Any,
+        initial: object,
         seed: np.random.SeedSequence,
         record: bool,
+        planned_on: Model | None = None,
     ) -> "Study":
         """Check the arguments of `simulate`, and fill in their defaults."""
         population = population_of(model, arms, initial)
         steps = _steps(population, steps)
         if burn_in is None:
-            burn_in = steps // 5 if population.average else 0
+            burn_in = steps // _BURN_IN if population.average else 0
         burn_in = whole_number(burn_in, "burn_in", least=0)
         if burn_in and not population.average:
             raise ModelError(f"the {model.objective} counts from the first step; leave out burn_in")
         if burn_in >= steps:
             raise ModelError(f"burn_in={burn_in} leaves none of the {steps} steps to measure")
         replications = whole_number(replications, "replications")
+        if replications > MAX_REPLICATIONS:
+            raise TooLargeError(
+                f"{replications:,} replications pass the limit of {MAX_REPLICATIONS:,}"
+            )
         if record and replications * steps * population.layout.allowed.size > MAX_RECORDED:
             raise TooLargeError(
                 f"recording would pass the limit of {MAX_RECORDED:,} numbers; "
                 "record fewer steps or replications"
             )
-        return Study(model, population, steps, burn_in, replications, bool(record), seed)
+        believed = population
+        if planned_on is not None:
+            told = on_axes_of(population.model, checked_model(planned_on), "planned_on")
+            believed = Population(told, population.arms, population.sizes)
+        return Study(model, population, believed, steps, burn_in, replications, bool(record), seed)
 
     def blocks(self) -> list[int]:
-        """Replications per block. They depend on the model alone, never on the workers."""
-        size = int(np.clip(200_000 // self.population.layout.allowed.size, 1, 64))
+        """Replications per block. They never depend on the workers."""
+        layout = self.population.layout
+        size = min(max(_BLOCK_ENTRIES // layout.allowed.size, 1), _LARGEST_BLOCK)
+        if layout.cells >= _DEAR_CELLS and self.population.deadline is None:
+            size = min(size, max(math.ceil(self.replications / _DEAR_BLOCKS), 2))
         return [min(size, self.replications - first) for first in range(0, self.replications, size)]
 
     def generators(self, block: int) -> list[np.random.Generator]:
-        """The generators of the arms and of the policy. All policies get the same ones."""
-        keys = [(*self.seed.spawn_key, block, part) for part in range(2)]
+        """Those of the arms, the policy, the start and the signal. All policies get the same."""
+        keys = [(*self.seed.spawn_key, block, part) for part in range(4)]
         return [
             np.random.default_rng(np.random.SeedSequence(self.seed.entropy, spawn_key=key))
             for key in keys
         ]
 
-    def weights(self, first: int, count: int) -> Array:
+    def weights(self, first: int, count: int) -> Floats:
         """``[count]``: what the rewards of steps from ``first`` on count for."""
         steps = np.arange(first, first + count)
         if self.population.average:
@@ -80,15 +98,13 @@ class Study:
 def _steps(population: Population, steps: int | None) -> int:
     factor, deadline = population.discount, population.deadline
     if steps is None:
-        return deadline or (1000 if population.average else math.ceil(math.log(1e-7, factor)))
+        return deadline or (_STEPS if population.average else math.ceil(math.log(_FADED, factor)))
     steps = whole_number(steps, "steps")
     if deadline not in (None, steps):
         raise ModelError(f"steps={steps} differs from the deadline of {deadline}; leave it out")
-    if 1e-3 < factor**steps < 1:
-        warnings.warn(
+    if _TOO_MUCH_LEFT < factor**steps < 1:
+        warn(
             f"{steps} steps leave out {factor**steps:.1%} of the discounted future; "
-            "leave out steps to cover all of it",
-            WcmdpWarning,
-            stacklevel=4,
+            "leave out steps to cover all of it"
         )
     return steps

@@ -5,43 +5,22 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, as_completed
-from contextlib import contextmanager
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor, as_completed
+from contextlib import contextmanager, nullcontext
 from functools import cache, partial
-from typing import Any
+from typing import Any, TypeAlias, cast
 
-import attrs
 import loky
-from threadpoolctl import ThreadpoolController
 
 from wcmdp._arrays import whole_number
-from wcmdp._errors import ModelError
+from wcmdp._errors import ModelError, PolicyError
 from wcmdp._progress import progress_bar
-from wcmdp.simulation._block import Outcome, run_block
-from wcmdp.simulation._study import Study
+from wcmdp.planning import FluidOptimum
+from wcmdp.policies import solver_of_policy
+from wcmdp.simulation._block import Outcome
+from wcmdp.simulation._task import Failure, Task, packed, run_here, run_packed, thread_pools
 
-
-@attrs.frozen(eq=False)
-class Task:
-    """One policy in one study."""
-
-    study: Study
-    policy: Any
-    name: str
-
-    def __str__(self) -> str:
-        return f"{self.name} at {self.study.population.arms:,} arms"
-
-
-@cache
-def _thread_pools() -> Any:
-    return ThreadpoolController()
-
-
-def _work(task: Task, block: int, report: Callable[[float], None] | None = None) -> Outcome:
-    # Threads would change the order of sums, and with it the numbers; they also slow small arrays.
-    with _thread_pools().limit(limits=1):
-        return run_block(task.study, task.policy, block, report)
+_Unit: TypeAlias = tuple[int, int]  # A task's place, and one of its blocks.
 
 
 def _watch_parent(parent: int) -> None:
@@ -57,70 +36,134 @@ def _watch_parent(parent: int) -> None:
 
 
 @contextmanager
-def _pool(jobs: int, executor: Any, blocks: int) -> Iterator[Any]:
-    """Yield the executor to use, or None to work in this process."""
-    jobs = loky.cpu_count() if jobs == -1 else whole_number(jobs, "jobs (or -1 for all cores)")
-    if executor is not None:
-        if jobs != 1:
-            raise ModelError("give jobs= or executor=, not both")
-        if not callable(getattr(executor, "submit", None)):
-            raise ModelError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
-        client = hasattr(executor, "get_executor")  # A Dask client.
-        yield executor.get_executor(pure=False) if client else executor
-    elif min(jobs, blocks) == 1:
-        yield None
-    else:
-        # Unlike the standard pool, loky sends classes defined in a script or a notebook.
-        pool = loky.ProcessPoolExecutor(
-            min(jobs, blocks), initializer=_watch_parent, initargs=(os.getpid(),)
-        )
+def _own_pool(workers: int) -> Iterator[Executor]:
+    pool = loky.ProcessPoolExecutor(workers, initializer=_watch_parent, initargs=(os.getpid(),))
+    try:
+        yield pool
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _given_pool(executor: Executor) -> Executor:
+    if not callable(getattr(executor, "submit", None)):
+        raise ModelError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
+    is_dask_client = hasattr(executor, "get_executor")
+    return cast(Any, executor).get_executor(pure=False) if is_dask_client else executor
+
+
+def _killed_its_worker(error: Exception) -> bool:
+    return isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"
+
+
+class _Batch:
+    """The blocks of some tasks, and what has become of them."""
+
+    def __init__(self, tasks: Sequence[Task], update: Callable[[str, float], None]) -> None:
+        self._tasks, self._update = tasks, update
+        self._done: list[dict[int, Outcome]] = [{} for _ in tasks]
+        self._failed: list[dict[int, Exception]] = [{} for _ in tasks]
+        self._packed = cache(self._pack)
+
+    def _pack(self, at: int) -> bytes:
+        task = self._tasks[at]
+        if len(task.study.blocks()) > 1:  # Solved once here, it travels with the model.
+            FluidOptimum(task.study.population, solver_of_policy(task.policy))
+        return packed(task)
+
+    def _fail(self, unit: _Unit, error: Exception) -> None:
+        error.add_note(f"while simulating {self._tasks[unit[0]]}")
+        self._failed[unit[0]][unit[1]] = error
+
+    def run_here(self, units: list[_Unit]) -> None:
+        for at, block in units:
+            report = partial(self._update, str(self._tasks[at]))
+            report(0)
+            try:
+                if not self._failed[at]:
+                    self._done[at][block] = run_here(self._tasks[at], block, report)
+            except Exception as error:  # Whatever a user's policy raises, other results are kept.
+                self._fail((at, block), error)
+
+    def run_on(self, pool: Executor, units: list[_Unit]) -> dict[_Unit, Exception]:
+        """Return the units that were lost with a worker, whose fault it may not be."""
+        futures: dict[Future[Outcome | Failure], _Unit] = {}
+        lost = {}
+
+        def set_aside(unit: _Unit, error: Exception) -> None:
+            if _killed_its_worker(error):
+                lost[unit] = error
+            else:
+                self._fail(unit, error)
+
         try:
-            yield pool
+            for at, block in units:
+                try:
+                    if isinstance(pool, ThreadPoolExecutor):
+                        futures[pool.submit(run_here, self._tasks[at], block)] = at, block
+                    else:
+                        futures[pool.submit(run_packed, self._packed(at), block)] = at, block
+                except Exception as error:
+                    set_aside((at, block), error)
+            for future in as_completed(futures):
+                at, block = futures[future]
+                try:
+                    found = future.result()
+                    if isinstance(found, Failure):
+                        raise found.error()
+                    self._done[at][block] = found
+                except Exception as error:
+                    set_aside((at, block), error)
+                self._update(str(self._tasks[at]), 1)
         finally:
-            pool.shutdown(kill_workers=True)
+            for future in () if isinstance(pool, loky.ProcessPoolExecutor) else futures:
+                future.cancel()
+        return lost
+
+    def run_singly(self, units: list[_Unit], pool: Executor | None) -> None:
+        """One at a time, a dead worker shows whose run killed it. ``pool`` may be None for our own."""
+        waiting = iter(units)
+        while units:
+            with nullcontext(pool) if pool is not None else _own_pool(1) as own:
+                for unit in waiting:
+                    if self._failed[unit[0]]:
+                        continue
+                    lost = self.run_on(own, [unit])
+                    if lost:
+                        why = " ".join(str(lost[unit]).split())
+                        self._fail(unit, PolicyError(f"its worker process died: {why}"))
+                        break
+                else:
+                    return
+
+    def results(self) -> list[list[Outcome] | Exception]:
+        return [
+            errors[min(errors)] if errors else [blocks[block] for block in sorted(blocks)]
+            for blocks, errors in zip(self._done, self._failed, strict=True)
+        ]
 
 
 def run_tasks(
     tasks: Sequence[Task], jobs: int, executor: Executor | None, progress: bool
 ) -> list[list[Outcome] | Exception]:
     """Return each task's blocks in order, or the error of its first failed block."""
-    work = [
+    jobs = loky.cpu_count() if jobs == -1 else whole_number(jobs, "jobs (or -1 for all cores)")
+    if executor is not None and jobs != 1:
+        raise ModelError("give jobs= or executor=, not both")
+    units = [
         (at, block) for at, task in enumerate(tasks) for block in range(len(task.study.blocks()))
     ]
-    done: list[dict[int, Outcome]] = [{} for _ in tasks]
-    failed: list[dict[int, Exception]] = [{} for _ in tasks]
-
-    def collect(at: int, block: int, result: Callable[[], Outcome]) -> None:
-        try:
-            done[at][block] = result()
-        except Exception as error:  # Whatever a user's policy raises, other results are kept.
-            error.add_note(f"while simulating {tasks[at]}")
-            failed[at][block] = error
-
-    with (
-        _pool(jobs, executor, len(work)) as pool,
-        progress_bar(len(work), show=progress) as update,
-        _thread_pools().limit(limits=1),
-    ):
-        if pool is None:
-            for at, block in work:
-                report = partial(update, str(tasks[at]))
-                report(0)
-                if not failed[at]:
-                    collect(at, block, partial(_work, tasks[at], block, report))
+    with progress_bar(len(units), show=progress) as update, thread_pools().limit(limits=1):
+        batch = _Batch(tasks, update)
+        update("starting", 0)
+        if executor is not None:
+            pool = _given_pool(executor)
+            lost = batch.run_on(pool, units)
+            is_broken = any(isinstance(error, BrokenExecutor) for error in lost.values())
+            batch.run_singly(sorted(lost), None if is_broken else pool)
+        elif min(jobs, len(units)) == 1:
+            batch.run_here(units)
         else:
-            futures = {}
-            try:
-                update("starting", 0)
-                for at, block in work:
-                    futures[pool.submit(_work, tasks[at], block)] = at, block
-                for future in as_completed(futures):
-                    collect(*futures[future], future.result)
-                    update(str(tasks[futures[future][0]]), 1)
-            finally:
-                for future in futures if executor is not None else ():
-                    future.cancel()
-    return [
-        errors[min(errors)] if errors else [blocks[block] for block in sorted(blocks)]
-        for blocks, errors in zip(done, failed, strict=True)
-    ]
+            with _own_pool(min(jobs, len(units))) as pool:
+                lost = batch.run_on(pool, units)
+            batch.run_singly(sorted(lost), None)
+    return batch.results()

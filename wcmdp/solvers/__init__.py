@@ -1,24 +1,38 @@
 """Solving any linear program, with any solver. Nothing here knows of MDPs."""
 
-from wcmdp.solvers._highs import GrowingProgram, HighsSession, solve_whole
-from wcmdp.solvers._naming import HIGHS, Solver, SolverLike, as_solver, backend, open_session
-from wcmdp.solvers._program import Program, price_range, violation
+from wcmdp.solvers._highs import DenseHighs, HighsSession, bound_whole, solve_whole
+from wcmdp.solvers._naming import (
+    HIGHS,
+    Solver,
+    SolverLike,
+    as_solver,
+    backend,
+    identity_of,
+    is_embedded,
+    open_session,
+)
+from wcmdp.solvers._program import LARGEST_ENTRY, Program, price_range
+from wcmdp.solvers._session import FEASIBLE
 from wcmdp.solvers._translation import compiled, relation, sums
 
 __all__ = [
+    "FEASIBLE",
     "HIGHS",
-    "GrowingProgram",
+    "LARGEST_ENTRY",
+    "DenseHighs",
     "HighsSession",
     "Program",
     "Solver",
     "SolverLike",
     "as_solver",
     "backend",
+    "bound_whole",
     "compiled",
+    "identity_of",
+    "is_embedded",
     "open_session",
     "price_range",
     "relation",
     "solve_whole",
     "sums",
-    "violation",
 ]

@@ -1,13 +1,14 @@
 """The embedded back end: a compiled program, re-solved warm through highspy."""
 
+import os
 from collections.abc import Mapping
-from typing import Any
+from typing import cast
 
 import highspy
 import numpy as np
 from scipy import sparse
 
-from wcmdp._arrays import Array
+from wcmdp._arrays import Array, Counts, Flags, Floats
 from wcmdp._errors import SolverError
 from wcmdp.solvers._program import Program
 from wcmdp.solvers._session import Session
@@ -21,67 +22,110 @@ _DEFAULTS = {
     "small_matrix_value": 1e-12,
 }
 # Tried in turn, from cold, after any answer but a checked optimum.
-_RETRIES: tuple[dict[str, Any], ...] = (
+_RETRIES: tuple[dict[str, object], ...] = (
     {"presolve": "off"},
     {"primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7},
     {"solver": "ipm", "small_matrix_value": 1e-9},
 )
 
 
-def _loaded(program: Program, rhs: Array, options: Mapping[str, Any], whole: Array) -> Any:
+_LARGE = 1000  # Rows from which a cold simplex takes ten times as long as the interior point.
+_MAX_NODES = 50_000  # A count and not a time, so that the answer is repeatable.
+
+
+def _reset_threads() -> None:
+    highspy.Highs.resetGlobalScheduler(True)
+
+
+if hasattr(os, "register_at_fork"):
+    # A forked child would inherit the scheduler without its threads, and wait for them for ever.
+    os.register_at_fork(before=_reset_threads)
+
+
+def _configured(options: Mapping[str, object]) -> highspy.Highs:
     highs = highspy.Highs()
     for key, value in {**_DEFAULTS, **options}.items():
         numeric = highs.getOptionType(key)[1] == highspy.HighsOptionType.kDouble
         value = float(value) if numeric and isinstance(value, int) else value
         if highs.setOptionValue(key, value) != highspy.HighsStatus.kOk:
             raise SolverError(f"solver 'highs' does not accept the option {key}={value!r}")
-    matrix = sparse.csc_array(program.matrix)
+    if options.get("threads"):
+        _reset_threads()  # Or else the first run in the process has fixed their number.
+    return highs
+
+
+def check_options(options: Mapping[str, object]) -> None:
+    """Raise for an option that HiGHS does not take."""
+    _configured(options)
+
+
+def _renew_time_limit(highs: highspy.Highs, limit: object) -> None:
+    """HiGHS counts all of an instance's runs together."""
+    if limit is not None:
+        highs.setOptionValue("time_limit", highs.getRunTime() + float(cast(float, limit)))
+
+
+def _pass_model(
+    highs: highspy.Highs,
+    cost: Floats,
+    bounds: tuple[Floats, Floats, Floats, Floats],
+    starts: Counts,
+    rows: Counts,
+    entries: Floats,
+    whole: Array,
+) -> None:
+    """``bounds`` are those of the columns, then of the rows; the matrix goes by column."""
     status = highs.passModel(
-        *matrix.shape[::-1],
-        matrix.nnz,
+        len(cost),
+        len(bounds[2]),
+        len(entries),
         int(highspy.MatrixFormat.kColwise),
         int(highspy.ObjSense.kMaximize),
         0.0,
-        program.cost,
-        program.lower,
-        program.upper,
-        *_row_range(rhs, program.signs),
-        matrix.indptr.astype(np.int32),
-        matrix.indices.astype(np.int32),
-        matrix.data,
+        cost,
+        *bounds,
+        starts.astype(np.int32),
+        rows.astype(np.int32),
+        entries,
         whole.astype(np.int32),
     )
     if status == highspy.HighsStatus.kError:
         raise SolverError("solver 'highs' refused the program; look for extreme coefficients")
+
+
+def _loaded(
+    program: Program, rhs: Floats, options: Mapping[str, object], whole: Array
+) -> highspy.Highs:
+    highs, matrix = _configured(options), sparse.csc_array(program.matrix)
+    bounds = program.lower, program.upper, *_row_range(rhs, program.signs)
+    _pass_model(highs, program.cost, bounds, matrix.indptr, matrix.indices, matrix.data, whole)
     return highs
 
 
-def _row_range(rhs: Array, signs: Array) -> tuple[Array, Array]:
+def _row_range(rhs: Floats, signs: Counts) -> tuple[Floats, Floats]:
     return np.where(signs > 0, -np.inf, rhs), np.where(signs < 0, np.inf, rhs)
 
 
 class HighsSession(Session):
     """Keeps its basis from one solve to the next."""
 
-    def __init__(self, program: Program, options: Mapping[str, Any] | None = None) -> None:
+    def __init__(self, program: Program, options: Mapping[str, object] | None = None) -> None:
         super().__init__(program, "highs")
         self._options = dict(options or {})
-        # From cold, the simplex method takes ten times as long on a large program.
-        self._interior = len(program.rhs) > 1000 and "solver" not in self._options
+        self._interior = len(program.rhs) > _LARGE and "solver" not in self._options
         self._highs = self._fresh({"solver": "ipm"} if self._interior else {})
 
-    def _fresh(self, changes: Mapping[str, Any]) -> Any:
+    def _fresh(self, changes: Mapping[str, object]) -> highspy.Highs:
         whole = np.zeros(len(self.program.cost))
         return _loaded(self.program, self.rhs, {**changes, **self._options}, whole)
 
-    def set_rhs(self, rows: Array, values: Array) -> None:
+    def set_rhs(self, rows: Counts, values: Floats) -> None:
         self.rhs[rows] = values
-        self._highs.changeRowsBounds(len(rows), rows, *_row_range(values, self.program.signs[rows]))
+        ranges = _row_range(values, self.program.signs[rows])
+        self._highs.changeRowsBounds(len(rows), rows.astype(np.int32), *ranges)
 
-    def solve(self) -> Array | None:
-        if "time_limit" in self._options:  # HiGHS counts all of an instance's runs together.
-            limit = self._highs.getRunTime() + float(self._options["time_limit"])
-            self._highs.setOptionValue("time_limit", limit)
+    def solve(self) -> Floats | None:
+        _renew_time_limit(self._highs, self._options.get("time_limit"))
         verdicts = 0
         for changes in (None, *_RETRIES):
             highs = self._highs if changes is None else self._fresh(changes)
@@ -95,8 +139,9 @@ class HighsSession(Session):
                 if self.holds(solution):
                     self._highs = highs
                     return solution
-            verdicts += status in _INFEASIBLE
-            if verdicts == 2:
+            if status in _INFEASIBLE:
+                verdicts += 1
+            if verdicts == 2:  # One alone may come of a warm start or of presolve.
                 return None
             if status in (_STATUS.kTimeLimit, _STATUS.kIterationLimit):
                 break
@@ -104,10 +149,10 @@ class HighsSession(Session):
             return None
         raise self.failure(f"gave no valid optimum: {highs.modelStatusToString(status).lower()}")
 
-    def duals(self) -> Array:
+    def duals(self) -> Floats:
         return np.array(self._highs.getSolution().row_dual)
 
-    def basis(self) -> tuple[Array, Array] | None:
+    def basis(self) -> tuple[Counts, Counts] | None:
         if not self._highs.getInfo().basis_validity:
             return None
         status, basic = self._highs.getBasicVariables()
@@ -118,53 +163,34 @@ class HighsSession(Session):
         return basic[basic >= 0], np.flatnonzero(tight)
 
 
-class GrowingProgram:
-    """A master program: it gains columns and changes costs between warm solves."""
+class DenseHighs:
+    """Solves one tiny dense program after another, without the cost of a new session."""
 
-    def __init__(self, program: Program) -> None:
-        options = {"simplex_strategy": 4, "presolve": "off"}  # New columns suit the primal simplex.
-        self._highs = _loaded(program, program.rhs, options, np.zeros(len(program.cost)))
+    def __init__(self, options: Mapping[str, object]) -> None:
+        self._highs = _configured({"presolve": "off", **options})
+        self._limit = options.get("time_limit")
 
-    def add(self, cost: Array, columns: Array) -> None:
-        """Append non-negative variables, one per row of ``columns``."""
-        (owners, rows), count = columns.nonzero(), len(cost)
-        bounds, starts = (
-            (np.zeros(count), np.full(count, np.inf)),
-            owners.searchsorted(range(count)),
-        )
-        self._highs.addCols(count, cost, *bounds, len(rows), starts, rows, columns[owners, rows])
-
-    def drop(self, columns: Array) -> None:
-        """Remove variables that are not basic."""
-        self._highs.deleteCols(len(columns), columns.astype(np.int32))
-
-    def solve(self, first_costs: Array) -> tuple[Array, Array, Array]:
-        """Set the costs of the first columns; return the optimum, duals and reduced costs."""
-        highs, count = self._highs, len(first_costs)
-        highs.changeColsCost(count, np.arange(count, dtype=np.int32), first_costs)
-        for tolerance in (1e-9, 1e-8, 1e-7):
-            highs.setOptionValue("primal_feasibility_tolerance", tolerance)
-            highs.setOptionValue("dual_feasibility_tolerance", tolerance)
-            highs.setOptionValue("simplex_strategy", 4 if tolerance == 1e-9 else 1)
-            highs.run()
-            status = highs.getModelStatus()
-            if status == _STATUS.kOptimal:
-                found = highs.getSolution()
-                return np.array(found.col_value), np.array(found.row_dual), np.array(found.col_dual)
-            highs.clearSolver()
-        raise SolverError(
-            f"the decomposition's master program failed ({highs.modelStatusToString(status)}); "
-            "try method='flat'"
-        )
+    def solve(self, cost: Floats, columns: Floats, rhs: Floats) -> Floats | None:
+        """Maximise over ``x >= 0`` with ``x @ columns == rhs``; None for any end but an optimum."""
+        highs, count = self._highs, len(cost)
+        _renew_time_limit(highs, self._limit)
+        owners, rows = columns.nonzero()
+        starts = owners.searchsorted(np.arange(count + 1))
+        bounds = np.zeros(count), np.full(count, np.inf), rhs, rhs
+        _pass_model(highs, cost, bounds, starts, rows, columns[owners, rows], np.zeros(count))
+        highs.run()
+        if highs.getModelStatus() != _STATUS.kOptimal:
+            return None
+        return np.array(highs.getSolution().col_value)
 
 
-def solve_whole(program: Program, whole: Array, gap: float) -> Array | None:
+def solve_whole(program: Program, whole: Flags, gap: float) -> Floats | None:
     """Solve with the columns marked ``whole`` as integers; None if that is infeasible."""
     options = {
         "mip_rel_gap": 0.0,
         "mip_abs_gap": gap,
         "mip_feasibility_tolerance": 1e-9,
-        "mip_max_nodes": 50_000,  # A count and not a time, so that the answer is repeatable.
+        "mip_max_nodes": _MAX_NODES,
         "mip_heuristic_run_feasibility_jump": False,
     }
     for presolve in ("on", "off"):
@@ -180,3 +206,26 @@ def solve_whole(program: Program, whole: Array, gap: float) -> Array | None:
         f"({highs.modelStatusToString(status)}); an exact budget with irregular consumptions "
         "can rarely be met, so try '<='"
     )
+
+
+def bound_whole(program: Program, whole: Flags, nodes: int) -> tuple[float, Floats | None]:
+    """An upper bound on an integer program after at most ``nodes``, and the best point found.
+
+    The bound is minus infinity if there is no feasible point.
+    """
+    options = {
+        "mip_rel_gap": 0.0,
+        "mip_abs_gap": 1e-7,
+        "mip_max_nodes": nodes,
+        "mip_heuristic_run_feasibility_jump": False,
+        "mip_allow_restart": False,
+    }
+    highs = _loaded(program, program.rhs, options, whole)
+    highs.run()
+    info = highs.getInfo()
+    if highs.getModelStatus() == _STATUS.kInfeasible:
+        return -np.inf, None
+    if info.primal_solution_status != highspy.kSolutionStatusFeasible:
+        return np.inf, None
+    best = max(info.mip_dual_bound, info.objective_function_value)
+    return float(best), np.array(highs.getSolution().col_value)

@@ -1,16 +1,18 @@
 """Naming a solver, and opening it."""
 
-from collections.abc import Mapping
-from typing import Any, TypeAlias
+from collections.abc import Hashable, Mapping
+from functools import partial
+from typing import TypeAlias
 
 import attrs
+import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.log import LoggingIntercept
 
 from wcmdp._errors import SolverError, suggestion
-from wcmdp.solvers._highs import HighsSession
+from wcmdp.solvers._highs import HighsSession, check_options
+from wcmdp.solvers._interfaces import PyomoSolver, inside_pyomo, options_of, time_limit_of
 from wcmdp.solvers._program import Program
-from wcmdp.solvers._pyomo_session import PYOMO_LOCK, PyomoSession
+from wcmdp.solvers._pyomo_session import PyomoSession
 from wcmdp.solvers._session import Session
 
 _COMMON = {
@@ -25,9 +27,11 @@ _COMMON = {
     "xpress": "pip install xpress",
     "mosek": "pip install mosek",
 }
+# These names call a program, and the Python package goes by another.
+_IN_PYTHON = {"cplex": "cplex_direct", "scip": "scip_direct"}
 
 
-def _options(given: Mapping[str, Any] | None) -> tuple[tuple[str, Any], ...]:
+def _options(given: Mapping[str, object] | None) -> tuple[tuple[str, object], ...]:
     try:
         return tuple(dict(given or {}).items())
     except (TypeError, ValueError):
@@ -38,7 +42,8 @@ def _options(given: Mapping[str, Any] | None) -> tuple[tuple[str, Any], ...]:
 class Solver:
     """A solver's Pyomo name with its options. Unlike a Pyomo solver, it can be pickled.
 
-    Every ``solver=`` argument takes one of these, a name, or a configured Pyomo solver.
+    Every ``solver=`` argument takes one of these, a name, or a configured Pyomo solver,
+    from ``SolverFactory``, ``contrib.appsi`` or ``contrib.solver``.
     ``"highs"`` is embedded and much the quickest to re-solve.
 
     Examples
@@ -50,19 +55,20 @@ class Solver:
     """
 
     name: str
-    options: tuple[tuple[str, Any], ...] = attrs.field(default=None, converter=_options)
-    _configured: Any = attrs.field(default=None, kw_only=True, repr=False, eq=id)
+    options: tuple[tuple[str, object], ...] = attrs.field(default=None, converter=_options)
+    _configured: PyomoSolver = attrs.field(default=None, kw_only=True, repr=False, eq=id)
+    _time_limit: float | None = attrs.field(default=None, kw_only=True, repr=False)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Solver, (self.name, self.options)
+    def __reduce__(self) -> tuple[object, ...]:
+        return partial(Solver, time_limit=self._time_limit), (self.name, self.options)
 
     @staticmethod
     def installed() -> list[str]:
         """The names of the common LP solvers that work on this machine."""
-        return [name for name in _COMMON if _create(name) is not None]
+        return [name for name in _COMMON if _solves(name)]
 
 
-SolverLike: TypeAlias = str | Solver | Any
+SolverLike: TypeAlias = str | Solver | PyomoSolver
 HIGHS = Solver("highs")
 
 
@@ -74,18 +80,30 @@ def as_solver(given: SolverLike) -> Solver:
         return Solver(given)
     if not callable(getattr(given, "solve", None)):
         raise SolverError(f"solver must be a name, a wcmdp.Solver or a Pyomo solver, not {given!r}")
-    classes = {pyo.SolverFactory.get_class(name): name for name in pyo.SolverFactory}
-    name = classes.get(type(given)) or getattr(given, "name", None) or type(given).__name__
-    options = dict(getattr(given, "options", None) or {})
-    if classes.get(type(given)) == "highs" and "solve" not in vars(given):
-        if given.config.time_limit is not None:
-            options["time_limit"] = given.config.time_limit
+    name, options, limit = _name_of(given), options_of(given), time_limit_of(given)
+    if name == "highs" and "solve" not in vars(given):
+        if limit is not None:
+            options["time_limit"] = limit
+        if getattr(given.config, "threads", None):
+            options["threads"] = given.config.threads
         return Solver(name, options)
-    return Solver(name, options, configured=given)
+    return Solver(name, options, configured=given, time_limit=limit)
 
 
-def _create(name: str) -> Any:
-    with PYOMO_LOCK, LoggingIntercept(module="pyomo"):
+def _name_of(solver: PyomoSolver) -> str:
+    """Its name in ``SolverFactory``, which wraps the newer interfaces in a subclass."""
+    classes = {name: pyo.SolverFactory.get_class(name) for name in pyo.SolverFactory}
+    for name, registered in classes.items():
+        if registered is type(solver):
+            return name
+    for name, registered in classes.items():
+        if type(solver) in getattr(registered, "__bases__", ()):
+            return name
+    return getattr(solver, "name", None) or type(solver).__name__
+
+
+def _create(name: str) -> PyomoSolver:
+    with inside_pyomo():
         try:
             solver = pyo.SolverFactory(name)
             return solver if solver.available(exception_flag=False) else None
@@ -93,28 +111,63 @@ def _create(name: str) -> Any:
             return None
 
 
-def backend(solver: Solver) -> Any:
-    """The Pyomo solver, or None for the embedded one. Raises if it is not installed."""
+def _solves(name: str) -> bool:
+    """Some solvers call themselves available without a licence, so each gets a trial."""
+    created = _create(name)
+    if created is None:
+        return False
+    trial = Program(np.ones(1), np.ones((1, 1)), np.ones(1), np.ones(1, dtype=int))
+    try:
+        return PyomoSession(trial, name, created).solve() is not None
+    except SolverError:
+        return False
+
+
+def _missing(name: str) -> SolverError:
+    have = ", ".join(Solver.installed())
+    if name not in pyo.SolverFactory:
+        return SolverError(
+            f"unknown solver {name!r}; {suggestion(name, _COMMON)} (installed: {have})"
+        )
+    how = f" ({_COMMON[name]})" if name in _COMMON else ""
+    if name in _IN_PYTHON:
+        other = _IN_PYTHON[name]
+        how = f" as a program; for the Python package ({_COMMON[other]}), name it {other!r}"
+    return SolverError(f"solver {name!r} is not installed{how}; installed: {have}")
+
+
+def is_embedded(solver: Solver) -> bool:
+    """Whether it is HiGHS, called without Pyomo."""
+    return solver.name == "highs" and solver._configured is None
+
+
+def identity_of(solver: Solver) -> Hashable | None:
+    """What tells solvers apart in a cache; None for an object, which its owner may change."""
+    return None if solver._configured is not None else (solver.name, repr(solver.options))
+
+
+def backend(solver: Solver) -> PyomoSolver:
+    """The Pyomo solver, or None for the embedded one. Raises if it cannot be used."""
+    if is_embedded(solver):
+        if solver.options:
+            check_options(dict(solver.options))
+        return None
+    if "highs" in solver.name:
+        check_options(dict(solver.options))  # Pyomo would pass over a wrong one.
     if solver._configured is not None:
         return solver._configured
-    if solver.name == "highs":
-        return None
     created = _create(solver.name)
     if created is None:
-        have = ", ".join(Solver.installed())
-        if solver.name not in pyo.SolverFactory:
-            near = suggestion(solver.name, _COMMON)
-            raise SolverError(f"unknown solver {solver.name!r}; {near} (installed: {have})")
-        how = f" ({_COMMON[solver.name]})" if solver.name in _COMMON else ""
-        raise SolverError(f"solver {solver.name!r} is not installed{how}; installed: {have}")
+        raise _missing(solver.name)
     for key, value in solver.options:
         created.options[key] = value
+    if solver._time_limit is not None:
+        created.config.time_limit = solver._time_limit
     return created
 
 
 def open_session(solver: Solver, program: Program) -> Session:
     """Hand a program to a solver."""
-    created = backend(solver)
-    if created is None:
+    if is_embedded(solver):
         return HighsSession(program, dict(solver.options))
-    return PyomoSession(program, solver.name, created)
+    return PyomoSession(program, solver.name, backend(solver))

@@ -1,15 +1,16 @@
 """A linear program as arrays."""
 
-from typing import Any
-
 import attrs
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csr_array
 
-from wcmdp._arrays import Array
+from wcmdp._arrays import Counts, Flags, Floats
+
+LARGEST_ENTRY = 1e7  # Among entries of order 1. Solvers drop rows with far larger ones.
 
 
-def _by_rows(matrix: Any) -> Any:
+def _by_rows(matrix: object) -> csr_array:
     return sparse.csr_array(matrix)
 
 
@@ -17,28 +18,28 @@ def _by_rows(matrix: Any) -> Any:
 class Program:
     """Maximise ``cost @ x`` within the bounds, with ``matrix @ x`` compared with ``rhs``."""
 
-    cost: Array
-    matrix: Any = attrs.field(converter=_by_rows)
-    rhs: Array
-    signs: Array  # Per row: 1 for <=, 0 for ==, -1 for >=.
-    lower: Array = attrs.field()
-    upper: Array = attrs.field()
+    cost: Floats
+    matrix: csr_array = attrs.field(converter=_by_rows)
+    rhs: Floats
+    signs: Counts  # Per row: 1 for <=, 0 for ==, -1 for >=.
+    lower: Floats = attrs.field()
+    upper: Floats = attrs.field()
 
     @lower.default
-    def _zeros(self) -> Array:
+    def _zeros(self) -> Floats:
         return np.zeros(len(self.cost))
 
     @upper.default
-    def _unbounded(self) -> Array:
+    def _unbounded(self) -> Floats:
         return np.full(len(self.cost), np.inf)
 
-    def rows(self, keep: Array) -> "Program":
+    def rows(self, keep: Flags) -> "Program":
         """The program with only some of its rows."""
         return attrs.evolve(
             self, matrix=self.matrix[keep], rhs=self.rhs[keep], signs=self.signs[keep]
         )
 
-    def with_split(self, free: Array) -> "Program":
+    def with_split(self, free: Counts) -> "Program":
         """Make ``free`` columns non-negative, and append one that is subtracted from each."""
         lower = np.append(self.lower, np.zeros(len(free)))
         lower[free] = 0
@@ -61,11 +62,11 @@ class Program:
         )
 
 
-def price_range(signs: Array) -> tuple[Array, Array]:
+def price_range(signs: Counts) -> tuple[Floats, Floats]:
     """The least and the greatest dual that rows of these signs can have."""
     return np.where(signs > 0, 0, -np.inf), np.where(signs < 0, 0, np.inf)
 
 
-def violation(signs: Array, excess: Array) -> Array:
+def violation(signs: Counts, excess: Floats) -> Floats:
     """By how much rows are broken, given their left side less their right; at most 0 if kept."""
     return np.where(signs == 0, np.abs(excess), signs * excess)

@@ -1,55 +1,51 @@
 """The back end for every solver that Pyomo can call."""
 
-import threading
-from typing import Any
-
 import attrs
 import numpy as np
-from pyomo.common.log import LoggingIntercept
-from pyomo.opt import TerminationCondition
-from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
-from wcmdp._arrays import Array
+from wcmdp._arrays import Counts, Floats
 from wcmdp.solvers._highs import HighsSession
+from wcmdp.solvers._interfaces import OPTIMAL, PyomoSolver, inside_pyomo, solve_and_load
 from wcmdp.solvers._program import Program, violation
-from wcmdp.solvers._session import Session
+from wcmdp.solvers._session import FEASIBLE, Session
 from wcmdp.solvers._translation import to_pyomo
 
-# Pyomo's output capture and temporary files are global: two threads in it hang.
-PYOMO_LOCK = threading.RLock()
+# "other" is GLPK's word for infeasible.
 _MAYBE_INFEASIBLE = (
-    TerminationCondition.infeasible,
-    TerminationCondition.infeasibleOrUnbounded,
-    TerminationCondition.other,  # GLPK's word for it.
-    TerminationCondition.unbounded,
+    "infeasible",
+    "infeasibleOrUnbounded",
+    "provenInfeasible",
+    "other",
+    "unbounded",
 )
+_DUALITY_GAP = 1e-5  # Relative. CBC reports eight digits.
 
 
 class PyomoSession(Session):
     """Builds one Pyomo model, and changes only its right-hand sides."""
 
-    def __init__(self, program: Program, name: str, solver: Any) -> None:
+    def __init__(self, program: Program, name: str, solver: PyomoSolver) -> None:
         super().__init__(program, name)
         # CBC parks a free variable at 1e10, which drowns the others in its eight digits.
         self._free = np.flatnonzero(np.isinf(program.lower) & np.isinf(program.upper))
         self._solver, self._lp = solver, to_pyomo(program.with_split(self._free))
         self._empty = np.flatnonzero(abs(program.matrix).sum(axis=1) == 0)
-        self._value = np.nan
+        self._value, self._has_run = np.nan, False
 
-    def set_rhs(self, rows: Array, values: Array) -> None:
+    def set_rhs(self, rows: Counts, values: Floats) -> None:
         self.rhs[rows] = values
         self._lp.rhs.store_values(dict(zip(rows.tolist(), values.tolist(), strict=True)))
 
-    def solve(self) -> Array | None:
+    def solve(self) -> Floats | None:
         rhs, signs = self.rhs[self._empty], self.program.signs[self._empty]
-        if (violation(signs, -rhs) > 1e-9).any():
+        if (violation(signs, -rhs) > FEASIBLE).any():
             return None
         try:
-            with PYOMO_LOCK, LoggingIntercept(module="pyomo"):
+            with inside_pyomo():
                 condition = self._run()
         except Exception as error:
             raise self.failure(f"failed: {error}") from error
-        if condition != TerminationCondition.optimal:
+        if condition != OPTIMAL:
             # These words do not tell infeasibility from failure, so a second opinion does.
             if condition in _MAYBE_INFEASIBLE and HighsSession(self._current()).solve() is None:
                 return None
@@ -64,30 +60,26 @@ class PyomoSession(Session):
         self._value = float(self.program.cost @ solution)
         return solution
 
-    def _run(self) -> Any:
+    def _run(self) -> str:
         lp, solver = self._lp, self._solver
         for variable in lp.x.values():
             variable.value = None  # A failed solve would leave the last answer in place.
-        if isinstance(solver, PersistentSolver):
-            solver.set_instance(lp)  # These ignore a changed Param.
-        results = solver.solve(lp, load_solutions=False)
-        condition = results.solver.termination_condition
-        if condition == TerminationCondition.optimal:
-            if isinstance(solver, PersistentSolver):
-                solver.load_vars()
-            else:
-                lp.solutions.load_from(results)
+        condition = solve_and_load(solver, lp)
+        if condition == "maxTimeLimit" and self._has_run and hasattr(solver, "set_instance"):
+            solver.set_instance(lp)  # HiGHS counts all runs of an instance against the limit.
+            condition = solve_and_load(solver, lp)
+        self._has_run = True
         return condition
 
     def _current(self) -> Program:
         return attrs.evolve(self.program, rhs=self.rhs)
 
-    def duals(self) -> Array:
+    def duals(self) -> Floats:
         # Some solvers give no duals, but all can solve the dual program.
         dual = self._current().dual()
         duals = PyomoSession(dual, self.name, self._solver).optimum("the duals")
-        if (dual.rhs - dual.matrix @ duals).max() > 1e-2:  # However large they are.
-            raise self.failure("gave duals with too few digits to be of use")
-        if abs(duals @ self.rhs - self._value) > 1e-5 * (1 + np.abs(duals) @ np.abs(self.rhs)):
+        if abs(duals @ self.rhs - self._value) > _DUALITY_GAP * (
+            1 + np.abs(duals) @ np.abs(self.rhs)
+        ):
             raise self.failure("gave an optimum and duals of different values")
         return duals

@@ -4,10 +4,11 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from wcmdp._arrays import Array
+from wcmdp._arrays import Counts, Floats
 from wcmdp._errors import SolverError
-from wcmdp.solvers._program import Program
+from wcmdp.solvers._program import Program, violation
 
+FEASIBLE = 1e-9  # A row of order 1 that is broken by less holds.
 _RESIDUAL = 1e-6  # CBC reports eight digits.
 
 
@@ -17,42 +18,39 @@ class Session(ABC):
     def __init__(self, program: Program, name: str) -> None:
         self.program, self.name = program, name
         self.rhs = program.rhs.copy()
-        self._capped, self._floored = program.signs >= 0, program.signs <= 0
 
     @abstractmethod
-    def set_rhs(self, rows: Array, values: Array) -> None:
+    def set_rhs(self, rows: Counts, values: Floats) -> None:
         """Change some right-hand sides."""
 
     @abstractmethod
-    def solve(self) -> Array | None:
+    def solve(self) -> Floats | None:
         """Return a checked optimum, or None if there is no feasible point. Raise otherwise."""
 
     @abstractmethod
-    def duals(self) -> Array:
+    def duals(self) -> Floats:
         """Return d(objective)/d(rhs) at the last optimum."""
 
-    def basis(self) -> tuple[Array, Array] | None:
+    def basis(self) -> tuple[Counts, Counts] | None:
         """The last optimum's basic columns and its rows that are not basic, if known."""
         return None
 
-    def optimum(self, what: str) -> Array:
+    def optimum(self, what: str) -> Floats:
         """Solve a program that is known to be feasible."""
         solution = self.solve()
         if solution is None:
             raise self.failure(f"called the feasible program for {what} infeasible")
         return solution
 
-    def holds(self, solution: Array) -> bool:
+    def holds(self, solution: Floats) -> bool:
         """Whether a point meets the rows and bounds, whatever the solver says of it."""
         program = self.program
-        excess = program.matrix @ solution - self.rhs
+        broken = violation(program.signs, program.matrix @ solution - self.rhs)
         tolerance = _RESIDUAL * max(1.0, np.abs(solution).max())
-        worst = max((excess * self._capped).max(), -(excess * self._floored).min())
         outside = np.maximum(program.lower - solution, solution - program.upper).max()
-        if worst > tolerance:  # Rare, so the rows' sizes are not kept.
-            broken = np.maximum(excess * self._capped, -excess * self._floored)
-            worst = (broken / (1 + abs(program.matrix) @ np.abs(solution))).max()
-        return bool(np.isfinite(tolerance) and worst <= tolerance and outside <= tolerance)
+        if broken.max() > tolerance:  # Rare, so the rows' sizes are not kept.
+            broken /= 1 + abs(program.matrix) @ np.abs(solution)
+        return bool(np.isfinite(tolerance) and max(broken.max(), outside) <= tolerance)
 
     def failure(self, what: str) -> SolverError:
         """The error for a solve that gave no answer."""

@@ -1,14 +1,17 @@
 """The passage between Pyomo models and programs as arrays."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.var import VarData
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from pyomo.repn.plugins import standard_form
 from scipy import sparse
+from scipy.sparse import csr_array
 
+from wcmdp._arrays import Floats
 from wcmdp.solvers._program import Program
 
 # Pyomo 6.11 renamed this option.
@@ -17,7 +20,7 @@ if hasattr(standard_form, "StandardFormFormat"):
     _MIXED_FORM = {"format": standard_form.StandardFormFormat.MIXED_STANDARD_FORM}
 
 
-def sums(matrix: Any, variables: Sequence[Any]) -> list[Any]:
+def sums(matrix: csr_array | Floats, variables: Sequence[VarData]) -> list[LinearExpression]:
     """One linear expression per row. Pyomo refuses an empty one, so that gets a zero term."""
     matrix = sparse.csr_array(matrix)
     terms = [
@@ -29,21 +32,32 @@ def sums(matrix: Any, variables: Sequence[Any]) -> list[Any]:
     return [LinearExpression(terms[first:last] or list(nothing)) for first, last in bounds]
 
 
-def relation(body: Any, sign: int, amount: Any) -> Any:
+def relation(body: object, sign: int, amount: object) -> object:
     """``body <= amount``, ``==`` or ``>=``, with every variable on the left."""
     if sign == 0:
         return body == amount
     return (None, body, amount) if sign > 0 else (amount, body, None)
 
 
-def compiled(lp: Any) -> Program:
-    """Compile a formulation, keeping the order and number of its rows and variables."""
-    variables = list(lp.y.values())
+def _is_empty(row: ConstraintData) -> bool:
+    """Whether a row is the zero term that `sums` gives for no coefficients."""
+    body = row.body
+    return type(body) is LinearExpression and body.nargs() == 1 and body.arg(0).arg(0) == 0
+
+
+def _sign(low: float | None, high: float | None) -> int:
+    if low is None:
+        return 1
+    return -1 if high is None else 0
+
+
+def compiled(lp: pyo.ConcreteModel) -> Program:
+    """Compile a model over non-negative variables, keeping all its rows and columns in order."""
+    variables = list(lp.component_data_objects(pyo.Var))
     rows = list(lp.component_data_objects(pyo.Constraint))
-    for row in rows:
-        # The compiler raises on a row without coefficients that cannot hold; a solver reports it.
-        if row.body.nargs() == 1 and row.body.arg(0).arg(0) == 0:
-            row.deactivate()
+    # The compiler raises on an empty row that cannot hold; a solver reports it.
+    for row in filter(_is_empty, rows):
+        row.deactivate()
     form = standard_form.LinearStandardFormCompiler().write(lp, set_sense=None, **_MIXED_FORM)
     place = {id(entry): at for group in (variables, rows) for at, entry in enumerate(group)}
     columns = np.array([place[id(variable)] for variable in form.columns], dtype=int)
@@ -59,11 +73,11 @@ def compiled(lp: Any) -> Program:
             shape=(len(rows), len(variables)),
         ),
         np.array([low if high is None else high for low, high in limits], dtype=float),
-        np.array([(low is None) - (high is None) for low, high in limits]),
+        np.array([_sign(low, high) for low, high in limits]),
     )
 
 
-def to_pyomo(program: Program) -> Any:
+def to_pyomo(program: Program) -> pyo.ConcreteModel:
     """Write a program with mutable right-hand sides. Rows without coefficients are left out."""
     lp = pyo.ConcreteModel()
     bounds = list(zip(program.lower.tolist(), program.upper.tolist(), strict=True))

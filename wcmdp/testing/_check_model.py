@@ -3,67 +3,88 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wcmdp._arrays import Array
+from wcmdp._arrays import Floats
 from wcmdp._errors import InfeasibleError
-from wcmdp.layout import Fluid
-from wcmdp.model import Model, by_state
-from wcmdp.planning import Relaxation, relax
+from wcmdp.decomposition import gains
+from wcmdp.layout import Fluid, FluidProblem, Population, Start
+from wcmdp.model import Model, by_cell
+from wcmdp.planning import FluidOptimum, Relaxation, relax
 from wcmdp.policies import LPUpdate
-from wcmdp.simulation import simulate
+from wcmdp.simulation import Run, simulate
 from wcmdp.solvers import SolverLike
 from wcmdp.testing._support import as_failure, require, reward_size
 
 _TOLERANCE = 1e-6
+_SIZES = [100, 60, 840]  # Between them, they make most budgets whole.
+_STEPS, _REPLICATIONS = 20, 8
 
 
-def check_course(fluid: Fluid, course: Array, budgets: Array, what: str) -> None:
-    """``course[step, action, cell]`` must be shares of allowed actions, within the budgets."""
-    layout = fluid.layout
+def check_course(problem: FluidProblem, course: Floats, start: Start | None, what: str) -> None:
+    """``course[stage, action, cell]`` must be shares of allowed actions that follow the dynamics."""
+    layout, stages = problem.layout, problem.stages
     require(course.min() >= -_TOLERANCE, f"{what} has negative shares")
     require(not course[:, ~layout.allowed].any(), f"{what} takes a forbidden action")
     masses = layout.by_type(course.sum(axis=1)).sum(axis=2)
-    require(np.abs(masses - fluid.shares).max() <= _TOLERANCE, f"{what} loses or gains arms")
-    excess = (np.tensordot(course, layout.use, axes=([1, 2], [1, 2])) - budgets) / layout.use_units
-    excess = np.where(layout.signs == 0, np.abs(excess), layout.signs * excess).max(axis=0)
-    for name, amount in zip(layout.resources, excess, strict=True):
-        require(amount <= _TOLERANCE, f"{what} breaks the budget of {name!r}")
+    require(np.abs(masses - problem.shares).max() <= _TOLERANCE, f"{what} loses or gains arms")
+    expected = stages.backward @ np.array(
+        [problem.layout_at(at).advance(y) for at, y in enumerate(course)]
+    )
+    if start is not None:
+        expected[stages.first] = start.shares
+    drift = np.abs(course.sum(axis=1) - expected).max()
+    require(drift <= _TOLERANCE, f"{what} misses the dynamics by {drift:.2g}")
+
+    excesses = (problem.use(course) - problem.budgets) / layout.use_units
+    for k, (entry, excess) in enumerate(zip(layout.resources, excesses.T, strict=True)):
+        if problem.averaged[k]:
+            excess = stages.weights @ excess / stages.weights.sum()
+        elif problem.carried[k]:
+            excess = (
+                np.linalg.solve(np.eye(len(stages)) - stages.backward.toarray(), excess)
+                / problem.steps
+            )
+        broken = np.max(layout.signs[k] * excess if layout.signs[k] else np.abs(excess))
+        require(
+            entry.penalty is not None or broken <= _TOLERANCE,
+            f"{what} breaks the budget of {entry.name!r}",
+        )
 
 
 def check_relaxation(found: Relaxation, storage: ArrayLike | None = None) -> None:
     """A feasible solution and duals of the same value prove each other optimal."""
-    solved = found._relaxed
-    fluid, layout, path, weights = solved.fluid, solved.layout, solved.path, solved.weights
-    budgets, course = fluid.budgets(0, len(weights)), path.occupancy
-    check_course(fluid, course, budgets, "the relaxation")
-    arriving = np.array([layout.advance(stage) for stage in course])
-    start = arriving[0] if fluid.average or fluid.start is None else fluid.start
-    expected = np.vstack([start, arriving[:-1]])
-    if fluid.discount < 1:
-        expected[-1] += fluid.discount * (arriving[-1] - expected[-1])
-    drift = np.abs(course.sum(axis=1) - expected).max()
-    require(drift <= _TOLERANCE, f"the relaxation misses the dynamics by {drift:.2g}")
-
-    values = path.values
-    if storage is not None:
-        require(fluid.average, "storage= can be checked under the average objective only")
-        values = np.tile(by_state(storage, "storage", layout.labels).reshape(-1), (2, 1))
-    slack = (
-        _TOLERANCE * (4 * reward_size(found.model) * weights.sum() + np.ptp(path.values) / 10)
-        + found.gap
+    solved = found._optimum
+    problem, layout, solution, weights = (
+        solved.problem,
+        solved.layout,
+        solved.solution,
+        solved.stages.weights,
     )
-    earned = weights @ np.tensordot(course, layout.rewards, axes=2) + arriving[-1] @ fluid.terminal
+    check_course(problem, solution.occupancy, solved.start, "the relaxation")
+
+    values, prices = solution.values, solution.prices
+    if storage is not None:
+        require(solved.fluid.average, "storage= can be checked under the average objective only")
+        require(len(values) == 1, "storage= can be checked on a model without a signal only")
+        values = by_cell(storage, "storage", layout.labels)[None]
+    slack = _TOLERANCE * (
+        4 * reward_size(found.model) * weights.sum() + np.ptp(solution.values) / 10
+    )
+    slack += found.gap
+    earned = problem.value(solution.occupancy)
     require(abs(earned - found.gain) <= slack, f"y* earns {earned}, not the bound {found.gain}")
-    require((layout.signs * path.prices >= 0).all(), "a price has the wrong sign")
+    require((layout.signs * prices >= 0).all(), "a price has the wrong sign")
+    require((np.abs(prices) <= solved.fluid.penalties).all(), "a price passes its penalty")
     # Within the budgets, no occupancy's rotated cost lies further under 0 than this value lies
     # over the bound. Equality also forces complementary slackness.
-    certified = weights @ (path.prices * budgets).sum(axis=1)
-    certified += 0 if fluid.average else start @ values[0]
-    for step, weight in enumerate(weights):
-        net = layout.rewards - np.tensordot(path.prices[step], layout.use, axes=1) - values[step]
-        net = np.where(
-            layout.allowed, net + fluid.discount * layout.expect(values[step + 1]), -np.inf
+    certified = weights @ (prices * problem.budgets).sum(axis=1)
+    if solved.start is not None:
+        certified += (
+            weights[solved.stages.first] @ values[solved.stages.first] @ solved.start.shares
         )
-        certified += weight * fluid.shares @ layout.by_type(net.max(axis=0)).max(axis=1)
+    for stage, weight in enumerate(weights):
+        cost = np.tensordot(prices[stage], problem.layout_at(stage).use, axes=1)
+        net = np.where(layout.allowed, problem.worth(stage, values) - cost - values[stage], -np.inf)
+        certified += weight * problem.shares @ layout.by_type(net.max(axis=0)).max(axis=1)
     require(
         abs(certified - found.gain) <= slack,
         f"the storage and prices certify {certified:.8g} and not the bound {found.gain:.8g}: "
@@ -101,18 +122,40 @@ def check_model(
     """
     with as_failure("the model cannot be bounded"):
         check_relaxation(relax(model, solver, arms=arms), storage)
-    average, sizes = Fluid(model, arms).average, [100, 60, 840] if arms is None else [arms]
+    average, sizes = Fluid(model, arms).average, _SIZES if arms is None else [arms]
     with as_failure("LP-update cannot run on the model"):
         for size in sizes:
             try:
                 run = simulate(
-                    model, LPUpdate(solver=solver), size, 20 if average else None, 0, 8, seed=seed
+                    model,
+                    LPUpdate(solver=solver),
+                    size,
+                    _STEPS if average else None,
+                    0,
+                    _REPLICATIONS,
+                    seed=seed,
                 )
                 break
             except InfeasibleError:
                 if size == sizes[-1]:
                     raise
     # Over a finite run, the storage at the start can be spent as well.
-    spent = np.ptp(relax(model, arms=run.arms).storage) / run.steps * average
+    optimum, spent = FluidOptimum(Population(model, run.arms)), 0.0
+    if average:
+        spent = np.ptp(optimum.solution.values + optimum.budget_levels[:, None]) / run.steps
+    if optimum.fluid.has_balance or len(optimum.stages) > 1:
+        spent += _borrowed(optimum, run)
     allowance = spent + 3 * run.gain.half_width + _TOLERANCE * run.steps * reward_size(model)
     require(run.gain.mean <= run.bound + allowance, f"LP-update beats the bound: {run}")
+
+
+def _borrowed(optimum: FluidOptimum, run: Run) -> float:
+    """What a short run can gain by a debt that it does not repay, or by part of a clock's cycle."""
+    fluid, problem, found = optimum.fluid, optimum.problem, optimum.solution
+    weights = optimum.stages.weights
+    debts = (run.use - weights @ problem.budgets / weights.sum()) * optimum.mean_prices
+    borrowed = weights.sum() * debts[fluid.on_average].clip(0).sum()
+    if fluid.average:
+        by_stage = gains(problem, found.prices, found.values) @ problem.shares
+        borrowed += np.ptp(by_stage + (found.prices * problem.budgets).sum(axis=1))
+    return float(borrowed)

@@ -2,18 +2,17 @@
 
 import pickle
 from collections.abc import Callable
-from typing import Any
 
 import hypothesis
 import numpy as np
 from hypothesis import strategies as st
 from numpy.typing import ArrayLike
 
-from wcmdp._arrays import Array
+from wcmdp._arrays import Array, Counts
 from wcmdp._errors import NotApplicableError
-from wcmdp.layout import Population
+from wcmdp.layout import Moment, Population
 from wcmdp.model import Model, Resource
-from wcmdp.policies import checked_allocation, name_of
+from wcmdp.policies import PolicyLike, checked_allocation, name_of
 from wcmdp.rounding import round_plan
 from wcmdp.simulation import simulate
 from wcmdp.testing._strategies import models, plans, populations
@@ -22,10 +21,10 @@ from wcmdp.testing._support import as_failure, for_all, require
 _STEPS = 12
 
 
-def _check_on(policy: Any, model: Model, arms: int, initial: Any, seed: int) -> None:
+def _check_on(policy: PolicyLike, model: Model, arms: int, initial: object, seed: int) -> None:
     steps = _STEPS if Population(model, arms).average else None
 
-    def actions(candidate: Any) -> Array:
+    def actions(candidate: PolicyLike) -> Counts:
         run = simulate(model, candidate, arms, steps, 0, 2, initial, seed, record=True)
         assert run.trace is not None
         return run.trace.allocations
@@ -45,7 +44,7 @@ def _check_on(policy: Any, model: Model, arms: int, initial: Any, seed: int) -> 
 
 
 def check_policy(
-    policy: Any,
+    policy: PolicyLike,
     model: Model | None = None,
     arms: int | None = None,
     *,
@@ -86,7 +85,7 @@ def check_policy(
                 _check_on(policy, model, size, None, seed)
         applied.append(size)
 
-    for_all(st.data(), holds, examples, seed)
+    for_all(holds, examples, seed)
     require(applied, f"{failure}: it applied to none of the drawn models; pass one that suits it")
 
 
@@ -120,7 +119,9 @@ def check_rounding(
         hypothesis.note(f"plan: {plan.tolist()}")
         with as_failure("the rounding fails"):
             taken = [
-                checked_allocation(population, rounding(model, plan.copy(), rng), counts, 0)[1]
+                checked_allocation(population, rounding(model, plan.copy(), rng), counts, Moment())[
+                    1
+                ]
                 for _ in range(draws)
             ]
         mean, cut = np.mean(taken, axis=0), (budget * counts.sum() + 1e-9) % 1
@@ -130,4 +131,4 @@ def check_rounding(
             f"the rounding is biased: it pulls {mean.round(3)} on average for {plan[1].round(3)}",
         )
 
-    for_all(st.data(), holds, examples, seed)
+    for_all(holds, examples, seed)

@@ -1,24 +1,30 @@
 """Models, populations and plans that reach the awkward cases on purpose."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import cast
 
+import attrs
 import numpy as np
 from hypothesis import reject
 from hypothesis import strategies as st
+from numpy.random import Generator
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from wcmdp._arrays import Array
+from wcmdp._arrays import Array, Flags, Floats, apportion
 from wcmdp._errors import InfeasibleError
-from wcmdp.layout import Population, fluid_of, layout_of
-from wcmdp.model import Average, Model, Resource
-from wcmdp.planning import plan
+from wcmdp.layout import Fluid, Moment, Population, layout_of
+from wcmdp.model import BySignal, Model, Resource, Signal
+from wcmdp.planning import shares_of, solve
 from wcmdp.rounding import best_allocation
+from wcmdp.solvers import HIGHS
 
 # Hypothesis picks each case's kind; a seeded generator fills in its numbers.
 _generators = st.integers(0, 2**32 - 1).map(np.random.default_rng)
 _CHAINS = ("dense", "dense", "sparse", "deterministic", "periodic", "absorbing", "tied", "still")
+
+
+_FLAWS = ("penalty", "rare", "tails")
 
 
 def _chain(kind: str, rng: np.random.Generator, shape: tuple[int, int, int]) -> Array:
@@ -51,12 +57,19 @@ def models(
     max_types: int = 1,
     masks: bool = True,
     extreme_units: bool = True,
+    badly_scaled: bool = False,
+    max_signals: int = 1,
+    holds: Sequence[str] = ("step",),
 ) -> Model:
     """Draw a model whose budgets can be met from any states by any multiple of 4 arms.
 
     Among them are ties, sparse and deterministic rows, periodic and absorbing chains, one state,
     one action, no resource, zero and slack budgets, masks, and units from 1e-9 to 1e9. With only
     ``"<="`` in ``senses``, one action is free and any number of arms will do.
+
+    ``badly_scaled`` adds huge penalties, rare costly moves and negligible probabilities. With
+    ``max_signals`` over 1, transitions and rewards depend on a signal or a clock. ``holds`` may
+    list ``"step"``, ``"cumulative"``, ``"average"`` and ``"penalty"``.
     """
     rng, types = draw(_generators), draw(st.integers(1, max_types))
     # Sizes of 1 are drawn, but are not what Hypothesis favours.
@@ -65,7 +78,7 @@ def models(
     )
     shape = types, actions, states
     units = st.sampled_from([1.0, 1.0, 1e-9, 1e9] if extreme_units else [1.0])
-    transitions: Any = _chain(draw(st.sampled_from(_CHAINS)), rng, shape)
+    transitions = _chain(draw(st.sampled_from(_CHAINS)), rng, shape)
     levels = draw(st.sampled_from([1000, 1000, 3, 2]))  # Few levels make ties.
     rewards = (
         rng.integers(levels, size=shape) / (levels - 1) - draw(st.sampled_from([0, 1]))
@@ -94,18 +107,63 @@ def models(
         budget = mixture @ (use.min(axis=(0, 2)) if sense == ">=" else use.max(axis=(0, 2)))
         if sense == "<=":
             budget += draw(st.sampled_from([0.3, 0.1, 0.29, 0.5, 0.0, 10.0]))
+            if use.any():  # Any more would look like a total.
+                budget = min(budget, 1.4 * use.max())
         unit = draw(units)
-        resources.append(
-            Resource(f"r{k}", (use if types > 1 else use[0]) * unit, budget * unit, sense=sense)
+        resource = Resource(
+            f"r{k}", (use if types > 1 else use[0]) * unit, budget * unit, sense=sense
         )
+        resources.append(_held(resource, draw(st.sampled_from(holds)), np.ptp(rewards) / unit))
     allowed = np.ones(shape, dtype=bool)
     if masks and draw(st.booleans()):
         allowed = (rng.random(shape) < 0.6) | (mixture > 0)[:, None]
-    if draw(st.booleans()):
-        transitions = [list(map(sparse.csr_array, own)) for own in transitions]
-    if types == 1:
-        return Model(transitions[0], rewards[0], resources, allowed=allowed[0])
-    return Model(transitions, rewards, resources, allowed=allowed)
+    if badly_scaled:
+        _spoil(draw(st.sampled_from(_FLAWS)), rng, transitions, rewards, mixture > 0)
+    is_sparse, values = draw(st.booleans()), draw(st.integers(1, max_signals))
+
+    def public(array: Array) -> Array:
+        return array if types > 1 else array[0]
+
+    def matrices(dense: Floats) -> object:
+        each = [list(map(sparse.csr_array, own)) for own in dense] if is_sparse else dense
+        return each if types > 1 else each[0]
+
+    moves, earned, signal = matrices(transitions), cast(object, public(rewards)), None
+    if values > 1:
+        others = [_chain(draw(st.sampled_from(_CHAINS)), rng, shape) for _ in range(values - 1)]
+        moves = BySignal(map(matrices, [transitions, *others]))
+        earned = BySignal(public(rng.permuted(rewards, axis=2)) for _ in range(values))
+        signal = Signal(
+            _chain(draw(st.sampled_from(_CHAINS)), rng, (1, 1, values))[0, 0], initial=0
+        )
+    names = list(map(str, range(types))) if types > 1 else None
+    return Model(moves, earned, resources, allowed=public(allowed), types=names, signal=signal)
+
+
+def _held(resource: Resource, hold: str, price: float) -> Resource:
+    if hold == "penalty":
+        return attrs.evolve(resource, penalty=price / 2)
+    return (
+        resource
+        if (hold, resource.sense) == ("cumulative", "==")
+        else attrs.evolve(resource, hold=hold)
+    )
+
+
+def _spoil(flaw: str, rng: Generator, transitions: Floats, rewards: Floats, needed: Flags) -> None:
+    """Give a model numbers of quite another size. The ``needed`` actions get no penalty."""
+    size, huge = np.abs(rewards).max() or 1.0, 10.0 ** rng.integers(7, 13)
+    if flaw == "penalty":
+        rewards[(rng.random(rewards.shape) < 0.5) & ~needed[:, None]] = -huge * size
+    elif flaw == "tails":
+        transitions += 10.0 ** -rng.integers(9, 40, transitions.shape) * (
+            transitions.sum(axis=(1, 2), keepdims=True) > 0
+        )
+    elif rewards.shape[2] > 1:  # The last state becomes a rare failure, which is left at once.
+        transitions[..., 0] += transitions[..., -1]
+        transitions[..., -1] = rng.random(rewards.shape) / huge
+        transitions[:, :, -1, -1], rewards[..., -1] = 0, -huge * size
+    transitions /= transitions.sum(axis=3, keepdims=True)
 
 
 @st.composite
@@ -121,9 +179,12 @@ def populations(draw: st.DrawFn, model: Model, max_arms: int = 40) -> Array:
         range(max(wanted - 20, 1), min(wanted + 20, max_arms) + 1), key=lambda n: abs(n - wanted)
     ):
         population = Population(model, arms)
-        counts = population.place(weights)
+        counts = apportion(weights, population.sizes).reshape(-1)
         try:
-            best_allocation(population, counts, 0, np.zeros(layout.allowed.shape))
+            for signal in range(len(population.layouts)):
+                best_allocation(
+                    population, counts, Moment(0, signal), np.zeros(layout.allowed.shape)
+                )
         except InfeasibleError:
             continue
         return layout.public_states(counts).copy()
@@ -136,7 +197,8 @@ def plans(
 ) -> Array:
     """Draw an occupancy ``[action, state]`` within the budgets: a vertex, or a mix of two.
 
-    ``x`` fixes the share of arms in each state. ``arms`` is as in `wcmdp.relax`.
+    ``x`` fixes the share of arms in each state. ``arms`` is as in `wcmdp.relax`. The budgets are
+    those of the first step, and of the signal's first value.
     """
     layout, rng = layout_of(model), draw(_generators)
     if x is None:
@@ -144,21 +206,18 @@ def plans(
         weights = layout.by_type((rng.gamma(crowding, size=layout.cells) + 1e-3) * layout.present)
         weights = np.floor(weights / weights.max(axis=1, keepdims=True) * 64)
         x = layout.public_states((weights / weights.sum(axis=1, keepdims=True)).reshape(-1))
-    if not isinstance(model.objective, Average):
-        first = [
-            Resource(entry.name, entry.consumption, budget, sense=entry.sense)
-            for entry, budget in zip(
-                model.resources, fluid_of(model, arms).budgets(0)[0], strict=True
-            )
-        ]
-        model = model.replace(objective=None, resources=first)
+    fluid = Fluid(model) if arms is None else Population(model, arms)
+    problem = fluid.horizon(1, np.zeros(layout.cells), chain=fluid.chain.starting_at(0))
+    start, ends = fluid.starting_from(shares_of(fluid, x)), []
     try:
-        ends = [
-            plan(
-                model.replace(rewards=rng.normal(size=layout.pair_shape)), x, 1, arms=arms
-            ).occupancy[0]
-            for _ in range(2)
-        ]
+        for _ in range(2):
+            valued = attrs.evolve(
+                layout, rewards=rng.normal(size=layout.allowed.shape) * layout.allowed
+            )
+            found = solve(
+                attrs.evolve(problem, layouts=(valued,) * len(fluid.layouts)), start, HIGHS, "flat"
+            )
+            ends.append(layout.public_pairs(found.occupancy[0]))
     except InfeasibleError:
         return reject()
     share = draw(st.sampled_from([0.0, 0.5, rng.random()]))

@@ -2,16 +2,16 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import hypothesis
 import numpy as np
+from hypothesis import strategies as st
 
 from wcmdp._errors import WcmdpError
-from wcmdp.model import Model
+from wcmdp.model import Model, variants
 
 
-def require(holds: Any, complaint: str) -> None:
+def require(holds: object, complaint: str) -> None:
     """Like ``assert``, but not switched off by ``python -O``."""
     if not holds:
         raise AssertionError(complaint)
@@ -29,11 +29,12 @@ def as_failure(what: str) -> Iterator[None]:
 def reward_size(model: Model) -> float:
     """What tolerances on rewards are shares of."""
     terminal = getattr(model.objective, "terminal", None)
-    rewards = np.append(model.rewards[model.allowed], 0 if terminal is None else terminal)
+    earned = [own[model.allowed] for own in variants(model.rewards)]
+    rewards = np.append(earned, 0 if terminal is None else terminal)
     return float(np.abs(rewards).max()) or 1.0
 
 
-def for_all(strategy: Any, test: Callable[[Any], None], examples: int, seed: int) -> None:
+def for_all(test: Callable[[st.DataObject], None], examples: int, seed: int) -> None:
     """Run a seeded property, which leaves no files behind."""
 
     @hypothesis.seed(seed)
@@ -47,8 +48,8 @@ def for_all(strategy: Any, test: Callable[[Any], None], examples: int, seed: int
         phases=set(hypothesis.settings().phases) - {hypothesis.Phase.explain},
         suppress_health_check=list(hypothesis.HealthCheck),
     )
-    @hypothesis.given(strategy)
-    def holds(case: Any) -> None:
-        test(case)
+    @hypothesis.given(st.data())
+    def holds(data: st.DataObject) -> None:
+        test(data)
 
     holds()

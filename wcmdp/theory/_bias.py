@@ -3,39 +3,37 @@
 from collections.abc import Callable, Iterable
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from wcmdp._arrays import Array, read_only
-from wcmdp._errors import ModelError, NotApplicableError
+from wcmdp._errors import NotApplicableError
 from wcmdp.layout import fluid_of
 from wcmdp.model import Model
-from wcmdp.planning import lookahead, relaxed, shares_of, solve_horizon
+from wcmdp.planning import check_theory_applies, plan, relax, shares_of
 from wcmdp.solvers import SolverLike, as_solver
 
-_LONGEST = 2048
+_FIRST, _LONGEST = 16, 2048
+_FLOAT_ERROR = 1e-14  # Per step, relative to the rewards.
 
 
 def _costs(
-    model: Model, x: ArrayLike | str, solver: SolverLike, arms: int | None
+    model: Model, x: object, solver: SolverLike, arms: int | None
 ) -> tuple[Callable[[int], float], float]:
     """L as a function of the horizon, and ``lambda.x``."""
     fluid, chosen = fluid_of(model, arms), as_solver(solver)
-    if not fluid.average:
-        raise ModelError("the rotated cost is defined for the average objective only")
-    start, solved = shares_of(fluid, x), relaxed(fluid, chosen)
-    stored = float(solved.storage(0) @ start)
+    check_theory_applies(fluid, "the rotated cost")
+    relaxation = relax(model, chosen, arms=arms)
+    stored = float(relaxation.storage.reshape(-1) @ shares_of(fluid, x))
 
     def cost(horizon: int) -> float:
-        problem = lookahead(fluid, horizon, "storage", chosen, "auto")
-        value = solve_horizon(problem, start, chosen, "auto").value
-        return problem.steps * solved.path.bound + stored - value
+        found = plan(model, x, horizon, "storage", chosen, arms=arms)
+        return len(found.occupancy) * relaxation.gain + stored - found.value
 
     return cost, stored
 
 
 def least_rotated_cost(
     model: Model,
-    x: ArrayLike | str,
+    x: object,
     horizon: int,
     solver: SolverLike = "highs",
     *,
@@ -50,7 +48,7 @@ def least_rotated_cost(
 
 def settling(
     model: Model,
-    x: ArrayLike | str,
+    x: object,
     horizons: Iterable[int] = range(1, 31),
     solver: SolverLike = "highs",
     *,
@@ -62,7 +60,7 @@ def settling(
 
 def bias(
     model: Model,
-    x: ArrayLike | str,
+    x: object,
     solver: SolverLike = "highs",
     *,
     arms: int | None = None,
@@ -80,11 +78,11 @@ def bias(
     """
     cost, stored = _costs(model, x, solver, arms)
     rewards = model.rewards[model.allowed]
-    horizon, costs = 16, [cost(8), cost(16)]
+    horizon, costs = _FIRST, [cost(_FIRST // 2), cost(_FIRST)]
     while horizon < _LONGEST:
         horizon *= 2
         costs.append(cost(horizon))
-        noise = 1e-14 * horizon * np.abs(rewards).max()
+        noise = _FLOAT_ERROR * horizon * np.abs(rewards).max()
         if costs[-1] - costs[-3] <= tolerance * np.ptp(rewards) + noise:
             return stored - costs[-1]
     raise NotApplicableError(

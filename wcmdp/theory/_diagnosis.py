@@ -6,14 +6,15 @@ from typing import Literal
 import attrs
 
 from wcmdp._display import Printable, number, table
+from wcmdp._errors import InfeasibleError, TooLargeError
 from wcmdp.layout import Fluid, fluid_of
 from wcmdp.model import Model
-from wcmdp.planning import relaxed
+from wcmdp.planning import FluidOptimum, stuck_arms
 from wcmdp.rounding import unit_costs
 from wcmdp.solvers import SolverLike, as_solver
 from wcmdp.theory._local import MAX_CELLS, Local, LocalRule, examine
 from wcmdp.theory._mixing import couples, mixing
-from wcmdp.theory._structure import Chain, affordable, chains, hazards
+from wcmdp.theory._structure import Chain, affordable, any_signal, chains, hazards
 
 _VERDICTS = {
     "none": "none. LP-update may still do well: simulate it against the bound.",
@@ -23,6 +24,7 @@ _VERDICTS = {
     "(Theorem 4.2), for those N that make the budget a whole number of pulls. This takes the "
     "plans to be unique (Assumption 4), which is not checked; O(1/sqrt N) holds in any case.",
 }
+_STABLE = 1 - 1e-9  # A spectral radius must be under 1 by more than rounding.
 _ANSWERS = {True: "yes", False: "no", None: "unknown"}
 
 
@@ -150,19 +152,34 @@ def diagnose(model: Model, solver: SolverLike = "highs", *, arms: int | None = N
     ('sqrt', False)
     """
     fluid, chosen = fluid_of(model, arms), as_solver(solver)
-    layout, local, warnings = fluid.layout, Local(), []
-    structure = chains(layout, affordable(fluid))
-    if fluid.average:
-        small = layout.cells <= MAX_CELLS
-        solved = relaxed(fluid, chosen, "flat" if small else "auto")
-        local, warnings = examine(solved) if small else local, hazards(solved, structure)
-    mixes, k, rho = mixing(model)
-    coupled = mixes and couples(layout)
-    stable = None if local.radius is None else local.radius < 1 - 1e-9
+    layout, structure = fluid.layout, chains(any_signal(fluid), affordable(fluid))
+    beyond = _beyond_the_theorems(fluid)
+    examined = fluid.average and not beyond and layout.cells <= MAX_CELLS
+    try:
+        solved = FluidOptimum(fluid, chosen, "flat" if examined else "auto")
+    except (InfeasibleError, TooLargeError):
+        if fluid.average:
+            raise
+        solved = None  # The checks of the chain do without it.
+    local, warnings = Local(), []
+    if solved is not None:
+        local = examine(solved) if examined else local
+        warnings = hazards(solved, structure) if fluid.average else []
+        if not any(chain.absorbing for _, chain in structure) or not warnings:
+            warnings += filter(None, [stuck_arms(solved)])
+    mixes, k, rho = mixing(model) if len(fluid.layouts) == 1 else (None, None, None)
+    coupled = not beyond and mixes and couples(layout)
+    stable = None if local.radius is None else local.radius < _STABLE
     bandit = layout.types == 1 and local.binding == 1 and unit_costs(layout) is not None
-    faster = bandit and stable and local.unique
+    guarantee: Literal["none", "sqrt", "exponential"] = "none"
+    if coupled and fluid.average:
+        guarantee = "exponential" if bandit and stable and local.unique else "sqrt"
+    advice = beyond or [
+        *(_about_mixing(mixes, coupled) if fluid.average else []),
+        *_about_optimum(fluid, local, stable, bandit),
+    ]
     return Diagnosis(
-        "none" if not (coupled and fluid.average) else "exponential" if faster else "sqrt",
+        guarantee,
         mixes,
         k,
         rho,
@@ -174,8 +191,24 @@ def diagnose(model: Model, solver: SolverLike = "highs", *, arms: int | None = N
         local.radius,
         local.rule,
         tuple(warnings),
-        (
-            *_about_mixing(mixes, coupled) * fluid.average,
-            *_about_optimum(fluid, local, stable, bandit),
-        ),
+        tuple(advice),
     )
+
+
+def _beyond_the_theorems(fluid: Fluid) -> list[str]:
+    advice = []
+    if len(fluid.layouts) > 1:
+        advice.append(
+            "The theorems concern arms that move independently, and these share a signal."
+        )
+        if not fluid.chain.is_clock:
+            advice.append(
+                "The bound still holds, but may stay out of reach however many arms there are. "
+                "relax(model, memory=k) tightens it."
+            )
+    if fluid.bends:
+        advice.append(
+            "The theorems concern hard budgets at every step, and one of these carries over or has "
+            "a penalty. The bound still holds."
+        )
+    return advice

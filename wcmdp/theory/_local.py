@@ -1,5 +1,7 @@
 """The relaxation's optimum up close: uniqueness, non-degeneracy and stability."""
 
+from collections.abc import Mapping
+
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
@@ -7,11 +9,12 @@ from scipy import linalg
 
 from wcmdp._arrays import Array, floats, read_only
 from wcmdp._errors import ModelError
-from wcmdp.decomposition import gains, priced
-from wcmdp.layout import Steady
-from wcmdp.planning import USED, ZERO, Relaxed
+from wcmdp.decomposition import gains
+from wcmdp.model import Axis, ordered
+from wcmdp.planning import USED, ZERO, FluidOptimum
 
 MAX_CELLS = 1500
+_RANK = 1e-9  # A smaller singular value, of rows of order 1, counts as 0.
 
 
 @attrs.frozen(eq=False)
@@ -35,9 +38,11 @@ class LocalRule:
     occupancy: Array = attrs.field(converter=read_only)
     matrix: Array = attrs.field(converter=read_only, repr=False)
     dynamics: Array = attrs.field(converter=read_only, repr=False)
+    _axes: Mapping[str, Axis] | None = attrs.field(default=None, repr=False)
 
     def __call__(self, x: ArrayLike) -> Array:
-        steady, given = self.occupancy.sum(axis=-2), floats(x, "x")
+        steady = self.occupancy.sum(axis=-2)
+        given = floats(x, "x") if self._axes is None else ordered(x, self._axes, "x", missing=0)
         if given.shape != steady.shape:
             raise ModelError(f"x: got shape {given.shape}, expected {steady.shape}")
         return self.occupancy + np.tensordot((given - steady).reshape(-1), self.matrix, axes=1)
@@ -58,41 +63,34 @@ class Local:
 def _rank(matrix: Array) -> int:
     sizes = np.abs(matrix).max(axis=1, initial=0, keepdims=True)
     rows = matrix / np.where(sizes > 0, sizes, 1)
-    return int(np.linalg.matrix_rank(rows, tol=1e-9)) if rows.size else 0
+    return int(np.linalg.matrix_rank(rows, tol=_RANK)) if rows.size else 0
 
 
-def examine(solved: Relaxed) -> Local:
+def examine(solved: FluidOptimum) -> Local:
     """Needs a vertex with strictly complementary duals, as the flat program gives."""
-    fluid, occupancy = solved.fluid, solved.mean
-    scaled, units = Steady(solved.layout, fluid.budgets(0), fluid.shares).scaled()
-    layout = scaled.layout
-    prices, storage = (
-        solved.path.prices[0] * units.use / units.reward,
-        solved.storage(0) / units.reward,
-    )
+    fluid, occupancy, found = solved.fluid, solved.mean, solved.solution
+    unit, use_units = found.scale.unit, solved.layout.use_units
+    layout = attrs.evolve(solved.layout, use=solved.layout.use / use_units[:, None, None])
+    prices, budgets = found.prices[0] * use_units / unit, solved.problem.budgets[0] / use_units
     cells = np.flatnonzero(layout.present & np.repeat(fluid.shares > 0, layout.states))
-    types = 1.0 * (cells // layout.states == np.unique(cells // layout.states)[:, None])
+    types = (cells // layout.states == np.unique(cells // layout.states)[:, None]).astype(float)
     real = layout.use.any(axis=(1, 2))
 
     def columns(chosen: Array) -> tuple[Array, Array, Array, Array]:
         pairs = np.flatnonzero(chosen & np.isin(np.arange(layout.cells), cells))
-        present = 1.0 * (cells[:, None] == pairs % layout.cells)
+        present = (cells[:, None] == pairs % layout.cells).astype(float)
         return (
             pairs,
             present,
             layout.kernel[pairs][:, cells].toarray().T,
-            layout.use.reshape(-1, layout.allowed.size)[:, pairs],
+            layout.pair_use[:, pairs],
         )
 
     # Strict complementarity makes the pairs of no reduced cost exactly those that some optimum
     # uses, and the budgets with a price exactly those that all optima spend.
-    rewards = priced(layout, prices)
-    cost = (
-        np.repeat(gains(layout, rewards, storage), layout.states)
-        + storage
-        - layout.expect(storage)
-        - rewards
-    )
+    (storage,), levels = found.values, gains(solved.problem, found.prices, found.values)[0]
+    net = solved.layout.priced(found.prices[0]) + layout.expect(storage) - storage
+    cost = (layout.per_cell(levels) - net) / unit
     pairs, present, arriving, use = columns((cost <= ZERO) | (occupancy > USED))
     spent = real & ((layout.signs == 0) | (np.abs(prices) > ZERO))
     moving = arriving * (1 - present)
@@ -100,9 +98,7 @@ def examine(solved: Relaxed) -> Local:
     unique, unique_duals = rank == len(pairs), rank == len(cells) + int(spent.sum())
 
     pairs, present, arriving, use = columns(occupancy > USED)
-    tight = real & (
-        np.abs(np.tensordot(layout.use, occupancy, axes=2) - scaled.budgets[0]) <= ZERO / 10
-    )
+    tight = real & (np.abs(np.tensordot(layout.use, occupancy, axes=2) - budgets) <= ZERO / 10)
     stack = np.vstack([present, use[tight]])
     if _rank(stack) < len(stack):
         return Local(unique, unique_duals, False, binding=int(tight.sum()))
@@ -118,5 +114,5 @@ def examine(solved: Relaxed) -> Local:
     restricted = deviations.T @ dynamics[np.ix_(cells, cells)] @ deviations
     radius = float(np.abs(np.linalg.eigvals(restricted)).max(initial=0))
     matrix = layout.public_pairs(matrix.reshape(layout.cells, *layout.allowed.shape))
-    rule = LocalRule(layout.public_pairs(occupancy), matrix, dynamics)
+    rule = LocalRule(layout.public_pairs(occupancy), matrix, dynamics, layout.labels.state_axes())
     return Local(unique, unique_duals, True, radius, rule, int(tight.sum()))

@@ -6,13 +6,27 @@ from itertools import islice
 import numpy as np
 
 from wcmdp._arrays import Array, whole_number
-from wcmdp._errors import TooLargeError
-from wcmdp.layout import Layout, layout_of
+from wcmdp._errors import NotApplicableError, TooLargeError
+from wcmdp.layout import Layout, laid_out, layout_of
 from wcmdp.model import Model
 
 MAX_WORK = 2 * 10**9
 _MAX_STEPS = 200
 _MAX_SUPPORTS = 3000
+
+
+_MAX_SEQUENCES = 20_000
+_MAX_DENSE = 5e7  # Entries of the kernel as a dense array.
+_CALL_WORK = 10**4  # What a step of the search costs at least, in operations.
+# Multiples of `MAX_WORK` for searches whose operations are cheaper: over all supports, over those
+# of one constant action, and for the coupling.
+_SUPPORT_WORK, _CONSTANT_WORK, _COUPLING_WORK = 50.0, 5.0, 20
+
+
+def _only_layout(model: Model) -> Layout:
+    if len(laid_out(model).layouts) > 1:
+        raise NotApplicableError("mixing is defined for arms that share no signal; use diagnose")
+    return layout_of(model)
 
 
 def _check_work(layout: Layout, sequences: float, what: str) -> None:
@@ -55,10 +69,10 @@ def ergodicity_coefficient(model: Model, k: int = 1) -> float:
     >>> round(wcmdp.theory.ergodicity_coefficient(wcmdp.problem("rmab/yan"), 1), 6)
     0.144983
     """
-    layout, k = layout_of(model), whole_number(k, "k")
+    layout, k = _only_layout(model), whole_number(k, "k")
     sequences = layout.actions ** min(k, 64)
     _check_work(
-        layout, sequences if sequences <= 20_000 and k <= _MAX_STEPS else np.inf, f"rho_{k}"
+        layout, sequences if sequences <= _MAX_SEQUENCES and k <= _MAX_STEPS else np.inf, f"rho_{k}"
     )
     chains, free = _chains(layout)
     rested = np.linalg.matrix_power(free, k)
@@ -104,13 +118,15 @@ def coupling_coefficient(model: Model, k: int = 1) -> float:
     ``<=`` and there is one. Or it copies the leader, where consumption and the allowed actions
     do not depend on the state. If neither is possible, the result is 0.
     """
-    return next(islice(_meetings(layout_of(model)), whole_number(k, "k") - 1, None))
+    return next(islice(_meetings(_only_layout(model)), whole_number(k, "k") - 1, None))
 
 
 def couples(layout: Layout) -> bool | None:
     """Whether the coupling coefficient turns positive; None if that is not found out."""
     steps = min(
-        layout.states**2, _MAX_STEPS, 20 * MAX_WORK // (layout.allowed.size * layout.states**2) + 1
+        layout.states**2,
+        _MAX_STEPS,
+        _COUPLING_WORK * MAX_WORK // (layout.allowed.size * layout.states**2) + 1,
     )
     try:
         return any(islice(_meetings(layout), steps)) or (
@@ -130,7 +146,7 @@ def _first_meeting(chains: Array, free: Array, budget: list[float]) -> int | Non
     led = rested = np.eye(len(free), dtype=np.float32)
     seen = set()
     for k in range(1, _MAX_STEPS + 1):
-        budget[0] -= len(steps) * len(led) * (free.size + 10**4)
+        budget[0] -= len(steps) * len(led) * (free.size + _CALL_WORK)
         if len(led) > _MAX_SUPPORTS or budget[0] < 0:
             break
         packed = np.unique(
@@ -150,15 +166,18 @@ def _first_meeting(chains: Array, free: Array, budget: list[float]) -> int | Non
 def mixing(model: Model) -> tuple[bool | None, int | None, float | None]:
     """Decide Assumption 1 from the supports. Returns the verdict, a k, and rho_k if in reach."""
     layout = layout_of(model)
-    if layout.allowed.size * layout.states > 5e7:
+    if layout.allowed.size * layout.states > _MAX_DENSE:
         return None, None, None
     chains, free = _chains(layout)
     patterns = np.packbits(chains.swapaxes(0, 1).reshape(layout.types, -1) > 0, axis=1)
-    budget, found = [50.0 * MAX_WORK], []
+    budget, found = [_SUPPORT_WORK * MAX_WORK], []
     for arm_type in np.unique(patterns, axis=0, return_index=True)[1]:
         k = _first_meeting(chains[:, arm_type], free[arm_type], budget)
         if k is None and any(  # One constant action may already keep two arms apart for good.
-            _first_meeting(chain[None], free[arm_type], [5.0 * MAX_WORK * (budget[0] > 0)]) == 0
+            _first_meeting(
+                chain[None], free[arm_type], [_CONSTANT_WORK * MAX_WORK if budget[0] > 0 else 0]
+            )
+            == 0
             for chain in chains[:, arm_type]
         ):
             k = 0

@@ -1,20 +1,21 @@
 """The classes of an arm's chain, and what they mean for the bound."""
 
 import math
+from functools import reduce
 
 import attrs
 import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from wcmdp._arrays import Array
+from wcmdp._arrays import Array, Counts, Flags
 from wcmdp._errors import InfeasibleError, listed
-from wcmdp.layout import Fluid, Layout, Steady
-from wcmdp.planning import USED, Relaxed, solve_steady
-from wcmdp.solvers import HIGHS
+from wcmdp.layout import Fluid, Layout
+from wcmdp.planning import USED, FluidOptimum, solve
 
 _MAX_PATTERNS = 1000
 _MAX_SOLVES = 20
+_NOTICEABLE, _FLOAT_ERROR = 1e-5, 1e-12  # Differences of bounds: in reward units, and relative.
 
 
 @attrs.frozen
@@ -48,9 +49,12 @@ class Chain:
         parts = [
             f"{len(self.classes)} communicating, {len(self.closed)} closed, period {self.period}"
         ]
-        parts += [f"transient {listed(self.transient, 6)}"] * bool(self.transient)
-        parts += [f"absorbing {listed(self.absorbing, 6)}"] * bool(self.absorbing)
-        return f"{listed(self.types, 3)}: " * bool(self.types) + "; ".join(parts)
+        if self.transient:
+            parts.append(f"transient {listed(self.transient, 6)}")
+        if self.absorbing:
+            parts.append(f"absorbing {listed(self.absorbing, 6)}")
+        text = "; ".join(parts)
+        return f"{listed(self.types, 3)}: {text}" if self.types else text
 
 
 def _period(graph: nx.DiGraph) -> int:
@@ -60,7 +64,7 @@ def _period(graph: nx.DiGraph) -> int:
 
 def chains(layout: Layout, usable: Array) -> list[tuple[Array, Chain]]:
     """One chain for each pattern of moves under ``usable[action, cell]``, with its types."""
-    gather = sparse.hstack([sparse.diags_array(1.0 * row) for row in usable], format="csr")
+    gather = sparse.hstack([sparse.diags_array(row.astype(float)) for row in usable], format="csr")
     moves, size = sparse.coo_array(gather @ layout.kernel), layout.states
     moves.eliminate_zeros()
     arm_type, edge = moves.row // size, moves.row % size * np.int64(size) + moves.col % size
@@ -73,7 +77,7 @@ def chains(layout: Layout, usable: Array) -> list[tuple[Array, Chain]]:
         np.random.default_rng(0).integers(2**64, size=len(distinct), dtype=np.uint64)[number],
     )
     _, firsts, groups = np.unique(prints, return_index=True, return_inverse=True)
-    found, names = [], np.array(layout.labels.states, dtype=object)
+    found, names = [], np.fromiter(layout.labels.states, dtype=object)
     for first in np.sort(firsts)[:_MAX_PATTERNS]:
         types = np.flatnonzero(groups == groups[first])
         graph = nx.DiGraph(np.column_stack(np.divmod(edge[arm_type == first], size)).tolist())
@@ -83,7 +87,7 @@ def chains(layout: Layout, usable: Array) -> list[tuple[Array, Chain]]:
         )
         closed = [members for members, exits in classes if not exits]
         chain = Chain(
-            tuple(np.array(layout.labels.types, dtype=object)[types])
+            tuple(np.fromiter(layout.labels.types, dtype=object)[types])
             if layout.labels.types
             else (),
             tuple(tuple(names[members]) for members, _ in classes),
@@ -96,52 +100,61 @@ def chains(layout: Layout, usable: Array) -> list[tuple[Array, Chain]]:
     return found
 
 
-def affordable(fluid: Fluid) -> Array:
-    """``[action, cell]``: the allowed actions, less those that need a budget that is always 0."""
-    layout, budgets = fluid.layout, fluid.budgets(0, fluid.deadline or 1)
-    empty = (layout.signs >= 0) & (budgets.max(axis=0) == 0) & (layout.use >= 0).all(axis=(1, 2))
-    usable = layout.allowed & ~layout.use[empty].any(axis=0)
+def any_signal(fluid: Fluid) -> Layout:
+    """A layout with every move that some value of the signal allows."""
+    kernels = list({id(own.kernel): own.kernel for own in fluid.layouts}.values())
+    return attrs.evolve(fluid.layout, kernel=sum(kernels[1:], kernels[0]) / len(kernels))
+
+
+def affordable(fluid: Fluid) -> Flags:
+    """``[action, cell]``: the allowed actions, less those that need a hard budget that is always 0."""
+    layout, use = fluid.layout, reduce(np.minimum, (own.use for own in fluid.layouts))
+    empty = (layout.signs >= 0) & ~fluid.budget_table.any(axis=(0, 1)) & (use >= 0).all(axis=(1, 2))
+    usable = layout.allowed & ~use[empty & ~np.isfinite(fluid.penalties)].any(axis=0)
     return np.where(usable.any(axis=0), usable, layout.allowed)
 
 
-def _value_within(solved: Relaxed, types: Array, states: tuple[str, ...]) -> float:
+def _value_within(solved: FluidOptimum, types: Counts, states: tuple[str, ...]) -> float:
     """The bound if the arms of some types are confined to a closed class."""
     layout, fluid = solved.layout, solved.fluid
     inside = np.ones((layout.types, layout.states), dtype=bool)
-    inside[types] = np.isin(layout.labels.states, states)
-    confined = attrs.evolve(layout, allowed=affordable(fluid) & inside.reshape(-1))
+    inside[types] = np.isin(np.arange(layout.states), list(map(layout.labels.states.index, states)))
+    allowed = affordable(fluid) & inside.reshape(-1)
+    confined = tuple(attrs.evolve(own, allowed=allowed) for own in fluid.layouts)
     try:
-        return solve_steady(Steady(confined, fluid.budgets(0), fluid.shares), HIGHS, "auto").bound
+        return solve(
+            attrs.evolve(solved.problem, layouts=confined), None, solved.solver, "auto"
+        ).bound
     except InfeasibleError:
         return -np.inf
 
 
-def hazards(solved: Relaxed, found: list[tuple[Array, Chain]]) -> list[str]:
+def hazards(solved: FluidOptimum, found: list[tuple[Array, Chain]]) -> list[str]:
     """Warnings that the long-run bound may be out of reach, or meaningless."""
     layout, warnings, solves = solved.layout, [], 0
-    tolerance = 1e-6 * np.ptp(layout.rewards[layout.allowed]) + 1e-12 * abs(solved.path.bound)
+    tolerance = _NOTICEABLE * solved.solution.scale.unit + _FLOAT_ERROR * abs(solved.solution.bound)
     for types, chain in found:
-        whose = f" of type {listed(chain.types, 3)}" * bool(chain.types)
+        whose = f" of type {listed(chain.types, 3)}" if chain.types else ""
         if chain.absorbing and len(chain.classes) > 1:
             warnings.append(
                 f"No action leaves state {listed(chain.absorbing, 6)}{whose}. The long-run average "
                 "ignores all that is earned before an arm is absorbed, so it may be meaningless. "
                 "Add a way back, or use Discounted or Deadline."
             )
-        for states in chain.closed * (len(chain.classes) > 1):
+        for states in chain.closed if len(chain.classes) > 1 else ():
             solves += 1
             if solves > _MAX_SOLVES:
                 return [*warnings, "There are more closed classes, which were not examined."]
             value = _value_within(solved, types, states)
-            if value < solved.path.bound - solved.path.gap - tolerance:
+            if value < solved.solution.bound - solved.solution.gap - tolerance:
                 result = f"earn at most {value:.6g}" if np.isfinite(value) else "miss the budgets"
                 warnings.append(
                     f"The bound cannot be reached from every start: arms{whose} that start in "
                     f"{listed(states, 6)} stay there, and the population would {result}."
                 )
     followed = solved.mean > USED * np.repeat(solved.fluid.shares, layout.states)
-    periods = [chain.period for _, chain in chains(layout, followed)]
-    if max(periods) > 1:
+    periods = [chain.period for _, chain in chains(any_signal(solved.fluid), followed)]
+    if max(periods) > 1 and len(solved.stages) == 1:
         warnings.append(
             f"The relaxation's own policy cycles with period {max(periods)}. Arms that start "
             "out of balance may stay so, and the bound may not be reached from every start."

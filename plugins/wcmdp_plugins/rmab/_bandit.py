@@ -1,22 +1,31 @@
 """Building a bandit, and recognising one."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 import wcmdp
 
 
 def bandit(
-    P0: Any, P1: Any, r0: ArrayLike, r1: ArrayLike, budget: float, sense: str = "<=", **more: Any
+    P0: object,
+    P1: object,
+    r0: ArrayLike,
+    r1: ArrayLike,
+    budget: float,
+    sense: str = "<=",
+    **more: Any,
 ) -> wcmdp.Model:
     """Build a restless bandit with the actions ``rest`` and ``pull``.
 
     Parameters
     ----------
     P0, P1
-        ``[state, next state]`` when resting and when pulled, dense or sparse.
+        ``[state, next state]`` when resting and when pulled: dense, sparse or labelled. Arms
+        that differ put a type axis in front of dense ones.
     r0, r1
         ``[state]`` rewards, or one number for all states.
     budget, sense
@@ -24,14 +33,21 @@ def bandit(
     more
         Passed on to `wcmdp.Model`, such as ``states`` or ``objective``.
     """
+    moves: object = [P0, P1]
+    rewards: object
     try:
-        rewards = [np.broadcast_to(np.asarray(r), np.shape(P0)[:1]) for r in (r0, r1)]
+        shape = (len(P0),) if isinstance(P0, Mapping) else np.shape(cast(ArrayLike, P0))[:-1]
+        rewards = [r if hasattr(r, "items") else np.broadcast_to(r, shape) for r in (r0, r1)]
+        if len(shape) == 2:
+            moves, rewards = (
+                np.stack(cast(list[ArrayLike], own), axis=1) for own in (moves, rewards)
+            )
     except ValueError:
         raise wcmdp.ModelError(
             "P0 must be a square matrix, and r0 and r1 must give one reward for each of its rows"
         ) from None
     pulls = wcmdp.Resource("pulls", [0, 1], budget, sense=sense)
-    return wcmdp.Model([P0, P1], rewards, [pulls], **{"actions": ["rest", "pull"], **more})
+    return wcmdp.Model(moves, rewards, [pulls], **{"actions": ["rest", "pull"], **more})
 
 
 def pull_of(model: wcmdp.Model, what: str) -> tuple[int, np.ndarray]:
@@ -42,6 +58,8 @@ def pull_of(model: wcmdp.Model, what: str) -> tuple[int, np.ndarray]:
             f"{len(model.actions)} and {len(model.resources)}"
         )
     use = model.resources[0].consumption
+    if any(isinstance(own, wcmdp.BySignal) for own in (model.transitions, model.rewards, use)):
+        raise wcmdp.NotApplicableError(f"{what} needs arms that no signal affects; use LP-priority")
     use = np.broadcast_to(use[:, None] if use.ndim == 1 else use, model.rewards.shape)
     extra, choice = use[..., 1, :] - use[..., 0, :], model.allowed.all(axis=-2)
     for pull, sign in ((1, 1), (0, -1)):
@@ -54,4 +72,13 @@ def pull_of(model: wcmdp.Model, what: str) -> tuple[int, np.ndarray]:
 
 def worth_of(pull: int, advantage: np.ndarray) -> np.ndarray:
     """``[action, state]``: nothing for resting, and ``advantage`` for pulling."""
-    return (np.arange(2) == pull)[:, None] * advantage[..., None, :]
+    return np.where((np.arange(2) == pull)[:, None], advantage[..., None, :], 0)
+
+
+def dense(transitions: object) -> np.ndarray:
+    """A model's transitions as one array."""
+    if isinstance(transitions, tuple):
+        return np.array([dense(entry) for entry in transitions])
+    if sparse.issparse(transitions):
+        return sparse.csr_array(transitions).toarray()
+    return np.asarray(transitions)

@@ -9,6 +9,8 @@ import wcmdp
 from wcmdp_plugins._parameters import count
 from wcmdp_plugins.rmab._bandit import pull_of
 
+_LARGEST_K = 12  # The bound grows with the square of k, so larger ones seldom win.
+
 
 @attrs.frozen
 class GapBound:
@@ -32,7 +34,7 @@ class GapBound:
     def __str__(self) -> str:
         if self.k is None:
             return "Theorem 4.1 is vacuous here: arms were not shown to mix"
-        verdict = "; this is vacuous, as it passes the span of the rewards" * self.vacuous
+        verdict = "; this is vacuous, as it passes the span of the rewards" if self.vacuous else ""
         return f"Theorem 4.1 bounds the gap by {self.value:.4g} (k = {self.k}){verdict}"
 
 
@@ -52,6 +54,10 @@ def gap_bound(model: wcmdp.Model, arms: int, epsilon: float = 0.0) -> GapBound:
             "Theorem 4.1 needs identical arms, the average objective, a free action, "
             "and pulls of equal cost"
         )
+    if model.signal or resource.hold != "step" or resource.penalty is not None:
+        raise wcmdp.NotApplicableError(
+            "Theorem 4.1 needs a hard budget at every step, and no signal"
+        )
     if not epsilon >= 0:
         raise wcmdp.ModelError(f"epsilon must be at least 0, not {epsilon!r}")
     amount = np.asarray(resource.total if resource.budget is None else resource.budget)
@@ -59,7 +65,7 @@ def gap_bound(model: wcmdp.Model, arms: int, epsilon: float = 0.0) -> GapBound:
     share, lost = pulls / arms, max(pulls - math.floor(pulls + 1e-9), 0) / arms
     span = float(np.ptp(model.rewards[model.allowed]))
     best = GapBound(math.inf, True, None, None)
-    for k in range(1, 13):
+    for k in range(1, _LARGEST_K + 1):
         if rho := wcmdp.theory.coupling_coefficient(model, k):
             factor = k / rho * (3 + 2 * k * share / rho)
             gap = 2 * epsilon + (2 * factor + 1) * lost + factor * (len(cost) / arms) ** 0.5

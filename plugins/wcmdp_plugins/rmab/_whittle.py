@@ -2,13 +2,14 @@
 
 import attrs
 import numpy as np
-from scipy import sparse
 
 import wcmdp
-from wcmdp_plugins.rmab._bandit import pull_of, worth_of
+from wcmdp_plugins.rmab._bandit import dense, pull_of, worth_of
 
 _ALMOST_ONE = 1 - 1e-10  # Stands for the average, and keeps a multichain policy solvable.
 _MAX_WORK = 2 * 10**11
+_ORDINARY = 1e3  # Rewards up to this many times the smallest difference count as ordinary.
+_NO_EFFECT, _TIE = 1e-13, 1e-7  # Relative sizes that are noise: in the pulls, and in a subsidy.
 
 
 @attrs.frozen
@@ -30,15 +31,15 @@ class Whittle(wcmdp.PriorityPolicy):
         if isinstance(model.objective, wcmdp.Deadline):
             raise wcmdp.NotApplicableError("the Whittle index is not defined under a deadline")
         size = len(model.states)
-        if len(model.types or "1") * size**4 > _MAX_WORK:
+        if model.allowed.size // 2 * size**3 > _MAX_WORK:
             raise wcmdp.TooLargeError(
                 f"Whittle indices take types x states^4 steps, and the limit is {_MAX_WORK:.0e}"
             )
         order = [1 - pull, pull]
         factor = getattr(model.objective, "factor", _ALMOST_ONE)
         allowed = model.allowed.reshape(-1, 2, size)[:, order]
-        moves = _dense(model.transitions).reshape(-1, 2, size, size)[:, order] * allowed[..., None]
-        rewards = model.rewards.reshape(-1, 2, size)[:, order]
+        moves = dense(model.transitions).reshape(-1, 2, size, size)[:, order] * allowed[..., None]
+        rewards = np.where(allowed, model.rewards.reshape(-1, 2, size)[:, order], np.nan)
         found = _sweep(model, factor * moves, rewards, cost.reshape(-1, size), allowed)
         return found.reshape(cost.shape)
 
@@ -46,16 +47,6 @@ class Whittle(wcmdp.PriorityPolicy):
         """The index times the resource that a pull uses."""
         pull, cost = pull_of(model, "the Whittle index")
         return worth_of(pull, np.nan_to_num(self.indices(model)) * cost)
-
-
-def _dense(transitions: object) -> np.ndarray:
-    if isinstance(transitions, tuple):
-        return np.array([_dense(entry) for entry in transitions])
-    return (
-        sparse.csr_array(transitions).toarray()
-        if sparse.issparse(transitions)
-        else np.asarray(transitions)
-    )
 
 
 def _sweep(
@@ -66,21 +57,26 @@ def _sweep(
     allowed: np.ndarray,
 ) -> np.ndarray:
     """Raise the subsidy from minus infinity, following the optimal policy of all types at once."""
-    kinds, size = np.arange(len(cost)), cost.shape[1]
+    types, size = np.arange(len(cost)), cost.shape[1]
     choice, pulling = allowed.all(axis=1), allowed[:, 1].copy()
     indices = np.full(cost.shape, np.nan)
-    rewards = rewards - rewards.mean(axis=(1, 2), keepdims=True)
-    scale = np.ptp(rewards, axis=(1, 2)) / cost.max(axis=1)
+    # All counts from each type's most ordinary state, so that a huge penalty sets no units.
+    best = np.fmax(rewards[:, 0], rewards[:, 1])
+    home = np.nanargmin(np.abs(best), axis=1)
+    rewards = np.nan_to_num(rewards - best[types, home, None, None])
+    sizes = np.abs(rewards).reshape(len(cost), -1)
+    smallest = np.where(sizes > 0, sizes, np.inf).min(axis=1)
+    scale = np.minimum(sizes.max(axis=1), _ORDINARY * smallest) / cost.max(axis=1)
     # Adding a column takes a constant off all values, which keeps them small as the factor nears 1.
     present = allowed[:, 0] | allowed[:, 1]
-    system = np.eye(size) + present[:, :, None] * np.eye(size)[present.argmax(axis=1)][:, None]
+    system = np.eye(size) + present[:, :, None] * np.eye(size)[home][:, None]
     for turn in range(size + 1):
         chain = np.where(pulling[..., None], moves[:, 1], moves[:, 0])
         earned = np.stack([np.where(pulling, rewards[:, 1], rewards[:, 0]), cost * pulling], axis=2)
         ahead = (moves[:, 1] - moves[:, 0]) @ np.linalg.solve(system - chain, earned)
         # At subsidy w, pulling is better than resting by gain - w * spend.
         gain, spend = rewards[:, 1] - rewards[:, 0] + ahead[..., 0], cost + ahead[..., 1]
-        moving = choice & (np.abs(spend) > 1e-13 * cost)
+        moving = choice & (np.abs(spend) > _NO_EFFECT * cost)
         even = gain / np.where(moving, spend, 1)
         stops = np.where(moving & pulling & (spend > 0), even, np.inf)
         # A resting state that would pull again, or a pulling one that would have rested before.
@@ -88,21 +84,21 @@ def _sweep(
         returns = np.where(wrong, np.where(pulling, -np.inf, even), np.inf)
         subsidy, state = stops.min(axis=1), stops.argmin(axis=1)
         going = np.isfinite(subsidy)
-        broken = returns.min(axis=1) < subsidy - 1e-7 * (
+        broken = returns.min(axis=1) < subsidy - _TIE * (
             scale + np.abs(np.where(going, subsidy, 0))
         )
         if broken.any():
-            kind = int(broken.argmax())
-            _refuse(model, kind, int(returns[kind].argmin()), "resting stops being optimal")
-        indices[kinds[going], state[going]] = subsidy[going]
-        pulling[kinds[going], state[going]] = False
-    for kind, never in np.argwhere(choice & pulling):
-        _refuse(model, kind, never, "resting never becomes optimal")
+            arm_type = int(broken.argmax())
+            _refuse(model, arm_type, int(returns[arm_type].argmin()), "resting stops being optimal")
+        indices[types[going], state[going]] = subsidy[going]
+        pulling[types[going], state[going]] = False
+    for arm_type, never in np.argwhere(choice & pulling):
+        _refuse(model, arm_type, never, "resting never becomes optimal")
     return indices
 
 
-def _refuse(model: wcmdp.Model, kind: int, state: int, why: str) -> None:
-    arm = f"type {model.types[kind]!r}" if model.types else "the arm"
+def _refuse(model: wcmdp.Model, arm_type: int, state: int, why: str) -> None:
+    arm = f"type {model.types[arm_type]!r}" if model.types else "the arm"
     raise wcmdp.NotApplicableError(
         f"{arm} is not indexable: as the subsidy grows, {why} in state {model.states[state]!r}; "
         "use LP-update or LP-priority"

@@ -3,11 +3,10 @@
 import codecs
 import os
 import re
-import warnings
 from collections.abc import Iterable
 from contextlib import suppress
 
-from wcmdp._errors import ModelError, TooLargeError, WcmdpWarning
+from wcmdp._errors import ModelError, TooLargeError, warn
 from wcmdp._files import PathLike
 
 _MARKS = (
@@ -20,6 +19,7 @@ _CODE_PAGES = (
     *(f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 1258)),
     *("cp874", "cp932", "gbk", "cp949", "cp950", "cp850", "mac_roman"),
 )
+_PART = 2**24
 _WORD = re.compile(r"\w{0,20}[^\0-\x7f]\w{0,20}")  # Too slow to run over a whole file.
 
 
@@ -27,12 +27,17 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
     """Read a file or a pipe of at most ``limit`` bytes."""
     try:
         with open(path, "rb") as file:
-            data = None if os.fstat(file.fileno()).st_size > limit else file.read(limit + 1)
+            size, parts = os.fstat(file.fileno()).st_size, []
+            # A pipe has no size, and asking for the limit at once would reserve all of it.
+            while size <= limit and (part := file.read(_PART)):
+                parts.append(part)
+                size = max(size, len(parts) * _PART - _PART + len(part))
     except OSError as error:
         raise ModelError(f"cannot read {path}: {error.strerror}") from None
-    if data is None or len(data) > limit:
+    if size > limit:
         raise TooLargeError(f"{path} passes the limit of {limit // 10**6} MB")
-    if not data.strip():
+    data = b"".join(parts)
+    if not data or data.isspace():
         raise ModelError(f"{path} is empty")
     return data
 
@@ -71,10 +76,8 @@ def _from_code_page(data: bytes, path: PathLike, names: list[str]) -> str:
         at = letter.start()
         word = _WORD.findall(text, max(at - 20, 0), at + 41)[0]
         line = text.count("\n", 0, at) + 1
-        warnings.warn(
+        warn(
             f"{path} is not UTF-8, so it was read as {page}, with {word!r} in line {line}; "
-            "if that is wrong, save it as UTF-8",
-            WcmdpWarning,
-            stacklevel=2,
+            "if that is wrong, save it as UTF-8"
         )
     return text

@@ -1,0 +1,47 @@
+"""The relaxation by decomposition: arms answer prices by policy iteration."""
+
+import numpy as np
+
+from wcmdp._arrays import Floats
+from wcmdp.decomposition._master import Answer, MixingSolver
+from wcmdp.decomposition._policy_iteration import ALMOST_ONE
+from wcmdp.decomposition._price_search import Guess, Mixture, PriceSearch, group_edges
+from wcmdp.decomposition._settings import Decomposition
+from wcmdp.decomposition._single_arm import LoopingStages, gains, on_pairs
+from wcmdp.layout import FluidProblem
+
+
+class SteadyPricing:
+    """Solves one relaxation."""
+
+    def __init__(
+        self, problem: FluidProblem, unit: float, settings: Decomposition, solver: MixingSolver
+    ) -> None:
+        self._problem, self._edges = problem, group_edges(problem)
+        self._search, self._arms = (
+            PriceSearch(problem, unit, settings, solver),
+            LoopingStages(problem),
+        )
+
+    def _respond(self, row_prices: Floats) -> Answer:
+        problem, layout, rows = self._problem, self._problem.layout, self._search.rows
+        prices, weights = rows.prices(row_prices), problem.stages.weights
+        bias = self._arms.bias(prices)
+        # Arms start in their best state, which picks the best class of a multichain arm.
+        best = layout.by_type(np.where(layout.present, bias, -np.inf)).argmax(axis=2)
+        source = np.where(best[..., None] == np.arange(layout.states), weights[:, None, None], 0)
+        visits = layout.by_type(self._arms.visits(source.reshape(bias.shape), ALMOST_ONE))
+        mass = (visits * (problem.shares / visits.sum(axis=2))[..., None]).reshape(bias.shape)
+        totals = self._arms.totals(weights[:, None] * mass, self._edges)
+        use = rows.totals(totals[..., 1:])
+        values = totals[..., 0].sum(axis=1) / rows.unit - use @ row_prices
+        most = weights @ gains(problem, prices, bias) @ problem.shares / rows.unit
+        return Answer(values, use, float(most), (self._arms.policy.astype(np.uint16), mass))
+
+    def solve(self, guess: Guess | None) -> tuple[Mixture, Floats, Floats]:
+        """Return the mixture, its ``[stage, action, cell]`` occupancy, and the storage."""
+        mixture, layout = self._search.run(self._respond, None, guess), self._problem.layout
+        occupancy = np.zeros((len(self._problem.stages), *layout.allowed.shape))
+        for weights, (policy, mass) in mixture.parts:
+            occupancy += on_pairs(layout, policy, np.repeat(weights, np.diff(self._edges)) * mass)
+        return mixture, occupancy, self._arms.storage(mixture.prices, self._search.rows.unit)

@@ -1,0 +1,126 @@
+"""Laying a model out, once for as long as it lives."""
+
+import weakref
+from collections.abc import Hashable, Sequence
+
+import attrs
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csr_array
+
+from wcmdp._arrays import Flags, Floats, sample_of, typical
+from wcmdp.layout._cells import Layout, compact, to_cells
+from wcmdp.model import (
+    SIGNS,
+    BySignal,
+    Model,
+    Resource,
+    Rows,
+    amounts,
+    as_rows,
+    checked_model,
+    each_variant,
+    in_full,
+    labels_of,
+    under,
+    variants,
+)
+
+_OUT_OF_REACH = 1e6  # A consumption this many times the budget only says "never".
+_KEPT_RESULTS = 8
+
+
+@attrs.frozen(eq=False)
+class LaidOut:
+    """A model's layout for each value of its signal, and what was solved on it."""
+
+    layouts: tuple[Layout, ...]
+    results: dict[Hashable, object] = attrs.Factory(dict)
+
+    def remember(self, key: Hashable, result: object) -> None:
+        """Keep a result, in place of the oldest if there are many."""
+        for old in list(self.results)[: -_KEPT_RESULTS + 1]:
+            self.results.pop(old, None)
+        self.results[key] = result
+
+
+_LAID_OUT: dict[int, LaidOut] = {}  # By the model's id.
+
+
+def laid_out(model: Model) -> LaidOut:
+    """The model's numbers in the algorithms' layout."""
+    if id(checked_model(model)) not in _LAID_OUT:
+        _LAID_OUT[id(model)] = LaidOut(_layouts(model))
+        weakref.finalize(model, _LAID_OUT.pop, id(model), None)
+    return _LAID_OUT[id(model)]
+
+
+def layout_of(model: Model) -> Layout:
+    """The layout under the signal's first value, which is the only one without a signal."""
+    return laid_out(model).layouts[0]
+
+
+def _layouts(model: Model) -> tuple[Layout, ...]:
+    """What does not depend on the signal is shared among them."""
+    labels = labels_of(model)
+    usable = model.allowed.reshape(labels.shape)
+    allowed, values = to_cells(usable).copy(), len(model.signal.values) if model.signal else 1
+
+    def masked(arrays: Sequence[Floats]) -> Floats:
+        cells = np.zeros((len(arrays), *allowed.shape))
+        for target, array in zip(cells, arrays, strict=True):
+            by_type = target.reshape(-1, *labels.shape[::2]).swapaxes(0, 1)
+            np.copyto(by_type, in_full(array, labels), where=usable)
+        return cells
+
+    kernels = each_variant(model.transitions, lambda own: _kernel(as_rows(own), usable))
+    rewards = each_variant(model.rewards, lambda own: masked([own])[0])
+    given = [entry.consumption for entry in model.resources]
+    use: Floats | BySignal = masked([under(own, 0) for own in given])
+    if any(isinstance(own, BySignal) for own in given):
+        use = BySignal(masked([under(own, at) for own in given]) for at in range(values))
+    signs = np.array([SIGNS[entry.sense] for entry in model.resources], dtype=np.int64)
+    units = np.array(
+        [
+            _use_unit([own[k] for own in variants(use)], entry)
+            for k, entry in enumerate(model.resources)
+        ]
+    )
+    return tuple(
+        Layout(
+            labels,
+            under(kernels, at),
+            under(rewards, at),
+            under(use, at),
+            allowed,
+            signs,
+            units,
+            model.resources,
+        )
+        for at in range(values)
+    )
+
+
+def _use_unit(uses: list[Floats], resource: Resource) -> float:
+    sizes = np.concatenate([np.abs(sample_of(use[use != 0])) for use in uses])
+    within = sizes[sizes <= _OUT_OF_REACH * np.abs(amounts(resource)).max()]
+    return typical(within if len(within) else sizes)
+
+
+def _kernel(rows: Rows, allowed: Flags) -> csr_array:
+    """Turn ``[(type, action, state), next state]`` into ``[(action, cell), next cell]``."""
+    types, actions, states = allowed.shape
+    if isinstance(rows, np.ndarray):
+        dense = rows.reshape(types, actions, states, states).swapaxes(0, 1)
+        real = (dense != 0) & allowed.swapaxes(0, 1)[..., None]
+        every = np.arange(types * states, dtype=np.int32).reshape(types, 1, states)
+        chances, targets = dense[real], np.broadcast_to(every, dense.shape)[real]
+        lengths = real.sum(axis=3, dtype=np.int32).reshape(-1)
+    else:
+        order = to_cells(np.arange(allowed.size).reshape(allowed.shape)).reshape(-1)
+        moved = sparse.csr_array(rows[order] * allowed.reshape(-1, 1)[order])
+        moved.eliminate_zeros()
+        moved.sort_indices()
+        chances, lengths = moved.data, np.diff(moved.indptr)
+        targets = moved.indices + np.repeat(order // (actions * states) * states, lengths)
+    return compact(chances, targets, np.append(0, lengths.cumsum()), types * states)

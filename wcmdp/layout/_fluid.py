@@ -1,0 +1,115 @@
+"""A model in the limit of many arms, and its programs."""
+
+from functools import cached_property
+
+import numpy as np
+
+from wcmdp._arrays import Counts, Floats
+from wcmdp._errors import ModelError, TooLargeError
+from wcmdp.layout._building import laid_out
+from wcmdp.layout._problems import FluidProblem, Start
+from wcmdp.layout._stages import SignalChain, Stages, horizon_stages, steady_stages
+from wcmdp.model import Average, Deadline, Discounted, Model, amounts, by_cell
+
+MAX_PLAN = 50_000_000
+_LEAST_STAGE = 500  # However small the model, a stage costs about as much time as these entries.
+
+
+class Fluid:
+    """A model with its types' shares, its start and its budgets per arm made definite."""
+
+    def __init__(self, model: Model, arms: int | None = None) -> None:
+        self.model, self.layouts = model, laid_out(model).layouts
+        self.layout = self.layouts[0]  # For what the signal does not change.
+        goal = model.objective
+        self.average = isinstance(goal, Average)
+        self.discount = goal.factor if isinstance(goal, Discounted) else 1.0
+        self.deadline = goal.steps if isinstance(goal, Deadline) else None
+        self.terminal = np.zeros(self.layout.cells)
+        if isinstance(goal, Deadline) and goal.terminal is not None:
+            self.terminal = by_cell(goal.terminal, "terminal", self.layout.labels)
+        self.shares = np.ones(1) if model.shares is None else model.shares
+        self.budget_table = _budgets_per_arm(model, arms)  # [step or 1, signal or 1, resource]
+
+        resources = model.resources
+        self.cumulative = np.array([entry.hold == "cumulative" for entry in resources], bool)
+        self.on_average = np.array([entry.hold == "average" for entry in resources], bool)
+        self.penalties = np.array([np.inf if e.penalty is None else e.penalty for e in resources])
+        self.soft = self.on_average | np.isfinite(self.penalties)
+        self.has_balance = bool((self.cumulative | self.on_average).any())
+        self.bends = self.has_balance or bool(self.soft.any())
+
+    @cached_property
+    def chain(self) -> SignalChain:
+        """The signal."""
+        return SignalChain.of(self.model.signal)
+
+    @cached_property
+    def start(self) -> Start | None:
+        """Where arms start on average, if the model says."""
+        if self.model.initial is None:
+            return None
+        return self.starting_from((self.shares[:, None] * self.model.initial).reshape(-1))
+
+    def starting_from(self, shares: Floats) -> Start:
+        """A start from ``shares[cell]``, with nothing saved or owed."""
+        return Start(shares, np.zeros(len(self.penalties)))
+
+    def budgets(self, steps: Counts | int, signals: Counts | int) -> Floats:
+        """``[..., resource]``: the budgets per arm."""
+        last_step, last_signal = np.subtract(self.budget_table.shape[:2], 1)
+        return self.budget_table[np.minimum(steps, last_step), np.minimum(signals, last_signal)]
+
+    def _problem(self, stages: Stages, first_step: int, terminal: Floats) -> FluidProblem:
+        signs = self.layout.signs
+        return FluidProblem(
+            self.layouts,
+            stages,
+            self.budgets(first_step + stages.steps, stages.signals),
+            self.shares,
+            np.broadcast_to(terminal, (len(self.layouts), self.layout.cells)),
+            np.where(signs > 0, 0, -self.penalties),
+            np.where(signs < 0, 0, self.penalties),
+        )
+
+    def steady(self, chain: SignalChain | None = None) -> FluidProblem:
+        """The relaxation (5)."""
+        return self._problem(steady_stages(chain or self.chain), 0, self.terminal)
+
+    def horizon(
+        self,
+        steps: int,
+        terminal: Floats,
+        first_step: int = 0,
+        chain: SignalChain | None = None,
+        tail: bool = False,
+        limit: int = MAX_PLAN,
+    ) -> FluidProblem:
+        """The finite-horizon problem (8); ``terminal`` is ``[(signal value,) cell]``.
+
+        It may have ``limit`` entries, counted by stage, action and cell.
+        """
+        layout = self.layout
+        most = min(limit // layout.allowed.size, MAX_PLAN // _LEAST_STAGE)
+        if steps > most:
+            raise TooLargeError(
+                f"a plan over {steps:,} steps, {layout.actions} actions and {layout.cells:,} states "
+                f"passes the limit of {limit:,} entries or {MAX_PLAN // _LEAST_STAGE:,} steps; "
+                "shorten the horizon"
+            )
+        stages = horizon_stages(chain or self.chain, steps, self.discount, most, tail)
+        return self._problem(stages, first_step, terminal)
+
+
+def _budgets_per_arm(model: Model, arms: int | None) -> Floats:
+    columns = []
+    for resource in model.resources:
+        if resource.total is None:
+            columns.append(amounts(resource))
+        elif arms is not None:
+            columns.append(amounts(resource) / arms)
+        else:
+            raise ModelError(
+                f"resource {resource.name!r} gives a total for all arms; pass the number of arms"
+            )
+    return np.stack(np.broadcast_arrays(*columns), axis=-1) if columns else np.zeros((1, 1, 0))

@@ -1,0 +1,207 @@
+"""The *stages* of a program: each is a step together with a value of the signal.
+
+Without a signal, or with a clock, there is one stage a step. A program has one occupancy for each
+stage, given that the stage is reached.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cache, cached_property
+
+import attrs
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph, csr_array
+
+from wcmdp._arrays import Counts, Flags, Floats
+from wcmdp._chains import discounted_visits, long_run
+from wcmdp._errors import TooLargeError
+from wcmdp.model import Signal
+
+MAX_HISTORIES = 5000
+_LEAST_CHANCE = 1e-250  # Rarer stages count as this rare, so that nothing divides by 0.
+
+
+@attrs.frozen(eq=False)
+class SignalChain:
+    """The chain that a program conditions on: the signal, or its last few values."""
+
+    moves: csr_array
+    start: Floats
+    signals: Counts  # The signal's present value in each state of this chain.
+
+    @staticmethod
+    def of(signal: Signal | None) -> "SignalChain":
+        """No signal is a signal of one value."""
+        if signal is None:
+            return SignalChain(sparse.csr_array(np.ones((1, 1))), np.ones(1), np.zeros(1, int))
+        moves = sparse.csr_array(signal.transitions)
+        return SignalChain(moves, signal.initial, np.arange(len(signal.values)))
+
+    @property
+    def is_clock(self) -> bool:
+        """Whether each value has one successor."""
+        return self.moves.nnz == len(self.signals)
+
+    def successors(self, state: int) -> list[tuple[int, float]]:
+        """The next states, with their probabilities."""
+        own = slice(*self.moves.indptr[state : state + 2])
+        return list(
+            zip(self.moves.indices[own].tolist(), self.moves.data[own].tolist(), strict=True)
+        )
+
+    def starting_at(self, signal: int) -> "SignalChain":
+        """The same chain from one value."""
+        return attrs.evolve(self, start=np.where(self.signals == signal, 1.0, 0.0))
+
+    def after(self, steps: int) -> "SignalChain":
+        """The same chain from where it is after some steps."""
+        start = self.start
+        for _ in range(steps if len(start) > 1 else 0):
+            start = start @ self.moves
+        return attrs.evolve(self, start=start)
+
+    def clock_after(self, steps: int) -> int:
+        """The value of a clock after some steps, by repeated squaring."""
+        value, jump = int(self.start.argmax()), self.moves.indices
+        while steps:
+            if steps % 2:
+                value = int(jump[value])
+            steps, jump = steps // 2, jump[jump]
+        return value
+
+    def remembering(self, memory: int) -> "SignalChain":
+        """The chain of the last ``memory`` values."""
+        if memory == 1 or self.is_clock:
+            return self
+        histories: list[tuple[int, ...]] = [(at,) for at in np.flatnonzero(self.start).tolist()]
+        numbers, edges = {history: at for at, history in enumerate(histories)}, []
+        for at, history in enumerate(histories):  # The list grows meanwhile.
+            for value, chance in self.successors(history[-1]):
+                later = (*history, value)[-memory:]
+                if numbers.setdefault(later, len(histories)) == len(histories):
+                    histories.append(later)
+                edges.append((at, numbers[later], chance))
+            if len(histories) > MAX_HISTORIES:
+                raise TooLargeError(
+                    f"memory={memory} passes the limit of {MAX_HISTORIES:,} histories of the signal"
+                )
+        start = np.zeros(len(histories))
+        start[: np.count_nonzero(self.start)] = self.start[self.start > 0]
+        signals = np.array([history[-1] for history in histories])
+        return SignalChain(_matrix(edges, len(histories)), start, signals)
+
+
+def _matrix(edges: Sequence[tuple[int, int, float]], size: int) -> csr_array:
+    tails, heads, chances = np.reshape(edges, (-1, 3)).T
+    return sparse.csr_array((chances, (tails.astype(int), heads.astype(int))), (size, size))
+
+
+@attrs.frozen(eq=False, slots=False)
+class Stages:
+    """Stages in the order of their steps. Those from ``looping`` on lead to each other for ever."""
+
+    steps: Counts  # [stage], from 0
+    signals: Counts  # [stage]
+    weights: Floats  # [stage]: what its reward counts for, its probability included
+    onward: csr_array  # [stage, next stage]: probabilities
+    discount: float
+    looping: int
+
+    def __len__(self) -> int:
+        return len(self.steps)
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether these are the stages of the long run, which has no start."""
+        return self.looping == 0
+
+    @cached_property
+    def first(self) -> Counts:
+        """The stages that the start enters."""
+        return np.flatnonzero((self.steps == 0) & (not self.is_steady))
+
+    @cached_property
+    def is_last(self) -> Flags:
+        """``[stage]``: whether the terminal value follows it."""
+        return np.diff(self.onward.indptr) == 0
+
+    @cached_property
+    def backward(self) -> csr_array:
+        """``[stage, earlier stage]``: the share of a stage's weight that comes from each other."""
+        edges = self.onward.tocoo()
+        shares = self.discount * edges.data * self.weights[edges.row] / self.weights[edges.col]
+        return sparse.csr_array((shares, (edges.col, edges.row)), shape=edges.shape)
+
+    @cached_property
+    def _numbers(self) -> dict[tuple[int, int], int]:
+        keys = zip(self.steps.tolist(), self.signals.tolist(), strict=True)
+        return {key: at for at, key in enumerate(keys)}
+
+    def find(self, step: int, signal: int) -> int | None:
+        """The stage, unless the signal cannot have that value at that step."""
+        return self._numbers.get((step, signal))
+
+    def after(self, stage: int, values: Floats) -> Floats:
+        """The mean of ``values[stage, ...]`` over the stages that follow one."""
+        own = slice(*self.onward.indptr[stage : stage + 2])
+        return self.onward.data[own] @ values[self.onward.indices[own]]
+
+
+def steady_stages(chain: SignalChain) -> Stages:
+    """One stage for each state that the chain keeps returning to."""
+    shares = long_run(chain.moves, chain.start) if len(chain.start) > 1 else chain.start
+    kept = np.flatnonzero(shares > 0)
+    onward = sparse.csr_array(chain.moves[kept][:, kept])
+    return Stages(np.zeros(len(kept), int), chain.signals[kept], shares[kept], onward, 1.0, 0)
+
+
+def horizon_stages(
+    chain: SignalChain, steps: int, discount: float, most: int, tail: bool = False
+) -> Stages:
+    """The stages that can be reached in ``steps`` steps, which may be ``most`` at most.
+
+    With ``tail``, one more step stands for all later ones: its occupancy is their discounted mean.
+    """
+    successors = cache(chain.successors)
+    now = {state: float(chain.start[state]) for state in np.flatnonzero(chain.start).tolist()}
+    found: list[tuple[int, int, float]] = []
+    edges: list[tuple[int, int, float]] = []
+    for step in range(steps):
+        first, later = len(found), defaultdict[int, float](float)
+        found += [(step, state, max(weight, _LEAST_CHANCE)) for state, weight in now.items()]
+        if len(found) > most:
+            raise TooLargeError(
+                f"a plan over {steps:,} steps and the signal's values passes the limit of "
+                f"{most:,} stages for a model of this size; shorten the horizon"
+            )
+        for state, weight in now.items():
+            for target, chance in successors(state):
+                later[target] += discount * weight * chance
+        sources, now = now, dict(sorted(later.items()))
+        if step == steps - 1 and tail:
+            now = _tail_weights(chain, now, discount)
+        elif step == steps - 1:
+            break
+        places = {state: len(found) + at for at, state in enumerate(now)}
+        for at, state in enumerate(sources, first):
+            edges += [(at, places[target], chance) for target, chance in successors(state)]
+    looping = len(found)
+    if tail:
+        found += [(steps, state, weight) for state, weight in now.items()]
+        for state, at in places.items():
+            edges += [(at, places[target], chance) for target, chance in successors(state)]
+    at_steps, states, weights = map(np.array, zip(*found, strict=True))
+    onward = _matrix(edges, len(found))
+    return Stages(at_steps, chain.signals[states], weights, onward, discount, looping)
+
+
+def _tail_weights(
+    chain: SignalChain, entering: dict[int, float], discount: float
+) -> dict[int, float]:
+    start = np.zeros(len(chain.signals))
+    start[list(entering)] = list(entering.values())
+    visits = discounted_visits(chain.moves, start, discount)
+    distances = csgraph.dijkstra(chain.moves, indices=list(entering), min_only=True)
+    reached = np.flatnonzero(np.isfinite(distances)).tolist()
+    return {state: max(float(visits[state]), _LEAST_CHANCE) for state in reached}

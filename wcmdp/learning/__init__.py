@@ -1,0 +1,7 @@
+"""Models from logs, and policies that learn as they act."""
+
+from wcmdp.learning._assess import Assessment
+from wcmdp.learning._fit import Fit, fit
+from wcmdp.learning._learner import Learner
+
+__all__ = ["Assessment", "Fit", "Learner", "fit"]

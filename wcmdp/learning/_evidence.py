@@ -1,0 +1,150 @@
+"""What a log says of the transitions: single steps, and gaps of several."""
+
+import math
+from collections.abc import Iterable
+from typing import Any, cast
+
+import attrs
+import numpy as np
+
+from wcmdp._arrays import Counts, Flags, Floats
+from wcmdp._errors import ModelError, TooLargeError
+from wcmdp.learning._log import Log
+from wcmdp.model import Labels
+
+MAX_ENTRIES = 100_000_000
+_SETTLED = 1e-8  # The change of a probability at which EM stops.
+_MOST_ITERATIONS = 20_000
+
+
+@attrs.frozen(eq=False)
+class Evidence:
+    """Arrays of moves are ``[type, action, state, next state]``."""
+
+    single: Floats  # Moves between visits one step apart.
+    gaps: Counts  # [gap, 5]: each distinct type, first action, first state, last state and length
+    times: Floats  # [gap]: how often it occurs
+    between: int  # The action inside gaps.
+
+    @property
+    def work(self) -> int:
+        """The operations of one round of EM."""
+        return int(self.single.size + 2 * self.gaps[:, 4].sum() * self.single.shape[3] ** 2)
+
+    def successive(self) -> Floats:
+        """Moves between successive visits, however far apart."""
+        counts = self.single.copy()
+        np.add.at(counts, tuple(self.gaps[:, :4].T), self.times)
+        return counts
+
+    def pooled(self) -> "Evidence":
+        """As if all types were one."""
+        gaps, places = _distinct(np.column_stack([0 * self.gaps[:, 0], self.gaps[:, 1:]]))
+        return Evidence(
+            self.single.sum(axis=0)[None],
+            gaps,
+            np.bincount(places, self.times, len(gaps)).astype(float),
+            self.between,
+        )
+
+    def steps(self, transitions: Floats) -> tuple[Floats, Floats]:
+        """All single steps, with those in gaps as expected; and ``[gap]`` likelihoods."""
+        steps, chances = self.single.copy(), np.zeros(len(self.gaps))
+        if len(self.gaps):
+            from wcmdp.learning._gap_loops import expected_steps
+
+            expected_steps(
+                np.array(transitions, order="C"),
+                self.gaps,
+                self.times,
+                self.between,
+                steps,
+                chances,
+            )
+        return steps, chances
+
+    def first_guess(self, possible: Flags) -> Floats:
+        """Each gap as one move among steps that stay put, with some chance for all that is possible."""
+        counts = self.successive() + 1 / self.single.shape[3]
+        arm_type, _, state, _, length = self.gaps.T
+        np.add.at(counts, (arm_type, self.between, state, state), self.times * (length - 1))
+        return normalised(counts * possible)
+
+    def fitted(
+        self, prior: Floats, start: Floats, work: float, settled: float = _SETTLED
+    ) -> tuple[Floats, bool]:
+        """All single steps by EM, with ``prior`` as counts, and whether it settled within ``work``."""
+        steps, transitions = self.single, start
+        for _ in range(
+            int(np.clip(work / self.work, 3, _MOST_ITERATIONS)) if len(self.gaps) else 0
+        ):
+            steps = self.steps(transitions)[0]
+            before, transitions = transitions, normalised(steps + prior, transitions)
+            if np.abs(transitions - before).max() < settled:
+                return steps, True
+        return steps, not len(self.gaps)
+
+
+def normalised(counts: Floats, otherwise: Floats | None = None) -> Floats:
+    """Rows that sum to 1. An empty row stays put, or is that of ``otherwise``."""
+    sums = counts.sum(axis=-1, keepdims=True)
+    fallback = np.eye(counts.shape[-1]) if otherwise is None else otherwise
+    return np.where(sums > 0, counts / np.where(sums > 0, sums, 1), fallback)
+
+
+def _distinct(rows: Counts) -> tuple[Counts, Counts]:
+    """As `numpy.unique` along rows, but by one number for each, which is far quicker."""
+    sizes = rows.max(axis=0, initial=0) + 1
+    keys, places = np.unique(np.ravel_multi_index(tuple(rows.T), tuple(sizes)), return_inverse=True)
+    return np.column_stack(np.unravel_index(keys, tuple(sizes))), places
+
+
+def possible_moves(impossible: object, labels: Labels) -> Flags:
+    """``[action, state, next state]``, from pairs or triples of labels, or from a mask."""
+    possible = np.ones((*labels.shape[1:], len(labels.states)), dtype=bool)
+    if isinstance(impossible, np.ndarray) and impossible.dtype == bool:
+        if impossible.shape not in (possible.shape, possible.shape[1:]):
+            raise ModelError(f"impossible: got shape {impossible.shape}, expected {possible.shape}")
+        possible &= ~impossible
+    else:
+        for move in cast(Iterable[Any], () if impossible is None else impossible):
+            if not isinstance(move, tuple | list) or len(move) not in (2, 3):
+                raise ModelError(
+                    f"impossible must list (state, next state) or (action, state, next state), not {move!r}"
+                )
+            action = labels.actions.position(move[0], "action") if len(move) == 3 else slice(None)
+            now, then = (labels.states.position(own, "state") for own in move[-2:])
+            possible[action, now, then] = False
+    for action, state in np.argwhere(~possible.any(axis=2))[:1]:
+        raise ModelError(
+            f"impossible leaves action {labels.actions[action]!r} no move from state {labels.states[state]!r}"
+        )
+    return possible
+
+
+def evidence_of(log: Log, impossible: object) -> tuple[Evidence, Flags]:
+    """Count the log's moves, and refuse one that was declared impossible."""
+    labels = log.labels
+    shape = (*labels.shape, len(labels.states))
+    if math.prod(shape) > MAX_ENTRIES:
+        raise TooLargeError(
+            f"{shape[0]:,} types, {shape[1]:,} actions and {shape[2]:,} states pass the limit of "
+            f"{MAX_ENTRIES:,} probabilities; put the states into fewer classes"
+        )
+    possible = possible_moves(impossible, labels)
+
+    def moves(visits: Counts) -> tuple[Counts, ...]:
+        return log.types[visits], log.actions[visits], log.states[visits], log.states[visits + 1]
+
+    one, several = np.flatnonzero(log.gaps == 1), np.flatnonzero(log.gaps > 1)
+    single = np.bincount(np.ravel_multi_index(moves(one), shape), minlength=math.prod(shape))
+    gaps, places = _distinct(np.column_stack([*moves(several), log.gaps[several]]))
+    times = np.bincount(places, minlength=len(gaps)).astype(float)
+    evidence = Evidence(single.reshape(shape).astype(float), gaps, times, log.gap_action)
+    if not possible.all():
+        chances = evidence.steps(evidence.first_guess(possible))[1]
+        for visit in np.append(one[~possible[moves(one)[1:]]], several[chances[places] == 0])[:1]:
+            now, then = (labels.states[log.states[at]] for at in (visit, visit + 1))
+            why = f"the arm came from state {now!r} to {then!r}, which impossible= rules out"
+            raise log.table.error(log.rows[visit + 1], why)
+    return evidence, possible

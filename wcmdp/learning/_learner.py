@@ -1,0 +1,166 @@
+"""Learning the transitions while acting."""
+
+import math
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+
+from wcmdp._arrays import Counts, Floats
+from wcmdp._errors import InfeasibleError, ModelError, NotApplicableError, TooLargeError
+from wcmdp.layout import Moment, Population
+from wcmdp.learning._evidence import MAX_ENTRIES
+from wcmdp.learning._fit import Fit
+from wcmdp.learning._posterior import dirichlet
+from wcmdp.learning._prior import learned_prior, weak_prior
+from wcmdp.model import BySignal, Labels, positions_in
+from wcmdp.policies import Engine, LPUpdate, Policy, PolicyLike, check_tracked, engine_of, name_of
+
+_FRESH = (
+    25  # A draw is kept for one step in this many of those so far, as planning on one takes time.
+)
+_POOLED_FROM = 30  # Types from which they learn their prior from each other.
+_REDRAWS = 5  # For a policy that does not apply to every draw.
+
+
+def _planning(policy: PolicyLike) -> PolicyLike:
+    if policy is None:
+        return LPUpdate()
+    name_of(policy)
+    return policy
+
+
+@attrs.frozen
+class Learner(Policy):
+    """Learns from successive `Controller.act` or `Controller.assign` calls, by posterior sampling.
+
+    It draws transitions from what it has seen, acts on them for a while, and draws again. It takes
+    all else from the model, but never its transitions. Arms of one type share what is learned, so
+    give each arm a type where they differ.
+
+    Attributes
+    ----------
+    policy
+        What plans on each draw; LP-update by default.
+    start
+        A `Fit` to start from. Without one, all moves are equally likely at first.
+    """
+
+    policy: PolicyLike = attrs.field(default=None, converter=_planning)
+    start: Fit | None = attrs.field(default=None)
+
+    @start.validator
+    def _is_a_fit(self, _: object, start: object) -> None:
+        if not isinstance(start, Fit | None):
+            raise ModelError(f"start must be what wcmdp.fit returns, not {type(start).__name__}")
+
+    @property
+    def name(self) -> str:
+        """For example ``learning LP-update``."""
+        return f"learning {name_of(self.policy)}"
+
+    def start_engine(self, population: Population, rng: Generator, replications: int) -> Engine:
+        """See `Policy.start_engine`."""
+        check_tracked(population.arms, replications)
+        return _Learning(self, population, rng, replications)
+
+
+def _counts_from(fit: Fit, labels: Labels) -> Floats:
+    """The fit's posterior as counts, on a model's axes. A type that it lacks gets the prior."""
+    posterior, whose = fit._posterior, "the fit"
+    prior = np.tensordot(posterior.prior.weights, posterior.prior.counts, axes=1)
+    # What the log never showed must stay worth trying.
+    counts = np.concatenate([posterior.as_counts(), prior[None]])
+    counts += np.where(
+        counts.sum(axis=3, keepdims=True) < 2, posterior.possible / posterior.possible.shape[2], 0
+    )
+    types = np.zeros(labels.shape[0], dtype=np.int64)
+    if fit.types and labels.types:
+        types = positions_in(fit.types, labels.types, "type", whose)
+    elif fit.types:
+        counts = posterior.steps.sum(axis=0)[None] + weak_prior(posterior.possible).counts
+    actions = positions_in(fit.actions, labels.actions, "action", whose)
+    states = positions_in(fit.states, labels.states, "state", whose)
+    return counts[np.ix_(types, actions, states, states)]
+
+
+@attrs.define(eq=False)
+class _Memory:
+    """What one replication has seen, and is acting on."""
+
+    steps: Floats  # [signal value or 1, type, action, state, next state]
+    decisions: int = 0
+    next_draw: int = 0
+    engine: Engine | None = None
+    last: tuple[Moment, Counts, Counts] | None = None  # With the arms' cells and actions.
+
+
+class _Learning(Engine):
+    by_arm = trusted = True
+
+    def __init__(
+        self, policy: Learner, population: Population, rng: Generator, replications: int
+    ) -> None:
+        super().__init__(population, rng)
+        self._policy, labels = policy.policy, self.layout.labels
+        # Whether the transitions depend on the signal is the model's form, and none of their numbers.
+        self._by_signal = isinstance(self.model.transitions, BySignal)
+        shape = (
+            len(population.layouts) if self._by_signal else 1,
+            *labels.shape,
+            len(labels.states),
+        )
+        if replications * math.prod(shape) > MAX_ENTRIES:
+            raise TooLargeError(
+                f"learning would pass the limit of {MAX_ENTRIES:,} probabilities, over all replications"
+            )
+        self._present = self.layout.by_type(self.layout.present)[:, None, None]
+        self._prior = None if policy.start is None else _counts_from(policy.start, labels)
+        self._memories = [_Memory(np.zeros(shape)) for _ in range(replications)]
+
+    def _draw(self, steps: Floats) -> Floats:
+        prior = self._prior
+        if prior is None and len(steps) >= _POOLED_FROM and steps.any():
+            prior = learned_prior(
+                steps, np.ones(steps.shape[1:], dtype=bool), self.rng, most=1
+            ).counts
+        if prior is None:
+            prior = np.full(steps.shape[1:], min(1, 2 / self.layout.states))
+        moves = dirichlet((steps + prior) * self._present, self.rng)
+        return moves if self.model.types else moves[0]
+
+    def _plan_on_a_draw(self, memory: _Memory, tries: int = _REDRAWS) -> Engine:
+        draws = list(map(self._draw, memory.steps))
+        model = self.model.replace(transitions=BySignal(draws) if self._by_signal else draws[0])
+        try:
+            return engine_of(
+                self._policy, Population(model, self.arms, self.population.sizes), self.rng, 1
+            )
+        except (NotApplicableError, InfeasibleError):
+            if tries == 1:
+                raise
+        return self._plan_on_a_draw(memory, tries - 1)
+
+    def _act_on(self, memory: _Memory, cells: Counts, moment: Moment) -> Counts:
+        states = self.layout.states
+        if memory.last is not None and memory.last[0].step + 1 == moment.step:
+            before, old_cells, actions = memory.last
+            own = memory.steps[before.signal if self._by_signal else 0]
+            stayed = old_cells // states == cells // states
+            moves = old_cells // states, actions, old_cells % states, cells % states
+            np.add.at(own, tuple(part[stayed] for part in moves), 1)
+        if memory.engine is None or memory.decisions >= memory.next_draw:
+            memory.engine = self._plan_on_a_draw(memory)
+            memory.next_draw = memory.decisions + 1 + memory.decisions // _FRESH
+        actions = memory.engine.act(cells[None], moment._replace(rows=slice(None)))[0]
+        memory.last, memory.decisions = (moment, cells.copy(), actions.copy()), memory.decisions + 1
+        return actions
+
+    def act(self, cells: Counts, moment: Moment) -> Counts:
+        rows = np.arange(len(self._memories))[moment.rows]
+        return np.array(
+            [
+                self._act_on(self._memories[row], own, moment)
+                for row, own in zip(rows, cells, strict=True)
+            ]
+        )

@@ -1,0 +1,144 @@
+"""What is known of the transitions after a log: their mean, draws of them, and intervals."""
+
+from functools import cached_property
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+from scipy import special
+
+from wcmdp._arrays import Flags, Floats
+from wcmdp.learning._evidence import Evidence, normalised
+from wcmdp.learning._prior import Prior, learned_prior, weak_prior
+
+# Operations of EM, which take about a second for each billion: for the fit, and for all draws.
+_FITTING_WORK, _DRAWING_WORK = 3e9, 3e9
+_CALL_WORK = 30_000  # What one round costs at least.
+_PRIOR_ROUNDS = 3  # With gaps, the prior and the steps inside them are fitted in turn.
+_DRAWS, _FEWEST_DRAWS, _DRAWN_ENTRIES = 400, 40, 50_000_000
+_DRAW_SETTLED = 1e-4
+_SEEN = 0.5  # Expected steps from which a row counts as seen.
+
+
+def dirichlet(counts: Floats, rng: Generator) -> Floats:
+    """One draw for each row. A tiny count's gamma underflows, so a row of those is its mean."""
+    return normalised(rng.gamma(counts), normalised(counts))
+
+
+@attrs.frozen(eq=False, slots=False)
+class Posterior:
+    """Arrays are ``[type, action, state, next state]``."""
+
+    evidence: Evidence
+    possible: Flags
+    prior: Prior
+    steps: Floats  # Single steps, with those inside gaps as expected.
+    settled: bool
+
+    @staticmethod
+    def of(
+        evidence: Evidence, possible: Flags, strength: float | None, rng: Generator
+    ) -> "Posterior":
+        """``strength`` is the count added to every possible move, or None to learn the prior."""
+        prior = (
+            weak_prior(possible)
+            if strength is None
+            else Prior(strength * possible[None], np.ones(1))
+        )
+        pooled = evidence.pooled()
+        steps, settled = pooled.fitted(prior.counts, pooled.first_guess(possible), _FITTING_WORK)
+        if len(evidence.single) == 1:
+            return Posterior(evidence, possible, prior, steps, settled)
+        start = np.broadcast_to(
+            normalised(steps + weak_prior(possible).counts), evidence.single.shape
+        )
+        if strength is not None:
+            return Posterior(
+                evidence, possible, prior, *evidence.fitted(prior.counts, start, _FITTING_WORK)
+            )
+        steps = evidence.steps(start)[0]
+        for _ in range(_PRIOR_ROUNDS if len(evidence.gaps) else 1):
+            prior = learned_prior(steps, possible, rng)
+            own = np.tensordot(prior.memberships(steps), prior.counts, axes=1)
+            steps = evidence.fitted(
+                own, normalised(steps + own), _FITTING_WORK / _PRIOR_ROUNDS, _DRAW_SETTLED
+            )[0]
+        return Posterior(evidence, possible, prior, steps, settled)
+
+    @cached_property
+    def memberships(self) -> Floats:
+        """``[type, component]``."""
+        return self.prior.memberships(self.steps)
+
+    @cached_property
+    def seen(self) -> Flags:
+        """``[type, action, state]``: whether the row has data, its own or lent through the prior."""
+        visits = self.steps.sum(axis=3)
+        if self.prior.counts.any():
+            visits = np.broadcast_to(visits.sum(axis=0), visits.shape)
+        return visits >= _SEEN
+
+    def _where_seen(self, transitions: Floats) -> Floats:
+        """A row that was never seen stays put if it can, so that it is not taken for an estimate."""
+        stays = np.eye(self.possible.shape[2]) * self.possible
+        return np.where(
+            self.seen[..., None], transitions, normalised(stays, normalised(1.0 * self.possible))
+        )
+
+    @cached_property
+    def mean(self) -> Floats:
+        """The posterior mean."""
+        mean = np.zeros(self.steps.shape)
+        for shares, counts in zip(self.memberships.T, self.prior.counts, strict=True):
+            mean += shares[:, None, None, None] * normalised(self.steps + counts)
+        return self._where_seen(mean)
+
+    def as_counts(self) -> Floats:
+        """One Dirichlet for each row, near the posterior."""
+        return self.steps + np.tensordot(self.memberships, self.prior.counts, axes=1)
+
+    def draw(self, rng: Generator, work: float = _DRAWING_WORK / _DRAWS) -> Floats:
+        """With gaps, each kind of move gets a random weight and EM runs again: a Bayesian bootstrap."""
+        components = (
+            self.memberships.cumsum(axis=1)[:, :-1] < rng.random((len(self.steps), 1))
+        ).sum(axis=1)
+        prior, evidence = self.prior.counts[components], self.evidence
+        if not len(evidence.gaps):
+            return self._where_seen(dirichlet(self.steps + prior, rng))
+        weighted = attrs.evolve(
+            evidence, single=rng.gamma(evidence.single + prior), times=rng.gamma(evidence.times)
+        )
+        work *= weighted.work / (weighted.work + _CALL_WORK)
+        steps = weighted.fitted(np.zeros(1), self.mean, work, _DRAW_SETTLED / 10)[0]
+        return self._where_seen(normalised(steps, self.mean))
+
+    def interval(self, level: float, rng: Generator) -> tuple[Floats, Floats]:
+        """Equal tails for each probability."""
+        tails = np.array([1 - level, 1 + level]) / 2
+        if len(self.prior.weights) == 1 and not len(self.evidence.gaps):
+            own = self.steps + self.prior.counts
+            others = own.sum(axis=3, keepdims=True) - own
+        else:  # A beta distribution with the mean and the variance of the draws.
+            count = int(
+                np.clip(
+                    _DRAWN_ENTRIES // max(self.steps.size, self.evidence.work),
+                    _FEWEST_DRAWS,
+                    _DRAWS,
+                )
+            )
+            squares = sum(
+                (self.draw(rng, _DRAWING_WORK / count) - self.mean) ** 2 for _ in range(count)
+            )
+            visits = self.as_counts().sum(axis=3, keepdims=True)
+            size = self.mean * (1 - self.mean) / np.maximum(squares / count, 1e-300) - 1
+            size = size.clip(0, visits)
+            own, others = size * self.mean, size * (1 - self.mean)
+        # Half a count on each side at least, as in Jeffreys' interval: a move not seen may happen.
+        low, high = (
+            special.betaincinv(np.maximum(own, 0.5), np.maximum(others, 0.5), tail)
+            for tail in tails
+        )
+        seen, is_sure = self.seen[..., None], self.possible.sum(axis=2, keepdims=True) == 1
+        low = np.where(seen & (own > 0.5), np.minimum(low, self.mean), 0)
+        high = np.where(seen & (others > 0.5), np.maximum(high, self.mean), 1)
+        return np.where(is_sure, self.possible, low * self.possible), high * self.possible

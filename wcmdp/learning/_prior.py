@@ -1,0 +1,159 @@
+"""A prior over a type's transitions, learned from all types: a mixture of Dirichlet distributions.
+
+A component has one Dirichlet for each action and state, so a type's other rows tell which
+component it is in. The number of components is chosen by the marginal likelihood.
+"""
+
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+from scipy import sparse, special
+from scipy.sparse import csr_array
+
+from wcmdp._arrays import Counts, Flags, Floats
+from wcmdp.learning._evidence import normalised
+
+_MOST_COMPONENTS = 8
+_TYPES_PER_COMPONENT = 30
+_SAMPLE = 20_000  # Types that are plenty to learn from.
+_ITERATIONS, _UPDATES = 200, 3
+_SETTLED = 1e-5  # The rise of the log-likelihood per type at which EM stops.
+_STRONGEST = 200  # Counts that a row's prior may be worth, and never more than there are types.
+_WEAKEST = 1e-3
+_PENALTY = 1.0  # Log-likelihood that each parameter must earn (Akaike's criterion).
+
+
+@attrs.frozen(eq=False)
+class Prior:
+    """``counts[component, action, state, next state]``, and the components' ``weights``."""
+
+    counts: Floats
+    weights: Floats
+
+    def memberships(self, steps: Floats) -> Floats:
+        """``[type, component]``, given each type's single steps."""
+        if len(self.weights) == 1:
+            return np.ones((len(steps), 1))
+        return special.softmax(_Tally(steps).log_likelihoods(self), axis=1)
+
+
+def weak_prior(possible: Flags) -> Prior:
+    """Half a count for each of two states, and less for more: there, most moves never happen."""
+    choices = possible.sum(axis=2, keepdims=True)
+    return Prior((possible * np.minimum(0.5, 2 / choices**2))[None], np.ones(1))
+
+
+class _Tally:
+    """The types' counts, with each distinct (place, count) once, so that few gammas are needed."""
+
+    def __init__(self, steps: Floats) -> None:
+        self.entries = _distinct_counts(steps.reshape(len(steps), -1))
+        self.rows = _distinct_counts(steps.sum(axis=-1).reshape(len(steps), -1))
+
+    def _parts(self, counts: Floats) -> Iterator[tuple[csr_array, Counts, Floats, Floats]]:
+        """For entries, then rows: who has each, its place, and the prior without and with it."""
+        for (holders, places, amounts), own in (
+            (self.entries, counts),
+            (self.rows, counts.sum(axis=-1)),
+        ):
+            before = np.maximum(own.reshape(len(own), -1)[:, places].T, _WEAKEST**2)
+            yield holders, places, before, before + amounts[:, None]
+
+    def log_likelihoods(self, prior: Prior) -> Floats:
+        """``[type, component]``, with the components' weights."""
+        entries, rows = (
+            holders @ (special.gammaln(after) - special.gammaln(before))
+            for holders, _, before, after in self._parts(prior.counts)
+        )
+        return entries - rows + np.log(prior.weights)
+
+    def improved(
+        self, counts: Floats, memberships: Floats, floor: Floats, strongest: float
+    ) -> Floats:
+        """Minka's fixed-point updates, kept between the weak prior and ``strongest``."""
+        held = [holders.T @ memberships for holders, *_ in (self.entries, self.rows)]
+        for _ in range(_UPDATES):
+            pulls = []
+            for own, (_, places, before, after), size in zip(
+                held, self._parts(counts), (counts[0].size, counts[0, ..., 0].size), strict=True
+            ):
+                pull = np.zeros((size, len(counts)))
+                np.add.at(pull, places, own * (special.digamma(after) - special.digamma(before)))
+                pulls.append(pull.T.reshape(*counts.shape[:-1], -1))
+            counts = np.maximum(counts * (pulls[0] + _WEAKEST) / (pulls[1] + _WEAKEST), floor)
+            counts *= np.minimum(strongest / counts.sum(axis=-1, keepdims=True), 1)
+        return counts
+
+
+def _distinct_counts(table: Floats) -> tuple[csr_array, Counts, Floats]:
+    """``[type, distinct]`` flags, and each distinct one's place and count, to one decimal."""
+    tenths = np.rint(10 * table).astype(np.int64)
+    types, places = np.nonzero(tenths)
+    keys, numbers = np.unique(tenths[types, places] * table.shape[1] + places, return_inverse=True)
+    holders = sparse.csr_array((np.ones(len(types)), (types, numbers)), (len(table), len(keys)))
+    return holders, keys % table.shape[1], keys // table.shape[1] / 10
+
+
+def _settled(tally: _Tally, prior: Prior, floor: Floats, strongest: float) -> tuple[Prior, float]:
+    """EM from ``prior``; also returns the log-likelihood."""
+    score = -np.inf
+    for _ in range(_ITERATIONS):
+        logs = tally.log_likelihoods(prior)
+        top = logs.max(axis=1, keepdims=True)
+        shares = np.exp(logs - top)
+        totals = shares.sum(axis=1, keepdims=True)
+        before, score = score, float((top + np.log(totals)).sum())
+        if abs(score - before) < _SETTLED * len(logs):
+            break
+        shares /= totals
+        weights = (shares.sum(axis=0) + 1) / (len(shares) + shares.shape[1])
+        prior = Prior(tally.improved(prior.counts, shares, floor, strongest), weights)
+    return prior, score
+
+
+def learned_prior(
+    steps: Floats, possible: Flags, rng: Generator, most: int = _MOST_COMPONENTS
+) -> Prior:
+    """From ``steps[type, action, state, next state]``."""
+    if len(steps) > _SAMPLE:
+        steps = steps[np.sort(rng.choice(len(steps), _SAMPLE, replace=False))]
+    weak, strongest = weak_prior(possible).counts, min(max(len(steps), 2), _STRONGEST)
+    floor, tally = weak / 10, _Tally(steps)
+    best, record = _settled(
+        tally, Prior(2 * normalised(steps.sum(axis=0) + weak), np.ones(1)), floor, strongest
+    )
+    parameters = np.count_nonzero(steps.sum(axis=0)) + 1
+    for _ in range(1, min(most, len(steps) // _TYPES_PER_COMPONENT)):
+        # The widest component is split in two, along the direction in which its types differ most.
+        trials = [
+            _settled(tally, _split(best, at, steps, tally), floor, strongest)
+            for at in _widest(best)
+        ]
+        prior, score = max(trials, key=lambda trial: trial[1])
+        if score - record < _PENALTY * parameters:
+            break
+        best, record = prior, score
+    return best
+
+
+def _widest(prior: Prior) -> list[int]:
+    spread = prior.weights * (1 / (1 + prior.counts.sum(axis=-1))).mean(axis=(1, 2))
+    return np.argsort(-spread, kind="stable")[:2].tolist()
+
+
+def _split(prior: Prior, at: int, steps: Floats, tally: _Tally) -> Prior:
+    own, shares = prior.counts[at], special.softmax(tally.log_likelihoods(prior), axis=1)[:, at]
+    seen = steps.sum(axis=0) > 0
+    differences = (normalised(steps + own) - normalised(own))[:, seen]
+    direction = np.linalg.svd(np.sqrt(shares)[:, None] * differences, full_matrices=False)[2][0]
+    side = differences @ direction > 0
+    halves = [
+        2
+        * own.sum(axis=-1, keepdims=True)
+        * normalised(np.tensordot(shares * half, steps, axes=1) + own)
+        for half in (side, ~side)
+    ]
+    weights = np.append(np.delete(prior.weights, at), [prior.weights[at] / 2] * 2)
+    return Prior(np.concatenate([np.delete(prior.counts, at, axis=0), halves]), weights)

@@ -1,0 +1,89 @@
+"""A fit in words."""
+
+import textwrap
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from wcmdp._display import table
+from wcmdp.learning._posterior import Posterior
+from wcmdp.model import Labels
+
+_LITTLE = 20  # Steps under which a probability is not known to within about 0.2.
+_ROWS_SHOWN, _MOVES_SHOWN, _TYPES_SHOWN = 24, 4, 6
+
+
+def _rows(posterior: Posterior, labels: Labels) -> list[str]:
+    """A line for each row that has data, with its likeliest moves."""
+    low, high = posterior.interval(0.95, np.random.default_rng(0))
+    counts, lines = posterior.evidence.successive(), []
+    places = np.argwhere(posterior.seen)
+    for place in map(tuple, places[:_ROWS_SHOWN]):
+        chances = posterior.mean[place]
+        likely = np.sort(np.argsort(-chances, kind="stable")[:_MOVES_SHOWN])
+        names = [
+            axis.names[at]
+            for axis, at in zip(
+                labels.pair_axes().values(), place[-len(labels.pair_axes()) :], strict=True
+            )
+        ]
+        for at in (own for own in likely if chances[own] >= 0.0005 or counts[place][own]):
+            figures = [
+                f"{counts[place][at]:,.0f}",
+                f"{chances[at]:.3f}",
+                f"{low[place][at]:.3f} to {high[place][at]:.3f}",
+            ]
+            lines.append([*names, labels.states.names[at], *figures])
+            names = [""] * len(names)
+    header = [*labels.pair_axes(), "next state", "count", "chance", "95% interval"]
+    shown = [table(header, lines, left=len(header) - 3)]
+    if len(places) > _ROWS_SHOWN or len(labels.states) > _MOVES_SHOWN:
+        shown.append(
+            f"These are the likeliest moves of {min(len(places), _ROWS_SHOWN)} rows in {len(places):,}; records() has all."
+        )
+    return shown
+
+
+def _thin_rows(posterior: Posterior, labels: Labels) -> list[str]:
+    visits, notes = posterior.steps.sum(axis=3), []
+    for chosen, text in (
+        (~posterior.seen, "have no data, so they were never seen"),
+        (posterior.seen & (visits < _LITTLE), f"have little data (under {_LITTLE} steps)"),
+    ):
+        places = np.argwhere(chosen)
+        if len(places):
+            named = "; ".join(labels.pair(*place) for place in places[:4]) + (
+                "; ..." if len(places) > 4 else ""
+            )
+            notes.append(f"{len(places):,} of {chosen.size:,} rows {text}: {named}.")
+    if not posterior.seen.all():
+        notes.append(
+            "In model(), a row with no data is forbidden, or else leads to the worst state."
+        )
+    return notes
+
+
+def report(
+    posterior: Posterior, labels: Labels, headline: str, notes: Sequence[str], doubts: Sequence[str]
+) -> str:
+    """The counts, probabilities and intervals, then what to be wary of."""
+    about_types = []
+    if labels.shape[0] > _TYPES_SHOWN:
+        visits = posterior.steps.sum(axis=3)
+        about_types.append(
+            f"The table pools all {labels.shape[0]:,} types. Of their own rows, {np.mean(visits == 0):.0%} have no "
+            f"data and {np.mean((visits > 0) & (visits < _LITTLE)):.0%} little."
+        )
+        if posterior.prior.counts.any():
+            about_types.append(
+                f"Those lean on the prior, a mixture of {len(posterior.prior.weights)}."
+            )
+        posterior = Posterior.of(
+            posterior.evidence.pooled(), posterior.possible, None, np.random.default_rng(0)
+        )
+        labels = attrs.evolve(labels, types=None)
+    texts = [f"Warning: {text}" for text in doubts]
+    texts += [f"- {text}" for text in (*about_types, *_thin_rows(posterior, labels), *notes)]
+    wrapped = [textwrap.fill(text, 88, subsequent_indent="  ") for text in texts]
+    return "\n".join([headline, "", *_rows(posterior, labels), "", *wrapped])

@@ -1,0 +1,142 @@
+"""From a log's times to whole steps."""
+
+import datetime
+import re
+
+import attrs
+import numpy as np
+
+from wcmdp._arrays import Array, Flags, Floats, middle
+from wcmdp._errors import ModelError
+from wcmdp.tables import Columns, as_dates, as_numbers, holds_dates
+
+_MS_PER_DAY = 86_400_000
+_DAYS_PER_MONTH = 365.25 / 12
+_IN_MS = {
+    "second": 1000,
+    "minute": 60_000,
+    "hour": 3_600_000,
+    "day": _MS_PER_DAY,
+    "week": 7 * _MS_PER_DAY,
+}
+_IN_MONTHS = {"month": 1, "quarter": 3, "year": 12}
+_SHORT = {
+    "s": "second",
+    "min": "minute",
+    "h": "hour",
+    "d": "day",
+    "w": "week",
+    "m": "month",
+    "ms": "month",
+}
+_SHORT |= {"me": "month", "mo": "month", "q": "quarter", "y": "year", "ys": "year", "a": "year"}
+_REGULAR = 1e-6  # A distance from a whole number of steps that is rounding alone.
+_USUAL = 0.1  # The shortest gap is taken for the step if this share of all gaps are that long.
+
+
+@attrs.frozen(eq=False)
+class Times:
+    """Each distinct time as a number, in a unit that the step is a multiple of."""
+
+    values: Floats
+    unit: str | None  # "month", "ms", or None for plain numbers
+    step: float | None
+
+    def described(self, step: float) -> str:
+        """For example ``7 days``."""
+        if self.unit is None:
+            return f"{step:g}"
+        sizes = (
+            _IN_MONTHS
+            if self.unit == "month"
+            else {name: _IN_MS[name] for name in list(_IN_MS)[:-1]}
+        )
+        name = max(
+            (own for own in sizes if step % sizes[own] == 0),
+            key=sizes.__getitem__,
+            default=next(iter(sizes)),
+        )
+        count = step / sizes[name]
+        return f"{count:g} {name}" if count == 1 else f"{count:g} {name}s"
+
+
+def _length(step: object) -> tuple[float, str | None]:
+    """A step as an amount and its unit."""
+    if isinstance(step, datetime.timedelta | np.timedelta64):
+        return float(np.timedelta64(step, "ms").astype(float)), "ms"
+    found = re.fullmatch(r"(a\s|\d*\.?\d*)\s*([a-z]*)", str(step).strip().lower())
+    if found and not isinstance(step, bool):
+        amount = 1.0 if found[1].strip() in ("", "a", ".") else float(found[1])
+        word = (
+            {"daily": "day"}.get(found[2])
+            or _SHORT.get(found[2])
+            or re.sub("(s|ly)$", "", found[2])
+        )
+        if amount > 0 and found[0]:
+            if not word:
+                return amount, None
+            if word in _IN_MS:
+                return amount * _IN_MS[word], "ms"
+            if word in _IN_MONTHS:
+                return amount * _IN_MONTHS[word], "month"
+    raise ModelError(
+        f"step must be a positive number, or a length such as '7D', 'month' or 'year', not {step!r}"
+    )
+
+
+def _in_months(dates: Array) -> tuple[Floats, bool]:
+    """And whether all are on one day of the month, or on its last."""
+    months = dates.astype("datetime64[M]")
+    days = (dates - months) / np.timedelta64(1, "D")
+    ends = (dates + np.timedelta64(1, "D")).astype("datetime64[M]") > months
+    usual = days[~ends].max(initial=0)
+    is_monthly = bool(ends.all() or ((days == usual) | (ends & (days < usual))).all())
+    return months.astype(float) + (0 if is_monthly else days / _DAYS_PER_MONTH), is_monthly
+
+
+def read_times(table: Columns, step: object, dayfirst: bool | None) -> Times:
+    """Read the column ``time``."""
+    column, is_dated = table.columns["time"], holds_dates(table.columns["time"])
+    amount, unit = (None, None) if step is None else _length(step)
+    if (
+        is_dated
+        and amount is not None
+        and unit is None
+        and all(str(entry).isdigit() for entry in column.distinct)
+    ):
+        is_dated = False  # Numbers such as 200001, with a step that is a number too.
+    values = as_dates(table, "time", dayfirst) if is_dated else as_numbers(table, "time")
+    for code in np.flatnonzero(np.isnan(values))[:1]:
+        raise table.error(column.first_row(code), "the time is missing")
+    if amount is not None and (unit is not None) != is_dated:
+        wanted = (
+            "dates, so step needs a unit, as in '7D'"
+            if is_dated
+            else "numbers, so step must be a number too"
+        )
+        raise ModelError(f"the log's times are {wanted}, not {step!r}")
+    if not is_dated:
+        return Times(values, None, amount)
+    months, is_monthly = _in_months(values)
+    if unit == "month" or (unit is None and is_monthly):
+        return Times(months, "month", amount)
+    return Times(values.astype(np.int64).astype(float), "ms", amount)
+
+
+def usual_step(gaps: Floats, times: Times) -> float:
+    """The step of a log that gives none: its shortest gap, if all others are multiples of that."""
+    shortest = float(gaps.min())
+    steps = gaps / shortest
+    is_regular = np.abs(steps - np.rint(steps)).max() < _REGULAR * steps.max()
+    if is_regular and np.mean(np.rint(steps) == 1) >= _USUAL:
+        return shortest
+    raise ModelError(
+        f"the times between visits run from {times.described(shortest)} to "
+        f"{times.described(float(gaps.max()))}, with no one length that stands out; give the length "
+        f"of a step as step= (their median is {times.described(middle(gaps))})"
+    )
+
+
+def are_whole_steps(steps: Floats) -> Flags:
+    """Whether each gap, in steps, is a whole number of them."""
+    return np.abs(steps - np.rint(steps)) < _REGULAR * np.maximum(steps, 1)

@@ -1,0 +1,44 @@
+"""Warnings for input that is valid, but may well mean something else."""
+
+from wcmdp._errors import warn
+from wcmdp.model._objective import Deadline, Objective
+from wcmdp.model._resource import Resource, amounts
+from wcmdp.model._signal import Signal, variants
+
+
+def doubt_types(count: int, objective: Objective, signal: Signal | None) -> None:
+    """For a leading axis that was read as types, though neither types nor shares were given."""
+    instead = "pass types= or shares= if that is meant"
+    if count > 1 and isinstance(objective, Deadline) and count == objective.steps:
+        warn(
+            f"the leading axis of length {count} is read as types of arms, not as the deadline's "
+            f"steps; {instead}, or else use wcmdp.BySignal with signal=wcmdp.Signal.cycle({count})"
+        )
+    elif count > 1 and signal is not None and count == len(signal.values):
+        warn(
+            f"the leading axis of length {count} is read as types of arms, not as the signal's "
+            f"values; {instead}, or else use wcmdp.BySignal"
+        )
+
+
+def doubt_next_states(count: int) -> None:
+    """For rewards whose shape fits both readings."""
+    warn(
+        f"rewards are read as [type, action, state] for {count} types, not as [action, state, "
+        "next state]; pass types= or shares= if that is meant, or else use wcmdp.ByNextState"
+    )
+
+
+def doubt_budget(resource: Resource) -> None:
+    """For a budget per arm so large that it looks like a total."""
+    if resource.budget is None or resource.sense != "<=":
+        return
+    uses = variants(resource.consumption)
+    least, most = min(use.min() for use in uses), max(use.max() for use in uses)
+    budget = float(amounts(resource).min())
+    # A little over the most is how a sweep, or a rounded figure, says "enough for all".
+    if least < most < budget and budget >= (1.5 if budget.is_integer() else 2) * most:
+        warn(
+            f"resource {resource.name!r} can never bind: its budget is {budget:g} per arm, and an "
+            f"arm uses at most {most:g}; if that is for all arms together, use total={budget:g}"
+        )

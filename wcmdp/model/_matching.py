@@ -1,0 +1,138 @@
+"""The same model on other axes: in another order, or with more types."""
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from wcmdp._arrays import Array, Counts
+from wcmdp._errors import ModelError, listed, warn
+from wcmdp.model._checks import in_full
+from wcmdp.model._labels import Axis, Labels, axis_of
+from wcmdp.model._model import Model, labels_of, own_resources
+from wcmdp.model._objective import Deadline
+from wcmdp.model._signal import each_variant
+from wcmdp.model._transitions import Matrices, as_rows, frozen
+
+AVERAGE = -1  # As a type's index: the population's mean.
+OTHER_ARMS = "(any other)"  # The type of arms that the model has no type for.
+
+
+def _rearranged(
+    model: Model, labels: Labels, types: Counts, actions: Counts, states: Counts, **changes: object
+) -> Model:
+    """Take the given index of ``model`` for each entry of the axes of ``labels``."""
+    old, shares = labels_of(model), np.ones(1) if model.shares is None else model.shares
+    count, own = len(types), np.flatnonzero(types != AVERAGE)
+    mixing = sparse.vstack([sparse.eye_array(len(shares)), shares[None]], format="csr")[types]
+    allowed = model.allowed.reshape(old.shape)
+    if len(own) < count and (allowed != allowed[0]).any():
+        raise ModelError("the types allow different actions, so each arm needs a type of its own")
+
+    def mixed(values: Array) -> Array:
+        """``[type, ...]``."""
+        found = (mixing @ values.reshape(len(shares), -1)).reshape(count, *values.shape[1:])
+        return found if labels.types else found[0]
+
+    def by_pair(values: Array) -> Array:
+        return mixed(in_full(values, old)[:, actions][:, :, states])
+
+    def by_state(values: object) -> Array | None:
+        return (
+            None
+            if values is None
+            else mixed(np.broadcast_to(np.asarray(values), old.shape[::2])[:, states])
+        )
+
+    def moves(matrices: Matrices) -> object:
+        if isinstance(matrices, np.ndarray):
+            return mixed(matrices.reshape(*old.shape, -1)[:, actions][:, :, states][..., states])
+        pairs = sparse.eye_array(allowed[0].size, format="csr")[
+            (actions[:, None] * len(states) + states).ravel()
+        ]
+        return frozen(
+            sparse.csr_array(sparse.kron(mixing, pairs) @ as_rows(matrices))[:, states], labels
+        )
+
+    goal = model.objective
+    arguments = {
+        "transitions": each_variant(model.transitions, moves),
+        "rewards": each_variant(model.rewards, by_pair),
+        "resources": own_resources(
+            attrs.evolve(entry, consumption=each_variant(entry.consumption, by_pair))
+            for entry in model.resources
+        ),
+        "allowed": by_pair(allowed) > 0.5,
+        "objective": Deadline(goal.steps, by_state(goal.terminal))
+        if isinstance(goal, Deadline)
+        else goal,
+        "initial": by_state(model.initial),
+    }
+    axes = {"types": labels.types, "actions": labels.actions, "states": labels.states}
+    return model.replace(**arguments | axes | changes)
+
+
+def with_other_arms(model: Model) -> Model:
+    """With one more type, `OTHER_ARMS`, that is the mean of the others and has no share."""
+    assert model.types is not None
+    assert model.shares is not None
+    types = axis_of(
+        [*model.types.labels, OTHER_ARMS], None, "type", as_text=model.types == model.types.names
+    )
+    return _rearranged(
+        model,
+        attrs.evolve(labels_of(model), types=types),
+        np.append(np.arange(len(model.types)), AVERAGE),
+        np.arange(len(model.actions)),
+        np.arange(len(model.states)),
+        shares=np.append(model.shares, 0),
+    )
+
+
+def positions_in(theirs: Axis, ours: Axis, what: str, whose: str) -> Counts:
+    """Where each of ``ours`` is among ``theirs``; `AVERAGE` for a type that is not.
+
+    If one of them has only default names, which the other does not share, they go by position.
+    """
+    found = np.array([AVERAGE if (at := theirs.find(name)) is None else at for name in ours.names])
+    if (found != AVERAGE).all() and (what == "type" or len(theirs) == len(ours)):
+        return found
+    is_unnamed = any(axis.names == tuple(map(str, range(len(axis)))) for axis in (ours, theirs))
+    if is_unnamed and len(theirs) == len(ours):
+        warn(
+            f"{whose} has the {what}s {listed(theirs, 4)}, which are taken for {listed(ours, 4)} in order"
+        )
+        return np.arange(len(ours))
+    if what == "type" and (found != AVERAGE).any():
+        return found
+    raise ModelError(f"{whose} has the {what}s {listed(theirs, 6)}, and not {listed(ours, 6)}")
+
+
+def on_axes_of(like: Model, model: Model, whose: str) -> Model:
+    """``model`` with the types, actions, states and resources of ``like``, matched by label."""
+    ours, theirs = labels_of(like), labels_of(model)
+
+    def form(own: Model) -> dict[str, object]:
+        return {
+            "resources": sorted((entry.name, entry.hold) for entry in own.resources),
+            "signal values": own.signal and own.signal.values.names,
+            "deadline": getattr(own.objective, "steps", None),
+        }
+
+    for what, value in form(model).items():
+        if value != form(like)[what]:
+            raise ModelError(f"{whose} must have the {what} {form(like)[what]}, not {value}")
+    by_name = {entry.name: entry for entry in model.resources}
+    if list(by_name) != [entry.name for entry in like.resources]:
+        model = model.replace(
+            resources=own_resources(by_name[entry.name] for entry in like.resources)
+        )
+    if ours == theirs:
+        return model
+    types = np.full(ours.shape[0], AVERAGE)
+    if ours.types and theirs.types:
+        types = positions_in(theirs.types, ours.types, "type", whose)
+    elif theirs.shape[0] > 1:
+        raise ModelError(f"{whose} has types, but the simulated arms are all alike")
+    actions = positions_in(theirs.actions, ours.actions, "action", whose)
+    states = positions_in(theirs.states, ours.states, "state", whose)
+    return _rearranged(model, ours, types, actions, states, shares=like.shares)

@@ -1,0 +1,109 @@
+"""Checking rows of probabilities, dense or sparse, and rescaling those that are off by rounding."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from wcmdp._arrays import Flags, Floats
+from wcmdp._errors import ModelError, warn
+from wcmdp.model._labels import Axis
+
+_EXACT = 1e-12  # Closer rows stay untouched, so a saved model loads bit for bit.
+FLOAT_NOISE = 1e-6  # Single precision included.
+_TYPED_ERROR = 0.005  # The most that typing with two decimals changes an entry.
+ANY_ROW_SLACK = 0.02  # Allowed whatever the digits are.
+_TYPED_ROW_SLACK = 0.1  # Twenty entries, all rounded one way.
+
+Rows: TypeAlias = Floats | csr_array
+
+
+def is_rounding(row: Floats) -> bool:
+    """Whether rounding explains by how much a row misses 1."""
+    slack = min(_TYPED_ERROR * len(row), ANY_ROW_SLACK)
+    if np.abs(row - row.round(2)).max() < FLOAT_NOISE:
+        # Some zeros may be small entries rounded down, but a sparse row's are not.
+        rounded = min(len(row), 2 * int(np.count_nonzero(row)))
+        slack = max(slack, min(_TYPED_ERROR * rounded, _TYPED_ROW_SLACK))
+    return bool(abs(row.sum() - 1) <= slack + _EXACT)
+
+
+def _dense(rows: Rows) -> Floats:
+    return rows if isinstance(rows, np.ndarray) else rows.toarray()
+
+
+def _entries(rows: Rows) -> Floats:
+    return rows.reshape(-1) if isinstance(rows, np.ndarray) else rows.data
+
+
+def _check_entries(rows: Rows, used: Flags, place: Callable[[int], str], columns: Axis) -> None:
+    entries = _entries(rows)
+    odd = np.flatnonzero(~((entries >= 0) & (entries < np.inf)))
+    if isinstance(rows, np.ndarray):
+        owners, targets = np.divmod(odd, rows.shape[1])
+    else:
+        owners, targets = np.searchsorted(rows.indptr, odd, side="right") - 1, rows.indices[odd]
+    noise = (entries[odd] < 0) & (entries[odd] > -FLOAT_NOISE)  # 1 - p - q may land under 0.
+    wrong = used[owners] & ~noise
+    if wrong.any():
+        at = int(wrong.argmax())
+        value = "NaN" if np.isnan(entries[odd[at]]) else f"{entries[odd[at]]:g}"
+        raise ModelError(
+            f"{place(owners[at])} give state {columns[targets[at]]!r} the probability {value}; "
+            "probabilities must be finite and not negative"
+        )
+    entries[odd] = 0
+
+
+def _transposed_hint(rows: Rows, row: int, slack: float) -> str:
+    size = rows.shape[1]
+    first = row - row % size
+    if np.abs(rows[first : first + size].sum(axis=0) - 1).max() <= slack:
+        return "; the columns sum to 1, so the matrix looks transposed (rows are the current state)"
+    return ""
+
+
+def check_and_rescale(rows: Rows, used: Flags, place: Callable[[int], str], columns: Axis) -> None:
+    """Rescale in place the ``used`` rows that are off by rounding, and refuse worse ones.
+
+    ``place(row)`` names a row. In unused rows, whatever is no probability becomes 0.
+    """
+    _check_entries(rows, used, place, columns)
+    with np.errstate(over="ignore"):
+        sums = np.where(used, rows.sum(axis=1), 1.0)
+    off = np.abs(sums - 1)
+    slack = min(_TYPED_ERROR * rows.shape[1], ANY_ROW_SLACK) + _EXACT
+    for row in np.flatnonzero(off > slack).tolist():
+        if not is_rounding(_dense(rows[[row]])[0]):
+            hint = _transposed_hint(rows, row, slack)
+            if not hint and sums[row] == 0:
+                hint = "; if the action does not exist there, say so with allowed="
+            raise ModelError(f"{place(row)} sum to {sums[row]:.6g}, not 1{hint}")
+    if off.max() > FLOAT_NOISE:
+        row = int(off.argmax())
+        warn(
+            f"rescaled {(off > FLOAT_NOISE).sum()} rows of probabilities to sum to 1; "
+            f"{place(row)} summed to {sums[row]:.6g}{_transposed_hint(rows, row, _EXACT)}"
+        )
+    sums[off <= _EXACT] = 1
+    if isinstance(rows, np.ndarray):
+        rows /= sums[:, None]
+    else:
+        rows.data /= np.repeat(sums, np.diff(rows.indptr))
+        rows.eliminate_zeros()
+
+
+def summing_to_one(values: Floats, what: str) -> Floats:
+    """Check shares along the last axis, and rescale them if they are off by rounding."""
+    if (values < -FLOAT_NOISE).any():
+        raise ModelError(f"{what} holds {values.min():g}; shares cannot be negative")
+    values = np.maximum(values, 0)
+    sums = values.sum(axis=-1, keepdims=True)
+    off = np.abs(sums - 1)
+    worst = values.reshape(-1, values.shape[-1])[off.argmax()]
+    if not is_rounding(worst):
+        raise ModelError(f"{what} sums to {worst.sum():.6g}, not 1; give shares, not counts")
+    if off.max() > ANY_ROW_SLACK + _EXACT:
+        warn(f"{what} summed to {worst.sum():.6g}, and was rescaled to sum to 1")
+    return values / np.where(off > _EXACT, sums, 1)

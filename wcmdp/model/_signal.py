@@ -1,0 +1,149 @@
+"""One observed chain that all arms share, and data that depend on it."""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from wcmdp._arrays import Floats, read_only, whole_number
+from wcmdp._chains import long_run
+from wcmdp._errors import ModelError, listed
+from wcmdp.model._alignment import ordered, places_of
+from wcmdp.model._labels import Axis, Labels, axis_of
+from wcmdp.model._probabilities import Rows, check_and_rescale, summing_to_one
+from wcmdp.model._tables import is_frame, is_series
+from wcmdp.model._transitions import GivenMoves
+from wcmdp.model._value import Value
+
+
+@attrs.frozen(eq=False, init=False, slots=False, repr=False)
+class Signal(Value):
+    """Weather, demand or the hour: seen before acting, the same for all arms, and not theirs to move.
+
+    Attributes
+    ----------
+    transitions
+        ``[value, next value]``, dense or sparse.
+    values
+        Labels, by default 0, 1, and so on.
+    initial
+        The first value, or a distribution over them. By default, the long-run one.
+
+    Examples
+    --------
+    >>> import wcmdp
+    >>> wcmdp.Signal([[0.9, 0.1], [0.3, 0.7]], values=["low", "high"]).initial.round(2).tolist()
+    [0.75, 0.25]
+    """
+
+    transitions: Rows
+    values: Axis
+    initial: Floats
+
+    def __init__(
+        self, transitions: object, values: Iterable[Hashable] | None = None, initial: object = None
+    ) -> None:
+        what = "the signal's transitions"
+        axis = None if values is None else axis_of(values, None, "signal value", as_text=False)
+        try:
+            moves = GivenMoves([transitions], what, [None, None, axis])
+        except ModelError as error:
+            raise ModelError(f"{what} must be one square matrix: {error}") from None
+        if axis is None:
+            keys = moves.keys[-2] if isinstance(moves.keys[-2], tuple) else range(moves.shape[-1])
+            axis = axis_of(keys, None, "signal value", as_text=False)
+        own = axis_of(axis, moves.shape[-1], "signal value")
+        rows = moves.rows(Labels(None, axis_of(None, 1, "action"), own))
+        check_and_rescale(rows, np.ones(len(own), bool), lambda at: f"{what} from {own[at]!r}", own)
+        if initial is None:
+            start = long_run(sparse.csr_array(rows), np.full(len(own), 1 / len(own)))
+        else:
+            start = _distribution(initial, own)
+        frozen_rows = read_only(rows) if isinstance(rows, np.ndarray) else rows
+        self.__attrs_init__(frozen_rows, own, read_only(start))
+
+    @staticmethod
+    def cycle(period: int | Iterable[Hashable], initial: Hashable | None = None) -> "Signal":
+        """A clock that runs through ``period`` values, or through these labels, from the first.
+
+        Under a `Deadline` of as many steps, it gives each step its own data.
+        """
+        labels = period if isinstance(period, Iterable) else range(whole_number(period, "period"))
+        values = axis_of(labels, None, "signal value", as_text=False)
+        now = np.arange(whole_number(len(values), "period"))
+        moves = sparse.csr_array((np.ones(len(now)), (now, (now + 1) % len(now))))
+        return Signal(moves, values, values[0] if initial is None else initial)
+
+    def __repr__(self) -> str:
+        return f"<Signal of {len(self.values)} values: {listed(self.values, 6)}>"
+
+
+def _distribution(given: object, values: Axis) -> Floats:
+    what = "the signal's initial"
+    if given in values or isinstance(given, str) or not isinstance(given, Iterable):
+        return np.where(np.arange(len(values)) == values.position(given, "signal value"), 1.0, 0.0)
+    shares = ordered(given, {"signal value": values}, what, missing=0)
+    if shares.shape != (len(values),) or not np.isfinite(shares).all():
+        raise ModelError(f"{what} must be one of its values or {len(values)} shares, not {given!r}")
+    return summing_to_one(shares, what)
+
+
+@attrs.frozen(eq=False, init=False)
+class BySignal(Value):
+    """Transitions, rewards, a consumption or a budget, one for each value of the model's `Signal`.
+
+    Attributes
+    ----------
+    values
+        A list in the signal's order, or a mapping from its values.
+    """
+
+    values: Any
+
+    def __init__(self, values: Iterable[object] | Mapping[Hashable, object]) -> None:
+        if isinstance(values, Mapping) or is_series(values):
+            self.__attrs_init__(dict(values.items()))
+        elif isinstance(values, Iterable) and not (isinstance(values, str) or is_frame(values)):
+            self.__attrs_init__(tuple(values))
+        else:
+            raise ModelError(
+                f"BySignal takes a list or a mapping with one entry per value, not {values!r}"
+            )
+
+
+def variants(given: object) -> list[Any]:
+    """Each entry of a `BySignal`, or else just ``given``."""
+    if not isinstance(given, BySignal):
+        return [given]
+    return list(given.values.values() if isinstance(given.values, dict) else given.values)
+
+
+def each_variant(given: object, change: Callable[[Any], object]) -> Any:
+    """Apply ``change`` to each entry of a `BySignal`, or else to ``given``."""
+    if not isinstance(given, BySignal):
+        return change(given)
+    changed = list(map(change, variants(given)))
+    is_keyed = isinstance(given.values, dict)
+    return BySignal(dict(zip(given.values, changed, strict=True)) if is_keyed else changed)
+
+
+def in_signal_order(given: object, signal: Signal | None, what: str) -> Any:
+    """Check a `BySignal` against the signal, and list it in that order. Pass anything else on."""
+    if not isinstance(given, BySignal):
+        return given
+    if signal is None:
+        raise ModelError(f"{what} is given BySignal, but the model has no signal=")
+    entries, values = variants(given), signal.values
+    if len(entries) != len(values):
+        raise ModelError(f"{what} has {len(entries)} entries for {len(values)} signal values")
+    if not isinstance(given.values, dict):
+        return given
+    places = places_of(tuple(given.values), values, "signal value", what)
+    return BySignal([entries[at] for at in np.argsort(places or range(len(entries)))])
+
+
+def under(given: object, signal: int) -> Any:
+    """The entry for one signal value of something that may depend on it."""
+    return given.values[signal] if isinstance(given, BySignal) else given

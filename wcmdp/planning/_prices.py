@@ -1,0 +1,83 @@
+"""Prices as real rates. Where duals are not unique, a solver's choice among them means nothing."""
+
+import warnings
+from functools import cached_property
+from itertools import product
+
+import attrs
+import numpy as np
+
+from wcmdp._arrays import Flags, Floats
+from wcmdp._errors import InfeasibleError, WcmdpWarning
+from wcmdp.planning._fluid_optimum import FluidOptimum
+from wcmdp.planning._solve import solve
+
+# Changes of a budget, in typical uses: past a route's tolerance, and short of the next kink.
+_NUDGE = {"flat": 2e-6, "decomposition": 1e-3}
+_SAME = {"flat": 1e-4, "decomposition": 5e-2}  # Relative differences that count as none.
+_MOST_SOLVES = 60  # Past this many steps times resources, the steps are raised together.
+
+
+class Rates:
+    """One-sided derivatives of the bound, from the duals at slightly changed budgets."""
+
+    def __init__(self, optimum: FluidOptimum) -> None:
+        self._optimum, self._problem = optimum, optimum.problem
+
+    def _weighted_prices(self, k: int, stages: Flags | slice, side: int) -> Floats:
+        """``[stage]``, with the budget of resource ``k`` moved at some stages."""
+        optimum, problem, found = self._optimum, self._problem, self._optimum.solution
+        budgets = problem.budgets.copy()
+        budgets[stages, k] += side * _NUDGE[found.route] * problem.layout.use_units[k]
+        changed = attrs.evolve(problem, budgets=budgets)
+        try:
+            with warnings.catch_warnings(action="ignore", category=WcmdpWarning):
+                prices = solve(changed, optimum.start, optimum.solver, optimum.method).prices
+        except InfeasibleError:
+            return np.full(len(budgets), -side * np.inf)
+        return problem.stages.weights * prices[:, k] + 0.0
+
+    def _side(self, side: int) -> Floats:
+        resources = range(self._problem.budgets.shape[1])
+        found = [self._weighted_prices(k, slice(None), side) for k in resources]
+        return np.reshape(found, (-1, len(self._problem.stages))).T
+
+    @cached_property
+    def _more(self) -> Floats:
+        return self._side(+1)
+
+    @cached_property
+    def range(self) -> Floats:
+        """``[resource, 2]``: the rate for one unit more at every step, and for one unit less."""
+        return np.column_stack([self._more.sum(axis=0), self._side(-1).sum(axis=0)])
+
+    @cached_property
+    def for_more(self) -> Floats:
+        """``[resource]``: the rate for more, or for less where more cannot be used up."""
+        more = self._more.sum(axis=0)
+        if np.isfinite(more).all():
+            return more
+        own = self._problem.stages.weights @ self._optimum.solution.prices
+        less = self.range[:, 1]
+        return np.where(np.isfinite(more), more, np.where(np.isfinite(less), less, own))
+
+    @property
+    def is_unique(self) -> Flags:
+        """``[resource]``."""
+        found, (more, less) = self._optimum.solution, self.range.T
+        same, unit = _SAME[found.route], found.scale.unit / self._problem.layout.use_units
+        return np.isfinite(self.range).all(axis=1) & (
+            np.abs(np.nan_to_num(less) / 2 - np.nan_to_num(more) / 2)
+            <= same / 2 * (np.abs(more) + same * unit)
+        )
+
+    @cached_property
+    def by_stage(self) -> Floats:
+        """``[stage, resource]``: the rate for more at that stage alone."""
+        count, resources = self._problem.budgets.shape
+        if count * resources > _MOST_SOLVES:
+            return self._more
+        rates = np.zeros((count, resources))
+        for stage, k in product(range(count), range(resources)):
+            rates[stage, k] = self._weighted_prices(k, np.arange(count) == stage, +1)[stage]
+        return rates

@@ -1,0 +1,52 @@
+"""Noticing arms that the relaxation leaves stuck, as at the cap of a truncated age or queue."""
+
+import numpy as np
+
+from wcmdp._errors import listed
+from wcmdp.planning._fluid_optimum import FluidOptimum
+
+_NOTABLE = 0.01  # Of a type's arms.
+_SURE = 1 - 1e-9
+# A long range of states whose last one holds this many times the arms of the one before it.
+_LONG, _PILE = 8, 2
+_NAMED = 3
+
+
+def stuck_arms(optimum: FluidOptimum) -> str | None:
+    """A sentence on the poor states that arms end up in and do not leave, if there are any."""
+    layout, stages = optimum.layout, optimum.stages
+    if layout.states < 3:  # With two states, the poor one is no cap.
+        return None
+    final = np.flatnonzero(stages.steps == stages.steps[-1]).tolist()
+    mass, staying, earned = np.zeros((3, layout.cells))
+    cells = np.tile(np.arange(layout.cells), layout.actions)
+    for stage, weight in zip(
+        final, stages.weights[final] / stages.weights[final].sum(), strict=True
+    ):
+        own, occupancy = (
+            optimum.problem.layout_at(stage),
+            weight * optimum.solution.occupancy[stage],
+        )
+        stays = own.kernel[np.arange(len(cells)), cells].reshape(occupancy.shape) > _SURE
+        mass += occupancy.sum(axis=0)
+        staying += (occupancy * stays).sum(axis=0)
+        earned += (occupancy * own.rewards).sum(axis=0)
+
+    by_type, stuck = layout.by_type(mass), layout.by_type(staying)
+    if layout.states >= _LONG:
+        piled = by_type[:, -1] > _PILE * by_type[:, -2]
+        stuck[piled, -1] = by_type[piled, -1]
+    # Arms that stay where they earn the most are not stuck.
+    best = layout.most_by_type(np.where(layout.allowed, layout.rewards, -np.inf).max(axis=0))
+    is_poor = mass * layout.per_cell(best) - earned > _NOTABLE * mass * optimum.solution.scale.unit
+    stuck[(stuck <= _NOTABLE * by_type.sum(axis=1, keepdims=True)) | ~layout.by_type(is_poor)] = 0
+    by_state = stuck.sum(axis=0)
+    if optimum.fluid.deadline is not None:
+        by_state[:-1] = 0  # Near the end, leaving arms where they are is often best.
+    if by_state.sum() <= _NOTABLE:
+        return None
+    states = [layout.labels.states[at] for at in np.argsort(-by_state) if by_state[at] > 0]
+    return (
+        f"{by_state.sum():.0%} of the arms end up stuck in state {listed(states, _NAMED)}. If that "
+        "is the cap of an age or a queue, the result depends on the cap: raise it and compare."
+    )

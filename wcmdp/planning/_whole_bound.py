@@ -1,0 +1,207 @@
+"""A bound that knows that arms are whole.
+
+For any values of the states, a policy earns at most what the best whole allocation earns in each
+stage beyond the value that it uses up. That is a small integer program. Cutting planes look for
+the values that make it least, starting from the relaxation's, which give the fluid bound or less.
+"""
+
+import attrs
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csr_array
+
+from wcmdp._arrays import Counts, Floats
+from wcmdp._errors import InfeasibleError, SolverError
+from wcmdp.layout import FluidProblem, Moment, Population, laid_out, population_of
+from wcmdp.model import Model
+from wcmdp.planning._fluid_optimum import FluidOptimum
+from wcmdp.solvers import LARGEST_ENTRY, HighsSession, Program, bound_whole
+
+# Effort is counted and not timed, so that the answer is repeatable.
+_WORK = 30_000  # Variables over all integer programs, with this many more for each call:
+_CALL = 80
+_MOST_ROUNDS = 60
+_NODES = 300
+_CLOSE = 1e-5  # Per step, in reward units.
+_BOX = 1.0  # How far the values may move in the first round, in reward units.
+_CAUTION = 1e-7  # Added for the integer programs' tolerance, likewise.
+_LARGEST = 1e6  # Costs past this many reward units are out of the solver's range.
+
+
+class _WholeStage:
+    """The whole allocations of all arms, in any states, that keep one stage's hard budgets."""
+
+    def __init__(
+        self, population: Population, problem: FluidProblem, stage: int, fixed: Counts | None
+    ) -> None:
+        """``fixed[cell]`` are the arms' states, where they are known."""
+        self.layout = layout = problem.layout_at(stage)
+        possible = layout.per_cell(population.sizes > 0) if fixed is None else fixed > 0
+        self.pairs = np.flatnonzero(layout.allowed & possible)
+        cells = self.pairs % layout.cells
+        groups, sizes = (
+            (cells // layout.states, population.sizes) if fixed is None else (cells, fixed)
+        )
+        members = sparse.csr_array(
+            (np.ones(len(cells)), (groups, np.arange(len(cells)))), (len(sizes), len(cells))
+        )
+        hard = ~(population.soft | population.cumulative)
+        units, moment = (
+            layout.use_units[hard],
+            Moment(int(problem.stages.steps[stage]), int(problem.stages.signals[stage])),
+        )
+        use = (layout.pair_use[hard][:, self.pairs] / units[:, None]).clip(
+            -LARGEST_ENTRY, LARGEST_ENTRY
+        )
+        reach = 2 * population.arms * (np.abs(use).max(axis=1) + 1)
+        self._program = Program(
+            np.zeros(len(cells)),
+            sparse.vstack([use, members]),
+            np.append((population.totals(moment)[hard] / units).clip(-reach, reach), sizes),
+            np.append(layout.signs[hard], np.zeros(len(sizes), dtype=int)),
+        )
+        self._groups, self._sizes = groups, sizes
+
+    def best(self, worth: Floats) -> tuple[float, Floats | None]:
+        """At least the greatest total ``worth[action, cell]``, and an allocation near that."""
+        cost, top = worth.take(self.pairs), np.full(len(self._sizes), -np.inf)
+        np.maximum.at(top, self._groups, cost)
+        program = attrs.evolve(self._program, cost=np.maximum(cost - top[self._groups], -_LARGEST))
+        most, found = bound_whole(program, np.ones(len(cost), dtype=bool), _NODES)
+        most += self._sizes[self._sizes > 0] @ top[self._sizes > 0]
+        if found is None:
+            return most, None
+        allocation = np.zeros(worth.shape)
+        allocation.flat[self.pairs] = np.rint(found)
+        return most, allocation
+
+
+class _Search:
+    """All in reward units, with values counted from the relaxation's."""
+
+    def __init__(self, population: Population, optimum: FluidOptimum) -> None:
+        self._population, self._problem, self._optimum = population, optimum.problem, optimum
+        problem, stages, found = optimum.problem, optimum.stages, optimum.solution
+        self.unit, self._shape = found.scale.unit, found.values.shape
+        start, self._start = optimum.start, np.zeros(self._shape)
+        fixed = None
+        if start is not None:
+            self._start[stages.first] = np.outer(stages.weights[stages.first], start.shares)
+            whole = population.whole_and_leftover(start.shares)[0]
+            fixed = whole.reshape(-1) if whole.sum() == population.arms else None
+        self.stages = [
+            _WholeStage(population, problem, stage, fixed if stage in stages.first else None)
+            for stage in range(len(stages))
+        ]
+        # Budgets that bend or carry over keep the relaxation's prices.
+        prices = np.where(population.soft | population.cumulative, found.prices, 0)
+        self.constant = problem.budget_value(prices, start) + float(
+            np.vdot(self._start, found.values)
+        )
+        self._worth = [
+            (
+                problem.worth(at, found.values)
+                - np.tensordot(prices[at], own.layout.use, axes=1)
+                - found.values[at]
+            )
+            / self.unit
+            for at, own in enumerate(self.stages)
+        ]
+        self._cuts: list[tuple[int, float, csr_array]] = []
+
+    def evaluate(self, shift: Floats) -> float:
+        """The bound with values moved by ``shift[stage, cell]``; each stage leaves a cut."""
+        stages, arms, total = (
+            self._problem.stages,
+            self._population.arms,
+            np.vdot(self._start, shift),
+        )
+        for at, own in enumerate(self.stages):
+            worth = self._worth[at] - shift[at]
+            if not stages.is_last[at]:
+                worth = worth + stages.discount * own.layout.expect(stages.after(at, shift))
+            most, allocation = own.best(worth)
+            total += stages.weights[at] * (most / arms + _CAUTION)
+            if allocation is not None:
+                slope = sparse.kron(
+                    stages.discount * stages.onward[[at]], own.layout.advance(allocation)[None]
+                )
+                slope -= sparse.kron(np.eye(1, len(stages), at), allocation.sum(axis=0)[None])
+                self._cuts.append(
+                    (at, float(np.vdot(self._worth[at], allocation)) / arms, slope / arms)
+                )
+        return float(total)
+
+    def propose(self, centre: Floats, box: float) -> tuple[Floats, float]:
+        """The shift within the box that the cuts so far favour, and the least bound it can give."""
+        owners, levels, slopes = zip(*self._cuts, strict=True)
+        count = len(self.stages)
+        program = Program(
+            -np.append(self._start, self._problem.stages.weights),
+            sparse.hstack(
+                [-sparse.vstack(slopes), sparse.eye_array(count, format="csr")[list(owners)]]
+            ),
+            np.array(levels),
+            np.full(len(levels), -1),
+            np.append(centre - box, np.full(count, -np.inf)),
+            np.append(centre + box, np.full(count, np.inf)),
+        )
+        found = HighsSession(program).optimum("the whole-arm bound")
+        return found[:-count].reshape(self._shape), float(-program.cost @ found)
+
+    def least(self, rounds: int) -> float:
+        """The least bound found; infinite if none was."""
+        centre, box = np.zeros(self._shape), _BOX
+        best, close = self.evaluate(centre), _CLOSE * self._problem.stages.weights.sum()
+        for _ in range(rounds - 1 if np.isfinite(best) else 0):
+            try:
+                shift, hope = self.propose(centre, box)
+            except SolverError:
+                break
+            if best - hope <= close:
+                break
+            found = self.evaluate(shift)
+            if found < best - (best - hope) / 2:
+                box = min(2 * box, _LARGEST)
+            elif found >= best:
+                box *= 0.7
+            if found < best:
+                centre, best = shift, found
+        return self.constant + self.unit * best
+
+
+def whole_bound(model: Model, arms: int) -> float:
+    """Return an upper bound on the gain of ``arms`` arms that knows that they are whole.
+
+    It is never above ``relax(model, arms=arms).gain``, and with few arms often far under it. Its
+    effort is limited, so on a large model it settles for a looser value, or for that one.
+
+    Raises
+    ------
+    InfeasibleError
+        If no whole-arm action can meet the budgets, from any states.
+
+    Examples
+    --------
+    >>> import wcmdp
+    >>> model = wcmdp.problem("maintenance")
+    >>> wcmdp.whole_bound(model, arms=9) < 0.1 < wcmdp.relax(model).gain
+    True
+    """
+    population = population_of(model, arms)
+    optimum, store, key = FluidOptimum(population), laid_out(model), ("whole", population.arms)
+    known = store.results.get(key)
+    if isinstance(known, float):
+        return known
+    pairs = int(np.count_nonzero(population.layout.allowed))
+    rounds = min(_WORK // (len(optimum.stages) * (pairs + _CALL)), _MOST_ROUNDS)
+    bound = optimum.solution.bound
+    if rounds and model.resources:
+        bound = min(bound, _Search(population, optimum).least(rounds))
+    if bound == -np.inf:
+        raise InfeasibleError(
+            f"no whole-arm action meets the budgets for {population.arms:,} arms; change the number "
+            "of arms or a budget, or use '<='"
+        )
+    store.remember(key, bound)
+    return bound

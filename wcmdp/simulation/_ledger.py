@@ -1,0 +1,78 @@
+"""Adding up what the steps of a block earn and use."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from wcmdp._arrays import Counts, Floats
+from wcmdp.layout import Moment
+from wcmdp.planning import FluidOptimum
+from wcmdp.policies import ByMoment
+from wcmdp.simulation._study import Study
+
+
+@attrs.frozen(eq=False)
+class Steps:
+    """Consecutive steps of all replications. ``counts`` and ``signals`` have one more."""
+
+    first: int
+    allocations: Counts  # [step, row, action, cell]
+    counts: Counts  # [step, row, cell]
+    signals: Counts  # [step, row]
+
+
+class Ledger:
+    """Sums per replication for all arms, weighted by the objective.
+
+    The value that arms and signal reach, less what they were expected to reach, has mean 0 and
+    explains most of the noise. It is summed as ``noise``.
+    """
+
+    def __init__(self, study: Study, optimum: FluidOptimum, rows: int) -> None:
+        self._study, self._population, self._optimum = study, study.population, optimum
+        self._values = optimum.solution.values + optimum.budget_levels[:, None]
+        self._tables = ByMoment(study.population, self._table)
+        self.earned, self.noise, self.weight = np.zeros(rows), np.zeros(rows), 0.0
+        self.use, self.overruns = np.zeros((2, rows, len(study.model.resources)))
+
+    def _table(self, moment: Moment) -> Floats:
+        """``[pair, 2 + resource]``: the reward, the expected next value, and the use."""
+        layout = self._population.layouts[moment.signal]
+        expected = layout.expect(self._optimum.storage(moment, self._values))
+        return np.vstack([layout.rewards.reshape(-1), expected.reshape(-1), layout.pair_use]).T
+
+    def add(self, steps: Steps) -> None:
+        """Before a deadline, this takes one step at a time."""
+        population, (count, rows) = self._population, steps.allocations.shape[:2]
+        weights = self._study.weights(steps.first, count)
+        figures = np.empty((count, rows, 2 + self.use.shape[1]))
+        totals, reached = np.empty(figures[..., 2:].shape), np.empty((count, rows))
+        for signal, where in signal_groups(steps.signals[:-1]):
+            moment, taken = Moment(steps.first, signal), steps.allocations[where]
+            figures[where] = taken.reshape(*taken.shape[:-2], -1).astype(float) @ self._tables.at(
+                moment
+            )
+            totals[where] = population.totals(moment)
+        for signal, where in signal_groups(steps.signals[1:]):
+            reached[where] = steps.counts[1:][where] @ self._optimum.values(
+                steps.first + 1, signal, self._values
+            )
+        earned, used = figures[..., 0], figures[..., 2:]
+        if population.soft.any():
+            least, most = population.within(totals)
+            self.overruns += np.tensordot(
+                weights, population.soft & ((used < least) | (used > most)), axes=1
+            )
+            earned = earned - population.fines(used, totals)
+        self.earned += weights @ earned
+        self.noise += population.discount * weights @ (reached - figures[..., 1])
+        self.use += np.tensordot(weights, used, axes=1)
+        self.weight += weights.sum()
+
+
+def signal_groups(signals: Counts) -> list[tuple[int, Any]]:
+    """Each value among ``signals[step, row]``, with an index of where it stands."""
+    if signals.min() == signals.max():
+        return [(int(signals.flat[0]), slice(None))]
+    return [(value, np.nonzero(signals == value)) for value in np.unique(signals).tolist()]

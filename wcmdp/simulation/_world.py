@@ -1,0 +1,93 @@
+"""The arms and the signal of a block of replications, as they move."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from scipy.sparse import csr_array
+
+from wcmdp._arrays import Counts, cells_of, tally
+from wcmdp._sampling import Draws, spreading
+from wcmdp.layout import Moment, Population, SignalChain
+from wcmdp.policies import Engine, allocations_of, check_tracked
+
+
+class SignalPaths:
+    """One path for each replication. It has its own generator, so all policies see the same."""
+
+    def __init__(self, chain: SignalChain, rows: int, rng: Generator) -> None:
+        self._rng, self._is_constant = rng, len(chain.signals) == 1
+        self._next = Draws(chain.moves)
+        self.now = Draws(chain.start[None])(np.zeros(rows, dtype=np.int64), rng)
+
+    def groups(self) -> list[tuple[int, Counts | slice]]:
+        """Each present value, with the replications that have it."""
+        if self._is_constant or (self.now == self.now[0]).all():
+            return [(int(self.now[0]), slice(None))]
+        return [
+            (value, np.flatnonzero(self.now == value)) for value in np.unique(self.now).tolist()
+        ]
+
+    def move(self) -> None:
+        """Go to the next step."""
+        if not self._is_constant:
+            self.now = self._next(self.now, self._rng)
+
+
+def _for_each_kernel(
+    population: Population, build: Callable[[csr_array], Any]
+) -> Callable[[int], Any]:
+    """``build(kernel)`` by signal value, once for each distinct kernel."""
+    kernels = {id(layout.kernel): layout.kernel for layout in population.layouts}
+    built = cache(lambda key: build(kernels[key]))
+    return lambda signal: built(id(population.layouts[signal].kernel))
+
+
+class OnCounts:
+    """Arms known only by how many are in each cell."""
+
+    def __init__(
+        self, population: Population, engine: Engine, counts: Counts, rng: Generator
+    ) -> None:
+        self._engine, self._rng, self.counts = engine, rng, counts
+        self._spread = _for_each_kernel(
+            population, lambda kernel: spreading(kernel, population.arms, len(counts))
+        )
+
+    def decide(self, moment: Moment) -> Counts:
+        """``[row, action, cell]`` for the replications at ``moment``."""
+        return self._engine.allocate(self.counts[moment.rows], moment)
+
+    def move(self, allocations: Counts, signal: int, rows: Counts | slice) -> None:
+        """Move the arms of some replications."""
+        self.counts[rows] = self._spread(signal)(allocations[rows], self._rng)
+
+
+class OneByOne:
+    """Arms followed individually, in the order of their types."""
+
+    def __init__(
+        self, population: Population, engine: Engine, counts: Counts, rng: Generator
+    ) -> None:
+        check_tracked(population.arms, len(counts))
+        self._engine, self._rng, self.counts = engine, rng, counts
+        self._layout, self._draw = population.layout, _for_each_kernel(population, Draws)
+        cells = cells_of(counts)
+        # Shuffled within each type: an arm's place must say nothing of its state.
+        lots = cells // self._layout.states + rng.random(cells.shape) / 2
+        self._cells = np.take_along_axis(cells, np.argsort(lots, axis=1), axis=1)
+        self._actions = np.zeros_like(self._cells)
+
+    def decide(self, moment: Moment) -> Counts:
+        """As `OnCounts.decide`."""
+        cells = self._cells[moment.rows].copy()
+        self._actions[moment.rows] = self._engine.act(cells, moment)
+        return allocations_of(self._layout, cells, self._actions[moment.rows])
+
+    def move(self, _: Counts, signal: int, rows: Counts | slice) -> None:
+        """As `OnCounts.move`."""
+        pairs = self._actions[rows] * self._layout.cells + self._cells[rows]
+        self._cells[rows] = self._draw(signal)(pairs, self._rng)
+        self.counts[rows] = tally(self._cells[rows], self._layout.cells)
