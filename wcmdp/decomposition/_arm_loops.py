@@ -6,6 +6,8 @@ from wcmdp._arrays import Array, Counts, Flags, Floats
 from wcmdp._compiled import compiled_loop
 from wcmdp.decomposition._pass_arrays import ArmArrays, PassResults, StageArrays
 
+_FAR = 1e300  # Stands for infinity where arms cannot be, since 0 times this is still 0.
+
 
 @compiled_loop
 def mark_reach(
@@ -34,6 +36,142 @@ def mark_reach(
 
 
 @compiled_loop
+def _mean_values(
+    arms: ArmArrays,
+    kernel: int,
+    first: int,
+    base: int,
+    reached: Flags,
+    later: Floats,
+    means: Floats,
+    pooled: Floats,
+) -> None:
+    """Set ``means`` to the mean of ``later`` after one action, whose pairs count from ``base``.
+
+    ``pooled`` keeps the means of shared rows, and is NaN for those not computed yet.
+    """
+    starts, targets, chances = arms.starts[kernel, base + first :], arms.targets, arms.chances
+    offset, shares_rows = np.uint32(first), arms.shared_count > 0
+    for at in range(len(reached)):
+        if not reached[at]:
+            continue
+        slot = arms.shared[kernel, base + first + at] if shares_rows else -1
+        if slot >= 0 and not np.isnan(pooled[slot]):
+            means[at] = pooled[slot]
+            continue
+        mean = 0.0
+        for move in range(starts[at], starts[at + 1]):
+            mean += chances[move] * later[targets[move] - offset]
+        means[at] = mean
+        if slot >= 0:
+            pooled[slot] = mean
+
+
+@compiled_loop
+def _backward(
+    arms: ArmArrays,
+    time: StageArrays,
+    endings: Floats,
+    prices: Floats,
+    reach: Flags,
+    first: int,
+    values: Floats,
+    choices: Array,
+) -> None:
+    """Fill ``values`` and ``choices``, both ``[stage, cell - first]``, where arms can be."""
+    cells, size, discount = reach.shape[1], values.shape[1], time.discount
+    later, worth, pooled = np.empty(size), np.zeros(size), np.empty(arms.shared_count)
+    for stage in range(len(reach) - 1, -1, -1):
+        later[:] = 0
+        if time.ending_of[stage] >= 0:
+            ending = endings[time.ending_of[stage], first:]
+            for at in range(size):
+                later[at] = discount * ending[at]
+        for edge in range(time.starts[stage], time.starts[stage + 1]):
+            share, following = discount * time.chances[edge], values[time.successors[edge]]
+            for at in range(size):
+                later[at] += share * following[at]
+
+        kernel, rewards_at, use_at = time.versions[stage]
+        reached, best, choice = reach[stage, first : first + size], values[stage], choices[stage]
+        best[:], pooled[:] = -_FAR, np.nan
+        for action in range(len(arms.allowed) // cells):
+            base = action * cells
+            _mean_values(arms, kernel, first, base, reached, later, worth, pooled)
+            rewards, allowed = (
+                arms.rewards[rewards_at, base + first :],
+                arms.allowed[base + first :],
+            )
+            for k in range(prices.shape[1]):
+                price, use = prices[stage, k], arms.use[use_at, k, base + first :]
+                for at in range(size):
+                    worth[at] -= price * use[at]
+            for at in range(size):
+                own = worth[at] + rewards[at]
+                is_better = allowed[at] & reached[at] & (own > best[at])
+                best[at] = own if is_better else best[at]
+                choice[at] = action if is_better else choice[at]
+
+
+@compiled_loop
+def _forward(
+    arms: ArmArrays,
+    time: StageArrays,
+    groups: Array,
+    first: int,
+    choices: Array,
+    mass: Floats,
+    found: PassResults,
+) -> None:
+    """Carry the weighted ``mass[stage, cell - first]`` on, adding to the use and occupancy ``found``."""
+    (stages, size), targets, chances, offset = (
+        mass.shape,
+        arms.targets,
+        arms.chances,
+        np.uint32(first),
+    )
+    arriving, pairs, amounts = np.empty(size), np.empty(size, np.uint32), np.empty(size)
+    pooled_at, owners = np.empty(arms.shared_count, np.int64), np.empty(size, np.uint8)
+    cells, own_groups, occupancy = len(groups), groups[first:], found.occupancy
+    for stage in range(stages):
+        kernel, _, use_at = time.versions[stage]
+        here, choice, count = mass[stage], choices[stage], 0
+        for at in range(size):
+            pairs[count], amounts[count] = choice[at] * cells + first + at, here[at]
+            owners[count] = own_groups[at]
+            count += here[at] > 0  # Without a branch, which would often be mispredicted.
+        for k in range(found.use.shape[2]):
+            use, used = arms.use[use_at, k], found.use[:, stage, k]
+            for at in range(count):
+                used[owners[at]] += amounts[at] * use[pairs[at]]
+        if stage >= stages - len(occupancy):
+            for at in range(count):
+                occupancy[stage - stages, pairs[at]] += amounts[at]
+        if time.ending_of[stage] >= 0:
+            continue
+
+        pooled_at[:] = -1
+        for at in range(count if arms.shared_count else 0):  # Arms on equal rows move together.
+            slot = arms.shared[kernel, pairs[at]]
+            if slot >= 0 and pooled_at[slot] >= 0:
+                amounts[pooled_at[slot]] += amounts[at]
+                amounts[at] = 0
+            elif slot >= 0:
+                pooled_at[slot] = at
+        arriving[:] = 0
+        starts, ends = arms.starts[kernel], arms.starts[kernel, 1:]
+        for at in range(count):
+            amount = amounts[at]
+            if amount > 0:
+                for move in range(starts[pairs[at]], ends[pairs[at]]):
+                    arriving[targets[move] - offset] += amount * chances[move]
+        for edge in range(time.starts[stage], time.starts[stage + 1]):
+            share, following = time.discount * time.chances[edge], mass[time.successors[edge]]
+            for at in range(size):
+                following[at] += share * arriving[at]
+
+
+@compiled_loop
 def priced_pass(
     arms: ArmArrays,
     time: StageArrays,
@@ -41,103 +179,26 @@ def priced_pass(
     prices: Floats,
     start: Floats,
     reach: Flags,
+    groups: Array,
     chunks: Counts,
-    answers: PassResults,
+    found: PassResults,
 ) -> None:
     """Backward induction at ``prices[stage, resource]``, then the arms' course from ``start``.
 
-    Each row of ``chunks`` is a first cell, a last one and a group: a few whole types, which stay
-    in the processor's cache through both directions.
+    ``groups[cell]`` says where to add up. ``chunks`` are the edges of runs of whole types, each of
+    which stays in the processor's cache through both directions.
     """
-    stages, cells, resources = len(reach), len(start), prices.shape[1]
-    targets, chances, allowed = arms.targets, arms.chances, arms.allowed
-    actions, unrecorded = len(allowed) // cells, stages - len(answers.occupancy)
-    width = 0
-    for chunk in range(len(chunks)):
-        width = max(width, chunks[chunk, 1] - chunks[chunk, 0])
-    values, mass = np.zeros((stages, width)), np.zeros((stages, width))
-    choices, buffer = np.zeros((stages, width), np.int32), np.zeros(width)
-    pooled, pooled_pair = np.zeros(arms.shared_count), np.full(arms.shared_count, -1)
-
-    for chunk in range(len(chunks)):
-        first, last, group = chunks[chunk, 0], chunks[chunk, 1], chunks[chunk, 2]
-        size, offset = last - first, np.uint32(first)
-
-        for stage in range(stages - 1, -1, -1):
-            kernel = time.versions[stage, 0]
-            starts, shared = arms.starts[kernel], arms.shared[kernel]
-            rewards, use = arms.rewards[time.versions[stage, 1]], arms.use[time.versions[stage, 2]]
-            buffer[:] = 0  # The value of each next state.
-            if time.ending_of[stage] >= 0:
-                for at in range(size):
-                    buffer[at] = endings[time.ending_of[stage], first + at]
-            for edge in range(time.starts[stage], time.starts[stage + 1]):
-                chance, later = time.chances[edge], values[time.successors[edge]]
-                for at in range(size):
-                    buffer[at] += chance * later[at]
-            pooled_pair[:] = -1
-            reached = reach[stage, first:last]
-            for at in range(size):
-                if not reached[at]:
-                    continue
-                best, choice = -np.inf, 0
-                for action in range(actions):
-                    pair = np.uint32(action * cells + first + at)
-                    if not allowed[pair]:
-                        continue
-                    slot = shared[pair] if arms.shared_count else -1
-                    if slot >= 0 and pooled_pair[slot] >= 0:
-                        ahead = pooled[slot]
-                    else:
-                        ahead = 0.0
-                        for move in range(starts[pair], starts[pair + np.uint32(1)]):
-                            ahead += chances[move] * buffer[targets[move] - offset]
-                        if slot >= 0:
-                            pooled[slot], pooled_pair[slot] = ahead, pair
-                    worth = rewards[pair] + time.discount * ahead
-                    for k in range(resources):
-                        worth -= prices[stage, k] * use[k, pair]
-                    if worth > best:
-                        best, choice = worth, action
-                values[stage, at], choices[stage, at] = best, choice
-
-        mass[:] = 0
-        for stage in range(stages):
-            kernel = time.versions[stage, 0]
-            starts, shared = arms.starts[kernel], arms.shared[kernel]
-            use, here = arms.use[time.versions[stage, 2]], mass[stage]
-            if time.entering[stage] > 0:
-                for at in range(size):
-                    if start[first + at] > 0:
-                        here[at] = time.entering[stage] * start[first + at]
-                        answers.values[group] += here[at] * values[stage, at]
-                        answers.first_actions[first + at] = choices[stage, at]
-            goes_on, used = time.ending_of[stage] < 0, answers.use[group, stage]
-            buffer[:] = 0  # The arms that arrive in each next state.
-            pooled[:] = 0
-            for at in range(size):
-                if here[at] == 0:
-                    continue
-                pair = np.uint32(choices[stage, at] * cells + first + at)
-                for k in range(resources):
-                    used[k] += here[at] * use[k, pair]
-                if stage >= unrecorded:
-                    answers.occupancy[stage - unrecorded, pair] += here[at]
-                slot = shared[pair] if arms.shared_count else -1
-                if goes_on and slot >= 0:
-                    pooled[slot] += here[at]
-                    pooled_pair[slot] = pair
-                elif goes_on:
-                    for move in range(starts[pair], starts[pair + np.uint32(1)]):
-                        buffer[targets[move] - offset] += here[at] * chances[move]
-            for slot in range(arms.shared_count):
-                if pooled[slot] > 0:
-                    for move in range(starts[pooled_pair[slot]], starts[pooled_pair[slot] + 1]):
-                        buffer[targets[move] - offset] += pooled[slot] * chances[move]
-            for edge in range(time.starts[stage], time.starts[stage + 1]):
-                share, later = time.discount * time.chances[edge], mass[time.successors[edge]]
-                for at in range(size):
-                    later[at] += share * buffer[at]
+    for chunk in range(len(chunks) - 1):
+        first, last = chunks[chunk], chunks[chunk + 1]
+        shape = len(reach), last - first
+        values, mass, choices = np.empty(shape), np.zeros(shape), np.zeros(shape, np.int64)
+        _backward(arms, time, endings, prices, reach, first, values, choices)
+        for stage in range(len(reach)):
+            for at in range(last - first if time.entering[stage] > 0 else 0):
+                mass[stage, at] = time.entering[stage] * start[first + at]
+                found.values[groups[first + at]] += mass[stage, at] * values[stage, at]
+                found.first_actions[first + at] = choices[stage, at]
+        _forward(arms, time, groups, first, choices, mass, found)
 
 
 @compiled_loop

@@ -11,7 +11,7 @@ from wcmdp.decomposition._settings import Decomposition
 from wcmdp.decomposition._single_arm import LoopingStages, on_pairs
 from wcmdp.layout import FluidProblem, Start
 
-_CHUNK = 256  # Cells whose numbers fit the processor's cache.
+_CHUNK = 1024  # Twice this many cells fit the processor's cache.
 
 
 class HorizonPricing:
@@ -32,11 +32,17 @@ class HorizonPricing:
         self._endings = np.ascontiguousarray(problem.terminal[stages.signals[self._final]])
         self._operations = stages.looping * layout.kernel.nnz
 
+        self._groups = np.repeat(
+            np.arange(len(self._edges) - 1, dtype=np.uint8), np.diff(self._edges)
+        )
+        # Threads take *parts*, which are whole groups, and work through them in chunks.
         width = max(_CHUNK // layout.states, 1) * layout.states
-        bounds = np.union1d(self._edges, np.arange(0, layout.cells, width))
-        owners = self._edges.searchsorted(bounds[:-1], side="right") - 1
-        self._chunks = np.column_stack([bounds[:-1], bounds[1:], owners])
-        self._first_chunk = owners.searchsorted(np.arange(len(self._edges))).tolist()
+        firsts = self._edges[np.unique(self._edges[:-1] // width, return_index=True)[1]]
+        parts = np.append(firsts, layout.cells)
+        self._chunks = np.concatenate(
+            [*map(np.arange, parts[:-1], parts[1:], [2 * width] * len(firsts)), parts[-1:]]
+        )
+        self._parts = self._chunks.searchsorted(parts).tolist()
 
     def _reach(self, start: Floats) -> Flags:
         """``[stage, cell]``: only what the present arms can reach needs a plan."""
@@ -70,10 +76,12 @@ class HorizonPricing:
         )
 
         def run(first: int, last: int) -> None:
-            chunks = self._chunks[self._first_chunk[first] : self._first_chunk[last]]
-            priced_pass(self._arms, self._time, endings, prices, start, reach, chunks, found)
+            chunks = self._chunks[self._parts[first] : self._parts[last] + 1]
+            priced_pass(
+                self._arms, self._time, endings, prices, start, reach, self._groups, chunks, found
+            )
 
-        in_parts(run, groups, self._operations)
+        in_parts(run, len(self._parts) - 1, self._operations)
         if self._tail is not None:
             rest = self._follow_tail(self._tail, found)
             if len(occupancy):
@@ -108,7 +116,7 @@ class HorizonPricing:
     def first(self, start: Start, mixture: Mixture) -> Floats:
         """``[action, cell]``: the mixture's first step."""
         occupancy, cells = np.zeros(self.problem.layout.allowed.shape), np.flatnonzero(start.shares)
-        groups, shares = self._edges.searchsorted(cells, side="right") - 1, start.shares[cells]
+        groups, shares = self._groups[cells], start.shares[cells]
         for weights, (_, actions) in mixture.parts:
             occupancy[actions[cells], cells] += weights[groups] * shares
         return occupancy
@@ -118,8 +126,6 @@ class HorizonPricing:
         stages, allowed = self.problem.stages, self.problem.layout.allowed
         occupancy, reach = np.zeros((len(stages), allowed.size)), self._reach(start.shares)
         for weights, (prices, _) in mixture.parts:
-            self._pass(
-                prices, np.repeat(weights, np.diff(self._edges)) * start.shares, reach, occupancy
-            )
+            self._pass(prices, weights[self._groups] * start.shares, reach, occupancy)
         occupancy /= stages.weights[:, None]
         return occupancy.reshape(-1, *allowed.shape)

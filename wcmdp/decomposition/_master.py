@@ -149,13 +149,11 @@ class Master:
         return self._reviewed(centre)
 
     def hand_over(self, centre: Floats) -> Review | None:
-        """Have the solver mix the latest columns, and do all else; None if it has done so already."""
+        """Have the solver mix the answers that the search ended with, and do all else; None if it has done so already."""
         if not self._stands_in:
             return None
         self._stands_in = False
-        chosen = self._columns.needed[: self._count] >= self._round - 1
-        chosen[: self._trades] = chosen[self._basis] = True
-        self._ask_solver(np.flatnonzero(chosen), with_duals=False)
+        self._ask_solver(np.union1d(np.arange(self._trades), self._basis), with_duals=False)
         return self._reviewed(centre)[1]
 
     def _ask_solver(self, chosen: Counts, with_duals: bool) -> None:

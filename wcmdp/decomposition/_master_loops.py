@@ -55,13 +55,25 @@ def set_box(
 
 
 @compiled_loop
+def _dot(longer: Floats, shorter: Floats) -> float:
+    """Two sums at once, so that neither waits for its last addition."""
+    even = odd = 0.0
+    for at in range(1, len(shorter), 2):
+        even += longer[at - 1] * shorter[at - 1]
+        odd += longer[at] * shorter[at]
+    if len(shorter) % 2:
+        even += longer[len(shorter) - 1] * shorter[-1]
+    return even + odd
+
+
+@compiled_loop
 def simplex(
     columns: MasterColumns, count: int, rhs: Floats, basis: Counts, inverse: Floats
 ) -> bool:
     """The primal simplex method from a feasible basis and its inverse; false if it gets stuck."""
-    cost, use, duals = columns.cost, columns.use, columns.duals
+    cost, use, groups, duals = columns.cost, columns.use, columns.group, columns.duals
     height, rows = len(basis), use.shape[1]
-    levels, direction, size = np.zeros(height), np.zeros(height), 1.0
+    levels, direction, pivot_row, size = np.zeros(height), np.zeros(height), np.zeros(height), 1.0
     duals[:] = 0
     for at in range(height):
         size = max(size, abs(cost[basis[at]]))
@@ -76,9 +88,7 @@ def simplex(
             if column < 2 * rows:
                 reduced -= duals[column % rows] * use[column, column % rows]
             else:
-                reduced -= duals[rows + columns.group[column]]
-                for row in range(rows):
-                    reduced -= duals[row] * use[column, row]
+                reduced -= duals[rows + groups[column]] + _dot(duals, use[column])
             if reduced > gain:
                 entering, gain = column, reduced
         if entering < 0:
@@ -87,11 +97,11 @@ def simplex(
                 columns.weights[basis[at]] = max(levels[at], 0)
             return True
 
-        limit, group = np.inf, columns.group[entering]
+        limit, group = np.inf, groups[entering]
         for at in range(height):
-            entry = inverse[at, rows + group] if group >= 0 else 0.0
-            for row in range(rows):
-                entry += inverse[at, row] * use[entering, row]
+            entry = _dot(inverse[at], use[entering]) + (
+                inverse[at, rows + group] if group >= 0 else 0.0
+            )
             direction[at] = entry
             if entry > _PIVOT:
                 limit = min(limit, (max(levels[at], 0) + _TIED) / entry)
@@ -104,13 +114,15 @@ def simplex(
 
         basis[leaving], amount = entering, max(levels[leaving], 0) / pivot
         for row in range(height):
-            inverse[leaving, row] /= pivot
-            duals[row] += gain * inverse[leaving, row]
+            pivot_row[row] = inverse[leaving, row] / pivot
+            inverse[leaving, row] = pivot_row[row]
+            duals[row] += gain * pivot_row[row]
         for at in range(height):
             if at != leaving and direction[at] != 0:
-                levels[at] -= amount * direction[at]
+                factor, own = direction[at], inverse[at]
+                levels[at] -= amount * factor
                 for row in range(height):
-                    inverse[at, row] -= direction[at] * inverse[leaving, row]
+                    own[row] -= factor * pivot_row[row]
         levels[leaving] = amount
     return False
 

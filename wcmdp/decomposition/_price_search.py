@@ -23,11 +23,12 @@ _PRECISION = 1e-11  # The relative gap that floating point can resolve.
 _GOOD_STEP = 0.6
 # and shrinks after one that keeps less than this.
 _POOR_STEP = 0.1
+_SHRINK, _SHRINK_ALONE = 0.6, 0.8  # With one type there is one cut a round, and a step says less.
 _AT_EDGE = 0.999
 _SMOOTH = 1000  # From this many types, the bound is a smooth function of the prices.
 _HUGE_BOX = 1e12  # Prices this many times any reward only chase a budget that cannot be met.
 _BLAMED = 1e-3  # Budgets whose price is this share of the highest are named as the cause.
-_CELLS_PER_GROUP, _FEWEST_GROUPS, _MOST_GROUPS = 150, 10, 60
+_CELLS_PER_GROUP, _FEWEST_GROUPS, _MOST_GROUPS = 150, 12, 60
 _MASTER_ENTRIES = 20_000  # Groups times rows, past which the master costs more than it saves.
 
 
@@ -128,7 +129,7 @@ class PriceSearch:
         types = self._problem.layout.types
         if types >= _SMOOTH:
             return max(0.5 / (1 - success), 0.2)  # By the parabola through that step.
-        return 0.6 if types > 1 else 0.9  # With one cut a round, a poor step says little.
+        return _SHRINK if types > 1 else _SHRINK_ALONE
 
     @cached_property
     def _reward_range(self) -> tuple[float, float]:

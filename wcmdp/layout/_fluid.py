@@ -25,7 +25,7 @@ class Fluid:
         self.average = isinstance(goal, Average)
         self.discount = goal.factor if isinstance(goal, Discounted) else 1.0
         self.deadline = goal.steps if isinstance(goal, Deadline) else None
-        self.terminal = np.zeros(self.layout.cells)
+        self.terminal: Floats = np.zeros(self.layout.cells)
         if isinstance(goal, Deadline) and goal.terminal is not None:
             self.terminal = by_cell(goal.terminal, "terminal", self.layout.labels)
         self.shares = np.ones(1) if model.shares is None else model.shares

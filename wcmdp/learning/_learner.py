@@ -74,7 +74,7 @@ def _counts_from(fit: Fit, labels: Labels) -> Floats:
     counts += np.where(
         counts.sum(axis=3, keepdims=True) < 2, posterior.possible / posterior.possible.shape[2], 0
     )
-    types = np.zeros(labels.shape[0], dtype=np.int64)
+    types: Counts = np.zeros(labels.shape[0], dtype=np.int64)
     if fit.types and labels.types:
         types = positions_in(fit.types, labels.types, "type", whose)
     elif fit.types:

@@ -219,7 +219,8 @@ def read_log(
 ) -> Log:
     """From the columns by role."""
     ids, arms = _required(table, "id", "id")
-    types, groups = None, np.zeros(len(arms), dtype=np.int64)
+    types = None
+    groups: Counts = np.zeros(len(arms), dtype=np.int64)
     if "by" in table.columns:
         is_by_id = table.columns["by"] is table.columns["id"]
         types, groups = (ids, arms) if is_by_id else _required(table, "by", "group")

@@ -85,7 +85,7 @@ def aligned(table: Table, axes: Mapping[str, Axis], what: str) -> Floats:
         places = places_of(keys, axes[role], role, what)
         if places is not None:
             shape = (*values.shape[:at], len(axes[role]), *values.shape[at + 1 :])
-            moved = np.full(shape, table.missing)
+            moved = np.full(shape, table.missing, dtype=float)
             np.moveaxis(moved, at, 0)[places] = np.moveaxis(values, at, 0)
             values = moved
     return values

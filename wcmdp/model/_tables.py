@@ -107,7 +107,7 @@ def _stacked(entries: Sequence[object], keys: Keys, what: str, missing: float) -
     inner = [_union(column) for column in zip(*(part.keys for part in real), strict=True)]
     shape = [real[0].values.shape[at] if own is None else len(own) for at, own in enumerate(inner)]
     places = [{key: at for at, key in enumerate(own or ())} for own in inner]
-    values = np.full((len(parts), *shape), missing)
+    values = np.full((len(parts), *shape), missing, dtype=float)
     for at, part in enumerate(parts):
         if part is None:
             values[at] = np.nan
@@ -146,7 +146,9 @@ def unstacked(table: Table, least_axes: int, known: Sequence[Axis | None]) -> Ta
         places = [{key: place for place, key in enumerate(level)} for level in levels]
         where = [[place[key[level]] for key in tuples] for level, place in enumerate(places)]
         shape = table.values.shape
-        values = np.full((*shape[:at], *map(len, levels), *shape[at + 1 :]), table.missing)
+        values = np.full(
+            (*shape[:at], *map(len, levels), *shape[at + 1 :]), table.missing, dtype=float
+        )
         values[(slice(None),) * at + tuple(where)] = table.values
         spread = Table(values, (*table.keys[:at], *levels, *table.keys[at + 1 :]), table.missing)
         return unstacked(spread, least_axes, known)

@@ -93,7 +93,8 @@ class FlatProgram:
     def _shift(self, has_guess: bool) -> tuple[Floats, float]:
         """What to add to the occupancy's costs, and the constant that this takes off the value."""
         problem, stages, layout = self.problem, self.problem.stages, self.problem.layout
-        levels, ending = np.zeros((len(stages), layout.types)), 0.0
+        levels: Floats = np.zeros((len(stages), layout.types))
+        ending = 0.0
         if not has_guess:
             levels += middle(layout.rewards[layout.allowed])
             ending = middle(problem.terminal[:, layout.present])

@@ -133,7 +133,7 @@ class FluidOptimum:
         if (visited | ~layout.present).all():
             return found.values
         span = np.ptp(layout.priced(self.mean_prices)[layout.allowed]) + np.ptp(found.values)
-        floor = -_TRAP_DEPTH * layout.states * span
+        floor = -_TRAP_DEPTH * layout.states * float(span)
         return LoopingStages(self.problem).true_to_bellman(
             found.prices, found.values, visited, floor
         )

@@ -7,13 +7,15 @@ from wcmdp._arrays import Counts, Floats
 from wcmdp._errors import DEAD_END, InfeasibleError
 from wcmdp.layout import Moment, UnmetBudgets
 from wcmdp.planning._flat_planner import FlatPlanner
+from wcmdp.planning._forgetting import useful_horizon
 from wcmdp.planning._outlook import Outlook
 from wcmdp.planning._pricing_planner import PricingPlanner
 from wcmdp.planning._route import Method, route
 from wcmdp.solvers import Solver, backend
 
-_MANY_SOLVES = 1000  # What a controller is taken to need, when its route is picked.
-_TOLERANCE = 3e-5  # Rounding to whole arms loses more than this.
+# A plan may lose this share of one arm's typical reward a step, which is far less than rounding to
+# whole arms does; but per arm, no less than the first of these shares and no more than the second.
+_OF_ONE_ARM, _TOLERANCES = 0.03, (3e-5, 2e-4)
 
 
 class Lookahead:
@@ -23,12 +25,19 @@ class Lookahead:
     though the present step can still keep every budget.
     """
 
-    def __init__(self, outlook: Outlook, solver: Solver, method: Method) -> None:
+    def __init__(
+        self, outlook: Outlook, solver: Solver, method: Method, may_shorten: bool = False
+    ) -> None:
+        """With ``may_shorten``, a decomposition leaves out steps that cannot matter to the first."""
         backend(solver)
-        self._outlook, self._solver, self._method = outlook, solver, method
-        first = outlook.problem(Moment(0, int(outlook.population.chain.start.argmax())))
-        settings = route(method, first, _MANY_SOLVES, _TOLERANCE)
-        self.route = "flat" if settings is None else "decomposition"
+        self._solver, self._method, population = solver, method, outlook.population
+        first = outlook.problem(Moment(0, int(population.chain.start.argmax())))
+        tolerance = float(np.clip(_OF_ONE_ARM / population.arms, *_TOLERANCES))
+        settings = route(method, first, tolerance)
+        if may_shorten and settings is not None and outlook.optimum is not None:
+            steps = useful_horizon(outlook.optimum, outlook.horizon, settings.tolerance)
+            outlook = attrs.evolve(outlook, horizon=steps)
+        self._outlook, self.route = outlook, "flat" if settings is None else "decomposition"
         self._planner = (
             FlatPlanner(outlook, solver)
             if settings is None

@@ -20,24 +20,53 @@ def checked_method(method: Method) -> Method:
     return method
 
 
+# Expected seconds, fitted to examples/benchmarks/routes.py. Only their ratios matter.
+_FLAT, _FLAT_ROW, _FLAT_ENTRY = 0.012, 3.5e-4, 3e-6  # To build and solve the flat program.
+_ROUND, _PASS_ENTRY, _MASTER_ROW = 1e-4, 1e-8, 3e-6  # A round of the decomposition,
+_ITERATION, _ITERATION_CELL = 1.5e-3, 6e-6  # and its policy iteration, where time has no end.
+_FEWEST_ROUNDS, _ROUNDS_POWER = 10, 1.3  # Rounds grow with this power of the budget rows.
+_WARM_FLAT, _WARM_ROUNDS = 0.15, 0.3  # The shares of those that a controller's next solve takes.
+_FEW_CELLS = 40  # Up to here, kept bases answer most of a controller's decisions.
+# The flat program is exact and needs nothing compiled, so it wins when quick, or nearly as quick.
+_NEGLIGIBLE, _EXACTNESS = 0.05, 1.5
+_MANY_TYPES, _FINE = 200, 1e-8  # With fewer types, a decomposition soon closes its gap this far.
+
+
 def route(
-    method: Method, problem: FluidProblem, solves: int = 1, tolerance: float = 1e-6
+    method: Method, problem: FluidProblem, repeated_to: float | None = None
 ) -> Decomposition | None:
-    """The decomposition to use, or None for the flat program, for about this many ``solves``."""
+    """The decomposition to use, or None for the flat program.
+
+    A controller solves again and again, and gives the tolerance that it does so ``repeated_to``.
+    """
     if isinstance(method, Decomposition):
         return method
-    if checked_method(method) == "auto":
-        method = "flat" if _flat_is_quicker(problem, solves) else "decomposition"
-    return Decomposition(tolerance) if method == "decomposition" else None
+    if checked_method(method) == "flat":
+        return None
+    if method == "auto" and _flat_is_quicker(problem, repeated_to is not None):
+        return None
+    if repeated_to is not None:
+        return Decomposition(repeated_to)
+    return (
+        Decomposition(_FINE)
+        if method == "auto" and problem.layout.types < _MANY_TYPES
+        else Decomposition()
+    )
 
 
-def _flat_is_quicker(problem: FluidProblem, solves: int) -> bool:
+def _flat_is_quicker(problem: FluidProblem, repeated: bool) -> bool:
     if flat_size(problem) > MAX_NONZEROS:
         return False
-    layout = problem.layout
-    if problem.stages.is_steady:
-        return layout.cells < 400 or problem.budgets.size > 50
-    return layout.cells < 60 or problem.budgets.size > 60
+    layout, stages, budgets = problem.layout, problem.stages, problem.budgets.size
+    flows, looping = len(stages) * layout.cells, (len(stages) - stages.looping) * layout.cells
+    one_round = _ROUND + _PASS_ENTRY * problem.nonzeros + _MASTER_ROW * budgets
+    if looping:
+        one_round += _ITERATION + _ITERATION_CELL * looping
+    rounds = _FEWEST_ROUNDS + 2 * budgets**_ROUNDS_POWER
+    flat = _FLAT_ROW * flows + _FLAT_ENTRY * problem.nonzeros
+    if repeated:
+        return layout.cells <= _FEW_CELLS or _WARM_FLAT * flat < _WARM_ROUNDS * rounds * one_round
+    return _FLAT + flat < max(_NEGLIGIBLE, _EXACTNESS * rounds * one_round)
 
 
 def exact_method(problem: FluidProblem) -> Method:

@@ -15,7 +15,7 @@ from wcmdp.solvers import Solver
 _ATTEMPTS = 4
 _CERTAIN, _DOUBTFUL = 1e-7, 1e-4  # Gaps per step in reward units: good, and worth a warning.
 _FLOAT_ERROR = 1e-12
-_STAGES_FOR_STORAGE = 50  # Past this many, the search for the best storage takes too long.
+_ROWS_FOR_STORAGE = 1000  # Past this many, the storage comes from the Bellman equation alone.
 
 
 def solve_flat(
@@ -64,12 +64,25 @@ def _solution(
             prices = program.prices(program.session.duals())
         values = values_at(problem, prices)
     value, bound = program.value(variables, start), bound_at(problem, prices, values, start)
+    if start is None and (
+        _is_too_large_to_search(program) or bound - value > _CERTAIN * scale.unit
+    ):
+        # A solver's duals are loose in states that hold next to no arms.
+        exact = centred(problem, values_at(problem, prices, scale.unit), occupancy)
+        if (tighter := bound_at(problem, prices, exact, start)) < max(
+            bound, value + _CERTAIN * scale.unit
+        ):
+            values, bound = exact, tighter
     return Solution(occupancy, prices, values, value, bound, abs(bound - value), "flat", scale)
+
+
+def _is_too_large_to_search(program: FlatProgram) -> bool:
+    return program.flows > _ROWS_FOR_STORAGE and len(program.problem.stages) > 1
 
 
 def _best_duals(program: FlatProgram, variables: Floats, solver: Solver) -> Floats:
     duals, problem, flows = program.session.duals(), program.problem, program.flows
-    if len(problem.stages) > _STAGES_FOR_STORAGE:
+    if _is_too_large_to_search(program):
         return duals
     # Adding a constant to a type's storage changes nothing, so let each type's least be 0.
     sizes = (

@@ -6,6 +6,7 @@ from wcmdp._errors import listed
 from wcmdp.planning._fluid_optimum import FluidOptimum
 
 _NOTABLE = 0.01  # Of a type's arms.
+_MOSTLY = 0.9  # Where more than the rest are helped at each step, arms only wait their turn.
 _SURE = 1 - 1e-9
 # A long range of states whose last one holds this many times the arms of the one before it.
 _LONG, _PILE = 8, 2
@@ -33,6 +34,7 @@ def stuck_arms(optimum: FluidOptimum) -> str | None:
         earned += (occupancy * own.rewards).sum(axis=0)
 
     by_type, stuck = layout.by_type(mass), layout.by_type(staying)
+    stuck[stuck < _MOSTLY * by_type] = 0
     if layout.states >= _LONG:
         piled = by_type[:, -1] > _PILE * by_type[:, -2]
         stuck[piled, -1] = by_type[piled, -1]

@@ -151,7 +151,8 @@ class _Search:
 
     def least(self, rounds: int) -> float:
         """The least bound found; infinite if none was."""
-        centre, box = np.zeros(self._shape), _BOX
+        centre: Floats = np.zeros(self._shape)
+        box = _BOX
         best, close = self.evaluate(centre), _CLOSE * self._problem.stages.weights.sum()
         for _ in range(rounds - 1 if np.isfinite(best) else 0):
             try:

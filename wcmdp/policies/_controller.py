@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from wcmdp._arrays import Counts, Floats, read_only, whole_number
 from wcmdp._errors import ModelError, PolicyError, listed
-from wcmdp.layout import Moment, Population
+from wcmdp.layout import Layout, Moment, Population
 from wcmdp.model import Model, arm_ids, by_index_or_label, by_label, is_series, ordered
 from wcmdp.planning import balance_of, signal_index
 from wcmdp.policies._checked import are_whole
@@ -34,7 +34,10 @@ class Controller:
         self._roster = roster or Roster(engine.model, engine.arms, None)
         self._step, self._balance = 0, engine.population.opening_balance()
         self._signal: int | None = None  # Of the next decision, where it is known.
-        self._last = np.zeros(engine.layout.allowed.shape, dtype=np.int64), engine.layout
+        self._last: tuple[Counts, Layout] = (
+            np.zeros(engine.layout.allowed.shape, dtype=np.int64),
+            engine.layout,
+        )
         self.step = 0
 
     @property

@@ -78,7 +78,7 @@ class FirstStepSearch:
         if not len(near.times):
             return rounded
         # All values count from that of the rounded plan.
-        saved = np.zeros(len(near.times))
+        saved: Floats = np.zeros(len(near.times))
         if population.bends:
             used = layout.used(rounded) + near.change(layout.pair_use.T)
             saved = fine - population.fines(used, population.totals(moment))

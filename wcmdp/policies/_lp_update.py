@@ -117,10 +117,13 @@ class _Updating(Engine):
         super().__init__(population, rng)
         solver, method = policy.solver, policy.method
         horizon, self._wary = population.deadline or policy.horizon, False
+        may_shorten = False
         if population.deadline is None and horizon == DEFAULT_HORIZON:
             drift = steps_to_trap(population)
             if drift >= horizon:
                 horizon, self._wary = drift + _PAST_THE_TRAP, True
+            is_plain = len(population.layouts) == 1 and not population.has_balance
+            may_shorten = is_plain and not drift and policy.terminal == "storage"
         if self._wary and method == "auto":
             method = exact_method(population.horizon(horizon, population.terminal))
 
@@ -133,7 +136,7 @@ class _Updating(Engine):
         except InfeasibleError:
             optimum = None  # No steady state keeps the budgets, but the steps asked for may.
         self._outlook = Outlook(population, horizon, terminal, optimum)
-        self._planner = Lookahead(self._outlook, solver, method)
+        self._planner = Lookahead(self._outlook, solver, method, may_shorten)
         self._rounder, self.route = ByMoment(population, self._rounder_at), self._planner.route
         self._search = cache(partial(FirstStepSearch, self._outlook, solver, method))
         self._searches = are_few(population) and not population.on_average.any()
