@@ -48,7 +48,7 @@ def resolve(
     chain.data *= np.repeat(going, np.diff(chain.indptr))
     # A matrix by rows is its transpose by columns.
     system = (sparse.eye_array(layout.cells, format="csr") - chain).T
-    return splu(system).solve(rhs, "N" if forward else "T")
+    return splu(system, permc_spec="MMD_AT_PLUS_A").solve(rhs, "N" if forward else "T")
 
 
 def _type_by_type(

@@ -76,7 +76,9 @@ class Posterior:
         visits = self.steps.sum(axis=3)
         if self.prior.counts.any():
             visits = np.broadcast_to(visits.sum(axis=0), visits.shape)
-        return visits >= _SEEN
+        # A state that no arm was ever seen to leave or keep, such as death, has only guessed steps.
+        was_followed = self.evidence.successive().any(axis=(0, 1, 3))
+        return (visits >= _SEEN) & was_followed
 
     def _where_seen(self, transitions: Floats) -> Floats:
         """A row that was never seen stays put if it can, so that it is not taken for an estimate."""

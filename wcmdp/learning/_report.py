@@ -48,13 +48,13 @@ def _rows(posterior: Posterior, labels: Labels) -> list[str]:
 def _thin_rows(posterior: Posterior, labels: Labels) -> list[str]:
     visits, notes = posterior.steps.sum(axis=3), []
     for chosen, text in (
-        (~posterior.seen, "have no data, so they were never seen"),
+        (~posterior.seen, "have no data"),
         (posterior.seen & (visits < _LITTLE), f"have little data (under {_LITTLE} steps)"),
     ):
         places = np.argwhere(chosen)
         if len(places):
             named = "; ".join(labels.pair(*place) for place in places[:4]) + (
-                "; ..." if len(places) > 4 else ""
+                "; and more" if len(places) > 4 else ""
             )
             notes.append(f"{len(places):,} of {chosen.size:,} rows {text}: {named}.")
     if not posterior.seen.all():

@@ -186,7 +186,7 @@ def whole_bound(model: Model, arms: int) -> float:
     --------
     >>> import wcmdp
     >>> model = wcmdp.problem("maintenance")
-    >>> wcmdp.whole_bound(model, arms=9) < 0.1 < wcmdp.relax(model).gain
+    >>> wcmdp.whole_bound(model, arms=10) < 0.95 * wcmdp.relax(model).gain
     True
     """
     population = population_of(model, arms)

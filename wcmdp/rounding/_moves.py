@@ -11,39 +11,39 @@ from wcmdp.rounding._whole import best_allocation
 
 _MENDING_ROUNDS = 1000
 _RELIEF = 1e-9  # A relative relief that is more than noise.
+_MANY_CELLS = 10_000  # Past this, mending first tries only the cells that the plan splits.
+_SPLIT = 1e-6  # Arms.
 _MOST_MOVES = 60  # Only the most promising are combined.
 _EFFORT, _MOST_CANDIDATES = 200_000, 4000  # About a millisecond of search, and of scoring.
 
 
-def moves_from(layout: Layout, allocation: Counts) -> tuple[Counts, Counts]:
-    """Every change of one arm's action, as its old and its new pair."""
-    taken = np.flatnonzero(allocation)
+def moves_from(layout: Layout, taken: Counts) -> tuple[Counts, Counts]:
+    """Every change of action of one arm in the pairs ``taken``, as its old and its new pair."""
     others = taken[:, None] % layout.cells + layout.cells * np.arange(layout.actions)
     possible = layout.allowed.take(others) & (others != taken[:, None])
     return np.repeat(taken, possible.sum(axis=1)), others[possible]
 
 
-def mended(
-    population: Population,
-    allocation: Counts,
-    moment: Moment,
-    worth: Floats,
-    near: Floats | None = None,
-) -> Counts:
-    """Bring ``[action, cell]`` within the hard budgets: greedily, or else exactly."""
-    layout, changed = population.layouts[moment.signal], allocation.copy()
+def _mend_greedily(
+    population: Population, pairs: Counts, moment: Moment, worth: Floats, cells: Counts
+) -> bool:
+    """Change arms of these cells in ``pairs``, and return whether the budgets then hold."""
+    layout = population.layouts[moment.signal]
     least, most = (limit[:, None] for limit in population.limits(moment, INSIDE))
-    pairs, use, units = changed.reshape(-1), layout.pair_use, layout.use_units[:, None]
+    use, units = layout.pair_use, layout.use_units[:, None]
+    own = (cells + layout.cells * np.arange(layout.actions)[:, None]).reshape(-1)
+    own_use = use[:, own]
+    others = use @ pairs - own_use @ pairs[own] if len(cells) < layout.cells else 0
 
     def breach(used: Floats) -> Floats:
         return (np.maximum(np.maximum(least - used, used - most), 0) / units).sum(axis=0)
 
     for _ in range(_MENDING_ROUNDS):
-        used = (use @ pairs)[:, None]
+        used = (others + own_use @ pairs[own])[:, None]
         before = breach(used)[0]
         if before == 0:
-            return changed
-        old, new = moves_from(layout, changed)
+            return True
+        old, new = moves_from(layout, own[pairs[own] > 0])
         change = use[:, new] - use[:, old]
         relief = before - breach(used + change)
         helpful = np.flatnonzero(relief > _RELIEF * before)
@@ -61,6 +61,24 @@ def mended(
             count, arms[0] = 1, 1
         pairs[old[:count]] -= arms[:count]
         np.add.at(pairs, new[:count], arms[:count])
+    return False
+
+
+def mended(
+    population: Population,
+    allocation: Counts,
+    moment: Moment,
+    worth: Floats,
+    near: Floats | None = None,
+) -> Counts:
+    """Bring ``[action, cell]`` within the hard budgets: greedily, or else exactly."""
+    changed, cells = allocation.copy(), allocation.shape[1]
+    searches = [np.arange(cells)]
+    if near is not None and cells > _MANY_CELLS:
+        searches.insert(0, np.flatnonzero((np.abs(near - allocation) > _SPLIT).any(axis=0)))
+    for searched in searches:
+        if _mend_greedily(population, changed.reshape(-1), moment, worth, searched):
+            return changed
     target = allocation.astype(float) if near is None else near
     return best_allocation(population, allocation.sum(axis=0), moment, worth, target)
 
@@ -106,7 +124,7 @@ def neighbours(
     least, most = least - used, most - used
     room = np.where(prices > 0, most, least)
     prices, room = (np.where(np.isfinite(room), own, 0) for own in (prices, room))
-    old, new = moves_from(layout, centre)
+    old, new = moves_from(layout, np.flatnonzero(centre))
     use = (layout.pair_use[:, new] - layout.pair_use[:, old]).T
     gains = worth[new] - worth[old] - use @ prices
     order = np.argsort(-gains, kind="stable")[:_MOST_MOVES]
