@@ -18,8 +18,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 PROGRAMS = [
     *(ROOT / "examples" / name for name in ("reproduce_paper.py", "dask_cluster.py")),
     *(
-        ROOT / f"examples/benchmarks/{name}.py"
-        for name in ("speed", "scaling", "populations", "quality")
+        path
+        for path in sorted((ROOT / "examples/benchmarks").glob("*.py"))
+        if "__main__" in path.read_text("utf-8")
     ),
 ]
 SCRIPTS = sorted(set((ROOT / "examples").glob("*.py")) - set(PROGRAMS))

@@ -19,14 +19,25 @@ HORIZON = 10
 
 
 def _use(model: wcmdp.Model) -> np.ndarray:
-    """``[resource, action, state]``."""
-    rows = [entry.consumption.reshape(len(model.actions), -1) for entry in model.resources]
+    """``[resource, (type,) action, state]``."""
+    rows = [entry.consumption for entry in model.resources]
+    rows = [row[:, None] if row.ndim == 1 else row for row in rows]
     return np.array([np.broadcast_to(row, model.rewards.shape) for row in rows])
 
 
+def _rows(model: wcmdp.Model) -> np.ndarray:
+    """``[type, action and state, next state]``."""
+    moves = model.transitions
+    if isinstance(moves, tuple):
+        moves = np.array([matrix.toarray() for matrix in moves])
+    return moves.reshape(len(model.types or "1"), -1, len(model.states))
+
+
 def _start(model: wcmdp.Model, arms: int, rng: np.random.Generator) -> np.ndarray:
-    steady = wcmdp.relax(model).occupancy.sum(axis=0)
-    return rng.multinomial(arms, steady / steady.sum() if model.initial is None else model.initial)
+    """``[(type,) state]``, with as many arms of each type."""
+    steady = wcmdp.relax(model, arms=arms).occupancy.sum(axis=-2).clip(0)
+    shares = steady / steady.sum(axis=-1, keepdims=True) if model.initial is None else model.initial
+    return rng.multinomial(arms // len(model.types or "1"), shares)
 
 
 def _loop(
@@ -34,12 +45,12 @@ def _loop(
 ) -> float:
     """Plan, round down (the cheapest rounding there is), and draw."""
     rng = np.random.default_rng(0)
-    counts, rows = _start(model, arms, rng), model.transitions.reshape(-1, len(model.states))
+    counts, rows = _start(model, arms, rng), _rows(model)
     began = time.perf_counter()
     for _ in range(steps):
         taken = (arms * first_step(counts / arms) + 1e-6).astype(np.int64)
-        taken[0] += counts - taken.sum(axis=0)
-        counts = rng.multinomial(taken.reshape(-1), rows).sum(axis=0)
+        taken[..., 0, :] += counts - taken.sum(axis=-2)
+        counts = rng.multinomial(taken.reshape(len(rows), -1), rows).sum(1).reshape(counts.shape)
     return (time.perf_counter() - began) / steps
 
 
@@ -93,19 +104,27 @@ def persistent_pyomo(model: wcmdp.Model, arms: int, steps: int) -> float:
     return _loop(model, arms, steps, first_step)
 
 
-def warm_highs(model: wcmdp.Model) -> Callable[[np.ndarray], np.ndarray]:
+def warm_highs(model: wcmdp.Model, arms: int) -> Callable[[np.ndarray], np.ndarray]:
     """The plan's first step from a program that stays in highspy."""
-    (actions, states), shift = model.rewards.shape, sparse.eye_array(HORIZON, k=-1)
-    each, present = sparse.eye_array(HORIZON), np.tile(np.eye(states), actions)
-    flow = sparse.kron(each, present) - sparse.kron(shift, model.transitions.reshape(-1, states).T)
+    moves = sparse.block_diag(list(map(sparse.csr_array, _rows(model))))
+    (pairs, cells), states = moves.shape, len(model.states)
+    each, shift = sparse.eye_array(HORIZON), sparse.eye_array(HORIZON, k=-1)
+    present = sparse.kron(
+        sparse.eye_array(cells // states), sparse.csr_array(np.tile(np.eye(states), pairs // cells))
+    )
+    flow = sparse.kron(each, present) - sparse.kron(shift, moves.T)
     use = _use(model).reshape(len(model.resources), -1)
     matrix = sparse.vstack([flow, sparse.kron(each, use)], format="csr")
     matrix.eliminate_zeros()
+    steady = wcmdp.relax(model, arms=arms)
     cost = np.tile(model.rewards.reshape(-1), (HORIZON, 1))
-    cost[-1] += (model.transitions @ wcmdp.relax(model).storage).reshape(-1)
+    cost[-1] += moves @ steady.storage.reshape(-1)
     low, high = (
         [0] * flow.shape[0]
-        + [open_end if entry.sense == sense else entry.budget for entry in model.resources]
+        + [
+            open_end if entry.sense == sense else budget
+            for entry, budget in zip(model.resources, steady.budgets, strict=True)
+        ]
         * HORIZON
         for sense, open_end in (("<=", -np.inf), (">=", np.inf))
     )
@@ -115,20 +134,20 @@ def warm_highs(model: wcmdp.Model) -> Callable[[np.ndarray], np.ndarray]:
     highs.addVars(cost.size, np.zeros(cost.size), upper)
     highs.changeColsCost(cost.size, np.arange(cost.size, dtype=np.int32), -cost.reshape(-1))
     highs.addRows(len(low), low, high, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
-    rows = np.arange(states, dtype=np.int32)
+    rows = np.arange(cells, dtype=np.int32)
 
     def first_step(x: np.ndarray) -> np.ndarray:
-        highs.changeRowsBounds(states, rows, x, x)
+        highs.changeRowsBounds(cells, rows, x.reshape(-1), x.reshape(-1))
         highs.run()
-        return np.array(highs.getSolution().col_value[: actions * states]).reshape(actions, states)
+        return np.array(highs.getSolution().col_value[:pairs]).reshape(model.rewards.shape)
 
-    first_step(np.full(states, 1 / states))
+    first_step(np.full(cells, 1 / cells))
     return first_step
 
 
 def warm_highs_loop(model: wcmdp.Model, arms: int, steps: int) -> float:
     """(c) A tight loop around warm highspy."""
-    return _loop(model, arms, steps, warm_highs(model))
+    return _loop(model, arms, steps, warm_highs(model, arms))
 
 
 def draws_alone(model: wcmdp.Model, arms: int, steps: int, replications: int) -> float:

@@ -2,6 +2,7 @@
 
 import tracemalloc
 
+import cases
 from measuring import QUICK, header, in_new_process, row, seconds
 
 import wcmdp
@@ -36,7 +37,7 @@ def by_steps(name: str) -> None:
 
 def sparse(states: int) -> tuple[float, float, float]:
     """The seconds to bound and to simulate, and the share of the bound earned."""
-    model = wcmdp.problem("random", states=states, actions=2, resources=1, successors=3)
+    model = cases.sparse(states)
     runs, steps = [], STEPS // 5
 
     def run() -> None:
@@ -61,7 +62,7 @@ def main() -> None:
         f"Sparse models: 3 successors a row, 100 arms, {STEPS // 5} steps",
         *["states", "bound, s", "simulation, s", "share of bound", "peak MB"],
     )
-    for states in (20,) if QUICK else (200, 500, 1000, 2000):
+    for states in (20,) if QUICK else (200, 2000, 20_000):
         figures, peak = in_new_process(sparse, states)
         row(f"{states:,}", *figures, peak)
 

@@ -92,7 +92,7 @@ def test_a_fault_names_its_row_and_leaves_the_output(decide, tmp_path, table, me
 def test_input_past_the_limit_is_refused(decide, tmp_path):
     with open(tmp_path / "states", "wb") as file:
         file.truncate(_columns.MAX_TABLE_BYTES + 1)
-    assert "passes the limit of 200 MB" in decide(None)[2]
+    assert "passes the limit of 500 MB" in decide(None)[2]
 
 
 def test_the_input_is_never_overwritten(decide, tmp_path):
@@ -121,3 +121,40 @@ def test_the_step_picks_the_budget(decide):
     model = machines([0, 1], objective=wcmdp.Deadline(2, [1, 0]), initial="down")
     for step, action in enumerate(["run", "repair"]):
         assert decide("id,state\n1,down\n", "--step", step, model=model)[1].endswith(f"{action}\n")
+
+
+def test_stray_quotes_swallow_no_row(decide):
+    status, _, err = decide('id,state,note\n1,up,"5 inch\n2,up,\n3,up,x"\n4,up,\n')
+    assert status == 1
+    assert "row 2" in err
+
+
+def test_hidden_sheets_number_formats_and_formulas_without_values(decide, tmp_path):
+    book = openpyxl.Workbook()
+    old, sheet = book.active, book.create_sheet()
+    for own, first in ((old, 90), (sheet, 1)):
+        for row in [["id", "state"], [first, "up"], [first + 1, "up"]]:
+            own.append(row)
+    old.sheet_state, sheet["A2"].number_format = "hidden", '"P"-000'
+    book.save(tmp_path / "states")
+    assert decide(None)[1] == "id,state,action\nP-001,up,run\n2,up,run\n"
+    sheet.append(["=A3+1", "=B3"])
+    book.save(tmp_path / "states")
+    status, _, err = decide(None)
+    assert status == 1
+    assert "row 4" in err
+    assert "formula" in err
+
+
+def test_the_signal_and_the_balance_are_taken_and_reported(decide):
+    crew = wcmdp.Resource("crew", [0, 1], total=wcmdp.BySignal([0.5, 2]), hold="cumulative")
+    model = machines(resources=[crew], signal=wcmdp.Signal([[0.5, 0.5]] * 2, ["night", "day"]))
+    table = "id,state\n1,down\n2,down\n3,down\n"
+    assert "pass --signal" in decide(table, model=model)[2]
+    _, out, err = decide(table, "--signal", "night", "--balance", "crew=0.75", model=model)
+    assert out.count("repair") == 1
+    assert "Signal: night" in err
+    assert "--balance crew=0.25" in err
+    _, out, err = decide(table, "--signal", "day", model=model)
+    assert out.count("repair") == 2
+    assert "taken as 0" in err

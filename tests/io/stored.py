@@ -1,8 +1,8 @@
-"""The models that the files in ``format_1`` hold. Neither may ever change."""
+"""The models that the files in ``format_1`` and ``format_2`` hold. Neither may ever change."""
 
 from scipy import sparse
 
-from wcmdp import Deadline, Discounted, Model, Resource
+from wcmdp import BySignal, Deadline, Discounted, Model, Resource, Signal
 
 MOVES = [[[0.8, 0.2], [0, 1]], [[1, 0], [1 / 3, 2 / 3]]]
 STORED = {
@@ -31,4 +31,30 @@ STORED = {
         initial=[[1, 0], [0.5, 0.5]],
     ),
     "sparse_types": Model([list(map(sparse.csr_array, MOVES))] * 3, [[1, 0], [0, 0]]),
+}
+STORED_2 = {
+    "signal": Model(
+        BySignal([MOVES, MOVES[::-1]]),
+        BySignal([[[1, 0], [0, 0]], [[2, 0], [0, 1]]]),
+        [Resource("crew", BySignal([[0, 1], [0, 2]]), total=BySignal([1, 3]))],
+        signal=Signal([[0.9, 0.1], [0.2, 0.8]], ["low", "high"], "high"),
+    ),
+    "clock": Model(
+        [list(map(sparse.csr_array, MOVES))] * 2,
+        BySignal([[[hour, 0], [0, 0]] for hour in range(3)]),
+        types=["old", "new"],
+        signal=Signal.cycle(3, initial=1),
+    ),
+    "holds": Model(
+        MOVES,
+        [[1, 0], [0, 0]],
+        [
+            Resource("money", [0, 3], 0.5, hold="cumulative"),
+            Resource("down", [[0, 1], [0, 1]], 0.5, hold="average"),
+            Resource("crew", [0, 1], 0.1, penalty=40),
+        ],
+    ),
+    "labels": Model.from_rule(
+        lambda state, action: [(1, (action, "day"), state[0])], [(0, "day")], [0, 1]
+    ),
 }

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import wcmdp
 from tests.cases import machines
-from tests.io.stored import STORED
+from tests.io.stored import STORED, STORED_2
 from wcmdp.testing import models
 
 FILES = Path(__file__).with_name("format_1")
@@ -22,13 +22,43 @@ def test_files_of_format_1_still_open(name, suffix):
     assert wcmdp.load(FILES / f"{name}.{suffix}") == STORED[name]
 
 
+@pytest.mark.parametrize("suffix", ["json", "npz"])
+@pytest.mark.parametrize("name", STORED_2)
+def test_files_of_format_2_still_open(name, suffix):
+    assert wcmdp.load(FILES.with_name("format_2") / f"{name}.{suffix}") == STORED_2[name]
+
+
+def test_what_format_1_can_hold_is_written_as_it_always_was(tmp_path):
+    for name, model in STORED.items():
+        wcmdp.save(model, tmp_path / "model.json")
+        assert (tmp_path / "model.json").read_bytes() == (FILES / f"{name}.json").read_bytes()
+    for model in STORED_2.values():
+        wcmdp.save(model, tmp_path / "model.json")
+        assert json.loads((tmp_path / "model.json").read_bytes())["format"] == 2
+
+
+def test_any_damage_to_an_archive_gives_the_model_or_a_clear_error(tmp_path):
+    data, path, refused = (FILES / "dense.npz").read_bytes(), tmp_path / "model.npz", 0
+    for at in range(0, len(data), 7):
+        path.write_bytes(data[:at] + bytes([data[at] ^ 0xFF]) + data[at + 1 :])
+        try:
+            assert wcmdp.load(path) == STORED["dense"]
+        except (wcmdp.ModelError, wcmdp.TooLargeError):
+            refused += 1
+    assert refused
+
+
 def test_the_stored_models_differ():
     assert STORED["dense"] != STORED["dense"].replace(allowed=None)
     assert STORED["types"] != STORED["types"].replace(objective=wcmdp.Deadline(2))
     assert STORED["sparse"] != STORED["sparse"].replace(transitions=STORED["dense"].transitions)
 
 
-@given(models(max_types=3), st.sampled_from(["json", "npz"]), st.text(min_size=1))
+@given(
+    models(max_types=3, max_signals=2, holds=["step", "cumulative", "penalty"]),
+    st.sampled_from(["json", "npz"]),
+    st.text(min_size=1),
+)
 def test_every_model_comes_back_exactly(model, suffix, name):
     model = model.replace(name=name, states=[f"{state}{name}" for state in model.states])
     with tempfile.TemporaryDirectory() as folder:

@@ -54,7 +54,7 @@ def _readable(value: Any, indent: str, key: str = "") -> str:
     value, inner = value.tolist() if isinstance(value, np.ndarray) else value, indent + "  "
     if isinstance(value, dict):
         lines, (left, right) = [f'"{k}": {_readable(v, inner, k)}' for k, v in value.items()], "{}"
-    elif isinstance(value, list) and value and isinstance(value[0], list | dict):
+    elif isinstance(value, list) and value and isinstance(value[0], list | dict | np.ndarray):
         lines, (left, right) = [_readable(entry, inner) for entry in value], "[]"
     else:
         return json.dumps(value, ensure_ascii=False)

@@ -162,9 +162,8 @@ class Fit(Tabular):
         from_the_log = self.rewards is not None and np.array_equal(model.rewards, self.rewards)
 
         def draw(rng: Generator) -> Model:
-            moves = np.where(
-                self.seen[..., None], self._public(posterior.draw(rng)), model.transitions
-            )
+            drawn = posterior.with_prior_redrawn(rng).draw(rng)
+            moves = np.where(self.seen[..., None], self._public(drawn), model.transitions)
             if from_the_log and self._reward_errors is not None:
                 return model.replace(
                     transitions=moves, rewards=rng.normal(model.rewards, self._reward_errors)

@@ -9,7 +9,7 @@ from scipy import special
 
 from wcmdp._arrays import Flags, Floats
 from wcmdp.learning._evidence import Evidence, normalised
-from wcmdp.learning._prior import Prior, learned_prior, weak_prior
+from wcmdp.learning._prior import Prior, learned_prior, redrawn_prior, weak_prior
 
 # Operations of EM, which take about a second for each billion: for the fit, and for all draws.
 _FITTING_WORK, _DRAWING_WORK = 3e9, 3e9
@@ -34,6 +34,7 @@ class Posterior:
     prior: Prior
     steps: Floats  # Single steps, with those inside gaps as expected.
     settled: bool
+    is_learned: bool = False  # Whether the prior comes from the types themselves.
 
     @staticmethod
     def of(
@@ -63,7 +64,7 @@ class Posterior:
             steps = evidence.fitted(
                 own, normalised(steps + own), _FITTING_WORK / _PRIOR_ROUNDS, _DRAW_SETTLED
             )[0]
-        return Posterior(evidence, possible, prior, steps, settled)
+        return Posterior(evidence, possible, prior, steps, settled, is_learned=True)
 
     @cached_property
     def memberships(self) -> Floats:
@@ -98,6 +99,12 @@ class Posterior:
     def as_counts(self) -> Floats:
         """One Dirichlet for each row, near the posterior."""
         return self.steps + np.tensordot(self.memberships, self.prior.counts, axes=1)
+
+    def with_prior_redrawn(self, rng: Generator) -> "Posterior":
+        """An error of a learned prior is shared by all types, so it does not average out."""
+        if not self.is_learned:
+            return self
+        return attrs.evolve(self, prior=redrawn_prior(self.prior, self.steps, self.possible, rng))
 
     def draw(self, rng: Generator, work: float = _DRAWING_WORK / _DRAWS) -> Floats:
         """With gaps, each kind of move gets a random weight and EM runs again: a Bayesian bootstrap."""

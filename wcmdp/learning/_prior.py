@@ -22,6 +22,7 @@ _ITERATIONS, _UPDATES = 200, 3
 _SETTLED = 1e-5  # The rise of the log-likelihood per type at which EM stops.
 _STRONGEST = 200  # Counts that a row's prior may be worth, and never more than there are types.
 _WEAKEST = 1e-3
+_FLOOR = 10  # A learned count may be this many times under the weak prior's.
 _PENALTY = 1.0  # Log-likelihood that each parameter must earn (Akaike's criterion).
 
 
@@ -96,18 +97,20 @@ def _distinct_counts(table: Floats) -> tuple[csr_array, Counts, Floats]:
     return holders, keys % table.shape[1], keys // table.shape[1] / 10
 
 
-def _settled(tally: _Tally, prior: Prior, floor: Floats, strongest: float) -> tuple[Prior, float]:
-    """EM from ``prior``; also returns the log-likelihood."""
+def _settled(
+    tally: _Tally, prior: Prior, floor: Floats, strongest: float, times: Floats | float = 1.0
+) -> tuple[Prior, float]:
+    """EM from ``prior``, counting each type ``times[type, 1]``; also returns the log-likelihood."""
     score = -np.inf
     for _ in range(_ITERATIONS):
         logs = tally.log_likelihoods(prior)
         top = logs.max(axis=1, keepdims=True)
         shares = np.exp(logs - top)
         totals = shares.sum(axis=1, keepdims=True)
-        before, score = score, float((top + np.log(totals)).sum())
+        before, score = score, float((times * (top + np.log(totals))).sum())
         if abs(score - before) < _SETTLED * len(logs):
             break
-        shares /= totals
+        shares *= times / totals
         weights = (shares.sum(axis=0) + 1) / (len(shares) + shares.shape[1])
         prior = Prior(tally.improved(prior.counts, shares, floor, strongest), weights)
     return prior, score
@@ -119,8 +122,8 @@ def learned_prior(
     """From ``steps[type, action, state, next state]``."""
     if len(steps) > _SAMPLE:
         steps = steps[np.sort(rng.choice(len(steps), _SAMPLE, replace=False))]
-    weak, strongest = weak_prior(possible).counts, min(max(len(steps), 2), _STRONGEST)
-    floor, tally = weak / 10, _Tally(steps)
+    weak, strongest = weak_prior(possible).counts, _strongest(steps)
+    floor, tally = weak / _FLOOR, _Tally(steps)
     best, record = _settled(
         tally, Prior(2 * normalised(steps.sum(axis=0) + weak), np.ones(1)), floor, strongest
     )
@@ -136,6 +139,18 @@ def learned_prior(
             break
         best, record = prior, score
     return best
+
+
+def redrawn_prior(prior: Prior, steps: Floats, possible: Flags, rng: Generator) -> Prior:
+    """Another prior that the types might have given, by a Bayesian bootstrap over them."""
+    if len(steps) > _SAMPLE:
+        return prior  # It is known well enough.
+    times, floor = rng.dirichlet(np.ones(len(steps)))[:, None], weak_prior(possible).counts / _FLOOR
+    return _settled(_Tally(steps), prior, floor, _strongest(steps), len(steps) * times)[0]
+
+
+def _strongest(steps: Floats) -> float:
+    return min(max(len(steps), 2), _STRONGEST)
 
 
 def _widest(prior: Prior) -> list[int]:

@@ -9,13 +9,15 @@ from scipy import sparse
 
 from wcmdp._arrays import Floats, read_only, whole_number
 from wcmdp._chains import long_run
-from wcmdp._errors import ModelError, listed
+from wcmdp._errors import ModelError, TooLargeError, listed
 from wcmdp.model._alignment import ordered, places_of
 from wcmdp.model._labels import Axis, Labels, axis_of
 from wcmdp.model._probabilities import Rows, check_and_rescale, summing_to_one
 from wcmdp.model._tables import is_frame, is_series
 from wcmdp.model._transitions import GivenMoves
 from wcmdp.model._value import Value
+
+_MAX_PERIOD = 100_000  # No plan has more steps.
 
 
 @attrs.frozen(eq=False, init=False, slots=False, repr=False)
@@ -71,6 +73,8 @@ class Signal(Value):
         Under a `Deadline` of as many steps, it gives each step its own data.
         """
         labels = period if isinstance(period, Iterable) else range(whole_number(period, "period"))
+        if isinstance(labels, range) and len(labels) > _MAX_PERIOD:
+            raise TooLargeError(f"a clock of {len(labels):,} passes the limit of {_MAX_PERIOD:,}")
         values = axis_of(labels, None, "signal value", as_text=False)
         now = np.arange(whole_number(len(values), "period"))
         moves = sparse.csr_array((np.ones(len(now)), (now, (now + 1) % len(now))))

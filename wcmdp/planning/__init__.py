@@ -21,7 +21,7 @@ from wcmdp.planning._solve import solve
 from wcmdp.planning._storage import USED, ZERO
 from wcmdp.planning._stuck import stuck_arms
 from wcmdp.planning._traps import steps_to_trap
-from wcmdp.planning._whole_bound import whole_bound
+from wcmdp.planning._whole_bound import whole_bound, whole_optimum
 
 __all__ = [
     "DEFAULT_HORIZON",
@@ -52,4 +52,5 @@ __all__ = [
     "stuck_arms",
     "terminal_values",
     "whole_bound",
+    "whole_optimum",
 ]

@@ -28,6 +28,14 @@ _CAUTION = 1e-7  # Added for the integer programs' tolerance, likewise.
 _LARGEST = 1e6  # Costs past this many reward units are out of the solver's range.
 
 
+@attrs.frozen(eq=False)
+class WholeOptimum:
+    """A bound for whole arms, and the ``values[stage, cell]`` that prove it."""
+
+    bound: float
+    values: Floats
+
+
 class _WholeStage:
     """The whole allocations of all arms, in any states, that keep one stage's hard budgets."""
 
@@ -149,8 +157,8 @@ class _Search:
         found = HighsSession(program).optimum("the whole-arm bound")
         return found[:-count].reshape(self._shape), float(-program.cost @ found)
 
-    def least(self, rounds: int) -> float:
-        """The least bound found; infinite if none was."""
+    def least(self, rounds: int) -> "WholeOptimum":
+        """The least bound found, which is infinite if none was."""
         centre: Floats = np.zeros(self._shape)
         box = _BOX
         best, close = self.evaluate(centre), _CLOSE * self._problem.stages.weights.sum()
@@ -168,7 +176,24 @@ class _Search:
                 box *= 0.7
             if found < best:
                 centre, best = shift, found
-        return self.constant + self.unit * best
+        values = self._optimum.solution.values + self.unit * centre
+        return WholeOptimum(self.constant + self.unit * best, values)
+
+
+def whole_optimum(population: Population, optimum: FluidOptimum) -> WholeOptimum:
+    """The relaxation's own bound and values, unless the search finds better within its effort."""
+    store, found = laid_out(population.model), optimum.solution
+    key = "whole", population.sizes.tobytes(), found.values.tobytes()
+    known = store.results.get(key)
+    if isinstance(known, WholeOptimum):
+        return known
+    pairs = int(np.count_nonzero(population.layout.allowed))
+    rounds = min(_WORK // (len(optimum.stages) * (pairs + _CALL)), _MOST_ROUNDS)
+    best = WholeOptimum(found.bound, found.values)
+    if rounds and population.model.resources:
+        best = min(best, _Search(population, optimum).least(rounds), key=lambda own: own.bound)
+    store.remember(key, best)
+    return best
 
 
 def whole_bound(model: Model, arms: int) -> float:
@@ -190,19 +215,10 @@ def whole_bound(model: Model, arms: int) -> float:
     True
     """
     population = population_of(model, arms)
-    optimum, store, key = FluidOptimum(population), laid_out(model), ("whole", population.arms)
-    known = store.results.get(key)
-    if isinstance(known, float):
-        return known
-    pairs = int(np.count_nonzero(population.layout.allowed))
-    rounds = min(_WORK // (len(optimum.stages) * (pairs + _CALL)), _MOST_ROUNDS)
-    bound = optimum.solution.bound
-    if rounds and model.resources:
-        bound = min(bound, _Search(population, optimum).least(rounds))
+    bound = whole_optimum(population, FluidOptimum(population)).bound
     if bound == -np.inf:
         raise InfeasibleError(
             f"no whole-arm action meets the budgets for {population.arms:,} arms; change the number "
             "of arms or a budget, or use '<='"
         )
-    store.remember(key, bound)
     return bound

@@ -25,9 +25,10 @@ from wcmdp.planning import (
 )
 from wcmdp.policies._caches import ByMoment, Remembered
 from wcmdp.policies._contract import Policy
+from wcmdp.policies._default_horizon import SHORT_HORIZON, pools_different_futures, whole_storage
 from wcmdp.policies._engine import Engine
 from wcmdp.policies._first_step import FirstStepSearch
-from wcmdp.rounding import Rounder
+from wcmdp.rounding import Rounder, Switch
 from wcmdp.solvers import HIGHS, Solver, as_solver
 
 _FEW_ARMS = 50  # Up to here, the first step is chosen in whole arms by the plan's value.
@@ -63,7 +64,8 @@ class LPUpdate(Policy):
     horizon
         The steps to look ahead (tau). Longer is not always better: see `choose_horizon`. At the
         default of 10, it looks further where arms take longer than that to drift into states
-        that need more than the budget.
+        that need more than the budget, and less far where later steps would mislead it: with few
+        arms, or with a random signal.
     terminal
         The value of the state a plan ends in: ``"storage"`` for `Relaxation.storage`, None for
         no value (the paper's practice), or ``[state]``.
@@ -110,6 +112,18 @@ def are_few(population: Population) -> bool:
     )
 
 
+def _shortened(outlook: Outlook, optimum: FluidOptimum) -> Outlook:
+    """The default outlook, without the later steps that would mislead the first."""
+    population = outlook.population
+    if population.arms <= _FEW_ARMS and Switch.of(population, 0) is None:
+        storage = whole_storage(population, optimum)
+        if storage is not None:
+            return attrs.evolve(outlook, horizon=SHORT_HORIZON, terminal=storage)
+    if pools_different_futures(optimum) and not population.has_balance:
+        return attrs.evolve(outlook, horizon=SHORT_HORIZON)
+    return outlook
+
+
 class _Updating(Engine):
     trusted = True
 
@@ -117,13 +131,12 @@ class _Updating(Engine):
         super().__init__(population, rng)
         solver, method = policy.solver, policy.method
         horizon, self._wary = population.deadline or policy.horizon, False
-        may_shorten = False
+        may_shorten = False  # Whether the storage can stand in for the plan's later steps.
         if population.deadline is None and horizon == DEFAULT_HORIZON:
             drift = steps_to_trap(population)
             if drift >= horizon:
                 horizon, self._wary = drift + _PAST_THE_TRAP, True
-            is_plain = len(population.layouts) == 1 and not population.has_balance
-            may_shorten = is_plain and not drift and policy.terminal == "storage"
+            may_shorten = not drift and policy.terminal == "storage"
         if self._wary and method == "auto":
             method = exact_method(population.horizon(horizon, population.terminal))
 
@@ -136,7 +149,10 @@ class _Updating(Engine):
         except InfeasibleError:
             optimum = None  # No steady state keeps the budgets, but the steps asked for may.
         self._outlook = Outlook(population, horizon, terminal, optimum)
-        self._planner = Lookahead(self._outlook, solver, method, may_shorten)
+        if may_shorten and optimum is not None:
+            self._outlook = _shortened(self._outlook, optimum)
+        is_plain = len(population.layouts) == 1 and not population.has_balance
+        self._planner = Lookahead(self._outlook, solver, method, may_shorten and is_plain)
         self._rounder, self.route = ByMoment(population, self._rounder_at), self._planner.route
         self._search = cache(partial(FirstStepSearch, self._outlook, solver, method))
         self._searches = are_few(population) and not population.on_average.any()

@@ -17,7 +17,7 @@ class Roster:
         self.model = model  # It gains a type if arms come that have none.
         self.types: Counts | None = None  # [place]; None where arms fill the types in order.
         self._types_were_given, self._ids = types is not None, arm_ids(types)
-        if self._ids == list(range(arms)):
+        if self._ids is not None and self._ids == list(range(len(self._ids))):
             self._ids = None  # A series' default index names no arms.
         self._ids_are_fixed = self._ids is not None
         if types is None:

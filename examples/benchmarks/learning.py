@@ -1,0 +1,121 @@
+"""What fits, assessments and the learner are worth, and how the fit scales.
+
+The patients follow the synthetic benchmark of Wang, Xu, Taneja and Tambe (2023), or come from three
+hidden groups. A lift is the gain over random calls.
+"""
+
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from measuring import QUICK, header, in_new_process, row, seconds
+from numpy.random import Generator
+
+import wcmdp
+from wcmdp.tables import read_columns
+
+ARMS, SEEDS, STEPS, DRAWS = (40, 1, 10, 2) if QUICK else (1000, 5, 150, 6)
+COHORTS, COHORT_STEPS = (1, 10) if QUICK else (20, 600)
+HISTORY, CALLED = 20, 0.1
+REWARDS = [[0, 1], [0, 1]]
+
+
+def with_complement(good: np.ndarray) -> np.ndarray:
+    """Transitions from the chances of the good state."""
+    return np.stack([1 - good, good], axis=-1)
+
+
+def uniform(arms: int, rng: Generator) -> np.ndarray:
+    """Uniform chances, raised at random where a call, or a good start, would not help."""
+    good = rng.random((arms, 2, 2))
+    for view in (good, good.swapaxes(1, 2)):
+        raised = rng.uniform(view[:, 0], 1)
+        view[:, 1] = np.where(view[:, 1] >= view[:, 0], view[:, 1], raised)
+    return with_complement(good)
+
+
+def grouped(arms: int, rng: Generator) -> np.ndarray:
+    """Calls help one group of three much."""
+    centres = np.reshape([5, 80, 80, 95, 5, 60, 15, 65, 60, 90, 70, 95], (3, 2, 2)) / 100
+    return with_complement(rng.normal(rng.choice(centres, arms), 0.03).clip(0.01, 0.99))
+
+
+def history(moves: np.ndarray, steps: int, rng: Generator) -> pd.DataFrame:
+    """A log of random calls."""
+    ids, tables = np.arange(len(moves)), []
+    states = rng.integers(2, size=len(ids))
+    for time in range(steps):
+        calls = (rng.random(len(ids)) < CALLED).astype(int)
+        tables.append(pd.DataFrame({"id": ids, "time": time, "state": states, "action": calls}))
+        states = (rng.random(len(ids)) < moves[ids, calls, states, 1]).astype(int)
+    return pd.concat(tables)
+
+
+def fitted_lifts(patients: Callable[..., np.ndarray], seed: int) -> tuple[float, float, float]:
+    """The real lift over the known model's, and the assessed and the naive lift over the real."""
+    rng, policy = np.random.default_rng(seed), wcmdp.LPUpdate()
+    moves = patients(ARMS, rng)
+    fit = wcmdp.fit(history(moves, HISTORY + 1, rng), by="id")
+    model = fit.model(REWARDS, [wcmdp.Resource("calls", [0, 1], CALLED)])
+    truth = model.replace(transitions=moves)
+
+    def lift(world: wcmdp.Model, belief: wcmdp.Model) -> float:
+        policies = [policy, wcmdp.RandomPolicy()]
+        runs = wcmdp.compare(world, policies, ARMS, steps=STEPS, replications=2, planned_on=belief)
+        return runs[0].gain.mean - runs[1].gain.mean
+
+    real, assessed = lift(truth, model), fit.assess(model, policy, ARMS, draws=DRAWS, steps=STEPS)
+    return real / lift(truth, truth), assessed.lift.mean / real, lift(model, model) / real
+
+
+def cohort_gains(seed: int) -> list[float]:
+    """Of the learner, the known model and random calls, from the first step on."""
+    moves = uniform(8, np.random.default_rng(seed))
+    model = wcmdp.Model(moves, REWARDS, [wcmdp.Resource("calls", [0, 1], total=3)])
+    return [
+        wcmdp.simulate(model, policy, 8, COHORT_STEPS, 0, 1, seed=seed).gain.mean
+        for policy in (wcmdp.Learner(), wcmdp.LPUpdate(), wcmdp.RandomPolicy())
+    ]
+
+
+def fitting(path: Path) -> float:
+    """Seconds to fit a type per arm, with the reading."""
+    return seconds(lambda: wcmdp.fit(path, by="id"))
+
+
+def main() -> None:
+    """Print the tables."""
+    header(
+        f"{ARMS:,} arms with {HISTORY} steps of history: means over {SEEDS} seeds",
+        *["patients", "real / known model's lift", "assessed / real", "simulated fit / real"],
+    )
+    for patients in (uniform, grouped):
+        row(
+            patients.__name__, *np.mean([fitted_lifts(patients, at) for at in range(SEEDS)], axis=0)
+        )
+    learner, known, random = np.mean(list(map(cohort_gains, range(COHORTS))), axis=0)
+    print(f"\nLearner, 8 arms: {(learner - random) / (known - random):.1%} of the known lift")
+
+    header("Seconds", "rows", "arms", "fit", "reading", "ratio", "pandas.read_csv", "peak MB")
+    rng = np.random.default_rng(0)
+    for arms in (100,) if QUICK else (10_000, 100_000):
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "log.csv")
+            history(uniform(arms, rng), 50, rng).to_csv(path, index=False)
+            took, peak = in_new_process(fitting, path)
+            read = seconds(lambda path=path: read_columns(path, ["id"], list))
+            row(
+                50 * arms,
+                arms,
+                took,
+                read,
+                took / read,
+                seconds(lambda path=path: pd.read_csv(path)),
+                peak,
+            )
+
+
+if __name__ == "__main__":
+    main()
