@@ -1,4 +1,4 @@
-"""Compiling hot loops with Numba. Import this only where a loop is about to run: it takes a while."""
+"""Compiling hot loops with Numba. It is slow to import, so do that just before a loop runs."""
 
 from collections.abc import Callable
 from typing import TypeVar

@@ -12,7 +12,9 @@ from wcmdp._arrays import Counts, Floats, tally
 _FEW_DRAWS = 1000  # Fewer are quicker by one search of the whole table than by bisection.
 # What a multinomial costs, in draws for one arm: for each successor, and for the call.
 _SUCCESSOR_COST, _CALL_COST = 3, 300
-_FEW_CELLS = 64  # Up to here, a dense table is quicker than a sparse one.
+_FEW_CELLS = 32  # Up to here, drawing for all pairs is quicker than finding those with arms.
+
+_Spreading = Callable[[Counts, Generator], Counts]
 
 
 class Draws:
@@ -38,11 +40,11 @@ class Draws:
         return self._columns.take(low)
 
 
-def spreading(kernel: csr_array, arms: int, rows: int) -> Callable[[Counts, Generator], Counts]:
+def spreading(kernel: csr_array, arms: int, rows: int) -> _Spreading:
     """Where arms go next, from ``[row, action, cell]`` to ``[row, cell]``, by the cheaper way."""
     pairs, cells = kernel.shape
     if rows * arms > _SUCCESSOR_COST * rows * kernel.nnz * cells / pairs + _CALL_COST:
-        return _Multinomial(kernel)
+        return _for_all_pairs(kernel) if cells <= _FEW_CELLS else _ForTakenPairs(kernel)
     draw, every_pair = Draws(kernel), np.tile(np.arange(pairs), rows)
 
     def one_by_one(allocations: Counts, rng: Generator) -> Counts:
@@ -52,31 +54,44 @@ def spreading(kernel: csr_array, arms: int, rows: int) -> Callable[[Counts, Gene
     return one_by_one
 
 
-class _Multinomial:
-    """One draw for all the arms on each (action, cell), however many they are."""
+def _padded(kernel: csr_array, rows: Counts) -> tuple[Floats, Counts]:
+    """The chances and the targets of these rows, with zeros in front to make them equally long.
+
+    NumPy gives the last column whatever rounding leaves over, so that one must be a real move.
+    """
+    firsts, ends = kernel.indptr[rows, None], kernel.indptr[rows + 1, None]
+    entries = ends + np.arange(-(ends - firsts).max(), 0)
+    real, entries = entries >= firsts, entries.clip(0)
+    return kernel.data[entries] * real, kernel.indices[entries]
+
+
+def _for_all_pairs(kernel: csr_array) -> _Spreading:
+    """One multinomial draw for each pair, however many arms it has."""
+    chances, targets = _padded(kernel, np.arange(kernel.shape[0]))
+    arrivals = np.eye(kernel.shape[1])[targets.reshape(-1)]
+
+    def spread(allocations: Counts, rng: Generator) -> Counts:
+        moved = rng.multinomial(allocations.reshape(len(allocations), -1), chances)
+        return (moved.reshape(len(moved), -1).astype(float) @ arrivals).astype(np.int64)
+
+    return spread
+
+
+class _ForTakenPairs:
+    """One multinomial draw for each pair that has arms."""
 
     def __init__(self, kernel: csr_array) -> None:
         self._cells, lengths = kernel.shape[1], np.diff(kernel.indptr)
-        # NumPy gives the last column whatever rounding leaves over, so it must be reachable.
-        self._dense = kernel.toarray() if self._cells <= _FEW_CELLS else None
-        if self._dense is not None and not self._dense[lengths > 0, -1].all():
-            self._dense = None
         # Rows are padded to the longest of their class, so one dense row does not widen all.
         self._classes = np.ceil(np.log2(np.maximum(lengths, 1)) / 2).astype(int)
         self._places = np.zeros(len(lengths), dtype=np.intp)
         self._tables = {}
-        for size in np.unique(self._classes[lengths > 0]) if self._dense is None else ():
+        for size in np.unique(self._classes[lengths > 0]):
             rows = np.flatnonzero((self._classes == size) & (lengths > 0))
-            self._places[rows] = np.arange(len(rows))
-            entries = kernel.indptr[rows + 1, None] + np.arange(-lengths[rows].max(), 0)
-            real = entries >= kernel.indptr[rows, None]
-            entries = np.maximum(entries, kernel.indptr[rows, None])
-            self._tables[size] = kernel.data[entries] * real, kernel.indices[entries]
+            self._places[rows], self._tables[size] = np.arange(len(rows)), _padded(kernel, rows)
 
     def __call__(self, allocations: Counts, rng: Generator) -> Counts:
         arms = allocations.reshape(len(allocations), -1)
-        if self._dense is not None:
-            return np.add.reduce(rng.multinomial(arms, self._dense), axis=1)
         rows, pairs = arms.nonzero()
         counts = np.zeros(len(arms) * self._cells)
         for size, (chances, targets) in self._tables.items():

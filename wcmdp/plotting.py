@@ -75,7 +75,8 @@ def _traces(given: Run | Iterable[Run]) -> list[tuple[str, Trace]]:
 def _rotated(trace: Trace) -> Floats:
     if trace.rotated_cost is None:
         raise ModelError(
-            "the rotated cost is defined for the average objective only, with hard budgets and no signal"
+            "the rotated cost is defined for the average objective only, with "
+            "hard budgets and no signal"
         )
     return trace.rotated_cost
 

@@ -1,4 +1,4 @@
-"""Deadline scheduling for vehicles, after Yu, Xu and Tong (2018). The parameters are illustrative."""
+"""Deadline scheduling, after Yu, Xu and Tong (2018). The parameters are illustrative."""
 
 import math
 from collections.abc import Iterator

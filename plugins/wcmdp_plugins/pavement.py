@@ -1,4 +1,4 @@
-"""The upkeep of a road network, after Golabi, Kulkarni and Way (1982). The figures are illustrative."""
+"""Road upkeep, after Golabi, Kulkarni and Way (1982). The figures are illustrative."""
 
 import wcmdp
 from wcmdp_plugins._parameters import fraction

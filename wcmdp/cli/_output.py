@@ -35,7 +35,7 @@ def chatter_to_stderr() -> Iterator[None]:
 
 
 def close_results() -> None:
-    """At the end of the process: solvers that are freed only then must not print after the results."""
+    """Solvers that are freed at the end of the process must not print after the results."""
     with suppress(OSError):
         _flush()
         os.dup2(2, 1)

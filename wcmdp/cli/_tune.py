@@ -28,7 +28,7 @@ def tune(
     options: SolverOptions = None,
     as_json: Json = False,
 ) -> None:
-    """Improve LP-update for a number of arms, and print what that gains; `decide --tune` uses it."""
+    """Improve LP-update for a number of arms, and print the gain; `decide --tune` uses it."""
     with chatter_to_stderr():
         model, policy = (
             model_of(problem, settings),

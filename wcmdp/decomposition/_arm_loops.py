@@ -123,7 +123,7 @@ def _forward(
     mass: Floats,
     found: PassResults,
 ) -> None:
-    """Carry the weighted ``mass[stage, cell - first]`` on, adding to the use and occupancy ``found``."""
+    """Carry the weighted ``mass[stage, cell - first]`` on, adding its use and occupancy."""
     (stages, size), targets, chances, offset = (
         mass.shape,
         arms.targets,

@@ -122,7 +122,7 @@ class HorizonPricing:
         return occupancy
 
     def whole(self, start: Start, mixture: Mixture) -> Floats:
-        """``[stage, action, cell]``. Answers are computed again: keeping them all costs too much."""
+        """``[stage, action, cell]``. Answers are computed again, as keeping them is dear."""
         stages, allowed = self.problem.stages, self.problem.layout.allowed
         occupancy, reach = np.zeros((len(stages), allowed.size)), self._reach(start.shares)
         for weights, (prices, _) in mixture.parts:

@@ -149,7 +149,7 @@ class Master:
         return self._reviewed(centre)
 
     def hand_over(self, centre: Floats) -> Review | None:
-        """Have the solver mix the answers that the search ended with, and do all else; None if it has done so already."""
+        """Have the solver mix the search's last answers, and all later ones; None if it has."""
         if not self._stands_in:
             return None
         self._stands_in = False

@@ -62,7 +62,7 @@ def _stacked(parts: Sequence[Array]) -> Array:
 
 
 def _shared_rows(kernels: Sequence[csr_array]) -> tuple[Array, int]:
-    """Number the long rows that stand more than once in a kernel, as when all arrivals are alike."""
+    """Number the long rows that recur in a kernel, as when all arrivals are alike."""
     long = [np.flatnonzero(np.diff(kernel.indptr) >= _LONG_ROW) for kernel in kernels]
     if not 0 < sum(map(len, long)) <= _MOST_LONG_ROWS:
         return np.zeros((len(kernels), 0), dtype=np.int32), 0

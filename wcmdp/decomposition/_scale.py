@@ -42,7 +42,7 @@ def scale_of(problem: FluidProblem) -> Scale:
 
 
 def _earned_size(layout: Layout) -> float:
-    """How much the rewards differ that well-run arms really get, with no budget to hold them back."""
+    """How much the rewards differ that well-run arms really get, with no budget."""
     rewards, cells = layout.priced(np.zeros(len(layout.signs))), np.arange(layout.cells)
     values: Floats = np.zeros(layout.cells)
     for _ in range(_TRIAL_STEPS):

@@ -50,7 +50,7 @@ def _recurrent(chain: Array, rewards: Array) -> tuple[float, Array]:
 
 
 def gain_and_bias(chain: Array, rewards: Array) -> tuple[Array, Array]:
-    """``[state]`` each. The bias is 0 in a likely state, or the first of each of several classes."""
+    """``[state]`` each. The bias is 0 in a likely state, or the first of each closed class."""
     count, classes = csgraph.connected_components(sparse.csr_array(chain > 0), connection="strong")
     leaving = ((chain > 0) & (classes[:, None] != classes)).any(axis=1)
     closed = np.setdiff1d(np.arange(count), classes[leaving])

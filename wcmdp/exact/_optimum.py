@@ -63,7 +63,8 @@ def _doomed(population: Population, counts: Counts, moment: Moment) -> Infeasibl
     )  # Raises if none exists now.
     return InfeasibleError(
         "from these states, every policy risks reaching states where no whole-arm action meets "
-        f"the budgets of {listed(entry.name for entry in population.model.resources)}; for a budget "
+        "the budgets of "
+        f"{listed(entry.name for entry in population.model.resources)}; for a budget "
         "that may bend, give it hold='average' or penalty="
     )
 

@@ -53,7 +53,8 @@ def _types_by_id(table: Columns, types: Axis) -> Counts:
         )
     if len(others):
         warn(
-            f"{table.source}: {len(others):,} of the ids are no type of the model, the first in row "
+            f"{table.source}: {len(others):,} of the ids are no type of the "
+            "model, the first in row "
             f"{table.numbers[others[0]]}; those arms get the population's mean"
         )
     return found

@@ -93,7 +93,8 @@ class Fluid:
         most = min(limit // layout.allowed.size, MAX_PLAN // _LEAST_STAGE)
         if steps > most:
             raise TooLargeError(
-                f"a plan over {steps:,} steps, {layout.actions} actions and {layout.cells:,} states "
+                f"a plan over {steps:,} steps, {layout.actions} actions and "
+                f"{layout.cells:,} states "
                 f"passes the limit of {limit:,} entries or {MAX_PLAN // _LEAST_STAGE:,} steps; "
                 "shorten the horizon"
             )

@@ -137,7 +137,7 @@ class FluidProblem:
 
 
 class UnmetBudgets(Exception):
-    """These resources' budgets cannot hold together. The caller knows what that means to the user."""
+    """These resources' budgets cannot hold together. The caller says what that means."""
 
     def __init__(self, resources: Counts, reason: str = "") -> None:
         self.resources, self.reason = resources, reason

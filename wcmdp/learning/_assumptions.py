@@ -73,7 +73,8 @@ def doubts(log: Log, single: Floats) -> tuple[list[str], list[str]]:
         (
             _history_matters(log),
             "the Markov assumption",
-            "the next state depends on the one before the present too. Put more of the past into the state",
+            "the next state depends on the one before the present too. Put more "
+            "of the past into the state",
         ),
         (
             _arms_differ(log, single),

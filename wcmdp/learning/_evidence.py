@@ -64,7 +64,7 @@ class Evidence:
         return steps, chances
 
     def first_guess(self, possible: Flags) -> Floats:
-        """Each gap as one move among steps that stay put, with some chance for all that is possible."""
+        """Each gap as one move among steps that stay put, and some chance for any move."""
         counts = self.successive() + 1 / self.single.shape[3]
         arm_type, _, state, _, length = self.gaps.T
         np.add.at(counts, (arm_type, self.between, state, state), self.times * (length - 1))
@@ -73,7 +73,7 @@ class Evidence:
     def fitted(
         self, prior: Floats, start: Floats, work: float, settled: float = _SETTLED
     ) -> tuple[Floats, bool]:
-        """All single steps by EM, with ``prior`` as counts, and whether it settled within ``work``."""
+        """All single steps by EM, with ``prior`` as counts, and whether it settled in time."""
         steps, transitions = self.single, start
         for _ in range(
             int(np.clip(work / self.work, 3, _MOST_ITERATIONS)) if len(self.gaps) else 0
@@ -110,14 +110,16 @@ def possible_moves(impossible: object, labels: Labels) -> Flags:
         for move in cast(Iterable[Any], () if impossible is None else impossible):
             if not isinstance(move, tuple | list) or len(move) not in (2, 3):
                 raise ModelError(
-                    f"impossible must list (state, next state) or (action, state, next state), not {move!r}"
+                    "impossible must list (state, next state) or (action, state, "
+                    f"next state), not {move!r}"
                 )
             action = labels.actions.position(move[0], "action") if len(move) == 3 else slice(None)
             now, then = (labels.states.position(own, "state") for own in move[-2:])
             possible[action, now, then] = False
     for action, state in np.argwhere(~possible.any(axis=2))[:1]:
         raise ModelError(
-            f"impossible leaves action {labels.actions[action]!r} no move from state {labels.states[state]!r}"
+            f"impossible leaves action {labels.actions[action]!r} no move from "
+            f"state {labels.states[state]!r}"
         )
     return possible
 

@@ -125,7 +125,8 @@ class Fit(Tabular):
             use = in_full(variants(entry.consumption)[0], labels_of(model)).sum(axis=(0, 2))
             if entry.sense == "<=" and use[evidence.between] > use.min():
                 warn(
-                    f"the fit took action {self.actions[evidence.between]!r} between visits, but that "
+                    f"the fit took action {self.actions[evidence.between]!r} "
+                    "between visits, but that "
                     f"uses {entry.name!r}; if nothing was done then, fit with gap_action="
                 )
 
@@ -278,7 +279,8 @@ def fit(
     labels, notes = visits.labels, [*visits.notes, *checked]
     if not posterior.settled:
         warn(
-            "EM stopped before it settled: the gaps say little about single steps; try a longer step="
+            "EM stopped before it settled: the gaps say little about single "
+            "steps; try a longer step="
         )
     if labels.types is not None and by == id:
         labels.types.takes_others = True
@@ -302,6 +304,7 @@ def fit(
         posterior,
         arms / arms.sum(),
         errors,
-        f"Fit to {np.count_nonzero(visits.gaps):,} moves of {arms.sum():,} arms, in steps of {visits.step}",
+        f"Fit to {np.count_nonzero(visits.gaps):,} moves of {arms.sum():,} arms, "
+        f"in steps of {visits.step}",
         later,
     )

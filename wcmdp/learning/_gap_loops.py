@@ -10,10 +10,10 @@ from wcmdp._compiled import compiled_loop
 def expected_steps(
     transitions: Floats, gaps: Counts, weights: Floats, between: int, steps: Floats, chances: Floats
 ) -> None:
-    """Add the expected single steps of each gap to ``steps``, and set ``chances`` to its likelihood.
+    """Add the expected single steps of each gap to ``steps``, and its likelihood to ``chances``.
 
     A row of ``gaps`` is a type, a first action, a first state, a last state and a length. The
-    later actions are ``between``. The first and the fifth argument are ``[type, action, state, next]``.
+    later actions are ``between``. Moves are by ``[type, action, state, next state]``.
     """
     size, longest = transitions.shape[3], 0
     for gap in range(len(gaps)):

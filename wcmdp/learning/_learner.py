@@ -103,7 +103,7 @@ class _Learning(Engine):
     ) -> None:
         super().__init__(population, rng)
         self._policy, labels = policy.policy, self.layout.labels
-        # Whether the transitions depend on the signal is the model's form, and none of their numbers.
+        # Whether the transitions depend on the signal is the model's form, not their numbers.
         self._by_signal = isinstance(self.model.transitions, BySignal)
         shape = (
             len(population.layouts) if self._by_signal else 1,
@@ -112,7 +112,8 @@ class _Learning(Engine):
         )
         if replications * math.prod(shape) > MAX_ENTRIES:
             raise TooLargeError(
-                f"learning would pass the limit of {MAX_ENTRIES:,} probabilities, over all replications"
+                f"learning would pass the limit of {MAX_ENTRIES:,} probabilities, "
+                "over all replications"
             )
         self._present = self.layout.by_type(self.layout.present)[:, None, None]
         self._prior = None if policy.start is None else _counts_from(policy.start, labels)

@@ -73,7 +73,7 @@ class Posterior:
 
     @cached_property
     def seen(self) -> Flags:
-        """``[type, action, state]``: whether the row has data, its own or lent through the prior."""
+        """``[type, action, state]``: whether the row has data, its own or through the prior."""
         visits = self.steps.sum(axis=3)
         if self.prior.counts.any():
             visits = np.broadcast_to(visits.sum(axis=0), visits.shape)
@@ -82,7 +82,7 @@ class Posterior:
         return (visits >= _SEEN) & was_followed
 
     def _where_seen(self, transitions: Floats) -> Floats:
-        """A row that was never seen stays put if it can, so that it is not taken for an estimate."""
+        """A row that was never seen stays put if it can, so as not to pass for an estimate."""
         stays = np.eye(self.possible.shape[2]) * self.possible
         return np.where(
             self.seen[..., None], transitions, normalised(stays, normalised(1.0 * self.possible))
@@ -107,7 +107,7 @@ class Posterior:
         return attrs.evolve(self, prior=redrawn_prior(self.prior, self.steps, self.possible, rng))
 
     def draw(self, rng: Generator, work: float = _DRAWING_WORK / _DRAWS) -> Floats:
-        """With gaps, each kind of move gets a random weight and EM runs again: a Bayesian bootstrap."""
+        """With gaps, EM runs again on randomly weighted moves: a Bayesian bootstrap."""
         components = (
             self.memberships.cumsum(axis=1)[:, :-1] < rng.random((len(self.steps), 1))
         ).sum(axis=1)

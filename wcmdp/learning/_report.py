@@ -40,7 +40,8 @@ def _rows(posterior: Posterior, labels: Labels) -> list[str]:
     shown = [table(header, lines, left=len(header) - 3)]
     if len(places) > _ROWS_SHOWN or len(labels.states) > _MOVES_SHOWN:
         shown.append(
-            f"These are the likeliest moves of {min(len(places), _ROWS_SHOWN)} rows in {len(places):,}; records() has all."
+            f"These are the likeliest moves of {min(len(places), _ROWS_SHOWN)} "
+            f"rows in {len(places):,}; records() has all."
         )
     return shown
 
@@ -72,7 +73,8 @@ def report(
     if labels.shape[0] > _TYPES_SHOWN:
         visits = posterior.steps.sum(axis=3)
         about_types.append(
-            f"The table pools all {labels.shape[0]:,} types. Of their own rows, {np.mean(visits == 0):.0%} have no "
+            f"The table pools all {labels.shape[0]:,} types. Of their own rows, "
+            f"{np.mean(visits == 0):.0%} have no "
             f"data and {np.mean((visits > 0) & (visits < _LITTLE)):.0%} little."
         )
         if posterior.prior.counts.any():

@@ -95,7 +95,8 @@ class _Roles:
                 )
         elif not has("action") and self.single.get("action") == "action":
             raise ModelError(
-                "the log has no column 'action'; name it with action=, or for a log with no actions "
+                "the log has no column 'action'; name it with action=, or for a "
+                "log with no actions "
                 "pass action=None (--no-actions)"
             )
         elif "time" not in self.single or "state" not in self.single:
@@ -159,7 +160,7 @@ def _long(table: Columns, roles: _Roles) -> Columns:
 
 
 def log_columns(log: object, names: dict[str, Name], words: Sequence[str]) -> Columns:
-    """The columns under their roles, one row for each arm and time. ``words`` are expected labels."""
+    """The columns by role, one row for each arm and time. ``words`` are expected labels."""
     roles = _Roles(names)
     if isinstance(log, str | os.PathLike):
         table = read_columns(

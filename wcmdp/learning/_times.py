@@ -132,7 +132,8 @@ def usual_step(gaps: Floats, times: Times) -> float:
         return shortest
     raise ModelError(
         f"the times between visits run from {times.described(shortest)} to "
-        f"{times.described(float(gaps.max()))}, with no one length that stands out; give the length "
+        f"{times.described(float(gaps.max()))}, with no one length that stands "
+        "out; give the length "
         f"of a step as step= (their median is {times.described(middle(gaps))})"
     )
 

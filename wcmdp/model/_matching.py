@@ -99,7 +99,8 @@ def positions_in(theirs: Axis, ours: Axis, what: str, whose: str) -> Counts:
     is_unnamed = any(axis.names == tuple(map(str, range(len(axis)))) for axis in (ours, theirs))
     if is_unnamed and len(theirs) == len(ours):
         warn(
-            f"{whose} has the {what}s {listed(theirs, 4)}, which are taken for {listed(ours, 4)} in order"
+            f"{whose} has the {what}s {listed(theirs, 4)}, which are taken for "
+            f"{listed(ours, 4)} in order"
         )
         return np.arange(len(ours))
     if what == "type" and (found != AVERAGE).any():

@@ -22,7 +22,7 @@ _MAX_PERIOD = 100_000  # No plan has more steps.
 
 @attrs.frozen(eq=False, init=False, slots=False, repr=False)
 class Signal(Value):
-    """Weather, demand or the hour: seen before acting, the same for all arms, and not theirs to move.
+    """Weather, demand or the hour: seen before acting, shared by all arms, and not theirs to move.
 
     Attributes
     ----------

@@ -121,7 +121,8 @@ class GivenMoves:
     def _check_shape(self, shape: tuple[int, ...], full: tuple[int, ...]) -> None:
         if shape not in (full, full[1:]):
             raise ModelError(
-                f"{self._what}: got shape {shape}, expected [action, state, next state] = {full[1:]}"
+                f"{self._what}: got shape {shape}, expected [action, state, next "
+                f"state] = {full[1:]}"
             )
 
 

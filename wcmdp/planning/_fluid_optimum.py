@@ -140,7 +140,7 @@ class FluidOptimum:
 
     @cached_property
     def budget_levels(self) -> Floats:
-        """``[stage]``: what the signal adds to an arm's value, mostly through the budgets to come."""
+        """``[stage]``: what the signal adds to an arm's value, mostly through later budgets."""
         problem, stages, found = self.problem, self.stages, self.solution
         if self.fluid.chain.is_clock:
             return np.zeros(len(stages))  # Only differences between possible futures are of use.

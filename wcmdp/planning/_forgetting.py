@@ -7,7 +7,7 @@ action still causes then.
 
 import numpy as np
 
-from wcmdp._arrays import best_rows, evenly_spread
+from wcmdp._arrays import Floats, best_rows, evenly_spread
 from wcmdp.layout import Moment
 from wcmdp.planning._fluid_optimum import FluidOptimum
 
@@ -32,7 +32,8 @@ def useful_horizon(optimum: FluidOptimum, horizon: int, tolerance: float) -> int
     policy, best = best_rows(worth)
     cells, margins = np.arange(layout.cells), (np.where(layout.present, best, 0) - worth) / unit
 
-    later_use, effects = layout.use[:, policy, cells] / layout.use_units[:, None], []
+    later_use: Floats = layout.use[:, policy, cells] / layout.use_units[:, None]
+    effects = []
     for _ in range(1, horizon):
         by_action = np.reshape([layout.expect(own) for own in later_use], layout.use.shape)
         later_use = by_action[:, policy, cells]

@@ -115,7 +115,7 @@ class Relaxation(Tabular):
         return read_only(optimum.layout.public_pairs(course))
 
     def records(self) -> list[Record]:
-        """One dict for each allowed action in each state, with its ``share`` and the ``storage``."""
+        """One dict for each allowed pair, with its ``share`` and the ``storage``."""
         columns = {"share": self.occupancy, "storage": self.storage[..., None, :]}
         return labelled_records(occupancy_axes(self.model), columns, self.model.allowed)
 

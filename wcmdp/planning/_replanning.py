@@ -28,7 +28,7 @@ class Lookahead:
     def __init__(
         self, outlook: Outlook, solver: Solver, method: Method, may_shorten: bool = False
     ) -> None:
-        """With ``may_shorten``, a decomposition leaves out steps that cannot matter to the first."""
+        """With ``may_shorten``, a decomposition leaves out steps that hardly matter."""
         backend(solver)
         self._solver, self._method, population = solver, method, outlook.population
         first = outlook.problem(Moment(0, int(population.chain.start.argmax())))

@@ -21,7 +21,7 @@ _ROWS_FOR_STORAGE = 1000  # Past this many, the storage comes from the Bellman e
 def solve_flat(
     problem: FluidProblem, start: Start | None, solver: Solver, scale: Scale
 ) -> Solution:
-    """Where the Bellman equation at the prices does not confirm the optimum, solve again from it."""
+    """Where the Bellman equation does not confirm the optimum, solve again from its values."""
     total = problem.stages.weights.sum()
     potentials = None
     found: list[Solution] = []
@@ -45,7 +45,8 @@ def solve_flat(
     if best.gap > _DOUBTFUL * best.scale.unit * total:
         warn(
             f"solver {solver.name!r} leaves the optimum between {best.value:.6g} and "
-            f"{best.bound:.6g}, as the model's numbers differ too much in size: {_extremes(problem)}"
+            f"{best.bound:.6g}, as the model's numbers differ too much in size: "
+            f"{_extremes(problem)}"
         )
     return best
 

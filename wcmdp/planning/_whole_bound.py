@@ -218,7 +218,8 @@ def whole_bound(model: Model, arms: int) -> float:
     bound = whole_optimum(population, FluidOptimum(population)).bound
     if bound == -np.inf:
         raise InfeasibleError(
-            f"no whole-arm action meets the budgets for {population.arms:,} arms; change the number "
+            f"no whole-arm action meets the budgets for {population.arms:,} arms; "
+            "change the number "
             "of arms or a budget, or use '<='"
         )
     return bound

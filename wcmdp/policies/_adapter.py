@@ -99,7 +99,8 @@ class _OwnControllers(Engine):
                 raise PolicyError(f"at step {moment.step}, {error}") from None
             if len(found) != self.arms:
                 raise PolicyError(
-                    f"at step {moment.step} the policy gave {len(found)} actions to {self.arms} arms"
+                    f"at step {moment.step} the policy gave {len(found)} actions "
+                    f"to {self.arms} arms"
                 )
             actions[row] = found
         return actions

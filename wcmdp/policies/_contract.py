@@ -43,7 +43,7 @@ class Policy:
         """Return whole arms per ``[action, state]``, given the arms per ``[state]``.
 
         ``controller`` has the ``model``, ``arms``, ``step``, ``budgets``, ``signal``,
-        ``balance`` and ``rng``. Raise `NotApplicableError` for a model that the policy does not suit.
+        ``balance`` and ``rng``. Raise `NotApplicableError` for a model that it does not suit.
         """
         raise PolicyError(f"{self.name} must define decide(counts, controller)")
 

@@ -61,7 +61,7 @@ class Controller:
 
     @property
     def step(self) -> int:
-        """The number of the next decision, from 0. Set it to resume before a deadline, or a clock."""
+        """The number of the next decision, from 0. Set it to resume a deadline or a clock."""
         return self._step
 
     @step.setter
@@ -119,7 +119,8 @@ class Controller:
         Examples
         --------
         >>> import wcmdp
-        >>> controller = wcmdp.LPUpdate().controller(wcmdp.problem("maintenance", parts=1, crew=1), 2)
+        >>> model = wcmdp.problem("maintenance", parts=1, crew=1)
+        >>> controller = wcmdp.LPUpdate().controller(model, arms=2)
         >>> controller.assign({"A7": "broken", "B2": "new"})
         {'A7': 'replace', 'B2': 'run'}
         """

@@ -21,7 +21,9 @@ def pools_different_futures(optimum: FluidOptimum) -> bool:
     if optimum.fluid.chain.is_clock or not occupancy.size:
         return False
     last = np.flatnonzero(stages.steps == stages.steps[-1])
-    arriving = np.array([optimum.problem.layout_at(at).advance(occupancy[at]) for at in last])
+    arriving = np.array(
+        [optimum.problem.layout_at(at).advance(occupancy[at]) for at in last.tolist()]
+    )
     weights = stages.weights[last] / stages.weights[last].sum()
     return bool(weights @ np.abs(arriving - weights @ arriving).sum(axis=1) / 2 > _APART)
 

@@ -49,7 +49,7 @@ class Rounder:
         )
 
     def law(self, plan: Floats, counts: Counts, moment: Moment) -> tuple[Floats, Counts]:
-        """The probabilities and the allocations that `round` gives for one plan, with no balance."""
+        """The chances and the allocations that `round` gives for one plan, with no balance."""
         if self._switch is None:
             return np.ones(1), self._general.round(plan[None], counts[None], moment)
         edges = self._switch.split(plan[None], moment)[1][0]

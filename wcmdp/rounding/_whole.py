@@ -99,7 +99,8 @@ def _infeasible(
             needed = others
     if len(needed) == 1:
         return InfeasibleError(
-            f"{start} {population.demand(hard[needed[0]], moment)}: no choice of actions adds up to "
+            f"{start} {population.demand(hard[needed[0]], moment)}: no choice of "
+            "actions adds up to "
             "that; change the number of arms or the budget, or use '<='"
         )
     return InfeasibleError(

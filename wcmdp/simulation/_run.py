@@ -194,7 +194,7 @@ class Run(Tabular):
 def soft_budgets(run: Run) -> list[str]:
     """A line for each budget that may be passed, since the gain means little without it."""
     return [
-        f"  {entry.name}: uses {number(use, 4)} per arm, and is past its budget in {share:.1%} of steps"
+        f"  {entry.name}: uses {number(use, 4)} per arm; past its budget in {share:.1%} of steps"
         for entry, use, share in zip(run.model.resources, run.use, run.overruns, strict=False)
         if entry.hold == "average" or entry.penalty is not None
     ]

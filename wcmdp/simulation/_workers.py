@@ -120,7 +120,7 @@ class _Batch:
         return lost
 
     def run_singly(self, units: list[_Unit], pool: Executor | None) -> None:
-        """One at a time, a dead worker shows whose run killed it. ``pool`` may be None for our own."""
+        """One at a time, a dead worker shows whose run killed it. No ``pool`` means our own."""
         waiting = iter(units)
         while units:
             with nullcontext(pool) if pool is not None else _own_pool(1) as own:

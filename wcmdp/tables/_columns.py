@@ -196,7 +196,7 @@ def _readable(path: PathLike, column: str, is_id: bool, number: int, cell: str) 
 def look_up(
     table: Columns, name: Hashable, known: Sequence[str], what: str, other: int | None = None
 ) -> Counts:
-    """``[row]``: the index among ``known`` of each entry, or ``other`` for one that is not there."""
+    """``[row]``: the index among ``known`` of each entry, or else ``other``."""
     column, exact = table.columns[name], {text: at for at, text in enumerate(known)}
     near: dict[str, list[int]] = {}
     found = []

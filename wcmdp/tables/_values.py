@@ -47,7 +47,10 @@ def as_numbers(table: Columns, name: Hashable) -> Floats:
     values = np.full(len(column.distinct), np.nan)
     for code, entry in enumerate(column.distinct):
         if is_unclear and isinstance(entry, str) and "," in entry:
-            why = f"the comma in {entry!r} may mark decimals or thousands; write column {name!r} with a point"
+            why = (
+                f"the comma in {entry!r} may mark decimals or thousands; write column "
+                f"{name!r} with a point"
+            )
             raise table.error(column.first_row(code), why)
         try:
             if not is_missing(entry):
@@ -92,7 +95,8 @@ def _day_is_first(table: Columns, name: Hashable) -> bool:
     if not evidence and unclear is not None:
         raise table.error(
             column.first_row(unclear),
-            f"the date {column.distinct[unclear]!r} in column {name!r} is ambiguous: the day or the "
+            f"the date {column.distinct[unclear]!r} in column {name!r} is "
+            "ambiguous: the day or the "
             "month may be first; say which with dayfirst= (--day-first or --month-first), or write "
             "dates as year-month-day",
         )

@@ -20,7 +20,7 @@ _STEPS, _REPLICATIONS = 20, 8
 
 
 def check_course(problem: FluidProblem, course: Floats, start: Start | None, what: str) -> None:
-    """``course[stage, action, cell]`` must be shares of allowed actions that follow the dynamics."""
+    """``course[stage, action, cell]`` must be allowed shares that follow the dynamics."""
     layout, stages = problem.layout, problem.stages
     require(course.min() >= -_TOLERANCE, f"{what} has negative shares")
     require(not course[:, ~layout.allowed].any(), f"{what} takes a forbidden action")

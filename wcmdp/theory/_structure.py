@@ -107,7 +107,7 @@ def any_signal(fluid: Fluid) -> Layout:
 
 
 def affordable(fluid: Fluid) -> Flags:
-    """``[action, cell]``: the allowed actions, less those that need a hard budget that is always 0."""
+    """``[action, cell]``: the allowed actions, less those that need a hard budget of 0."""
     layout, use = fluid.layout, reduce(np.minimum, (own.use for own in fluid.layouts))
     empty = (layout.signs >= 0) & ~fluid.budget_table.any(axis=(0, 1)) & (use >= 0).all(axis=(1, 2))
     usable = layout.allowed & ~use[empty & ~np.isfinite(fluid.penalties)].any(axis=0)

@@ -56,7 +56,7 @@ class Samples:
 
 @attrs.frozen(eq=False)
 class QuadraticValue:
-    """``V(X) = c + w.(X L) + u H u`` with ``u = X F - centre``, on top of the relaxation's values."""
+    """``V(X) = c + w.(X L) + u H u`` with ``u = X F - centre``, on top of the storage."""
 
     directions: Floats  # F: [cell, direction]
     centre: Floats  # [direction]
@@ -162,7 +162,7 @@ class QuadraticValue:
     def of_allocations(
         self, population: Population, period: Period
     ) -> tuple[Floats, Floats, Floats]:
-        """The next value as ``Y.linear + u H u``, with ``u = Y M - centre``. Returns linear, M, H."""
+        """The next value is ``Y.linear + u H u``, for ``u = Y M - centre``. Gives linear, M, H."""
         layout, size = population.layouts[period[1]], 1 + self.linear.shape[1]
         weights = population.discount * self._later(population, period)
         linear = (
@@ -175,7 +175,7 @@ class QuadraticValue:
 
 
 def _telling_directions(optimum: FluidOptimum) -> Floats:
-    """``[cell, direction]``: the storage, and the use that the relaxation expects in the next steps."""
+    """``[cell, direction]``: the storage, and the use that the relaxation expects next."""
     layout, now = optimum.layout, Moment(0, int(optimum.stages.signals[0]))
     choices = optimum.choices(now)
     found, ahead = [optimum.storage(now)], (layout.use * choices).sum(axis=1)

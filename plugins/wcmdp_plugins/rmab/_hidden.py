@@ -177,7 +177,7 @@ def _beliefs(moves: np.ndarray, tolerance: float, max_age: int) -> list[np.ndarr
 
 
 def _long_run(resting: np.ndarray) -> np.ndarray:
-    """``[type, state]``, from an even start. Staying half the time makes a periodic chain settle."""
+    """``[type, state]``, from an even start. Staying half the time settles a periodic chain."""
     limit = (np.eye(resting.shape[1]) + resting) / 2
     for _ in range(_SQUARINGS):
         limit = limit @ limit
