@@ -4,6 +4,7 @@ The patients follow the synthetic benchmark of Wang, Xu, Taneja and Tambe (2023)
 hidden groups. A lift is the gain over random calls.
 """
 
+import itertools
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -12,11 +13,12 @@ import numpy as np
 import pandas as pd
 from measuring import QUICK, header, in_new_process, row, seconds
 from numpy.random import Generator
+from scipy.special import softmax
 
 import wcmdp
 from wcmdp.tables import read_columns
 
-ARMS, SEEDS, STEPS, DRAWS = (40, 1, 10, 2) if QUICK else (1000, 5, 150, 6)
+ARMS, SEEDS, STEPS, DRAWS = (40, 1, 10, 2) if QUICK else (1000, 8, 100, 4)
 COHORTS, COHORT_STEPS = (1, 10) if QUICK else (20, 600)
 HISTORY, CALLED = 20, 0.1
 REWARDS = [[0, 1], [0, 1]]
@@ -42,32 +44,44 @@ def grouped(arms: int, rng: Generator) -> np.ndarray:
     return with_complement(rng.normal(rng.choice(centres, arms), 0.03).clip(0.01, 0.99))
 
 
-def history(moves: np.ndarray, steps: int, rng: Generator) -> pd.DataFrame:
+def history(moves: np.ndarray, steps: int, called: float, rng: Generator) -> pd.DataFrame:
     """A log of random calls."""
     ids, tables = np.arange(len(moves)), []
     states = rng.integers(2, size=len(ids))
     for time in range(steps):
-        calls = (rng.random(len(ids)) < CALLED).astype(int)
+        calls = (rng.random(len(ids)) < called).astype(int)
         tables.append(pd.DataFrame({"id": ids, "time": time, "state": states, "action": calls}))
         states = (rng.random(len(ids)) < moves[ids, calls, states, 1]).astype(int)
     return pd.concat(tables)
 
 
-def fitted_lifts(patients: Callable[..., np.ndarray], seed: int) -> tuple[float, float, float]:
-    """The real lift over the known model's, and the assessed and the naive lift over the real."""
+def best_possible(
+    patients: Callable[..., np.ndarray], fit: wcmdp.Fit, rng: Generator
+) -> np.ndarray:
+    """The posterior means under the prior that really made the patients."""
+    others = patients(10 * ARMS, rng).reshape(10 * ARMS, -1)
+    weights = softmax(fit.counts.reshape(ARMS, -1) @ np.log(others).T, axis=1)
+    return (weights @ others).reshape(fit.counts.shape)
+
+
+def fitted_lifts(patients: Callable[..., np.ndarray], called: float, seed: int) -> list[float]:
+    """Two real lifts over the known model's, then two promised lifts over the real one."""
     rng, policy = np.random.default_rng(seed), wcmdp.LPUpdate()
     moves = patients(ARMS, rng)
-    fit = wcmdp.fit(history(moves, HISTORY + 1, rng), by="id")
+    fit = wcmdp.fit(history(moves, HISTORY + 1, called, rng), by="id")
     model = fit.model(REWARDS, [wcmdp.Resource("calls", [0, 1], CALLED)])
-    truth = model.replace(transitions=moves)
+    truth, best = (
+        model.replace(transitions=own) for own in (moves, best_possible(patients, fit, rng))
+    )
 
     def lift(world: wcmdp.Model, belief: wcmdp.Model) -> float:
         policies = [policy, wcmdp.RandomPolicy()]
         runs = wcmdp.compare(world, policies, ARMS, steps=STEPS, replications=2, planned_on=belief)
         return runs[0].gain.mean - runs[1].gain.mean
 
-    real, assessed = lift(truth, model), fit.assess(model, policy, ARMS, draws=DRAWS, steps=STEPS)
-    return real / lift(truth, truth), assessed.lift.mean / real, lift(model, model) / real
+    real, known = lift(truth, model), lift(truth, truth)
+    assessed = fit.assess(model, policy, ARMS, draws=DRAWS, steps=STEPS).lift.mean
+    return [real / known, lift(truth, best) / known, assessed / real, lift(model, model) / real]
 
 
 def cohort_gains(seed: int) -> list[float]:
@@ -89,12 +103,12 @@ def main() -> None:
     """Print the tables."""
     header(
         f"{ARMS:,} arms with {HISTORY} steps of history: means over {SEEDS} seeds",
-        *["patients", "real / known model's lift", "assessed / real", "simulated fit / real"],
+        *["patients", "called in the log", "fit / known", "best possible / known"],
+        *["assessed / real", "simulated fit / real"],
     )
-    for patients in (uniform, grouped):
-        row(
-            patients.__name__, *np.mean([fitted_lifts(patients, at) for at in range(SEEDS)], axis=0)
-        )
+    for patients, called in itertools.product((uniform, grouped), (CALLED, 2 * CALLED)):
+        lifts = [fitted_lifts(patients, called, seed) for seed in range(SEEDS)]
+        row(patients.__name__, f"{called:.0%}", *np.mean(lifts, axis=0))
     learner, known, random = np.mean(list(map(cohort_gains, range(COHORTS))), axis=0)
     print(f"\nLearner, 8 arms: {(learner - random) / (known - random):.1%} of the known lift")
 
@@ -103,7 +117,7 @@ def main() -> None:
     for arms in (100,) if QUICK else (10_000, 100_000):
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "log.csv")
-            history(uniform(arms, rng), 50, rng).to_csv(path, index=False)
+            history(uniform(arms, rng), 50, CALLED, rng).to_csv(path, index=False)
             took, peak = in_new_process(fitting, path)
             read = seconds(lambda path=path: read_columns(path, ["id"], list))
             row(

@@ -3,7 +3,7 @@
 import weakref
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -50,7 +50,10 @@ class PassResults(NamedTuple):
     occupancy: Floats  # [last stages, pair], weighted and added to; or empty
 
 
-def _distinct(parts: Sequence[Any]) -> tuple[list[Any], list[int]]:
+_Part = TypeVar("_Part")
+
+
+def _distinct(parts: Sequence[_Part]) -> tuple[list[_Part], list[int]]:
     """The different objects, and which of them each part is."""
     by_id = {id(part): part for part in parts}
     numbers = {key: at for at, key in enumerate(by_id)}

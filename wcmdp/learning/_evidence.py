@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any, cast
+from typing import cast
 
 import attrs
 import numpy as np
@@ -107,7 +107,7 @@ def possible_moves(impossible: object, labels: Labels) -> Flags:
             raise ModelError(f"impossible: got shape {impossible.shape}, expected {possible.shape}")
         possible &= ~impossible
     else:
-        for move in cast(Iterable[Any], () if impossible is None else impossible):
+        for move in cast(Iterable[object], () if impossible is None else impossible):
             if not isinstance(move, tuple | list) or len(move) not in (2, 3):
                 raise ModelError(
                     "impossible must list (state, next state) or (action, state, "

@@ -17,13 +17,14 @@ from wcmdp.learning._evidence import normalised
 
 _MOST_COMPONENTS = 8
 _TYPES_PER_COMPONENT = 30
-_SAMPLE = 20_000  # Types that are plenty to learn from.
+_SAMPLE = 10_000  # Types that are plenty to learn from.
 _ITERATIONS, _UPDATES = 200, 3
-_SETTLED = 1e-5  # The rise of the log-likelihood per type at which EM stops.
-_STRONGEST = 200  # Counts that a row's prior may be worth, and never more than there are types.
+_SETTLED = 1e-4  # The rise of the log-likelihood per type at which EM stops.
+_STRONGEST = 50  # Counts that a row's prior may be worth, and never more than there are types.
 _WEAKEST = 1e-3
 _FLOOR = 10  # A learned count may be this many times under the weak prior's.
-_PENALTY = 1.0  # Log-likelihood that each parameter must earn (Akaike's criterion).
+# Log-likelihood that each parameter must earn: half of Akaike's, as a spare component costs little.
+_PENALTY = 0.5
 
 
 @attrs.frozen(eq=False)

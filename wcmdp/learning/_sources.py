@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from itertools import chain
-from typing import Any, TypeAlias, TypeGuard, cast
+from typing import TypeAlias, TypeGuard, cast
 
 import attrs
 import numpy as np
@@ -36,7 +36,7 @@ def _column(values: object, name: Hashable) -> Column:
     return Column(list(numbers), np.array(codes, dtype=np.int64))
 
 
-def _in_memory(log: object, choose: Callable[[Sequence[Any]], Sequence[Hashable]]) -> Columns:
+def _in_memory(log: object, choose: Callable[[Sequence[Hashable]], Sequence[Hashable]]) -> Columns:
     if is_frame(log):
         if not log.columns.is_unique:
             raise ModelError(f"two columns are called {log.columns[log.columns.duplicated()][0]!r}")

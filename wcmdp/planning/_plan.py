@@ -1,7 +1,7 @@
 """One plan from a given population."""
 
 from collections.abc import Callable, Hashable, Mapping
-from typing import Any, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 import attrs
 import numpy as np
@@ -19,7 +19,7 @@ from wcmdp.planning._solve import solve
 from wcmdp.solvers import HIGHS, Solver, SolverLike, as_solver
 
 DEFAULT_HORIZON = 10
-Terminal: TypeAlias = Literal["storage"] | ArrayLike | Mapping[Any, float] | Table | None
+Terminal: TypeAlias = Literal["storage"] | ArrayLike | Mapping[Hashable, float] | Table | None
 
 
 @attrs.frozen(eq=False, repr=False)

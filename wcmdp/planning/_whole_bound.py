@@ -21,7 +21,8 @@ from wcmdp.solvers import LARGEST_ENTRY, HighsSession, Program, bound_whole
 _WORK = 30_000  # Variables over all integer programs, with this many more for each call:
 _CALL = 80
 _MOST_ROUNDS = 60
-_NODES = 300
+_NODES, _ITERATIONS = 200, 8000  # For each integer program, and simplex iterations for all.
+_MOST_PAIRS = 600  # With more, the first program alone takes seconds, and finds next to nothing.
 _CLOSE = 1e-5  # Per step, in reward units.
 _BOX = 1.0  # How far the values may move in the first round, in reward units.
 _CAUTION = 1e-7  # Added for the integer programs' tolerance, likewise.
@@ -68,14 +69,15 @@ class _WholeStage:
             np.append((population.totals(moment)[hard] / units).clip(-reach, reach), sizes),
             np.append(layout.signs[hard], np.zeros(len(sizes), dtype=int)),
         )
-        self._groups, self._sizes = groups, sizes
+        self._groups, self._sizes, self.iterations = groups, sizes, 0
 
     def best(self, worth: Floats) -> tuple[float, Floats | None]:
         """At least the greatest total ``worth[action, cell]``, and an allocation near that."""
         cost, top = worth.take(self.pairs), np.full(len(self._sizes), -np.inf)
         np.maximum.at(top, self._groups, cost)
         program = attrs.evolve(self._program, cost=np.maximum(cost - top[self._groups], -_LARGEST))
-        most, found = bound_whole(program, np.ones(len(cost), dtype=bool), _NODES)
+        most, found, iterations = bound_whole(program, np.ones(len(cost), dtype=bool), _NODES)
+        self.iterations += iterations
         most += self._sizes[self._sizes > 0] @ top[self._sizes > 0]
         if found is None:
             return most, None
@@ -163,6 +165,8 @@ class _Search:
         box = _BOX
         best, close = self.evaluate(centre), _CLOSE * self._problem.stages.weights.sum()
         for _ in range(rounds - 1 if np.isfinite(best) else 0):
+            if sum(stage.iterations for stage in self.stages) > _ITERATIONS:
+                break
             try:
                 shift, hope = self.propose(centre, box)
             except SolverError:
@@ -190,7 +194,7 @@ def whole_optimum(population: Population, optimum: FluidOptimum) -> WholeOptimum
     pairs = int(np.count_nonzero(population.layout.allowed))
     rounds = min(_WORK // (len(optimum.stages) * (pairs + _CALL)), _MOST_ROUNDS)
     best = WholeOptimum(found.bound, found.values)
-    if rounds and population.model.resources:
+    if rounds and population.model.resources and pairs <= _MOST_PAIRS:
         best = min(best, _Search(population, optimum).least(rounds), key=lambda own: own.bound)
     store.remember(key, best)
     return best

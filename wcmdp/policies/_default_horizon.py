@@ -8,6 +8,7 @@ from wcmdp.planning import FluidOptimum, whole_optimum
 
 SHORT_HORIZON = 3
 _APART = 0.05  # The share of arms that the signal must move elsewhere for pooling to matter.
+_FEW_CELLS = 12  # With more, the search for those values seldom settles.
 _FRACTIONS_GAIN = 0.03  # In reward units: what fractions must add to the bound to matter.
 
 
@@ -33,7 +34,8 @@ def whole_storage(population: Population, optimum: FluidOptimum) -> Floats | Non
 
     A plan's later steps and the storage count on fractions of arms. These values do not.
     """
-    if not population.average or population.has_balance:
+    is_small = population.layout.cells <= _FEW_CELLS
+    if not (is_small and population.average) or population.has_balance:
         return None
     whole, fluid = whole_optimum(population, optimum), optimum.solution
     if not _FRACTIONS_GAIN * fluid.scale.unit < fluid.bound - whole.bound < np.inf:

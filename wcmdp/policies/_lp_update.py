@@ -1,7 +1,6 @@
 """LP-update (Algorithm 1)."""
 
 from functools import cache, partial
-from typing import Any
 
 import attrs
 import numpy as np
@@ -41,7 +40,7 @@ def _horizon(value: int) -> int:
     return whole_number(value, "horizon")
 
 
-def _terminal(value: object) -> str | tuple[Any, ...] | Table | None:
+def _terminal(value: object) -> str | tuple[object, ...] | Table | None:
     if value is None or (isinstance(value, str) and value == "storage"):
         return value
     values = None if isinstance(value, str) else kept(value, "terminal")

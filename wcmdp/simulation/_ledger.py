@@ -1,7 +1,5 @@
 """Adding up what the steps of a block earn and use."""
 
-from typing import Any
-
 import attrs
 import numpy as np
 
@@ -71,7 +69,7 @@ class Ledger:
         self.weight += weights.sum()
 
 
-def signal_groups(signals: Counts) -> list[tuple[int, Any]]:
+def signal_groups(signals: Counts) -> list[tuple[int, slice | tuple[Counts, ...]]]:
     """Each value among ``signals[step, row]``, with an index of where it stands."""
     if signals.min() == signals.max():
         return [(int(signals.flat[0]), slice(None))]

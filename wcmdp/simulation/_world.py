@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 from numpy.random import Generator
@@ -12,6 +12,8 @@ from wcmdp._arrays import Counts, cells_of, tally
 from wcmdp._sampling import Draws, spreading
 from wcmdp.layout import Moment, Population, SignalChain
 from wcmdp.policies import Engine, allocations_of, check_tracked
+
+_Built = TypeVar("_Built")
 
 
 class SignalPaths:
@@ -37,8 +39,8 @@ class SignalPaths:
 
 
 def _for_each_kernel(
-    population: Population, build: Callable[[csr_array], Any]
-) -> Callable[[int], Any]:
+    population: Population, build: Callable[[csr_array], _Built]
+) -> Callable[[int], _Built]:
     """``build(kernel)`` by signal value, once for each distinct kernel."""
     kernels = {id(layout.kernel): layout.kernel for layout in population.layouts}
     built = cache(lambda key: build(kernels[key]))

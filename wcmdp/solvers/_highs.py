@@ -208,24 +208,30 @@ def solve_whole(program: Program, whole: Flags, gap: float) -> Floats | None:
     )
 
 
-def bound_whole(program: Program, whole: Flags, nodes: int) -> tuple[float, Floats | None]:
+def bound_whole(program: Program, whole: Flags, nodes: int) -> tuple[float, Floats | None, int]:
     """An upper bound on an integer program after at most ``nodes``, and the best point found.
 
-    The bound is minus infinity if there is no feasible point.
+    The bound is minus infinity if there is no feasible point. Last come the simplex iterations.
     """
     options = {
         "mip_rel_gap": 0.0,
         "mip_abs_gap": 1e-7,
         "mip_max_nodes": nodes,
+        # These take far longer than the search, and no count limits them.
         "mip_heuristic_run_feasibility_jump": False,
+        "mip_heuristic_run_rins": False,
+        "mip_heuristic_run_rens": False,
+        "mip_heuristic_run_root_reduced_cost": False,
+        "mip_pscost_minreliable": 0,
         "mip_allow_restart": False,
     }
     highs = _loaded(program, program.rhs, options, whole)
     highs.run()
     info = highs.getInfo()
+    iterations = max(info.simplex_iteration_count, 0)
     if highs.getModelStatus() == _STATUS.kInfeasible:
-        return -np.inf, None
+        return -np.inf, None, iterations
     if info.primal_solution_status != highspy.kSolutionStatusFeasible:
-        return np.inf, None
+        return np.inf, None, iterations
     best = max(info.mip_dual_bound, info.objective_function_value)
-    return float(best), np.array(highs.getSolution().col_value)
+    return float(best), np.array(highs.getSolution().col_value), iterations

@@ -3,6 +3,7 @@
 import itertools
 import re
 import unicodedata
+from array import array
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from functools import partial
@@ -25,7 +26,8 @@ from wcmdp.tables._workbook import Formatted, Sheet, Unreadable, sheets
 MAX_TABLE_BYTES = 500_000_000
 MAX_ROWS = 10_000_000
 _HEADER_WITHIN = 100
-_BATCH = 20_000
+_BATCH = 250  # Rows. More would live long enough to keep the garbage collector busy.
+_REPORTED = 100 * _BATCH
 BLANK = " \t\n\xa0\u2009\u202f\u3000\ufeff\u200b\u200e\u200f"
 
 
@@ -152,32 +154,29 @@ def read_columns(
             )
             raise ModelError(f"{path}, row {number}: {why}")
         places[name] = plain.index(loose(name))
-    width = max(places.values()) + 1
+    is_workbook, width = readings[0].name is not None, max(places.values()) + 1
     seen: dict[str, dict[str, int]] = {
         name: defaultdict(itertools.count().__next__) for name in places
     }
-    numbers: list[Counts] = []
-    codes: dict[str, list[Counts]] = {name: [] for name in places}
+    numbers, codes = array("q"), {name: array("q") for name in places}
     with progress_bar(None, after=1) as update:
         while batch := list(islice(rows, _BATCH)):
-            numbers.append(np.fromiter(map(itemgetter(0), batch), np.int64, len(batch)))
-            cells = [row if len(row) >= width else [*row, *[""] * width] for _, row in batch]
+            own_numbers, cells = zip(*batch, strict=True)
+            numbers.extend(own_numbers)
+            if min(map(len, cells)) < width:
+                cells = tuple([*row, *[""] * width] for row in cells)
             for name, place in places.items():
-                column = list(map(itemgetter(place), cells))
-                if readings[0].name is not None:
-                    column = list(
-                        map(
-                            partial(_readable, path, name, name == required[0]), numbers[-1], column
-                        )
-                    )
-                codes[name].append(
-                    np.fromiter(map(seen[name].__getitem__, column), np.int64, len(batch))
-                )
-            update(f"reading {Path(path).name}: {numbers[-1][-1]:,} rows", 1)
+                column = map(itemgetter(place), cells)
+                if is_workbook:
+                    readable = partial(_readable, path, name, name == required[0])
+                    column = map(readable, own_numbers, column)
+                codes[name].fromlist(list(map(seen[name].__getitem__, column)))
+            if len(numbers) % _REPORTED == 0:
+                update(f"reading {Path(path).name}: {len(numbers):,} rows", 1)
     if not numbers:
         raise ModelError(f"{path} has a header but no arms")
-    columns = {name: Column(list(seen[name]), np.concatenate(codes.pop(name))) for name in places}
-    return Columns(str(path), np.concatenate(numbers), cast(dict[Hashable, Column], columns))
+    columns = {name: Column(list(seen[name]), np.asarray(codes[name], np.int64)) for name in places}
+    return Columns(str(path), np.asarray(numbers, np.int64), cast(dict[Hashable, Column], columns))
 
 
 def _readable(path: PathLike, column: str, is_id: bool, number: int, cell: str) -> str:

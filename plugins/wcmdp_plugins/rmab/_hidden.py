@@ -112,7 +112,7 @@ class Hidden:
     def controller(
         self,
         arms: int | Iterable[Hashable],
-        policy: Any = None,
+        policy: wcmdp.Policy | None = None,
         seed: int = 0,
         types: object = None,
     ) -> "HiddenController":
