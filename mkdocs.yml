@@ -36,7 +36,11 @@ plugins:
 nav:
   - index.md
   - tutorial.md
+  - from-a-log.md
   - How to:
+      - how-to/state.md
+      - how-to/signals.md
+      - how-to/budgets.md
       - how-to/choose.md
       - how-to/populations.md
       - how-to/decide.md
@@ -44,6 +48,10 @@ nav:
       - how-to/extend.md
       - how-to/verify.md
       - how-to/cluster.md
+  - Worked problems:
+      - problems/inventory.md
+      - problems/pavement.md
+      - problems/deadline-charging.md
   - Explanation:
       - method.md
       - theory.md

@@ -1,5 +1,6 @@
 """The automatic route against the two that it chooses between."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -9,7 +10,10 @@ from measuring import QUICK, header, row, seconds
 import wcmdp
 
 METHODS = ("auto", "flat", "decomposition")
-STEPS, REPEATS = (3, 1) if QUICK else (40, 2)
+STEPS, REPEATS = (3, 1) if QUICK else (20, 5)
+LONG = 1.0  # Seconds after which a timing is not repeated.
+# Control by the flat program takes many minutes here.
+LEFT_OUT = ("control", "40 users of 200 ages", "flat")
 CASES = {
     **cases.ORDINARY,
     "40 users of 200 ages": (lambda: cases.ages(40, 200), 40),
@@ -31,9 +35,13 @@ def control(model: wcmdp.Model, arms: int, method: str) -> str:
 
 def timed(work: Callable[..., str], name: str, method: str) -> tuple[float, str]:
     """The least seconds on fresh models, and the route."""
-    (build, arms), routes = CASES[name], []
-    models = [build() for _ in range(REPEATS)]
-    return seconds(lambda: routes.append(work(models.pop(), arms, method)), REPEATS), routes[0]
+    if (work.__name__, name, method) == LEFT_OUT:
+        return math.inf, method
+    (build, arms), routes, times = CASES[name], [], []
+    while len(times) < REPEATS and sum(times) < LONG:
+        model = build()
+        times.append(seconds(lambda model=model: routes.append(work(model, arms, method))))
+    return min(times), routes[0]
 
 
 def main() -> None:
