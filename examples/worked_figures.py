@@ -36,10 +36,11 @@ def pavement(ax: Axes) -> None:
 def deadline_charging(ax: Axes) -> None:
     """The relaxation's charging by the hour, with and without a tariff."""
     for swing, label in ((0.4, "tariff peaks at 18:00"), (0, "flat tariff")):
-        model = wcmdp.problem("deadline-charging", chargers=0.5, swing=swing)
-        charging = wcmdp.relax(model).occupancy[..., 1, :].sum(axis=-1)
+        model = wcmdp.problem("deadline-charging", chargers=0.7, swing=swing)
+        shares, wanting = wcmdp.relax(model).occupancy, [wanted > 0 for _, wanted in model.states]
+        charging = shares[..., 1, :] @ wanting / shares.sum(axis=(-2, -1))
         ax.step(range(24), np.broadcast_to(charging, 24), where="mid", label=label)
-    ax.set(xlabel="hour", ylabel="share of spots charging", ylim=(0, 0.55), xticks=range(0, 24, 3))
+    ax.set(xlabel="hour", ylabel="share of spots charging", ylim=(0, 0.75), xticks=range(0, 24, 3))
 
 
 Path("figures").mkdir(exist_ok=True)

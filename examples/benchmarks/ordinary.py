@@ -21,21 +21,27 @@ def simulated(build: Callable[[], wcmdp.Model], policy: wcmdp.Policy, arms: int)
     return 1e3 * took / (STEPS * REPLICATIONS)
 
 
+def running(model: wcmdp.Model) -> float:
+    """Milliseconds per decision for 100 arms, once the relaxation is solved."""
+    wcmdp.relax(model, arms=100)
+    took = seconds(lambda: wcmdp.simulate(model, wcmdp.LPUpdate(), 100, 4 * STEPS, 0, 1), REPEATS)
+    return 1e3 * took / (4 * STEPS)
+
+
 def main() -> None:
-    """Print the table."""
+    """Print the tables."""
     wcmdp.simulate(cases.fleet(10), wcmdp.LPUpdate(method="decomposition"), 10, 5)  # Loads all.
+    header("Milliseconds per decision", "charging", "flat tariff", "daily tariff", "ratio")
+    flat, daily = (running(cases.charging(swing)) for swing in (0, 0.4))
+    row("100 arms", flat, daily, daily / flat)
     header(
         f"Milliseconds per decision, over {REPLICATIONS} replications of {STEPS} steps",
         *["case", "LP-update", "LP-priority", "warm highspy", "warm highspy / LP-update"],
     )
-    tariff = {"charging with a tariff, 100 arms": (lambda: cases.charging(0.4), 100)}
-    for name, (build, arms) in list((cases.ORDINARY | tariff).items())[: 1 if QUICK else None]:
+    for name, (build, arms) in list(cases.ORDINARY.items())[: 1 if QUICK else None]:
         ours, ranked = (
             simulated(build, own, arms) for own in (wcmdp.LPUpdate(), wcmdp.LPPriority())
         )
-        if name in tariff:
-            row(name, ours, ranked, "", "")
-            continue
         warm = 1e3 * baselines.warm_highs_loop(build(), arms, STEPS // 3)
         row(name, ours, ranked, warm, warm / ours)
 

@@ -44,8 +44,9 @@ def test_vehicles_charge_when_the_tariff_is_low():
     flat = wcmdp.problem("deadline-charging", swing=0)
     assert wcmdp.relax(flat).gain == pytest.approx(-0.233286, abs=1e-6)
     model = wcmdp.problem("deadline-charging", chargers=1, stay=4, charge=2)
-    by_hour = wcmdp.relax(model).occupancy[:, 1].sum(axis=1)
-    assert by_hour[14] != pytest.approx(by_hour[22], rel=0.01)
+    by_hour = wcmdp.relax(model).occupancy[:, 1] @ [wanted > 0 for _, wanted in model.states]
+    # While the tariff falls, vehicles wait. While it rises, they charge at once.
+    assert by_hour[4:8].sum() > by_hour[16:20].sum()
     assert (
         wcmdp.relax(model).gain
         > wcmdp.relax(

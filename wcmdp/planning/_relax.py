@@ -33,7 +33,8 @@ def _without_dust(values: Floats, size: Floats | float) -> Floats:
 class Relaxation(Tabular):
     """The optimum when budgets need hold only in expectation. No policy earns more.
 
-    With a `Signal`, arrays by state have an axis for its value, before that of the types.
+    With a `Signal`, arrays by state have an axis for its value, before that of the types, and
+    ``occupancy`` sums to 1 over all values together.
 
     Attributes
     ----------
