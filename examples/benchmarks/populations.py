@@ -22,6 +22,8 @@ def decisions(arms: int) -> tuple[float, float, float]:
 
 def against_flat(arms: int) -> None:
     """Print one cold plan by both routes."""
+    wcmdp.relax(fleet(300))  # Loads the compiled loops.
+    wcmdp.plan(fleet(300), np.ones((300, 4)) / 1200, 2)
     model, plans = fleet(arms), []
     x = np.eye(4)[np.random.default_rng(0).integers(4, size=arms)]
     flat, priced = (

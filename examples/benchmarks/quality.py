@@ -5,7 +5,7 @@ from measuring import QUICK, header, row
 
 import wcmdp
 
-STEPS, REPLICATIONS, SEEDS = (10, 2, 2) if QUICK else (1000, 64, 100)
+STEPS, REPLICATIONS, SEEDS = (10, 2, 2) if QUICK else (1000, 64, 30)
 PROBLEMS = {
     "rmab/hong": wcmdp.problem("rmab/hong"),
     "rmab/hong with a decoy": wcmdp.problem("rmab/hong", decoy=1 / 300),
@@ -24,7 +24,7 @@ def main() -> None:
 
     sizes, sweep = [10, 30, 100], [wcmdp.problem("random", seed=seed) for seed in range(SEEDS)]
     header(f"LP-update's mean share over {SEEDS} seeds", "problem", *(f"{n} arms" for n in sizes))
-    runs = wcmdp.compare(sweep, [wcmdp.LPUpdate()], sizes, steps=STEPS // 2)
+    runs = wcmdp.compare(sweep, [wcmdp.LPUpdate()], sizes, steps=STEPS // 4, replications=4)
     shares = np.reshape([run.share for run in runs], (SEEDS, -1)).mean(axis=0)
     row("random", *(f"{share:.1%}" for share in shares))
 

@@ -98,6 +98,7 @@ def test_workbooks_titles_frames_wide_tables_and_repeats(table, counts, tmp_path
         (["1,0,a,x", "1,,a,x"], "row 3.*time"),
         (["1,0,a,x", "1,soon,a,x"], "row 3.*soon"),
         (["1,0,a,x", "2,0,a,x"], "seen twice"),
+        (["1,0,,x", "1,1,,x"], "states is empty"),
         (["1,0,a,x", "1,1,a,x", "1,2.7,a,x"], "step="),
     ],
 )
@@ -105,6 +106,13 @@ def test_a_faulty_log_is_refused_by_name(lines, cause, tmp_path):
     (tmp_path / "log.csv").write_text("\n".join(["id,time,state,action", *lines]))
     with pytest.raises(wcmdp.ModelError, match=cause):
         wcmdp.fit(tmp_path / "log.csv")
+
+
+def test_spellings_of_one_label_are_joined_or_pointed_out():
+    log = {"id": [1] * 3, "time": range(3), "state": ["a\u0300 jour", "À JOUR ", "a\u0300 jour"]}
+    assert tuple(wcmdp.fit(log, action=None).states) == ("à jour",)
+    with pytest.warns(wcmdp.WcmdpWarning, match="typo"):
+        wcmdp.fit(log | {"state": ["late", "late.", "late"]}, action=None)
 
 
 def test_log_fit_and_decide_need_no_python(cli, table, tmp_path):

@@ -2,6 +2,7 @@
 
 import numbers
 import re
+import unicodedata
 from collections.abc import Hashable, Iterable
 
 import attrs
@@ -74,7 +75,9 @@ def _cleaned(column: Column, exact: bool, given: Axis | None) -> Column:
             return None
         if isinstance(entry, float) and entry.is_integer():
             return int(entry)
-        return entry.strip(BLANK) if isinstance(entry, str) else entry
+        if not isinstance(entry, str):
+            return entry
+        return entry.strip(BLANK) if exact else unicodedata.normalize("NFC", entry.strip(BLANK))
 
     column = column.changed(clean)
     texts = [entry for entry in column.distinct if isinstance(entry, str)]
@@ -104,12 +107,13 @@ def _coded(
     axis = None if given is None else axis_of(given, None, role, as_text=False)
     column = _cleaned(table.columns[role], exact, axis)
     if axis is None:
-        axis = axis_of(
-            sorted((own for own in column.distinct if own is not None), key=_natural),
-            None,
-            role,
-            as_text=False,
-        )
+        labels = sorted((own for own in column.distinct if own is not None), key=_natural)
+        if not labels:
+            raise ModelError(f"{table.source}: the column of the {role}s is empty")
+        axis = axis_of(labels, None, role, as_text=False)
+        for name in () if exact else axis.names:
+            if (bare := name.rstrip(".,;")) != name and bare in axis.names:
+                warn(f"{bare!r} and {name!r} are taken for two different {role}s; is one a typo?")
     near = {} if given is None else {loose(name): at for at, name in enumerate(axis.names)}
     places = np.full(len(column.distinct), _UNKNOWN)
     for code, entry in enumerate(column.distinct):
@@ -231,6 +235,8 @@ def read_log(
         same["reward"] = as_numbers(table, "reward")[table.columns["reward"].codes]
     times = read_times(table, step, dayfirst)
     notes: list[str] = []
+    if "reward" in same and (unpaid := np.isnan(same["reward"]).sum()):
+        notes.append(f"{unpaid:,} rows have no reward, and are left out of its means.")
     order = _in_order(table, arms, times.values, same, ids)
 
     # An action at a visit with no state spoils the gap that it falls in.

@@ -174,7 +174,7 @@ def read_columns(
             if len(numbers) % _REPORTED == 0:
                 update(f"reading {Path(path).name}: {len(numbers):,} rows", 1)
     if not numbers:
-        raise ModelError(f"{path} has a header but no arms")
+        raise ModelError(f"{path} has a header but no arms or visits")
     columns = {name: Column(list(seen[name]), np.asarray(codes[name], np.int64)) for name in places}
     return Columns(str(path), np.asarray(numbers, np.int64), cast(dict[Hashable, Column], columns))
 
