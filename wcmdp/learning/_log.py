@@ -152,7 +152,7 @@ def _actions(
     if gap_action is None and idle:
         return axis, codes, idle[0]
     # Where most cells are empty, only what was done has been written down.
-    if given is None and (not axis or np.mean(codes[has_state] == _UNKNOWN) > 0.5):
+    if given is None and np.mean(codes[has_state] == _UNKNOWN) > 0.5:
         axis = axis_of([gap_action or _NO_ACTION, *axis.labels], None, "action", as_text=False)
         return axis, codes + 1, 0
     if gap_action is not None:
