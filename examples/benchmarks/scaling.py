@@ -37,6 +37,7 @@ def by_steps(name: str) -> None:
 
 def sparse(states: int) -> tuple[float, float, float]:
     """The seconds to bound and to simulate, and the share of the bound earned."""
+    wcmdp.simulate(cases.sparse(300), wcmdp.LPUpdate(), 100, 2, replications=1)  # Loads all.
     model = cases.sparse(states)
     runs, steps = [], STEPS // 5
 
