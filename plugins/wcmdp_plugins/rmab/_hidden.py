@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
