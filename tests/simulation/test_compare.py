@@ -96,7 +96,12 @@ def test_pandas_reads_the_records_and_the_csv(tmp_path):
 @pytest.mark.skipif(sys.platform == "win32", reason="needs process groups")
 def test_ctrl_c_leaves_no_workers():
     command = "-m", "wcmdp", "compare", "rmab/yan", "--steps", "100000000", "--jobs", "2"
-    parent = subprocess.Popen([sys.executable, *command], start_new_session=True)
+    parent = subprocess.Popen(
+        [sys.executable, *command],
+        start_new_session=True,
+        # A shell's background jobs ignore Ctrl-C, and pass that on.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
     try:
         busy, limit = [], time.monotonic() + 90
         while len(busy) < 2 and time.monotonic() < limit:
