@@ -166,6 +166,10 @@ class _Updating(Engine):
             worth = optimum.worth(moment)
         return Rounder(population, worth, moment.signal)
 
+    def _looks_nearby(self, rounder: Rounder) -> bool:
+        """The paper's two-action case keeps Algorithm 2, however few the arms."""
+        return self._searches and not rounder.is_algorithm_2
+
     def _improved(self, rounded: Counts, plan: Floats, moment: Moment) -> Counts:
         """One rounding, moved out of a dead end, and made the best of those near it."""
         rounder = self._rounder.at(moment)
@@ -174,14 +178,14 @@ class _Updating(Engine):
             rounded = next(
                 (own for own in others if self._search().has_a_future(own, moment)), rounded
             )
-        if self._searches and not rounder.is_algorithm_2:
+        if self._looks_nearby(rounder):
             return self._search().best_near(rounded, moment)
         return rounded
 
     def _decide(self, counts: Counts, moment: Moment) -> Counts:
         plans, rounder = self._planner.first(counts, moment), self._rounder.at(moment)
         allocations = rounder.round(plans, counts, moment, self.rng)
-        if self._wary or (self._searches and not rounder.is_algorithm_2):
+        if self._wary or self._looks_nearby(rounder):
             for row, plan in enumerate(plans):
                 allocations[row] = self._improved(allocations[row], plan, moment)
         return allocations
