@@ -11,28 +11,8 @@ validation:
 markdown_extensions:
   - pymdownx.superfences
   - pymdownx.highlight
-  - pymdownx.snippets:
-      check_paths: true
   - toc:
       permalink: true
-plugins:
-  - search
-  - mkdocstrings:
-      handlers:
-        python:
-          paths: [., plugins]
-          options:
-            docstring_style: numpy
-            docstring_options:
-              warn_missing_types: false
-            show_root_heading: true
-            show_source: false
-            show_bases: false
-            heading_level: 3
-            members_order: source
-            merge_init_into_class: true
-            separate_signature: true
-            filters: ["!^_"]
 nav:
   - index.md
   - tutorial.md
@@ -62,4 +42,5 @@ nav:
       - problems.md
       - file-format.md
       - limits.md
+      - commands.md
       - api.md

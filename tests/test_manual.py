@@ -24,11 +24,14 @@ PROGRAMS = [
     ),
 ]
 SCRIPTS = sorted(set((ROOT / "examples").glob("*.py")) - set(PROGRAMS))
+REFERENCE = runpy.run_path(str(ROOT / ".ci/reference.py"))
 NUMBER = r"-?\d+(?:\.\d*)?(?:e[-+]?\d+)?"
 
 
 def blocks(page):
-    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+    """Those of an example are left out, as it runs by itself; doctests run with their source."""
+    text = REFERENCE["EXAMPLE"].sub("", page.read_text("utf-8"))
+    return re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
 
 
 def assert_alike(printed, shown):
@@ -49,8 +52,8 @@ def test_the_code_of_a_page(page, tmp_path, monkeypatch, capsys):
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     names = {"__name__": "page"}
     for language, text in blocks(page):
-        if text.startswith(("--8<--", "python3 -m venv")):
-            continue  # An example, which runs below, or a command that .ci/run runs.
+        if text.startswith("python3 -m venv"):
+            continue  # .ci/run runs these.
         if language == "python":
             exec(text, names)
         elif language == "text":
@@ -98,5 +101,13 @@ def test_the_tests_that_the_manual_names_exist():
 
 
 def test_every_public_name_is_in_the_reference():
-    listed = re.findall(r"^::: wcmdp\.(\w+)", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
+    listed = re.findall(
+        r"^### wcmdp\.(\w+)", (ROOT / "docs/api.md").read_text("utf-8"), re.MULTILINE
+    )
     assert set(listed) == set(wcmdp.__all__)
+
+
+def test_the_generated_pages_are_current():
+    pages = REFERENCE["pages"]()
+    stale = [page.name for page, text in pages.items() if page.read_text("utf-8") != text]
+    assert stale == [], "run: python .ci/reference.py"

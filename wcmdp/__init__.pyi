@@ -12,6 +12,9 @@ from ._errors import SolverError as SolverError
 from ._errors import TooLargeError as TooLargeError
 from ._errors import WcmdpError as WcmdpError
 from ._errors import WcmdpWarning as WcmdpWarning
+from .control import Controller as Controller
+from .control import Engine as Engine
+from .control import Policy as Policy
 from .decomposition import Decomposition as Decomposition
 from .io import load as load
 from .io import save as save
@@ -34,13 +37,10 @@ from .planning import plan as plan
 from .planning import relax as relax
 from .planning import whole_bound as whole_bound
 from .policies import FTVA as FTVA
-from .policies import Controller as Controller
-from .policies import Engine as Engine
 from .policies import IDPolicy as IDPolicy
 from .policies import LPPriority as LPPriority
 from .policies import LPUpdate as LPUpdate
 from .policies import Myopic as Myopic
-from .policies import Policy as Policy
 from .policies import PriorityPolicy as PriorityPolicy
 from .policies import RandomPolicy as RandomPolicy
 from .registry import problem as problem

@@ -150,3 +150,8 @@ def cells_of(counts: Counts) -> Counts:
     """The inverse of `tally`: ``[row, arm]``, in rising order."""
     rows, size = counts.shape
     return np.tile(np.arange(size), rows).repeat(counts.reshape(-1)).reshape(rows, -1)
+
+
+def unsigned(indices: Array) -> Array:
+    """Unsigned indices spare a compiled loop the test for negative ones."""
+    return indices.astype(np.int32, copy=False).view(np.uint32)

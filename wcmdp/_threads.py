@@ -1,15 +1,18 @@
-"""Sharing a compiled loop out among the cores."""
+"""Sharing a compiled loop out among the cores, and keeping linear algebra on one."""
 
 import multiprocessing
 import os
+import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from functools import cached_property
 
 import loky
+from threadpoolctl import ThreadpoolController
 
-_WORTH_A_THREAD = (
-    1_000_000  # Operations: about a millisecond, or ten times the cost of starting one.
-)
+# Operations: about a millisecond, or ten times the cost of starting a thread.
+_WORTH_A_THREAD = 1_000_000
 
 
 def _cores() -> int:
@@ -30,3 +33,29 @@ def in_parts(run: Callable[[int, int], object], count: int, operations: float) -
     edges = [count * part // parts for part in range(parts + 1)]
     with ThreadPoolExecutor(parts) as pool:
         list(pool.map(run, edges[:-1], edges[1:]))
+
+
+class _OneThread:
+    """The limit is the whole process's, so the first caller sets it and the last one lifts it."""
+
+    def __init__(self) -> None:
+        self._lock, self._inside, self._limit = threading.Lock(), 0, ExitStack()
+
+    @cached_property
+    def _pools(self) -> ThreadpoolController:
+        return ThreadpoolController()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._inside:
+                self._limit.enter_context(self._pools.limit(limits=1))
+            self._inside += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._inside -= 1
+            if not self._inside:
+                self._limit.close()
+
+
+one_blas_thread = _OneThread()

@@ -3,7 +3,7 @@ import pytest
 
 import wcmdp
 from tests.cases import machines
-from wcmdp.tables import _columns
+from wcmdp.tables import _reading
 
 CLEAN = "id,state\n007,up\nB 2,Défaut [$]\n3,up\n4,up\n"
 ANSWER = "id,state,action\n007,up,run\nB 2,Défaut [$],repair\n3,up,run\n4,up,run\n"
@@ -91,7 +91,7 @@ def test_a_fault_names_its_row_and_leaves_the_output(decide, tmp_path, table, me
 
 def test_input_past_the_limit_is_refused(decide, tmp_path):
     with open(tmp_path / "states", "wb") as file:
-        file.truncate(_columns.MAX_TABLE_BYTES + 1)
+        file.truncate(_reading.MAX_TABLE_BYTES + 1)
     assert "passes the limit of 500 MB" in decide(None)[2]
 
 

@@ -124,3 +124,12 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
         wcmdp.save(machines(0.2), tmp_path / "model.json")
     assert os.listdir(tmp_path) == ["model.json"]
     assert wcmdp.load(tmp_path / "model.json") == machines()
+
+
+@pytest.mark.parametrize("shape", [[2, 10**7, 10**7], [10**7, 2, 2], [10**7, 2, 2, 2]])
+def test_a_sparse_shape_is_checked_against_the_rest_of_the_file(tmp_path, shape):
+    moves = {"shape": shape, "entries": [[0] * len(shape) + [1e-4]] * 10_000}
+    document = {"format": 1, "rewards": [[1, 0], [0, 0]], "transitions": moves}
+    (tmp_path / "model.json").write_text(json.dumps(document))
+    with pytest.raises(wcmdp.ModelError, match="more types, actions or states"):
+        wcmdp.load(tmp_path / "model.json")

@@ -4,7 +4,7 @@ import pytest
 from scipy import sparse
 
 import wcmdp
-from wcmdp.model import _from_rule
+from wcmdp.model.reading import _from_rule
 
 
 def spot(state, action):

@@ -134,3 +134,17 @@ def test_combining_needs_one_budget_and_one_objective():
     assert wcmdp.relax(joined).gain == pytest.approx(0.25)
     with pytest.raises(ModelError, match="one objective"):
         wcmdp.combine([machines(initial="up"), machines(objective=Deadline(2), initial="up")])
+
+
+def test_with_budget_changes_what_it_is_given_and_nothing_else():
+    def crew(model):
+        (entry,) = model.resources
+        return entry.budget, entry.total, entry.sense
+
+    model = machines(0.25)
+    assert crew(model.with_budget("crew", 0.5)) == (0.5, None, "<=")
+    assert crew(model.with_budget("crew", sense="==")) == (0.25, None, "==")
+    by_total = model.with_budget("crew", total=3)
+    assert (crew(by_total), crew(model)) == ((None, 3, "<="), (0.25, None, "<="))
+    with pytest.warns(wcmdp.WcmdpWarning, match="now a budget per arm"):
+        assert crew(by_total.with_budget("crew", 0.5)) == (0.5, None, "<=")

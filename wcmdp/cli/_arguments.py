@@ -34,7 +34,21 @@ ArmsOption = Annotated[
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON for scripts.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
-Horizon = Annotated[int, typer.Option(help="The steps that LP-update looks ahead.")]
+
+
+def _if_given(context: typer.Context, horizon: int) -> int | None:
+    source = context.get_parameter_source("horizon")
+    return None if source is not None and source.name == "DEFAULT" else horizon
+
+
+Horizon = Annotated[
+    int,
+    typer.Option(
+        help="The steps that LP-update looks ahead; left out, they are fitted to the model.",
+        callback=_if_given,
+        show_default=False,
+    ),
+]
 
 
 def _value(text: str) -> object:

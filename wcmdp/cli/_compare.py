@@ -44,7 +44,9 @@ def _policy(name: str, offered: dict[str, object]) -> object:
     factory = load_entry("policy", name)
     takes = inspect.signature(factory).parameters if callable(factory) else ()
     return call_factory(
-        factory, f"policy {name!r}", {k: v for k, v in offered.items() if k in takes}
+        factory,
+        f"policy {name!r}",
+        {k: v for k, v in offered.items() if k in takes and v is not None},
     )
 
 

@@ -91,6 +91,8 @@ def decide(
     summary = [f"{len(actions):,} arms: {taken}"]
     if isinstance(model.objective, wcmdp.Deadline):
         summary.append(f"Step {step or 0} of 0 to {model.objective.steps - 1} (set it with --step)")
+    elif controller.horizon != policy.horizon:
+        summary.append(f"Horizon: {controller.horizon} steps, chosen for this model")
     if model.signal is not None:
         summary.append(f"Signal: {value}")
     print(*summary, *_about_resources(controller, budgets, before), sep="\n", file=sys.stderr)

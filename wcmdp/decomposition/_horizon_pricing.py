@@ -8,8 +8,8 @@ from wcmdp.decomposition._master import Answer, MixingSolver
 from wcmdp.decomposition._pass_arrays import PassResults, arm_arrays, stage_arrays
 from wcmdp.decomposition._price_search import Guess, Mixture, PriceSearch, group_edges
 from wcmdp.decomposition._settings import Decomposition
-from wcmdp.decomposition._single_arm import LoopingStages, on_pairs
 from wcmdp.layout import FluidProblem, Start
+from wcmdp.single_arm import LoopingStages, on_pairs
 
 _CHUNK = 1024  # Twice this many cells fit the processor's cache.
 

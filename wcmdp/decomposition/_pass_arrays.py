@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csr_array
 
-from wcmdp._arrays import Array, Counts, Flags, Floats
+from wcmdp._arrays import Array, Counts, Flags, Floats, unsigned
 from wcmdp.layout import Layout, Stages
 
 _LONG_ROW = 8  # Shorter rows cost no more to compute again than to look up.
@@ -102,11 +102,6 @@ def arm_arrays(layouts: Sequence[Layout]) -> tuple[ArmArrays, Counts]:
         )
         _BUILT[layouts[0]] = arrays, np.column_stack([kernel_of, rewards_of, use_of])
     return _BUILT[layouts[0]]
-
-
-def unsigned(indices: Array) -> Array:
-    """Unsigned indices spare a compiled loop the test for negative ones."""
-    return indices.astype(np.int32, copy=False).view(np.uint32)
 
 
 def stage_arrays(stages: Stages, versions: Counts, ending_of: Counts) -> StageArrays:

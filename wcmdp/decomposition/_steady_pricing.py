@@ -4,11 +4,10 @@ import numpy as np
 
 from wcmdp._arrays import Floats
 from wcmdp.decomposition._master import Answer, MixingSolver
-from wcmdp.decomposition._policy_iteration import ALMOST_ONE
 from wcmdp.decomposition._price_search import Guess, Mixture, PriceSearch, group_edges
 from wcmdp.decomposition._settings import Decomposition
-from wcmdp.decomposition._single_arm import LoopingStages, gains, on_pairs
 from wcmdp.layout import FluidProblem
+from wcmdp.single_arm import ALMOST_ONE, LoopingStages, gains, on_pairs
 
 
 class SteadyPricing:

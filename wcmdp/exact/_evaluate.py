@@ -5,13 +5,10 @@ import numpy as np
 from scipy import sparse
 
 from wcmdp._arrays import Counts, Floats
+from wcmdp._chains import discounted, gain_and_bias
 from wcmdp._display import Printable, number
 from wcmdp._errors import NotApplicableError
-from wcmdp.exact._markov import discounted, gain_and_bias
-from wcmdp.exact._space import Space, joint_start, spaces_of, with_next_signal
-from wcmdp.layout import Moment, population_of
-from wcmdp.model import Model
-from wcmdp.policies import (
+from wcmdp.control import (
     Engine,
     PolicyLike,
     check_allocations,
@@ -19,6 +16,9 @@ from wcmdp.policies import (
     name_of,
     solver_of_policy,
 )
+from wcmdp.exact._space import Space, joint_start, spaces_of, with_next_signal
+from wcmdp.layout import Moment, population_of
+from wcmdp.model import Model
 
 
 @attrs.frozen(eq=False, repr=False)

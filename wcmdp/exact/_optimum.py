@@ -5,16 +5,16 @@ import numpy as np
 from numpy.random import Generator
 
 from wcmdp._arrays import Array, Counts, read_only
+from wcmdp._chains import discounted, gain_and_bias
 from wcmdp._errors import InfeasibleError, NotApplicableError, SolverError, listed
-from wcmdp.decomposition import scale_of
+from wcmdp.control import Engine, Policy
 from wcmdp.exact._choices import JointChoices
 from wcmdp.exact._evaluate import Evaluation
-from wcmdp.exact._markov import discounted, gain_and_bias
 from wcmdp.exact._space import Space, joint_start, spaces_of, too_large
 from wcmdp.layout import Moment, Population, population_of
 from wcmdp.model import Model
-from wcmdp.policies import Engine, Policy
 from wcmdp.rounding import best_allocation
+from wcmdp.single_arm import scale_of
 
 _MAX_TABLE = 50_000_000
 _SWEEPS = 10

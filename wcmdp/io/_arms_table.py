@@ -11,8 +11,8 @@ import numpy as np
 from wcmdp._arrays import Counts
 from wcmdp._errors import ModelError, listed, warn
 from wcmdp._files import PathLike, inert, replacing, write_csv
-from wcmdp.model import Axis, Model, with_other_arms
-from wcmdp.tables import BLANK, Columns, look_up, loose, read_columns, write_workbook
+from wcmdp.model import Axis, Model, look_up, with_other_arms
+from wcmdp.tables import BLANK, Columns, loose, read_columns, write_workbook
 
 _FEW_TYPES = 5  # So few are classes of arms, and no list of ids.
 
@@ -28,7 +28,7 @@ class Arms:
 
 
 def _ids(table: Columns) -> list[str]:
-    ids = table.columns["id"].changed(lambda text: text.strip(BLANK))
+    ids = table.columns["id"].changed(lambda own: "" if own is None else str(own).strip(BLANK))
     if "" in ids.distinct:
         raise table.error(ids.first_row(ids.distinct.index("")), "the id is missing")
     if len(ids.distinct) < len(ids.codes):
@@ -42,7 +42,7 @@ def _ids(table: Columns) -> list[str]:
 
 def _types_by_id(table: Columns, types: Axis) -> Counts:
     """Where the types are ids. An id that is none of them gets the index after the last."""
-    found = look_up(table, "id", types.names, "id", other=len(types))
+    found = look_up(table, "id", types, "id", other=len(types))
     others = np.flatnonzero(found == len(types))
     # Ids 1, 2, 3 would pass for types that merely have their default names.
     is_unnamed = types.names == tuple(map(str, range(len(types))))
@@ -72,11 +72,11 @@ def read_arms(path: PathLike, model: Model) -> Arms:
     table = read_columns(
         path, ["id", "state"], choose, model.states.names + (types.names if types else ())
     )
-    ids, states = _ids(table), look_up(table, "state", model.states.names, "state")
+    ids, states = _ids(table), look_up(table, "state", model.states, "state")
     if types is None:
         return Arms(model, ids, states, None)
     own = (
-        look_up(table, "type", types.names, "type")
+        look_up(table, "type", types, "type")
         if "type" in table.columns
         else _types_by_id(table, types)
     )

@@ -1,7 +1,9 @@
 """A model as plain values and arrays: format 1 if that can hold it, and else format 2."""
 
 import math
+import sys
 from collections.abc import Callable, Collection, Hashable, Iterable
+from functools import partial
 from typing import Any, TypeAlias, cast
 
 import numpy as np
@@ -23,6 +25,7 @@ from wcmdp.model import (
     Signal,
     axis_of,
     each_variant,
+    table_of,
     variants,
 )
 
@@ -155,9 +158,11 @@ def _read_by_signal(
     return read(given)
 
 
-def _read_moves(given: object) -> object:
+def _read_moves(given: object, pairs: int = sys.maxsize) -> object:
     if isinstance(given, dict) and given.keys() & {"shape", "entries"}:
-        return from_entries(**_checked(given, "'transitions'", ("shape", "entries"), ()))
+        return from_entries(
+            **_checked(given, "'transitions'", ("shape", "entries"), ()), pairs=pairs
+        )
     return given
 
 
@@ -167,6 +172,11 @@ def _as_tuples(label: object) -> object:
 
 def _read_signal(given: object) -> Signal:
     fields = _checked(given, "'signal'", ["transitions"], ["values", "initial"])
+    shape = fields["transitions"].get("shape") if isinstance(fields["transitions"], dict) else None
+    if isinstance(shape, list) and shape[:-2] != [1]:
+        raise ModelError(
+            f"the shape of the signal's moves must be [1, values, values], not {shape}"
+        )
     moves = _read_moves(fields["transitions"])
     if moves is not fields["transitions"]:
         fields["transitions"] = cast(list[csr_array], moves)[0]
@@ -199,8 +209,14 @@ def from_document(document: object) -> Model:
         fields["objective"] = _objective(fields["objective"])
     if "signal" in fields:
         fields["signal"] = _read_signal(fields["signal"])
-    fields["transitions"] = _read_by_signal(fields["transitions"], _read_moves)
     fields["rewards"] = _read_by_signal(fields["rewards"])
+    named = math.prod(np.size(np.array(fields.get(key), dtype=object)) for key in _AXES[:2])
+    pairs = max(
+        [named, *(table_of(own, "rewards").values.size for own in variants(fields["rewards"]))]
+    )
+    fields["transitions"] = _read_by_signal(
+        fields["transitions"], partial(_read_moves, pairs=pairs)
+    )
     return Model(**fields)
 
 

@@ -22,8 +22,13 @@ def to_entries(matrices: Matrices, shape: tuple[int, ...]) -> dict[str, object]:
     }
 
 
-def from_entries(shape: object, entries: object) -> list[csr_array] | list[list[csr_array]]:
-    """The inverse of `to_entries`."""
+def from_entries(
+    shape: object, entries: object, pairs: int
+) -> list[csr_array] | list[list[csr_array]]:
+    """The inverse of `to_entries`. The rest of the file has this many pairs at most.
+
+    A shape is only a claim, so it is checked against what the file holds before memory is taken.
+    """
     if not isinstance(shape, list) or len(shape) not in (3, 4) or shape[-1] != shape[-2]:
         raise ModelError(
             f"the shape of 'transitions' must be [actions, states, states], not {shape}"
@@ -33,6 +38,12 @@ def from_entries(shape: object, entries: object) -> list[csr_array] | list[list[
     if table.ndim != 2 or table.shape[1] != len(shape) + 1:
         raise ModelError(
             f"each entry of 'transitions' must be {len(shape)} indices and a probability"
+        )
+    types = lead[0] if len(lead) == 3 else 1
+    if max(types, size) > len(table) or lead[-2] * size > pairs:
+        raise ModelError(
+            f"the shape {shape} of 'transitions' has more types, actions or states than its "
+            f"{len(table):,} entries and the rest of the file"
         )
     if np.prod(lead, dtype=float) > min(_MAX_ROWS, _ROWS_PER_ENTRY * len(table)):
         raise TooLargeError(f"the shape {shape} is far too large for {len(table):,} entries")

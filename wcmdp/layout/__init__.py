@@ -1,6 +1,7 @@
 """The numbers by cell that all algorithms share."""
 
 from wcmdp.layout._building import laid_out, layout_of
+from wcmdp.layout._caches import ByMoment, Remembered
 from wcmdp.layout._cells import Layout, compact, to_cells
 from wcmdp.layout._fluid import MAX_PLAN, Fluid
 from wcmdp.layout._population import INSIDE, Moment, Population, fluid_of, population_of
@@ -10,11 +11,13 @@ from wcmdp.layout._stages import SignalChain, Stages
 __all__ = [
     "INSIDE",
     "MAX_PLAN",
+    "ByMoment",
     "Fluid",
     "FluidProblem",
     "Layout",
     "Moment",
     "Population",
+    "Remembered",
     "SignalChain",
     "Stages",
     "Start",

@@ -1,7 +1,8 @@
 """Laying a model out, once for as long as it lives."""
 
 import weakref
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
+from typing import TypeVar, cast
 
 import attrs
 import numpy as np
@@ -28,6 +29,7 @@ from wcmdp.model import (
 
 _OUT_OF_REACH = 1e6  # A consumption this many times the budget only says "never".
 _KEPT_RESULTS = 8
+_Result = TypeVar("_Result")
 
 
 @attrs.frozen(eq=False)
@@ -37,11 +39,14 @@ class LaidOut:
     layouts: tuple[Layout, ...]
     results: dict[Hashable, object] = attrs.Factory(dict)
 
-    def remember(self, key: Hashable, result: object) -> None:
-        """Keep a result, in place of the oldest if there are many."""
-        for old in list(self.results)[: -_KEPT_RESULTS + 1]:
-            self.results.pop(old, None)
-        self.results[key] = result
+    def result(self, key: Hashable, solve: Callable[[], _Result]) -> _Result:
+        """What was solved under this key, or else ``solve()``, kept in place of the oldest."""
+        found = self.results.get(key)
+        if found is None:
+            for old in list(self.results)[: -_KEPT_RESULTS + 1]:
+                self.results.pop(old, None)
+            found = self.results[key] = solve()
+        return cast(_Result, found)
 
 
 _LAID_OUT: dict[int, LaidOut] = {}  # By the model's id.

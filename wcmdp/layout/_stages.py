@@ -14,7 +14,7 @@ from scipy import sparse
 from scipy.sparse import csgraph, csr_array
 
 from wcmdp._arrays import Counts, Flags, Floats
-from wcmdp._chains import discounted_visits, long_run
+from wcmdp._chains import discounted, long_run
 from wcmdp._errors import TooLargeError
 from wcmdp.model import Signal
 
@@ -201,7 +201,7 @@ def _tail_weights(
 ) -> dict[int, float]:
     start = np.zeros(len(chain.signals))
     start[list(entering)] = list(entering.values())
-    visits = discounted_visits(chain.moves, start, discount)
+    visits = discounted(chain.moves.T, start, discount)
     distances = csgraph.dijkstra(chain.moves, indices=list(entering), min_only=True)
     reached = np.flatnonzero(np.isfinite(distances)).tolist()
     return {state: max(float(visits[state]), _LEAST_CHANCE) for state in reached}

@@ -11,9 +11,10 @@ from numpy.random import Generator
 from wcmdp._arrays import Seed, seed_sequence, whole_number
 from wcmdp._display import Record, Tabular
 from wcmdp._progress import progress_bar
+from wcmdp.control import PolicyLike, name_of
 from wcmdp.layout import population_of
 from wcmdp.model import Average, Model
-from wcmdp.policies import PolicyLike, RandomPolicy, name_of
+from wcmdp.policies import RandomPolicy
 from wcmdp.simulation import Estimate, simulate
 
 _STEPS, _BURN_IN = 200, 50

@@ -5,7 +5,7 @@ from scipy import sparse, special
 
 from wcmdp._arrays import Floats
 from wcmdp.learning._evidence import normalised
-from wcmdp.learning._log import Log
+from wcmdp.learning.logs import Log
 
 _SIGNIFICANT = 1e-3  # So that a doubt is seldom raised by chance.
 _FEWEST_EXPECTED = 5  # Cells with fewer make the chi-square test unreliable.

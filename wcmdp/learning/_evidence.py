@@ -9,7 +9,7 @@ import numpy as np
 
 from wcmdp._arrays import Counts, Flags, Floats
 from wcmdp._errors import ModelError, TooLargeError
-from wcmdp.learning._log import Log
+from wcmdp.learning.logs import Log
 from wcmdp.model import Labels
 
 MAX_ENTRIES = 100_000_000

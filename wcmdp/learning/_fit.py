@@ -12,15 +12,15 @@ from wcmdp._arrays import Array, Counts, Flags, Floats, Seed, generator, read_on
 from wcmdp._display import Record, Tabular
 from wcmdp._errors import ModelError, warn
 from wcmdp._progress import progress_bar
+from wcmdp.control import PolicyLike
 from wcmdp.learning._assess import Assessment, assessment
 from wcmdp.learning._assumptions import doubts
 from wcmdp.learning._evidence import evidence_of
-from wcmdp.learning._log import read_log
 from wcmdp.learning._posterior import Posterior
 from wcmdp.learning._report import report
 from wcmdp.learning._rewards import mean_rewards
-from wcmdp.learning._sources import Name, log_columns
 from wcmdp.learning._unseen import guarded
+from wcmdp.learning.logs import Name, log_columns, read_log
 from wcmdp.model import (
     Axis,
     ByNextState,
@@ -37,7 +37,6 @@ from wcmdp.model import (
     variants,
 )
 from wcmdp.planning import labelled_records
-from wcmdp.policies import PolicyLike
 
 
 @attrs.frozen(eq=False, repr=False)

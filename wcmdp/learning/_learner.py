@@ -8,13 +8,14 @@ from numpy.random import Generator
 
 from wcmdp._arrays import Counts, Floats
 from wcmdp._errors import InfeasibleError, ModelError, NotApplicableError, TooLargeError
+from wcmdp.control import Engine, Policy, PolicyLike, engine_of, name_of
 from wcmdp.layout import Moment, Population
 from wcmdp.learning._evidence import MAX_ENTRIES
 from wcmdp.learning._fit import Fit
 from wcmdp.learning._posterior import dirichlet
 from wcmdp.learning._prior import learned_prior, weak_prior
 from wcmdp.model import BySignal, Labels, positions_in
-from wcmdp.policies import Engine, LPUpdate, Policy, PolicyLike, check_tracked, engine_of, name_of
+from wcmdp.policies import LPUpdate, check_tracked
 
 _FRESH = (
     25  # A draw is kept for one step in this many of those so far, as planning on one takes time.

@@ -6,7 +6,7 @@ import numpy as np
 
 from wcmdp._arrays import Floats
 from wcmdp._errors import ModelError
-from wcmdp.learning._log import Log
+from wcmdp.learning.logs import Log
 
 _OWN_WEIGHT = 5  # Visits at which a type's own mean counts as much as that of all types.
 

@@ -12,12 +12,12 @@ from scipy.sparse import csr_array
 
 from wcmdp._arrays import Floats
 from wcmdp._errors import ModelError, suggestion
-from wcmdp.model._labels import Axis, axis_of
 from wcmdp.model._model import Model, checked_model
 from wcmdp.model._objective import Deadline, Objective
 from wcmdp.model._resource import Resource
 from wcmdp.model._signal import BySignal, Signal, under
 from wcmdp.model._transitions import Matrices
+from wcmdp.model.labels import Axis, axis_of
 
 
 def combine(

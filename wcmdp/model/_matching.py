@@ -6,12 +6,12 @@ from scipy import sparse
 
 from wcmdp._arrays import Array, Counts
 from wcmdp._errors import ModelError, listed, warn
-from wcmdp.model._checks import in_full
-from wcmdp.model._labels import Axis, Labels, axis_of
 from wcmdp.model._model import Model, labels_of, own_resources
 from wcmdp.model._objective import Deadline
 from wcmdp.model._signal import each_variant
 from wcmdp.model._transitions import Matrices, as_rows, frozen
+from wcmdp.model.labels import Axis, Labels, axis_of
+from wcmdp.model.reading import in_full
 
 AVERAGE = -1  # As a type's index: the population's mean.
 OTHER_ARMS = "(any other)"  # The type of arms that the model has no type for.

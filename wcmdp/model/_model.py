@@ -7,27 +7,33 @@ import attrs
 import numpy as np
 
 from wcmdp._arrays import Array, Flags, Floats, read_only, whole_number
-from wcmdp._errors import ModelError, suggestion
-from wcmdp.model._checks import (
+from wcmdp._errors import ModelError, suggestion, warn
+from wcmdp._value import Value, fields_of
+from wcmdp.model._objective import Average, Objective
+from wcmdp.model._probabilities import FLOAT_NOISE, Rows
+from wcmdp.model._resource import GivenAmount, Resource
+from wcmdp.model._signal import BySignal, Signal, each_variant, in_signal_order, under, variants
+from wcmdp.model._transitions import ByNextState, GivenMoves, checked_rows, frozen
+from wcmdp.model.labels import Axis, Labels, axis_of
+from wcmdp.model.reading import (
+    MAX_STATES,
+    PairReader,
+    StepRule,
     check_budget,
     check_every_state_acts,
     checked_objective,
     distribution,
+    doubt_budget,
+    doubt_next_states,
+    doubt_types,
+    explore,
+    for_each_signal,
     in_full,
     mask,
     resource_list,
+    settle_labels,
     type_shares,
 )
-from wcmdp.model._doubts import doubt_budget, doubt_next_states, doubt_types
-from wcmdp.model._from_rule import MAX_STATES, StepRule, explore
-from wcmdp.model._labels import Axis, Labels, axis_of
-from wcmdp.model._objective import Average, Objective
-from wcmdp.model._probabilities import FLOAT_NOISE, Rows
-from wcmdp.model._reading import PairReader, for_each_signal, settle_labels
-from wcmdp.model._resource import GivenAmount, Resource
-from wcmdp.model._signal import BySignal, Signal, each_variant, in_signal_order, under, variants
-from wcmdp.model._transitions import ByNextState, GivenMoves, checked_rows, frozen
-from wcmdp.model._value import Value, fields_of
 
 
 class _Checked(tuple[Resource, ...]):
@@ -269,6 +275,11 @@ class Model(Value):
         old = changed[resource]
         if budget is None and total is None:
             budget, total = old.budget, old.total
+        elif total is None and old.total is not None:
+            warn(
+                f"resource {resource!r} was a total for all arms, and is now a budget per arm; "
+                "to change the total, use with_budget(name, total=...)"
+            )
         changed[resource] = attrs.evolve(old, budget=budget, total=total, sense=sense or old.sense)
         return self.replace(resources=changed.values())
 

@@ -8,9 +8,8 @@ import numpy as np
 
 from wcmdp._arrays import Floats, floats, whole_number
 from wcmdp._errors import ModelError
-from wcmdp.model._alignment import kept
-from wcmdp.model._tables import Table
-from wcmdp.model._value import Value
+from wcmdp._value import Value
+from wcmdp.model.labels import Table, kept
 
 
 @attrs.frozen

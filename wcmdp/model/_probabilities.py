@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 
 from wcmdp._arrays import Flags, Floats
 from wcmdp._errors import ModelError, warn
-from wcmdp.model._labels import Axis
+from wcmdp.model.labels import Axis
 
 _EXACT = 1e-12  # Closer rows stay untouched, so a saved model loads bit for bit.
 FLOAT_NOISE = 1e-6  # Single precision included.

@@ -12,11 +12,10 @@ from numpy.typing import ArrayLike
 
 from wcmdp._arrays import Floats, floats
 from wcmdp._errors import ModelError, listed
-from wcmdp.model._alignment import kept
+from wcmdp._value import Value
 from wcmdp.model._signal import BySignal, each_variant, variants
-from wcmdp.model._tables import Table, table_of
 from wcmdp.model._transitions import ByNextState
-from wcmdp.model._value import Value
+from wcmdp.model.labels import Table, kept, table_of
 
 SIGNS = {"<=": 1, "==": 0, ">=": -1}
 WORDS = {"<=": "at most", "==": "exactly", ">=": "at least"}

@@ -10,12 +10,11 @@ from scipy import sparse
 from wcmdp._arrays import Floats, read_only, whole_number
 from wcmdp._chains import long_run
 from wcmdp._errors import ModelError, TooLargeError, listed
-from wcmdp.model._alignment import ordered, places_of
-from wcmdp.model._labels import Axis, Labels, axis_of
+from wcmdp._value import Value
 from wcmdp.model._probabilities import Rows, check_and_rescale, summing_to_one
-from wcmdp.model._tables import is_frame, is_series
 from wcmdp.model._transitions import GivenMoves
-from wcmdp.model._value import Value
+from wcmdp.model.labels import Axis, Labels, axis_of, ordered, places_of
+from wcmdp.tables import is_frame, is_series
 
 _MAX_PERIOD = 100_000  # No plan has more steps.
 

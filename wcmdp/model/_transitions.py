@@ -13,10 +13,19 @@ from scipy.sparse import csr_array
 
 from wcmdp._arrays import Flags, Floats, read_only
 from wcmdp._errors import ModelError
-from wcmdp.model._alignment import aligned, oriented
-from wcmdp.model._labels import Axis, Labels, axis_of
 from wcmdp.model._probabilities import Rows, check_and_rescale
-from wcmdp.model._tables import Keys, Table, is_frame, table_of, unstacked
+from wcmdp.model.labels import (
+    Axis,
+    Keys,
+    Labels,
+    Table,
+    aligned,
+    axis_of,
+    oriented,
+    table_of,
+    unstacked,
+)
+from wcmdp.tables import is_frame
 
 Matrices: TypeAlias = Floats | tuple[csr_array, ...] | tuple[tuple[csr_array, ...], ...]
 

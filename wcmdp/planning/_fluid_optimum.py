@@ -4,17 +4,14 @@ import math
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import spsolve
 
 from wcmdp._arrays import Array, Floats
-from wcmdp.decomposition import ALMOST_ONE, LoopingStages, gains
+from wcmdp._chains import discounted
+from wcmdp.decomposition import SAMPLED_FROM, solve_roughly
+from wcmdp.flat import USED
 from wcmdp.layout import MAX_PLAN, Fluid, FluidProblem, Moment, Population, laid_out
-from wcmdp.planning._route import Method
-from wcmdp.planning._sample import SAMPLED_FROM
-from wcmdp.planning._solution import Solution
-from wcmdp.planning._solve import solve, solve_roughly
-from wcmdp.planning._storage import USED
+from wcmdp.planning._route import Method, solve
+from wcmdp.single_arm import ALMOST_ONE, LoopingStages, Solution, gains
 from wcmdp.solvers import HIGHS, Solver, identity_of
 
 # Under a discount, budgets hold step by step until the weight is this small, for so many steps at
@@ -67,13 +64,12 @@ class FluidOptimum:
         rough = rough and method == "auto" and self.layout.types >= SAMPLED_FROM
         store, identity = laid_out(fluid.model), identity_of(solver)
         key = identity, method, memory, rough, fluid.shares.tobytes(), fluid.budget_table.tobytes()
-        found = store.results.get(key)
-        if not isinstance(found, Solution):
+
+        def solved() -> Solution:
             found = solve_roughly(self.problem, self.start, solver) if rough else None
-            found = found or solve(self.problem, self.start, solver, method)
-            if identity is not None:
-                store.remember(key, found)
-        self.solution: Solution = found
+            return found or solve(self.problem, self.start, solver, method)
+
+        self.solution = solved() if identity is None else store.result(key, solved)
 
     @cached_property
     def mean(self) -> Floats:
@@ -148,9 +144,7 @@ class FluidOptimum:
         if self.fluid.average:
             income += gains(problem, found.prices, found.values) @ problem.shares
             income -= stages.weights @ income
-        factor = min(stages.discount, ALMOST_ONE)
-        system = sparse.csc_array(sparse.eye_array(len(stages)) - factor * stages.onward)
-        return np.atleast_1d(spsolve(system, income))
+        return discounted(stages.onward, income, min(stages.discount, ALMOST_ONE))
 
     def choices(self, moment: Moment) -> Floats:
         """``[action, cell]``: the single-arm policy pi, uniform where y* has no arms."""

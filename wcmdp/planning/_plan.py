@@ -14,8 +14,7 @@ from wcmdp.layout import Fluid, FluidProblem, Moment, Start, fluid_of
 from wcmdp.model import Model, Table, axis_of, by_cell, distribution, ordered
 from wcmdp.planning._fluid_optimum import FluidOptimum
 from wcmdp.planning._public_arrays import by_step, labelled_records, occupancy_axes
-from wcmdp.planning._route import Method, checked_method
-from wcmdp.planning._solve import solve
+from wcmdp.planning._route import Method, checked_method, solve
 from wcmdp.solvers import HIGHS, Solver, SolverLike, as_solver
 
 DEFAULT_HORIZON = 10

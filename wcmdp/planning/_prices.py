@@ -10,7 +10,7 @@ import numpy as np
 from wcmdp._arrays import Flags, Floats
 from wcmdp._errors import InfeasibleError, WcmdpWarning
 from wcmdp.planning._fluid_optimum import FluidOptimum
-from wcmdp.planning._solve import solve
+from wcmdp.planning._route import solve
 
 # Changes of a budget, in typical uses: past a route's tolerance, and short of the next kink.
 _NUDGE = {"flat": 2e-6, "decomposition": 1e-3}

@@ -3,9 +3,12 @@
 from typing import Literal, TypeAlias
 
 from wcmdp._errors import ModelError
-from wcmdp.decomposition import Decomposition
-from wcmdp.layout import FluidProblem
-from wcmdp.lp import MAX_NONZEROS, flat_size
+from wcmdp.decomposition import Decomposition, solve_decomposed
+from wcmdp.flat import no_policy_can, solve_flat
+from wcmdp.formulations import MAX_NONZEROS, flat_size
+from wcmdp.layout import FluidProblem, Start, UnmetBudgets
+from wcmdp.single_arm import Solution, scale_of
+from wcmdp.solvers import Solver, backend
 
 Method: TypeAlias = Literal["auto", "flat", "decomposition"] | Decomposition
 
@@ -72,3 +75,15 @@ def _flat_is_quicker(problem: FluidProblem, repeated: bool) -> bool:
 def exact_method(problem: FluidProblem) -> Method:
     """For plans whose later steps must keep their budgets to the last digit."""
     return "flat" if flat_size(problem) <= MAX_NONZEROS / 10 else "auto"
+
+
+def solve(problem: FluidProblem, start: Start | None, solver: Solver, method: Method) -> Solution:
+    """``start`` is None for the long run."""
+    backend(solver)
+    settings, scale = route(method, problem), scale_of(problem)
+    try:
+        if settings is None:
+            return solve_flat(problem, start, solver, scale)
+        return solve_decomposed(problem, start, solver, settings, scale)
+    except UnmetBudgets as unmet:
+        raise no_policy_can(unmet, problem) from None

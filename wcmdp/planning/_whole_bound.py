@@ -5,6 +5,8 @@ stage beyond the value that it uses up. That is a small integer program. Cutting
 the values that make it least, starting from the relaxation's, which give the fluid bound or less.
 """
 
+from functools import partial
+
 import attrs
 import numpy as np
 from scipy import sparse
@@ -27,14 +29,6 @@ _CLOSE = 1e-5  # Per step, in reward units.
 _BOX = 1.0  # How far the values may move in the first round, in reward units.
 _CAUTION = 1e-7  # Added for the integer programs' tolerance, likewise.
 _LARGEST = 1e6  # Costs past this many reward units are out of the solver's range.
-
-
-@attrs.frozen(eq=False)
-class WholeOptimum:
-    """A bound for whole arms, and the ``values[stage, cell]`` that prove it."""
-
-    bound: float
-    values: Floats
 
 
 class _WholeStage:
@@ -90,7 +84,7 @@ class _Search:
     """All in reward units, with values counted from the relaxation's."""
 
     def __init__(self, population: Population, optimum: FluidOptimum) -> None:
-        self._population, self._problem, self._optimum = population, optimum.problem, optimum
+        self._population, self._problem = population, optimum.problem
         problem, stages, found = optimum.problem, optimum.stages, optimum.solution
         self.unit, self._shape = found.scale.unit, found.values.shape
         start, self._start = optimum.start, np.zeros(self._shape)
@@ -159,7 +153,7 @@ class _Search:
         found = HighsSession(program).optimum("the whole-arm bound")
         return found[:-count].reshape(self._shape), float(-program.cost @ found)
 
-    def least(self, rounds: int) -> "WholeOptimum":
+    def least(self, rounds: int) -> float:
         """The least bound found, which is infinite if none was."""
         centre: Floats = np.zeros(self._shape)
         box = _BOX
@@ -180,24 +174,16 @@ class _Search:
                 box *= 0.7
             if found < best:
                 centre, best = shift, found
-        values = self._optimum.solution.values + self.unit * centre
-        return WholeOptimum(self.constant + self.unit * best, values)
+        return self.constant + self.unit * best
 
 
-def whole_optimum(population: Population, optimum: FluidOptimum) -> WholeOptimum:
-    """The relaxation's own bound and values, unless the search finds better within its effort."""
-    store, found = laid_out(population.model), optimum.solution
-    key = "whole", population.sizes.tobytes(), found.values.tobytes()
-    known = store.results.get(key)
-    if isinstance(known, WholeOptimum):
-        return known
-    pairs = int(np.count_nonzero(population.layout.allowed))
+def _least_bound(population: Population) -> float:
+    """The relaxation's own bound, unless the search finds better within its effort."""
+    optimum, pairs = FluidOptimum(population), int(np.count_nonzero(population.layout.allowed))
     rounds = min(_WORK // (len(optimum.stages) * (pairs + _CALL)), _MOST_ROUNDS)
-    best = WholeOptimum(found.bound, found.values)
-    if rounds and population.model.resources and pairs <= _MOST_PAIRS:
-        best = min(best, _Search(population, optimum).least(rounds), key=lambda own: own.bound)
-    store.remember(key, best)
-    return best
+    if not (rounds and population.model.resources and pairs <= _MOST_PAIRS):
+        return optimum.solution.bound
+    return min(optimum.solution.bound, _Search(population, optimum).least(rounds))
 
 
 def whole_bound(model: Model, arms: int) -> float:
@@ -219,7 +205,7 @@ def whole_bound(model: Model, arms: int) -> float:
     True
     """
     population = population_of(model, arms)
-    bound = whole_optimum(population, FluidOptimum(population)).bound
+    bound = laid_out(model).result(("whole", population.arms), partial(_least_bound, population))
     if bound == -np.inf:
         raise InfeasibleError(
             f"no whole-arm action meets the budgets for {population.arms:,} arms; "

@@ -6,10 +6,9 @@ from numpy.random import Generator
 from wcmdp._arrays import Counts, evenly_spread
 from wcmdp._errors import TooLargeError
 from wcmdp._sampling import Draws
-from wcmdp.layout import Moment, Population
+from wcmdp.control import Engine
+from wcmdp.layout import ByMoment, Moment, Population
 from wcmdp.planning import FluidOptimum
-from wcmdp.policies._caches import ByMoment
-from wcmdp.policies._engine import Engine
 from wcmdp.rounding import Queue
 from wcmdp.solvers import Solver
 

@@ -4,9 +4,8 @@ import attrs
 from numpy.random import Generator
 
 from wcmdp._arrays import Counts
+from wcmdp.control import Engine, Policy
 from wcmdp.layout import Moment, Population
-from wcmdp.policies._contract import Policy
-from wcmdp.policies._engine import Engine
 from wcmdp.policies._following import Following
 from wcmdp.solvers import HIGHS, Solver, as_solver
 

@@ -7,13 +7,12 @@ import numpy as np
 from numpy.random import Generator
 
 from wcmdp._arrays import Counts, Floats, read_only
-from wcmdp.decomposition import values_at
+from wcmdp.control import Engine, Policy
 from wcmdp.layout import Moment, Population, fluid_of
 from wcmdp.model import Model
 from wcmdp.planning import FluidOptimum
-from wcmdp.policies._contract import Policy
-from wcmdp.policies._engine import Engine
 from wcmdp.policies._priority import Ranking
+from wcmdp.single_arm import values_at
 from wcmdp.solvers import HIGHS, Solver, as_solver
 
 _NOTCH = 0.02  # As a share of a price: enough to break the arms' indifference.

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from wcmdp._arrays import Counts, Floats
 from wcmdp._errors import PolicyError
-from wcmdp.layout import Moment, Population, to_cells
+from wcmdp.control import Engine, Policy
+from wcmdp.layout import ByMoment, Moment, Population, Remembered, to_cells
 from wcmdp.model import (
     BySignal,
     Model,
@@ -21,10 +22,8 @@ from wcmdp.model import (
     in_signal_order,
     under,
 )
-from wcmdp.planning import FluidOptimum, Lookahead, Outlook
-from wcmdp.policies._caches import ByMoment, Remembered
-from wcmdp.policies._contract import Policy
-from wcmdp.policies._engine import Engine
+from wcmdp.planning import FluidOptimum
+from wcmdp.replanning import Lookahead, Outlook
 from wcmdp.rounding import Rounder, Switch, best_allocation
 from wcmdp.solvers import HIGHS
 
@@ -107,7 +106,7 @@ class Ranking(Engine):
         def rounded(counts: Counts, moment: Moment) -> Counts:
             return rounder.round(self._planner.first(counts, moment), counts, moment, self.rng)
 
-        return Remembered(rounded, population)
+        return rounded if population.has_balance else Remembered(rounded, population)
 
 
 def _few_counts(population: Population) -> bool:

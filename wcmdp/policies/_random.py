@@ -6,10 +6,8 @@ from numpy.random import Generator
 
 from wcmdp._arrays import Counts, cells_of
 from wcmdp._sampling import Draws
-from wcmdp.layout import Moment, Population
-from wcmdp.policies._caches import ByMoment
-from wcmdp.policies._contract import Policy
-from wcmdp.policies._engine import Engine, allocations_of
+from wcmdp.control import Engine, Policy, allocations_of
+from wcmdp.layout import ByMoment, Moment, Population
 from wcmdp.policies._following import check_tracked
 from wcmdp.rounding import Queue
 

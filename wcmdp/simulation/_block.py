@@ -7,9 +7,9 @@ import numpy as np
 
 from wcmdp._arrays import Counts, Floats
 from wcmdp._errors import PolicyError
+from wcmdp.control import PolicyLike, check_allocations, engine_of, solver_of_policy
 from wcmdp.layout import Moment
 from wcmdp.planning import FluidOptimum, start_weights
-from wcmdp.policies import PolicyLike, check_allocations, engine_of, solver_of_policy
 from wcmdp.simulation._ledger import Ledger, Steps, signal_groups
 from wcmdp.simulation._study import Study
 from wcmdp.simulation._world import OnCounts, OneByOne, SignalPaths
@@ -28,6 +28,7 @@ class Outcome:
     overruns: Floats  # [replication, resource]
     bound: float
     route: str | None
+    horizon: int | None
     allocations: Counts | None  # [replication, step, action, cell], if recorded
     signals: Counts | None  # [replication, step], if recorded
     end: Counts  # [replication, cell]
@@ -46,8 +47,7 @@ class _Block:
         )
         self.signals = SignalPaths(population.chain, self.rows, signal)
         self._balances = np.zeros((self.rows, len(population.penalties)))
-        # A faulty action by arm cannot be moved on from, and one balance is only checked at once.
-        self._checks_at_once = self.engine.by_arm or population.has_balance
+        self._checks_at_once = population.has_balance  # Each replication has limits of its own.
 
     def _moments(self, step: int, groups: list[tuple[int, Counts | slice]]) -> list[Moment]:
         if not self._population.has_balance:
@@ -128,6 +128,7 @@ def run_block(
         ledger.overruns / ledger.weight,
         running.optimum.solution.bound,
         running.engine.route,
+        running.engine.horizon,
         allocations,
         signals,
         running.arms.counts,

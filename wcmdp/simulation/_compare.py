@@ -7,8 +7,9 @@ from typing import Any
 
 from wcmdp._arrays import Seed, seed_sequence
 from wcmdp._errors import ModelError, NotApplicableError, TooLargeError, WcmdpError, warn
+from wcmdp.control import PolicyLike, name_of
 from wcmdp.model import Model
-from wcmdp.policies import FTVA, IDPolicy, LPPriority, LPUpdate, PolicyLike, name_of
+from wcmdp.policies import FTVA, IDPolicy, LPPriority, LPUpdate
 from wcmdp.simulation._results_table import Comparison, Skipped, label
 from wcmdp.simulation._simulate import summarise
 from wcmdp.simulation._study import Study

@@ -4,9 +4,8 @@ import attrs
 import numpy as np
 
 from wcmdp._arrays import Counts, Floats
-from wcmdp.layout import Moment
+from wcmdp.layout import ByMoment, Moment
 from wcmdp.planning import FluidOptimum
-from wcmdp.policies import ByMoment
 from wcmdp.simulation._study import Study
 
 

@@ -12,7 +12,7 @@ from wcmdp._errors import InfeasibleError, WcmdpWarning
 from wcmdp._files import PathLike, inert, replacing, write_csv
 from wcmdp.model import Average, Model
 from wcmdp.planning import whole_bound
-from wcmdp.simulation._run import Run, soft_budgets
+from wcmdp.simulation._run import Run, remarks
 
 
 @attrs.frozen
@@ -158,8 +158,6 @@ def render(found: Comparison, optima: Mapping[int, float]) -> str:
     lines = [
         table(header, [[row[key] for key in header] for row in rows], left=header.index("arms"))
     ]
-    notes = [
-        f"{run.name} at {run.arms:,} arms,{line[1:]}" for run in found for line in soft_budgets(run)
-    ]
+    notes = [f"{run.name} at {run.arms:,} arms, {line}" for run in found for line in remarks(run)]
     notes += map(str, found.skipped)
     return "\n".join([*lines, "", *notes] if notes else lines)

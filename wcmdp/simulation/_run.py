@@ -9,9 +9,9 @@ from scipy import special
 from wcmdp._arrays import Array, Counts, Floats, read_only
 from wcmdp._display import Printable, Record, Tabular, number
 from wcmdp._errors import ModelError
+from wcmdp.control import PolicyLike
 from wcmdp.model import Model, labels_of
 from wcmdp.planning import labelled_records
-from wcmdp.policies import PolicyLike
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -136,6 +136,8 @@ class Run(Tabular):
         ``[resource]``: the share of steps past the budget. It is 0 for a hard or cumulative one.
     route, solver
         How the policy solved its programs, if it has any; and the solver of those and the bound.
+    horizon
+        The steps that the policy planned, as given or as chosen; None if it makes no plan.
     """
 
     model: Model
@@ -152,6 +154,7 @@ class Run(Tabular):
     overruns: Floats = attrs.field(default=(), converter=read_only)
     route: str | None = None
     solver: str = "highs"
+    horizon: int | None = None
 
     @property
     def share(self) -> float:
@@ -180,21 +183,24 @@ class Run(Tabular):
         for resource, share in zip(self.model.resources, self.overruns.tolist(), strict=False):
             if resource.hold != "step" or resource.penalty is not None:
                 record[f"overruns_{resource.name}"] = share
-        return [record | {"route": self.route or "none", "solver": self.solver}]
+        how = {"route": self.route or "none", "solver": self.solver, "horizon": self.horizon}
+        return [record | how]
 
     def __str__(self) -> str:
         against = f"the bound is {number(self.bound)}"
         if self.bound > 0:
             against = f"{self.share:.2%} of the bound {number(self.bound)}"
-        return "\n".join(
-            [f"{self.name}, {self.arms:,} arms: gain {self.gain} ({against})", *soft_budgets(self)]
-        )
+        head = f"{self.name}, {self.arms:,} arms: gain {self.gain} ({against})"
+        return "\n".join([head, *(f"  {line}" for line in remarks(self))])
 
 
-def soft_budgets(run: Run) -> list[str]:
-    """A line for each budget that may be passed, since the gain means little without it."""
-    return [
-        f"  {entry.name}: uses {number(use, 4)} per arm; past its budget in {share:.1%} of steps"
+def remarks(run: Run) -> list[str]:
+    """What the gain must be read with: a fitted horizon, and budgets that may be passed."""
+    lines = [
+        f"{entry.name}: uses {number(use, 4)} per arm; past its budget in {share:.1%} of steps"
         for entry, use, share in zip(run.model.resources, run.use, run.overruns, strict=False)
         if entry.hold == "average" or entry.penalty is not None
     ]
+    if run.horizon not in (None, getattr(run.policy, "horizon", run.horizon)):
+        lines.append(f"horizon: {run.horizon} steps, chosen for this model")
+    return lines

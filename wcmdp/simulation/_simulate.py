@@ -6,9 +6,9 @@ from concurrent.futures import Executor
 import numpy as np
 
 from wcmdp._arrays import Array, Counts, Seed, read_only, seed_sequence
+from wcmdp.control import PolicyLike, name_of, solver_of_policy
 from wcmdp.model import Model
 from wcmdp.planning import FluidOptimum, by_step
-from wcmdp.policies import PolicyLike, name_of, solver_of_policy
 from wcmdp.simulation._block import Outcome
 from wcmdp.simulation._ledger import signal_groups
 from wcmdp.simulation._run import Estimate, Run, Trace
@@ -108,6 +108,7 @@ def summarise(task: Task, outcomes: Sequence[Outcome]) -> Run:
         joined("overruns").mean(axis=0),
         outcomes[0].route,
         solver_of_policy(task.policy).name,
+        outcomes[0].horizon,
     )
 
 

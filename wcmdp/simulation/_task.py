@@ -4,14 +4,13 @@ import pickle
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
 
 import attrs
 import cloudpickle
-from threadpoolctl import ThreadpoolController
 
 from wcmdp._errors import NotApplicableError, PolicyError
-from wcmdp.policies import PolicyLike
+from wcmdp._threads import one_blas_thread
+from wcmdp.control import PolicyLike
 from wcmdp.simulation._block import Outcome, run_block
 from wcmdp.simulation._study import Study
 
@@ -28,16 +27,10 @@ class Task:
         return f"{self.name} at {self.study.population.arms:,} arms"
 
 
-@cache
-def thread_pools() -> ThreadpoolController:
-    """Those of the linear algebra libraries."""
-    return ThreadpoolController()
-
-
 def run_here(task: Task, block: int, report: Callable[[float], None] | None = None) -> Outcome:
     """Run one block in this process."""
     # Threads would change the order of sums, and with it the numbers; they also slow small arrays.
-    with thread_pools().limit(limits=1):
+    with one_blas_thread:
         return run_block(task.study, task.policy, block, report)
 
 

@@ -1,5 +1,6 @@
 """Running many simulations: here, on local processes, or on any executor."""
 
+import multiprocessing
 import os
 import signal
 import threading
@@ -13,12 +14,12 @@ from typing import Any, TypeAlias, cast
 import loky
 
 from wcmdp._arrays import whole_number
-from wcmdp._errors import ModelError, PolicyError
+from wcmdp._errors import ModelError, PolicyError, warn
 from wcmdp._progress import progress_bar
+from wcmdp.control import solver_of_policy
 from wcmdp.planning import FluidOptimum
-from wcmdp.policies import solver_of_policy
 from wcmdp.simulation._block import Outcome
-from wcmdp.simulation._task import Failure, Task, packed, run_here, run_packed, thread_pools
+from wcmdp.simulation._task import Failure, Task, packed, run_here, run_packed
 
 _Unit: TypeAlias = tuple[int, int]  # A task's place, and one of its blocks.
 
@@ -149,10 +150,13 @@ def run_tasks(
     jobs = loky.cpu_count() if jobs == -1 else whole_number(jobs, "jobs (or -1 for all cores)")
     if executor is not None and jobs != 1:
         raise ModelError("give jobs= or executor=, not both")
+    if jobs > 1 and multiprocessing.current_process().daemon:
+        warn(f"a pool's worker cannot start processes, so jobs={jobs} runs in this one")
+        jobs = 1
     units = [
         (at, block) for at, task in enumerate(tasks) for block in range(len(task.study.blocks()))
     ]
-    with progress_bar(len(units), show=progress) as update, thread_pools().limit(limits=1):
+    with progress_bar(len(units), show=progress) as update:
         batch = _Batch(tasks, update)
         update("starting", 0)
         if executor is not None:

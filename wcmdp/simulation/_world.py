@@ -10,8 +10,9 @@ from scipy.sparse import csr_array
 
 from wcmdp._arrays import Counts, cells_of, tally
 from wcmdp._sampling import Draws, spreading
+from wcmdp.control import Engine, allocations_of
 from wcmdp.layout import Moment, Population, SignalChain
-from wcmdp.policies import Engine, allocations_of, check_tracked
+from wcmdp.policies import check_tracked
 
 _Built = TypeVar("_Built")
 

@@ -1,6 +1,7 @@
 """Reading tables as people save them: delimited text in any encoding, or a workbook."""
 
-from wcmdp.tables._columns import BLANK, Column, Columns, look_up, loose, read_columns
+from wcmdp.tables._columns import BLANK, Column, Columns, column_of, is_frame, is_series, loose
+from wcmdp.tables._reading import read_columns
 from wcmdp.tables._text import decode, read_bytes
 from wcmdp.tables._values import as_dates, as_numbers, holds_dates, is_missing
 from wcmdp.tables._workbook import write_workbook
@@ -11,10 +12,12 @@ __all__ = [
     "Columns",
     "as_dates",
     "as_numbers",
+    "column_of",
     "decode",
     "holds_dates",
+    "is_frame",
     "is_missing",
-    "look_up",
+    "is_series",
     "loose",
     "read_bytes",
     "read_columns",

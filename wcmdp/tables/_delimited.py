@@ -1,20 +1,63 @@
-"""The rows of delimited text."""
+"""Delimited text: whole columns by Arrow, or rows by `csv` where lines and rows differ."""
 
 import csv
 import io
-from collections.abc import Collection, Iterable, Iterator, Sequence
+import re
+from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from itertools import chain
 from typing import TypeAlias
 
+import numpy as np
+
+from wcmdp._arrays import Counts
 from wcmdp._errors import ModelError, warn
 from wcmdp._files import PathLike
+from wcmdp.tables._columns import BLANK, Column, column_of
 
-NumberedRows: TypeAlias = Iterator[
-    tuple[int, Sequence[str]]
-]  # With the numbers that a person sees.
+# With the numbers that a person sees.
+NumberedRows: TypeAlias = Iterator[tuple[int, Sequence[str]]]
 DELIMITERS = ",;\t|"
 _END = "\0"
 _PART = 2**20
+_DIGIT = re.compile(r"\d")
+
+
+def regular_columns(
+    text: str, delimiter: str, header: int, places: dict[Hashable, int]
+) -> tuple[Counts, dict[Hashable, Column]] | None:
+    """The row numbers and the columns under line ``header``, if each line is one whole row."""
+    import pyarrow as pa
+    from pyarrow import csv as arrow_csv
+
+    *titles, body = text.split("\n", header)
+    if len(titles) < header or titles[-1].count('"') % 2 or body[body.rfind("\n") :].count('"') % 2:
+        return None
+    if '"' in body and (f'{delimiter} "' in body or f"{delimiter}  " in body or '\n "' in body):
+        return None  # Arrow takes a quotation mark after a space for text.
+    names = [f"f{at}" for at in sorted(set(places.values()))]
+    try:
+        table = arrow_csv.read_csv(
+            pa.BufferReader(body.encode()),
+            arrow_csv.ReadOptions(autogenerate_column_names=True, use_threads=False),
+            arrow_csv.ParseOptions(
+                delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False
+            ),
+            arrow_csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.string()), include_columns=names
+            ),
+        )
+    except pa.ArrowException:
+        return None
+    columns = {
+        name: column_of(table[f"f{at}"], str(name)).changed(lambda cell: cell.lstrip(" "))
+        for name, at in places.items()
+    }
+    filled = [
+        np.array([bool(own.strip(BLANK)) for own in c.distinct])[c.codes] for c in columns.values()
+    ]
+    if len(table) != body.count("\n") + 1 or not np.logical_or.reduce(filled).all():
+        return None
+    return header + 1 + np.arange(len(table)), columns
 
 
 def _lines(text: str) -> Iterator[Iterable[str]]:
@@ -55,15 +98,22 @@ def _check_no_row_is_swallowed(
     row: list[str], delimiter: str, names: Collection[str], where: str
 ) -> None:
     """A cell may span lines, but two stray quotation marks make one of the rows between them."""
+
+    def kinds(cells: Sequence[str]) -> list[str]:
+        plain = (cell.strip(' "').casefold() for cell in cells)
+        return ["name" if own in names else "number" if _DIGIT.search(own) else "" for own in plain]
+
+    broken = next((at for at, cell in enumerate(row) if "\n" in cell), 0)
     for line in delimiter.join(row).split("\n")[1:]:
-        cells = [cell.strip(' "').casefold() for cell in line.split(delimiter)]
-        if len(cells) < max(len(row), 2) and not (
-            len(cells) > 1 and any(cell in names for cell in cells)
-        ):
+        # A row has like cells in like places, and a remark that runs over two lines does not.
+        cells = line.split(delimiter)
+        own, first = kinds(cells), kinds(row)
+        if len(cells) < 2 or own[:broken] != first[:broken]:
             continue
         message = (
             f"{where}: a quotation mark runs on into the line {line[:60]!r}, which looks like a row"
         )
-        if not names or any(cell in names for cell in cells):
+        if any(first[:broken]) or (not broken and "name" in own):
             raise ModelError(f"{message}; close or remove the mark")
-        warn(f"{message}; it is read as part of one cell")
+        if len(cells) >= len(row):
+            warn(f"{message}; it is read as part of one cell")

@@ -5,7 +5,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import partial
 from typing import IO, TYPE_CHECKING
 
@@ -43,6 +43,7 @@ class Sheet:
     name: str | None
     rows: Callable[[], NumberedRows]
     hidden: bool = False
+    delimiter: str = ""
 
 
 def _damaged(path: PathLike, error: Exception) -> ModelError:
@@ -143,3 +144,17 @@ def write_workbook(file: IO[bytes], rows: Iterable[Sequence[str]]) -> None:
             cell.data_type, cell.number_format = "s", "@"
         sheet.append(cells)
     book.save(file)
+
+
+def readable(path: PathLike, column: Hashable, is_id: bool, number: int, cell: str) -> str:
+    """A cell's text; an id is read as the spreadsheet shows it."""
+    if isinstance(cell, Unreadable):
+        raise ModelError(f"{path}, row {number}: column {column!r} holds {cell}")
+    if not (is_id and isinstance(cell, Formatted)):
+        return str(cell)
+    if cell.shown is None:
+        raise ModelError(
+            f"{path}, row {number}: the id {cell} has a number format that changes how it is "
+            "shown; store the ids as text"
+        )
+    return cell.shown

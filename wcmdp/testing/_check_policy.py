@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from wcmdp._arrays import Array, Counts
 from wcmdp._errors import NotApplicableError
+from wcmdp.control import PolicyLike, check_allocations, name_of, read_allocation
 from wcmdp.layout import Moment, Population
 from wcmdp.model import Model, Resource
-from wcmdp.policies import PolicyLike, checked_allocation, name_of
 from wcmdp.rounding import round_plan
 from wcmdp.simulation import simulate
 from wcmdp.testing._strategies import models, plans, populations
@@ -118,12 +118,10 @@ def check_rounding(
         plan = (spread + counts.sum() * data.draw(plans(model, counts / counts.sum()))) / 2
         hypothesis.note(f"plan: {plan.tolist()}")
         with as_failure("the rounding fails"):
-            taken = [
-                checked_allocation(population, rounding(model, plan.copy(), rng), counts, Moment())[
-                    1
-                ]
-                for _ in range(draws)
-            ]
+            given = (rounding(model, plan.copy(), rng) for _ in range(draws))
+            whole = np.array([read_allocation(population.layout, own, 0) for own in given])
+            check_allocations(population, whole, np.tile(counts, (draws, 1)), Moment())
+        taken = whole[:, 1]
         mean, cut = np.mean(taken, axis=0), (budget * counts.sum() + 1e-9) % 1
         noise = 5 * np.maximum(np.std(taken, axis=0), 0.25) / draws**0.5
         require(

@@ -9,9 +9,10 @@ from scipy import linalg
 
 from wcmdp._arrays import Array, floats, read_only
 from wcmdp._errors import ModelError
-from wcmdp.decomposition import gains
+from wcmdp.flat import USED, ZERO
 from wcmdp.model import Axis, ordered
-from wcmdp.planning import USED, ZERO, FluidOptimum
+from wcmdp.planning import FluidOptimum
+from wcmdp.single_arm import gains
 
 MAX_CELLS = 1500
 _RANK = 1e-9  # A smaller singular value, of rows of order 1, counts as 0.

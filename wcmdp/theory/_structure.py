@@ -10,8 +10,9 @@ from scipy import sparse
 
 from wcmdp._arrays import Array, Counts, Flags
 from wcmdp._errors import InfeasibleError, listed
+from wcmdp.flat import USED
 from wcmdp.layout import Fluid, Layout
-from wcmdp.planning import USED, FluidOptimum, solve
+from wcmdp.planning import FluidOptimum, solve
 
 _MAX_PATTERNS = 1000
 _MAX_SOLVES = 20

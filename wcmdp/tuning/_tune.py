@@ -18,11 +18,12 @@ from wcmdp._errors import (
     TooLargeError,
 )
 from wcmdp._progress import progress_bar
+from wcmdp.control import Policy
 from wcmdp.exact import count_states, evaluate, optimum
 from wcmdp.layout import Population, population_of
 from wcmdp.model import Model
 from wcmdp.planning import FluidOptimum
-from wcmdp.policies import LPUpdate, Policy
+from wcmdp.policies import LPUpdate
 from wcmdp.simulation import Estimate, Run, simulate
 from wcmdp.tuning._tuned import Tuned
 from wcmdp.tuning._value import QuadraticValue, Samples
@@ -113,7 +114,7 @@ def _search(
     """The best policy on the runs that it was chosen by, and its value if one was fitted."""
     population, (common, *seeds) = trials.population, seed.spawn(1 + _ROUNDS)
     runs = [trials.run(plain, common, "the default")]
-    for horizon in () if population.deadline else sorted(set(_HORIZONS) - {plain.horizon}):
+    for horizon in () if population.deadline else sorted(set(_HORIZONS) - {runs[0].horizon}):
         with suppress(InfeasibleError):  # A short plan may walk into a dead end.
             runs.append(
                 trials.run(

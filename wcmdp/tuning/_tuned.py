@@ -6,9 +6,10 @@ from numpy.random import Generator
 
 from wcmdp._arrays import Counts, Floats
 from wcmdp._errors import NotApplicableError
-from wcmdp.layout import Moment, Population
+from wcmdp.control import Engine, Policy
+from wcmdp.layout import ByMoment, Moment, Population, Remembered
 from wcmdp.planning import FluidOptimum
-from wcmdp.policies import ByMoment, Engine, LPUpdate, Policy, Remembered
+from wcmdp.policies import LPUpdate
 from wcmdp.rounding import neighbours
 from wcmdp.simulation import Estimate
 from wcmdp.solvers import FEASIBLE
@@ -96,6 +97,7 @@ class _Climbing(Engine):
     def __init__(self, plain: Engine, optimum: FluidOptimum, value: QuadraticValue) -> None:
         super().__init__(plain.population, plain.rng)
         self._plain, self._optimum, self._value, self.route = plain, optimum, value, plain.route
+        self.horizon = plain.horizon
         self._terms = ByMoment(self.population, self._terms_at)
         self._remembered = Remembered(self._decide, self.population)
 

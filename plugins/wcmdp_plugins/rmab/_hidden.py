@@ -13,7 +13,6 @@ from wcmdp_plugins.rmab._bandit import bandit, dense
 
 Knowledge = tuple[Hashable, int]  # The state last seen, or None, and the steps since.
 _UNSEEN: Knowledge = (None, 0)
-_SQUARINGS = 50  # 2**50 steps are the long run.
 
 
 class Hidden:
@@ -71,7 +70,7 @@ class Hidden:
         self._states, size = seen.states, len(seen.states)
         moves = dense(seen.transitions).reshape(-1, 2, size, size)
         self._beliefs = _beliefs(moves, positive(tolerance, "tolerance"), count(max_age, "max_age"))
-        self._long_run = _long_run(moves[:, 0])
+        self._long_run = [wcmdp.Signal(resting).initial for resting in moves[:, 0]]
         each = [
             wcmdp.Model.from_rule(
                 partial(self._step, at, rewards),
@@ -173,12 +172,3 @@ def _beliefs(moves: np.ndarray, tolerance: float, max_age: int) -> list[np.ndarr
             break
         beliefs.append(beliefs[-1] @ moves[:, 0])
     return beliefs
-
-
-def _long_run(resting: np.ndarray) -> np.ndarray:
-    """``[type, state]``, from an even start. Staying half the time settles a periodic chain."""
-    limit = (np.eye(resting.shape[1]) + resting) / 2
-    for _ in range(_SQUARINGS):
-        limit = limit @ limit
-        limit /= limit.sum(axis=2, keepdims=True)
-    return limit.mean(axis=1)

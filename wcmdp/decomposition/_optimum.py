@@ -1,0 +1,48 @@
+"""Solving a problem once by decomposition."""
+
+import numpy as np
+
+from wcmdp.decomposition._horizon_pricing import HorizonPricing
+from wcmdp.decomposition._master import MixingSolver
+from wcmdp.decomposition._sample import sampled_guess
+from wcmdp.decomposition._settings import Decomposition
+from wcmdp.decomposition._steady_pricing import SteadyPricing
+from wcmdp.layout import FluidProblem, Start
+from wcmdp.single_arm import Scale, Solution, bound_at, centred, scale_of, values_at
+from wcmdp.solvers import Solver
+
+
+def solve_decomposed(
+    problem: FluidProblem,
+    start: Start | None,
+    solver: Solver,
+    settings: Decomposition,
+    scale: Scale,
+) -> Solution:
+    """``start`` is None for the long run."""
+    mixing = MixingSolver(solver)
+    guess = sampled_guess(problem, start, scale.unit, mixing, None)
+    if start is None:
+        mixture, occupancy, values = SteadyPricing(problem, scale.unit, settings, mixing).solve(
+            guess
+        )
+        values = centred(problem, values, occupancy)
+    else:
+        pricing = HorizonPricing(problem, scale.unit, settings, mixing)
+        mixture = pricing.solve(start, guess)
+        occupancy, values = pricing.whole(start, mixture), values_at(problem, mixture.prices)
+    bound, value = bound_at(problem, mixture.prices, values, start), problem.value(occupancy)
+    gap = max(bound - value, 0) if np.isfinite(mixture.gap) else np.inf
+    return Solution(occupancy, mixture.prices, values, value, bound, gap, "decomposition", scale)
+
+
+def solve_roughly(problem: FluidProblem, start: Start | None, solver: Solver) -> Solution | None:
+    """Only prices from a sample and the values at them, which is all that a controller needs."""
+    scale = scale_of(problem)
+    guess = sampled_guess(problem, start, scale.unit, MixingSolver(solver), None)
+    if guess is None:
+        return None
+    values = values_at(problem, guess.prices, scale.unit)
+    return Solution(
+        np.zeros(0), guess.prices, values, np.nan, np.nan, np.inf, "decomposition", scale
+    )

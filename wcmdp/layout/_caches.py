@@ -1,0 +1,59 @@
+"""What is kept from one decision to the next."""
+
+from collections.abc import Callable
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from wcmdp._arrays import Array
+from wcmdp.layout._population import Moment, Population
+
+_Built = TypeVar("_Built")
+_BYTES = 2**24
+_ENTRY_BYTES = 300  # What Python takes for one answer, apart from its numbers.
+
+
+class ByMoment(Generic[_Built]):
+    """Something built once for each signal value, and anew at each step before a deadline."""
+
+    def __init__(self, population: Population, build: Callable[[Moment], _Built]) -> None:
+        self._timed, self._build = population.deadline is not None, build
+        self._step = 0
+        self._built: dict[int, _Built] = {}
+
+    def at(self, moment: Moment) -> _Built:
+        """The one for ``moment``."""
+        if self._timed and moment.step != self._step:
+            self._step, self._built = moment.step, {}
+        if moment.signal not in self._built:
+            self._built[moment.signal] = self._build(moment)
+        return self._built[moment.signal]
+
+
+class Remembered:
+    """Keeps a deterministic rule's answer to each row, while rows repeat often enough."""
+
+    def __init__(self, rule: Callable[[Array, Moment], Array], population: Population) -> None:
+        self._rule, self._timed, layout = rule, population.deadline is not None, population.layout
+        self._room = _BYTES // (8 * layout.allowed.size + 8 * layout.cells + _ENTRY_BYTES)
+        self._answers: dict[tuple[object, ...], Array] = {}
+        self._hits = 0
+
+    def __call__(self, counts: Array, moment: Moment) -> Array:
+        answers = self._answers
+        if len(answers) + len(counts) > self._room:
+            if self._hits <= len(answers) // 2:
+                self._room = 0
+            self._hits = 0
+            answers.clear()
+        if not self._room:
+            return self._rule(counts, moment)
+        balance = None if moment.balance is None else moment.balance.tobytes()
+        when = moment.step if self._timed else 0, moment.signal, balance
+        keys = [(when, row.tobytes()) for row in counts]
+        new = {key: row for row, key in enumerate(keys) if key not in answers}
+        self._hits += len(keys) - len(new)
+        if new:
+            rows = counts if len(new) == len(keys) else counts[list(new.values())]
+            answers.update(zip(new, self._rule(rows, moment), strict=True))
+        return np.array([answers[key] for key in keys])

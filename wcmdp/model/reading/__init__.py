@@ -1,0 +1,41 @@
+"""From the arguments of a model to checked arrays, each fault named by the user's labels."""
+
+from wcmdp.model.reading._checks import (
+    by_action_and_state,
+    by_cell,
+    by_state,
+    check_budget,
+    check_every_state_acts,
+    checked_objective,
+    distribution,
+    in_full,
+    mask,
+    resource_list,
+    type_shares,
+)
+from wcmdp.model.reading._doubts import doubt_budget, doubt_next_states, doubt_types
+from wcmdp.model.reading._from_rule import MAX_STATES, StepRule, explore
+from wcmdp.model.reading._pairs import PairReader, for_each_signal, settle_labels
+
+__all__ = [
+    "MAX_STATES",
+    "PairReader",
+    "StepRule",
+    "by_action_and_state",
+    "by_cell",
+    "by_state",
+    "check_budget",
+    "check_every_state_acts",
+    "checked_objective",
+    "distribution",
+    "doubt_budget",
+    "doubt_next_states",
+    "doubt_types",
+    "explore",
+    "for_each_signal",
+    "in_full",
+    "mask",
+    "resource_list",
+    "settle_labels",
+    "type_shares",
+]

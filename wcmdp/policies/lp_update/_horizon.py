@@ -1,0 +1,122 @@
+"""How far LP-update plans where the user has not said."""
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from wcmdp._arrays import Floats, best_rows, evenly_spread
+from wcmdp.layout import Moment, Population
+from wcmdp.planning import DEFAULT_HORIZON, FluidOptimum, Method
+from wcmdp.replanning import Outlook
+
+_PAST_THE_TRAP = 5  # Steps that a plan looks beyond the longest drift into a trap.
+_LONGEST = 150  # A longer way into a trap is not planned for.
+_BEFORE_POOLING = 3  # Steps.
+_APART = 0.05  # The share of arms that the signal must move elsewhere for pooling to matter.
+_PRICE_CHANGE = 0.3  # In reward units per typical use: several times what chance causes.
+_TYPES = 2000  # A sample that is plenty.
+_SHORTEST = 2
+
+
+class _Unset(int):
+    """Reads as the usual horizon, but is told from a user's own choice of that number."""
+
+
+UNSET = _Unset(DEFAULT_HORIZON)
+
+
+def is_unset(horizon: int) -> bool:
+    """Whether the horizon is left to `default_horizon`."""
+    return isinstance(horizon, _Unset)
+
+
+def default_horizon(usual: Outlook, ends_on_storage: bool, method: Method) -> int:
+    """The steps to plan, given the outlook of the usual length."""
+    population, optimum = usual.population, usual.optimum
+    drift = _steps_to_trap(population)
+    if drift >= usual.horizon:
+        return drift + _PAST_THE_TRAP
+    # Only the storage can stand in for steps that are left out.
+    if drift or not ends_on_storage or optimum is None or population.has_balance:
+        return usual.horizon
+    if len(population.layouts) > 1:
+        return _BEFORE_POOLING if _pools_different_futures(optimum) else usual.horizon
+    settings = usual.route(method)
+    if settings is None:  # Kept bases make a long flat plan as quick as a short one.
+        return usual.horizon
+    return _useful_steps(optimum, usual.horizon, settings.tolerance)
+
+
+def _steps_to_trap(population: Population) -> int:
+    """The longest time for which arms left alone may drift before they need too much.
+
+    A *trap* is a state in which every action needs more than a hard budget gives an arm. The
+    result is 0 if there is none.
+    """
+    hard, longest = np.flatnonzero(~population.soft), 0
+    least, most = population.budget_table.min(axis=(0, 1)), population.budget_table.max(axis=(0, 1))
+    for layout in {(id(own.kernel), id(own.use)): own for own in population.layouts}.values():
+        traps = np.zeros(layout.cells, dtype=bool)
+        for k in hard:
+            if layout.signs[k] >= 0:
+                traps |= layout.use[k].min(axis=0, where=layout.allowed, initial=np.inf) > least[k]
+            if layout.signs[k] <= 0:
+                traps |= layout.use[k].max(axis=0, where=layout.allowed, initial=-np.inf) < most[k]
+        traps &= layout.present
+        if traps.any():
+            drift = layout.kernel[layout.cheapest * layout.cells + np.arange(layout.cells)]
+            steps = csgraph.dijkstra(
+                drift.T, indices=np.flatnonzero(traps), unweighted=True, min_only=True
+            )
+            longest = max(longest, int(steps[np.isfinite(steps)].max()))
+    return min(longest, _LONGEST)
+
+
+def _pools_different_futures(optimum: FluidOptimum) -> bool:
+    """Whether a random signal decides where the relaxation's arms go.
+
+    A plan has one population for each step and signal value, so from its third step on it pools
+    futures that differ. On the ``inventory`` problem, 3 steps earn 2% more than 10.
+    """
+    stages, occupancy = optimum.stages, optimum.solution.occupancy
+    if optimum.fluid.chain.is_clock or not occupancy.size:
+        return False
+    last = np.flatnonzero(stages.steps == stages.steps[-1])
+    arriving = np.array(
+        [optimum.problem.layout_at(at).advance(occupancy[at]) for at in last.tolist()]
+    )
+    weights = stages.weights[last] / stages.weights[last].sum()
+    return bool(weights @ np.abs(arriving - weights @ arriving).sum(axis=1) / 2 > _APART)
+
+
+def _useful_steps(optimum: FluidOptimum, horizon: int, tolerance: float) -> int:
+    """The fewest steps for which the first is expected to lose less than ``tolerance`` a step.
+
+    A plan that ends on the storage takes the relaxation's prices for all later steps. Planning one
+    of those steps only changes its prices, and that changes a first action only through the use
+    that the action still causes then.
+    """
+    layout, unit, storage = optimum.layout, optimum.solution.scale.unit, optimum.storage(Moment())
+    mass = optimum.mean.sum(axis=0) if optimum.solution.occupancy.size else np.zeros(layout.cells)
+    if layout.types > _TYPES:
+        types = np.unique((evenly_spread(_TYPES) * layout.types).astype(int))
+        storage, mass = (layout.by_type(own)[types].reshape(-1) for own in (storage, mass))
+        layout = layout.of_types(types)
+    # Arms count where the relaxation has them, and as much wherever else they may be.
+    mass = mass / (mass.sum() or 1) + layout.present / layout.present.sum()
+    worth = layout.priced(optimum.prices(Moment())) + optimum.fluid.discount * layout.expect(
+        storage
+    )
+    policy, best = best_rows(worth)
+    cells, margins = np.arange(layout.cells), (np.where(layout.present, best, 0) - worth) / unit
+
+    later_use: Floats = layout.use[:, policy, cells] / layout.use_units[:, None]
+    effects = []
+    for _ in range(1, horizon):
+        by_action = np.reshape([layout.expect(own) for own in later_use], layout.use.shape)
+        later_use = by_action[:, policy, cells]
+        effects.append(((by_action - later_use[:, None]) ** 2).sum(axis=0))
+    for steps in range(_SHORTEST, horizon):
+        errors = _PRICE_CHANGE * np.sqrt(np.add.reduce(effects[steps - 1 :]))
+        if mass @ (errors - margins).max(axis=0).clip(0) / mass.sum() <= tolerance:
+            return steps
+    return horizon

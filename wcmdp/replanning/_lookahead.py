@@ -1,0 +1,61 @@
+"""The first step of the plan, again and again for changing counts."""
+
+import attrs
+import numpy as np
+
+from wcmdp._arrays import Counts, Floats
+from wcmdp._errors import DEAD_END, InfeasibleError
+from wcmdp.layout import Moment, UnmetBudgets
+from wcmdp.planning import Method
+from wcmdp.replanning._flat_planner import FlatPlanner
+from wcmdp.replanning._outlook import Outlook
+from wcmdp.replanning._pricing_planner import PricingPlanner
+from wcmdp.solvers import Solver, backend
+
+
+class Lookahead:
+    """Plans from observed counts, and less far ahead where the full plan is infeasible.
+
+    The plan assumes that arms move as expected. From unlucky counts no such plan may exist,
+    though the present step can still keep every budget.
+    """
+
+    def __init__(self, outlook: Outlook, solver: Solver, method: Method) -> None:
+        backend(solver)
+        self._solver, self._method, settings = solver, method, outlook.route(method)
+        self._outlook, self.route = outlook, "flat" if settings is None else "decomposition"
+        self._planner = (
+            FlatPlanner(outlook, solver)
+            if settings is None
+            else PricingPlanner(outlook, solver, settings)
+        )
+        self._shorter: Lookahead | None = None
+
+    def first(self, counts: Counts, moment: Moment) -> Floats:
+        """``[row, action, cell]``: arms, in fractions, for ``counts[row, cell]``."""
+        try:
+            return self._planner.first(counts, moment)
+        except UnmetBudgets as unmet:
+            steps = self._outlook.steps(moment.step)
+            if steps == 1:
+                what = unmet.named(self._outlook.population.layout)
+                raise InfeasibleError(
+                    f"no action meets the {what} from these states{unmet.reason}. {DEAD_END}"
+                ) from None
+        if len(counts) > 1:
+            return np.concatenate([self.first(row[None], moment) for row in counts])
+        if self._shorter is None or self._shorter._outlook.horizon != steps // 2:
+            shorter = attrs.evolve(self._outlook, horizon=steps // 2)
+            self._shorter = Lookahead(shorter, self._solver, self._method)
+        return self._shorter.first(counts, moment)
+
+    def cut(self, counts: Floats, moment: Moment) -> Floats | None:
+        """The plan's value as a linear function of the arms by cell, then of any balances.
+
+        It is exact at ``counts[cell]`` and too high elsewhere, up to a constant that all cuts of
+        one moment share. None if no plan of full length is feasible from there.
+        """
+        try:
+            return self._planner.cut(counts, moment)
+        except UnmetBudgets:
+            return None

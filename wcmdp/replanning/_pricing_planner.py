@@ -1,0 +1,108 @@
+"""Re-planning by decomposition, from each replication's last prices."""
+
+import attrs
+import numpy as np
+
+from wcmdp._arrays import Array, Floats
+from wcmdp.decomposition import (
+    Decomposition,
+    Guess,
+    HorizonPricing,
+    MixingSolver,
+    Mixture,
+    sampled_guess,
+)
+from wcmdp.layout import Moment, Stages, Start
+from wcmdp.replanning._outlook import Outlook
+from wcmdp.single_arm import values_at
+from wcmdp.solvers import Solver
+
+# Only the first step is carried out, so later ones may miss their budgets by this many times the
+# tolerance. Meeting them exactly doubles the work.
+_LEEWAY = 100
+# Chance moves the prices by about this many reward units over the root of the number of arms.
+_NOISE, _LEAST_BOX, _MOST_BOX = 3.0, 0.01, 0.1
+_BOX_RANGE = 1e-4, 1.0
+
+
+@attrs.frozen(eq=False)
+class _Last:
+    """A replication's last plan."""
+
+    stages: Stages
+    guess: Guess
+
+
+class PricingPlanner:
+    """Keeps one pricing for each value of the signal, at the present step."""
+
+    def __init__(self, outlook: Outlook, solver: Solver, settings: Decomposition) -> None:
+        self._outlook, self._solver, self._settings = outlook, MixingSolver(solver), settings
+        self._pricings: dict[tuple[int, int], tuple[HorizonPricing, Guess, float]] = {}
+        self._last: dict[int, _Last] = {}
+
+    def _pricing(self, moment: Moment) -> tuple[HorizonPricing, Guess, float]:
+        """With the relaxation's prices, and the unit of reward."""
+        outlook, key = self._outlook, self._outlook.key(moment)
+        if key not in self._pricings:
+            self._pricings = {old: kept for old, kept in self._pricings.items() if old[0] == key[0]}
+            problem = outlook.problem(moment)
+            box = np.clip(_NOISE / outlook.population.arms**0.5, _LEAST_BOX, _MOST_BOX)
+            guess = Guess(
+                outlook.first_prices(problem, key[0]), float(box) if outlook.optimum else 1.0
+            )
+            unit = outlook.scale(problem).unit
+            self._pricings[key] = (
+                HorizonPricing(problem, unit, self._settings, self._solver),
+                guess,
+                unit,
+            )
+        return self._pricings[key]
+
+    def _solve(
+        self, counts: Array, moment: Moment, row: int
+    ) -> tuple[HorizonPricing, Start, Mixture]:
+        pricing, guess, unit = self._pricing(moment)
+        population, stages = self._outlook.population, pricing.problem.stages
+        start = population.starting_from(counts / population.arms)
+        if moment.balance is not None:
+            start = Start(start.shares, moment.balance / population.arms)
+        if row in self._last:
+            guess = _shifted(self._last[row], stages, guess)
+        else:
+            guess = sampled_guess(pricing.problem, start, unit, self._solver, guess) or guess
+        mixture = pricing.solve(start, guess, _LEEWAY * self._settings.tolerance)
+        box = min(max(max(mixture.moved, guess.box) / 2, _BOX_RANGE[0]), _BOX_RANGE[1])
+        self._last[row] = _Last(stages, Guess(mixture.prices, box))
+        return pricing, start, mixture
+
+    def first(self, counts: Array, moment: Moment) -> Floats:
+        """As `Lookahead.first`, but raises `UnmetBudgets`."""
+        rows = range(len(counts)) if isinstance(moment.rows, slice) else moment.rows.tolist()
+        plans = []
+        for row, own in zip(rows, counts, strict=False):
+            pricing, start, mixture = self._solve(own, moment, row)
+            plans.append(pricing.first(start, mixture))
+        return self._outlook.population.arms * np.array(plans)
+
+    def cut(self, counts: Floats, moment: Moment) -> Floats:
+        """As `Lookahead.cut`, but raises `UnmetBudgets`."""
+        self._last.clear()
+        pricing, _, mixture = self._solve(counts, moment, 0)
+        problem, prices = pricing.problem, mixture.prices
+        slopes = values_at(problem, prices)[0] + problem.budget_value(prices, None)
+        if moment.balance is None:
+            return slopes
+        return np.append(slopes, np.where(problem.carried | problem.averaged, prices[0], 0))
+
+
+def _shifted(last: _Last, stages: Stages, usual: Guess) -> Guess:
+    """This plan starts one step after the last. Its new stages get the usual prices."""
+    prices = usual.prices.copy()
+    for stage, (step, signal) in enumerate(
+        zip(stages.steps.tolist(), stages.signals.tolist(), strict=True)
+    ):
+        before = last.stages.find(step + 1, signal)
+        if before is not None:
+            prices[stage] = last.guess.prices[before]
+    return Guess(prices, last.guess.box)
