@@ -31,7 +31,10 @@ SECTIONS = {
     "Errors": "WcmdpError ModelError InfeasibleError SolverError TooLargeError PolicyError "
     "NotApplicableError WcmdpWarning",
 }
-PLUGINS = "rmab maintenance random outreach charging screening inventory pavement deadline_charging"
+PLUGINS = (
+    "rmab maintenance random outreach charging screening inventory pavement deadline_charging "
+    "bridges"
+)
 EXAMPLE = re.compile(r"(<!-- (examples/\S+) -->\n```\w+\n).*?^```$", re.DOTALL | re.MULTILINE)
 
 

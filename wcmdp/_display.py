@@ -3,7 +3,7 @@
 import html
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from rich.cells import cell_len
 
@@ -11,6 +11,9 @@ from wcmdp._errors import ModelError
 
 if TYPE_CHECKING:
     import pandas
+
+
+_MOST_SHOWN = 16  # Of a list of budgets.
 
 
 class Printable:
@@ -40,6 +43,20 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]], left: int = 1) -
         return "  ".join(cells).rstrip()
 
     return "\n".join(map(line, [header, ["-" * width for width in widths], *rows]))
+
+
+def notable(weights: Sequence[Any]) -> list[int]:
+    """The places of the few entries of greatest weight, in their own order."""
+    return sorted(sorted(range(len(weights)), key=weights.__getitem__, reverse=True)[:_MOST_SHOWN])
+
+
+def short_table(
+    header: Sequence[str], rows: Sequence[Sequence[str]], weights: Sequence[Any]
+) -> str:
+    """A `table` of the `notable` rows, which says how many it leaves out."""
+    shown = [rows[at] for at in notable(weights)]
+    more = [f"... and {len(rows) - len(shown):,} more"] if len(shown) < len(rows) else []
+    return "\n".join([table(header, shown), *more])
 
 
 Record: TypeAlias = dict[str, object]

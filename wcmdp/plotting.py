@@ -13,6 +13,7 @@ from matplotlib.ticker import NullFormatter
 from wcmdp._arrays import Floats
 from wcmdp._errors import ModelError
 from wcmdp.learning import Fit
+from wcmdp.model import budgets_of
 from wcmdp.planning import relax
 from wcmdp.simulation import Run, Trace, several
 
@@ -181,11 +182,16 @@ def resource_use(runs: Run | Iterable[Run], ax: Axes | None = None) -> Axes:
         raise ModelError("the model has no resources to draw")
     ax = _axes(ax)
     for run, (name, trace) in zip(found, traces, strict=True):
-        for k, resource in enumerate(run.model.resources):
-            label = f"{resource.name} ({name})" if len(found) > 1 else resource.name
+        owners = np.array([entry.stated.name for entry in budgets_of(run.model.resources)])
+        for resource in run.model.resources:
+            own, label = owners == resource.name, resource.name
+            label += f", all {own.sum():,} groups" if own.sum() > 1 else ""
+            label += f" ({name})" if len(found) > 1 else ""
             style: dict[str, Any] = {"drawstyle": "steps-mid", "lw": 1}
-            (line,) = ax.plot(trace.use[:, :, k].mean(axis=0), label=label, gid="named", **style)
-            ax.plot(trace.budgets[:, k], "--", color=line.get_color(), **style)
+            (line,) = ax.plot(
+                trace.use[:, :, own].sum(axis=2).mean(axis=0), label=label, gid="named", **style
+            )
+            ax.plot(trace.budgets[:, own].sum(axis=1), "--", color=line.get_color(), **style)
     return _finish(ax, "step", "use per arm", headroom=True)
 
 

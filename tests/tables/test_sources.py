@@ -38,7 +38,7 @@ def test_a_damaged_file_is_refused(tmp_path, data):
         read(tmp_path / "a")
 
 
-@pytest.mark.parametrize("extra", ["", "\n", ",\n", '"two\nlines",up\n', "short\n"])
+@pytest.mark.parametrize("extra", ["", "\n", ",\n", '3,"two\nlines"\n', "short\n"])
 def test_rows_keep_the_numbers_that_a_person_sees(tmp_path, extra):
     text = f"Title\n\nid,state\n1,up\n{extra}2,up"
     (tmp_path / "a").write_text(text)

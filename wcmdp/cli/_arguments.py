@@ -6,8 +6,9 @@ import inspect
 import json
 import sys
 import traceback
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -32,20 +33,33 @@ SolverOptions = Annotated[
 ArmsOption = Annotated[
     int | None, typer.Option(help="Needed where a budget is a total for all arms.")
 ]
+Register = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="A table with a row for each arm, which makes a fleet."),
+]
+ColumnNames = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--column",
+        metavar="ROLE=NAME",
+        help="The table's column for id, state, type, weight, must or cannot; repeatable.",
+    ),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON for scripts.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
 
 
-def _if_given(context: typer.Context, horizon: int) -> int | None:
-    source = context.get_parameter_source("horizon")
-    return None if source is not None and source.name == "DEFAULT" else horizon
+def if_given(context: typer.Context, option: typer.CallbackParam, value: Any) -> Any:
+    """For an option that shows a default, but is None unless it is passed."""
+    source = context.get_parameter_source(str(option.name))
+    return None if source is not None and source.name == "DEFAULT" else value
 
 
 Horizon = Annotated[
     int,
     typer.Option(
         help="The steps that LP-update looks ahead; left out, they are fitted to the model.",
-        callback=_if_given,
+        callback=if_given,
         show_default=False,
     ),
 ]
@@ -60,14 +74,16 @@ def _value(text: str) -> object:
     return text
 
 
-def named_values(entries: list[str] | None, flag: str) -> dict[str, object]:
+def named_values(
+    entries: list[str] | None, flag: str, read: Callable[[str], object] = _value
+) -> dict[str, Any]:
     """Read a repeatable NAME=VALUE."""
     found = {}
     for entry in entries or ():
         name, equals, text = entry.partition("=")
         if not (equals and name.strip()):
             raise wcmdp.ModelError(f"{flag} takes NAME=VALUE, not {entry!r}")
-        found[name.strip()] = _value(text.strip())
+        found[name.strip()] = read(text.strip())
     return found
 
 
@@ -118,3 +134,17 @@ def model_of(problem: str, settings: list[str] | None) -> "wcmdp.Model":
     if is_file and problem not in wcmdp.problems():
         return built_model(wcmdp.load(problem), problem, parameters)
     return wcmdp.problem(problem, **parameters)
+
+
+def fleet_of(
+    problem: str, settings: list[str] | None, register: Path | None, columns: list[str] | None
+) -> "wcmdp.Model":
+    """Read PROBLEM, ``--set``, ``--register`` and ``--column``."""
+    from wcmdp.io import read_fleet
+
+    if register is None and columns:
+        raise wcmdp.ModelError("--column names a column of the register; pass --register")
+    model = model_of(problem, settings)
+    if register is None:
+        return model
+    return read_fleet(register, model, named_values(columns, "--column", str))

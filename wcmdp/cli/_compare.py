@@ -12,14 +12,17 @@ import typer
 import wcmdp
 from wcmdp._files import check_writable
 from wcmdp.cli._arguments import (
+    ColumnNames,
     Horizon,
     Json,
     Problem,
+    Register,
     Seed,
     Settings,
     SolverName,
     SolverOptions,
-    model_of,
+    fleet_of,
+    if_given,
     solver_of,
 )
 from wcmdp.cli._figures import FigurePath, check_figure, save_figure
@@ -79,7 +82,12 @@ def _optima(model: "wcmdp.Model", sizes: list[int]) -> tuple[dict[int, float], l
 
 def compare(
     problem: Problem,
-    arms: Annotated[str, typer.Option(help="Numbers of arms, between commas.")] = "10,100",
+    arms: Annotated[
+        str,
+        typer.Option(
+            help="Numbers of arms, between commas; a fleet has its own.", callback=if_given
+        ),
+    ] = "10,100",
     policies: Annotated[
         str, typer.Option(help="Names from `wcmdp list`, between commas.")
     ] = "lp-update,lp-priority,ftva,id",
@@ -99,6 +107,8 @@ def compare(
     plot: FigurePath = None,
     csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the runs as CSV.")] = None,
     as_json: Json = False,
+    register: Register = None,
+    columns: ColumnNames = None,
 ) -> None:
     """Simulate policies, and print each one's gain and its share of the upper bound."""
     import attrs
@@ -109,7 +119,8 @@ def compare(
     if csv is not None:
         check_writable(csv)
     with chatter_to_stderr():
-        model, sizes = model_of(problem, settings), _sizes(arms)
+        model = fleet_of(problem, settings, register, columns)
+        sizes = _sizes(str(model.arms or "10,100") if arms is None else arms)
         offered = {"solver": solver_of(solver, options), "horizon": horizon}
         chosen = [_policy(name.strip(), offered) for name in policies.split(",")]
         with _cluster(scheduler) as executor:

@@ -9,11 +9,14 @@ import typer
 import wcmdp
 from wcmdp.cli._arguments import (
     ArmsOption,
+    ColumnNames,
     Json,
     Problem,
+    Register,
     Settings,
     SolverName,
     SolverOptions,
+    fleet_of,
     model_of,
     solver_of,
 )
@@ -21,8 +24,10 @@ from wcmdp.cli._output import chatter_to_stderr, print_json
 
 
 def _check_arms(model: "wcmdp.Model", arms: int | None) -> None:
-    for resource in model.resources:
-        if resource.total is not None and arms is None:
+    from wcmdp.model import columns_named
+
+    for resource in model.resources if model.arms is None else ():
+        if resource.total is not None and arms is None and not columns_named(model.resources):
             raise wcmdp.ModelError(
                 f"resource {resource.name!r} gives a total for all arms; pass --arms"
             )
@@ -38,12 +43,15 @@ def bound(
     memory: Annotated[
         int, typer.Option(help="With a signal: its last values to condition on.")
     ] = 1,
+    register: Register = None,
+    columns: ColumnNames = None,
 ) -> None:
     """Print the upper bound, the resources' use and prices, and what to do in each state."""
     from wcmdp.simulation import tighter_bound
 
     with chatter_to_stderr():
-        model = model_of(problem, settings)
+        model = fleet_of(problem, settings, register, columns)
+        arms = model.arms if arms is None else arms
         _check_arms(model, arms)
         found = wcmdp.relax(model, solver_of(solver, options), arms=arms, memory=memory)
         whole = None if arms is None else tighter_bound(model, arms, found.gain)
@@ -58,6 +66,8 @@ def bound(
 
 
 def _figures(problem: str, found: "wcmdp.Relaxation") -> dict[str, object]:
+    from wcmdp.model import budgets_of
+
     model = found.model
     resources = [
         {
@@ -69,9 +79,9 @@ def _figures(problem: str, found: "wcmdp.Relaxation") -> dict[str, object]:
             "use": found.use[k],
             "price": found.prices[k],
         }
-        for k, entry in enumerate(model.resources)
+        for k, entry in enumerate(budgets_of(model.resources))
     ]
-    if found.route == "flat":  # Elsewhere these would multiply the time.
+    if found.route == "flat" and not found._rates.are_dear:  # Or these would multiply the time.
         for k, entry in enumerate(resources):
             entry["price_range"] = found.price_range[k]
             if isinstance(model.objective, wcmdp.Deadline):
@@ -118,9 +128,11 @@ def export(
     problem: Problem,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A name ending in .json or .npz.")],
     settings: Settings = None,
+    register: Register = None,
+    columns: ColumnNames = None,
 ) -> None:
     """Write a problem to a model file, to edit or to keep."""
-    wcmdp.save(model_of(problem, settings), file)
+    wcmdp.save(fleet_of(problem, settings, register, columns), file)
 
 
 def _described(kind: str) -> list[dict[str, Any]]:

@@ -10,7 +10,7 @@ from wcmdp.control._checked import checked_engine, read_allocation
 from wcmdp.control._controller import Controller
 from wcmdp.control._engine import Engine
 from wcmdp.control._roster import Roster
-from wcmdp.layout import Moment, Population
+from wcmdp.layout import Moment, Population, arms_of
 from wcmdp.model import Model, checked_model
 
 
@@ -48,7 +48,7 @@ class Policy:
         raise PolicyError(f"{self.name} must define decide(counts, controller)")
 
     def controller(
-        self, model: Model, arms: int, seed: Seed = 0, types: object = None
+        self, model: Model, arms: int | None = None, seed: Seed = 0, types: object = None
     ) -> Controller:
         """Start the policy on ``arms`` arms.
 
@@ -56,6 +56,7 @@ class Policy:
         it, arms whose ids are types have those, and otherwise arms fill the types in order by
         their shares.
         """
+        arms = arms_of(model, arms)
         roster, rng = (
             Roster(checked_model(model), whole_number(arms, "arms"), types),
             generator(seed),

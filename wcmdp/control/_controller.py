@@ -95,7 +95,7 @@ class Controller:
         Set it to resume, with a list or by the resources' names.
         """
         return read_only(
-            np.zeros(len(self.model.resources)) if self._balance is None else self._balance
+            np.zeros(len(self._population.penalties)) if self._balance is None else self._balance
         )
 
     @balance.setter

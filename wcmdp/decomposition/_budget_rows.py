@@ -1,6 +1,8 @@
 """The budgets as rows that can each be priced within a range of their own, in units of order 1."""
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse import csr_array
 
 from wcmdp._arrays import Floats
 from wcmdp.layout import FluidProblem, Start
@@ -33,21 +35,19 @@ class BudgetRows:
         self.floor, self.ceiling = (limit[has_row] / self._price_units for limit in (least, most))
         self.is_first = (stages.steps[self._stage] == 0) & ~problem.averaged[self.resource]
 
-    def _spreading(self) -> Floats:
+    def _spreading(self) -> csr_array:
         """``[(stage, resource), row]``: how much of a row's price each stage pays."""
         problem, stages = self._problem, self._problem.stages
-        spread = np.zeros((*self.shape, len(self._stage)))
-        later = np.eye(len(stages))
+        own = later = np.eye(len(stages))
         if problem.carried.any():
-            later = np.linalg.inv(later - stages.discount * stages.onward.toarray())
-        for row, (stage, k) in enumerate(zip(self._stage, self.resource, strict=True)):
-            if problem.averaged[k]:
-                spread[:, k, row] = 1
-            elif problem.carried[k]:
-                spread[:, k, row] = later[:, stage]
-            else:
-                spread[stage, k, row] = 1
-        return spread.reshape(-1, len(self._stage))
+            later = np.linalg.inv(own - stages.discount * stages.onward.toarray())
+        kinds = [
+            (np.ones(own.shape), problem.averaged),
+            (later, problem.carried),
+            (own, ~(problem.averaged | problem.carried)),
+        ]
+        spread = sum(sparse.kron(paying, sparse.diags_array(1.0 * kind)) for paying, kind in kinds)
+        return sparse.csr_array(spread)[:, self._stage * self.shape[1] + self.resource]
 
     def prices(self, row_prices: Floats) -> Floats:
         """``[stage, resource]``, in the user's units."""
@@ -65,9 +65,9 @@ class BudgetRows:
             self.floor, self.ceiling
         )
 
-    def totals(self, weighted: Floats) -> Floats:
-        """``[group, row]`` from weighted amounts ``[group, stage, resource]``."""
-        amounts = weighted.reshape(len(weighted), -1)
+    def totals(self, weighted: Floats | csr_array) -> Floats:
+        """``[group, row]`` from weighted amounts ``[group, stage, resource]``, dense or sparse."""
+        amounts = weighted.reshape(weighted.shape[0], -1)
         return (amounts if self._spread is None else amounts @ self._spread) / self._use_units
 
     def amounts(self, start: Start | None) -> Floats:

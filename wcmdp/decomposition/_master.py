@@ -5,7 +5,7 @@ a small compiled simplex method stands in for the solver, whose set-up alone wou
 The solver then makes the mixture that is used, and takes over if that is not good enough.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,7 +27,7 @@ class Answer(NamedTuple):
     values: Floats  # [group]: what they earn, net of the prices
     use: Floats  # [group, row]
     most: float  # At least the most that all arms can earn net of the prices.
-    detail: tuple[Array, ...]  # Whatever rebuilds their occupancy.
+    detail: tuple[Any, ...]  # Whatever rebuilds their occupancy.
 
 
 class Review(NamedTuple):
@@ -45,7 +45,7 @@ class MixingSolver:
 
     def __init__(self, solver: Solver) -> None:
         backend(solver)
-        self._solver = solver
+        self.solver = solver
         self._quick = DenseHighs(dict(solver.options)) if is_embedded(solver) else None
 
     def solve(
@@ -58,7 +58,7 @@ class MixingSolver:
             if solution is not None:
                 return solution, None
         program = Program(cost / size, columns.T, rhs, np.zeros(len(rhs), dtype=int))
-        session = open_session(self._solver, program)
+        session = open_session(self.solver, program)
         solution = session.optimum("the decomposition's master")
         return solution, size * session.duals() if with_duals else None
 

@@ -7,6 +7,7 @@ from wcmdp.decomposition._master import MixingSolver
 from wcmdp.decomposition._sample import sampled_guess
 from wcmdp.decomposition._settings import Decomposition
 from wcmdp.decomposition._steady_pricing import SteadyPricing
+from wcmdp.decomposition.smoothing import SoftPricing
 from wcmdp.layout import FluidProblem, Start
 from wcmdp.single_arm import Scale, Solution, bound_at, centred, scale_of, values_at
 from wcmdp.solvers import Solver
@@ -22,15 +23,19 @@ def solve_decomposed(
     """``start`` is None for the long run."""
     mixing = MixingSolver(solver)
     guess = sampled_guess(problem, start, scale.unit, mixing, None)
-    if start is None:
+    if problem.layout.has_many_budgets:
+        mixture, occupancy = SoftPricing(problem, scale.unit, settings, mixing).optimum(start)
+        values = values_at(problem, mixture.prices, scale.unit)
+    elif start is None:
         mixture, occupancy, values = SteadyPricing(problem, scale.unit, settings, mixing).solve(
             guess
         )
-        values = centred(problem, values, occupancy)
     else:
         pricing = HorizonPricing(problem, scale.unit, settings, mixing)
         mixture = pricing.solve(start, guess)
         occupancy, values = pricing.whole(start, mixture), values_at(problem, mixture.prices)
+    if start is None:
+        values = centred(problem, values, occupancy)
     bound, value = bound_at(problem, mixture.prices, values, start), problem.value(occupancy)
     gap = max(bound - value, 0) if np.isfinite(mixture.gap) else np.inf
     return Solution(occupancy, mixture.prices, values, value, bound, gap, "decomposition", scale)

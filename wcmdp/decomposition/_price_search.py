@@ -6,16 +6,17 @@ best ones so far. Without the groups or the box, it takes several times as many 
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Array, Counts, Floats
+from wcmdp._arrays import Counts, Floats
 from wcmdp._progress import progress_bar
 from wcmdp.decomposition._budget_rows import BudgetRows
 from wcmdp.decomposition._master import Answer, Master, MixingSolver, Review
 from wcmdp.decomposition._settings import Decomposition
-from wcmdp.layout import FluidProblem, Start, UnmetBudgets
+from wcmdp.layout import FluidProblem, Start, UnmetBudgets, use_range
 
 _KEPT = 1e-8  # A hard budget that is broken by less holds; CBC reports eight digits.
 _PRECISION = 1e-11  # The relative gap that floating point can resolve.
@@ -44,7 +45,7 @@ class Guess:
 class Mixture:
     """A combination of answers, with the best prices found."""
 
-    parts: list[tuple[Floats, tuple[Array, ...]]]  # The weight of each group, and the detail.
+    parts: list[tuple[Floats, tuple[Any, ...]]]  # The weight of each group, and the detail.
     prices: Floats  # [stage, resource]
     gap: float  # Infinite if the combination does not meet the budgets yet.
     moved: float  # How far the prices went from the guess.
@@ -74,6 +75,7 @@ class PriceSearch:
         start: Start | None,
         guess: Guess | None,
         leeway: float = 0.0,
+        open_master: Callable[..., Any] = Master,
     ) -> Mixture:
         """``respond`` answers row prices. Steps after the first may miss budgets by ``leeway``."""
         rows, amounts = self.rows, self.rows.amounts(start)
@@ -85,7 +87,7 @@ class PriceSearch:
             return Mixture(
                 [(np.ones(len(answer.values)), answer.detail)], rows.prices(centre), gap, 0
             )
-        master = Master(answer, centre, rows, amounts, self._solver)
+        master = open_master(answer, centre, rows, amounts, self._solver)
         bound = answer.most + float(centre @ amounts) - master.base_reward
 
         def settled(found: Review) -> bool:
@@ -104,7 +106,8 @@ class PriceSearch:
                     continue
                 if done == self._settings.max_rounds:
                     break
-                update(f"pricing the budgets, round {done}", 1)
+                gap = rows.unit * max(bound - found.expected, 0)
+                update(f"pricing the budgets, round {done}, gap {gap:.2g}", 1)
                 answer = respond(prices)
                 promised = bound - found.expected
                 achieved = bound - (answer.most + float(prices @ amounts) - master.base_reward)
@@ -146,9 +149,8 @@ class PriceSearch:
         limits = np.abs(np.append(rows.floor, rows.ceiling))
         dearest = limits[np.isfinite(limits)].max(initial=0)
         if dearest:
-            most_use = max(
-                np.abs(own.pair_use / own.use_units[:, None]).max() for own in self._problem.layouts
-            )
+            problem = self._problem
+            most_use = np.abs(use_range(problem.layouts) / problem.layout.use_units).max()
             least -= (
                 dearest * (np.abs(amounts) + most_use * self._problem.stages.weights.sum()).sum()
             )

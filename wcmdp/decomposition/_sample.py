@@ -26,7 +26,7 @@ def sampled_guess(
 ) -> Guess | None:
     """Improve ``guess`` on a sample, if the types are many and the sample can meet the budgets."""
     layout = problem.layout
-    if layout.types < SAMPLED_FROM or not problem.budgets.size:
+    if layout.types < SAMPLED_FROM or not problem.budgets.size or layout.has_many_budgets:
         return guess
     shares = problem.shares if start is None else layout.by_type(start.shares).sum(axis=1)
     drawn = shares.cumsum().searchsorted(evenly_spread(_SAMPLE) * shares.sum())

@@ -7,7 +7,7 @@ from wcmdp.decomposition._master import Answer, MixingSolver
 from wcmdp.decomposition._price_search import Guess, Mixture, PriceSearch, group_edges
 from wcmdp.decomposition._settings import Decomposition
 from wcmdp.layout import FluidProblem
-from wcmdp.single_arm import ALMOST_ONE, LoopingStages, gains, on_pairs
+from wcmdp.single_arm import LoopingStages, gains, on_pairs
 
 
 class SteadyPricing:
@@ -23,14 +23,10 @@ class SteadyPricing:
         )
 
     def _respond(self, row_prices: Floats) -> Answer:
-        problem, layout, rows = self._problem, self._problem.layout, self._search.rows
+        problem, rows = self._problem, self._search.rows
         prices, weights = rows.prices(row_prices), problem.stages.weights
         bias = self._arms.bias(prices)
-        # Arms start in their best state, which picks the best class of a multichain arm.
-        best = layout.by_type(np.where(layout.present, bias, -np.inf)).argmax(axis=2)
-        source = np.where(best[..., None] == np.arange(layout.states), weights[:, None, None], 0)
-        visits = layout.by_type(self._arms.visits(source.reshape(bias.shape), ALMOST_ONE))
-        mass = (visits * (problem.shares / visits.sum(axis=2))[..., None]).reshape(bias.shape)
+        mass = self._arms.settling(bias, self._arms.visits)
         totals = self._arms.totals(weights[:, None] * mass, self._edges)
         use = rows.totals(totals[..., 1:])
         values = totals[..., 0].sum(axis=1) / rows.unit - use @ row_prices

@@ -88,7 +88,9 @@ def _value(spaces: list[Space], engine: Engine, start: Floats) -> float:
     return float(start[reached] @ discounted(chain, rewards, population.discount))
 
 
-def evaluate(model: Model, policy: PolicyLike, arms: int, initial: object = None) -> Evaluation:
+def evaluate(
+    model: Model, policy: PolicyLike, arms: int | None = None, initial: object = None
+) -> Evaluation:
     """Compute what a policy on counts earns, the randomness of its rounding included.
 
     The policy's answer must depend on the counts and the signal alone, and on the step under a

@@ -64,7 +64,7 @@ def _doomed(population: Population, counts: Counts, moment: Moment) -> Infeasibl
     return InfeasibleError(
         "from these states, every policy risks reaching states where no whole-arm action meets "
         "the budgets of "
-        f"{listed(entry.name for entry in population.model.resources)}; for a budget "
+        f"{listed(entry.name for entry in population.layout.resources)}; for a budget "
         "that may bend, give it hold='average' or penalty="
     )
 
@@ -159,7 +159,7 @@ def _improve(
     return allocations, np.flatnonzero(scores > rewards + chain @ bias + margin)
 
 
-def optimum(model: Model, arms: int, initial: object = None) -> Evaluation:
+def optimum(model: Model, arms: int | None = None, initial: object = None) -> Evaluation:
     """Compute the best that any policy can earn with ``arms`` arms, and a policy that does.
 
     The start is that of `wcmdp.simulate`; it matters on a multichain model.

@@ -7,17 +7,18 @@ from wcmdp._arrays import Counts
 from wcmdp._errors import InfeasibleError
 from wcmdp.layout import FluidProblem, Layout, UnmetBudgets
 from wcmdp.model import amounts
-from wcmdp.solvers import HighsSession, Program
+from wcmdp.solvers import HighsSession, Program, least_conflict
 
 
 def unmet_budgets(program: Program, owners: Counts, layout: Layout) -> UnmetBudgets:
     """Find a least set of resources that is infeasible. ``owners[row]`` is -1 for other rows."""
     every = np.arange(len(layout.resources))
-    search, needed = attrs.evolve(program, cost=np.zeros(len(program.cost))), every
-    for k in every:
-        others = needed[needed != k]
-        if HighsSession(search.rows(np.isin(owners, [-1, *others]))).solve() is None:
-            needed = others
+    search = attrs.evolve(program, cost=np.zeros(len(program.cost)))
+
+    def can_hold(resources: Counts) -> bool:
+        return HighsSession(search.rows(np.isin(owners, [-1, *resources]))).solve() is not None
+
+    needed = least_conflict(every, can_hold)
     rows = np.flatnonzero(np.isin(owners, needed))
     if len(rows) != 1 or layout.resources[needed[0]].hold != "step":
         return UnmetBudgets(needed if len(needed) else every)
@@ -39,8 +40,8 @@ def no_policy_can(unmet: UnmetBudgets, problem: FluidProblem) -> InfeasibleError
     elif problem.steps > 1 and problem.stages.is_last.any():
         when += f" over {problem.steps} steps"
     for k in unmet.resources:
-        entry = layout.resources[k]
-        if entry.total is None and amounts(entry).min() > layout.use[k].max() > 0:
+        entry = layout.resources[k].stated
+        if entry.total is None and amounts(entry).min() > layout.use_range[1][k] > 0:
             remedy = f"if the budget of {entry.name!r} is for all arms together, give it as total="
     return InfeasibleError(
         f"no policy can meet the {unmet.named(layout)} {when}{unmet.reason}; {remedy}"

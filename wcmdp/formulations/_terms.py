@@ -146,5 +146,5 @@ class Occupancy:
         names: list[Key] = [(entry.name,) for entry in self._problem.layout.resources]
         if not names:
             return {}
-        use = self._by_stage(lambda layout: sparse.csr_array(layout.pair_use[:, self._pairs]))
+        use = self._by_stage(lambda layout: layout.sparse_use[:, self._pairs].tocsr())
         return self._sums(use, names)

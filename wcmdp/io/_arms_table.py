@@ -1,92 +1,123 @@
-"""The table of arms that `wcmdp decide` reads, and the one that it writes."""
+"""The table of arms that the commands read."""
 
+import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import attrs
 import numpy as np
 
 from wcmdp._arrays import Counts
-from wcmdp._errors import ModelError, listed, warn
+from wcmdp._errors import ModelError, listed, suggestion
 from wcmdp._files import PathLike, inert, replacing, write_csv
-from wcmdp.model import Axis, Model, look_up, with_other_arms
+from wcmdp.model import (
+    Axis,
+    Model,
+    columns_named,
+    fleet_in,
+    ids_in,
+    look_up,
+    states_in,
+    types_by_id,
+    with_other_arms,
+    words_of,
+)
 from wcmdp.tables import BLANK, Columns, loose, read_columns, write_workbook
 
-_FEW_TYPES = 5  # So few are classes of arms, and no list of ids.
+_ROLES = ("id", "state", "type", "weight", "must", "cannot")
 
 
 @attrs.frozen(eq=False)
 class Arms:
     """One entry per row, in the file's order."""
 
-    model: Model  # With one more type, if some arms have none.
+    model: Model  # The fleet, if the table is a register; with one more type, if arms have none.
     ids: list[str]
     states: Counts
     types: Counts | None
+    force: dict[str, str]
+    forbid: dict[str, list[str]]
+    others: dict[str, list[Any]]  # The columns that were kept.
 
 
-def _ids(table: Columns) -> list[str]:
-    ids = table.columns["id"].changed(lambda own: "" if own is None else str(own).strip(BLANK))
-    if "" in ids.distinct:
-        raise table.error(ids.first_row(ids.distinct.index("")), "the id is missing")
-    if len(ids.distinct) < len(ids.codes):
-        row = int((ids.codes != np.arange(len(ids.codes))).argmax())
-        before = table.numbers[ids.first_row(ids.codes[row])]
-        raise table.error(
-            row, f"duplicate id {ids.distinct[ids.codes[row]]!r}, also in row {before}"
-        )
-    return ids.distinct
-
-
-def _types_by_id(table: Columns, types: Axis) -> Counts:
-    """Where the types are ids. An id that is none of them gets the index after the last."""
-    found = look_up(table, "id", types, "id", other=len(types))
-    others = np.flatnonzero(found == len(types))
-    # Ids 1, 2, 3 would pass for types that merely have their default names.
-    is_unnamed = types.names == tuple(map(str, range(len(types))))
-    if len(others) == len(found) or (is_unnamed and len(types) <= _FEW_TYPES):
-        raise ModelError(
-            f"{table.source}: missing column 'type'; it may be left out only where the ids are the "
-            f"model's types, which are {listed(types, 4)}"
-        )
-    if len(others):
-        warn(
-            f"{table.source}: {len(others):,} of the ids are no type of the "
-            "model, the first in row "
-            f"{table.numbers[others[0]]}; those arms get the population's mean"
-        )
-    return found
-
-
-def read_arms(path: PathLike, model: Model) -> Arms:
-    """Read the columns ``id``, ``state`` and, where arms differ, ``type``."""
-    types = model.types if len(model.types or ()) > 1 else None
+def _table(
+    path: PathLike, model: Model, given: Mapping[str, str], required: Sequence[str], keep: bool
+) -> tuple[Columns, dict[str, str]]:
+    """The columns, and the name of each role that the table has. Only weights must be asked for."""
+    for role in given.keys() - set(_ROLES):
+        raise ModelError(f"--column has no role {role!r}; {suggestion(role, _ROLES)}")
+    names = {role: given.get(role, role) for role in required} | dict(given)
+    optional = ["state", "must", "cannot", *(["type"] if len(model.types or ()) > 1 else [])]
 
     def choose(header: Sequence[str]) -> list[str]:
-        return (
-            ["id", "state", "type"] if types and "type" in map(loose, header) else ["id", "state"]
-        )
+        present = [loose(str(name)) for name in header]
+        names.update({role: role for role in optional if role in present and role not in names})
+        taken = set(map(loose, [*names.values(), ""]))
+        others = [name for name in header if keep and loose(str(name)) not in taken]
+        return list(dict.fromkeys([*names.values(), *others, *columns_named(model.resources)]))
 
-    table = read_columns(
-        path, ["id", "state"], choose, model.states.names + (types.names if types else ())
+    return read_columns(path, [names[role] for role in required], choose, words_of(model)), names
+
+
+def _fleet(model: Model, table: Columns, names: Mapping[str, str]) -> Model:
+    return fleet_in(model, table, names["id"], *map(names.get, ("type", "state", "weight")))
+
+
+def read_fleet(path: PathLike, model: Model, columns: Mapping[str, str]) -> Model:
+    """`Model.for_arms`, with the columns ``state`` and ``type`` taken if they are there."""
+    return _fleet(model, *_table(path, model, columns, ["id"], keep=False))
+
+
+def _actions_named(table: Columns, name: str | None, actions: Axis) -> list[list[str]]:
+    """For each row, the actions that its cell lists."""
+    if name is None:
+        return [[] for _ in table.numbers]
+    column, found = table.columns[name], []
+    for code, entry in enumerate(column.distinct):
+        text = "" if entry is None else str(entry).strip(BLANK)
+        parts = [text] if actions.spelt_like(text) else re.split(r"[;,|]", text)
+        places = {part: actions.spelt_like(part) for part in parts if part.strip(BLANK)}
+        for part in (part for part in places if len(places[part]) != 1):
+            why = f"unknown action {part!r} in column {name!r}; {suggestion(part, actions.names)}"
+            raise table.error(column.first_row(code), why)
+        found.append([actions.names[at] for (at,) in places.values()])
+    return [found[code] for code in column.codes.tolist()]
+
+
+def read_arms(
+    path: PathLike, model: Model, columns: Mapping[str, str] | None = None, keep: bool = False
+) -> Arms:
+    """Read ``id``, ``state``, and any ``type``, ``must`` and ``cannot``; with ``keep``, all."""
+    table, names = _table(path, model, columns or {}, ["id", "state"], keep)
+    ids, types = list(map(str, ids_in(table, names["id"]))), model.types
+    own: Counts | None = None
+    if "weight" in names or columns_named(model.resources):
+        model, own = _fleet(model, table, names), np.arange(len(ids))
+    elif types is not None and "type" in names:
+        own = look_up(table, names["type"], types, "type")
+    elif types is not None and len(types) > 1:
+        own = types_by_id(table, names["id"], types, other=len(types))
+        model = with_other_arms(model) if own.max() == len(types) else model
+    must, cannot = (_actions_named(table, names.get(role), model.actions) for role in _ROLES[-2:])
+    for row in (row for row, actions in enumerate(must) if len(actions) > 1):
+        raise table.error(row, f"an arm must take one action, and not {listed(must[row])}")
+    read = [names[role] for role in ("id", "state", "type") if role in names]
+    return Arms(
+        model,
+        ids,
+        states_in(table, names["state"], model, own),
+        own,
+        {name: actions[0] for name, actions in zip(ids, must, strict=True) if actions},
+        {name: actions for name, actions in zip(ids, cannot, strict=True) if actions},
+        {
+            str(name): [column.distinct[code] for code in column.codes.tolist()]
+            for name, column in table.columns.items()
+            if keep and name not in read
+        },
     )
-    ids, states = _ids(table), look_up(table, "state", model.states, "state")
-    if types is None:
-        return Arms(model, ids, states, None)
-    own = (
-        look_up(table, "type", types, "type")
-        if "type" in table.columns
-        else _types_by_id(table, types)
-    )
-    if own.max() == len(types):
-        model = with_other_arms(model)
-    for row in np.flatnonzero(~model.allowed[own, :, states].any(axis=1))[:1]:
-        raise table.error(
-            row, f"type {types[own[row]]!r} has no state {model.states[states[row]]!r}"
-        )
-    return Arms(model, ids, states, own)
 
 
 def write_actions(path: PathLike | None, model: Model, arms: Arms, actions: Counts) -> None:

@@ -1,4 +1,4 @@
-"""A model as plain values and arrays: format 1 if that can hold it, and else format 2."""
+"""A model as plain values and arrays, in the oldest format that can hold it."""
 
 import math
 import sys
@@ -29,7 +29,7 @@ from wcmdp.model import (
     variants,
 )
 
-FORMAT = 2
+FORMAT = 3
 Document: TypeAlias = dict[str, Any]
 _AXES = ("states", "actions", "types")
 _PLAIN = ("name", *_AXES, "shares", "initial", "rewards", "allowed")
@@ -38,11 +38,15 @@ _OBJECTIVES: dict[str, tuple[type, tuple[str, ...], tuple[str, ...]]] = {
     "discounted": (Discounted, ("factor",), ()),
     "deadline": (Deadline, ("steps",), ("terminal",)),
 }
-_RESOURCE = ("name", "consumption"), ("sense", "budget", "total")
-_BENDING = ("hold", "penalty")
+# The optional keys of a model and of a resource, each with the format that has it first.
+_MODEL = dict.fromkeys([*_PLAIN, "objective", "resources"], 1) | {"signal": 2, "arms": 3}
+_RESOURCE = {"sense": 1, "budget": 1, "total": 1, "hold": 2, "penalty": 2}
+_RESOURCE |= {"per": 3, "times": 3, "opening": 3}
 
 
 def _by_signal(given: object, write: Callable[[Any], object] = lambda value: value) -> object:
+    if isinstance(given, dict):
+        return {group: _by_signal(own) for group, own in given.items()}
     return (
         {"by_signal": list(map(write, variants(given)))}
         if isinstance(given, BySignal)
@@ -87,7 +91,7 @@ def to_document(model: Model) -> Document:
     _, required, optional = _OBJECTIVES[kind]
     plain = _fields(model, [key for key in _PLAIN if key != "allowed" or not model.allowed.all()])
     plain |= {key: _written_axis(plain[key], key) for key in _AXES if key in plain}
-    resources = [_fields(entry, sum(_RESOURCE, ()) + _BENDING) for entry in model.resources]
+    resources = [_fields(entry, ["name", "consumption", *_RESOURCE]) for entry in model.resources]
     for entry in resources:
         if entry["hold"] == "step":
             del entry["hold"]
@@ -100,6 +104,7 @@ def to_document(model: Model) -> Document:
     document = {
         "format": 1,
         **plain,
+        **_fields(model, ["arms"]),
         "objective": {"kind": kind, **_fields(model.objective, required + optional)},
         "resources": resources,
         "transitions": _by_signal(model.transitions, moves),
@@ -113,9 +118,10 @@ def to_document(model: Model) -> Document:
             if isinstance(chain, np.ndarray)
             else to_entries((chain,), (1, size)),
         }
-    bends = any(key in entry for entry in resources for key in _BENDING)
-    if model.signal or bends or any(isinstance(plain.get(key), dict) for key in _AXES):
-        document["format"] = 2
+    needed = [_MODEL.get(key, 1) for key in document]
+    needed += [_RESOURCE.get(key, 1) for entry in resources for key in entry]
+    needed += [2 for key in _AXES if isinstance(plain.get(key), dict)]
+    document["format"] = max(needed)
     return document
 
 
@@ -127,9 +133,8 @@ def _checked(
     known = [*required, *optional]
     for key in given:
         if key not in known:
-            hint = (
-                'it needs "format": 2' if key in ("signal", *_BENDING) else suggestion(key, known)
-            )
+            first = (_MODEL | _RESOURCE).get(key, 1)
+            hint = f'it needs "format": {first}' if first > 1 else suggestion(key, known)
             raise ModelError(f"unknown key {key!r} in {what}; {hint}")
     for key in required:
         if given.get(key) is None:
@@ -187,20 +192,23 @@ def _read_signal(given: object) -> Signal:
 
 def from_document(document: object) -> Model:
     """Check the keys; the model's constructor checks the rest."""
-    is_newer = check_format(document) > 1
-    optional = (*_PLAIN, "objective", "resources", *(["signal"] if is_newer else []))
+    version = check_format(document)
+    optional = [key for key, first in _MODEL.items() if first <= version]
     fields = _checked(document, "the model", ("format", "transitions", "rewards"), optional)
     del fields["format"]
     if not isinstance(fields.setdefault("resources", []), list):
         raise ModelError("'resources' must be a list, in square brackets")
-    keys = _RESOURCE[0], _RESOURCE[1] + (_BENDING if is_newer else ())
+    keys = ["name", "consumption"], [key for key, first in _RESOURCE.items() if first <= version]
     entries = [
         _checked(entry, f"resource {at + 1}", *keys) for at, entry in enumerate(fields["resources"])
     ]
     for entry in entries:
         entry.update({key: _read_by_signal(value) for key, value in entry.items()})
+        for key in ("budget", "total"):
+            if "per" in entry and isinstance(entry.get(key), dict):
+                entry[key] = {group: _read_by_signal(own) for group, own in entry[key].items()}
     fields["resources"] = [Resource(**entry) for entry in entries]
-    for key in _AXES if is_newer else ():
+    for key in _AXES if version > 1 else ():
         if isinstance(fields.get(key), dict):
             given = _checked(fields[key], repr(key), ["labels"], ["as_text"])
             labels = cast(Iterable[Hashable], _as_tuples(given["labels"]))

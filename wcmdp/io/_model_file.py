@@ -49,11 +49,12 @@ def _size(matrices: Matrices) -> int:
 
 def _readable(value: Any, indent: str, key: str = "") -> str:
     """JSON with each innermost list on one line."""
-    if key == "entries":
+    if key == "entries" and isinstance(value, np.ndarray):
         value = [[*map(int, entry[:-1]), entry[-1]] for entry in value.tolist()]
     value, inner = value.tolist() if isinstance(value, np.ndarray) else value, indent + "  "
     if isinstance(value, dict):
-        lines, (left, right) = [f'"{k}": {_readable(v, inner, k)}' for k, v in value.items()], "{}"
+        lines = [f"{_readable(k, inner)}: {_readable(v, inner, k)}" for k, v in value.items()]
+        left, right = "{", "}"
     elif isinstance(value, list) and value and isinstance(value[0], list | dict | np.ndarray):
         lines, (left, right) = [_readable(entry, inner) for entry in value], "[]"
     else:
@@ -91,7 +92,9 @@ def _read_archive(data: bytes) -> object:
             check_format(json.loads(header))
             return json.loads(
                 header,
-                object_hook=lambda found: archive[found["array"]] if "array" in found else found,
+                object_hook=lambda found: (
+                    archive[found["array"]] if isinstance(found.get("array"), str) else found
+                ),
             )
     except WcmdpError:
         raise

@@ -2,9 +2,9 @@
 
 from wcmdp.layout._building import laid_out, layout_of
 from wcmdp.layout._caches import ByMoment, Remembered
-from wcmdp.layout._cells import Layout, compact, to_cells
+from wcmdp.layout._cells import Layout, compact, to_cells, use_range
 from wcmdp.layout._fluid import MAX_PLAN, Fluid
-from wcmdp.layout._population import INSIDE, Moment, Population, fluid_of, population_of
+from wcmdp.layout._population import INSIDE, Moment, Population, arms_of, fluid_of, population_of
 from wcmdp.layout._problems import FluidProblem, Start, UnmetBudgets
 from wcmdp.layout._stages import SignalChain, Stages
 
@@ -22,10 +22,12 @@ __all__ = [
     "Stages",
     "Start",
     "UnmetBudgets",
+    "arms_of",
     "compact",
     "fluid_of",
     "laid_out",
     "layout_of",
     "population_of",
     "to_cells",
+    "use_range",
 ]

@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.sparse import csr_array
 
 from wcmdp._arrays import Flags, Floats, sample_of, typical
+from wcmdp._errors import ModelError
 from wcmdp.layout._cells import Layout, compact, to_cells
 from wcmdp.model import (
     SIGNS,
@@ -19,8 +20,12 @@ from wcmdp.model import (
     Rows,
     amounts,
     as_rows,
+    budgets_of,
+    by_group,
     checked_model,
+    columns_named,
     each_variant,
+    groups_of,
     in_full,
     labels_of,
     under,
@@ -67,6 +72,11 @@ def layout_of(model: Model) -> Layout:
 
 def _layouts(model: Model) -> tuple[Layout, ...]:
     """What does not depend on the signal is shared among them."""
+    for column in columns_named(model.resources):
+        raise ModelError(
+            f"the model's resources go by the column {column!r} of a register; call "
+            "model.for_arms(register), or pass --register"
+        )
     labels = labels_of(model)
     usable = model.allowed.reshape(labels.shape)
     allowed, values = to_cells(usable).copy(), len(model.signal.values) if model.signal else 1
@@ -84,23 +94,25 @@ def _layouts(model: Model) -> tuple[Layout, ...]:
     use: Floats | BySignal = masked([under(own, 0) for own in given])
     if any(isinstance(own, BySignal) for own in given):
         use = BySignal(masked([under(own, at) for own in given]) for at in range(values))
-    signs = np.array([SIGNS[entry.sense] for entry in model.resources], dtype=np.int64)
-    units = np.array(
-        [
-            _use_unit([own[k] for own in variants(use)], entry)
-            for k, entry in enumerate(model.resources)
-        ]
-    )
+    budgets = budgets_of(model.resources)
+    signs = np.array([SIGNS[entry.sense] for entry in budgets], dtype=np.int64)
+    is_grouped = len(budgets) > len(given)
+    owners, units = np.zeros((len(given), labels.shape[0] if is_grouped else 1), int), list[float]()
+    for k, entry in enumerate(model.resources):
+        groups, members = groups_of(entry) if entry.per and is_grouped else ([""], np.zeros(1, int))
+        owners[k] = len(units) + members
+        units += [_use_unit([own[k] for own in variants(use)], entry)] * len(groups)
     return tuple(
         Layout(
             labels,
             under(kernels, at),
             under(rewards, at),
             under(use, at),
+            owners,
             allowed,
             signs,
-            units,
-            model.resources,
+            np.array(units),
+            budgets,
         )
         for at in range(values)
     )
@@ -108,7 +120,8 @@ def _layouts(model: Model) -> tuple[Layout, ...]:
 
 def _use_unit(uses: list[Floats], resource: Resource) -> float:
     sizes = np.concatenate([np.abs(sample_of(use[use != 0])) for use in uses])
-    within = sizes[sizes <= _OUT_OF_REACH * np.abs(amounts(resource)).max()]
+    most = np.abs([np.abs(amounts(resource)).max(), *by_group(resource.opening or 0)]).max()
+    within = sizes[sizes <= _OUT_OF_REACH * most]
     return typical(within if len(within) else sizes)
 
 

@@ -4,6 +4,7 @@ Each (type, state) is a *cell*, numbered ``type * states + state``. Arms that di
 then identical arms on a block-diagonal chain, so one set of algorithms serves both.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import attrs
@@ -13,9 +14,11 @@ from scipy.sparse import csr_array
 
 from wcmdp._arrays import Array, Counts, Flags, Floats, best_rows, read_only
 from wcmdp._errors import TooLargeError
-from wcmdp.model import Labels, Resource, axis_of
+from wcmdp.model import Budget, Labels, axis_of
 
 _NEGLIGIBLE = 1e-8  # A probability this far under the others into its state stalls solvers.
+_MAX_DENSE = 200_000_000  # Entries of a table with a row for each budget.
+_MANY_BUDGETS = 6
 _TIE_BREAK = 1e-9  # Of two actions of equal load, the one that touches less counts as cheaper.
 
 
@@ -32,11 +35,12 @@ class Layout:
     labels: Labels
     kernel: csr_array  # [(action, cell), next cell]
     rewards: Floats  # [action, cell]
-    use: Floats  # [resource, action, cell]
+    draws: Floats  # [stated resource, action, cell]: what an arm uses, of its own group's budget
+    owners: Counts  # [stated resource, type or 1]: the number of that budget
     allowed: Flags  # [action, cell]
     signs: Counts  # [resource]: 1 for <=, 0 for ==, -1 for >=
     use_units: Floats  # [resource]: a typical consumption, which makes resources comparable
-    resources: tuple[Resource, ...]
+    resources: tuple[Budget, ...]  # From here on, a *resource* is one group's budget.
 
     @cached_property
     def types(self) -> int:
@@ -69,6 +73,69 @@ class Layout:
         return np.flatnonzero(~self.present)
 
     @cached_property
+    def has_groups(self) -> bool:
+        """Whether some stated resource has several budgets."""
+        return len(self.draws) < len(self.resources)
+
+    @cached_property
+    def has_many_budgets(self) -> bool:
+        """Whether there are many local budgets, of which each arm uses only a few."""
+        count = len(self.resources)
+        return count >= _MANY_BUDGETS and 2 * self.touches.nnz <= count * self.types
+
+    @cached_property
+    def _is_sparse(self) -> bool:
+        return self.has_groups or self.has_many_budgets
+
+    def of_owners(self, values: Array) -> Array:
+        """``[resource]`` to ``[stated resource, cell]``."""
+        by_type = np.broadcast_to(values[self.owners], (len(self.owners), self.types))
+        return self.per_cell(by_type)
+
+    @cached_property
+    def sparse_use(self) -> sparse.csc_array:
+        """``[resource, pair]``, whose size does not grow with the number of groups."""
+        by_pair = self.draws.reshape(len(self.draws), self.allowed.size).T
+        owners = np.tile(self.of_owners(np.arange(len(self.resources))).T, (self.actions, 1))
+        real = by_pair != 0
+        arrays = by_pair[real], owners[real], np.append(0, real.sum(axis=1).cumsum())
+        return sparse.csc_array(arrays, shape=(len(self.resources), self.allowed.size))
+
+    @cached_property
+    def touches(self) -> csr_array:
+        """``[resource, type]``: nonzero where the type uses the resource."""
+        stated, types = np.nonzero(self.by_type((self.draws != 0).any(axis=1)).any(axis=2))
+        owners = np.broadcast_to(self.owners, (len(self.draws), self.types))[stated, types]
+        shape = len(self.resources), self.types
+        return sparse.csr_array((np.ones(len(types)), (owners, types)), shape=shape)
+
+    @cached_property
+    def is_local(self) -> Flags:
+        """``[resource]``: whether some types do not use it."""
+        return np.diff(self.touches.indptr) < self.types
+
+    @cached_property
+    def use(self) -> Floats:
+        """``[resource, action, cell]``, for the methods that suit few budgets."""
+        if not self.has_groups:
+            return self.draws
+        if len(self.resources) * self.allowed.size > _MAX_DENSE:
+            raise TooLargeError(
+                f"this takes a table for each of the {len(self.resources):,} budgets, which "
+                f"passes the limit of {_MAX_DENSE:,} numbers; relax, LP-update and LP-priority "
+                "need none, unless told which method to use"
+            )
+        return self.sparse_use.toarray(order="C").reshape(-1, *self.allowed.shape)
+
+    @cached_property
+    def use_range(self) -> tuple[Floats, Floats]:
+        """``[resource]``: the least and the most that one arm uses."""
+        if self.has_groups:
+            use = self.sparse_use
+            return use.min(axis=1).toarray().reshape(-1), use.max(axis=1).toarray().reshape(-1)
+        return self.pair_use.min(axis=1), self.pair_use.max(axis=1)
+
+    @cached_property
     def pair_use(self) -> Floats:
         """``[resource, pair]``, where a *pair* is ``action * cells + cell``."""
         return self.use.reshape(len(self.use), self.allowed.size)
@@ -76,12 +143,13 @@ class Layout:
     @cached_property
     def load(self) -> Floats:
         """``[action, cell]``: the draw on all capped resources together, in `use_units`."""
-        return np.tensordot(np.where(self.signs >= 0, 1 / self.use_units, 0), self.use, axes=1)
+        return self.charge(np.where(self.signs >= 0, 1 / self.use_units, 0))
 
     @cached_property
     def cheapest(self) -> Counts:
         """``[cell]``: the allowed action of least load, which is the free one if there is one."""
-        size = np.tensordot(_TIE_BREAK / self.use_units, np.abs(self.use), axes=1)
+        units = self.of_owners(_TIE_BREAK / self.use_units)
+        size = np.einsum("kc,kac->ac", units, np.abs(self.draws))
         return best_rows(np.where(self.allowed, -self.load - size, -np.inf))[0]
 
     @cached_property
@@ -122,11 +190,20 @@ class Layout:
 
     def used(self, allocations: Array) -> Floats:
         """``[..., resource]``: the use by all arms of ``[..., action, cell]``."""
-        return allocations.reshape(*allocations.shape[:-2], self.allowed.size) @ self.pair_use.T
+        lead = allocations.shape[:-2]
+        if self._is_sparse:
+            used = self.sparse_use @ allocations.reshape(-1, self.allowed.size).T
+            return used.T.reshape(*lead, -1)
+        return allocations.reshape(*lead, self.allowed.size) @ self.pair_use.T
+
+    def charge(self, prices: Floats) -> Floats:
+        """``[action, cell]``: what the use costs at ``prices[resource]``."""
+        use = self.sparse_use if self._is_sparse else self.pair_use
+        return (prices @ use).reshape(self.allowed.shape)
 
     def priced(self, prices: Floats) -> Floats:
         """``[action, cell]``: rewards less the resources' cost; minus infinity if forbidden."""
-        net = self.rewards - (prices @ self.pair_use).reshape(self.allowed.shape)
+        net = self.rewards - self.charge(prices)
         net[~self.allowed] = -np.inf
         return net
 
@@ -170,7 +247,8 @@ class Layout:
             labels=attrs.evolve(self.labels, types=axis_of(None, len(types), "type")),
             kernel=compact(rows.data, targets, rows.indptr, len(cells)),
             rewards=self.rewards.take(cells, axis=-1),
-            use=self.use.take(cells, axis=-1),
+            draws=self.draws.take(cells, axis=-1),
+            owners=self.owners[:, types] if self.owners.shape[1] > 1 else self.owners,
             allowed=self.allowed.take(cells, axis=-1),
         )
 
@@ -183,3 +261,10 @@ def compact(chances: Floats, targets: Array, starts: Array, cells: int) -> csr_a
         )
     arrays = chances, targets.astype(np.int32, copy=False), starts.astype(np.int32, copy=False)
     return sparse.csr_array(arrays, shape=(len(starts) - 1, cells))
+
+
+def use_range(layouts: Sequence[Layout]) -> tuple[Floats, Floats]:
+    """`Layout.use_range` over all values of the signal."""
+    distinct = {id(own.draws): own for own in layouts}.values()
+    least, most = zip(*(own.use_range for own in distinct), strict=True)
+    return np.min(least, axis=0), np.max(most, axis=0)

@@ -9,7 +9,7 @@ from wcmdp._errors import ModelError, TooLargeError
 from wcmdp.layout._building import laid_out
 from wcmdp.layout._problems import FluidProblem, Start
 from wcmdp.layout._stages import SignalChain, Stages, horizon_stages, steady_stages
-from wcmdp.model import Average, Deadline, Discounted, Model, amounts, by_cell
+from wcmdp.model import Average, Deadline, Discounted, Model, amounts, by_cell, groups_of
 
 MAX_PLAN = 50_000_000
 _LEAST_STAGE = 500  # However small the model, a stage costs about as much time as these entries.
@@ -18,7 +18,7 @@ _LEAST_STAGE = 500  # However small the model, a stage costs about as much time 
 class Fluid:
     """A model with its types' shares, its start and its budgets per arm made definite."""
 
-    def __init__(self, model: Model, arms: int | None = None) -> None:
+    def __init__(self, model: Model, arms: int | None = None, shares: Floats | None = None) -> None:
         self.model, self.layouts = model, laid_out(model).layouts
         self.layout = self.layouts[0]  # For what the signal does not change.
         goal = model.objective
@@ -28,10 +28,11 @@ class Fluid:
         self.terminal: Floats = np.zeros(self.layout.cells)
         if isinstance(goal, Deadline) and goal.terminal is not None:
             self.terminal = by_cell(goal.terminal, "terminal", self.layout.labels)
-        self.shares = np.ones(1) if model.shares is None else model.shares
-        self.budget_table = _budgets_per_arm(model, arms)  # [step or 1, signal or 1, resource]
+        self.shares = shares_by_type(model) if shares is None else shares
+        # Per arm: [step or 1, signal or 1, resource], and [resource].
+        self.budget_table, self.opening = _per_arm(model, arms, self.shares)
 
-        resources = model.resources
+        resources = self.layout.resources
         self.cumulative = np.array([entry.hold == "cumulative" for entry in resources], bool)
         self.on_average = np.array([entry.hold == "average" for entry in resources], bool)
         self.penalties = np.array([np.inf if e.penalty is None else e.penalty for e in resources])
@@ -52,8 +53,8 @@ class Fluid:
         return self.starting_from((self.shares[:, None] * self.model.initial).reshape(-1))
 
     def starting_from(self, shares: Floats) -> Start:
-        """A start from ``shares[cell]``, with nothing saved or owed."""
-        return Start(shares, np.zeros(len(self.penalties)))
+        """A start from ``shares[cell]``, with the opening balances."""
+        return Start(shares, self.opening)
 
     def budgets(self, steps: Counts | int, signals: Counts | int) -> Floats:
         """``[..., resource]``: the budgets per arm."""
@@ -102,15 +103,29 @@ class Fluid:
         return self._problem(stages, first_step, terminal)
 
 
-def _budgets_per_arm(model: Model, arms: int | None) -> Floats:
-    columns = []
+def shares_by_type(model: Model) -> Floats:
+    """``[type]``, also where the arms are all alike."""
+    return np.ones(1) if model.shares is None else model.shares
+
+
+def _per_arm(model: Model, arms: int | None, shares: Floats) -> tuple[Floats, Floats]:
+    """The budgets and the opening balances, for each arm of the whole population."""
+    tables, openings = list[Floats]([np.zeros((1, 1, 0))]), [np.zeros(0)]
     for resource in model.resources:
+        groups, members = groups_of(resource) if resource.per else ([""], None)
+        given = resource.opening or 0.0
+        opening = np.array([given.get(own, 0) if type(given) is dict else given for own in groups])
         if resource.total is None:
-            columns.append(amounts(resource))
+            part = 1.0 if members is None else np.bincount(members, shares, len(groups))
+            table, opening = amounts(resource) * part, opening * part
         elif arms is not None:
-            columns.append(amounts(resource) / arms)
+            table, opening = amounts(resource) / np.full(len(groups), arms), opening / arms
         else:
             raise ModelError(
                 f"resource {resource.name!r} gives a total for all arms; pass the number of arms"
             )
-    return np.stack(np.broadcast_arrays(*columns), axis=-1) if columns else np.zeros((1, 1, 0))
+        tables.append(table)
+        openings.append(opening)
+    times = np.broadcast_shapes(*(own.shape[:2] for own in tables))
+    tables = [np.broadcast_to(own, (*times, own.shape[2])) for own in tables]
+    return np.concatenate(tables, axis=2), np.concatenate(openings)

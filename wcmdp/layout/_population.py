@@ -9,10 +9,11 @@ from numpy.random import Generator
 from scipy import sparse
 
 from wcmdp._arrays import Counts, Floats, apportion, tally, whole_number
-from wcmdp._errors import TooLargeError, listed, warn
+from wcmdp._errors import ModelError, TooLargeError, listed, warn
 from wcmdp._sampling import Draws
 from wcmdp.layout._building import laid_out
-from wcmdp.layout._fluid import Fluid
+from wcmdp.layout._cells import use_range
+from wcmdp.layout._fluid import Fluid, shares_by_type
 from wcmdp.model import WORDS, Model, checked_model
 
 MAX_ARMS = 10**10
@@ -52,17 +53,15 @@ class Population(Fluid):
         self.arms = whole_number(arms, "arms")
         if self.arms > MAX_ARMS:
             raise TooLargeError(f"{self.arms:,} arms pass the limit of {MAX_ARMS:,}")
-        super().__init__(model, self.arms)
         if sizes is None:
-            sizes = apportion(self.shares[None], np.array([self.arms]))[0]
+            sizes = apportion(shares_by_type(checked_model(model))[None], np.array([self.arms]))[0]
         self.sizes = sizes
-        self.shares = sizes / self.arms
-        uses = {id(layout.use): layout.pair_use for layout in self.layouts}.values()
-        most = np.max([use.max(axis=1) for use in uses], axis=0)
-        least = np.min([use.min(axis=1) for use in uses], axis=0)
+        super().__init__(model, self.arms, sizes / self.arms)
+        least, most = use_range(self.layouts)
+        self.largest_use = np.maximum(most, -least)
         # Sums of both signs cancel, so their error follows the terms and not the result.
         self._cancelling = self.arms * np.minimum(most.clip(0), (-least).clip(0))
-        self._reach = self.arms * (np.maximum(most, -least) + np.abs(self.budget_table).max((0, 1)))
+        self._reach = self.arms * (self.largest_use + np.abs(self.budget_table).max((0, 1)))
         self._forbidden = np.flatnonzero(~self.layout.allowed)
         self._limits: dict[tuple[int, int, float], tuple[Floats, Floats]] = {}
 
@@ -101,7 +100,7 @@ class Population(Fluid):
 
     def opening_balance(self) -> Floats | None:
         """The balance of a first moment."""
-        return np.zeros(len(self.penalties)) if self.has_balance else None
+        return self._without_dust(self.arms * self.opening) if self.has_balance else None
 
     def budget_row(self, step: int) -> int:
         """Steps with the same row have the same budgets."""
@@ -109,7 +108,9 @@ class Population(Fluid):
 
     def totals(self, moment: Moment) -> Floats:
         """``[resource]``: the step's budgets for all arms, without floating-point dust."""
-        totals = self.arms * self.budgets(moment.step, moment.signal)
+        return self._without_dust(self.arms * self.budgets(moment.step, moment.signal))
+
+    def _without_dust(self, totals: Floats) -> Floats:
         is_dust = np.abs(np.rint(totals) - totals) <= INSIDE * self._slack(totals)
         return np.where(is_dust, np.rint(totals), totals)
 
@@ -183,7 +184,7 @@ class Population(Fluid):
 
     def demand(self, resource: int, moment: Moment) -> str:
         """For example ``resource 'crew', whose budget is at most 3 for 10 arms``."""
-        entry = self.model.resources[resource]
+        entry = self.layout.resources[resource]
         amount = f"{WORDS[entry.sense]} {self.available(moment)[resource]:.12g}"
         saved = ", its balance included" if self.cumulative[resource] else ""
         return f"resource {entry.name!r}, whose budget is {amount} for {self.arms} arms{saved}"
@@ -199,14 +200,27 @@ def _unpickled(
 
 def fluid_of(model: Model, arms: int | None) -> Fluid:
     """The model's population of ``arms``, or its limit of many arms."""
-    return Fluid(model) if arms is None else population_of(model, arms)
+    is_unsized = arms is None and checked_model(model).arms is None
+    return Fluid(model) if is_unsized else population_of(model, arms)
 
 
-def population_of(model: Model, arms: int, initial: object = None) -> Population:
+def arms_of(model: Model, arms: int | None) -> int:
+    """Read an ``arms=`` argument, which a fleet does not need."""
+    own = checked_model(model).arms
+    if arms is None and own is None:
+        laid_out(model)  # Raises for a model that waits for its register.
+        raise ModelError("pass the number of arms; only a fleet, from for_arms, knows its own")
+    found = whole_number(own if arms is None else arms, "arms")
+    if own is not None and found % own:
+        raise ModelError(f"the fleet has {own:,} arms, and not {found:,}; leave out arms=")
+    return found
+
+
+def population_of(model: Model, arms: int | None, initial: object = None) -> Population:
     """The population to judge, which starts from ``initial`` or from where the model says."""
     if initial is not None:
         model = checked_model(model).replace(initial=initial)
-    population = Population(model, arms)
+    population = Population(model, arms_of(model, arms))
     _doubt_sizes(population)
     return population
 

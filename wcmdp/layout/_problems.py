@@ -7,7 +7,7 @@ import numpy as np
 
 from wcmdp._arrays import Counts, Flags, Floats
 from wcmdp._errors import listed
-from wcmdp.layout._cells import Layout
+from wcmdp.layout._cells import Layout, use_range
 from wcmdp.layout._stages import Stages
 
 
@@ -68,8 +68,7 @@ class FluidProblem:
     @cached_property
     def budgets_in_reach(self) -> Floats:
         """The budgets, with one that is far out of reach moved to just out of reach."""
-        uses = {id(own.use): own.pair_use for own in self.layouts}.values()
-        most = np.max([np.maximum(use.max(axis=1), -use.min(axis=1)) for use in uses], axis=0)
+        most = np.abs(use_range(self.layouts)).max(axis=0)
         hard = ~(self.carried | self.averaged)
         hard &= np.where(self.layout.signs < 0, -self.least_prices, self.most_prices) == np.inf
         reach = np.where(hard, 2 * most, np.inf)
@@ -86,6 +85,14 @@ class FluidProblem:
         """``[action, cell]``: the reward plus the value of the next state, before any prices."""
         layout = self.layout_at(stage)
         return layout.rewards + self.stages.discount * layout.expect(self.ahead(stage, values))
+
+    def balance_prices(self, stage: int, prices: Floats) -> Floats:
+        """``[resource]``: what a unit is worth that a stage leaves unspent, by its later use."""
+        later = np.where(self.layout.signs > 0, self.least_prices, self.most_prices)
+        if not self.stages.is_last[stage]:
+            later = self.stages.after(stage, prices)
+        saved = self.stages.discount * np.where(self.carried, later, 0)
+        return np.where(self.averaged, prices[stage], saved)
 
     def use(self, occupancy: Floats) -> Floats:
         """``[stage, resource]``: the use per arm of ``[stage, action, cell]``."""
@@ -112,12 +119,13 @@ class FluidProblem:
         signs, stages = self.layout.signs, self.stages
         prices = prices.clip(self.least_prices, self.most_prices)
         # What can be saved for later is worth at least what it will be worth then.
-        for k in np.flatnonzero(self.carried).tolist():
-            sizes = signs[k] * prices[:, k]
+        if self.carried.any():
+            sizes = (signs * prices)[:, self.carried]
             for _ in range(len(stages) - stages.looping + 1):
                 for stage in np.flatnonzero(~stages.is_last)[::-1].tolist():
-                    sizes[stage] = max(sizes[stage], stages.discount * stages.after(stage, sizes))
-            prices[:, k] = signs[k] * sizes
+                    later = stages.discount * stages.after(stage, sizes)
+                    sizes[stage] = np.maximum(sizes[stage], later)
+            prices[:, self.carried] = signs[self.carried] * sizes
         return prices
 
     def budget_value(self, prices: Floats, start: Start | None) -> float:
@@ -132,7 +140,7 @@ class FluidProblem:
     def nonzeros(self) -> int:
         """The size of the flat program's matrix."""
         stages, layout = self.stages, self.layout
-        own = len(stages) * (np.count_nonzero(layout.allowed) + np.count_nonzero(layout.use))
+        own = len(stages) * (np.count_nonzero(layout.allowed) + np.count_nonzero(layout.draws))
         return int(own + max(stages.onward.nnz, len(stages)) * layout.kernel.nnz)
 
 

@@ -1,11 +1,13 @@
 """Frozen, validated descriptions of a problem. Nothing here knows of solvers."""
 
 from wcmdp.model._combine import combine
+from wcmdp.model._groups import Budget, budgets_of, groups_of
 from wcmdp.model._matching import OTHER_ARMS, on_axes_of, positions_in, with_other_arms
 from wcmdp.model._model import Model, checked_model, labels_of
 from wcmdp.model._objective import Average, Deadline, Discounted, Objective
 from wcmdp.model._probabilities import Rows
-from wcmdp.model._resource import SIGNS, WORDS, Resource, amounts
+from wcmdp.model._register import fleet_in, ids_in, states_in, types_by_id, words_of
+from wcmdp.model._resource import SIGNS, WORDS, Resource, amounts, by_group, columns_named
 from wcmdp.model._signal import BySignal, Signal, each_variant, in_signal_order, under, variants
 from wcmdp.model._transitions import ByNextState, Matrices, as_rows
 from wcmdp.model.labels import (
@@ -30,6 +32,7 @@ __all__ = [
     "WORDS",
     "Average",
     "Axis",
+    "Budget",
     "ByNextState",
     "BySignal",
     "Deadline",
@@ -46,15 +49,21 @@ __all__ = [
     "arm_ids",
     "as_rows",
     "axis_of",
+    "budgets_of",
     "by_action_and_state",
     "by_cell",
+    "by_group",
     "by_index_or_label",
     "by_label",
     "by_state",
     "checked_model",
+    "columns_named",
     "combine",
     "distribution",
     "each_variant",
+    "fleet_in",
+    "groups_of",
+    "ids_in",
     "in_full",
     "in_signal_order",
     "kept",
@@ -63,9 +72,12 @@ __all__ = [
     "on_axes_of",
     "ordered",
     "positions_in",
+    "states_in",
     "table_of",
+    "types_by_id",
     "under",
     "unstacked",
     "variants",
     "with_other_arms",
+    "words_of",
 ]

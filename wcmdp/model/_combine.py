@@ -160,6 +160,10 @@ def _shared_resources(members: list[Model], budgets: Mapping[str, float]) -> Ite
             raise ModelError(
                 f"the models give resource {entry.name!r} different holds or penalties"
             )
+        if (first.per, first.times, first.opening) != (entry.per, entry.times, entry.opening):
+            raise ModelError(
+                f"the models give resource {entry.name!r} different per, times or opening"
+            )
         if (first.budget, first.total) != (entry.budget, entry.total):
             raise ModelError(
                 f"the models give resource {entry.name!r} different budgets; "

@@ -1,13 +1,17 @@
 """The same model on other axes: in another order, or with more types."""
 
+from typing import Any
+
 import attrs
 import numpy as np
 from scipy import sparse
 
 from wcmdp._arrays import Array, Counts
 from wcmdp._errors import ModelError, listed, warn
+from wcmdp.model._groups import budgets_of
 from wcmdp.model._model import Model, labels_of, own_resources
 from wcmdp.model._objective import Deadline
+from wcmdp.model._resource import Resource
 from wcmdp.model._signal import each_variant
 from wcmdp.model._transitions import Matrices, as_rows, frozen
 from wcmdp.model.labels import Axis, Labels, axis_of
@@ -17,10 +21,16 @@ AVERAGE = -1  # As a type's index: the population's mean.
 OTHER_ARMS = "(any other)"  # The type of arms that the model has no type for.
 
 
-def _rearranged(
-    model: Model, labels: Labels, types: Counts, actions: Counts, states: Counts, **changes: object
-) -> Model:
-    """Take the given index of ``model`` for each entry of the axes of ``labels``."""
+def on_axes(
+    model: Model,
+    labels: Labels,
+    types: Counts,
+    actions: Counts | None = None,
+    states: Counts | None = None,
+) -> dict[str, Any]:
+    """The arguments that take the given index of ``model`` for each entry of ``labels``' axes."""
+    actions = np.arange(len(model.actions)) if actions is None else actions
+    states = np.arange(len(model.states)) if states is None else states
     old, shares = labels_of(model), np.ones(1) if model.shares is None else model.shares
     count, own = len(types), np.flatnonzero(types != AVERAGE)
     mixing = sparse.vstack([sparse.eye_array(len(shares)), shares[None]], format="csr")[types]
@@ -53,14 +63,22 @@ def _rearranged(
             sparse.csr_array(sparse.kron(mixing, pairs) @ as_rows(matrices))[:, states], labels
         )
 
+    def resource(entry: Resource) -> Resource:
+        per = entry.per
+        if isinstance(per, tuple):
+            if len(own) < count or labels.types is None:
+                raise ModelError(
+                    f"resource {entry.name!r} has a budget for each group, so each arm needs a "
+                    "type of the model, which gives its group"
+                )
+            per = [per[at] for at in types.tolist()]
+        return attrs.evolve(entry, consumption=each_variant(entry.consumption, by_pair), per=per)
+
     goal = model.objective
     arguments = {
         "transitions": each_variant(model.transitions, moves),
         "rewards": each_variant(model.rewards, by_pair),
-        "resources": own_resources(
-            attrs.evolve(entry, consumption=each_variant(entry.consumption, by_pair))
-            for entry in model.resources
-        ),
+        "resources": own_resources(map(resource, model.resources)),
         "allowed": by_pair(allowed) > 0.5,
         "objective": Deadline(goal.steps, by_state(goal.terminal))
         if isinstance(goal, Deadline)
@@ -68,7 +86,7 @@ def _rearranged(
         "initial": by_state(model.initial),
     }
     axes = {"types": labels.types, "actions": labels.actions, "states": labels.states}
-    return model.replace(**arguments | axes | changes)
+    return arguments | axes
 
 
 def with_other_arms(model: Model) -> Model:
@@ -78,14 +96,9 @@ def with_other_arms(model: Model) -> Model:
     types = axis_of(
         [*model.types.labels, OTHER_ARMS], None, "type", as_text=model.types == model.types.names
     )
-    return _rearranged(
-        model,
-        attrs.evolve(labels_of(model), types=types),
-        np.append(np.arange(len(model.types)), AVERAGE),
-        np.arange(len(model.actions)),
-        np.arange(len(model.states)),
-        shares=np.append(model.shares, 0),
-    )
+    labels = attrs.evolve(labels_of(model), types=types)
+    arguments = on_axes(model, labels, np.append(np.arange(len(model.types)), AVERAGE))
+    return model.replace(**arguments, shares=np.append(model.shares, 0))
 
 
 def positions_in(theirs: Axis, ours: Axis, what: str, whose: str) -> Counts:
@@ -114,7 +127,7 @@ def on_axes_of(like: Model, model: Model, whose: str) -> Model:
 
     def form(own: Model) -> dict[str, object]:
         return {
-            "resources": sorted((entry.name, entry.hold) for entry in own.resources),
+            "resources": sorted((entry.name, entry.hold) for entry in budgets_of(own.resources)),
             "signal values": own.signal and own.signal.values.names,
             "deadline": getattr(own.objective, "steps", None),
         }
@@ -136,4 +149,5 @@ def on_axes_of(like: Model, model: Model, whose: str) -> Model:
         raise ModelError(f"{whose} has types, but the simulated arms are all alike")
     actions = positions_in(theirs.actions, ours.actions, "action", whose)
     states = positions_in(theirs.states, ours.states, "state", whose)
-    return _rearranged(model, ours, types, actions, states, shares=like.shares)
+    arguments = on_axes(model, ours, types, actions, states)
+    return model.replace(**arguments, shares=like.shares, arms=like.arms)

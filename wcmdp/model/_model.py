@@ -9,9 +9,10 @@ import numpy as np
 from wcmdp._arrays import Array, Flags, Floats, read_only, whole_number
 from wcmdp._errors import ModelError, suggestion, warn
 from wcmdp._value import Value, fields_of
+from wcmdp.model._groups import budgets_of, groups_of
 from wcmdp.model._objective import Average, Objective
 from wcmdp.model._probabilities import FLOAT_NOISE, Rows
-from wcmdp.model._resource import GivenAmount, Resource
+from wcmdp.model._resource import GivenAmount, Resource, amount_of, columns_named
 from wcmdp.model._signal import BySignal, Signal, each_variant, in_signal_order, under, variants
 from wcmdp.model._transitions import ByNextState, GivenMoves, checked_rows, frozen
 from wcmdp.model.labels import Axis, Labels, axis_of
@@ -29,6 +30,7 @@ from wcmdp.model.reading import (
     explore,
     for_each_signal,
     in_full,
+    known_axes,
     mask,
     resource_list,
     settle_labels,
@@ -85,6 +87,9 @@ class Model(Value):
         A title for tables and figures.
     signal
         A `Signal`, for whatever is given `BySignal`.
+    arms
+        The number of arms, where that is fixed, as in a fleet from `for_arms`. No call then
+        needs ``arms=``.
 
     Examples
     --------
@@ -112,6 +117,7 @@ class Model(Value):
     initial: Floats | None
     name: str | None
     signal: Signal | None
+    arms: int | None
 
     def __init__(
         self,
@@ -128,13 +134,11 @@ class Model(Value):
         initial: object = None,
         name: str | None = None,
         signal: Signal | None = None,
+        arms: int | None = None,
     ) -> None:
         if not isinstance(signal, Signal | None):
             raise ModelError(f"signal must be a wcmdp.Signal, not {signal!r}")
-        known = [
-            None if given is None else axis_of(given, None, what)
-            for given, what in ((types, "type"), (actions, "action"), (states, "state"))
-        ]
+        known = known_axes(types, actions, states)
         transitions = in_signal_order(transitions, signal, "transitions")
         moves = each_variant(transitions, lambda given: GivenMoves(given, "transitions", known))
         given_resources = resource_list(resources)
@@ -149,10 +153,13 @@ class Model(Value):
         usable = mask(allowed, labels)
         reader = PairReader(labels, usable, _rows(moves, usable, labels, signal), signal)
         earned = reader.read(rewards, "rewards")
-        goal = checked_objective(objective, initial, labels)
+        # A model that waits for a register may take its start from there.
+        has_start = initial is not None or bool(columns_named(given_resources))
+        goal = checked_objective(objective, has_start, labels)
         budgets = tuple(map(reader.resource, given_resources))
         for entry in budgets:
             check_budget(entry, goal)
+        axis_of([entry.name for entry in budgets_of(budgets)], None, "resource")
         parts = type_shares(shares, labels.types) if labels.types else None
         start = None if initial is None else _start(initial, labels, usable, parts)
 
@@ -180,6 +187,7 @@ class Model(Value):
             None if start is None else public(start),
             None if name is None else str(name),
             signal,
+            None if arms is None else whole_number(arms, "arms"),
         )
         # What was given by next state must follow a later change of the transitions.
         followers = {"rewards": rewards} if _by_next_state(rewards) else {}
@@ -243,6 +251,73 @@ class Model(Value):
             signal=signal,
         )
 
+    @staticmethod
+    def from_rates(
+        rates: object,
+        rewards: object,
+        resources: Iterable[Resource] = (),
+        states: Iterable[Hashable] | None = None,
+        actions: Iterable[Hashable] | None = None,
+        allowed: object = None,
+        *,
+        step: float = 1.0,
+        **more: Any,
+    ) -> "Model":
+        """Build a model of arms that move in continuous time, and keep an action for one step.
+
+        Parameters
+        ----------
+        rates
+            ``[action, state, next state]``: moves per unit of time. The diagonal is 0, or minus
+            the sum of the rest of its row.
+        rewards
+            ``[action, state]``: per unit of time, for as long as the arm is in that state.
+        resources, states, actions, allowed, more
+            As in `Model`. Consumption and budgets are per step, and ``allowed`` says where an
+            action may start.
+        step
+            The time between decisions.
+        """
+        from wcmdp.model._rates import from_rates
+
+        return from_rates(rates, rewards, step, resources, states, actions, allowed, more)
+
+    def for_arms(
+        self,
+        register: object,
+        id: Hashable = "id",
+        type: Hashable | None = None,
+        state: Hashable | None = None,
+        weight: Hashable | None = None,
+    ) -> "Model":
+        """Return a *fleet*: a model with one arm for each row of a register, its id as its type.
+
+        Parameters
+        ----------
+        register
+            A path, a data frame or a dict of columns. It has the columns that the resources
+            name in ``per=`` and ``times=``, and those named here.
+        id
+            The column of ids. A data frame's index may stand for it.
+        type
+            The column of each row's type in this model. Left out, the model has one type, or the
+            ids are its types.
+        state
+            The column of present states, which become ``initial``.
+        weight
+            A column that multiplies the rewards.
+        """
+        from wcmdp.model._register import fleet_in, read_register, words_of
+
+        columns = [state, type, weight, *columns_named(self.resources)]
+        table = read_register(register, id, columns, words_of(self))
+        return fleet_in(self, table, id, type, state, weight)
+
+    @property
+    def resource_names(self) -> tuple[str, ...]:
+        """The names along the resource axis of all results, with one for each group."""
+        return tuple(entry.name for entry in budgets_of(self.resources))
+
     def _arguments(self) -> dict[str, Any]:
         return fields_of(self) | vars(self)["_followers"]
 
@@ -268,8 +343,12 @@ class Model(Value):
         total: GivenAmount = None,
         sense: str | None = None,
     ) -> "Model":
-        """Return a copy with another budget (per arm), total or sense for one resource."""
+        """Return a copy with another budget (per arm), total or sense for one resource or group."""
         changed = {entry.name: entry for entry in self._arguments()["resources"]}
+        for entry in budgets_of(self.resources) if resource not in changed else ():
+            if entry.name == resource:
+                whole = _with_one_group(entry.stated, resource, budget, total, sense)
+                return self.with_budget(entry.stated.name, **whole)
         if resource not in changed:
             raise ModelError(f"unknown resource {resource!r}; {suggestion(resource, changed)}")
         old = changed[resource]
@@ -290,6 +369,20 @@ class Model(Value):
         parts += [f"signal values={len(self.signal.values)}"] if self.signal else []
         parts += [f"resources={[entry.name for entry in self.resources]}"]
         return f"<Model {', '.join(parts)}: {self.objective}>"
+
+
+def _with_one_group(
+    resource: Resource, name: str, budget: GivenAmount, total: GivenAmount, sense: str | None
+) -> dict[str, Any]:
+    """The arguments of `Model.with_budget` for all groups, where one of them changes."""
+    key, new, other = (
+        ("budget", budget, total) if resource.total is None else ("total", total, budget)
+    )
+    if new is None or other is not None or sense is not None:
+        raise ModelError(f"for the one group {name!r}, only {key}= can change")
+    old = amount_of(resource)
+    groups = old if isinstance(old, dict) else dict.fromkeys(groups_of(resource)[0], old)
+    return {key: groups | {name[len(resource.name) + 1 : -1]: new}}
 
 
 def own_resources(resources: Iterable[Resource]) -> tuple[Resource, ...]:

@@ -2,8 +2,9 @@
 
 import datetime
 import numbers
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from functools import partial
+from operator import itemgetter
 from typing import Any, TypeAlias
 
 import attrs
@@ -15,14 +16,15 @@ from wcmdp._errors import ModelError, listed
 from wcmdp._value import Value
 from wcmdp.model._signal import BySignal, each_variant, variants
 from wcmdp.model._transitions import ByNextState
-from wcmdp.model.labels import Table, kept, table_of
+from wcmdp.model.labels import Table, arm_ids, axis_of, kept, per_arm_entries, table_of
+from wcmdp.tables import column_of, is_frame, is_missing, is_series
 
 SIGNS = {"<=": 1, "==": 0, ">=": -1}
 WORDS = {"<=": "at most", "==": "exactly", ">=": "at least"}
 HOLDS = ("step", "cumulative", "average")
 
-Amount: TypeAlias = float | tuple[float, ...] | BySignal
-GivenAmount: TypeAlias = ArrayLike | Mapping[int, float] | BySignal | None
+Amount: TypeAlias = float | tuple[float, ...] | BySignal | dict[str, Any]  # The dict is by group.
+GivenAmount: TypeAlias = ArrayLike | Mapping[Any, Any] | BySignal | None
 
 
 def _amount(value: object, what: str) -> float | tuple[float, ...] | None:
@@ -47,9 +49,66 @@ def _in_step_order(table: Table, is_mapping: bool, what: str) -> Floats:
     if is_mapping:
         raise ModelError(
             f"{what} has the keys {listed(keys, 4)}, which are no steps; for a budget that "
-            "depends on a signal, use wcmdp.BySignal"
+            "depends on a signal, use wcmdp.BySignal, and for one by group, give per="
         )
     return table.values
+
+
+def group_name(label: object) -> str:
+    """Groups go by their text, in which 3.0 is 3."""
+    return str(int(label) if isinstance(label, float) and label.is_integer() else label)
+
+
+def _is_keyed(given: Any) -> bool:
+    return isinstance(given, Mapping) or is_series(given) or is_frame(given)
+
+
+def _by_group(given: Any, what: str, is_grouped: bool) -> Any:
+    """Read one amount for all groups, or a mapping, series or frame with one for each."""
+    if is_grouped and isinstance(given, BySignal) and any(map(_is_keyed, variants(given))):
+        tables = each_variant(given, partial(_by_group, what=what, is_grouped=True))
+        if len({isinstance(own, dict) and frozenset(own) for own in variants(tables)}) > 1:
+            raise ModelError(f"{what} must name the same groups under each value of the signal")
+        return {group: each_variant(tables, itemgetter(group)) for group in variants(tables)[0]}
+    if not (is_grouped and _is_keyed(given)):
+        return each_variant(given, partial(_amount, what=what))
+    if is_frame(given):
+        given = given.iloc[:, 0] if given.shape[1] == 1 else given.T
+    groups, entries = [], []
+    for group, entry in given.items():
+        groups.append(group_name(group))
+        if entry is None:
+            raise ModelError(f"{what} for group {groups[-1]!r} is missing")
+        entries.append(_by_group(entry, f"{what} for group {groups[-1]!r}", is_grouped=False))
+    if not groups:
+        raise ModelError(f"{what} names no group")
+    return dict(zip(axis_of(groups, None, "group"), entries, strict=True))
+
+
+def _per(given: Any, where: str) -> str | tuple[str, ...] | dict[Hashable, str] | None:
+    if given is None or isinstance(given, str):
+        return given
+    groups = column_of(per_arm_entries(given, "group"), f"per= of {where}")
+    for code, group in enumerate(groups.distinct):
+        if is_missing(group) and not (isinstance(group, str) and group.strip()):
+            raise ModelError(f"per= of {where} has no group at place {groups.first_row(code)}")
+    names = np.array(list(map(group_name, groups.distinct)), dtype=object)[groups.codes].tolist()
+    types = arm_ids(given)
+    if types is None or (is_series(given) and types == list(range(len(types)))):
+        return tuple(names)
+    return dict(zip(types, names, strict=True))
+
+
+def _opening(given: object, where: str, hold: str, sense: str, is_grouped: bool) -> Any:
+    opening = _by_group(given, f"the opening balance of {where}", is_grouped)
+    if opening is not None and hold == "step":
+        raise ModelError(f"{where} has an opening balance, which needs hold='cumulative'")
+    for entry in () if opening is None else by_group(opening):
+        if not isinstance(entry, float):
+            raise ModelError(f"the opening balance of {where} must be one number, not {entry}")
+        if hold == "cumulative" and SIGNS[sense] * entry < 0:
+            raise ModelError(f"{where} is never overdrawn, but its opening balance is {entry:g}")
+    return opening
 
 
 def _consumption(given: object, what: str) -> object:
@@ -95,6 +154,15 @@ class Resource(Value):
         balance is never overdrawn. ``"average"``: in the long run, or over the deadline.
     penalty
         Lets the budget be broken, at this cost per unit.
+    per
+        Gives each group of types a budget of its own: the group of each type, or the name of a
+        column for `Model.for_arms`. The amount is then one for each group, or a mapping by group,
+        and ``budget`` counts the group's own arms. Results name them as in ``"crew[north]"``.
+    times
+        Multiplies the consumption: a size for each type, or the name of a column. A model
+        holds the product.
+    opening
+        The balance at the first step, in the unit of ``budget`` or ``total``.
     """
 
     name: str
@@ -104,6 +172,9 @@ class Resource(Value):
     sense: str
     hold: str
     penalty: float | None
+    per: Any
+    times: Any
+    opening: Any
 
     def __init__(
         self,
@@ -115,6 +186,9 @@ class Resource(Value):
         *,
         hold: str = "step",
         penalty: float | None = None,
+        per: object = None,
+        times: object = None,
+        opening: GivenAmount = None,
     ) -> None:
         if not isinstance(name, str) or not name.strip():
             raise ModelError(f"a resource's name must be some text, not {name!r}")
@@ -132,18 +206,40 @@ class Resource(Value):
         self.__attrs_init__(
             str(name),
             each_variant(consumption, partial(_consumption, what=f"consumption of {where}")),
-            each_variant(budget, partial(_amount, what=f"the budget of {where}")),
-            each_variant(total, partial(_amount, what=f"the total of {where}")),
+            _by_group(budget, f"the budget of {where}", per is not None),
+            _by_group(total, f"the total of {where}", per is not None),
             sense,
             hold,
             _penalty(penalty, hold, where),
+            _per(per, where),
+            times if isinstance(times, str | None) else kept(times, f"times= of {where}"),
+            _opening(opening, where, hold, sense, per is not None),
         )
 
 
+def amount_of(resource: Resource) -> Amount | None:
+    """The budget or the total, whichever was given."""
+    return resource.budget if resource.total is None else resource.total
+
+
+def by_group(amount: object) -> list[Any]:
+    """Each group's amount, or else the one for all."""
+    return list(amount.values()) if isinstance(amount, dict) else [amount]
+
+
 def amounts(resource: Resource) -> Floats:
-    """``[step, signal]``: the budget or total as given. An axis that it ignores has length 1."""
-    given = resource.budget if resource.total is None else resource.total
+    """``[step, signal, group]``: the amount as given. An axis that it ignores has length 1."""
     try:
-        return np.column_stack(np.broadcast_arrays(*map(np.atleast_1d, variants(given))))
+        tables = [
+            np.column_stack(np.broadcast_arrays(*map(np.atleast_1d, variants(own))))
+            for own in by_group(amount_of(resource))
+        ]
+        return np.stack(np.broadcast_arrays(*tables), axis=-1)
     except ValueError:
         raise ModelError(f"resource {resource.name!r} has budgets of unequal lengths") from None
+
+
+def columns_named(resources: Iterable[Resource]) -> list[str]:
+    """The register's columns that these resources wait for."""
+    given = (own for entry in resources for own in (entry.per, entry.times))
+    return list(dict.fromkeys(own for own in given if isinstance(own, str)))

@@ -33,7 +33,7 @@ def lifetime(fluid: Fluid, memory: int = 1) -> FluidProblem:
     if fluid.deadline is not None:
         return fluid.horizon(fluid.deadline, fluid.terminal, chain=chain)
     width = 1 if chain.is_clock else len(chain.signals)
-    size = layout.kernel.nnz + np.count_nonzero(layout.allowed) + np.count_nonzero(layout.use)
+    size = layout.kernel.nnz + np.count_nonzero(layout.allowed) + np.count_nonzero(layout.draws)
     steps = min(
         math.ceil(math.log(_FADED, fluid.discount)),
         _MOST_STEPS,
@@ -63,7 +63,8 @@ class FluidOptimum:
         self.stages, self.start = self.problem.stages, None if fluid.average else fluid.start
         rough = rough and method == "auto" and self.layout.types >= SAMPLED_FROM
         store, identity = laid_out(fluid.model), identity_of(solver)
-        key = identity, method, memory, rough, fluid.shares.tobytes(), fluid.budget_table.tobytes()
+        numbers = fluid.shares, fluid.budget_table, fluid.opening
+        key = identity, method, memory, rough, *(own.tobytes() for own in numbers)
 
         def solved() -> Solution:
             found = solve_roughly(self.problem, self.start, solver) if rough else None

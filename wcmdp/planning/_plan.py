@@ -90,11 +90,13 @@ def signal_index(model: Model, signal: Hashable) -> int:
     return model.signal.values.position(signal, "signal value")
 
 
-def balance_of(fluid: Fluid, balance: object) -> Floats:
-    """Read a ``balance=`` argument, by resource."""
-    resources = fluid.model.resources
+def balance_of(fluid: Fluid, balance: object, others: Floats | None = None) -> Floats:
+    """Read a ``balance=`` argument. Resources that it does not name have ``others``, or else 0."""
+    resources = fluid.layout.resources
     names = axis_of([entry.name for entry in resources], None, "resource")
     values = np.atleast_1d(ordered(balance, {"resource": names}, "balance", missing=0))
+    if isinstance(balance, Mapping) and others is not None:
+        values = np.where(np.isin(names, list(map(str, balance))), values, others)
     if values.shape != (len(resources),) or not np.isfinite(values).all():
         raise ModelError(
             f"balance must be a finite number for each of {listed(names)}, not {balance!r}"
@@ -129,7 +131,7 @@ def posed(
     if signal is not None:
         chain = chain.starting_at(signal_index(fluid.model, signal))
     if balance is not None:
-        start = Start(start.shares, balance_of(fluid, balance))
+        start = Start(start.shares, balance_of(fluid, balance, fluid.opening))
     problem = fluid.horizon(steps, fluid.terminal, first, chain)
     values = terminal_values(fluid, terminal, lambda: FluidOptimum(fluid, solver, method))
     if isinstance(terminal, str) and fluid.average:  # Counted from 0, as `Relaxation.storage` is.

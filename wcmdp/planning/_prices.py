@@ -15,6 +15,7 @@ from wcmdp.planning._route import solve
 # Changes of a budget, in typical uses: past a route's tolerance, and short of the next kink.
 _NUDGE = {"flat": 2e-6, "decomposition": 1e-3}
 _SAME = {"flat": 1e-4, "decomposition": 5e-2}  # Relative differences that count as none.
+_SMALL = 5000  # Entries of a program that is solved in a moment.
 _MOST_SOLVES = 60  # Past this many steps times resources, the steps are raised together.
 
 
@@ -23,6 +24,14 @@ class Rates:
 
     def __init__(self, optimum: FluidOptimum) -> None:
         self._optimum, self._problem = optimum, optimum.problem
+
+    @property
+    def are_dear(self) -> bool:
+        """Whether a solve for each budget would take far longer than the bound itself."""
+        found = self._optimum.solution
+        is_quick = found.route == "flat" and self._problem.nonzeros <= _SMALL
+        layout = self._problem.layout
+        return (layout.has_groups or layout.has_many_budgets) and not is_quick
 
     def _weighted_prices(self, k: int, stages: Flags | slice, side: int) -> Floats:
         """``[stage]``, with the budget of resource ``k`` moved at some stages."""
@@ -75,6 +84,8 @@ class Rates:
     def by_stage(self) -> Floats:
         """``[stage, resource]``: the rate for more at that stage alone."""
         count, resources = self._problem.budgets.shape
+        if self.are_dear:
+            return self._problem.stages.weights[:, None] * self._optimum.solution.prices
         if count * resources > _MOST_SOLVES:
             return self._more
         rates = np.zeros((count, resources))

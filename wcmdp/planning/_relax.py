@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wcmdp._arrays import Floats, read_only, whole_number
-from wcmdp._display import Record, Tabular, number, table
+from wcmdp._display import Record, Tabular, number, short_table, table
 from wcmdp._errors import ModelError, NotApplicableError
 from wcmdp.layout import Fluid, Moment, fluid_of
 from wcmdp.model import Model, ordered
@@ -77,19 +77,20 @@ class Relaxation(Tabular):
     def prices(self) -> Floats:
         """``[resource]``: nu, the rise in ``gain`` per unit more of the budget per arm and step.
 
-        Under the average objective these are the duals that go with ``storage``, and where they
-        are not unique they lie within `price_range`.
+        Under the average objective, or with many local budgets, these are the duals that go with
+        ``storage``, and where they are not unique they lie within `price_range`.
         """
         optimum = self._optimum
-        return read_only(
-            optimum.mean_prices + 0.0 if optimum.fluid.average else self._rates.for_more
-        )
+        if optimum.fluid.average or self._rates.are_dear:
+            return read_only(optimum.stages.weights @ optimum.solution.prices + 0.0)
+        return read_only(self._rates.for_more)
 
     @property
     def price_range(self) -> Floats:
         """``[resource, 2]``: what a unit more adds to ``gain``, and what a unit less takes off.
 
         They differ where a price is not unique, and are infinite where the change is infeasible.
+        This takes two more solves for each resource.
         """
         return read_only(self._rates.range)
 
@@ -114,6 +115,11 @@ class Relaxation(Tabular):
         optimum = self._optimum
         course = by_step(optimum.fluid, optimum.stages, optimum.solution.occupancy, weighted=True)
         return read_only(optimum.layout.public_pairs(course))
+
+    def resource_records(self) -> list[Record]:
+        """One dict for each ``resource``, with its ``use``, ``budget`` and ``price``."""
+        columns = {"use": self.use, "budget": self.budgets, "price": self.prices}
+        return labelled_records({"resource": self.model.resource_names}, columns)
 
     def records(self) -> list[Record]:
         """One dict for each allowed pair, with its ``share`` and the ``storage``."""
@@ -144,7 +150,7 @@ class Relaxation(Tabular):
         return "\n".join([*lines, "", textwrap.fill(stuck, 88)] if stuck else lines)
 
     def _about_resources(self) -> list[str]:
-        optimum, resources = self._optimum, self.model.resources
+        optimum, resources = self._optimum, self._optimum.layout.resources
         uses = _without_dust(self.use, optimum.layout.use_units)
         rows = [
             [entry.name, number(use), f"{entry.sense} {number(budget)}", number(price)]
@@ -152,8 +158,12 @@ class Relaxation(Tabular):
                 resources, uses, self.budgets, self.prices, strict=True
             )
         ]
-        lines = [table(["resource", "use per arm", "budget", "price"], rows)]
-        if optimum.solution.occupancy.size > _RANGES_SHOWN:
+        weights = [
+            (own.is_shared, abs(price)) for own, price in zip(resources, self.prices, strict=True)
+        ]
+        lines = [short_table(["resource", "use per arm", "budget", "price"], rows, weights)]
+        is_large = optimum.solution.occupancy.size > _RANGES_SHOWN or self._rates.are_dear
+        if is_large or optimum.layout.has_many_budgets:
             return [*lines, "Whether these prices are unique is not checked; see price_range."]
         for k in np.flatnonzero(~self._rates.is_unique):
             more, less = (number(rate, 5) for rate in self.price_range[k])
@@ -162,15 +172,25 @@ class Relaxation(Tabular):
             lines.append(f"The price of {resources[k].name!r} is not unique: {adds}, and {costs}.")
         return lines
 
+    def _by_state(self) -> str:
+        """A fleet's shares, added up over its arms."""
+        layout = self._optimum.layout
+        shares = layout.by_type(self._optimum.mean).sum(axis=1).T
+        states = zip(layout.labels.states.names[:_SHOWN], shares, strict=False)
+        rows = [[name, *(f"{share:.2%}" for share in own)] for name, own in states]
+        return table(["share of arms", *layout.labels.actions.names], rows)
+
     def _advice(self) -> str:
         optimum, layout, labels = self._optimum, self._optimum.layout, self._optimum.layout.labels
         now = Moment(0, int(optimum.stages.signals[0]))
-        cost = np.tensordot(optimum.prices(now), optimum.fluid.layouts[now.signal].use, axes=1)
+        cost = optimum.fluid.layouts[now.signal].charge(optimum.prices(now))
         net = optimum.worth(now, optimum.bellman_values) - cost
         best = np.where(layout.allowed, net, -np.inf).argmax(axis=0)
         storage = self.storage.reshape(-1, layout.cells).mean(axis=0)
         storage = _without_dust(storage, np.abs(storage).max())
         cells, rows = np.flatnonzero(layout.present), []
+        if self.model.arms is not None and len(cells) > _SHOWN:
+            return self._by_state()
         for cell in cells[:_SHOWN]:
             arm_type, state = divmod(cell, layout.states)
             mass = optimum.mean[:, cell].sum()

@@ -32,6 +32,9 @@ _WARM_FLAT, _WARM_ROUNDS = 0.15, 0.3  # The shares of those that a controller's 
 _FEW_CELLS = 40  # Up to here, kept bases answer most of a controller's decisions.
 # The flat program is exact and needs nothing compiled, so it wins when quick, or nearly as quick.
 _NEGLIGIBLE, _EXACTNESS = 0.05, 1.5
+# With many local budgets: the passes over the arms, the time of each by stage and by entry, and a
+# gap past which each digit costs as much again.
+_PASSES, _SOFT_STAGE, _SOFT_ENTRY, _COARSE = 200, 2e-4, 1e-8, 1e-3
 _MANY_TYPES, _FINE = 200, 1e-8  # With fewer types, a decomposition soon closes its gap this far.
 
 
@@ -50,6 +53,8 @@ def route(
         return None
     if repeated_to is not None:
         return Decomposition(repeated_to)
+    if method == "auto" and problem.layout.has_many_budgets:
+        return Decomposition(_COARSE)
     return (
         Decomposition(_FINE)
         if method == "auto" and problem.layout.types < _MANY_TYPES
@@ -66,6 +71,9 @@ def _flat_is_quicker(problem: FluidProblem, repeated: bool) -> bool:
     if looping:
         one_round += _ITERATION + _ITERATION_CELL * looping
     rounds = _FEWEST_ROUNDS + 2 * budgets**_ROUNDS_POWER
+    if layout.has_many_budgets:
+        rounds, one_round = _PASSES, _SOFT_STAGE * len(stages) + _SOFT_ENTRY * problem.nonzeros
+        one_round += _ITERATION if looping else 0
     flat = _FLAT_ROW * flows + _FLAT_ENTRY * problem.nonzeros
     if repeated:
         return layout.cells <= _FEW_CELLS or _WARM_FLAT * flat < _WARM_ROUNDS * rounds * one_round

@@ -103,11 +103,7 @@ class _Search:
             np.vdot(self._start, found.values)
         )
         self._worth = [
-            (
-                problem.worth(at, found.values)
-                - np.tensordot(prices[at], own.layout.use, axes=1)
-                - found.values[at]
-            )
+            (problem.worth(at, found.values) - own.layout.charge(prices[at]) - found.values[at])
             / self.unit
             for at, own in enumerate(self.stages)
         ]
@@ -186,7 +182,7 @@ def _least_bound(population: Population) -> float:
     return min(optimum.solution.bound, _Search(population, optimum).least(rounds))
 
 
-def whole_bound(model: Model, arms: int) -> float:
+def whole_bound(model: Model, arms: int | None = None) -> float:
     """Return an upper bound on the gain of ``arms`` arms that knows that they are whole.
 
     It is never above ``relax(model, arms=arms).gain``, and with few arms often far under it. Its

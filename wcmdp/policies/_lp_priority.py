@@ -47,7 +47,7 @@ class LPPriority(Policy):
         optimum, found = FluidOptimum(fluid_of(model, arms), self.solver), []
         for signal, layout in enumerate(optimum.fluid.layouts):
             values = optimum.worth(Moment(0, signal), optimum.bellman_values)
-            values -= np.tensordot(optimum.prices(Moment(0, signal)), layout.use, axes=1)
+            values -= layout.charge(optimum.prices(Moment(0, signal)))
             values -= values[layout.cheapest, np.arange(layout.cells)]
             found.append(layout.public_pairs(np.where(layout.allowed, values, -np.inf)))
         return read_only(found[0] if model.signal is None else found)
@@ -92,8 +92,8 @@ class _Leaning(Engine):
 
         def worth(moment: Moment) -> Floats:
             charged = np.where(averaged, optimum.at(prices, moment.step, moment.signal), 0)
-            use = self.population.layouts[moment.signal].use
-            return optimum.worth(moment, values) - np.tensordot(charged, use, axes=1)
+            layout = self.population.layouts[moment.signal]
+            return optimum.worth(moment, values) - layout.charge(charged)
 
         return Ranking(self.population, self.rng, worth, optimum)
 

@@ -24,7 +24,7 @@ from wcmdp.model import (
 )
 from wcmdp.planning import FluidOptimum
 from wcmdp.replanning import Lookahead, Outlook
-from wcmdp.rounding import Rounder, Switch, best_allocation
+from wcmdp.rounding import Kinds, Rounder, Switch, Today, best_allocation, is_lumpy
 from wcmdp.solvers import HIGHS
 
 _EXACT_COUNTS = 1000  # An integer program for each of this many counts takes a few seconds.
@@ -77,6 +77,8 @@ class Ranking(Engine):
         super().__init__(population, rng)
         self._worth, self._optimum = worth, optimum
         self._exact = _few_counts(population) if exact is None else exact
+        self._is_lumpy = exact is None and is_lumpy(population)
+        self._solver = HIGHS if optimum is None else optimum.solver
         self._rule = ByMoment(population, self._build)
 
     def allocate(self, counts: Counts, moment: Moment) -> Counts:
@@ -88,18 +90,27 @@ class Ranking(Engine):
         outlook = Outlook(
             self.population, 1, nothing, optimum, self._worth, priced_in=optimum is not None
         )
-        return Lookahead(outlook, HIGHS if optimum is None else optimum.solver, "auto")
+        return Lookahead(outlook, self._solver, "auto")
+
+    def _by_program(self, counts: Counts, moment: Moment) -> Counts:
+        worth, prices = self._worth(moment), None
+        if self.population.has_balance:
+            worth = self._planner.guide(counts, moment).worth
+        elif self._optimum is not None:
+            prices = self._optimum.prices(moment)
+        today = Today(self.population, moment, Kinds.of(self.layout, counts), self._solver)
+        return today.best([worth], prices=prices).allocation
 
     def _build(self, moment: Moment) -> _Rule:
         population, worth = self.population, self._worth(moment)
-        switch = Switch.of(population, moment.signal)
+        switch = None if self._is_lumpy else Switch.of(population, moment.signal)
         if switch is not None and not population.bends:
             return _InOrder(population, switch, worth)
 
         def exactly(counts: Counts, moment: Moment) -> Counts:
-            return np.array([best_allocation(population, row, moment, worth) for row in counts])
+            return np.array([self._by_program(row, moment) for row in counts])
 
-        if self._exact and not population.bends:
+        if self._is_lumpy or (self._exact and not population.bends):
             return Remembered(exactly, population)
         rounder = Rounder(population, worth, moment.signal)
 

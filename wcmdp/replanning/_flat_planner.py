@@ -7,7 +7,7 @@ import numpy as np
 
 from wcmdp._arrays import Array, Counts, Floats
 from wcmdp.flat import FlatProgram
-from wcmdp.layout import Moment, Remembered, UnmetBudgets
+from wcmdp.layout import FluidProblem, Moment, Remembered, UnmetBudgets
 from wcmdp.replanning._kept_bases import MAX_BYTES, Rule, RuleBook, RuleMaker
 from wcmdp.replanning._outlook import Outlook
 from wcmdp.single_arm import values_at
@@ -67,6 +67,16 @@ class FlatPlanner:
     def _solve(self, counts: Array, moment: Moment) -> Floats:
         return self._entry(moment).first_steps(_inputs(counts, moment))
 
+    def priced(self, counts: Counts, moment: Moment) -> tuple[Floats, FluidProblem, int, Floats]:
+        """One plan's first step, its problem, its first stage there, and the stages' prices."""
+        entry = self._entry(moment)
+        program, arms = entry.program, self._outlook.population.arms
+        program.session.forget()
+        occupancy = program.occupancy(entry.solve(_inputs(counts[None], moment)[0]))
+        (stage,) = program.first.tolist()
+        prices = program.prices(program.session.duals())
+        return arms * occupancy[stage], program.problem, stage, prices
+
     def cut(self, counts: Floats, moment: Moment) -> Floats:
         """As `Lookahead.cut`, but raises `UnmetBudgets`."""
         return self._entry(moment).cut(_inputs(counts[None], moment)[0])
@@ -111,7 +121,7 @@ class _Entry:
         pairs = self.program.pairs
         while len(missing):
             row, missing = missing[0], missing[1:]
-            solution = self._solve(inputs[row])
+            solution = self.solve(inputs[row])
             first = solution[self.program.first[0] * len(pairs) :][: len(pairs)]
             found[row, pairs] = self._arms * first
             rule = self._new_rule(solution)
@@ -131,7 +141,7 @@ class _Entry:
             self.book.add(rule)
         return rule
 
-    def _solve(self, inputs: Floats) -> Floats:
+    def solve(self, inputs: Floats) -> Floats:
         solution = self.program.solve(inputs / self._arms)
         if solution is None:
             is_one_step = self.program.problem.stages.is_last[self.program.first[0]]
@@ -144,7 +154,7 @@ class _Entry:
         if self.book is not None and self.book.look_up_one(inputs) is not None:
             self._credit = min(self._credit + 1, _MOST_CREDIT)
             return program.slopes(self.book.least_value(inputs))
-        solution = self._solve(inputs)
+        solution = self.solve(inputs)
         duals = program.session.duals()
         if program.session.basis() is not None:
             self._new_rule(solution)

@@ -10,7 +10,18 @@ from wcmdp.planning import Method
 from wcmdp.replanning._flat_planner import FlatPlanner
 from wcmdp.replanning._outlook import Outlook
 from wcmdp.replanning._pricing_planner import PricingPlanner
+from wcmdp.single_arm import values_at
 from wcmdp.solvers import Solver, backend
+
+
+@attrs.frozen(eq=False)
+class Guide:
+    """What a plan says about its first step."""
+
+    worth: Floats  # [action, cell]: the reward, and the later value of the arm and the balances
+    prices: Floats  # [resource]: of using more today, beyond what the worth has paid
+    balance_prices: Floats  # [resource]: what it has paid
+    plan: Floats | None = None  # [action, cell]: arms, in fractions
 
 
 class Lookahead:
@@ -44,10 +55,27 @@ class Lookahead:
                 ) from None
         if len(counts) > 1:
             return np.concatenate([self.first(row[None], moment) for row in counts])
+        return self._halved(steps).first(counts, moment)
+
+    def _halved(self, steps: int) -> "Lookahead":
         if self._shorter is None or self._shorter._outlook.horizon != steps // 2:
             shorter = attrs.evolve(self._outlook, horizon=steps // 2)
             self._shorter = Lookahead(shorter, self._solver, self._method)
-        return self._shorter.first(counts, moment)
+        return self._shorter
+
+    def guide(self, counts: Counts, moment: Moment) -> Guide:
+        """The plan from ``counts[cell]``. Where none is feasible, today's facts may still allow."""
+        outlook, layout = self._outlook, self._outlook.population.layouts[moment.signal]
+        try:
+            plan, problem, stage, prices = self._planner.priced(counts, moment)
+        except UnmetBudgets:
+            if outlook.steps(moment.step) > 1:
+                return self._halved(outlook.steps(moment.step)).guide(counts, moment)
+            plan, problem, stage = None, outlook.problem(moment), 0
+            prices = outlook.first_prices(problem, moment.step)
+        later = problem.balance_prices(stage, prices)
+        worth = problem.worth(stage, values_at(problem, prices)) - layout.charge(later)
+        return Guide(worth, prices[stage] - later, later, plan)
 
     def cut(self, counts: Floats, moment: Moment) -> Floats | None:
         """The plan's value as a linear function of the arms by cell, then of any balances.

@@ -1,18 +1,21 @@
 """Re-planning by decomposition, from each replication's last prices."""
 
+from typing import TypeAlias
+
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Array, Floats
+from wcmdp._arrays import Array, Counts, Floats
 from wcmdp.decomposition import (
     Decomposition,
     Guess,
     HorizonPricing,
     MixingSolver,
     Mixture,
+    SoftPricing,
     sampled_guess,
 )
-from wcmdp.layout import Moment, Stages, Start
+from wcmdp.layout import FluidProblem, Moment, Stages, Start
 from wcmdp.replanning._outlook import Outlook
 from wcmdp.single_arm import values_at
 from wcmdp.solvers import Solver
@@ -33,15 +36,18 @@ class _Last:
     guess: Guess
 
 
+_Pricing: TypeAlias = HorizonPricing | SoftPricing
+
+
 class PricingPlanner:
     """Keeps one pricing for each value of the signal, at the present step."""
 
     def __init__(self, outlook: Outlook, solver: Solver, settings: Decomposition) -> None:
         self._outlook, self._solver, self._settings = outlook, MixingSolver(solver), settings
-        self._pricings: dict[tuple[int, int], tuple[HorizonPricing, Guess, float]] = {}
+        self._pricings: dict[tuple[int, int], tuple[_Pricing, Guess, float]] = {}
         self._last: dict[int, _Last] = {}
 
-    def _pricing(self, moment: Moment) -> tuple[HorizonPricing, Guess, float]:
+    def _pricing(self, moment: Moment) -> tuple[_Pricing, Guess, float]:
         """With the relaxation's prices, and the unit of reward."""
         outlook, key = self._outlook, self._outlook.key(moment)
         if key not in self._pricings:
@@ -52,28 +58,27 @@ class PricingPlanner:
                 outlook.first_prices(problem, key[0]), float(box) if outlook.optimum else 1.0
             )
             unit = outlook.scale(problem).unit
-            self._pricings[key] = (
-                HorizonPricing(problem, unit, self._settings, self._solver),
-                guess,
-                unit,
-            )
+            kind = SoftPricing if problem.layout.has_many_budgets else HorizonPricing
+            self._pricings[key] = kind(problem, unit, self._settings, self._solver), guess, unit
         return self._pricings[key]
 
     def _solve(
-        self, counts: Array, moment: Moment, row: int
-    ) -> tuple[HorizonPricing, Start, Mixture]:
+        self, counts: Array, moment: Moment, row: int | None
+    ) -> tuple[_Pricing, Start, Mixture]:
+        """A plan for no ``row`` starts afresh, and is not remembered."""
         pricing, guess, unit = self._pricing(moment)
         population, stages = self._outlook.population, pricing.problem.stages
         start = population.starting_from(counts / population.arms)
         if moment.balance is not None:
             start = Start(start.shares, moment.balance / population.arms)
-        if row in self._last:
+        if row is not None and row in self._last:
             guess = _shifted(self._last[row], stages, guess)
         else:
             guess = sampled_guess(pricing.problem, start, unit, self._solver, guess) or guess
         mixture = pricing.solve(start, guess, _LEEWAY * self._settings.tolerance)
         box = min(max(max(mixture.moved, guess.box) / 2, _BOX_RANGE[0]), _BOX_RANGE[1])
-        self._last[row] = _Last(stages, Guess(mixture.prices, box))
+        if row is not None:
+            self._last[row] = _Last(stages, Guess(mixture.prices, box))
         return pricing, start, mixture
 
     def first(self, counts: Array, moment: Moment) -> Floats:
@@ -85,10 +90,15 @@ class PricingPlanner:
             plans.append(pricing.first(start, mixture))
         return self._outlook.population.arms * np.array(plans)
 
+    def priced(self, counts: Counts, moment: Moment) -> tuple[Floats, FluidProblem, int, Floats]:
+        """As `FlatPlanner.priced`."""
+        pricing, start, mixture = self._solve(counts, moment, None)
+        plan = self._outlook.population.arms * pricing.first(start, mixture)
+        return plan, pricing.problem, 0, mixture.prices
+
     def cut(self, counts: Floats, moment: Moment) -> Floats:
         """As `Lookahead.cut`, but raises `UnmetBudgets`."""
-        self._last.clear()
-        pricing, _, mixture = self._solve(counts, moment, 0)
+        pricing, _, mixture = self._solve(counts, moment, None)
         problem, prices = pricing.problem, mixture.prices
         slopes = values_at(problem, prices)[0] + problem.budget_value(prices, None)
         if moment.balance is None:

@@ -12,7 +12,7 @@ import numpy as np
 from wcmdp._arrays import Counts, Floats
 from wcmdp.layout import INSIDE, Layout, Moment, Population
 from wcmdp.rounding._moves import mended
-from wcmdp.rounding._whole import regrets
+from wcmdp.rounding._today import regrets
 
 _COMBINATIONS = 256
 _SPENT = 1e-6  # In typical uses: a plan this close to a budget has spent it.

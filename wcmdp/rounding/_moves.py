@@ -7,7 +7,8 @@ import numpy as np
 
 from wcmdp._arrays import Counts, Floats
 from wcmdp.layout import INSIDE, Layout, Moment, Population
-from wcmdp.rounding._whole import best_allocation
+from wcmdp.rounding._kinds import Kinds
+from wcmdp.rounding._today import Today
 
 _MENDING_ROUNDS = 1000
 _RELIEF = 1e-9  # A relative relief that is more than noise.
@@ -80,7 +81,8 @@ def mended(
         if _mend_greedily(population, changed.reshape(-1), moment, worth, searched):
             return changed
     target = allocation.astype(float) if near is None else near
-    return best_allocation(population, allocation.sum(axis=0), moment, worth, target)
+    today = Today(population, moment, Kinds.of(population.layout, allocation.sum(axis=0)))
+    return today.nearest(target, worth).allocation
 
 
 @attrs.frozen(eq=False)

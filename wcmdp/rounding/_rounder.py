@@ -17,6 +17,22 @@ _SHORT_ROW = 64  # Cells up to which plain Python beats NumPy's calls on one pla
 _ALTERNATIVES = 16
 
 
+_SEARCHED = 8  # So few arms have no good action that a search near the plan would miss.
+# A budget is small if it buys this few of its largest use, and its uses are unequal if the largest
+# is this many typical ones.
+_FEW_LARGE, _UNEQUAL = 20, 5
+
+
+def is_lumpy(population: Population) -> bool:
+    """Whether rounding a plan loses too much: some small budget is local, or has unequal uses."""
+    layout, largest = population.layout, population.largest_use
+    budgets = population.arms * np.abs(population.budget_table).max(axis=(0, 1))
+    is_small = _FEW_LARGE * largest >= budgets
+    is_uneven = layout.is_local | (largest >= _UNEQUAL * layout.use_units)
+    is_plain = population.arms <= _SEARCHED or layout.types == 1
+    return not is_plain and bool(layout.has_many_budgets or (is_small & is_uneven).any())
+
+
 class Rounder:
     """Algorithm 2 where it applies, and the general rounding elsewhere.
 

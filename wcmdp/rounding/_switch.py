@@ -14,7 +14,7 @@ _SNAP = 1e-7  # Arms. A plan this close to a whole number is one.
 
 def unit_costs(layout: Layout) -> tuple[int, float, float] | None:
     """The dearer action and the two consumptions, lower first; None for any other model."""
-    if layout.use.shape[:2] != (1, 2) or not layout.allowed.any(axis=1).all():
+    if (len(layout.resources), layout.actions) != (1, 2) or not layout.allowed.any(axis=1).all():
         return None
     costs = [use[mask] for use, mask in zip(layout.use[0], layout.allowed, strict=True)]
     if any(map(np.ptp, costs)) or costs[0][0] == costs[1][0]:

@@ -46,7 +46,8 @@ class _Block:
             population, self.engine, counts, world
         )
         self.signals = SignalPaths(population.chain, self.rows, signal)
-        self._balances = np.zeros((self.rows, len(population.penalties)))
+        opening = population.opening_balance()
+        self._balances = np.tile(np.zeros(0) if opening is None else opening, (self.rows, 1))
         self._checks_at_once = population.has_balance  # Each replication has limits of its own.
 
     def _moments(self, step: int, groups: list[tuple[int, Counts | slice]]) -> list[Moment]:

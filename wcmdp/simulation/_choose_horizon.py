@@ -8,6 +8,7 @@ import attrs
 from wcmdp._arrays import Seed, seed_sequence
 from wcmdp._display import Printable
 from wcmdp._errors import ModelError, NotApplicableError
+from wcmdp.layout import arms_of
 from wcmdp.model import Deadline, Model, checked_model
 from wcmdp.policies import LPUpdate
 from wcmdp.simulation._compare import compare, several
@@ -40,7 +41,7 @@ class HorizonChoice(Printable):
 
 def choose_horizon(
     model: Model,
-    arms: int,
+    arms: int | None = None,
     horizons: Iterable[int] = (1, 2, 3, 4, 5, 7, 10, 20),
     *,
     policy: LPUpdate | None = None,
@@ -64,7 +65,7 @@ def choose_horizon(
     trials = compare(
         model,
         tried,
-        [arms],
+        arms_of(model, arms),
         common,
         jobs,
         executor,

@@ -8,13 +8,15 @@ from typing import Any
 from wcmdp._arrays import Seed, seed_sequence
 from wcmdp._errors import ModelError, NotApplicableError, TooLargeError, WcmdpError, warn
 from wcmdp.control import PolicyLike, name_of
-from wcmdp.model import Model
+from wcmdp.model import Model, checked_model
 from wcmdp.policies import FTVA, IDPolicy, LPPriority, LPUpdate
 from wcmdp.simulation._results_table import Comparison, Skipped, label
 from wcmdp.simulation._simulate import summarise
 from wcmdp.simulation._study import Study
 from wcmdp.simulation._task import Task
 from wcmdp.simulation._workers import run_tasks
+
+_USUAL_SIZES = (10, 100)
 
 
 def several(given: object, what: str) -> tuple[Any, ...]:
@@ -30,7 +32,7 @@ def several(given: object, what: str) -> tuple[Any, ...]:
 def compare(
     model: Model | Iterable[Model],
     policies: Iterable[PolicyLike] | None = None,
-    arms: int | Iterable[int] = (10, 100),
+    arms: int | Iterable[int] | None = _USUAL_SIZES,
     seed: Seed = 0,
     jobs: int = 1,
     executor: Executor | None = None,
@@ -57,7 +59,7 @@ def compare(
         By default LP-update, LP-priority, FTVA and the ID policy. A mapping gives them its keys
         as names.
     arms
-        One number of arms, or several.
+        One number of arms, or several. Left out, a fleet has its own.
     seed, jobs, executor, steps, burn_in, replications, initial, record, progress, planned_on
         As in `simulate`.
     """
@@ -65,7 +67,7 @@ def compare(
     defaults = LPUpdate(), LPPriority(), FTVA(), IDPolicy()
     chosen, sizes = (
         several(defaults if policies is None else policies, "policies"),
-        several(arms, "sizes"),
+        None if arms is None or arms is _USUAL_SIZES else several(arms, "sizes"),
     )
     seen: Counter[str] = Counter()
     names = []
@@ -76,7 +78,7 @@ def compare(
     studies = [
         Study.of(entry, size, steps, burn_in, replications, initial, entropy, record, planned_on)
         for entry in models
-        for size in sizes
+        for size in sizes or ([None] if checked_model(entry).arms else _USUAL_SIZES)
     ]
     tasks = [Task(study, *entry) for study in studies for entry in zip(chosen, names, strict=True)]
     runs, skipped, errors = [], [], []

@@ -31,31 +31,30 @@ class Ledger:
         self._values = optimum.solution.values + optimum.budget_levels[:, None]
         self._tables = ByMoment(study.population, self._table)
         self.earned, self.noise, self.weight = np.zeros(rows), np.zeros(rows), 0.0
-        self.use, self.overruns = np.zeros((2, rows, len(study.model.resources)))
+        self.use, self.overruns = np.zeros((2, rows, len(study.population.penalties)))
 
     def _table(self, moment: Moment) -> Floats:
-        """``[pair, 2 + resource]``: the reward, the expected next value, and the use."""
+        """``[pair, 2]``: the reward, and the expected next value."""
         layout = self._population.layouts[moment.signal]
         expected = layout.expect(self._optimum.storage(moment, self._values))
-        return np.vstack([layout.rewards.reshape(-1), expected.reshape(-1), layout.pair_use]).T
+        return np.column_stack([layout.rewards.reshape(-1), expected.reshape(-1)])
 
     def add(self, steps: Steps) -> None:
         """Before a deadline, this takes one step at a time."""
         population, (count, rows) = self._population, steps.allocations.shape[:2]
         weights = self._study.weights(steps.first, count)
-        figures = np.empty((count, rows, 2 + self.use.shape[1]))
-        totals, reached = np.empty(figures[..., 2:].shape), np.empty((count, rows))
+        figures, reached = np.empty((count, rows, 2)), np.empty((count, rows))
+        totals, used = np.empty((2, count, *self.use.shape))
         for signal, where in signal_groups(steps.signals[:-1]):
-            moment, taken = Moment(steps.first, signal), steps.allocations[where]
-            figures[where] = taken.reshape(*taken.shape[:-2], -1).astype(float) @ self._tables.at(
-                moment
-            )
+            moment, taken = Moment(steps.first, signal), steps.allocations[where].astype(float)
+            figures[where] = taken.reshape(*taken.shape[:-2], -1) @ self._tables.at(moment)
+            used[where] = population.layouts[signal].used(taken)
             totals[where] = population.totals(moment)
         for signal, where in signal_groups(steps.signals[1:]):
             reached[where] = steps.counts[1:][where] @ self._optimum.values(
                 steps.first + 1, signal, self._values
             )
-        earned, used = figures[..., 0], figures[..., 2:]
+        earned = figures[..., 0]
         if population.soft.any():
             least, most = population.within(totals)
             self.overruns += np.tensordot(

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import special
 
 from wcmdp._arrays import Array, Counts, Floats, read_only
-from wcmdp._display import Printable, Record, Tabular, number
+from wcmdp._display import Printable, Record, Tabular, notable, number
 from wcmdp._errors import ModelError
 from wcmdp.control import PolicyLike
-from wcmdp.model import Model, labels_of
+from wcmdp.model import Model, budgets_of, labels_of
 from wcmdp.planning import labelled_records
 
 
@@ -171,7 +171,8 @@ class Run(Tabular):
             "bound": self.bound,
             "share": self.share,
         }
-        for resource, use in zip(self.model.resources, self.use.tolist(), strict=True):
+        resources = budgets_of(self.model.resources)
+        for resource, use in zip(resources, self.use.tolist(), strict=True):
             figures[f"use_{resource.name}"] = use
         record: Record = {"policy": self.name, "arms": self.arms}
         record |= {key: value if math.isfinite(value) else None for key, value in figures.items()}
@@ -180,7 +181,7 @@ class Run(Tabular):
             "burn_in": self.burn_in,
             "replications": len(self.gain.samples),
         }
-        for resource, share in zip(self.model.resources, self.overruns.tolist(), strict=False):
+        for resource, share in zip(resources, self.overruns.tolist(), strict=False):
             if resource.hold != "step" or resource.penalty is not None:
                 record[f"overruns_{resource.name}"] = share
         how = {"route": self.route or "none", "solver": self.solver, "horizon": self.horizon}
@@ -196,11 +197,15 @@ class Run(Tabular):
 
 def remarks(run: Run) -> list[str]:
     """What the gain must be read with: a fitted horizon, and budgets that may be passed."""
+    figures = zip(budgets_of(run.model.resources), run.use, run.overruns, strict=False)
+    soft = [own for own in figures if own[0].hold == "average" or own[0].penalty is not None]
     lines = [
         f"{entry.name}: uses {number(use, 4)} per arm; past its budget in {share:.1%} of steps"
-        for entry, use, share in zip(run.model.resources, run.use, run.overruns, strict=False)
-        if entry.hold == "average" or entry.penalty is not None
+        for entry, use, share in (soft[at] for at in notable([own[2] for own in soft]))
     ]
-    if run.horizon not in (None, getattr(run.policy, "horizon", run.horizon)):
+    if len(lines) < len(soft):
+        lines.append(f"... and {len(soft) - len(lines):,} more budgets that may be passed")
+    deadline = getattr(run.model.objective, "steps", None)
+    if run.horizon not in (None, deadline, getattr(run.policy, "horizon", run.horizon)):
         lines.append(f"horizon: {run.horizon} steps, chosen for this model")
     return lines

@@ -20,7 +20,7 @@ from wcmdp.simulation._workers import run_tasks
 def simulate(
     model: Model,
     policy: PolicyLike,
-    arms: int,
+    arms: int | None = None,
     steps: int | None = None,
     burn_in: int | None = None,
     replications: int = 10,
@@ -38,7 +38,7 @@ def simulate(
     Parameters
     ----------
     model, policy, arms
-        What to simulate.
+        What to simulate. A fleet needs no ``arms``.
     steps
         The steps per replication, the burn-in included. By default 1,000; under a deadline, all
         up to it; under a discount, until the weight falls under 1e-7.

@@ -36,7 +36,7 @@ class Study:
     @staticmethod
     def of(
         model: Model,
-        arms: int,
+        arms: int | None,
         steps: int | None,
         burn_in: int | None,
         replications: int,

@@ -1,6 +1,6 @@
 """What one arm is worth at given prices, and the bound that follows."""
 
-from wcmdp.single_arm._policy_iteration import ALMOST_ONE
+from wcmdp.single_arm._policy_iteration import ALMOST_ONE, resolve
 from wcmdp.single_arm._scale import Scale, scale_of
 from wcmdp.single_arm._solution import Solution
 from wcmdp.single_arm._values import LoopingStages, bound_at, centred, gains, on_pairs, values_at
@@ -14,6 +14,7 @@ __all__ = [
     "centred",
     "gains",
     "on_pairs",
+    "resolve",
     "scale_of",
     "values_at",
 ]

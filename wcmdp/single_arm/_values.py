@@ -3,6 +3,8 @@
 No solver's tolerance enters here, so this is also the check on every solver's answer.
 """
 
+from collections.abc import Callable
+
 import attrs
 import numpy as np
 from scipy import sparse
@@ -27,7 +29,7 @@ class LoopingStages:
         self._problem, self._layout = problem, problem.layout
         self._stages = range(problem.stages.looping, len(problem.stages))
         self._policy: Counts | None = None
-        self._joint = (
+        self.joint = (
             problem.layout_at(self._stages[0]) if len(self._stages) == 1 else self._joined()
         )
 
@@ -38,7 +40,7 @@ class LoopingStages:
             raise TooLargeError(
                 f"the arms' moves times the signal's pass the limit of {_MAX_MOVES:,}"
             )
-        place = self._unfold(np.arange(count * layout.cells))  # [stage, cell]: the joint cell
+        place = self.unfold(np.arange(count * layout.cells))  # [stage, cell]: the joint cell
         parts = []
         for now, then, chance in zip(edges.row, edges.col, edges.data, strict=True):
             moves = self._problem.layout_at(self._stages[now]).kernel.tocoo()
@@ -49,7 +51,7 @@ class LoopingStages:
         kernel = sparse.csr_array(
             (chances, (rows, columns)), (layout.actions * place.size, place.size)
         )
-        allowed = self._fold(np.array([layout.allowed] * count))
+        allowed = self.fold(np.array([layout.allowed] * count))
         return attrs.evolve(
             layout,
             labels=attrs.evolve(
@@ -57,44 +59,46 @@ class LoopingStages:
             ),
             kernel=compact(kernel.data, kernel.indices, kernel.indptr, place.size),
             rewards=np.zeros(allowed.shape),
-            use=np.zeros((0, *allowed.shape)),
+            draws=np.zeros((0, *allowed.shape)),
+            owners=layout.owners[:0],
             allowed=allowed,
         )
 
-    def _fold(self, values: Array) -> Array:
+    def fold(self, values: Array) -> Array:
         """``[stage, ..., cell]`` to ``[..., joint cell]``."""
         return np.moveaxis(self._layout.by_type(values), 0, -2).reshape(*values.shape[1:-1], -1)
 
-    def _unfold(self, values: Array) -> Array:
+    def unfold(self, values: Array) -> Array:
         """``[joint cell]`` to ``[stage, cell]``."""
         by_type = values.reshape(self._layout.types, len(self._stages), -1)
         return by_type.swapaxes(0, 1).reshape(len(self._stages), -1)
 
-    def _priced(self, prices: Floats) -> Floats:
+    def priced(self, prices: Floats) -> Floats:
+        """``[action, joint cell]``: the rewards net of ``prices[stage, resource]``."""
         each = [self._problem.layout_at(stage).priced(prices[stage]) for stage in self._stages]
-        return each[0] if len(each) == 1 else self._fold(np.array(each))
+        return each[0] if len(each) == 1 else self.fold(np.array(each))
 
     @property
     def policy(self) -> Counts:
         """``[stage, cell]``: the best actions at the last prices."""
         assert self._policy is not None
-        return self._unfold(self._policy.clip(0))
+        return self.unfold(self._policy.clip(0))
 
     def discounted_values(self, prices: Floats) -> Floats:
         """``[stage, cell]``: at least the optimal values at ``prices[stage, resource]``."""
-        joint, factor, rewards = self._joint, self._problem.stages.discount, self._priced(prices)
+        joint, factor, rewards = self.joint, self._problem.stages.discount, self.priced(prices)
         values, self._policy = best_values(joint, rewards, factor, self._policy)
         undone = (rewards + factor * joint.expect(values) - values).max(axis=0)
         undone = (undone - _ROUNDING * np.abs(values)).max()
-        return self._unfold(values + max(undone, 0) / (1 - factor))
+        return self.unfold(values + max(undone, 0) / (1 - factor))
 
     def bias(self, prices: Floats) -> Floats:
         """``[stage, cell]``: the long-run advantage of starting in each state."""
-        rewards = self._priced(prices)
-        best = sample_of(rewards.max(axis=0)[self._joint.present])
+        rewards = self.priced(prices)
+        best = sample_of(rewards.max(axis=0)[self.joint.present])
         rewards -= best[np.abs(best).argmin()]  # Or else a large constant drowns the differences.
-        values, self._policy = best_values(self._joint, rewards, ALMOST_ONE, self._policy)
-        by_type = self._layout.by_type(self._unfold(values))
+        values, self._policy = best_values(self.joint, rewards, ALMOST_ONE, self._policy)
+        by_type = self._layout.by_type(self.unfold(values))
         sizes = np.where(self._layout.by_type(self._layout.present), np.abs(by_type), np.inf)
         centre = np.take_along_axis(by_type, sizes.argmin(axis=2)[..., None], axis=2)
         return np.where(self._layout.present, (by_type - centre).reshape(len(by_type), -1), 0)
@@ -108,18 +112,18 @@ class LoopingStages:
         mean = self._layout.per_cell(
             self._problem.stages.weights @ gains(self._problem, prices, bias)
         )
-        net = self._priced(prices) - self._fold(np.array([mean] * len(bias))) - FEASIBLE * unit
-        stop = np.zeros(self._joint.cells)
-        return self._unfold(best_values(self._joint, net, ALMOST_ONE, stop=stop)[0])
+        net = self.priced(prices) - self.fold(np.array([mean] * len(bias))) - FEASIBLE * unit
+        stop = np.zeros(self.joint.cells)
+        return self.unfold(best_values(self.joint, net, ALMOST_ONE, stop=stop)[0])
 
     def _has_traps(self, bias: Floats, unit: float) -> bool:
         """A cost that is paid once fades when averaged over time again, and a lasting one stays."""
         assert self._policy is not None
         fading = 1 - ALMOST_ONE
-        lasting = self._fold(fading * bias)
+        lasting = self.fold(fading * bias)
         for _ in range(3):
-            lasting = fading * resolve(self._joint, self._policy, ALMOST_ONE, lasting)
-        by_stage, layout = self._unfold(lasting), self._layout
+            lasting = fading * resolve(self.joint, self._policy, ALMOST_ONE, lasting)
+        by_stage, layout = self.unfold(lasting), self._layout
         return bool(
             (layout.most_by_type(by_stage) + layout.most_by_type(-by_stage)).max() > _TRAP * unit
         )
@@ -129,11 +133,22 @@ class LoopingStages:
     ) -> Floats:
         """``values[stage, cell]`` where ``visited``, and elsewhere the best way to get there."""
         levels = self._layout.per_cell(gains(self._problem, prices, values))
-        net, known = self._priced(prices) - self._fold(levels), self._fold(visited)
-        stop = np.where(known, self._fold(values), floor)
-        return self._unfold(
-            best_values(self._joint, np.where(known, -np.inf, net), ALMOST_ONE, stop=stop)[0]
+        net, known = self.priced(prices) - self.fold(levels), self.fold(visited)
+        stop = np.where(known, self.fold(values), floor)
+        return self.unfold(
+            best_values(self.joint, np.where(known, -np.inf, net), ALMOST_ONE, stop=stop)[0]
         )
+
+    def settling(self, bias: Floats, visits: Callable[[Floats, float], Floats]) -> Floats:
+        """``[stage, cell]``: where arms are in the long run, given a policy's `visits`.
+
+        They start in their best state, which picks the best class of a multichain arm.
+        """
+        layout, weights = self._layout, self._problem.stages.weights
+        best = layout.by_type(np.where(layout.present, bias, -np.inf)).argmax(axis=2)
+        source = np.where(best[..., None] == np.arange(layout.states), weights[:, None, None], 0)
+        found = layout.by_type(visits(source.reshape(bias.shape), ALMOST_ONE))
+        return (found * (self._problem.shares / found.sum(axis=2))[..., None]).reshape(bias.shape)
 
     def totals(self, mass: Floats, edges: Counts) -> Floats:
         """``[group, stage, 1 + resource]``: the reward and use of ``mass[stage, cell]``."""
@@ -147,8 +162,8 @@ class LoopingStages:
     def visits(self, entering: Floats, factor: float) -> Floats:
         """``[stage, cell]``: discounted visits under `policy`, by arms that enter as given."""
         assert self._policy is not None
-        found = resolve(self._joint, self._policy, factor, self._fold(entering), forward=True)
-        return self._unfold(found.clip(0))
+        found = resolve(self.joint, self._policy, factor, self.fold(entering), forward=True)
+        return self.unfold(found.clip(0))
 
 
 def on_pairs(layout: Layout, policy: Array, mass: Floats) -> Floats:

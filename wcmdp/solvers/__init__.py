@@ -1,6 +1,7 @@
 """Solving any linear program, with any solver. Nothing here knows of MDPs."""
 
-from wcmdp.solvers._highs import DenseHighs, HighsSession, bound_whole, solve_whole
+from wcmdp.solvers._highs import MAX_NODES, DenseHighs, HighsSession, bound_whole
+from wcmdp.solvers._integers import solve_whole
 from wcmdp.solvers._naming import (
     HIGHS,
     Solver,
@@ -11,7 +12,7 @@ from wcmdp.solvers._naming import (
     is_embedded,
     open_session,
 )
-from wcmdp.solvers._program import LARGEST_ENTRY, Program, price_range
+from wcmdp.solvers._program import LARGEST_ENTRY, Program, least_conflict, price_range
 from wcmdp.solvers._session import FEASIBLE
 from wcmdp.solvers._translation import compiled, relation, sums
 
@@ -19,6 +20,7 @@ __all__ = [
     "FEASIBLE",
     "HIGHS",
     "LARGEST_ENTRY",
+    "MAX_NODES",
     "DenseHighs",
     "HighsSession",
     "Program",
@@ -30,6 +32,7 @@ __all__ = [
     "compiled",
     "identity_of",
     "is_embedded",
+    "least_conflict",
     "open_session",
     "price_range",
     "relation",

@@ -30,7 +30,7 @@ _RETRIES: tuple[dict[str, object], ...] = (
 
 
 _LARGE = 1000  # Rows from which a cold simplex takes ten times as long as the interior point.
-_MAX_NODES = 50_000  # A count and not a time, so that the answer is repeatable.
+MAX_NODES = 50_000  # A count and not a time, so that the answer is repeatable.
 
 
 def _reset_threads() -> None:
@@ -109,11 +109,13 @@ def _row_range(rhs: Floats, signs: Counts) -> tuple[Floats, Floats]:
 class HighsSession(Session):
     """Keeps its basis from one solve to the next."""
 
+    _highs: highspy.Highs
+    _interior: bool
+
     def __init__(self, program: Program, options: Mapping[str, object] | None = None) -> None:
         super().__init__(program, "highs")
         self._options = dict(options or {})
-        self._interior = len(program.rhs) > _LARGE and "solver" not in self._options
-        self._highs = self._fresh({"solver": "ipm"} if self._interior else {})
+        self.forget()
 
     def _fresh(self, changes: Mapping[str, object]) -> highspy.Highs:
         whole = np.zeros(len(self.program.cost))
@@ -148,6 +150,10 @@ class HighsSession(Session):
         if status in _INFEASIBLE:
             return None
         raise self.failure(f"gave no valid optimum: {highs.modelStatusToString(status).lower()}")
+
+    def forget(self) -> None:
+        self._interior = len(self.rhs) > _LARGE and "solver" not in self._options
+        self._highs = self._fresh({"solver": "ipm"} if self._interior else {})
 
     def duals(self) -> Floats:
         return np.array(self._highs.getSolution().row_dual)
@@ -184,17 +190,20 @@ class DenseHighs:
         return np.array(highs.getSolution().col_value)
 
 
-def solve_whole(program: Program, whole: Flags, gap: float) -> Floats | None:
-    """Solve with the columns marked ``whole`` as integers; None if that is infeasible."""
+def whole_by_highs(
+    program: Program, whole: Flags, gap: float, nodes: int, own: Mapping[str, object]
+) -> Floats | None:
+    """See `solve_whole`. A search that ends with no point goes on, without the user's limits."""
     options = {
         "mip_rel_gap": 0.0,
         "mip_abs_gap": gap,
         "mip_feasibility_tolerance": 1e-9,
-        "mip_max_nodes": _MAX_NODES,
         "mip_heuristic_run_feasibility_jump": False,
     }
-    for presolve in ("on", "off"):
-        highs = _loaded(program, program.rhs, {**options, "presolve": presolve}, whole)
+    # A choice of method for linear programs would make HiGHS ignore the integers.
+    first = {"mip_max_nodes": nodes} | {key: own[key] for key in own if key != "solver"}
+    for changes in (first, {"mip_max_nodes": MAX_NODES, "presolve": "off"}):
+        highs = _loaded(program, program.rhs, options | changes, whole)
         highs.run()
         status, solution = highs.getModelStatus(), highs.getSolution()
         if highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible:

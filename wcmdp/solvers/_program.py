@@ -1,5 +1,8 @@
 """A linear program as arrays."""
 
+from collections.abc import Callable
+from typing import Any
+
 import attrs
 import numpy as np
 from scipy import sparse
@@ -39,6 +42,22 @@ class Program:
             self, matrix=self.matrix[keep], rhs=self.rhs[keep], signs=self.signs[keep]
         )
 
+    def extended(self, cost: Floats, old: Any, new: Any, rhs: Floats, signs: Counts) -> "Program":
+        """Append non-negative columns, and rows with entries on the ``old`` and ``new`` ones."""
+        old = sparse.csr_array(old, copy=True)
+        old.resize((len(rhs), len(self.cost)))
+        return Program(
+            np.append(self.cost, cost),
+            sparse.block_array([[self.matrix, None], [old, sparse.csr_array(new)]]),
+            np.append(self.rhs, rhs),
+            np.append(self.signs, signs),
+        )
+
+    def shifted(self, base: Floats) -> "Program":
+        """In variables that count from ``base``."""
+        rhs = self.rhs - self.matrix @ base
+        return attrs.evolve(self, rhs=rhs, lower=self.lower - base, upper=self.upper - base)
+
     def with_split(self, free: Counts) -> "Program":
         """Make ``free`` columns non-negative, and append one that is subtracted from each."""
         lower = np.append(self.lower, np.zeros(len(free)))
@@ -70,3 +89,18 @@ def price_range(signs: Counts) -> tuple[Floats, Floats]:
 def violation(signs: Counts, excess: Floats) -> Floats:
     """By how much rows are broken, given their left side less their right; at most 0 if kept."""
     return np.where(signs == 0, np.abs(excess), signs * excess)
+
+
+def least_conflict(suspects: Counts, can_hold: Callable[[Counts], bool]) -> Counts:
+    """Of conditions that cannot hold together, some that cannot and of which none is idle.
+
+    They are cleared in ever smaller runs, so a thousand suspects take a few dozen trials.
+    """
+    size = len(suspects)
+    while size > 1:
+        size = (size + 1) // 2
+        for run in np.split(suspects, range(size, len(suspects), size)):
+            others = np.setdiff1d(suspects, run)
+            if not can_hold(others):
+                suspects = others
+    return suspects

@@ -1,7 +1,10 @@
 """The back end for every solver that Pyomo can call."""
 
+from collections.abc import Iterable
+
 import attrs
 import numpy as np
+import pyomo.environ as pyo
 
 from wcmdp._arrays import Counts, Floats
 from wcmdp.solvers._highs import HighsSession
@@ -24,11 +27,16 @@ _DUALITY_GAP = 1e-5  # Relative. CBC reports eight digits.
 class PyomoSession(Session):
     """Builds one Pyomo model, and changes only its right-hand sides."""
 
-    def __init__(self, program: Program, name: str, solver: PyomoSolver) -> None:
+    def __init__(
+        self, program: Program, name: str, solver: PyomoSolver, whole: Iterable[int] = ()
+    ) -> None:
+        """``whole`` are the columns that must be integers."""
         super().__init__(program, name)
         # CBC parks a free variable at 1e10, which drowns the others in its eight digits.
         self._free = np.flatnonzero(np.isinf(program.lower) & np.isinf(program.upper))
         self._solver, self._lp = solver, to_pyomo(program.with_split(self._free))
+        for column in whole:
+            self._lp.x[column].domain = pyo.Integers
         self._empty = np.flatnonzero(abs(program.matrix).sum(axis=1) == 0)
         self._value, self._has_run = np.nan, False
 

@@ -31,6 +31,9 @@ class Session(ABC):
     def duals(self) -> Floats:
         """Return d(objective)/d(rhs) at the last optimum."""
 
+    def forget(self) -> None:  # noqa: B027
+        """Solve next as if for the first time, so that ties fall as they would then."""
+
     def basis(self) -> tuple[Counts, Counts] | None:
         """The last optimum's basic columns and its rows that are not basic, if known."""
         return None

@@ -82,7 +82,7 @@ def check_relaxation(found: Relaxation, storage: ArrayLike | None = None) -> Non
             weights[solved.stages.first] @ values[solved.stages.first] @ solved.start.shares
         )
     for stage, weight in enumerate(weights):
-        cost = np.tensordot(prices[stage], problem.layout_at(stage).use, axes=1)
+        cost = problem.layout_at(stage).charge(prices[stage])
         net = np.where(layout.allowed, problem.worth(stage, values) - cost - values[stage], -np.inf)
         certified += weight * problem.shares @ layout.by_type(net.max(axis=0)).max(axis=1)
     require(

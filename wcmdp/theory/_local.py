@@ -71,7 +71,8 @@ def examine(solved: FluidOptimum) -> Local:
     """Needs a vertex with strictly complementary duals, as the flat program gives."""
     fluid, occupancy, found = solved.fluid, solved.mean, solved.solution
     unit, use_units = found.scale.unit, solved.layout.use_units
-    layout = attrs.evolve(solved.layout, use=solved.layout.use / use_units[:, None, None])
+    draws, owners = solved.layout.use / use_units[:, None, None], np.arange(len(use_units))[:, None]
+    layout = attrs.evolve(solved.layout, draws=draws, owners=owners)
     prices, budgets = found.prices[0] * use_units / unit, solved.problem.budgets[0] / use_units
     cells = np.flatnonzero(layout.present & np.repeat(fluid.shares > 0, layout.states))
     types = (cells // layout.states == np.unique(cells // layout.states)[:, None]).astype(float)

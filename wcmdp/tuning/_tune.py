@@ -145,7 +145,7 @@ def _search(
 
 def tune(
     model: Model,
-    arms: int,
+    arms: int | None = None,
     seed: Seed = 0,
     *,
     effort: float = 1.0,

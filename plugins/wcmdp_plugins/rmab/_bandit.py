@@ -52,10 +52,10 @@ def bandit(
 
 def pull_of(model: wcmdp.Model, what: str) -> tuple[int, np.ndarray]:
     """The action that uses more, and by how much in each state; raises for other models."""
-    if len(model.actions) != 2 or len(model.resources) != 1:
+    if len(model.actions) != 2 or len(model.resource_names) != 1:
         raise wcmdp.NotApplicableError(
             f"{what} needs two actions and one resource, but the model has "
-            f"{len(model.actions)} and {len(model.resources)}"
+            f"{len(model.actions)} and {len(model.resource_names)}"
         )
     use = model.resources[0].consumption
     if any(isinstance(own, wcmdp.BySignal) for own in (model.transitions, model.rewards, use)):

@@ -19,7 +19,8 @@ def arm_ids(given: object) -> list[Hashable] | None:
     return given.index.tolist() if is_series(given) else None
 
 
-def _entries(given: object, what: str) -> Array:
+def per_arm_entries(given: object, what: str) -> Array:
+    """The entries of a list, a mapping or a series."""
     if isinstance(given, Mapping):
         given = given.values()
     elif is_series(given):
@@ -53,7 +54,7 @@ def _unknown(given: object, entries: Array, arm: int, what: str, hint: str) -> M
 
 def by_label(given: object, axis: Axis, what: str) -> Counts:
     """Turn one label per arm into indices."""
-    entries = _entries(given, what)
+    entries = per_arm_entries(given, what)
     found = _look_up(entries, axis.find, what)
     if (found < 0).any():
         arm = int(found.argmin())
@@ -63,7 +64,7 @@ def by_label(given: object, axis: Axis, what: str) -> Counts:
 
 def by_index_or_label(given: object, axis: Axis, what: str) -> Counts:
     """Turn one index or label per arm into indices. Numbers are indices wherever all can be."""
-    entries = _entries(given, what)
+    entries = per_arm_entries(given, what)
 
     def as_index(entry: object) -> int | None:
         if isinstance(entry, enum.Enum) and entry in axis:

@@ -15,7 +15,7 @@ from wcmdp.model.reading._checks import (
 )
 from wcmdp.model.reading._doubts import doubt_budget, doubt_next_states, doubt_types
 from wcmdp.model.reading._from_rule import MAX_STATES, StepRule, explore
-from wcmdp.model.reading._pairs import PairReader, for_each_signal, settle_labels
+from wcmdp.model.reading._pairs import PairReader, for_each_signal, known_axes, settle_labels
 
 __all__ = [
     "MAX_STATES",
@@ -34,6 +34,7 @@ __all__ = [
     "explore",
     "for_each_signal",
     "in_full",
+    "known_axes",
     "mask",
     "resource_list",
     "settle_labels",

@@ -11,7 +11,7 @@ from wcmdp._arrays import Array, Flags, Floats
 from wcmdp._errors import ModelError, suggestion, warn
 from wcmdp.model._objective import Average, Deadline, Objective
 from wcmdp.model._probabilities import Rows, summing_to_one
-from wcmdp.model._resource import Resource, amounts
+from wcmdp.model._resource import Resource, amount_of, amounts, by_group
 from wcmdp.model._signal import variants
 from wcmdp.model.labels import Axis, Labels, Table, aligned, axis_of, ordered, table_of, unstacked
 
@@ -173,8 +173,10 @@ def resource_list(given: object) -> tuple[Resource, ...]:
 def check_budget(resource: Resource, objective: Objective) -> None:
     """Refuse a budget that does not suit the objective, or that nothing can meet."""
     where, amount = f"resource {resource.name!r}", amounts(resource)
-    given = variants(resource.budget) + variants(resource.total)
+    given = [entry for own in by_group(amount_of(resource)) for entry in variants(own)]
     if any(isinstance(entry, tuple) for entry in given):
+        if resource.per is not None and not isinstance(objective, Deadline):
+            raise ModelError(f"{where} has a list of amounts; give a mapping by group, or a number")
         if not isinstance(objective, Deadline):
             raise ModelError(
                 f"{where} has a budget per step, which needs objective=Deadline(steps); for one "
@@ -192,7 +194,7 @@ def check_budget(resource: Resource, objective: Objective) -> None:
         )
 
 
-def checked_objective(objective: Objective | None, initial: object, labels: Labels) -> Objective:
+def checked_objective(objective: Objective | None, has_start: bool, labels: Labels) -> Objective:
     """The objective, with its terminal reward in the order of the states."""
     if objective is None:
         return Average()
@@ -201,7 +203,7 @@ def checked_objective(objective: Objective | None, initial: object, labels: Labe
             "objective must be wcmdp.Average(), wcmdp.Discounted(factor) or "
             f"wcmdp.Deadline(steps), not {objective!r}"
         )
-    if initial is None and not isinstance(objective, Average):
+    if not has_start and not isinstance(objective, Average):
         raise ModelError(f"the {objective} depends on where arms start; give initial=")
     if isinstance(objective, Deadline) and objective.terminal is not None:
         return Deadline(

@@ -31,7 +31,7 @@ def doubt_next_states(count: int) -> None:
 
 def doubt_budget(resource: Resource) -> None:
     """For a budget per arm so large that it looks like a total."""
-    if resource.budget is None or resource.sense != "<=":
+    if resource.budget is None or resource.sense != "<=" or resource.times is not None:
         return
     uses = variants(resource.consumption)
     least, most = min(use.min() for use in uses), max(use.max() for use in uses)

@@ -1,13 +1,16 @@
 """From the arguments of `Model` to checked arrays in one order."""
 
 import inspect
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from functools import partial
+from typing import Any
 
 import attrs
 import numpy as np
 
 from wcmdp._arrays import Flags, Floats, read_only
 from wcmdp._errors import ModelError, warn
+from wcmdp.model._groups import groups_by_type, sizes_by_type
 from wcmdp.model._probabilities import Rows
 from wcmdp.model._resource import Resource
 from wcmdp.model._signal import BySignal, Signal, each_variant, in_signal_order, under
@@ -23,12 +26,20 @@ from wcmdp.model.labels import (
     table_of,
     unstacked,
 )
-from wcmdp.model.reading._checks import by_action_and_state
+from wcmdp.model.reading._checks import by_action_and_state, in_full
 from wcmdp.tables import is_frame, is_series
 
 
 def _is_array(given: object) -> bool:
     return not (given is None or callable(given) or isinstance(given, ByNextState))
+
+
+def known_axes(*given: Iterable[Hashable] | None) -> list[Axis | None]:
+    """Read the labels of the types, the actions and the states, where they were given."""
+    return [
+        None if own is None else axis_of(own, None, what)
+        for own, what in zip(given, ("type", "action", "state"), strict=True)
+    ]
 
 
 def settle_labels(
@@ -167,15 +178,23 @@ class PairReader:
     def resource(self, given: Resource) -> Resource:
         """The resource with its consumption as arrays, and all in the signal's order."""
         where = f"resource {given.name!r}"
-        changes = {
-            "consumption": self.read(given.consumption, f"consumption of {where}", short=True),
-            "budget": in_signal_order(given.budget, self.signal, f"the budget of {where}"),
-            "total": in_signal_order(given.total, self.signal, f"the total of {where}"),
-        }
-        is_ready = isinstance(given.consumption, np.ndarray) and all(
-            np.array_equal(value, given.consumption)
-            if key == "consumption"
-            else value is getattr(given, key)
-            for key, value in changes.items()
-        )
-        return given if is_ready else attrs.evolve(given, **changes)
+        use: Any = self.read(given.consumption, f"consumption of {where}", short=True)
+        changes: dict[str, Any] = {}
+        if not isinstance(given.times, str | None):
+            sizes = sizes_by_type(given, self.labels)[:, None, None]
+            use = each_variant(use, lambda own: sizes * in_full(own, self.labels))
+            changes["times"] = None
+        if not (
+            isinstance(given.consumption, np.ndarray) and np.array_equal(use, given.consumption)
+        ):
+            changes["consumption"] = use
+        if not isinstance(given.per, str | None):
+            changes["per"] = groups_by_type(given, self.labels)
+        for key in ("budget", "total"):
+            amount = getattr(given, key)
+            ordering = partial(in_signal_order, signal=self.signal, what=f"the {key} of {where}")
+            if isinstance(amount, dict):
+                changes[key] = {group: ordering(own) for group, own in amount.items()}
+            elif isinstance(amount, BySignal):
+                changes[key] = ordering(amount)
+        return attrs.evolve(given, **changes) if changes else given

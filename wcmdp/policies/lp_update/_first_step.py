@@ -3,15 +3,16 @@
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Counts, Floats
-from wcmdp.layout import Moment
+from wcmdp._arrays import Array, Counts, Floats
+from wcmdp.layout import Moment, Population
 from wcmdp.planning import Method
-from wcmdp.replanning import Lookahead, Outlook
-from wcmdp.rounding import neighbours
+from wcmdp.replanning import Guide, Lookahead, Outlook
+from wcmdp.rounding import Today, WholeAction, neighbours
 from wcmdp.solvers import Solver
 
 _DEPTHS = (6, 4, 3, 2)  # Arms that may leave the rounded plan: the most that is quick to search.
 _TRIALS = 12  # Later plans solved for one decision.
+_CLOSE = 1e-4  # In reward units per arm: an integer program that promises less is not solved.
 _BETTER = 1e-7  # In reward units; less is a tie, or the planner's own tie-break.
 
 
@@ -27,14 +28,17 @@ class FirstStepSearch:
         if outlook.reaches_deadline(0):
             later = outlook
         self._later = Lookahead(later, solver, method) if later.horizon else None
-        self._tie = _BETTER * outlook.scale(outlook.problem(Moment())).unit
+        unit = outlook.scale(outlook.problem(Moment())).unit
+        self._tie, self._close = _BETTER * unit, _CLOSE * unit * outlook.population.arms
 
-    def _worth_around(self, allocation: Counts, moment: Moment) -> Floats | None:
+    def _worth_around(
+        self, allocation: Array, moment: Moment, today: Population | None = None
+    ) -> Floats | None:
         """``[pair]``: a worth that is exact for ``allocation``, and too high for any other.
 
         None if the allocation leads to where no plan is feasible.
         """
-        population, layout = self._population, self._population.layouts[moment.signal]
+        population, layout = today or self._population, self._population.layouts[moment.signal]
         if self._later is None or self._outlook.steps(moment.step) == 1:
             terminal = np.broadcast_to(
                 self._outlook.terminal, (len(population.layouts), layout.cells)
@@ -56,13 +60,46 @@ class FirstStepSearch:
         slopes = population.discount * np.add.reduce(cuts)
         worth = layout.rewards.reshape(-1) + layout.kernel @ slopes[: layout.cells]
         if moment.balance is not None:
-            per_arm = self._population.available(moment) / population.arms
-            worth += slopes[layout.cells :] @ (per_arm[:, None] - layout.pair_use)
+            prices = slopes[layout.cells :] / np.where(
+                population.on_average, population.discount, 1
+            )
+            worth += prices @ (moment.balance + population.totals(moment)) / population.arms
+            worth -= layout.charge(prices).reshape(-1)
         return worth
 
     def has_a_future(self, allocation: Counts, moment: Moment) -> bool:
         """Whether a plan is feasible from where ``[action, cell]`` leads."""
         return self._worth_around(allocation, moment) is not None
+
+    def refined(
+        self,
+        today: Today,
+        choice: WholeAction,
+        guide: Guide,
+        moment: Moment,
+        population: Population,
+    ) -> WholeAction:
+        """Solve today's program again with each of its answers' bounds, while it promises more."""
+        if guide.plan is None or self._outlook.steps(moment.step) == 1:
+            return choice
+        shape, worths = guide.worth.shape, list[Floats]()
+        # The guide is a bound too, and is exact for its own plan, which gives its level.
+        if (worth := self._worth_around(guide.plan, moment)) is not None:
+            level = np.vdot(worth.reshape(shape) - guide.worth, guide.plan) / population.arms
+            worths.append(guide.worth + level)
+        best, record = choice, -np.inf
+        for _ in range(_TRIALS):
+            if (worth := self._worth_around(choice.allocation, moment, population)) is None:
+                break
+            promise = min((np.vdot(own, choice.allocation) for own in worths), default=np.inf)
+            value = float(np.vdot(worth, choice.allocation))
+            if value - choice.cost > record + self._tie:
+                best, record = choice, value - choice.cost
+            if promise - choice.cost <= record + self._close:
+                break
+            worths.append(worth.reshape(shape))
+            choice = today.best(worths, prices=guide.prices)
+        return best
 
     def best_near(self, rounded: Counts, moment: Moment) -> Counts:
         """``[action, cell]``: the best that is within a few arms of ``rounded``."""

@@ -52,16 +52,17 @@ def _steps_to_trap(population: Population) -> int:
     A *trap* is a state in which every action needs more than a hard budget gives an arm. The
     result is 0 if there is none.
     """
-    hard, longest = np.flatnonzero(~population.soft), 0
-    least, most = population.budget_table.min(axis=(0, 1)), population.budget_table.max(axis=(0, 1))
-    for layout in {(id(own.kernel), id(own.use)): own for own in population.layouts}.values():
-        traps = np.zeros(layout.cells, dtype=bool)
-        for k in hard:
-            if layout.signs[k] >= 0:
-                traps |= layout.use[k].min(axis=0, where=layout.allowed, initial=np.inf) > least[k]
-            if layout.signs[k] <= 0:
-                traps |= layout.use[k].max(axis=0, where=layout.allowed, initial=-np.inf) < most[k]
-        traps &= layout.present
+    signs, hard, longest = population.layout.signs, ~population.soft, 0
+    # Each budget is spread over the arms that use it.
+    users = population.layout.touches @ population.shares
+    budgets = population.budget_table / np.where(users > 0, users, 1)
+    most = np.where(hard & (signs >= 0), budgets.min(axis=(0, 1)), np.inf)
+    least = np.where(hard & (signs <= 0), budgets.max(axis=(0, 1)), -np.inf)
+    for layout in {(id(own.kernel), id(own.draws)): own for own in population.layouts}.values():
+        lowest = layout.draws.min(axis=1, where=layout.allowed, initial=np.inf)
+        highest = layout.draws.max(axis=1, where=layout.allowed, initial=-np.inf)
+        traps = (lowest > layout.of_owners(most)) | (highest < layout.of_owners(least))
+        traps = traps.any(axis=0) & layout.present
         if traps.any():
             drift = layout.kernel[layout.cheapest * layout.cells + np.arange(layout.cells)]
             steps = csgraph.dijkstra(
@@ -109,10 +110,10 @@ def _useful_steps(optimum: FluidOptimum, horizon: int, tolerance: float) -> int:
     policy, best = best_rows(worth)
     cells, margins = np.arange(layout.cells), (np.where(layout.present, best, 0) - worth) / unit
 
-    later_use: Floats = layout.use[:, policy, cells] / layout.use_units[:, None]
+    later_use: Floats = layout.draws[:, policy, cells] / layout.of_owners(layout.use_units)
     effects = []
     for _ in range(1, horizon):
-        by_action = np.reshape([layout.expect(own) for own in later_use], layout.use.shape)
+        by_action = np.reshape([layout.expect(own) for own in later_use], layout.draws.shape)
         later_use = by_action[:, policy, cells]
         effects.append(((by_action - later_use[:, None]) ** 2).sum(axis=0))
     for steps in range(_SHORTEST, horizon):

@@ -23,12 +23,10 @@ from wcmdp.planning import (
 from wcmdp.policies.lp_update._first_step import FirstStepSearch
 from wcmdp.policies.lp_update._horizon import UNSET, default_horizon, is_unset
 from wcmdp.replanning import Lookahead, Outlook
-from wcmdp.rounding import Rounder
+from wcmdp.rounding import Kinds, Rounder, Today, is_lumpy
 from wcmdp.solvers import HIGHS, Solver, as_solver
 
 _FEW_ARMS = 50  # Up to here, the first step is chosen in whole arms by the plan's value.
-# So it is where the largest use is this many typical ones, and a budget buys this few of them.
-_UNEQUAL, _FEW_LARGE = 5, 20
 
 
 def _horizon(value: int | None) -> int:
@@ -94,18 +92,6 @@ class LPUpdate(Policy):
         return _Updating(self, population, rng)
 
 
-def are_few(population: Population) -> bool:
-    """Whether single arms matter: there are few, or some are far larger than the rest."""
-    if population.arms <= _FEW_ARMS:
-        return True
-    layout = population.layout
-    largest = np.abs(layout.pair_use).max(axis=1)
-    budgets = population.arms * np.abs(population.budget_table).max(axis=(0, 1))
-    return bool(
-        ((largest >= _UNEQUAL * layout.use_units) & (_FEW_LARGE * largest >= budgets)).any()
-    )
-
-
 class _Updating(Engine):
     trusted = True
 
@@ -132,7 +118,8 @@ class _Updating(Engine):
         self._planner = Lookahead(outlook, solver, method)
         self._rounder, self.route = ByMoment(population, self._rounder_at), self._planner.route
         self._search = cache(partial(FirstStepSearch, self._outlook, solver, method))
-        self._searches = are_few(population) and not population.on_average.any()
+        self._searches = population.arms <= _FEW_ARMS and not population.on_average.any()
+        self._solver, self._is_lumpy = solver, is_lumpy(population)
         self._remembered = Remembered(self._decide, population)
 
     def _rounder_at(self, moment: Moment) -> Rounder:
@@ -160,7 +147,17 @@ class _Updating(Engine):
             return self._search().best_near(rounded, moment)
         return rounded
 
+    def _by_program(self, counts: Counts, moment: Moment) -> Counts:
+        guide, kinds = self._planner.guide(counts, moment), Kinds.of(self.layout, counts)
+        today = Today(self.population, moment, kinds, self._solver)
+        choice = today.best([guide.worth], guide.plan, guide.prices)
+        if self.arms <= _FEW_ARMS and self.route == "flat":
+            choice = self._search().refined(today, choice, guide, moment, self.population)
+        return choice.allocation
+
     def _decide(self, counts: Counts, moment: Moment) -> Counts:
+        if self._is_lumpy:
+            return np.array([self._by_program(row, moment) for row in counts])
         plans, rounder = self._planner.first(counts, moment), self._rounder.at(moment)
         allocations = rounder.round(plans, counts, moment, self.rng)
         if self._wary or self._looks_nearby(rounder):
@@ -170,11 +167,13 @@ class _Updating(Engine):
 
     def allocate(self, counts: Counts, moment: Moment) -> Counts:
         # Among many arms counts seldom repeat, and looking them up costs as much as deciding.
-        if self._searches and not self._rounder.at(moment).draws:
+        if self._is_lumpy or (self._searches and not self._rounder.at(moment).draws):
             return self._remembered(counts, moment)
         return self._decide(counts, moment)
 
     def law(self, counts: Counts, moment: Moment) -> tuple[Floats, Counts]:
+        if self._is_lumpy:
+            return np.ones(1), self._decide(counts[None], moment)
         plan = self._planner.first(counts[None], moment)[0]
         chances, allocations = self._rounder.at(moment).law(plan, counts, moment)
         return chances, np.array([self._improved(own, plan, moment) for own in allocations])

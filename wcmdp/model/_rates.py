@@ -1,0 +1,88 @@
+"""Arms that move in continuous time, seen once a step."""
+
+import numbers
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+from scipy.linalg import expm
+
+from wcmdp._arrays import Floats
+from wcmdp._errors import ModelError
+from wcmdp.model._model import Model
+from wcmdp.model._resource import Resource
+from wcmdp.model._signal import BySignal, each_variant, in_signal_order, under, variants
+from wcmdp.model._transitions import ByNextState, GivenMoves
+from wcmdp.model.labels import Labels
+from wcmdp.model.reading import PairReader, in_full, known_axes, mask, settle_labels
+
+_BALANCED = 1e-6  # The share of its rates by which a generator's row may miss 0.
+
+
+def _generators(given: GivenMoves, labels: Labels) -> Floats:
+    """``[type, action, state, next state]``, with rows that sum to 0."""
+    rows, own = given.rows(labels), np.eye(len(labels.states), dtype=bool)
+    rates = (rows if isinstance(rows, np.ndarray) else rows.toarray()).reshape(*labels.shape, -1)
+    for *pair, target in np.argwhere(~np.isfinite(rates) | ((rates < 0) & ~own))[:1]:
+        raise ModelError(
+            f"rates: {rates[(*pair, target)]:g} for {labels.pair(*pair)} to state "
+            f"{labels.states[target]!r}; give a finite rate of 0 or more"
+        )
+    staying, leaving = rates[..., own], np.where(own, 0, rates).sum(axis=-1)
+    for pair in np.argwhere((staying != 0) & (np.abs(staying + leaving) > _BALANCED * leaving))[:1]:
+        raise ModelError(
+            f"rates: the diagonal has {staying[tuple(pair)]:g} for {labels.pair(*pair)}; it must "
+            f"be 0, or minus the row's other rates, which is {0 - leaving[tuple(pair)]:g}"
+        )
+    return np.where(own, -leaving[..., None], rates)
+
+
+def _over_one_step(generators: Floats, rewards: Floats, step: float) -> tuple[Floats, Floats]:
+    """The exponential of ``[[Q, r], [0, 0]]`` holds the moves and the integral of the rewards."""
+    size, unit = generators.shape[-1], np.abs(rewards).max() or 1.0
+    joint = np.zeros((*generators.shape[:-2], size + 1, size + 1))
+    joint[..., :size, :size], joint[..., :size, size] = generators, rewards / unit
+    found = expm(step * joint)[..., :size, :]
+    return found[..., :size].clip(0), unit * found[..., size]
+
+
+def from_rates(
+    rates: object,
+    rewards: object,
+    step: float,
+    resources: Iterable[Resource],
+    states: Iterable[Hashable] | None,
+    actions: Iterable[Hashable] | None,
+    allowed: object,
+    more: dict[str, Any],
+) -> Model:
+    """See `Model.from_rates`."""
+    if not isinstance(step, numbers.Real) or not 0 < step < np.inf:
+        raise ModelError(f"step must be a positive time, not {step!r}")
+    if any(isinstance(own, ByNextState) for own in variants(rewards)):
+        raise ModelError("rewards are rates here; for a sum paid at a move, add it times its rate")
+    signal, known = more.get("signal"), known_axes(more.get("types"), actions, states)
+    rates = in_signal_order(rates, signal, "rates")
+    moves = each_variant(rates, lambda own: GivenMoves(own, "rates", known))
+    labels = settle_labels(
+        under(moves, 0), known, variants(rewards)[0], [allowed], [], more.get("shares")
+    )
+    generators = each_variant(moves, lambda own: _generators(own, labels))
+    # An arm may pass through any state under any action, so none of the rewards is masked.
+    earning = PairReader(labels, mask(None, labels), np.zeros(0), signal).read(rewards, "rewards")
+
+    def under_signal(at: int) -> list[Floats]:
+        found = _over_one_step(under(generators, at), in_full(under(earning, at), labels), step)
+        return [own if labels.types else own[0] for own in found]
+
+    count = max(len(variants(generators)), len(variants(earning)))
+    chances, earned = zip(*map(under_signal, range(count)), strict=True)
+    return Model(
+        BySignal(chances) if isinstance(generators, BySignal) else chances[0],
+        BySignal(earned) if count > 1 else earned[0],
+        resources,
+        labels.states,
+        labels.actions,
+        allowed,
+        **more | {"types": labels.types},
+    )

@@ -1,0 +1,113 @@
+"""Programs in which each kind of arm spreads over its options, solved on few of the options.
+
+At the right prices, nearly all arms have one option that is clearly best. Only the close calls go
+to the solver, and more join them while the prices, or a lack of solutions, say so.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from wcmdp._arrays import Counts, Flags, Floats, rank_within
+from wcmdp.solvers import Program, Solver, open_session, solve_whole
+
+_CORE, _CORE_PER_ROW = 200, 3  # Close calls: overall, and more for each way to move a row.
+_GROWTH = 4
+_NO_LOSS = 1e-7  # In units of order 1.
+
+
+class Sifting:
+    """The first columns of ``program`` are options, in the order of their kinds."""
+
+    def __init__(self, program: Program, kinds: Counts, sizes: Counts, solver: Solver) -> None:
+        """``kinds[option]`` says whose each is, and ``sizes[kind]`` how many arms that has."""
+        self._program, self._kinds, self._sizes, self._solver = program, kinds, sizes, solver
+        self._matrix = sparse.csc_array(program.matrix)
+        self._options = self._matrix[:, : len(kinds)]
+        self._firsts = kinds.searchsorted(np.arange(len(sizes)))
+
+    def _losses(self, duals: Floats) -> tuple[Floats, Counts]:
+        """What each option earns less than its kind's best at these duals, and ``[kind]`` that."""
+        net = self._program.cost[: len(self._kinds)] - duals @ self._options
+        losses = np.maximum.reduceat(net, self._firsts)[self._kinds] - net
+        best = np.flatnonzero(losses == 0)
+        return losses, best[self._kinds[best].searchsorted(np.arange(len(self._sizes)))]
+
+    def _close_calls(self, losses: Floats, usual: Counts, width: int) -> Flags:
+        """``[option]``: the least losses that are not the ``usual[kind]`` option."""
+        others = np.setdiff1d(np.arange(len(losses)), usual, assume_unique=True)
+        others = others[np.argsort(losses[others], kind="stable")]
+        changes = (self._options[:, others] - self._options[:, usual[self._kinds[others]]]).tocoo()
+        ways = 2 * changes.row + (changes.data > 0)
+        order = np.lexsort((changes.col, ways))
+        chosen = np.zeros(len(losses), dtype=bool)
+        chosen[others[: width * _CORE]] = True
+        chosen[others[changes.col[order][rank_within(ways[order]) < width * _CORE_PER_ROW]]] = True
+        return chosen
+
+    def _restricted(self, base: Floats, chosen: Flags) -> tuple[Program, Counts, Floats]:
+        """The program in which only kinds with a chosen option leave ``base[option]``.
+
+        With it come its columns' places in the whole program, and the whole's fixed values.
+        """
+        program, count = self._program, len(self._kinds)
+        is_open = np.logical_or.reduceat(chosen, self._firsts)
+        is_open[0] = True  # A solver needs some column.
+        options = np.flatnonzero(is_open[self._kinds] & (chosen | (base > 0)))
+        columns = np.append(options, np.arange(count, len(program.cost)))
+        fixed = np.append(
+            np.where(is_open[self._kinds], 0, base), np.zeros(len(program.cost) - count)
+        )
+        places = (is_open.cumsum() - 1)[self._kinds[options]], np.arange(len(options))
+        members = sparse.csr_array((np.ones(len(options)), places), (is_open.sum(), len(columns)))
+        small = Program(
+            program.cost[columns],
+            sparse.vstack([self._matrix[:, columns], members]),
+            np.append(program.rhs - self._matrix @ fixed, self._sizes[is_open]),
+            np.append(program.signs, np.zeros(members.shape[0], dtype=int)),
+        )
+        return small, columns, fixed
+
+    def relaxed(self, duals: Floats) -> tuple[Floats, Floats] | None:
+        """The optimum in fractions of arms and its duals, from a guess of those."""
+        (losses, usual), width = self._losses(duals), 1
+        base, chosen = np.zeros(len(losses)), np.zeros(len(losses), dtype=bool)
+        base[usual] = self._sizes
+        while True:
+            chosen |= self._close_calls(losses, usual, width)
+            small, columns, values = self._restricted(base, chosen)
+            session = open_session(self._solver, small)
+            found, known = session.solve(), chosen | (base > 0)
+            if found is None and known.all():
+                return None
+            if found is not None:
+                duals = session.duals()[: len(duals)]
+                now = self._losses(duals)[0]
+                missed = np.minimum.reduceat(np.where(known, now, np.inf), self._firsts) > _NO_LOSS
+                if not missed.any():
+                    values[columns] = found
+                    return values, duals
+                chosen |= missed[self._kinds] & (now == 0)
+            width *= _GROWTH if found is None else 1
+
+    def whole(
+        self, whole: Flags, base: Floats, duals: Floats | None, gap: float, nodes: int
+    ) -> Floats | None:
+        """The optimum near ``base[option]``, among the close calls at any ``duals``."""
+        losses, usual = self._losses(np.zeros(len(self._program.rhs)) if duals is None else duals)
+        fullest = np.flatnonzero(base == np.maximum.reduceat(base, self._firsts)[self._kinds])
+        usual, width = fullest[self._kinds[fullest].searchsorted(np.arange(len(usual)))], 1
+        is_split = base != np.rint(base)
+        while True:
+            chosen = np.ones(len(base), dtype=bool)
+            if duals is not None:
+                chosen = is_split | self._close_calls(losses, usual, width)
+            small, columns, values = self._restricted(base, chosen)
+            # Variables count from the base, so that they stay small however many arms there are.
+            shift = np.floor(np.append(base, np.zeros(len(whole) - len(base)))[columns])
+            found = solve_whole(small.shifted(shift), whole[columns], gap, nodes, self._solver)
+            if found is not None:
+                values[columns] = shift + np.where(whole[columns], np.rint(found), found)
+                return values
+            if (chosen | (base > 0)).all():
+                return None
+            width *= _GROWTH
