@@ -1,11 +1,15 @@
 """The contract of a running policy: it decides for many replications at once."""
 
+from typing import Any
+
 import numpy as np
 from numpy.random import Generator
 
 from wcmdp._arrays import Counts, Floats, rank_within, tally
 from wcmdp._errors import NotApplicableError, PolicyError
 from wcmdp.layout import Layout, Moment, Population
+from wcmdp.replanning import Guide
+from wcmdp.rounding import Kinds
 
 
 class Engine:
@@ -61,13 +65,8 @@ class Engine:
 
     def act(self, cells: Counts, moment: Moment) -> Counts:
         """``[row, arm]`` cells to ``[row, arm]`` actions. Arms in one cell are drawn by lot."""
-        actions = np.empty_like(cells)
-        for row, allocation in enumerate(self.allocate(tally(cells, self.layout.cells), moment)):
-            lots = self.rng.permutation(cells.shape[1])
-            order = lots[np.argsort(cells[row, lots], kind="stable")]
-            place = cells[row, order]
-            actions[row, order] = (allocation[:, place].cumsum(axis=0) <= rank_within(place)).sum(0)
-        return actions
+        allocations = self.allocate(tally(cells, self.layout.cells), moment)
+        return np.array([by_lot(*own, self.rng) for own in zip(allocations, cells, strict=True)])
 
     def law(self, counts: Counts, moment: Moment) -> tuple[Floats, Counts]:
         """The probabilities and the allocations for one ``[cell]``; by default, a sure one."""
@@ -77,8 +76,51 @@ class Engine:
             raise NotApplicableError("its random draws have no known law; simulate it instead")
         return np.ones(1), allocation
 
+    def snapshot(self) -> dict[str, Any]:
+        """What a controller's engine remembers, as numbers, text and arrays, none of them shared.
+
+        Define this and `restore` for an engine with a memory, so that its controller can propose
+        and be saved. An array under the key ``"arms"`` has a row for each arm; it follows the arms
+        as they come and go, and a new arm's row is -1.
+        """
+        return {}
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        """Go back to a `snapshot`, which may be of another number of arms."""
+
+    def _allocate_by_facts(self, kinds: Kinds, moment: Moment, today: Population) -> Counts:
+        """``[action, kind]``: a decision by today's totals, and each kind's open actions."""
+        raise _has_no_worth("take totals, forced or forbidden actions")
+
+    def _guide_for(self, counts: Counts, moment: Moment) -> Guide:
+        """What each action is worth to the policy, from ``counts[cell]``."""
+        raise _has_no_worth("give reasons or prices")
+
+    def _book_actions(self, actions: Counts) -> None:
+        """Hear that the arms took ``actions[arm]``, and not those of the last decision."""
+
+
+def _has_no_worth(what: str) -> NotApplicableError:
+    return NotApplicableError(
+        f"this policy puts no worth on actions, so it cannot {what}; use LP-update or LP-priority"
+    )
+
+
+def by_lot(taken: Counts, groups: Counts, rng: Generator) -> Counts:
+    """``[arm]``: actions, for ``taken[action, group]`` of the arms in ``groups[arm]``."""
+    lots, actions = rng.permutation(len(groups)), np.empty_like(groups)
+    order = lots[np.argsort(groups[lots], kind="stable")]
+    actions[order] = (taken[:, groups[order]].cumsum(axis=0) <= rank_within(groups[order])).sum(0)
+    return actions
+
 
 def allocations_of(layout: Layout, cells: Counts, actions: Counts) -> Counts:
     """``[row, action, cell]`` arms from ``[row, arm]`` cells and actions."""
     pairs = actions * layout.cells + cells
     return tally(pairs, layout.allowed.size).reshape(-1, *layout.allowed.shape)
+
+
+def by_program(engine: Engine, counts: Counts, moment: Moment) -> Counts:
+    """``[action, cell]``: the engine's integer program on a day with no facts of its own."""
+    kinds = Kinds.of(engine.layout, counts)
+    return kinds.by_cell(engine.layout, engine._allocate_by_facts(kinds, moment, engine.population))

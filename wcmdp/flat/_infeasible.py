@@ -1,5 +1,7 @@
 """Saying which budgets make a program infeasible."""
 
+from bisect import bisect_left
+
 import attrs
 import numpy as np
 
@@ -10,18 +12,21 @@ from wcmdp.model import amounts
 from wcmdp.solvers import HighsSession, Program, least_conflict
 
 
-def unmet_budgets(program: Program, owners: Counts, layout: Layout) -> UnmetBudgets:
+def unmet_budgets(program: Program, owners: Counts, steps: Counts, layout: Layout) -> UnmetBudgets:
     """Find a least set of resources that is infeasible. ``owners[row]`` is -1 for other rows."""
     every = np.arange(len(layout.resources))
     search = attrs.evolve(program, cost=np.zeros(len(program.cost)))
 
-    def can_hold(resources: Counts) -> bool:
-        return HighsSession(search.rows(np.isin(owners, [-1, *resources]))).solve() is not None
+    def can_hold(resources: Counts, until: float = np.inf) -> bool:
+        kept = (owners == -1) | (np.isin(owners, resources) & (steps <= until))
+        return HighsSession(search.rows(kept)).solve() is not None
 
     needed = least_conflict(every, can_hold)
     rows = np.flatnonzero(np.isin(owners, needed))
     if len(rows) != 1 or layout.resources[needed[0]].hold != "step":
-        return UnmetBudgets(needed if len(needed) else every)
+        first = bisect_left(range(steps.max()), True, key=lambda step: not can_hold(needed, step))
+        when = f": the first step that fails is step {first}" if steps.max() else ""
+        return UnmetBudgets(needed if len(needed) else every, when)
     free, use = program.rows(owners < 0), program.matrix[rows].toarray()[0]
     least, most = (
         use @ HighsSession(attrs.evolve(free, cost=sign * use)).optimum("a resource's range")

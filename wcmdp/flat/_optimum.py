@@ -14,7 +14,7 @@ from wcmdp.solvers import Solver
 _ATTEMPTS = 4
 _CERTAIN, _DOUBTFUL = 1e-7, 1e-4  # Gaps per step in reward units: good, and worth a warning.
 _FLOAT_ERROR = 1e-12
-_ROWS_FOR_STORAGE = 1000  # Past this many, the storage comes from the Bellman equation alone.
+_ROWS_FOR_STORAGE = 400  # Past this many, the storage comes from the Bellman equation alone.
 
 
 def solve_flat(

@@ -5,14 +5,24 @@ import numpy as np
 
 from wcmdp._arrays import Counts, Floats, middle
 from wcmdp._chains import discounted
+from wcmdp._errors import SolverError
 from wcmdp.flat._infeasible import unmet_budgets
 from wcmdp.formulations import write_horizon, write_steady
 from wcmdp.layout import FluidProblem, Start, UnmetBudgets
 from wcmdp.single_arm import gains
-from wcmdp.solvers import FEASIBLE, LARGEST_ENTRY, Program, Solver, compiled, open_session
+from wcmdp.solvers import (
+    FEASIBLE,
+    LARGEST_ENTRY,
+    Program,
+    Solver,
+    compiled,
+    open_session,
+    solve_whole,
+)
 
 _STEEP = 1e5  # Lower costs than minus this are compressed, which keeps their order.
 _NUDGE = 1e-7  # Over a solver's tolerance, and far under what rounding loses.
+_WHOLE_GAP, _WHOLE_NODES = 1e-3, 200  # For a plan in whole arms; the first in units per arm.
 _THRIFT = 4  # Of tied actions, the one that uses less wins over the scatter.
 
 
@@ -152,14 +162,45 @@ class FlatProgram:
     def solve(self, inputs: Floats | None) -> Floats | None:
         """The optimal variables, or None if the budgets cannot be met."""
         if inputs is not None:
-            rows = self.input_rows
-            self.session.set_rhs(rows, self.fixed[rows] + self.input_sizes * inputs[self.inputs])
+            self._start_from(inputs)
         return self.session.solve()
+
+    def _start_from(self, inputs: Floats) -> None:
+        rows = self.input_rows
+        self.session.set_rhs(rows, self.fixed[rows] + self.input_sizes * inputs[self.inputs])
+
+    def solve_in_whole_arms(self, inputs: Floats, arms: int) -> Floats | None:
+        """``[stage, action, cell]`` in arms, whole wherever no chance has a part in their number.
+
+        ``inputs`` are in arms too. None if no such plan is found.
+        """
+        problem, stages = self.problem, self.problem.stages
+        self._start_from(inputs / arms)
+        is_sure = np.zeros((len(stages), problem.layout.cells), dtype=bool)
+        (stage,), there = self.first, inputs[: problem.layout.cells] > 0
+        is_sure[stage] = True
+        while len(later := stages.onward[[stage]].indices) == 1 and later[0] < stages.looping:
+            layout = problem.layout_at(stage)
+            taken = layout.allowed & there
+            by_chance = (np.diff(layout.kernel.indptr) > 1).reshape(taken.shape) | ~is_sure[stage]
+            stage, there = later[0], layout.advance(taken) > 0
+            is_sure[stage] = layout.advance(taken & by_chance) == 0
+        program = attrs.evolve(self.session.program, rhs=arms * self.session.rhs)
+        whole = np.zeros(len(program.cost), dtype=bool)
+        whole[: self._occupancies] = is_sure[:, self.pairs % problem.layout.cells].reshape(-1)
+        try:
+            found = solve_whole(program, whole, _WHOLE_GAP * arms, _WHOLE_NODES)
+        except SolverError:
+            return None
+        return None if found is None else self.occupancy(found)
 
     def unmet(self) -> UnmetBudgets:
         """Explain the last solve."""
         program = attrs.evolve(self.session.program, rhs=self.session.rhs)
-        return unmet_budgets(program, self._owners, self.problem.layout)
+        steps = np.full(len(self._owners), self.problem.steps - 1)
+        by_stage = self.problem.stages.steps[np.nonzero(self._by_stage)[0]]
+        steps[self.flows + self.masses :][: len(by_stage)] = by_stage
+        return unmet_budgets(program, self._owners, steps, self.problem.layout)
 
     def occupancy(self, solution: Floats) -> Floats:
         """``[stage, action, cell]``."""

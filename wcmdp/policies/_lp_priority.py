@@ -1,6 +1,7 @@
 """The LP-priority policy."""
 
-from functools import lru_cache, partial
+from collections.abc import Callable
+from functools import lru_cache
 
 import attrs
 import numpy as np
@@ -11,13 +12,14 @@ from wcmdp.control import Engine, Policy
 from wcmdp.layout import Moment, Population, fluid_of
 from wcmdp.model import Model
 from wcmdp.planning import FluidOptimum
+from wcmdp.policies._foresight import foresight_of
 from wcmdp.policies._priority import Ranking
-from wcmdp.single_arm import values_at
+from wcmdp.replanning import BalanceValue, Guide, Notches
+from wcmdp.rounding import Kinds
 from wcmdp.solvers import HIGHS, Solver, as_solver
 
-_NOTCH = 0.02  # As a share of a price: enough to break the arms' indifference.
-_MOST_NOTCHES = 1024
 _KEPT_RANKINGS = 64
+_NUDGE = 1e-7  # In reward units: of actions whose worths tie, the plan's goes first.
 
 
 @attrs.frozen
@@ -55,54 +57,59 @@ class LPPriority(Policy):
     def start_engine(self, population: Population, rng: Generator, replications: int) -> Engine:
         """See `Policy.start_engine`."""
         optimum = FluidOptimum(population, self.solver, rough=True)
-        engine: Engine
-        if population.on_average.any():
-            engine = _Leaning(population, rng, optimum)
-        else:
-            # Budgets limit the allocation themselves; charging their prices too would count twice.
-            worth = partial(optimum.worth, table=optimum.bellman_values)
-            engine = Ranking(population, rng, worth, optimum, self.exact)
-        engine.route = optimum.solution.route
-        return engine
+        return _ByRelaxation(population, rng, optimum, self.exact)
 
 
-class _Leaning(Engine):
-    """For budgets held on average: ranks at a higher price while in debt, and a lower one else.
-
-    At the price itself arms are indifferent, and no fixed ranking would hold the average.
-    """
+class _ByRelaxation(Engine):
+    """Ranks at the relaxation's prices, or at those that the balances call for."""
 
     trusted = True
 
-    def __init__(self, population: Population, rng: Generator, optimum: FluidOptimum) -> None:
+    def __init__(
+        self, population: Population, rng: Generator, optimum: FluidOptimum, exact: bool | None
+    ) -> None:
         super().__init__(population, rng)
-        self._optimum, units = optimum, self.layout.use_units
-        prices = np.abs(optimum.mean_prices)
-        self._notch = _NOTCH * np.where(prices > 0, prices, optimum.solution.scale.unit / units)
-        budgets = np.abs(population.budget_table).mean(axis=(0, 1))
-        self._one_step = self.arms * np.where(budgets > 0, budgets, units)
+        self._optimum, self._exact, self.route = optimum, exact, optimum.solution.route
+        self._value = BalanceValue(population, optimum) if population.has_balance else None
+        self._foresight = foresight_of(population, optimum.solver)
         self._ranking = lru_cache(maxsize=_KEPT_RANKINGS)(self._ranking_at)
 
-    def _ranking_at(self, notches: tuple[float, ...]) -> Ranking:
-        optimum, averaged = self._optimum, self.population.on_average
-        prices = optimum.problem.valid_prices(
-            optimum.solution.prices + np.array(notches) * self._notch
-        )
-        values = values_at(optimum.problem, prices, optimum.solution.scale.unit)
+    def _ranking_at(self, notches: Notches) -> Ranking:
+        optimum, value = self._optimum, self._value
+        values = None if value is None else value.values(notches)
+        follows = optimum.fluid.deadline is not None and optimum.solution.occupancy.size
 
         def worth(moment: Moment) -> Floats:
-            charged = np.where(averaged, optimum.at(prices, moment.step, moment.signal), 0)
-            layout = self.population.layouts[moment.signal]
-            return optimum.worth(moment, values) - layout.charge(charged)
+            # Budgets limit the allocation themselves; charging their prices too would count twice.
+            found = optimum.worth(moment, optimum.bellman_values if values is None else values)
+            if follows:
+                found += _NUDGE * optimum.solution.scale.unit * optimum.choices(moment)
+            return found
 
-        return Ranking(self.population, self.rng, worth, optimum)
+        savings = None if value is None else (value, notches)
+        return Ranking(self.population, self.rng, worth, optimum, self._exact, savings)
+
+    def _at(self, moment: Moment) -> Ranking:
+        return self._ranking(() if self._value is None else self._value.notches(moment))
+
+    def _worth(self, counts: Counts, moment: Moment) -> Callable[[], Floats]:
+        return lambda: self._guide_for(counts, moment).worth
 
     def allocate(self, counts: Counts, moment: Moment) -> Counts:
-        assert moment.balance is not None
-        # One notch for any balance, and twice as many for each doubling of the steps that it is.
-        steps = np.abs(moment.balance) / self._one_step
-        size = 2 ** np.floor(np.log2(1 + steps))
-        notches = np.where(self.population.on_average, -np.sign(moment.balance) * size, 0)
-        return self._ranking(tuple(notches.clip(-_MOST_NOTCHES, _MOST_NOTCHES).tolist())).allocate(
-            counts, moment
+        allocations = self._at(moment).allocate(counts, moment)
+        if self._foresight is None:
+            return allocations
+        both = zip(allocations, counts, strict=True)
+        return np.array(
+            [self._foresight.safest_of(a, moment, self._worth(x, moment)) for a, x in both]
         )
+
+    def _guide_for(self, counts: Counts, moment: Moment) -> Guide:
+        return self._at(moment)._guide_for(counts, moment)
+
+    def _allocate_by_facts(self, kinds: Kinds, moment: Moment, today: Population) -> Counts:
+        taken = self._at(moment)._allocate_by_facts(kinds, moment, today)
+        if self._foresight is None:
+            return taken
+        worth = self._worth(kinds.by_cell(self.layout, kinds.sizes), moment)
+        return self._foresight.safest(taken, kinds, moment, today, worth)

@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TypeAlias
 
+import attrs
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from wcmdp._arrays import Counts, Floats
 from wcmdp._errors import PolicyError
-from wcmdp.control import Engine, Policy
+from wcmdp.control import Engine, Policy, by_program
 from wcmdp.layout import ByMoment, Moment, Population, Remembered, to_cells
 from wcmdp.model import (
     BySignal,
@@ -23,11 +24,12 @@ from wcmdp.model import (
     under,
 )
 from wcmdp.planning import FluidOptimum
-from wcmdp.replanning import Lookahead, Outlook
+from wcmdp.replanning import BalanceValue, Guide, Lookahead, Notches, Outlook
 from wcmdp.rounding import Kinds, Rounder, Switch, Today, best_allocation, is_lumpy
 from wcmdp.solvers import HIGHS
 
 _EXACT_COUNTS = 1000  # An integer program for each of this many counts takes a few seconds.
+_TIES = 1e-4  # Worths that differ by less than this share of a typical difference are tied.
 _Rule: TypeAlias = Callable[[Counts, Moment], Counts]
 
 
@@ -72,10 +74,11 @@ class Ranking(Engine):
         worth: Callable[[Moment], Floats],
         optimum: FluidOptimum | None = None,
         exact: bool | None = None,
+        savings: tuple[BalanceValue, Notches] | None = None,
     ) -> None:
-        """With an ``optimum``, the worth has paid for the budgets held on average."""
+        """Ties go to the plan of any ``optimum``. A balance is worth only any ``savings``."""
         super().__init__(population, rng)
-        self._worth, self._optimum = worth, optimum
+        self._worth, self._optimum, self._savings = worth, optimum, savings
         self._exact = _few_counts(population) if exact is None else exact
         self._is_lumpy = exact is None and is_lumpy(population)
         self._solver = HIGHS if optimum is None else optimum.solver
@@ -86,33 +89,62 @@ class Ranking(Engine):
 
     @cached_property
     def _planner(self) -> Lookahead:
-        optimum, nothing = self._optimum, np.zeros(self.layout.cells)
-        outlook = Outlook(
-            self.population, 1, nothing, optimum, self._worth, priced_in=optimum is not None
-        )
+        slopes = self._savings and partial(self._savings[0].slopes, self._savings[1])
+        nothing = np.zeros(self.layout.cells)
+        outlook = Outlook(self.population, 1, nothing, self._optimum, self._worth, slopes)
         return Lookahead(outlook, self._solver, "auto")
 
-    def _by_program(self, counts: Counts, moment: Moment) -> Counts:
-        worth, prices = self._worth(moment), None
+    def _choices(self, moment: Moment) -> Floats | None:
+        """``[action, cell]``: how the relaxation splits each cell's arms, if it has a say."""
+        optimum = self._optimum
+        if optimum is None or optimum.fluid.deadline is None or not optimum.solution.occupancy.size:
+            return None
+        return optimum.choices(moment)
+
+    def _guide_for(self, counts: Counts, moment: Moment) -> Guide:
         if self.population.has_balance:
-            worth = self._planner.guide(counts, moment).worth
-        elif self._optimum is not None:
-            prices = self._optimum.prices(moment)
-        today = Today(self.population, moment, Kinds.of(self.layout, counts), self._solver)
-        return today.best([worth], prices=prices).allocation
+            guide = self._planner.guide(counts, moment)
+        else:
+            nothing = np.zeros(len(self.layout.resources))
+            prices = nothing if self._optimum is None else self._optimum.prices(moment)
+            guide = Guide(self._worth(moment), prices, nothing, nothing)
+        choices = self._choices(moment)
+        return guide if choices is None else attrs.evolve(guide, plan=choices * counts)
+
+    def _allocate_by_facts(self, kinds: Kinds, moment: Moment, today: Population) -> Counts:
+        guide = self._guide_for(kinds.by_cell(self.layout, kinds.sizes), moment)
+        program = Today(today, moment, kinds, self._solver)
+        return program.best([guide.worth], guide.plan, guide.prices, guide.straying, _TIES).taken
+
+    def _splits_ties(self, moment: Moment) -> bool:
+        """Whether the relaxation splits more cells than its binding budgets account for."""
+        choices, optimum = self._choices(moment), self._optimum
+        if choices is None or optimum is None:
+            return False
+        planned = optimum.at(optimum.solution.occupancy, moment.step, moment.signal).any(axis=0)
+        splits = np.count_nonzero(choices[:, planned]) - planned.sum()
+        return bool(splits > np.count_nonzero(optimum.prices(moment)[~self.population.soft]))
 
     def _build(self, moment: Moment) -> _Rule:
         population, worth = self.population, self._worth(moment)
-        switch = None if self._is_lumpy else Switch.of(population, moment.signal)
-        if switch is not None and not population.bends:
-            return _InOrder(population, switch, worth)
 
         def exactly(counts: Counts, moment: Moment) -> Counts:
-            return np.array([self._by_program(row, moment) for row in counts])
+            return np.array([by_program(self, row, moment) for row in counts])
 
-        if self._is_lumpy or (self._exact and not population.bends):
+        if self._is_lumpy or (self._splits_ties(moment) and not population.on_average.any()):
             return Remembered(exactly, population)
-        rounder = Rounder(population, worth, moment.signal)
+        switch = Switch.of(population, moment.signal)
+        if switch is not None and not population.bends:
+            return _InOrder(population, switch, worth)
+        if self._exact and not population.bends:
+            return Remembered(exactly, population)
+        if self._savings is not None:
+            value, notches = self._savings
+            worth = worth - population.layouts[moment.signal].charge(
+                value.of_savings(notches, moment)
+            )
+        by_lot = population.has_balance and not (self._savings and population.average)
+        rounder = Rounder(population, worth, moment.signal, by_lot)
 
         def rounded(counts: Counts, moment: Moment) -> Counts:
             return rounder.round(self._planner.first(counts, moment), counts, moment, self.rng)

@@ -77,6 +77,12 @@ class FlatPlanner:
         prices = program.prices(program.session.duals())
         return arms * occupancy[stage], program.problem, stage, prices
 
+    def whole_first(self, counts: Counts, moment: Moment) -> Counts | None:
+        """As `Lookahead.whole_first`."""
+        program, arms = self._entry(moment).program, self._outlook.population.arms
+        found = program.solve_in_whole_arms(_inputs(counts[None], moment)[0], arms)
+        return None if found is None else np.rint(found[program.first[0]]).astype(np.int64)
+
     def cut(self, counts: Floats, moment: Moment) -> Floats:
         """As `Lookahead.cut`, but raises `UnmetBudgets`."""
         return self._entry(moment).cut(_inputs(counts[None], moment)[0])

@@ -13,10 +13,7 @@ from wcmdp.single_arm import Scale, scale_of
 
 # A controller holds only the first step of a plan in full, and one flag for each other entry.
 _MAX_REPLANNED = 10 * MAX_PLAN
-# A plan repays a debt by its last step, or else pays this many times the relaxation's price. The
-# price itself would leave the arms indifferent. What it leaves unspent is worth this share of it.
-_DEBT, _SAVINGS = 2.0, 0.5
-_FINAL_DEBT = 1e3  # At a deadline there is no later, so a debt is a last resort.
+_FINAL_DEBT = 1e3  # In prices. Where a plan has no later, a debt is a last resort.
 # A plan may lose this share of one arm's typical reward a step, which is far less than rounding to
 # whole arms does; but per arm, no less than the first of these shares and no more than the second.
 _OF_ONE_ARM, _TOLERANCES = 0.03, (3e-5, 2e-4)
@@ -31,7 +28,13 @@ class Outlook:
     terminal: Floats  # [(signal value,) cell]
     optimum: FluidOptimum | None = None  # Gives first prices and units, if there is one.
     worth: Callable[[Moment], Floats] | None = None  # Stands for the rewards, if given.
-    priced_in: bool = False  # Whether ``worth`` has paid for the budgets held on average.
+    # What a surplus is worth and a debt costs after a plan, by the step that follows it.
+    slopes: Callable[[int], tuple[Floats, Floats]] | None = None
+    tail: bool = False  # Whether one more step stands for all of a discounted future.
+
+    def is_final(self, step: int) -> bool:
+        """Whether the plan from ``step`` has no second step."""
+        return self.steps(step) == 1 and not self.tail
 
     def key(self, moment: Moment) -> tuple[int, int]:
         """Moments with the same key have the same problem."""
@@ -51,7 +54,7 @@ class Outlook:
         population, (step, signal) = self.population, self.key(moment)
         chain = population.chain.starting_at(signal)
         problem = population.horizon(
-            self.steps(step), self.terminal, step, chain, limit=_MAX_REPLANNED
+            self.steps(step), self.terminal, step, chain, self.tail, _MAX_REPLANNED
         )
         if self.worth is not None:
             own = population.layouts[signal]
@@ -67,17 +70,16 @@ class Outlook:
 
     def _bending(self, problem: FluidProblem, step: int) -> FluidProblem:
         population, signs = self.population, problem.layout.signs
-        prices = np.zeros(len(signs)) if self.optimum is None else self.optimum.mean_prices
-        debt = np.maximum(
-            _DEBT * np.abs(prices), self.scale(problem).unit / problem.layout.use_units
-        )
-        savings = _SAVINGS * prices
-        if self.optimum is None or self.reaches_deadline(step):
-            debt, savings = _FINAL_DEBT * debt, np.zeros(len(signs))
-        debt = np.where(population.on_average, debt, np.inf)
-        least, most = np.where(signs > 0, savings, -debt), np.where(signs < 0, savings, debt)
-        if self.priced_in:
-            least, most = (np.where(population.on_average, 0, own) for own in (least, most))
+        if self.slopes is None or self.reaches_deadline(step):
+            prices = 0 if self.optimum is None else np.abs(self.optimum.mean_prices)
+            debt = _FINAL_DEBT * np.maximum(
+                prices, self.scale(problem).unit / problem.layout.use_units
+            )
+            least, most = np.where(signs > 0, 0, -debt), np.where(signs < 0, 0, debt)
+        else:
+            least, most = self.slopes(step + self.steps(step))
+        least = np.where(population.cumulative & (signs < 0), -np.inf, least)
+        most = np.where(population.cumulative & (signs > 0), np.inf, most)
         carries = population.on_average | population.cumulative
         return attrs.evolve(
             problem,

@@ -1,8 +1,7 @@
 """Re-planning by decomposition, from each replication's last prices."""
 
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
-import attrs
 import numpy as np
 
 from wcmdp._arrays import Array, Counts, Floats
@@ -28,12 +27,8 @@ _NOISE, _LEAST_BOX, _MOST_BOX = 3.0, 0.01, 0.1
 _BOX_RANGE = 1e-4, 1.0
 
 
-@attrs.frozen(eq=False)
-class _Last:
-    """A replication's last plan."""
-
-    stages: Stages
-    guess: Guess
+# By replication: its last plan's "steps", "signals" and "prices" by stage, and their "box".
+LastPrices: TypeAlias = dict[int, dict[str, Any]]
 
 
 _Pricing: TypeAlias = HorizonPricing | SoftPricing
@@ -42,10 +37,12 @@ _Pricing: TypeAlias = HorizonPricing | SoftPricing
 class PricingPlanner:
     """Keeps one pricing for each value of the signal, at the present step."""
 
-    def __init__(self, outlook: Outlook, solver: Solver, settings: Decomposition) -> None:
+    def __init__(
+        self, outlook: Outlook, solver: Solver, settings: Decomposition, last: LastPrices | None
+    ) -> None:
         self._outlook, self._solver, self._settings = outlook, MixingSolver(solver), settings
         self._pricings: dict[tuple[int, int], tuple[_Pricing, Guess, float]] = {}
-        self._last: dict[int, _Last] = {}
+        self._last = last
 
     def _pricing(self, moment: Moment) -> tuple[_Pricing, Guess, float]:
         """With the relaxation's prices, and the unit of reward."""
@@ -71,14 +68,15 @@ class PricingPlanner:
         start = population.starting_from(counts / population.arms)
         if moment.balance is not None:
             start = Start(start.shares, moment.balance / population.arms)
-        if row is not None and row in self._last:
+        if self._last is not None and row in self._last:
             guess = _shifted(self._last[row], stages, guess)
         else:
             guess = sampled_guess(pricing.problem, start, unit, self._solver, guess) or guess
         mixture = pricing.solve(start, guess, _LEEWAY * self._settings.tolerance)
         box = min(max(max(mixture.moved, guess.box) / 2, _BOX_RANGE[0]), _BOX_RANGE[1])
-        if row is not None:
-            self._last[row] = _Last(stages, Guess(mixture.prices, box))
+        if self._last is not None and row is not None:
+            self._last[row] = {"steps": stages.steps, "signals": stages.signals}
+            self._last[row] |= {"prices": mixture.prices, "box": box}
         return pricing, start, mixture
 
     def first(self, counts: Array, moment: Moment) -> Floats:
@@ -106,13 +104,11 @@ class PricingPlanner:
         return np.append(slopes, np.where(problem.carried | problem.averaged, prices[0], 0))
 
 
-def _shifted(last: _Last, stages: Stages, usual: Guess) -> Guess:
+def _shifted(last: dict[str, Any], stages: Stages, usual: Guess) -> Guess:
     """This plan starts one step after the last. Its new stages get the usual prices."""
     prices = usual.prices.copy()
-    for stage, (step, signal) in enumerate(
-        zip(stages.steps.tolist(), stages.signals.tolist(), strict=True)
-    ):
-        before = last.stages.find(step + 1, signal)
-        if before is not None:
-            prices[stage] = last.guess.prices[before]
-    return Guess(prices, last.guess.box)
+    for step, signal, own in zip(last["steps"], last["signals"], last["prices"], strict=True):
+        stage = stages.find(int(step) - 1, int(signal))
+        if stage is not None:
+            prices[stage] = own
+    return Guess(prices, last["box"])

@@ -23,7 +23,7 @@ class Kinds:
 
     def by_cell(self, layout: Layout, values: Counts) -> Counts:
         """``[..., kind]`` added up to ``[..., cell]``."""
-        total = np.zeros((layout.cells, *values.shape[:-1]), dtype=np.int64)
+        total = np.zeros((layout.cells, *values.T.shape[1:]), dtype=np.int64)
         np.add.at(total, self.cells, values.T)
         return np.ascontiguousarray(total.T)
 

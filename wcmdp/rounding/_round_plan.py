@@ -89,7 +89,7 @@ def round_plan(
     saved = population.opening_balance() if balance is None else balance_of(population, balance)
     moment = Moment(whole_number(step, "step", 0), value, saved)
     target = fitted(layout, wanted[None], counts[None])
-    rounded = Rounder(population, values, value).round(
+    rounded = Rounder(population, values, value, population.has_balance).round(
         target, counts[None], moment, generator(seed)
     )
     return layout.public_pairs(rounded[0])

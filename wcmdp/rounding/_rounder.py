@@ -14,7 +14,7 @@ from wcmdp.rounding._switch import Switch
 
 _EDGE = 1e-9  # Offsets stay this far inside (0, 1), clear of the sums' floating-point error.
 _SHORT_ROW = 64  # Cells up to which plain Python beats NumPy's calls on one plan.
-_ALTERNATIVES = 16
+_TICKETS, _LOTTERY_CELLS = 32, 5000  # Roundings in a lottery, and cells in all of them.
 
 
 _SEARCHED = 8  # So few arms have no good action that a search near the plan would miss.
@@ -36,15 +36,17 @@ def is_lumpy(population: Population) -> bool:
 class Rounder:
     """Algorithm 2 where it applies, and the general rounding elsewhere.
 
-    Where a budget carries over, every rounding is random, so that it keeps the plan's mean.
+    With ``by_lot``, every rounding is random, so that it keeps the plan's mean.
     """
 
-    def __init__(self, population: Population, worth: Floats, signal: int = 0) -> None:
+    def __init__(
+        self, population: Population, worth: Floats, signal: int = 0, by_lot: bool = False
+    ) -> None:
         self._population, self._worth, self._signal = population, worth, signal
         self._switch, layout = Switch.of(population, signal), population.layout
         self._masked = not (layout.allowed | ~layout.present).all()
         self.is_algorithm_2 = self._switch is not None
-        self.draws = self.is_algorithm_2 or population.has_balance
+        self.draws = self.is_algorithm_2 or by_lot
 
     @cached_property
     def _general(self) -> GeneralRounding:
@@ -74,13 +76,15 @@ class Rounder:
         plans, counts = np.repeat([plan], len(offsets), 0), np.repeat([counts], len(offsets), 0)
         return np.diff(cuts), self._systematic(self._switch, plans, counts, moment, offsets)
 
-    def alternatives(self, plan: Floats, counts: Counts, moment: Moment) -> Counts:
-        """Several distinct roundings of one plan, always the same ones."""
-        plans, rows = np.repeat([plan], _ALTERNATIVES, 0), np.repeat([counts], _ALTERNATIVES, 0)
-        found = self._cell_by_cell(plans, rows, moment, np.random.default_rng(0).random(rows.shape))
+    def lottery(self, plan: Floats, counts: Counts, moment: Moment, rng: Generator) -> Counts:
+        """``[ticket, action, cell]``: one plan's roundings by lot, spread evenly over its law."""
+        tickets = int(np.clip(_LOTTERY_CELLS // len(counts), 1, _TICKETS))
+        plans, rows = np.repeat([plan], tickets, 0), np.repeat([counts], tickets, 0)
+        spaced = np.arange(tickets)[:, None] / tickets
         if self._switch is not None:
-            found = np.concatenate([self.law(plan, counts, moment)[1], found])
-        return found[np.sort(np.unique(found, axis=0, return_index=True)[1])]
+            offsets = _inside((rng.random() + spaced) % 1)
+            return self._systematic(self._switch, plans, rows, moment, offsets)
+        return self._cell_by_cell(plans, rows, moment, (rng.random(len(counts)) + spaced) % 1)
 
     def _cell_by_cell(
         self, plan: Floats, counts: Counts, moment: Moment, offsets: Floats

@@ -114,17 +114,37 @@ class Today:
         prices[self._rows] = duals[: len(self._rows)] * unit / self._units
         return prices
 
+    def _held_to(self, program: Program, plan: Floats, costs: Floats) -> Program:
+        """Each unit by which the use passes that of the plan costs ``costs[resource]``."""
+        layout, held = self._layout, np.flatnonzero(costs)
+        rows = np.concatenate([held[layout.signs[held] >= 0], held[layout.signs[held] <= 0]])
+        signs = np.where(np.arange(len(rows)) < (layout.signs[held] >= 0).sum(), 1, -1)
+        units = layout.use_units[rows]
+        use = sparse.diags_array(1 / units) @ layout.sparse_use[:, self._pairs].tocsr()[rows]
+        over = sparse.diags_array(-1.0 * signs)
+        return program.extended(
+            -costs[rows] * units, use, over, layout.used(plan)[rows] / units, signs
+        )
+
     def best(
-        self, worths: Sequence[Floats], plan: Floats | None = None, prices: Floats | None = None
+        self,
+        worths: Sequence[Floats],
+        plan: Floats | None = None,
+        prices: Floats | None = None,
+        straying: Floats | None = None,
+        ties: float = _TIES,
     ) -> WholeAction:
         """The action whose least total worth is greatest.
 
-        Ties go to the ``plan[action, cell]``, in arms. A guess of the ``prices`` only saves time.
+        Ties go to the ``plan[action, cell]``, in arms, and to pass its use of a resource costs
+        ``straying``. A guess of the ``prices`` only saves time.
         """
         program, unit = self._valued(worths)
         if plan is not None:
             in_crowds = np.where(plan.sum(axis=0) > 1.5, np.floor(plan + FEASIBLE), 0)
-            program = self._pulled(program, in_crowds, _TIES)
+            program = self._pulled(program, in_crowds, ties)
+        if plan is not None and straying is not None and straying.any():
+            program = self._held_to(program, plan, straying / unit)
         if len(self._pairs) <= _FEW_OPTIONS:
             return self._solved(program, self._share_of(plan), None, FEASIBLE, MAX_NODES)
         values, duals = self._relaxed(program, unit, prices)
@@ -170,7 +190,8 @@ class Today:
         raise SolverError(f"the nearest whole-arm action {reason}; try '<=' or '>=' for '=='")
 
     def _infeasible(self) -> InfeasibleError:
-        population, moment, start = self._population, self._moment, "no whole-arm action meets"
+        population, moment = self._population, self._moment
+        start = f"at step {moment.step}, no whole-arm action meets"
         (least, most), (lowest, highest) = (
             population.limits(moment),
             self._kinds.reach(self._layout),

@@ -9,7 +9,8 @@ from wcmdp._arrays import Counts, Floats
 from wcmdp._errors import PolicyError
 from wcmdp.control import PolicyLike, check_allocations, engine_of, solver_of_policy
 from wcmdp.layout import Moment
-from wcmdp.planning import FluidOptimum, start_weights
+from wcmdp.planning import FluidOptimum
+from wcmdp.policies import starting_counts
 from wcmdp.simulation._ledger import Ledger, Steps, signal_groups
 from wcmdp.simulation._study import Study
 from wcmdp.simulation._world import OnCounts, OneByOne, SignalPaths
@@ -25,7 +26,9 @@ class Outcome:
     raw: Floats  # [replication]
     reduced: Floats  # [replication]
     use: Floats  # [replication, resource]
+    budgets: Floats  # [replication, resource]
     overruns: Floats  # [replication, resource]
+    drift: Floats  # [replication]: the part of the gain that is owed to the start, in reward units
     bound: float
     route: str | None
     horizon: int | None
@@ -41,11 +44,11 @@ class _Block:
         self.optimum = FluidOptimum(population, solver)
         world, own, start, signal = study.generators(block)
         self.engine = engine_of(policy, study.believed, own, self.rows)
-        counts = population.draw_counts(start_weights(population, solver), self.rows, start)
+        self.signals = SignalPaths(population.chain, self.rows, signal)
+        counts = starting_counts(population, solver, self.signals.now, start)
         self.arms = (OneByOne if self.engine.by_arm else OnCounts)(
             population, self.engine, counts, world
         )
-        self.signals = SignalPaths(population.chain, self.rows, signal)
         opening = population.opening_balance()
         self._balances = np.tile(np.zeros(0) if opening is None else opening, (self.rows, 1))
         self._checks_at_once = population.has_balance  # Each replication has limits of its own.
@@ -126,7 +129,9 @@ def run_block(
         earned / population.arms,
         (earned - ledger.noise) / population.arms,
         ledger.use / (population.arms * ledger.weight),
+        ledger.budgets / (population.arms * ledger.weight),
         ledger.overruns / ledger.weight,
+        ledger.drift / (population.arms * running.optimum.solution.scale.unit),
         running.optimum.solution.bound,
         running.engine.route,
         running.engine.horizon,

@@ -29,9 +29,12 @@ class Ledger:
     def __init__(self, study: Study, optimum: FluidOptimum, rows: int) -> None:
         self._study, self._population, self._optimum = study, study.population, optimum
         self._values = optimum.solution.values + optimum.budget_levels[:, None]
+        self._storage = optimum.stages.weights @ optimum.solution.values
         self._tables = ByMoment(study.population, self._table)
         self.earned, self.noise, self.weight = np.zeros(rows), np.zeros(rows), 0.0
-        self.use, self.overruns = np.zeros((2, rows, len(study.population.penalties)))
+        # The value that the arms lose between the first measured step and the last.
+        self.drift = np.zeros(rows)
+        self.use, self.budgets, self.overruns = np.zeros((3, rows, len(study.population.penalties)))
 
     def _table(self, moment: Moment) -> Floats:
         """``[pair, 2]``: the reward, and the expected next value."""
@@ -64,7 +67,10 @@ class Ledger:
         self.earned += weights @ earned
         self.noise += population.discount * weights @ (reached - figures[..., 1])
         self.use += np.tensordot(weights, used, axes=1)
+        self.budgets += np.tensordot(weights, totals, axes=1)
         self.weight += weights.sum()
+        if population.average:
+            self.drift += weights @ (np.diff(steps.counts, axis=0) @ -self._storage)
 
 
 def signal_groups(signals: Counts) -> list[tuple[int, slice | tuple[Counts, ...]]]:

@@ -159,5 +159,10 @@ def render(found: Comparison, optima: Mapping[int, float]) -> str:
         table(header, [[row[key] for key in header] for row in rows], left=header.index("arms"))
     ]
     notes = [f"{run.name} at {run.arms:,} arms, {line}" for run in found for line in remarks(run)]
+    notes += [
+        f"{run.name} at {run.arms:,} arms, the gain is over the whole-arm bound by chance or start"
+        for run, whole in zip(found, wholes, strict=True)
+        if whole is not None and whole + _TIGHTER / 10 * abs(whole) < run.gain.mean <= run.bound
+    ]
     notes += map(str, found.skipped)
     return "\n".join([*lines, "", *notes] if notes else lines)

@@ -13,6 +13,8 @@ from wcmdp.control import PolicyLike
 from wcmdp.model import Model, budgets_of, labels_of
 from wcmdp.planning import labelled_records
 
+_SAME = 1e-6  # A relative difference that no table shows.
+
 
 @attrs.frozen(eq=False, repr=False)
 class Estimate(Printable):
@@ -138,6 +140,10 @@ class Run(Tabular):
         How the policy solved its programs, if it has any; and the solver of those and the bound.
     horizon
         The steps that the policy planned, as given or as chosen; None if it makes no plan.
+    missed
+        The average budgets that the run did not keep, each with its amount per arm.
+    unsettled
+        Whether the arms were still drifting, so that the gain is not that of the long run.
     """
 
     model: Model
@@ -155,6 +161,8 @@ class Run(Tabular):
     route: str | None = None
     solver: str = "highs"
     horizon: int | None = None
+    missed: dict[str, float] = attrs.Factory(dict)
+    unsettled: bool = False
 
     @property
     def share(self) -> float:
@@ -185,7 +193,7 @@ class Run(Tabular):
             if resource.hold != "step" or resource.penalty is not None:
                 record[f"overruns_{resource.name}"] = share
         how = {"route": self.route or "none", "solver": self.solver, "horizon": self.horizon}
-        return [record | how]
+        return [record | how | {"note": "; ".join(_doubts(self)) or None}]
 
     def __str__(self) -> str:
         against = f"the bound is {number(self.bound)}"
@@ -195,8 +203,24 @@ class Run(Tabular):
         return "\n".join([head, *(f"  {line}" for line in remarks(self))])
 
 
+def _doubts(run: Run) -> list[str]:
+    """Why the gain may not be one that can be had within the budgets."""
+    lines, use = [], dict(zip(run.model.resource_names, run.use, strict=True))
+    if run.missed:
+        name, budget = next(iter(run.missed.items()))
+        more = f", and so are {len(run.missed) - 1:,} more" if len(run.missed) > 1 else ""
+        figures = f"{number(use[name], 4)} per arm against {number(budget, 4)}"
+        lines.append(f"the average budget of {name} is missed: {figures}{more}")
+    if run.unsettled:
+        lines.append("the run is too short: the arms were still drifting")
+    if run.gain.mean > run.bound + _SAME * abs(run.bound) + _SAME**2:
+        cause = "for that reason" if lines else "by chance, or by where so short a run starts"
+        lines.append(f"the gain is over the bound {cause}")
+    return lines
+
+
 def remarks(run: Run) -> list[str]:
-    """What the gain must be read with: a fitted horizon, and budgets that may be passed."""
+    """What the gain must be read with: a fitted horizon, budgets that may be passed, and doubts."""
     figures = zip(budgets_of(run.model.resources), run.use, run.overruns, strict=False)
     soft = [own for own in figures if own[0].hold == "average" or own[0].penalty is not None]
     lines = [
@@ -208,4 +232,4 @@ def remarks(run: Run) -> list[str]:
     deadline = getattr(run.model.objective, "steps", None)
     if run.horizon not in (None, deadline, getattr(run.policy, "horizon", run.horizon)):
         lines.append(f"horizon: {run.horizon} steps, chosen for this model")
-    return lines
+    return lines + _doubts(run)

@@ -5,8 +5,10 @@ from concurrent.futures import Executor
 
 import numpy as np
 
-from wcmdp._arrays import Array, Counts, Seed, read_only, seed_sequence
+from wcmdp._arrays import Array, Counts, Floats, Seed, read_only, seed_sequence
+from wcmdp._errors import warn
 from wcmdp.control import PolicyLike, name_of, solver_of_policy
+from wcmdp.layout import Population
 from wcmdp.model import Model
 from wcmdp.planning import FluidOptimum, by_step
 from wcmdp.simulation._block import Outcome
@@ -15,6 +17,11 @@ from wcmdp.simulation._run import Estimate, Run, Trace
 from wcmdp.simulation._study import Study
 from wcmdp.simulation._task import Task
 from wcmdp.simulation._workers import run_tasks
+from wcmdp.solvers import violation
+
+_DRIFT = 0.02  # In reward units: so much of a long-run gain may be owed to the start.
+_MEANT_TO_SETTLE = 150  # Fewer measured steps are a trial, which gets a remark and no warning.
+_MISSED = 0.01  # The share by which an average may pass its budget unremarked.
 
 
 def simulate(
@@ -91,6 +98,14 @@ def summarise(task: Task, outcomes: Sequence[Outcome]) -> Run:
     def joined(field: str) -> Array:
         return np.concatenate([getattr(outcome, field) for outcome in outcomes])
 
+    drift, measured = Estimate(joined("drift")), study.steps - study.burn_in
+    noise = drift.half_width if np.isfinite(drift.half_width) else _DRIFT
+    unsettled = abs(drift.mean) > _DRIFT + noise
+    if unsettled and measured >= _MEANT_TO_SETTLE:
+        warn(
+            f"{task}: {study.steps:,} steps are too short for this model, as the arms were still "
+            "drifting; the gain is not that of the long run, so raise steps= and burn_in="
+        )
     return Run(
         study.model,
         task.policy,
@@ -109,7 +124,24 @@ def summarise(task: Task, outcomes: Sequence[Outcome]) -> Run:
         outcomes[0].route,
         solver_of_policy(task.policy).name,
         outcomes[0].horizon,
+        _missed(study.population, joined("use"), joined("budgets")),
+        unsettled,
     )
+
+
+def _missed(population: Population, use: Floats, budgets: Floats) -> dict[str, float]:
+    """The averages that are missed by more than chance explains, with their budgets per arm."""
+    layout, found = population.layout, {}
+    if not population.average:
+        span = population.deadline or 1 / (1 - population.discount)
+        budgets = budgets + population.opening / span
+    for k in np.flatnonzero(population.on_average).tolist():
+        excess, budget = Estimate(use[:, k] - budgets[:, k]), float(budgets[:, k].mean())
+        noise = excess.half_width if np.isfinite(excess.half_width) else 0
+        margin = _MISSED * max(abs(budget), _MISSED * layout.use_units[k])
+        if violation(layout.signs[k], np.array(excess.mean)) > max(noise, margin):
+            found[layout.resources[k].name] = budget
+    return found
 
 
 def _trace(task: Task, allocations: Counts, signals: Counts, end: Counts) -> Trace:

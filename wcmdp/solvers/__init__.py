@@ -12,7 +12,7 @@ from wcmdp.solvers._naming import (
     is_embedded,
     open_session,
 )
-from wcmdp.solvers._program import LARGEST_ENTRY, Program, least_conflict, price_range
+from wcmdp.solvers._program import LARGEST_ENTRY, Program, least_conflict, price_range, violation
 from wcmdp.solvers._session import FEASIBLE
 from wcmdp.solvers._translation import compiled, relation, sums
 
@@ -38,4 +38,5 @@ __all__ = [
     "relation",
     "solve_whole",
     "sums",
+    "violation",
 ]

@@ -26,6 +26,8 @@ _RETRIES: tuple[dict[str, object], ...] = (
     {"presolve": "off"},
     {"primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7},
     {"solver": "ipm", "small_matrix_value": 1e-9},
+    {"simplex_scale_strategy": 0},
+    {"solver": "ipm", "run_crossover": "off"},
 )
 
 

@@ -1,12 +1,13 @@
 """The back end for every solver that Pyomo can call."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
 import pyomo.environ as pyo
 
 from wcmdp._arrays import Counts, Floats
+from wcmdp._errors import SolverError
 from wcmdp.solvers._highs import HighsSession
 from wcmdp.solvers._interfaces import OPTIMAL, PyomoSolver, inside_pyomo, solve_and_load
 from wcmdp.solvers._program import Program, violation
@@ -21,6 +22,7 @@ _MAYBE_INFEASIBLE = (
     "other",
     "unbounded",
 )
+_MAGNIFIED = 1000.0
 _DUALITY_GAP = 1e-5  # Relative. CBC reports eight digits.
 
 
@@ -28,13 +30,14 @@ class PyomoSession(Session):
     """Builds one Pyomo model, and changes only its right-hand sides."""
 
     def __init__(
-        self, program: Program, name: str, solver: PyomoSolver, whole: Iterable[int] = ()
+        self, program: Program, name: str, solver: PyomoSolver, whole: Sequence[int] = ()
     ) -> None:
         """``whole`` are the columns that must be integers."""
         super().__init__(program, name)
         # CBC parks a free variable at 1e10, which drowns the others in its eight digits.
         self._free = np.flatnonzero(np.isinf(program.lower) & np.isinf(program.upper))
         self._solver, self._lp = solver, to_pyomo(program.with_split(self._free))
+        self._is_whole = bool(whole)
         for column in whole:
             self._lp.x[column].domain = pyo.Integers
         self._empty = np.flatnonzero(abs(program.matrix).sum(axis=1) == 0)
@@ -45,6 +48,30 @@ class PyomoSession(Session):
         self._lp.rhs.store_values(dict(zip(rows.tolist(), values.tolist(), strict=True)))
 
     def solve(self) -> Floats | None:
+        try:
+            return self._attempt()
+        except SolverError as error:
+            if self._is_whole:
+                raise
+            # In larger units, and in another order, the solver takes another and a finer path.
+            old = self._current()
+            new = Program(
+                old.cost[::-1],
+                old.matrix[:, ::-1],
+                _MAGNIFIED * old.rhs,
+                old.signs,
+                *(_MAGNIFIED * bound[::-1] for bound in (old.lower, old.upper)),
+            )
+            try:
+                found = PyomoSession(new, self.name, self._solver)._attempt()
+            except SolverError:
+                found = None
+            if found is None or not self.holds(solution := found[::-1] / _MAGNIFIED):
+                raise error from error.__cause__
+            self._value = float(old.cost @ solution)
+            return solution
+
+    def _attempt(self) -> Floats | None:
         rhs, signs = self.rhs[self._empty], self.program.signs[self._empty]
         if (violation(signs, -rhs) > FEASIBLE).any():
             return None

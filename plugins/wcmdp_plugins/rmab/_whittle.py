@@ -1,4 +1,4 @@
-"""Whittle indices, with a test of indexability."""
+"""Whittle indices in cubic time, after Gast, Gaujal and Khun (2023), and indexability."""
 
 import attrs
 import numpy as np
@@ -7,7 +7,9 @@ import wcmdp
 from wcmdp_plugins.rmab._bandit import dense, pull_of, worth_of
 
 _ALMOST_ONE = 1 - 1e-10  # Stands for the average, and keeps a multichain policy solvable.
-_MAX_WORK = 2 * 10**11
+_MAX_WORK = 10**11
+_BLOCK = 32  # Updates that are applied together. With fewer states, each step solves afresh.
+_LOST_DIGITS = 1e4  # An update that cancels this much is replaced by a fresh solve.
 _ORDINARY = 1e3  # Rewards up to this many times the smallest difference count as ordinary.
 _NO_EFFECT, _TIE = 1e-13, 1e-7  # Relative sizes that are noise: in the pulls, and in a subsidy.
 
@@ -31,9 +33,9 @@ class Whittle(wcmdp.PriorityPolicy):
         if isinstance(model.objective, wcmdp.Deadline):
             raise wcmdp.NotApplicableError("the Whittle index is not defined under a deadline")
         size = len(model.states)
-        if model.allowed.size // 2 * size**3 > _MAX_WORK:
+        if model.allowed.size // 2 * size**2 > _MAX_WORK:
             raise wcmdp.TooLargeError(
-                f"Whittle indices take types x states^4 steps, and the limit is {_MAX_WORK:.0e}"
+                f"Whittle indices take types x states^3 steps, and the limit is {_MAX_WORK:.0e}"
             )
         order = [1 - pull, pull]
         factor = getattr(model.objective, "factor", _ALMOST_ONE)
@@ -47,6 +49,52 @@ class Whittle(wcmdp.PriorityPolicy):
         """The index times the resource that a pull uses."""
         pull, cost = pull_of(model, "the Whittle index")
         return worth_of(pull, np.nan_to_num(self.indices(model)) * cost)
+
+
+class _Advantages:
+    """What one pull adds to a policy's reward and use, as the states come to rest one by one."""
+
+    def __init__(self, system: np.ndarray, moves: np.ndarray, earned: np.ndarray) -> None:
+        """``earned[type, action, state]`` holds a reward and a use."""
+        self._system, self._moves, self._earned = system, moves, earned
+        self._types, self._size = np.arange(len(moves)), moves.shape[-1]
+
+    def solve(self, pulling: np.ndarray) -> np.ndarray:
+        """``[type, state, 2]``, for the policy that pulls in these states."""
+        moves, earned, pulls = self._moves, self._earned, pulling[..., None]
+        system = self._system - np.where(pulls, moves[:, 1], moves[:, 0])
+        change, own = moves[:, 1] - moves[:, 0], np.where(pulls, earned[:, 1], earned[:, 0])
+        if self._size <= _BLOCK:
+            return earned[:, 1] - earned[:, 0] + change @ np.linalg.solve(system, own)
+        self._effects = np.linalg.solve(system.mT, change.mT).mT
+        self._columns, self._rows = np.zeros((2, len(moves), _BLOCK, self._size))
+        found = earned[:, 1] - earned[:, 0] + self._effects @ own
+        self._waiting, self._peak = 0, np.abs(found).max(axis=1)
+        return found
+
+    def rest(
+        self, old: np.ndarray, pulling: np.ndarray, state: np.ndarray, going: np.ndarray
+    ) -> np.ndarray:
+        """As `solve`, by a rank-one update, once the types ``going`` rest in one more state."""
+        if self._size <= _BLOCK:
+            return self.solve(pulling)
+        types, columns, rows = self._types, self._columns, self._rows
+        column = self._effects[types, :, state] - (rows[types, None, :, state] @ columns)[:, 0]
+        row = self._effects[types, state] - (columns[types, None, :, state] @ rows)[:, 0]
+        pivot = np.where(going, 1 + row[types, state], 1)
+        if not 1 / _LOST_DIGITS < np.abs(pivot).min() <= np.abs(pivot).max() < _LOST_DIGITS:
+            return self.solve(pulling)
+        column *= (going / pivot)[:, None]
+        found = old - column[..., None] * old[types, state][:, None]
+        sizes = np.abs(found).max(axis=1)
+        if (self._peak > _LOST_DIGITS * sizes).any():
+            return self.solve(pulling)
+        columns[:, self._waiting], rows[:, self._waiting] = column, row
+        self._waiting, self._peak = (self._waiting + 1) % _BLOCK, np.maximum(self._peak, sizes)
+        if not self._waiting:
+            self._effects -= columns.mT @ rows
+            columns[:] = 0
+        return found
 
 
 def _sweep(
@@ -70,12 +118,11 @@ def _sweep(
     # Adding a column takes a constant off all values, which keeps them small as the factor nears 1.
     present = allowed[:, 0] | allowed[:, 1]
     system = np.eye(size) + present[:, :, None] * np.eye(size)[home][:, None]
+    advantages = _Advantages(system, moves, np.stack([rewards, cost[:, None] * [[0], [1]]], axis=3))
+    found = advantages.solve(pulling)
     for turn in range(size + 1):
-        chain = np.where(pulling[..., None], moves[:, 1], moves[:, 0])
-        earned = np.stack([np.where(pulling, rewards[:, 1], rewards[:, 0]), cost * pulling], axis=2)
-        ahead = (moves[:, 1] - moves[:, 0]) @ np.linalg.solve(system - chain, earned)
         # At subsidy w, pulling is better than resting by gain - w * spend.
-        gain, spend = rewards[:, 1] - rewards[:, 0] + ahead[..., 0], cost + ahead[..., 1]
+        gain, spend = found[..., 0], found[..., 1]
         moving = choice & (np.abs(spend) > _NO_EFFECT * cost)
         even = gain / np.where(moving, spend, 1)
         stops = np.where(moving & pulling & (spend > 0), even, np.inf)
@@ -92,6 +139,7 @@ def _sweep(
             _refuse(model, arm_type, int(returns[arm_type].argmin()), "resting stops being optimal")
         indices[types[going], state[going]] = subsidy[going]
         pulling[types[going], state[going]] = False
+        found = advantages.rest(found, pulling, state, going)
     for arm_type, never in np.argwhere(choice & pulling):
         _refuse(model, arm_type, never, "resting never becomes optimal")
     return indices

@@ -55,7 +55,12 @@ class SoftArms:
         if stages.looping < len(stages):
             self._looping = LoopingStages(problem)
             self._joint_sizes = self._looping.joint.per_cell(self.sizes)
-            self._endless: Floats = np.zeros(self._looping.joint.cells)
+        self.forget()
+
+    def forget(self) -> None:
+        """Start the next policy iteration afresh."""
+        stages = self._problem.stages
+        self._endless: Floats = np.zeros((len(stages) - stages.looping) * len(self._cell_sizes))
 
     def endless_values(self, prices: Floats, heat: float) -> Floats | None:
         """``[joint cell]`` of the looping stages, if any, by policy iteration from the last."""
@@ -84,7 +89,8 @@ class SoftArms:
     ) -> tuple[float, Floats]:
         """What arms earn net of ``prices[stage, resource]``, and their weighted occupancy."""
         problem, stages, layout = self._problem, self._problem.stages, self._problem.layout
-        values, mass = np.zeros((2, len(stages), layout.cells))
+        values = np.zeros((len(stages), layout.cells))
+        mass: Floats = np.zeros(values.shape)
         occupancy: Floats = np.empty((len(stages), *layout.allowed.shape))  # First, the chances.
         if endless is not None:
             looping, net = self._looping, self._looping.priced(prices)

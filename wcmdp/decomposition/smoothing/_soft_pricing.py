@@ -114,13 +114,15 @@ class SoftPricing:
 
     def solve(self, start: Start, guess: Guess, leeway: float = 0.0) -> Mixture:
         """As `HorizonPricing.solve`, but any step may miss its budgets a little."""
+        self._arms.forget()
         origin = self._rows.row_prices(guess.prices)
         found = self._descend(origin, _DECIDING_HEAT, start, self._tolerance)
         return Mixture([], self._rows.prices(found), np.inf, 0)
 
     def first(self, start: Start, mixture: Mixture) -> Floats:
         """``[action, cell]``: the first step at the prices that `solve` found."""
-        return self._arms.course(mixture.prices, _DECIDING_HEAT, None, start)[1][0]
+        endless = self._arms.endless_values(mixture.prices, _DECIDING_HEAT)
+        return self._arms.course(mixture.prices, _DECIDING_HEAT, endless, start)[1][0]
 
     def optimum(self, start: Start | None) -> tuple[Mixture, Floats]:
         """A mixture that keeps every budget, and its ``[stage, action, cell]`` occupancy."""

@@ -24,7 +24,9 @@ class FirstStepSearch:
 
     def __init__(self, outlook: Outlook, solver: Solver, method: Method) -> None:
         self._outlook, self._population = outlook, outlook.population
-        later = attrs.evolve(outlook, horizon=outlook.horizon - 1)
+        # Only a later plan knows what a balance is worth.
+        shortest = int(outlook.population.has_balance)
+        later = attrs.evolve(outlook, horizon=max(outlook.horizon - 1, shortest))
         if outlook.reaches_deadline(0):
             later = outlook
         self._later = Lookahead(later, solver, method) if later.horizon else None
@@ -39,7 +41,7 @@ class FirstStepSearch:
         None if the allocation leads to where no plan is feasible.
         """
         population, layout = today or self._population, self._population.layouts[moment.signal]
-        if self._later is None or self._outlook.steps(moment.step) == 1:
+        if self._later is None or moment.step + 1 == population.deadline:
             terminal = np.broadcast_to(
                 self._outlook.terminal, (len(population.layouts), layout.cells)
             )
@@ -67,10 +69,6 @@ class FirstStepSearch:
             worth -= layout.charge(prices).reshape(-1)
         return worth
 
-    def has_a_future(self, allocation: Counts, moment: Moment) -> bool:
-        """Whether a plan is feasible from where ``[action, cell]`` leads."""
-        return self._worth_around(allocation, moment) is not None
-
     def refined(
         self,
         today: Today,
@@ -80,7 +78,7 @@ class FirstStepSearch:
         population: Population,
     ) -> WholeAction:
         """Solve today's program again with each of its answers' bounds, while it promises more."""
-        if guide.plan is None or self._outlook.steps(moment.step) == 1:
+        if guide.plan is None or self._outlook.is_final(moment.step):
             return choice
         shape, worths = guide.worth.shape, list[Floats]()
         # The guide is a bound too, and is exact for its own plan, which gives its level.

@@ -1,0 +1,177 @@
+"""Which whole-arm actions leave a future, whatever chance does. It is exact, and for few arms.
+
+A state is *dead* if each of its actions breaks a hard budget, or may lead to a dead state. The
+search gives each state that it meets one action, and gives it the next when that one fails.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import combinations_with_replacement, product
+from typing import TypeAlias
+
+import numpy as np
+
+from wcmdp._arrays import Counts, cells_of, tally
+from wcmdp.layout import INSIDE, Moment, Population
+from wcmdp.rounding._kinds import Kinds
+
+_MOST_ARMS, _MOST_STATES, _MOST_ACTIONS = 16, 20_000, 20_000  # The last are those of one state.
+_EFFORT = 3_000_000  # Actions and successors looked at, after which the search is given up.
+
+_CALL = 200  # What one state costs at least, in those.
+
+_When: TypeAlias = tuple[int, int, bytes]  # The step, the signal and the savings.
+_State: TypeAlias = tuple[_When, tuple[int, ...]]  # With the arms' cells.
+# Where an action may lead: the next moments, and sets of cells with the arms that go to each.
+_Outcome: TypeAlias = tuple[tuple[_When, ...], tuple[tuple[tuple[int, ...], int], ...]]
+
+
+class TooHard(Exception):
+    """The search would take too long."""
+
+
+def can_be_stuck(population: Population) -> bool:
+    """Whether some arms' states may allow no action within the hard budgets, while others do."""
+    layout, hard = population.layout, ~population.soft
+    has_floor, has_cap = hard & (layout.signs <= 0), hard & (layout.signs >= 0)
+    if has_floor.any() and population.cumulative.any():
+        return True
+    least_totals = population.arms * population.budget_table.min(axis=(0, 1))
+    for own in {id(own.draws): own for own in population.layouts}.values():
+        draws = own.by_type(np.where(own.allowed, own.draws * own.of_owners(hard)[:, None], np.inf))
+        is_same = (draws == draws[..., :1]).all() and hard.any()
+        idle = own.by_type(own.draws[:, own.cheapest, np.arange(own.cells)]).max(axis=2)
+        owners = np.broadcast_to(own.owners, idle.shape).reshape(-1)
+        needed = np.bincount(owners, (idle * population.sizes).reshape(-1), len(hard))
+        if not is_same and (has_floor.any() or (needed > least_totals)[has_cap].any()):
+            return True
+    return False
+
+
+class Safety:
+    """Remembers what it has found out about one population."""
+
+    def __init__(self, population: Population) -> None:
+        self._population = population
+        sizes, others = (
+            population.sizes[population.sizes > 0][:_MOST_ARMS].tolist(),
+            population.layout.states - 1,
+        )
+        states = math.prod(math.comb(min(size, _MOST_ARMS) + others, others) for size in sizes)
+        self._work = 0 if population.arms <= _MOST_ARMS and states <= _MOST_STATES else _EFFORT + 1
+        self._known: dict[_State, bool] = {}
+        self._safe: dict[_Outcome, bool] = {}
+
+    @property
+    def has_time(self) -> bool:
+        """Whether it has not yet given up."""
+        return self._work <= _EFFORT
+
+    def _spend(self, work: int) -> None:
+        self._work += work
+        if not self.has_time:
+            raise TooHard
+
+    def actions(self, kinds: Kinds, moment: Moment, today: Population) -> Counts:
+        """``[row, action, kind]``: all that keep the hard budgets."""
+        layout, choices = today.layouts[moment.signal], kinds.open.sum(axis=0).tolist()
+        ways = [math.comb(int(n) + k - 1, k - 1) for n, k in zip(kinds.sizes, choices, strict=True)]
+        self._spend(_EFFORT + 1 if math.prod(ways) > _MOST_ACTIONS else 0)
+        picks = np.indices(ways).reshape(len(ways), -1)
+        taken = np.empty((picks.shape[1], *kinds.open.shape), dtype=np.int64)
+        for kind, (size, own) in enumerate(zip(kinds.sizes.tolist(), kinds.open.T, strict=True)):
+            spreads = np.array(list(combinations_with_replacement(np.flatnonzero(own), size)))
+            taken[:, :, kind] = tally(spreads, layout.actions)[picks[kind]]
+        used, (least, most) = (
+            layout.used(kinds.by_cell(layout, taken)),
+            today.limits(moment, INSIDE),
+        )
+        return taken[((used >= least) & (used <= most)).all(axis=1)]
+
+    def _when(self, moment: Moment) -> _When:
+        population, saved = self._population, b""
+        if moment.balance is not None and population.cumulative.any():
+            saved = np.where(population.cumulative, moment.balance, 0.0).tobytes()
+        return moment.step if population.deadline else 0, moment.signal, saved
+
+    def _after(self, allocation: Counts, moment: Moment, today: Population) -> _Outcome:
+        layout, balance = today.layouts[moment.signal], moment.balance
+        if moment.step + 1 == today.deadline:
+            return (), ()
+        if balance is not None:
+            balance = today.next_balance(balance, today.totals(moment), layout.used(allocation))
+        signals = today.chain.successors(moment.signal)
+        starts, pairs = layout.kernel.indptr, np.flatnonzero(allocation).tolist()
+        cells = [tuple(layout.kernel.indices[starts[at] : starts[at + 1]].tolist()) for at in pairs]
+        return (
+            tuple(self._when(Moment(moment.step + 1, signal, balance)) for signal, _ in signals),
+            tuple(sorted(zip(cells, allocation.take(pairs).tolist(), strict=True))),
+        )
+
+    def _states(self, outcome: _Outcome) -> list[_State]:
+        found: set[tuple[int, ...]] = {()}
+        for cells, arms in outcome[1]:
+            self._spend(len(found) * math.comb(len(cells) + arms - 1, arms))
+            ends = product(found, combinations_with_replacement(cells, arms))
+            found = {tuple(sorted(old + new)) for old, new in ends}
+        return list(product(outcome[0], sorted(found)))
+
+    def _options(self, state: _State) -> Iterator[_Outcome]:
+        """Where each of a state's actions may lead, the thriftiest first."""
+        population, ((step, signal, saved), cells) = self._population, state
+        moment, layout = (
+            Moment(step, signal, np.frombuffer(saved) if saved else None),
+            population.layout,
+        )
+        kinds = Kinds.of(layout, np.bincount(cells, minlength=layout.cells))
+        allocations = kinds.by_cell(layout, self.actions(kinds, moment, population))
+        self._spend(_CALL + len(allocations))
+        for at in np.argsort(np.tensordot(allocations, layout.load, axes=2), kind="stable"):
+            self._spend(_CALL // 10)
+            yield self._after(allocations[at], moment, population)
+
+    def _are_alive(self, states: list[_State]) -> bool:
+        known, waiting, doomed = self._known, list(states), set[_Outcome]()
+        options: dict[_State, Iterator[_Outcome]] = {}
+        chosen: dict[_State, _Outcome] = {}
+        choosers: dict[_Outcome, list[_State]] = {}
+        sources = defaultdict[_State, list[_Outcome]](list)
+
+        def may_be_safe(outcome: _Outcome) -> bool:
+            if outcome not in choosers:
+                choosers[outcome], targets = [], self._states(outcome)
+                if not all(known.get(target, True) for target in targets):
+                    doomed.add(outcome)
+                for target in () if outcome in doomed else targets:
+                    sources[target].append(outcome)
+                    waiting.append(target)
+            return outcome not in doomed
+
+        while waiting:
+            state = waiting.pop()
+            if state in known or (state in chosen and chosen[state] not in doomed):
+                continue
+            found = next(filter(may_be_safe, options.setdefault(state, self._options(state))), None)
+            if found is not None:
+                chosen[state] = found
+                choosers[found].append(state)
+                continue
+            known[state] = False
+            for outcome in sources.pop(state, []):
+                doomed.add(outcome)
+                waiting += choosers[outcome]
+        known.update({state: True for state in chosen if state not in known})
+        return all(known[state] for state in states)
+
+    def is_safe(self, allocation: Counts, moment: Moment, today: Population) -> bool:
+        """Whether some policy keeps every hard budget after ``[action, cell]``."""
+        outcome = self._after(allocation, moment, today)
+        if outcome not in self._safe:
+            self._safe[outcome] = self._are_alive(self._states(outcome))
+        return self._safe[outcome]
+
+    def is_alive(self, counts: Counts, moment: Moment) -> bool:
+        """Whether some policy keeps every hard budget from ``[cell]``."""
+
+        return self._are_alive([(self._when(moment), tuple(cells_of(counts[None])[0].tolist()))])
