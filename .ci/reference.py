@@ -23,7 +23,7 @@ SECTIONS = {
     "problem problems load save",
     "Bounds and plans": "relax Relaxation whole_bound plan Plan Solver Decomposition lp round_plan",
     "Policies": "LPUpdate LPPriority FTVA IDPolicy Myopic RandomPolicy tune Tuned Policy "
-    "PriorityPolicy Controller Engine",
+    "PriorityPolicy Controller Decision Engine",
     "Evidence": "simulate compare choose_horizon Run Estimate Trace Comparison Skipped "
     "HorizonChoice exact plotting",
     "Learning": "fit Fit Assessment Learner",

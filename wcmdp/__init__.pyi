@@ -13,6 +13,7 @@ from ._errors import TooLargeError as TooLargeError
 from ._errors import WcmdpError as WcmdpError
 from ._errors import WcmdpWarning as WcmdpWarning
 from .control import Controller as Controller
+from .control import Decision as Decision
 from .control import Engine as Engine
 from .control import Policy as Policy
 from .decomposition import Decomposition as Decomposition

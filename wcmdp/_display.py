@@ -62,6 +62,12 @@ def short_table(
 Record: TypeAlias = dict[str, object]
 
 
+def rows_of(records: Sequence[Record]) -> tuple[list[str], list[list[object]]]:
+    """The header and the rows of a table of records."""
+    header = list(dict.fromkeys(key for record in records for key in record))
+    return header, [[record.get(key) for key in header] for record in records]
+
+
 class Tabular(Printable):
     """A result that is also a table, under the model's own labels."""
 

@@ -1,12 +1,14 @@
 """Writing files whole or not at all, and tables that a spreadsheet opens safely."""
 
 import csv
+import io
 import os
 import re
 import secrets
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
@@ -25,20 +27,17 @@ def check_writable(path: PathLike) -> None:
 
 
 @contextmanager
-def replacing(path: PathLike, text: bool = False) -> Iterator[IO[Any]]:
+def replacing(path: PathLike) -> Iterator[IO[bytes]]:
     """Yield a file that takes the place of ``path`` only once it is complete."""
     check_writable(path)
-    how: dict[str, Any] = (
-        {"mode": "w", "encoding": "utf-8", "newline": ""} if text else {"mode": "wb"}
-    )
     if Path(path).exists() and not Path(path).is_file():  # A pipe or a device.
-        with open(path, **how) as stream:
+        with open(path, "wb") as stream:
             yield stream
         return
     target = Path(path).resolve()
     draft = target.with_name(f".{secrets.token_hex(8)}.tmp")
     try:
-        with open(draft, **how) as file:
+        with open(draft, "wb") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
@@ -57,11 +56,21 @@ def inert(text: str) -> str:
     return f"'{text}" if risky and not _NUMBER.fullmatch(text) else text
 
 
-def write_csv(file: IO[str], header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """Write a table whose text has been made `inert`."""
-    writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(header)
-    writer.writerows(rows)
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    """A table whose text is made `inert`."""
+    text = io.StringIO()
+    lines = (
+        [inert(own) if isinstance(own, str) else own for own in row]
+        for row in chain([header], rows)
+    )
+    csv.writer(text, lineterminator="\n").writerows(lines)
+    return text.getvalue()
+
+
+def write_csv(path: PathLike, text: str) -> None:
+    """Excel takes a file for UTF-8 only if it starts with a mark, which plain ASCII can spare."""
+    with replacing(path) as file:
+        file.write(text.encode("ascii" if text.isascii() else "utf-8-sig"))
 
 
 def check_not_an_input(output: PathLike, inputs: Iterable[Path]) -> None:

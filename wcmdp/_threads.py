@@ -2,11 +2,12 @@
 
 import multiprocessing
 import os
+import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from functools import cached_property
+from functools import lru_cache
 
 import loky
 from threadpoolctl import ThreadpoolController
@@ -35,20 +36,22 @@ def in_parts(run: Callable[[int, int], object], count: int, operations: float) -
         list(pool.map(run, edges[:-1], edges[1:]))
 
 
+@lru_cache(maxsize=1)
+def _pools(modules: int) -> ThreadpoolController:
+    """Finding the libraries is slow, and only an import can bring a new one."""
+    return ThreadpoolController()
+
+
 class _OneThread:
     """The limit is the whole process's, so the first caller sets it and the last one lifts it."""
 
     def __init__(self) -> None:
         self._lock, self._inside, self._limit = threading.Lock(), 0, ExitStack()
 
-    @cached_property
-    def _pools(self) -> ThreadpoolController:
-        return ThreadpoolController()
-
     def __enter__(self) -> None:
         with self._lock:
             if not self._inside:
-                self._limit.enter_context(self._pools.limit(limits=1))
+                self._limit.enter_context(_pools(len(sys.modules)).limit(limits=1))
             self._inside += 1
 
     def __exit__(self, *_: object) -> None:

@@ -1,4 +1,4 @@
-"""The models that the files in ``format_1`` and ``format_2`` hold. Neither may ever change."""
+"""The models that the files in the ``format_`` folders hold. Neither may ever change."""
 
 from scipy import sparse
 
@@ -58,3 +58,20 @@ STORED_2 = {
         lambda state, action: [(1, (action, "day"), state[0])], [(0, "day")], [0, 1]
     ),
 }
+_WAITING = Model(
+    MOVES,
+    [[1, 0], [0, 0]],
+    [
+        Resource("crew", [0, 1], total={"north": 1, "south": 2}, per="district"),
+        Resource("grant", [0, 3], total=0, hold="cumulative", opening=50, times="length"),
+    ],
+    states=["up", "down"],
+    objective=Deadline(3),
+)
+_REGISTER = {
+    "id": ["A", "B", "C"],
+    "district": ["south", "north", "south"],
+    "length": [1.5, 2, 4],
+    "state": ["up", "down", "down"],
+}
+STORED_3 = {"waiting": _WAITING, "fleet": _WAITING.for_arms(_REGISTER, state="state")}

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import wcmdp
 from tests.cases import machines
-from tests.io.stored import STORED, STORED_2
+from tests.io.stored import STORED, STORED_2, STORED_3
 from wcmdp.testing import models
 
 FILES = Path(__file__).with_name("format_1")
@@ -26,6 +26,12 @@ def test_files_of_format_1_still_open(name, suffix):
 @pytest.mark.parametrize("name", STORED_2)
 def test_files_of_format_2_still_open(name, suffix):
     assert wcmdp.load(FILES.with_name("format_2") / f"{name}.{suffix}") == STORED_2[name]
+
+
+@pytest.mark.parametrize("suffix", ["json", "npz"])
+@pytest.mark.parametrize("name", STORED_3)
+def test_files_of_format_3_still_open(name, suffix):
+    assert wcmdp.load(FILES.with_name("format_3") / f"{name}.{suffix}") == STORED_3[name]
 
 
 def test_what_format_1_can_hold_is_written_as_it_always_was(tmp_path):
@@ -90,7 +96,7 @@ def test_a_guessed_code_page_is_announced(tmp_path):
     [
         ('"rewards"', '"reward"', "unknown key 'reward' in the model; did you mean 'rewards'"),
         ('"budget"', '"budgit"', "'budgit' in resource 1; did you mean 'budget'"),
-        ('"format": 1', '"format": 3, "new": 0', "format 3, which is newer"),
+        ('"format": 1', '"format": 4, "new": 0', "format 4, which is newer"),
         ('"format": 1,', "", "lacks the key 'format'"),
         ('"format": 1', '"format": 1, "name": "x"', "'name' is given twice"),
         ('"format": 1,', '"format": 1', "not valid JSON at line 3"),

@@ -18,6 +18,9 @@ def released(request):
 
 def breaks(old, new):
     """Whether some call that suits the arguments ``old`` fails or differs under ``new``."""
+    required = [entry for entry in old if entry[2] == "required"]
+    # An argument that was required may gain a default.
+    new = [next((own for own in required if own[:2] == entry[:2]), entry) for entry in new]
     in_order = [entry for entry in old if entry[1].startswith("POSITIONAL")]
     added = [entry for entry in new if entry not in old]
     return (
@@ -30,6 +33,8 @@ def breaks(old, new):
 def test_the_guard_sees_a_changed_signature():
     old = surface.arguments(lambda a, b=1: None)
     assert not breaks(old, surface.arguments(lambda a, b=1, *, c=2: None))
+    assert not breaks(old, surface.arguments(lambda a=0, b=1: None))
+    assert breaks(old, surface.arguments(lambda a, b: None))
     for changed in (lambda a: 0, lambda a, b=2: 0, lambda a, c=0, b=1: 0, lambda a, b=1, *, c: 0):
         assert breaks(old, surface.arguments(changed))
 

@@ -1,6 +1,7 @@
 """The decide command."""
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,6 +10,7 @@ import typer
 import wcmdp
 from wcmdp._files import check_not_an_input
 from wcmdp.cli._arguments import (
+    ColumnNames,
     Horizon,
     Problem,
     Seed,
@@ -19,6 +21,7 @@ from wcmdp.cli._arguments import (
     named_values,
     solver_of,
 )
+from wcmdp.cli._daybook import Daybook, locked
 from wcmdp.cli._output import chatter_to_stderr
 
 if TYPE_CHECKING:
@@ -31,7 +34,8 @@ def decide(
     states: Annotated[
         Path,
         typer.Argument(
-            metavar="STATES", help="CSV or .xlsx with id, state, and type if arms differ."
+            metavar="STATES",
+            help="A table with id and state; any type, must and cannot; a register's columns.",
         ),
     ],
     output: Annotated[
@@ -57,45 +61,119 @@ def decide(
     tune: Annotated[
         bool, typer.Option("--tune", help="Tune the policy for these arms first.")
     ] = False,
+    total: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="Today's total of a resource; repeatable."),
+    ] = None,
+    explain: Annotated[
+        bool, typer.Option("--explain", help="Add wanted, blocked_by, benefit and rank.")
+    ] = False,
+    state: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Go on from this state file, and book the day in it."),
+    ] = None,
+    day: Annotated[
+        str | None,
+        typer.Option(metavar="LABEL", help="Names the day, so that a rerun replaces its booking."),
+    ] = None,
+    propose: Annotated[
+        bool, typer.Option("--propose", "--dry-run", help="Leave the state file as it is.")
+    ] = False,
+    done: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Book the actions in this table of id and done or action."
+        ),
+    ] = None,
+    learn: Annotated[
+        bool, typer.Option("--learn", help="Learn the transitions from day to day.")
+    ] = False,
+    columns: ColumnNames = None,
+    keep: Annotated[
+        bool, typer.Option("--keep", "--keep-columns", help="Keep the table's other columns.")
+    ] = False,
 ) -> None:
     """Read each arm's state, and write the action that LP-update gives it."""
-    from wcmdp.io import read_arms, write_actions
+    from wcmdp.io import read_arms, read_done, write_table
 
-    if output is not None:
-        check_not_an_input(output, [states, Path(problem), Path(problem.rpartition(":")[0])])
-    with chatter_to_stderr():
-        arms = read_arms(states, model_of(problem, settings))
-        model = arms.model
-        _check_told(model, signal, step, balance)
-        policy = wcmdp.LPUpdate(horizon, solver=solver_of(solver, options))
-        if tune:
-            policy = _tuned(model, arms, policy, seed)
-        types = (
-            None
-            if arms.types is None or model.types is None
-            else [model.types.names[at] for at in arms.types.tolist()]
-        )
-        controller = policy.controller(model, len(arms.ids), seed, types)
-        controller.step = step or 0
-        if signal is not None:
-            controller.signal = signal
-        if balance:
-            controller.balance = named_values(balance, "--balance")
-        budgets, before, value = controller.budgets, controller.balance, controller.signal
-        actions = controller.act([model.states.names[state] for state in arms.states.tolist()])
-    write_actions(output, model, arms, actions)
+    inputs = [states, Path(problem), Path(problem.rpartition(":")[0]), *filter(None, [done])]
+    for target in filter(None, [output, state]):
+        check_not_an_input(target, inputs)
+    if output is not None and state is not None and output.resolve() == state.resolve():
+        raise wcmdp.ModelError(f"the output {output} would overwrite the state; name another")
+    for flag in [name for name, on in (("--learn", learn), ("--done", done), ("--day", day)) if on]:
+        if state is None:
+            raise wcmdp.ModelError(f"{flag} needs --state FILE, to remember from day to day")
+    names, totals = named_values(columns, "--column", str), named_values(total, "--total")
+    with locked(state):
+        with chatter_to_stderr():
+            stated = model_of(problem, settings)
+            arms = read_arms(states, stated, names, keep)
+            model, policy = arms.model, wcmdp.LPUpdate(horizon, solver=solver_of(solver, options))
+            policy = _tuned(model, arms, policy, seed) if tune else policy
+            controller = (wcmdp.Learner(policy) if learn else policy).controller(model, seed=seed)
+            controller._identity = stated  # The register may differ from day to day.
+            today = {
+                name: model.states.names[at] for name, at in zip(arms.ids, arms.states, strict=True)
+            }
+            book, notes = None if state is None else Daybook(state, controller), []
+            if book is not None and book.open(sorted(today.items()), day, step, done is not None):
+                notes.append(
+                    "This day was booked before; --day names a new one with the same states"
+                )
+            last = {} if book is None else book.last
+            totals = dict(last.get("totals", ())) if done and not totals else totals
+            happened = dict(last.get("done", ())) if done is None else read_done(done, model, names)
+            _set_time(controller, signal, step, balance, is_remembered=book is not None)
+            before, value = controller.balance, controller.signal
+            types = None if arms.types is None else dict(zip(arms.ids, _types(arms), strict=True))
+            decision = controller.propose(today, None, totals, arms.force, arms.forbid, types)
+            records = _records(arms, decision, explain, stated)
+            controller.commit(decision, happened)
+        write_table(output, records, "actions")
+        if book is not None and not propose:
+            book.close(totals=totals, done=happened)
 
-    taken = ", ".join(
-        f"{name} {(actions == at).sum():,}" for at, name in enumerate(model.actions.names)
-    )
-    summary = [f"{len(actions):,} arms: {taken}"]
     if isinstance(model.objective, wcmdp.Deadline):
-        summary.append(f"Step {step or 0} of 0 to {model.objective.steps - 1} (set it with --step)")
-    elif controller.horizon != policy.horizon:
-        summary.append(f"Horizon: {controller.horizon} steps, chosen for this model")
+        how = "" if state else " (set it with --step)"
+        notes.append(f"Step {decision.step} of 0 to {model.objective.steps - 1}{how}")
+    elif controller.horizon not in (None, policy.horizon):
+        notes.append(f"Horizon: {controller.horizon} steps, chosen for this model")
     if model.signal is not None:
-        summary.append(f"Signal: {value}")
-    print(*summary, *_about_resources(controller, budgets, before), sep="\n", file=sys.stderr)
+        notes.append(f"Signal: {value}")
+    if state is not None:
+        notes.append(
+            "Nothing was booked" if propose else f"Step {decision.step} is booked in {state}"
+        )
+    headline = str(decision).partition("\n")[0]
+    print(
+        headline,
+        *notes,
+        *_about_resources(controller, decision, before, state),
+        sep="\n",
+        file=sys.stderr,
+    )
+
+
+def _types(arms: "Arms") -> list[str]:
+    names = arms.model.types.names if arms.model.types else ()
+    return [] if arms.types is None else [names[at] for at in arms.types.tolist()]
+
+
+def _records(
+    arms: "Arms", decision: "wcmdp.Decision", explain: bool, stated: "wcmdp.Model"
+) -> list[dict[str, object]]:
+    table: dict[str, Sequence[object]] = {"id": arms.ids}
+    if arms.types is not None and (arms.model.arms is None or stated.arms is not None):
+        table["type"] = _types(arms)
+    table["state"] = [arms.model.states.names[at] for at in arms.states.tolist()]
+    table["action"] = list(map(str, decision.actions.values()))
+    reasons = decision.records() if explain else []
+    for key in ("wanted", "blocked_by", "benefit", "rank") if explain else ():
+        table[key] = [str(own[key]) if key == "wanted" else own[key] for own in reasons]
+    for name, cells in arms.others.items():
+        table[f"{name} (given)" if name in table else name] = cells
+    return [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
 
 
 def _tuned(
@@ -112,14 +190,27 @@ def _tuned(
     return tuned
 
 
-def _check_told(
-    model: "wcmdp.Model", signal: str | None, step: int | None, balance: list[str] | None
+def _set_time(
+    controller: "wcmdp.Controller",
+    signal: str | None,
+    step: int | None,
+    balance: list[str] | None,
+    is_remembered: bool,
 ) -> None:
-    """Each call is a new process, which remembers neither the time nor the balance."""
+    """Without a state file, a run remembers neither the time nor the balance."""
     from wcmdp._errors import listed, warn
     from wcmdp.layout import SignalChain
+    from wcmdp.model import budgets_of
 
-    by_clock = step is not None and SignalChain.of(model.signal).is_clock
+    model, given = controller.model, named_values(balance, "--balance")
+    if step not in (None, controller.step):
+        controller.step = step
+    if signal is not None:
+        controller.signal = signal
+    if given:
+        carried = dict(zip(model.resource_names, controller.balance, strict=True))
+        controller.balance = {name: own for name, own in carried.items() if own} | given
+    by_clock = (is_remembered or step is not None) and SignalChain.of(model.signal).is_clock
     if (
         model.signal is not None
         and len(model.signal.values) > 1
@@ -128,34 +219,41 @@ def _check_told(
     ):
         values = listed(model.signal.values.names)
         raise wcmdp.ModelError(f"the model has a signal; pass --signal with one of {values}")
-    carried = [entry.name for entry in model.resources if entry.hold != "step"]
-    untold = [name for name in carried if name not in named_values(balance, "--balance")]
-    if untold:
+    untold = [
+        own.name
+        for own in budgets_of(model.resources)
+        if own.hold != "step" and own.name not in given
+    ]
+    if untold and not is_remembered:
+        start = "its opening one" if any(own.opening for own in model.resources) else "0"
         warn(
-            f"the balance of {listed(untold)} is taken as 0; carry it on with --balance NAME=VALUE"
+            f"the balance of {listed(untold)} is taken as {start}; carry it on with --balance "
+            "NAME=VALUE, or with --state FILE"
         )
 
 
 def _about_resources(
-    controller: "wcmdp.Controller", budgets: "Floats", before: "Floats"
+    controller: "wcmdp.Controller", decision: "wcmdp.Decision", before: "Floats", state: Path | None
 ) -> list[str]:
     import shlex
 
-    from wcmdp._display import number, table
+    from wcmdp._display import number, short_table
+    from wcmdp.model import budgets_of
 
-    resources, after = controller.model.resources, controller.balance
-    header = ["resource", "use", "budget"]
-    rows = [
-        [entry.name, number(used, 12), f"{entry.sense} {number(budget, 12)}"]
-        for entry, used, budget in zip(resources, controller.used, budgets, strict=True)
-    ]
+    resources, after = budgets_of(controller.model.resources), controller.balance
+    header, rows, weights = ["resource", "use", "budget"], [], []
+    for entry, used, total in zip(
+        resources, controller.used, decision.totals.values(), strict=True
+    ):
+        rows.append([entry.name, number(used, 12), f"{entry.sense} {number(total, 12)}"])
+        weights.append((entry.is_shared, used - total))
     carried = [k for k, entry in enumerate(resources) if entry.hold != "step"]
     if not carried:
-        return [table(header, rows)] if rows else []
+        return [short_table(header, rows, weights)] if rows else []
     for k, row in enumerate(rows):
         row += [number(before[k], 12), number(after[k], 12)] if k in carried else ["-", "-"]
     flags = (f"--balance {shlex.quote(f'{resources[k].name}={after[k]:.15g}')}" for k in carried)
     return [
-        table([*header, "balance before", "balance after"], rows),
-        f"Next time, pass {' '.join(flags)}",
+        short_table([*header, "balance before", "balance after"], rows, weights),
+        *([] if state else [f"Next time, pass {' '.join(flags)}"]),
     ]

@@ -4,10 +4,14 @@ from wcmdp.control._adapter import PolicyLike, engine_of, name_of, solver_of_pol
 from wcmdp.control._checked import check_allocations, read_allocation
 from wcmdp.control._contract import Policy
 from wcmdp.control._controller import Controller
+from wcmdp.control._decision import Decision
 from wcmdp.control._engine import Engine, allocations_of, by_program
+from wcmdp.control._memory import go_on_from, state_of
+from wcmdp.control._state_file import read_state, write_state
 
 __all__ = [
     "Controller",
+    "Decision",
     "Engine",
     "Policy",
     "PolicyLike",
@@ -15,7 +19,11 @@ __all__ = [
     "by_program",
     "check_allocations",
     "engine_of",
+    "go_on_from",
     "name_of",
     "read_allocation",
+    "read_state",
     "solver_of_policy",
+    "state_of",
+    "write_state",
 ]

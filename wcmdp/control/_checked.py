@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from wcmdp._arrays import Counts, Floats, floats, tally
-from wcmdp._errors import ModelError, PolicyError
+from wcmdp._errors import ModelError, NotApplicableError, PolicyError, listed
 from wcmdp.control._engine import Engine, allocations_of
 from wcmdp.layout import Layout, Moment, Population
 from wcmdp.model import ordered
@@ -83,6 +84,26 @@ class CheckedEngine(Engine):
 
     def law(self, counts: Counts, moment: Moment) -> tuple[Floats, Counts]:
         return self._engine.law(counts, moment)
+
+    def snapshot(self) -> dict[str, Any]:
+        return self._engine.snapshot() if self._has_snapshots else {}
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        if self._has_snapshots:
+            self._engine.restore(snapshot)
+
+    @property
+    def _has_snapshots(self) -> bool:
+        kind = type(self._engine)
+        return kind.snapshot is not Engine.snapshot and kind.restore is not Engine.restore
+
+    def _check_can_go_back(self) -> None:
+        own = vars(self._engine).keys() - vars(Engine(self.population, self.rng)).keys()
+        if own and not self._has_snapshots:
+            raise NotApplicableError(
+                f"{type(self._engine).__name__} has its own memory ({listed(sorted(own), 3)}); "
+                "to propose, save or copy, define its snapshot() and restore(snapshot)"
+            )
 
 
 def checked_engine(engine: object) -> Engine:

@@ -1,16 +1,18 @@
 """What a policy is."""
 
+from typing import Any
+
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from wcmdp._arrays import Counts, Seed, generator, whole_number
 from wcmdp._errors import PolicyError
-from wcmdp.control._checked import checked_engine, read_allocation
-from wcmdp.control._controller import Controller
+from wcmdp.control._checked import read_allocation
+from wcmdp.control._controller import Controller, Time
 from wcmdp.control._engine import Engine
 from wcmdp.control._roster import Roster
-from wcmdp.layout import Moment, Population, arms_of
+from wcmdp.layout import Moment, Population
 from wcmdp.model import Model, checked_model
 
 
@@ -50,22 +52,14 @@ class Policy:
     def controller(
         self, model: Model, arms: int | None = None, seed: Seed = 0, types: object = None
     ) -> Controller:
-        """Start the policy on ``arms`` arms.
+        """Start the policy. Without ``arms``, the population is whoever has a state that day.
 
         ``types`` gives each arm's type by index or label, as a list or by the arms' ids. Without
-        it, arms whose ids are types have those, and otherwise arms fill the types in order by
-        their shares.
+        it, arms whose ids are types have those, and otherwise a fixed number of arms fill the types
+        in order by their shares.
         """
-        arms = arms_of(model, arms)
-        roster, rng = (
-            Roster(checked_model(model), whole_number(arms, "arms"), types),
-            generator(seed),
-        )
-
-        def start(population: Population) -> Engine:
-            return checked_engine(self.start_engine(population, rng, 1))
-
-        return Controller(start(roster.population(arms)), roster, start)
+        size = None if arms is None else whole_number(arms, "arms")
+        return Controller(self, Roster.of(checked_model(model), size, types), generator(seed))
 
     def start_engine(self, population: Population, rng: Generator, replications: int) -> Engine:
         """Return an `Engine` that decides for all ``replications`` at once.
@@ -81,12 +75,19 @@ class _Deciding(Engine):
 
     def __init__(self, policy: Policy, population: Population, rng: Generator) -> None:
         super().__init__(population, rng)
-        self._policy, self._view = policy, Controller(self)
+        self._policy = policy
+        self._view = Controller(policy, Roster.of(self.model, self.arms, None), rng, self)
+
+    def snapshot(self) -> dict[str, Any]:
+        return {}  # A policy is frozen.
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        pass
 
     def allocate(self, counts: Counts, moment: Moment) -> Counts:
         allocations = []
         for row in counts:
-            self._view._go_to(moment)
+            self._view._time = Time(moment.step, moment.signal, moment.balance)
             given = self._policy.decide(self.layout.public_states(row).copy(), self._view)
             allocations.append(read_allocation(self.layout, given, moment.step))
         return np.array(allocations)

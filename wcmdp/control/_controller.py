@@ -1,92 +1,139 @@
 """A policy at work on one population."""
 
-from collections.abc import Callable, Hashable, Mapping
-from typing import Any
+import copy
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 from numpy.random import Generator
 
 from wcmdp._arrays import Counts, Floats, read_only, whole_number
-from wcmdp._errors import ModelError, PolicyError, listed
-from wcmdp.control._checked import are_whole
+from wcmdp._errors import InfeasibleError, ModelError, PolicyError, listed
+from wcmdp._files import PathLike
+from wcmdp.control._checked import checked_engine
+from wcmdp.control._decision import Decision
 from wcmdp.control._engine import Engine, allocations_of
+from wcmdp.control._facts import ArmsToday, read_counts, read_totals, shaped_like
+from wcmdp.control._memory import followed, go_on_from, state_of, type_names, with_types
 from wcmdp.control._roster import Roster
-from wcmdp.layout import Layout, Moment, Population
-from wcmdp.model import Model, arm_ids, by_index_or_label, by_label, ordered
+from wcmdp.control._state_file import read_state, write_state
+from wcmdp.layout import Moment, Population
+from wcmdp.model import Model, arm_ids, by_index_or_label, by_label
 from wcmdp.planning import balance_of, signal_index
-from wcmdp.tables import is_series
+from wcmdp.replanning import Guide
+
+if TYPE_CHECKING:
+    from wcmdp.control._contract import Policy
+
+
+class Time(NamedTuple):
+    """How far a controller has come."""
+
+    step: int
+    signal: int | None  # Of the next decision, where it is known.
+    balance: Floats | None  # None for the opening balances.
+
+
+class _Standing(NamedTuple):
+    """All that a decision changes, apart from the time."""
+
+    roster: Roster
+    engine: Engine
+    memory: dict[str, Any]
+    lots: Mapping[str, Any]  # The generator's state.
+
+
+class _Booking(NamedTuple):
+    turn: object  # Of the controller, when it proposed.
+    after: _Standing
+    order: Counts | slice  # [place]: the arm
 
 
 class Controller:
-    """Decides step by step for one population; get one from `Policy.controller`.
+    """Decides step by step; get one from `Policy.controller`.
 
-    Each call of `assign`, `act` or `allocate` is one step. What they return keeps every hard
+    Each call of `commit`, `assign`, `act` or `allocate` is one step. Its decisions keep every hard
     budget. With a `Signal`, each takes its present value as ``signal=``; a clock needs none.
+    Controllers can be pickled and copied.
     """
 
     def __init__(
-        self,
-        engine: Engine,
-        roster: Roster | None = None,
-        restart: Callable[[Population], Engine] | None = None,
+        self, policy: "Policy", roster: Roster, rng: Generator, engine: Engine | None = None
     ) -> None:
-        """``restart`` gives an engine for another population."""
-        self._engine, self._restart = engine, restart
-        self._roster = roster or Roster(engine.model, engine.arms, None)
-        self._step, self._balance = 0, engine.population.opening_balance()
-        self._signal: int | None = None  # Of the next decision, where it is known.
-        self._last: tuple[Counts, Layout] = (
-            np.zeros(engine.layout.allowed.shape, dtype=np.int64),
-            engine.layout,
-        )
+        self._policy, self._roster, self._rng = policy, roster, rng
+        self._identity = roster.model  # What a state file must belong to.
+        self._population = roster.population() if engine is None else engine.population
+        # Without a number of arms, the engine waits for them, and any memory waits with it.
+        self._started, self._memory = engine, dict[str, Any]()
+        self._spare: Engine | None = None  # That of the last proposal for other arms.
+        self._used: Floats = np.zeros(len(self._population.penalties))
+        self._time, self._turn, self._booked = Time(0, None, None), object(), object()
         self.step = 0
+        if roster.fixed is not None:
+            self._engine  # noqa: B018  A model that the policy does not suit is refused now.
 
     @property
-    def _population(self) -> Population:
-        return self._engine.population
+    def _engine(self) -> Engine:
+        if self._started is None:
+            self._started = self._engine_for(self._population)
+            if self._memory:
+                self._started.restore(self._memory)
+        return self._started
+
+    def _engine_for(self, population: Population) -> Engine:
+        for engine in filter(None, (self._started, self._spare)):
+            if engine.model is population.model and np.array_equal(
+                engine.population.sizes, population.sizes
+            ):
+                return engine
+        self._spare = checked_engine(self._policy.start_engine(population, self._rng, 1))
+        return self._spare
 
     @property
     def model(self) -> Model:
         """The model under control."""
-        return self._engine.model
+        return self._population.model
 
     @property
     def arms(self) -> int:
-        """The number of arms."""
-        return self._engine.arms
+        """The number of arms; where that may change, as of the last decision, and at first 0."""
+        return self._roster.count or 0
 
     @property
     def horizon(self) -> int | None:
         """The steps that the policy plans, as given or as chosen; None if it makes no plan."""
-        return self._engine.horizon
+        return self._engine.horizon if self.arms else getattr(self._policy, "horizon", None)
 
     @property
     def rng(self) -> Generator:
         """The source of all of the policy's randomness."""
-        return self._engine.rng
+        return self._rng
+
+    def _set(self, **changes: Any) -> None:
+        self._time, self._turn = self._time._replace(**changes), object()
 
     @property
     def step(self) -> int:
         """The number of the next decision, from 0. Set it to resume a deadline or a clock."""
-        return self._step
+        return self._time.step
 
     @step.setter
     def step(self, step: int) -> None:
-        self._step, chain = whole_number(step, "step", least=0), self._population.chain
-        self._signal = None
-        if chain.is_clock and np.count_nonzero(chain.start) == 1:
-            self._signal = chain.clock_after(self._step)
+        step, chain = whole_number(step, "step", least=0), self._population.chain
+        is_known = chain.is_clock and np.count_nonzero(chain.start) == 1
+        self._set(step=step, signal=chain.clock_after(step) if is_known else None)
 
     @property
     def signal(self) -> Hashable | None:
         """The signal's value at the next decision; None if it is not known. It may be set."""
-        if self.model.signal is None or self._signal is None:
+        if self.model.signal is None or self._time.signal is None:
             return None
-        return self.model.signal.values.labels[self._signal]
+        return self.model.signal.values.labels[self._time.signal]
 
     @signal.setter
     def signal(self, value: Hashable) -> None:
-        self._signal = signal_index(self.model, value)
+        self._set(signal=signal_index(self.model, value))
 
     @property
     def balance(self) -> Floats:
@@ -94,82 +141,195 @@ class Controller:
 
         Set it to resume, with a list or by the resources' names.
         """
-        return read_only(
-            np.zeros(len(self._population.penalties)) if self._balance is None else self._balance
-        )
+        balance = self._balance_for(self._population)
+        return read_only(np.zeros(len(self._used)) if balance is None else balance)
 
     @balance.setter
     def balance(self, balance: object) -> None:
-        values = balance_of(self._population, balance)
-        if self._balance is not None:
-            self._balance = values
+        values = balance_of(self._population, balance, self._population.opening_balance())
+        self._set(balance=values if self._population.has_balance else None)
+
+    def _balance_for(self, population: Population) -> Floats | None:
+        return population.opening_balance() if self._time.balance is None else self._time.balance
 
     @property
     def budgets(self) -> Floats:
         """``[resource]``: the budgets for all arms together at this step, without any balance."""
         by_signal = self._population.budget_table.shape[1] > 1
-        moment = self._moment(None) if by_signal else Moment(self._step)
+        moment = Moment(self.step, self._signal_now(None) if by_signal else 0)
         return read_only(self._population.totals(moment))
 
     @property
     def used(self) -> Floats:
-        """``[resource]``: what all arms together used in the last decision."""
-        allocation, layout = self._last
-        return read_only(layout.used(allocation))
+        """``[resource]``: what all arms together used in the last step."""
+        return read_only(self._used)
+
+    def propose(
+        self,
+        states: object,
+        signal: Hashable | None = None,
+        totals: Mapping[str, Any] | None = None,
+        force: Mapping[Any, Any] | None = None,
+        forbid: Mapping[Any, Any] | None = None,
+        types: object = None,
+    ) -> Decision:
+        """Decide for today's facts, and change nothing; `commit` books the decision.
+
+        Parameters
+        ----------
+        states, signal
+            As in `assign`. Arms in a list have their positions as ids.
+        totals
+            Today's budget for all arms, by resource. It lasts one step, as do the next two.
+        force, forbid
+            By id: the action that an arm must take, and the actions that it cannot.
+        types
+            By id: the types of new arms. They are remembered.
+
+        Examples
+        --------
+        >>> import wcmdp
+        >>> controller = wcmdp.LPUpdate().controller(wcmdp.problem("maintenance", parts=1, crew=1))
+        >>> today = {"A7": "broken", "B2": "new"}
+        >>> controller.propose(today, totals={"crew": 0}).records()[0]["blocked_by"]
+        'crew'
+        """
+        own = by_label(states, self.model.states, "state")
+        return self._proposed(states, own, signal, totals, force, forbid, types)
+
+    def commit(self, decision: Decision, done: Mapping[Any, Any] | None = None) -> None:
+        """Book a decision, and go on to the next step.
+
+        ``done`` gives, by id, the actions that went otherwise. They count as they are, even past a
+        budget; a cumulative one then allows nothing until it is repaid.
+        """
+        if not isinstance(decision, Decision):
+            raise ModelError(f"commit takes what propose returns, not {type(decision).__name__}")
+        booking, arms = cast(_Booking, decision._booking), decision._arms
+        if booking is self._booked:
+            raise PolicyError(f"the decision of step {decision.step} is already committed")
+        if booking.turn is not self._turn:
+            raise PolicyError(
+                f"the decision of step {decision.step} is stale: the controller has changed since, "
+                "or is not the one that proposed it; propose again"
+            )
+        changed, actions = arms.one_action_each(done, "done"), decision._taken.copy()
+        actions[list(changed)] = list(changed.values())
+        self._stand_at(booking.after)
+        if changed:
+            self._engine._book_actions(actions[booking.order])
+        allocation = allocations_of(arms.layout, arms.cells[None], actions[None])[0]
+        self._advance(allocation, decision._moment, decision._today)
+        self._booked = booking
 
     def assign(self, states: object, signal: Hashable | None = None) -> Any:
         """Return each arm's action, given its state, both by label and never by index.
 
-        A mapping from ids gives a dict, a series gives a series, and a list gives a list.
+        A mapping from ids gives a dict, a series gives a series, and a list gives a list. It is
+        `propose`, then `commit`.
 
         Examples
         --------
         >>> import wcmdp
         >>> model = wcmdp.problem("maintenance", parts=1, crew=1)
-        >>> controller = wcmdp.LPUpdate().controller(model, arms=2)
-        >>> controller.assign({"A7": "broken", "B2": "new"})
+        >>> wcmdp.LPUpdate().controller(model).assign({"A7": "broken", "B2": "new"})
         {'A7': 'replace', 'B2': 'run'}
         """
-        actions = self._act(by_label(states, self.model.states, "state"), arm_ids(states), signal)
-        labels = [self.model.actions.labels[action] for action in actions.tolist()]
-        if is_series(states):
-            return type(states)(labels, index=states.index, name="action")
-        return dict(zip(states, labels, strict=True)) if isinstance(states, Mapping) else labels
+        return self._committed(states, by_label(states, self.model.states, "state"), signal).actions
 
     def act(self, states: object, signal: Hashable | None = None) -> Counts:
         """Return one action index per arm, given one state (index or label) per arm."""
-        return self._act(
-            by_index_or_label(states, self.model.states, "state"), arm_ids(states), signal
+        own = by_index_or_label(states, self.model.states, "state")
+        return self._committed(states, own, signal)._taken
+
+    def _committed(self, given: object, states: Counts, signal: Hashable | None) -> Decision:
+        decision = self._proposed(given, states, signal, is_final=True)
+        self.commit(decision)
+        return decision
+
+    def _remembered(self) -> dict[str, Any]:
+        return self._memory if self._started is None else self._started.snapshot()
+
+    def _stand_at(self, standing: _Standing) -> None:
+        self._roster, self._started = standing.roster, standing.engine
+        self._population, self._rng.bit_generator.state = standing.engine.population, standing.lots
+        standing.engine.restore(standing.memory)
+
+    @contextmanager
+    def _trying(self, engine: Engine, memory: dict[str, Any]) -> Iterator[None]:
+        """Let an engine work from this memory, and then undo what it did."""
+        own, lots = engine.snapshot(), self._rng.bit_generator.state
+        try:
+            engine.restore(memory or own)
+            yield
+        finally:
+            engine.restore(own)
+            self._rng.bit_generator.state = lots
+
+    def _proposed(
+        self,
+        given: object,
+        states: Counts,
+        signal: Hashable | None,
+        totals: object = None,
+        force: object = None,
+        forbid: object = None,
+        types: object = None,
+        is_final: bool = False,
+    ) -> Decision:
+        value, ids = self._signal_now(signal, is_deciding=True), arm_ids(given)
+        roster, places = self._roster.seated(ids, len(states), types)
+        population, memory = self._population, self._remembered()
+        if roster is not self._roster:
+            population = roster.population()
+            memory = followed(memory, "arms", roster.came_from(self._roster))
+            memory = with_types(memory, type_names(self.model), roster.model)
+        layout, cells = population.layouts[value], states
+        if layout.types > 1:
+            own = population.arm_types if roster.types is None else roster.types
+            cells = states + layout.states * (own if places is None else own[places])
+        arms = ArmsToday(layout, range(len(states)) if ids is None else ids, cells)
+        for arm in np.flatnonzero(~layout.present[cells])[:1]:
+            where = layout.labels.cell(cells[arm])
+            raise ModelError(
+                f"arm {arms.ids[arm]!r} is in {where}, a state which that type does not have"
+            )
+        told, is_open = read_totals(population, totals), arms.open_actions(force, forbid)
+        engine, order = (
+            self._engine_for(population),
+            slice(None) if places is None else np.argsort(places),
         )
+        today = engine.population.today(told) if told else engine.population
+        moment, actions = self._moment(today, value), np.empty_like(cells)
+        if not is_final:
+            engine._check_can_go_back()
+        with self._trying(engine, memory):
+            if told or ((force is not None or forbid is not None) and len(arms.limited(is_open))):
+                kinds, of_arms = arms.kinds(is_open)
+                try:
+                    actions[order] = engine._act_by_facts(
+                        cells[order], of_arms[order], kinds, moment, today
+                    )
+                except InfeasibleError as error:
+                    raise arms.blamed(error, is_open, today, moment) from None
+            else:
+                actions[order] = engine.act(cells[order][None], moment)[0]
+            after = _Standing(roster, engine, engine.snapshot(), self._rng.bit_generator.state)
 
-    def _act(self, states: Counts, ids: list[Hashable] | None, signal: Hashable | None) -> Counts:
-        self._check_time()
-        moment = self._moment(signal)
-        if len(states) != self.arms:
-            raise ModelError(f"got {len(states)} states, but the controller has {self.arms} arms")
-        places = self._roster.places(ids)
-        cells = states if places is None else states[np.argsort(places)]
-        if self.model.types is not None:
-            cells = cells + len(self.model.states) * self._types()
-        layout = self._engine.layout
-        if not layout.present[cells].all():
-            arm = int(layout.present[cells if places is None else cells[places]].argmin())
-            where = layout.labels.cell(cells[arm if places is None else places[arm]])
-            name = arm if ids is None else repr(ids[arm])
-            raise ModelError(f"arm {name} is in {where}, a state which that type does not have")
-        actions = self._engine.act(cells[None], moment)
-        self._advance(allocations_of(layout, cells[None], actions)[0], moment)
-        return actions[0] if places is None else actions[0, places]
+        def guide() -> Guide:
+            with self._trying(engine, engine._for_reasons(memory, after.memory)):
+                return engine._guide_for(np.bincount(cells, minlength=layout.cells), moment)
 
-    def _types(self) -> Counts:
-        """``[arm]``. Ids that name types may show that the population is not the default one."""
-        types = self._roster.types
-        if types is None:
-            return self._population.arm_types
-        sizes = np.bincount(types, minlength=len(self._roster.model.types or ()))
-        if self._restart is not None and not np.array_equal(sizes, self._population.sizes):
-            self._engine = self._restart(self._roster.population(self.arms))
-        return types
+        return Decision(
+            shaped_like(given),
+            arms,
+            actions,
+            is_open,
+            today,
+            moment,
+            guide,
+            _Booking(self._turn, after, order),
+        )
 
     def allocate(self, counts: object, signal: Hashable | None = None) -> Counts:
         """Return whole arms per ``[action, state]``, given the arms per ``[state]``.
@@ -177,62 +337,79 @@ class Controller:
         With types, both have a leading type axis. Policies that follow individual arms raise
         `NotApplicableError`.
         """
-        self._check_time()
-        moment = self._moment(signal)
-        allocation = self._engine.allocate(self._read(counts), moment)[0]
-        self._advance(allocation, moment)
-        return self._engine.layout.public_pairs(allocation.copy())
+        value, row = (
+            self._signal_now(signal, is_deciding=True),
+            read_counts(self._population.layout, counts),
+        )
+        sizes = np.add.reduce(row.reshape(len(self._population.sizes), -1), axis=1)
+        if not self.arms or sizes.tolist() != self._population.sizes.tolist():
+            roster, memory = self._roster.resized(sizes, self._population.sizes), self._remembered()
+            engine = self._engine_for(roster.population())
+            self._stand_at(_Standing(roster, engine, memory, self._rng.bit_generator.state))
+        moment = self._moment(self._population, value)
+        allocation = self._engine.allocate(row, moment)[0]
+        self._advance(allocation, moment, self._population)
+        return self._population.layout.public_pairs(allocation.copy())
 
-    def _read(self, counts: object) -> Counts:
-        layout, sizes = self._engine.layout, self._population.sizes
-        if isinstance(counts, np.ndarray) and counts.dtype == np.int64:
-            found = counts
-        else:
-            given = ordered(counts, layout.labels.state_axes(), "counts", missing=0)
-            if not are_whole(given):
-                raise ModelError(f"counts must be whole numbers of arms, not {counts!r}")
-            found = given.astype(np.int64)
-        shape = layout.pair_shape[:-2] + layout.pair_shape[-1:]
-        if found.shape != shape:
-            raise ModelError(f"counts: got shape {found.shape}, expected {shape}")
-        row = found.reshape(1, -1)
-        if row[0, row.argmin()] < 0 or (len(layout.absent) and row[0, layout.absent].any()):
-            cell = int(((row < 0) | ((row > 0) & ~layout.present)).argmax())
-            raise ModelError(f"counts: {layout.labels.cell(cell)} cannot hold {row[0, cell]} arms")
-        have = np.add.reduce(found.reshape(len(sizes), -1), axis=1)
-        if have.tolist() != sizes.tolist():
-            at = int((have != sizes).argmax())
-            which = f" of type {layout.labels.types[at]!r}" if layout.labels.types else ""
-            raise ModelError(
-                f"counts sum to {have[at]} arms{which}, but the controller has {sizes[at]}"
+    def _signal_now(self, signal: Hashable | None, is_deciding: bool = False) -> int:
+        deadline = self._population.deadline
+        if is_deciding and deadline is not None and self.step >= deadline:
+            raise PolicyError(
+                f"step {self.step} is past the deadline: steps run from 0 to {deadline - 1}"
             )
-        return row
-
-    def _moment(self, signal: Hashable | None) -> Moment:
-        value = self._signal if signal is None else signal_index(self.model, signal)
+        value = self._time.signal if signal is None else signal_index(self.model, signal)
         if value is None:
             assert self.model.signal is not None  # No signal is a clock of one value.
             values = listed(self.model.signal.values)
             raise ModelError(f"give the signal's present value as signal=, one of {values}")
-        return Moment(self._step, value, self._balance)
+        return value
 
-    def _advance(self, allocation: Counts, moment: Moment) -> None:
-        population = self._population
-        self._last, self._step = (allocation, population.layouts[moment.signal]), self._step + 1
-        if self._balance is not None:
-            self._balance = population.next_balance(
-                self._balance, population.totals(moment), self.used
-            )
-        if len(population.layouts) > 1:
-            later = population.chain.successors(moment.signal)
-            self._signal = later[0][0] if len(later) == 1 else None
+    def _moment(self, today: Population, signal: int) -> Moment:
+        moment = Moment(self.step, signal, self._balance_for(today))
+        if moment.balance is None or not today.cumulative.any():
+            return moment
+        # An overdraft that today's budget does not cover leaves nothing to spend, and no less.
+        signs, income = today.layout.signs, today.totals(moment)
+        is_deep = today.cumulative & (signs * moment.balance < -np.maximum(signs * income, 0))
+        return moment._replace(
+            balance=np.where(is_deep, -signs * np.maximum(signs * income, 0), moment.balance)
+        )
 
-    def _go_to(self, moment: Moment) -> None:
-        self._step, self._signal, self._balance = moment.step, moment.signal, moment.balance
+    def _advance(self, allocation: Counts, moment: Moment, today: Population) -> None:
+        self._used, balance = (
+            today.layouts[moment.signal].used(allocation),
+            self._balance_for(today),
+        )
+        if balance is not None:
+            totals = today.totals(moment)
+            least, most = today.within(totals + balance)
+            is_overdrawn = today.cumulative & ((self._used < least) | (self._used > most))
+            kept = today.next_balance(balance, totals, self._used)
+            balance = np.where(is_overdrawn, balance + totals - self._used, kept)
+        later = today.chain.successors(moment.signal) if len(today.layouts) > 1 else [(0, 1.0)]
+        self._time = Time(self.step + 1, later[0][0] if len(later) == 1 else None, balance)
+        self._turn = object()
 
-    def _check_time(self) -> None:
-        deadline = self._population.deadline
-        if deadline is not None and self._step >= deadline:
-            raise PolicyError(
-                f"step {self._step} is past the deadline: steps run from 0 to {deadline - 1}"
-            )
+    def save(self, path: PathLike) -> None:
+        """Write all that the controller remembers to a JSON file, which is replaced in one step."""
+        write_state(path, state_of(self))
+
+    def restore(self, path: PathLike) -> None:
+        """Go on from a file of `save`, exactly as the controller that wrote it would.
+
+        A file that is damaged, or of another model or kind of policy, is refused.
+        """
+        go_on_from(self, read_state(path), path)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        parts = self._policy, self._identity, self._roster.fixed, copy.deepcopy(self._rng)
+        return _copied, (*parts, state_of(self))
+
+
+def _copied(
+    policy: "Policy", model: Model, arms: int | None, rng: Generator, state: dict[str, Any]
+) -> Controller:
+    controller = Controller(policy, Roster(model, None), rng)
+    controller._roster = Roster(model, arms)
+    go_on_from(controller, state, "the copy")
+    return controller

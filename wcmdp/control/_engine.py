@@ -80,13 +80,26 @@ class Engine:
         """What a controller's engine remembers, as numbers, text and arrays, none of them shared.
 
         Define this and `restore` for an engine with a memory, so that its controller can propose
-        and be saved. An array under the key ``"arms"`` has a row for each arm; it follows the arms
-        as they come and go, and a new arm's row is -1.
+        and be saved. An array under the key ``"arms"`` has a row for each arm, and one under
+        ``"types"`` for each type. Rows follow them as they come and go, and a new one holds -1.
         """
         return {}
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         """Go back to a `snapshot`, which may be of another number of arms."""
+
+    def _check_can_go_back(self) -> None:
+        """Raise if the engine may remember something that its `snapshot` lacks."""
+
+    def _act_by_facts(
+        self, cells: Counts, of_arms: Counts, kinds: Kinds, moment: Moment, today: Population
+    ) -> Counts:
+        """``[arm]``: actions, for arms in ``cells[arm]`` and of the kinds ``of_arms[arm]``."""
+        return by_lot(self._allocate_by_facts(kinds, moment, today), of_arms, self.rng)
+
+    def _for_reasons(self, before: dict[str, Any], after: dict[str, Any]) -> dict[str, Any]:
+        """The snapshot from which `_guide_for` sees a decision as it was taken."""
+        return before
 
     def _allocate_by_facts(self, kinds: Kinds, moment: Moment, today: Population) -> Counts:
         """``[action, kind]``: a decision by today's totals, and each kind's open actions."""

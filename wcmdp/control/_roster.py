@@ -1,93 +1,189 @@
-"""Which arm is which: their types, and their ids from one call to the next."""
+"""Which arm is which: their types, and their ids from one day to the next."""
 
+from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
 
+import attrs
 import numpy as np
 
-from wcmdp._arrays import Counts
+from wcmdp._arrays import Counts, whole_number
 from wcmdp._errors import ModelError, listed, warn
-from wcmdp.layout import Population
+from wcmdp.layout import Population, layout_of
 from wcmdp.model import OTHER_ARMS, Model, arm_ids, by_index_or_label, with_other_arms
 
+_FEW_TYPES = 5  # So few are classes of arms, and no list of ids.
 
+
+@attrs.frozen(eq=False)
 class Roster:
-    """Keeps each id in its place, so that its type and a policy's memory of it stay with it."""
+    """Keeps each id in its *place*, so that its type and a policy's memory of it stay with it."""
 
-    def __init__(self, model: Model, arms: int, types: object) -> None:
-        self.model = model  # It gains a type if arms come that have none.
-        self.types: Counts | None = None  # [place]; None where arms fill the types in order.
-        self._types_were_given, self._ids = types is not None, arm_ids(types)
-        if self._ids is not None and self._ids == list(range(len(self._ids))):
-            self._ids = None  # A series' default index names no arms.
-        self._ids_are_fixed = self._ids is not None
+    model: Model  # It gains a type if arms come that have none.
+    fixed: int | None  # The number of arms, if that may not change.
+    count: int | None = None  # None until it is known.
+    ids: list[str] | None = None  # [place], as text
+    types: Counts | None = None  # [place]; None where arms are alike, or fill the types in order.
+    told: dict[str, int] = attrs.Factory(dict)  # Types that were given by id, also of absent arms.
+
+    @staticmethod
+    def of(model: Model, arms: int | None, types: object) -> "Roster":
+        """Read the arguments of `Policy.controller`."""
+        roster = Roster(model, arms, arms or model.arms)
         if types is None:
-            return
-        if model.types is None:
-            raise ModelError("types= was given, but the model's arms are all alike")
-        if model.types.takes_others and isinstance(types, Iterable):
-            self.types = self._types_called(
-                list(types.values() if isinstance(types, Mapping) else types)
-            )
-        if self.types is None:
-            self.types = by_index_or_label(types, model.types, "type")
-        if len(self.types) != arms:
-            raise ModelError(f"got {len(self.types)} types for {arms} arms; give one per arm")
+            return roster
+        model, own = _read_types(model, types)
+        if arms not in (None, len(own)):
+            raise ModelError(f"got {len(own)} types for {arms} arms; give one per arm")
+        ids = _names(arm_ids(types))
+        if ids is None or (_is_numbering(ids) and not isinstance(types, Mapping)):
+            return Roster(model, arms, len(own), None, own)
+        return Roster(model, arms, len(own), ids, own, dict(zip(ids, own.tolist(), strict=True)))
 
-    def _types_called(self, labels: list[Hashable]) -> Counts | None:
-        """The type of each label, or the population's mean; None if no label is a type."""
-        types = self.model.types
-        assert types is not None
-        found = list(map(types.find, labels))
-        others = [label for label, at in zip(labels, found, strict=True) if at is None]
-        if len(others) == len(labels):
-            return None
-        if others and not types.takes_others:
-            warn(f"arms {listed(others, 3)} have no type of their own, and get the population's")
-        if others and OTHER_ARMS not in types:
-            self.model = with_other_arms(self.model)
-        other = len(self.model.types or ()) - 1
-        return np.array([other if at is None else at for at in found])
-
-    def _ids_are_types(self, ids: list[Hashable]) -> bool:
-        """Numbers 0, 1, 2 may be a series' default index, or the types' default names."""
-        types = self.model.types
-        if types is None or self._types_were_given:
-            return False
-        if ids == list(range(len(ids))) or types.names[:2] == ("0", "1"):
-            return types.takes_others or (
-                len(ids) == len(types) and all(map(types.__contains__, ids))
-            )
-        return True
-
-    def places(self, ids: list[Hashable] | None) -> Counts | None:
-        """The place of each id; None if they stand in their places already."""
-        if ids is None or ids == self._ids:
-            return None
-        present, before = set(ids), self._ids or ids
-        if len(present) < len(ids):
-            return None  # Such an index names no arms, so they go by position.
-        known = set(before)
-        new = [name for name in ids if name not in known]
-        if new and self._ids_are_fixed:
-            if ids == list(range(len(ids))):
-                return None
-            raise ModelError(f"arm {new[0]!r} is not among the ids that types= gave")
-        newcomers = iter(new)
-        self._ids = [name if name in present else next(newcomers) for name in before]
-        own_types = self._types_called(self._ids) if self._ids_are_types(self._ids) else None
-        if own_types is not None:
-            self.types = own_types
-        elif len(new) == len(ids):
-            self._ids = ids
-        elif new and len(self.model.types or ()) > 1:
-            warn(f"arm {new[0]!r} is new, and takes the type of one that left; pass types= by id")
-        place = {name: at for at, name in enumerate(self._ids)}
-        return np.array([place[name] for name in ids])
-
-    def population(self, arms: int) -> Population:
+    def population(self) -> Population:
         """The model with these arms' types."""
         if self.types is None:
-            return Population(self.model, arms)
-        return Population(
-            self.model, arms, np.bincount(self.types, minlength=len(self.model.types or ()))
+            return Population(self.model, self.count or len(self.model.types or "1"))
+        sizes = np.bincount(self.types, minlength=len(self.model.types or ()))
+        return Population(self.model, len(self.types), sizes)
+
+    def seated(
+        self, given: list[Hashable] | None, count: int, types: object
+    ) -> tuple["Roster", Counts | None]:
+        """Today's roster, and the place of each arm given; None if they stand in their places."""
+        if self.fixed not in (None, count):
+            raise ModelError(f"got {count} states, but the controller has {self.fixed} arms")
+        if not count:
+            raise ModelError("got no states; a decision needs at least one arm")
+        ids = _names(given)
+        if ids is None and given is not None and self.fixed is None:
+            repeated = Counter(map(str, given)).most_common(1)[0][0]
+            raise ModelError(f"the id {repeated!r} is given twice")
+        if ids is not None and self.told and _is_numbering(ids) and ids[0] not in self.told:
+            ids = None if types is None else ids  # A series' default index names no arms.
+        if ids is None:
+            return self._by_position(count, types), None
+        if ids == self.ids and types is None:
+            return self, None
+        # Newcomers take the places that were left, and then new ones.
+        present, known = set(ids), set(self.ids or ids)
+        newcomers = iter([name for name in ids if name not in known])
+        seats = [name if name in present else next(newcomers, None) for name in self.ids or ids]
+        order = [name for name in [*seats, *newcomers] if name is not None]
+        order = order if present & known else ids
+        place = {name: at for at, name in enumerate(order)}
+        return self._typed(order, ids, types), np.array([place[name] for name in ids])
+
+    def resized(self, sizes: Counts, usual: Counts) -> "Roster":
+        """For arms that are known only by how many each type has."""
+        if self.fixed is not None:
+            at = int((sizes != usual).argmax())
+            which = f" of type {self.model.types[at]!r}" if self.model.types else ""
+            raise ModelError(
+                f"counts sum to {sizes[at]} arms{which}, but the controller has {usual[at]}"
+            )
+        types = np.repeat(np.arange(len(sizes)), sizes) if self.model.types else None
+        return attrs.evolve(self, count=whole_number(sizes.sum(), "arms"), ids=None, types=types)
+
+    def _by_position(self, count: int, types: object) -> "Roster":
+        if types is not None:
+            model, own = _read_types(self.model, types)
+            if len(own) != count:
+                raise ModelError(f"got {len(own)} types for {count} arms; give one per arm")
+            return attrs.evolve(self, model=model, count=count, ids=None, types=own)
+        if count == self.count:
+            return self
+        if len(self.model.types or ()) > 1:
+            raise ModelError("the arms differ, so give their states by id, or give types=")
+        return attrs.evolve(self, count=count, ids=None, types=None)
+
+    def _typed(self, order: list[str], ids: list[str], types: object) -> "Roster":
+        model, told = self.model, self.told
+        if types is not None:
+            (model, own), keys = _read_types(model, types), _names(arm_ids(types)) or ids
+            if len(keys) != len(own):
+                raise ModelError(f"got {len(own)} types for {len(ids)} arms; give one per arm")
+            told = told | dict(zip(keys, own.tolist(), strict=True))
+        roster = attrs.evolve(self, model=model, count=len(order), ids=order, told=told)
+        if model.types is None or (len(model.types) == 1 and not model.types.takes_others):
+            return attrs.evolve(roster, types=None)
+        # Arms whose types were given as a list, or by the shares, keep those from first sight on.
+        usual = self.population().arm_types if self.types is None else self.types
+        kept = dict(zip(self.ids or ids, usual.tolist(), strict=False))
+        if self.ids is None and self.types is not None and len(usual) == len(ids):
+            told = kept | told
+        by_id = self._ids_are_types(order, told)
+        if not by_id and self.fixed is not None:
+            told = kept | told
+        found = [told.get(name, model.types.find(name) if by_id else None) for name in order]
+        others = [name for name, at in zip(order, found, strict=True) if at is None]
+        if others and self.fixed is not None and not by_id and not self.told:
+            warn(
+                f"arm {others[0]!r} is new, and takes the type of one that left; pass types= by id"
+            )
+            return attrs.evolve(roster, types=usual)
+        if others:
+            model = _with_room_for(model, others, by_id)
+        other = len(model.types or ()) - 1
+        own = np.array([other if at is None else at for at in found])
+        keeps = self.fixed is None or self.told
+        return attrs.evolve(roster, model=model, types=own, told=told if keeps else self.told)
+
+    def _ids_are_types(self, ids: list[str], told: dict[str, int]) -> bool:
+        """Numbers 0, 1, 2 may be a series' default index, or the types' default names."""
+        types = self.model.types
+        assert types is not None
+        if types.takes_others or self.model.arms is not None:
+            return not _is_numbering(ids) or self.fixed is None or any(map(types.__contains__, ids))
+        if _is_numbering(ids) or types.names[:2] == ("0", "1"):
+            is_full = len(ids) == len(types) and all(map(types.__contains__, ids))
+            return is_full or (self.fixed is None and not told and len(types) > _FEW_TYPES)
+        return any(map(types.__contains__, [*ids, *(self.ids or ())]))
+
+    def came_from(self, before: "Roster") -> Counts:
+        """``[place]``: each arm's place in an earlier roster, or -1."""
+        assert self.count is not None
+        if self.ids is None or before.ids is None:
+            return np.arange(self.count) if self.count == before.count else np.full(self.count, -1)
+        places = {name: at for at, name in enumerate(before.ids)}
+        return np.array([places.get(name, -1) for name in self.ids])
+
+
+def _names(ids: list[Hashable] | None) -> list[str] | None:
+    """Ids go by their text. An index with repeats names no arms."""
+    names = None if ids is None else list(map(str, ids))
+    return names if names is not None and len(set(names)) == len(names) else None
+
+
+def _is_numbering(ids: list[str]) -> bool:
+    return ids[:1] == ["0"] and ids == list(map(str, range(len(ids))))
+
+
+def _read_types(model: Model, types: object) -> tuple[Model, Counts]:
+    if model.types is None:
+        raise ModelError("types= was given, but the model's arms are all alike")
+    known = model.types
+    if known.takes_others and isinstance(types, Iterable):
+        found = list(map(known.find, types.values() if isinstance(types, Mapping) else types))
+        if None in found and set(found) != {None}:
+            model = _with_room_for(model, ["(new)"], is_by_id=True)
+            other = len(model.types or ()) - 1
+            return model, np.array([other if at is None else at for at in found])
+    return model, by_index_or_label(types, known, "type")
+
+
+def _with_room_for(model: Model, others: list[str], is_by_id: bool) -> Model:
+    """The model with a last type that is the population's mean, where that can stand for arms."""
+    assert model.types is not None
+    draws = layout_of(model).by_type(layout_of(model).draws)
+    has_sizes = model.arms is not None and not np.allclose(draws, draws[:, :, :1])
+    if has_sizes or layout_of(model).has_groups or not (is_by_id or model.types.takes_others):
+        like = (
+            "the id of an arm that it is like" if model.arms else f"one of {listed(model.types, 4)}"
         )
+        raise ModelError(
+            f"arm {others[0]!r} is not among the ids that the model or types= gave; pass "
+            f"types={{{others[0]!r}: ...}} with {like}"
+        )
+    if not model.types.takes_others:
+        warn(f"arms {listed(others, 3)} have no type of their own, and get the population's")
+    return model if OTHER_ARMS in model.types else with_other_arms(model)

@@ -3,7 +3,6 @@
 import re
 import sys
 from collections.abc import Mapping, Sequence
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +10,9 @@ import attrs
 import numpy as np
 
 from wcmdp._arrays import Counts
+from wcmdp._display import Record, rows_of
 from wcmdp._errors import ModelError, listed, suggestion
-from wcmdp._files import PathLike, inert, replacing, write_csv
+from wcmdp._files import PathLike, csv_text, replacing, write_csv
 from wcmdp.model import (
     Axis,
     Model,
@@ -87,6 +87,13 @@ def _actions_named(table: Columns, name: str | None, actions: Axis) -> list[list
     return [found[code] for code in column.codes.tolist()]
 
 
+def _one_each(table: Columns, name: str | None, model: Model) -> list[str | None]:
+    found = _actions_named(table, name, model.actions)
+    for row in (row for row, actions in enumerate(found) if len(actions) > 1):
+        raise table.error(row, f"an arm takes one action, and not {listed(found[row])}")
+    return [actions[0] if actions else None for actions in found]
+
+
 def read_arms(
     path: PathLike, model: Model, columns: Mapping[str, str] | None = None, keep: bool = False
 ) -> Arms:
@@ -96,21 +103,21 @@ def read_arms(
     own: Counts | None = None
     if "weight" in names or columns_named(model.resources):
         model, own = _fleet(model, table, names), np.arange(len(ids))
+        names.pop("type", None)  # It is now one of the other columns.
     elif types is not None and "type" in names:
         own = look_up(table, names["type"], types, "type")
     elif types is not None and len(types) > 1:
         own = types_by_id(table, names["id"], types, other=len(types))
         model = with_other_arms(model) if own.max() == len(types) else model
-    must, cannot = (_actions_named(table, names.get(role), model.actions) for role in _ROLES[-2:])
-    for row in (row for row, actions in enumerate(must) if len(actions) > 1):
-        raise table.error(row, f"an arm must take one action, and not {listed(must[row])}")
+    must = _one_each(table, names.get("must"), model)
+    cannot = _actions_named(table, names.get("cannot"), model.actions)
     read = [names[role] for role in ("id", "state", "type") if role in names]
     return Arms(
         model,
         ids,
         states_in(table, names["state"], model, own),
         own,
-        {name: actions[0] for name, actions in zip(ids, must, strict=True) if actions},
+        {name: action for name, action in zip(ids, must, strict=True) if action is not None},
         {name: actions for name, actions in zip(ids, cannot, strict=True) if actions},
         {
             str(name): [column.distinct[code] for code in column.codes.tolist()]
@@ -120,24 +127,33 @@ def read_arms(
     )
 
 
-def write_actions(path: PathLike | None, model: Model, arms: Arms, actions: Counts) -> None:
+def read_done(path: PathLike, model: Model, columns: Mapping[str, str]) -> dict[str, str]:
+    """By id, the column ``done``, or else ``action``. An empty cell says nothing."""
+    ids, chosen = columns.get("id", "id"), []
+
+    def choose(header: Sequence[str]) -> list[str]:
+        chosen.append("done" if "done" in (loose(str(name)) for name in header) else "action")
+        return ["id" if loose(ids) not in (loose(str(name)) for name in header) else ids, *chosen]
+
+    try:
+        table = read_columns(path, ["id"], choose, model.actions.names)
+    except ModelError:
+        if ids == "id" or chosen:
+            raise
+        table = read_columns(path, [ids], choose, model.actions.names)
+    rows = zip(
+        ids_in(table, next(iter(table.columns))), _one_each(table, chosen[0], model), strict=True
+    )
+    return {str(name): action for name, action in rows if action is not None}
+
+
+def write_table(path: PathLike | None, records: Sequence[Record], sheet: str) -> None:
     """Write CSV, or a workbook for a name in ``.xlsx``; without a path, to standard output."""
-    workbook = path is not None and Path(path).suffix.lower() == ".xlsx"
-    guard = str if workbook else inert
-    table = {"id": list(map(guard, arms.ids))}
-    for heading, names, chosen in (
-        ("type", model.types, arms.types),
-        ("state", model.states, arms.states),
-        ("action", model.actions, actions),
-    ):
-        if names is not None and chosen is not None:
-            table[heading] = np.array(list(map(guard, names.names)), dtype=object)[chosen].tolist()
-    rows = zip(*table.values(), strict=True)
+    header, rows = rows_of(records)
     if path is None:
-        write_csv(sys.stdout, list(table), rows)
-        return
-    with replacing(path, text=not workbook) as file:
-        if workbook:
-            write_workbook(file, chain([list(table)], rows))
-        else:
-            write_csv(file, list(table), rows)
+        sys.stdout.write(csv_text(header, rows))
+    elif Path(path).suffix.lower() == ".xlsx":
+        with replacing(path) as file:
+            write_workbook(file, {sheet: [header, *rows]})
+    else:
+        write_csv(path, csv_text(header, rows))

@@ -63,6 +63,7 @@ class Population(Fluid):
         self._cancelling = self.arms * np.minimum(most.clip(0), (-least).clip(0))
         self._reach = self.arms * (self.largest_use + np.abs(self.budget_table).max((0, 1)))
         self._forbidden = np.flatnonzero(~self.layout.allowed)
+        self._told: dict[int, float] = {}  # Today's totals, by resource.
         self._limits: dict[tuple[int, int, float], tuple[Floats, Floats]] = {}
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -108,7 +109,16 @@ class Population(Fluid):
 
     def totals(self, moment: Moment) -> Floats:
         """``[resource]``: the step's budgets for all arms, without floating-point dust."""
-        return self._without_dust(self.arms * self.budgets(moment.step, moment.signal))
+        totals = self._without_dust(self.arms * self.budgets(moment.step, moment.signal))
+        if self._told:
+            totals[list(self._told)] = list(self._told.values())
+        return totals
+
+    def today(self, totals: dict[int, float]) -> "Population":
+        """For one decision, with other `totals` for some resources."""
+        changed = object.__new__(Population)
+        vars(changed).update(vars(self), _told=totals, _limits={})
+        return changed
 
     def _without_dust(self, totals: Floats) -> Floats:
         is_dust = np.abs(np.rint(totals) - totals) <= INSIDE * self._slack(totals)

@@ -1,6 +1,9 @@
 """Learning the transitions while acting."""
 
 import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any, cast
 
 import attrs
 import numpy as np
@@ -16,6 +19,8 @@ from wcmdp.learning._posterior import dirichlet
 from wcmdp.learning._prior import learned_prior, weak_prior
 from wcmdp.model import BySignal, Labels, positions_in
 from wcmdp.policies import LPUpdate, check_tracked
+from wcmdp.replanning import Guide
+from wcmdp.rounding import Kinds
 
 _FRESH = (
     25  # A draw is kept for one step in this many of those so far, as planning on one takes time.
@@ -92,8 +97,10 @@ class _Memory:
     steps: Floats  # [signal value or 1, type, action, state, next state]
     decisions: int = 0
     next_draw: int = 0
+    draws: Floats | None = None  # Shaped as the steps.
     engine: Engine | None = None
-    last: tuple[Moment, Counts, Counts] | None = None  # With the arms' cells and actions.
+    last: tuple[int, int] = (-2, 0)  # The step and the signal of the last decision.
+    arms: Counts | None = None  # [arm, 2]: their states and actions then; -1 for a new arm.
 
 
 class _Learning(Engine):
@@ -118,6 +125,7 @@ class _Learning(Engine):
             )
         self._present = self.layout.by_type(self.layout.present)[:, None, None]
         self._prior = None if policy.start is None else _counts_from(policy.start, labels)
+        self._engines: dict[bytes, Engine] = {}  # Of the latest draws, for going back and forth.
         self._memories = [_Memory(np.zeros(shape)) for _ in range(replications)]
 
     def _draw(self, steps: Floats) -> Floats:
@@ -128,41 +136,98 @@ class _Learning(Engine):
             ).counts
         if prior is None:
             prior = np.full(steps.shape[1:], min(1, 2 / self.layout.states))
-        moves = dirichlet((steps + prior) * self._present, self.rng)
-        return moves if self.model.types else moves[0]
+        return dirichlet((steps + prior) * self._present, self.rng)
 
-    def _plan_on_a_draw(self, memory: _Memory, tries: int = _REDRAWS) -> Engine:
-        draws = list(map(self._draw, memory.steps))
-        model = self.model.replace(transitions=BySignal(draws) if self._by_signal else draws[0])
+    def _engine_on(self, draws: Floats) -> Engine:
+        moves = draws if self.model.types else draws[:, 0]
+        model = self.model.replace(transitions=BySignal(moves) if self._by_signal else moves[0])
+        population = Population(model, self.arms, self.population.sizes)
+        return engine_of(self._policy, population, self.rng, 1)
+
+    def _plan_on_a_draw(self, memory: _Memory, tries: int = _REDRAWS) -> None:
+        memory.draws = np.array(list(map(self._draw, memory.steps)))
         try:
-            return engine_of(
-                self._policy, Population(model, self.arms, self.population.sizes), self.rng, 1
-            )
+            memory.engine = self._engine_on(memory.draws)
         except (NotApplicableError, InfeasibleError):
             if tries == 1:
                 raise
-        return self._plan_on_a_draw(memory, tries - 1)
+            self._plan_on_a_draw(memory, tries - 1)
 
-    def _act_on(self, memory: _Memory, cells: Counts, moment: Moment) -> Counts:
-        states = self.layout.states
-        if memory.last is not None and memory.last[0].step + 1 == moment.step:
-            before, old_cells, actions = memory.last
-            own = memory.steps[before.signal if self._by_signal else 0]
-            stayed = old_cells // states == cells // states
-            moves = old_cells // states, actions, old_cells % states, cells % states
+    def _learning(
+        self,
+        memory: _Memory,
+        cells: Counts,
+        moment: Moment,
+        act: Callable[[Engine, Moment], Counts],
+    ) -> Counts:
+        types, states = np.divmod(cells, self.layout.states)
+        if memory.arms is not None and memory.last[0] + 1 == moment.step:
+            moves, stayed = (
+                (types, memory.arms[:, 1], memory.arms[:, 0], states),
+                memory.arms[:, 0] >= 0,
+            )
+            own = memory.steps[memory.last[1] if self._by_signal else 0]
             np.add.at(own, tuple(part[stayed] for part in moves), 1)
         if memory.engine is None or memory.decisions >= memory.next_draw:
-            memory.engine = self._plan_on_a_draw(memory)
+            self._plan_on_a_draw(memory)
             memory.next_draw = memory.decisions + 1 + memory.decisions // _FRESH
-        actions = memory.engine.act(cells[None], moment._replace(rows=slice(None)))[0]
-        memory.last, memory.decisions = (moment, cells.copy(), actions.copy()), memory.decisions + 1
+        actions = act(cast(Engine, memory.engine), moment._replace(rows=slice(None)))
+        memory.last, memory.arms = (moment.step, moment.signal), np.column_stack([states, actions])
+        memory.decisions += 1
         return actions
 
     def act(self, cells: Counts, moment: Moment) -> Counts:
-        rows = np.arange(len(self._memories))[moment.rows]
-        return np.array(
-            [
-                self._act_on(self._memories[row], own, moment)
-                for row, own in zip(rows, cells, strict=True)
-            ]
+        actions = np.empty_like(cells)
+        for at, row in enumerate(np.arange(len(self._memories))[moment.rows]):
+            act = partial(_first_row, cells[[at]])
+            actions[at] = self._learning(self._memories[row], cells[at], moment, act)
+        return actions
+
+    def _act_by_facts(
+        self, cells: Counts, of_arms: Counts, kinds: Kinds, moment: Moment, today: Population
+    ) -> Counts:
+        def act(engine: Engine, now: Moment) -> Counts:
+            return engine._act_by_facts(
+                cells, of_arms, kinds, now, engine.population.today(today._told)
+            )
+
+        return self._learning(self._memories[0], cells, moment, act)
+
+    def _for_reasons(self, before: dict[str, Any], after: dict[str, Any]) -> dict[str, Any]:
+        return after  # It has the draw that the decision was taken on.
+
+    def _guide_for(self, counts: Counts, moment: Moment) -> Guide:
+        return cast(Engine, self._memories[0].engine)._guide_for(counts, moment)
+
+    def _book_actions(self, actions: Counts) -> None:
+        memory = self._memories[0]
+        memory.arms = np.column_stack([cast(Counts, memory.arms)[:, 0], actions])
+
+    def snapshot(self) -> dict[str, Any]:
+        memory = self._memories[0]
+        draws = np.full(memory.steps.shape, -1) if memory.draws is None else memory.draws
+        if memory.engine is not None:
+            self._engines = dict([*self._engines.items(), (draws.tobytes(), memory.engine)][-2:])
+        return {
+            "types": np.moveaxis(np.stack([memory.steps, draws]), 2, 0),
+            "arms": memory.arms,
+            "times": [memory.decisions, memory.next_draw, *memory.last],
+            "policy": {} if memory.engine is None else memory.engine.snapshot(),
+        }
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        if not snapshot:
+            return
+        (steps, draws), times = np.moveaxis(snapshot["types"], 0, 2), snapshot["times"]
+        memory = _Memory(
+            steps.clip(0), times[0], times[1], last=tuple(times[2:]), arms=snapshot["arms"]
         )
+        if draws.min() >= 0:
+            memory.draws = draws
+            memory.engine = self._engines.get(draws.tobytes()) or self._engine_on(draws)
+            memory.engine.restore(snapshot["policy"])
+        self._memories[0] = memory
+
+
+def _first_row(cells: Counts, engine: Engine, moment: Moment) -> Counts:
+    return engine.act(cells, moment)[0]

@@ -7,7 +7,15 @@ from wcmdp.model._model import Model, checked_model, labels_of
 from wcmdp.model._objective import Average, Deadline, Discounted, Objective
 from wcmdp.model._probabilities import Rows
 from wcmdp.model._register import fleet_in, ids_in, states_in, types_by_id, words_of
-from wcmdp.model._resource import SIGNS, WORDS, Resource, amounts, by_group, columns_named
+from wcmdp.model._resource import (
+    SIGNS,
+    WORDS,
+    Resource,
+    amounts,
+    by_group,
+    columns_named,
+    group_name,
+)
 from wcmdp.model._signal import BySignal, Signal, each_variant, in_signal_order, under, variants
 from wcmdp.model._transitions import ByNextState, Matrices, as_rows
 from wcmdp.model.labels import (
@@ -62,6 +70,7 @@ __all__ = [
     "distribution",
     "each_variant",
     "fleet_in",
+    "group_name",
     "groups_of",
     "ids_in",
     "in_full",

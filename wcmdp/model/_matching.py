@@ -96,6 +96,7 @@ def with_other_arms(model: Model) -> Model:
     types = axis_of(
         [*model.types.labels, OTHER_ARMS], None, "type", as_text=model.types == model.types.names
     )
+    types.takes_others = model.types.takes_others
     labels = attrs.evolve(labels_of(model), types=types)
     arguments = on_axes(model, labels, np.append(np.arange(len(model.types)), AVERAGE))
     return model.replace(**arguments, shares=np.append(model.shares, 0))

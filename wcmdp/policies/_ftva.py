@@ -1,5 +1,7 @@
 """Follow the virtual advice."""
 
+from typing import Any
+
 import attrs
 import numpy as np
 from numpy.random import Generator
@@ -40,16 +42,22 @@ class _Twins(Following):
         self._move = ByMoment(
             population, lambda moment: Draws(population.layouts[moment.signal].kernel)
         )
-        self._twins = np.full((replications, self.arms), -1)  # The cells of those that went astray.
+        self._twins = np.full((replications, self.arms), -1)  # The states of those astray.
 
     def act(self, cells: Counts, moment: Moment) -> Counts:
         layout, own = self.population.layouts[moment.signal], self._twins[moment.rows]
-        twins = np.where(own < 0, cells, own)
+        twins = np.where(own < 0, cells, cells - cells % layout.states + own)
         advice, apart = self.choose.at(moment)(twins, self.rng), twins != cells
         wishes = np.where(layout.allowed[advice, cells], advice, layout.cheapest[cells])
         order = self.order[np.argsort(apart[:, self.order], axis=1, kind="stable")]
         actions = self.grant(cells, wishes, order, moment, skipping=True)
         astray, later = apart | (actions != advice), np.full(cells.shape, -1)
         later[astray] = self._move.at(moment)((advice * layout.cells + twins)[astray], self.rng)
-        self._twins[moment.rows] = later
+        self._twins[moment.rows] = np.where(astray, later % layout.states, -1)
         return actions
+
+    def snapshot(self) -> dict[str, Any]:
+        return {"arms": self._twins[0].copy()}
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        self._twins[0] = snapshot.get("arms", -1)

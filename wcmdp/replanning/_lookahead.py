@@ -1,5 +1,7 @@
 """The first step of the plan, again and again for changing counts."""
 
+from collections.abc import Hashable
+
 import attrs
 import numpy as np
 
@@ -47,6 +49,9 @@ class Lookahead:
             else PricingPlanner(outlook, solver, settings, last)
         )
         self._shorter: Lookahead | None = None
+        # A decision's reasons ask for the guide that the decision has just had.
+        self._latest: dict[Hashable, Guide] = {}
+        self._starts_afresh = last is None or settings is None
 
     def first(self, counts: Counts, moment: Moment) -> Floats:
         """``[row, action, cell]``: arms, in fractions, for ``counts[row, cell]``."""
@@ -73,6 +78,13 @@ class Lookahead:
 
     def guide(self, counts: Counts, moment: Moment) -> Guide:
         """The plan from ``counts[cell]``. Where none is feasible, today's facts may still allow."""
+        balance = None if moment.balance is None else moment.balance.tobytes()
+        key = counts.tobytes(), moment.step, moment.signal, balance
+        if key not in self._latest or not self._starts_afresh:
+            self._latest = {key: self._guide(counts, moment)}
+        return self._latest[key]
+
+    def _guide(self, counts: Counts, moment: Moment) -> Guide:
         outlook, layout = self._outlook, self._outlook.population.layouts[moment.signal]
         try:
             plan, problem, stage, prices = self._planner.priced(counts, moment)

@@ -90,7 +90,7 @@ class PricingPlanner:
 
     def priced(self, counts: Counts, moment: Moment) -> tuple[Floats, FluidProblem, int, Floats]:
         """As `FlatPlanner.priced`."""
-        pricing, start, mixture = self._solve(counts, moment, None)
+        pricing, start, mixture = self._solve(counts, moment, 0)
         plan = self._outlook.population.arms * pricing.first(start, mixture)
         return plan, pricing.problem, 0, mixture.prices
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from wcmdp._arrays import Counts, Flags, Floats, rank_within
-from wcmdp.solvers import Program, Solver, open_session, solve_whole
+from wcmdp.solvers import Program, Solver, open_session, solve_whole, violation
 
 _CORE, _CORE_PER_ROW = 200, 3  # Close calls: overall, and more for each way to move a row.
 _GROWTH = 4
@@ -89,6 +89,30 @@ class Sifting:
                 chosen |= missed[self._kinds] & (now == 0)
             width *= _GROWTH if found is None else 1
 
+    def _filled(self, values: Floats) -> Floats:
+        """Change single arms to better options while they fit, as a gap leaves some room unused."""
+        program, taken = self._program, np.flatnonzero(values[: len(self._kinds)])
+        widths = np.diff(self._firsts, append=len(self._kinds))[self._kinds[taken]]
+        old = np.repeat(taken, widths)
+        new = self._firsts[self._kinds[old]] + rank_within(old)
+        order = np.argsort(program.cost[old] - program.cost[new], kind="stable")
+        order = order[(program.cost[new] - program.cost[old])[order] > _NO_LOSS]
+        old, new = old[order], new[order]
+        changes = sparse.coo_array(self._options[:, new] - self._options[:, old])
+        rows, moves, amounts = changes.row, changes.col, changes.data
+        excess, fits = self._matrix @ values - program.rhs, np.ones(len(old), dtype=bool)
+        while True:
+            fits[moves[violation(program.signs[rows], excess[rows] + amounts) > 0]] = False
+            fits &= values[old] > 0
+            if not fits.any():
+                return values
+            rows, moves, amounts = (own[fits[moves]] for own in (rows, moves, amounts))
+            move = fits.argmax()
+            values[old[move]] -= 1
+            values[new[move]] += 1
+            excess[rows[moves == move]] += amounts[moves == move]
+            fits[move] = False
+
     def whole(
         self, whole: Flags, base: Floats, duals: Floats | None, gap: float, nodes: int
     ) -> Floats | None:
@@ -107,7 +131,7 @@ class Sifting:
             found = solve_whole(small.shifted(shift), whole[columns], gap, nodes, self._solver)
             if found is not None:
                 values[columns] = shift + np.where(whole[columns], np.rint(found), found)
-                return values
+                return values if duals is None else self._filled(values)
             if (chosen | (base > 0)).all():
                 return None
             width *= _GROWTH

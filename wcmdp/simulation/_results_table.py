@@ -1,15 +1,14 @@
 """The result of comparing policies."""
 
-import io
 import warnings
 from collections.abc import Iterator, Mapping
 from itertools import zip_longest
 
 import attrs
 
-from wcmdp._display import Record, Tabular, number, table
+from wcmdp._display import Record, Tabular, number, rows_of, table
 from wcmdp._errors import InfeasibleError, WcmdpWarning
-from wcmdp._files import PathLike, inert, replacing, write_csv
+from wcmdp._files import PathLike, csv_text, write_csv
 from wcmdp.model import Average, Model
 from wcmdp.planning import whole_bound
 from wcmdp.simulation._run import Run, remarks
@@ -82,16 +81,10 @@ class Comparison(Tabular):
 
     def to_csv(self, path: PathLike | None = None) -> str:
         """Return `records` as CSV text, and write it to ``path`` if one is given."""
-        records, text = self.records(), io.StringIO()
-        header = list(dict.fromkeys(key for record in records for key in record))
-        rows = [[record.get(key) for key in header] for record in records]
-        write_csv(
-            text, header, ([inert(v) if isinstance(v, str) else v for v in row] for row in rows)
-        )
+        text = csv_text(*rows_of(self.records()))
         if path is not None:
-            with replacing(path, text=True) as file:
-                file.write(text.getvalue())
-        return text.getvalue()
+            write_csv(path, text)
+        return text
 
     def __str__(self) -> str:
         return render(self, {})

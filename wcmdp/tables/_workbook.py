@@ -2,12 +2,14 @@
 
 import datetime
 import io
+import math
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
-from typing import IO, TYPE_CHECKING
+from string import ascii_uppercase
+from typing import IO, TYPE_CHECKING, cast
 
 import attrs
 
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
     from openpyxl.cell.read_only import ReadOnlyCell
 
 _MAX_UNPACKED = 600_000_000
+_COLUMN_WIDTH = 14  # Characters.
 _MAX_SHEET_ROWS = 2**20
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 # In a number format: quoted text, an escaped letter, padding or a code in brackets, or any letter.
@@ -126,23 +129,31 @@ def _with_pattern(digits: str, pattern: str) -> str | None:
     return "".join(shown)
 
 
-def write_workbook(file: IO[bytes], rows: Iterable[Sequence[str]]) -> None:
-    """Write every cell as text, so that none is run or loses its zeros."""
+def write_workbook(file: IO[bytes], sheets: Mapping[str, Sequence[Sequence[object]]]) -> None:
+    """Write each sheet's rows. All but numbers is text, so that none is run or loses its zeros."""
     import openpyxl
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
 
-    rows = list(rows)
-    if len(rows) > _MAX_SHEET_ROWS:
-        raise TooLargeError(f"a workbook holds at most {_MAX_SHEET_ROWS:,} rows; write CSV")
-    for row in filter(lambda row: ILLEGAL_CHARACTERS_RE.search("".join(row)), rows):
-        raise ModelError(f"a workbook cannot hold the control character in {row}; write CSV")
+    def cell(sheet: object, value: object) -> object:
+        if value is None or type(value) in (int, float):
+            return value if value is None or math.isfinite(cast(float, value)) else None
+        text = WriteOnlyCell(sheet, str(value))
+        text.data_type, text.number_format = "s", "@"
+        return text
+
+    for rows in sheets.values():
+        if len(rows) > _MAX_SHEET_ROWS:
+            raise TooLargeError(f"a workbook holds at most {_MAX_SHEET_ROWS:,} rows; write CSV")
+        for row in filter(lambda row: ILLEGAL_CHARACTERS_RE.search("".join(map(str, row))), rows):
+            raise ModelError(f"a workbook cannot hold the control character in {row}; write CSV")
     book = openpyxl.Workbook(write_only=True)
-    sheet = book.create_sheet("actions")
-    for row in rows:
-        cells = [WriteOnlyCell(sheet, text) for text in row]
-        for cell in cells:
-            cell.data_type, cell.number_format = "s", "@"
-        sheet.append(cells)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        sheet.freeze_panes = "A2"
+        for column, heading in zip(ascii_uppercase, rows[0], strict=False):
+            sheet.column_dimensions[column].width = max(len(str(heading)) + 4, _COLUMN_WIDTH)
+        for row in rows:
+            sheet.append([cell(sheet, value) for value in row])
     book.save(file)
 
 

@@ -98,6 +98,8 @@ class _Climbing(Engine):
         super().__init__(plain.population, plain.rng)
         self._plain, self._optimum, self._value, self.route = plain, optimum, value, plain.route
         self.horizon = plain.horizon
+        # A day with facts of its own is not one that the value was fitted to.
+        vars(self).update(_allocate_by_facts=plain._allocate_by_facts, _guide_for=plain._guide_for)
         self._terms = ByMoment(self.population, self._terms_at)
         self._remembered = Remembered(self._decide, self.population)
 

@@ -102,7 +102,7 @@ class Updating(Engine):
                 worth = worth - layout.charge(value.of_savings(notches, moment))
             return Rounder(population, worth, moment.signal, by_lot=self._luck is not None)
 
-        last = None if self._is_few else self._last
+        last = None if self._is_few or self._is_lumpy else self._last
         return _Planning(outlook, self._solver, self._method, rounder_at, last)
 
     def _guide_for(self, counts: Counts, moment: Moment) -> Guide:
@@ -169,12 +169,15 @@ class Updating(Engine):
 
     def snapshot(self) -> dict[str, Any]:
         found: dict[str, Any] = {"plan": dict(self._last.get(0, {}))}
+        found["resources"] = [entry.name for entry in self.layout.resources]
         if self._luck is not None:
             found |= {"luck": self._luck.sums.copy(), "expected": self._luck.expected.copy()}
         return found
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         self._last.clear()
+        if snapshot.get("resources") != [entry.name for entry in self.layout.resources]:
+            snapshot = {}  # A group has come or gone.
         self._last.update({0: snapshot["plan"]} if snapshot.get("plan") else {})
         if self._luck is not None and "luck" in snapshot:
             self._luck.sums[:], self._luck.expected[:] = snapshot["luck"], snapshot["expected"]

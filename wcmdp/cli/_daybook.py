@@ -1,0 +1,80 @@
+"""The state file of `wcmdp decide`, in which a day that is run again replaces its own booking."""
+
+import datetime
+import hashlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import wcmdp
+from wcmdp._files import check_writable
+
+_PATIENCE = 600  # Seconds to wait for another run.
+
+
+class Daybook:
+    """The file is that of `Controller.save`, with the last day and the state before it."""
+
+    def __init__(self, path: Path, controller: "wcmdp.Controller") -> None:
+        from wcmdp.control import read_state
+
+        self._path, self._controller = path, controller
+        self._saved = read_state(path) if path.exists() else None
+        self._days: dict[str, Any] = (self._saved or {}).get("days", {"labels": []})
+        self.last: dict[str, Any] = {}  # The facts of the booking that is being replaced.
+
+    def open(self, arms: object, label: str | None, step: int | None, is_review: bool) -> bool:
+        """Bring the controller to the morning of the day, and say if that was booked before.
+
+        Without a label or a step, a day is known by its date and the arms' states.
+        """
+        from wcmdp.control import go_on_from, state_of
+
+        days, digest = self._days, hashlib.sha256(repr(arms).encode()).hexdigest()
+        self._day = {"label": label, "date": datetime.date.today().isoformat(), "arms": digest}
+        if "before" not in days:
+            is_repeat = False
+        elif label is not None:
+            is_repeat = label == days["label"]
+        elif step is not None:
+            is_repeat = step == days["before"]["step"]
+        else:
+            is_repeat = digest == days["arms"] and (is_review or self._day["date"] == days["date"])
+        if label in days["labels"] and not is_repeat:
+            raise wcmdp.ModelError(f"{self._path}: day {label!r} is booked, and later days too")
+        if is_repeat:
+            self.last, self._day["label"] = days, label or days["label"]
+        if self._saved is not None:
+            go_on_from(self._controller, days["before"] if is_repeat else self._saved, self._path)
+            if step not in (None, self._controller.step):
+                raise wcmdp.ModelError(
+                    f"{self._path} is at step {self._saved['step']}, and not {step}"
+                )
+        self._before = state_of(self._controller)
+        return is_repeat
+
+    def close(self, **facts: Mapping[str, object]) -> None:
+        """Write the booked day. ``facts`` are kept for the case that it is run again."""
+        from wcmdp.control import state_of, write_state
+
+        labels = [own for own in dict.fromkeys([*self._days["labels"], self._day["label"]]) if own]
+        kept = {name: list(map(list, own.items())) for name, own in facts.items()}
+        days = self._day | kept | {"labels": labels, "before": self._before}
+        write_state(self._path, state_of(self._controller) | {"days": days})
+
+
+@contextmanager
+def locked(path: Path | None) -> Iterator[None]:
+    """Keep other runs out. The system frees the lock of a run that is killed."""
+    if path is None:
+        yield
+        return
+    from filelock import FileLock, Timeout
+
+    check_writable(path)
+    try:
+        with FileLock(f"{path.resolve()}.lock", timeout=_PATIENCE):
+            yield
+    except Timeout:
+        raise wcmdp.ModelError(f"another run has held {path} for {_PATIENCE} seconds") from None

@@ -1,0 +1,166 @@
+"""Reading what is special about today: totals, and actions that arms must or cannot take."""
+
+import math
+import numbers
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from functools import cached_property, partial
+from typing import Any, cast
+
+import numpy as np
+
+from wcmdp._arrays import Counts, Flags
+from wcmdp._errors import DEAD_END, InfeasibleError, ModelError, listed, suggestion
+from wcmdp.control._checked import are_whole
+from wcmdp.layout import Layout, Moment, Population
+from wcmdp.model import arm_ids, group_name, ordered
+from wcmdp.rounding import Kinds
+from wcmdp.tables import is_series
+
+
+def read_totals(population: Population, given: Any) -> dict[int, float]:
+    """By resource. A resource with groups takes one total for each, or a mapping by group."""
+    if given is None:
+        return {}
+    if not hasattr(given, "items"):
+        raise ModelError(f"totals must be a mapping by the resources' names, not {given!r}")
+    resources, found = population.layout.resources, dict[int, float]()
+    places = {entry.name: [at] for at, entry in enumerate(resources)}
+    for at, entry in enumerate(resources):
+        if not entry.is_shared:
+            places.setdefault(entry.stated.name, []).append(at)
+    # What is said of one group goes over what is said of all.
+    for name, total in sorted(given.items(), key=lambda own: -len(places.get(own[0], ()))):
+        if name not in places:
+            raise ModelError(f"totals: unknown resource {name!r}; {suggestion(name, places)}")
+        if hasattr(total, "items"):
+            groups = {f"{name}[{group_name(group)}]": own for group, own in total.items()}
+            found |= read_totals(population, groups)
+        elif isinstance(total, numbers.Real) and math.isfinite(total):
+            found |= dict.fromkeys(places[name], float(total))
+        else:
+            raise ModelError(f"today's total of {name!r} must be a finite number, not {total!r}")
+    return found
+
+
+class ArmsToday:
+    """Today's arms, in the order in which they were given."""
+
+    def __init__(self, layout: Layout, ids: Sequence[Hashable], cells: Counts) -> None:
+        self.layout, self.ids, self.cells = layout, ids, cells
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {str(name): at for at, name in enumerate(self.ids)}
+
+    def _entries(self, given: Any, what: str) -> Iterator[tuple[int, Any]]:
+        if given is not None and not hasattr(given, "items"):
+            raise ModelError(f"{what} must be a mapping from ids to actions, not {given!r}")
+        for name, entry in () if given is None else given.items():
+            if str(name) not in self._places:
+                near = suggestion(name, self._places)
+                raise ModelError(f"{what}: arm {name!r} is not among today's; {near}")
+            yield self._places[str(name)], entry
+
+    def _action(self, arm: int, label: object, what: str) -> int:
+        actions = self.layout.labels.actions
+        if (found := actions.find(label)) is None:
+            near = suggestion(label, actions.names)
+            raise ModelError(f"{what}: unknown action {label!r} for arm {self.ids[arm]!r}; {near}")
+        return found
+
+    def one_action_each(self, given: object, what: str) -> dict[int, int]:
+        """Read a mapping from ids to allowed actions."""
+        found = {arm: self._action(arm, label, what) for arm, label in self._entries(given, what)}
+        for arm, action in found.items():
+            if not self.layout.allowed[action, self.cells[arm]]:
+                state, name = (
+                    self.layout.labels.cell(self.cells[arm]),
+                    self.layout.labels.actions[action],
+                )
+                raise ModelError(
+                    f"{what}: arm {self.ids[arm]!r} is in {state}, where {name!r} is not allowed"
+                )
+        return found
+
+    def open_actions(self, force: object, forbid: object) -> Flags:
+        """``[action, arm]``."""
+        found, actions = self.layout.allowed[:, self.cells], self.layout.labels.actions
+        for arm, labels in self._entries(forbid, "forbid"):
+            is_one = (
+                labels in actions or isinstance(labels, str) or not isinstance(labels, Iterable)
+            )
+            for label in [labels] if is_one else labels:
+                found[self._action(arm, label, "forbid"), arm] = False
+            if not found[:, arm].any():
+                raise ModelError(f"forbid leaves arm {self.ids[arm]!r} no action")
+        for arm, action in self.one_action_each(force, "force").items():
+            if not found[action, arm]:
+                raise ModelError(
+                    f"arm {self.ids[arm]!r} has {actions[action]!r} both forced and forbidden"
+                )
+            found[:, arm] = np.arange(len(actions)) == action
+        return found
+
+    def kinds(self, is_open: Flags) -> tuple[Kinds, Counts]:
+        """The kinds, and ``[arm]`` each arm's."""
+        keys, limited = self.cells * (len(self.cells) + 1), self.limited(is_open)
+        keys[limited] += 1 + np.unique(is_open[:, limited], axis=1, return_inverse=True)[1].reshape(
+            -1
+        )
+        _, firsts, of_arms, sizes = np.unique(keys, True, True, True)
+        return Kinds(self.cells[firsts], sizes, is_open[:, firsts]), of_arms
+
+    def limited(self, is_open: Flags) -> Counts:
+        """The arms that have lost some action."""
+        return np.flatnonzero((is_open != self.layout.allowed[:, self.cells]).any(axis=0))
+
+    def blamed(
+        self, error: InfeasibleError, is_open: Flags, today: Population, moment: Moment
+    ) -> InfeasibleError:
+        """The error, with the forced and forbidden arms that have a part in it."""
+        layout, limited = self.layout, self.limited(is_open)
+        if not len(limited):
+            return error
+        (lowest, highest), (least, most) = (
+            self.kinds(is_open)[0].reach(layout),
+            today.limits(moment),
+        )
+        cells, reason = self.cells[limited], str(error).replace(f". {DEAD_END}", "")
+        for k in np.flatnonzero((lowest > most) | (highest < least))[:1].tolist():
+            sign = 1 if lowest[k] > most[k] else -1
+            use = sign * layout.charge(np.eye(1, len(most), k)[0])[:, cells]
+            usual = use.min(axis=0, where=layout.allowed[:, cells], initial=np.inf)
+            limited = limited[use.min(axis=0, where=is_open[:, limited], initial=np.inf) > usual]
+            amount = f"at least {lowest[k]:.12g}" if sign > 0 else f"at most {highest[k]:.12g}"
+            reason = f"the arms use {amount} of {today.demand(k, moment)}"
+        if not len(limited):
+            return error
+        names = listed(self.ids[arm] for arm in limited.tolist())
+        return InfeasibleError(f"with what is forced or forbidden for arms {names}, {reason}")
+
+
+def shaped_like(states: object) -> Callable[[list[Hashable]], Any]:
+    """What puts one label for each arm in a dict, a series or a list, as ``states`` is one."""
+    if is_series(states):
+        return partial(cast(Any, type(states)), index=states.index, name="action")
+    ids = arm_ids(states)
+    return list if ids is None else lambda labels: dict(zip(ids, labels, strict=True))
+
+
+def read_counts(layout: Layout, counts: object) -> Counts:
+    """Read public arms per ``[(type,) state]`` as ``[1, cell]``."""
+    if isinstance(counts, np.ndarray) and counts.dtype == np.int64:
+        found = counts
+    else:
+        given = ordered(counts, layout.labels.state_axes(), "counts", missing=0)
+        if not are_whole(given):
+            raise ModelError(f"counts must be whole numbers of arms, not {counts!r}")
+        found = given.astype(np.int64)
+    shape = layout.pair_shape[:-2] + layout.pair_shape[-1:]
+    if found.shape != shape:
+        raise ModelError(f"counts: got shape {found.shape}, expected {shape}")
+    row = found.reshape(1, -1)
+    if row[0, row.argmin()] < 0 or (len(layout.absent) and row[0, layout.absent].any()):
+        cell = int(((row < 0) | ((row > 0) & ~layout.present)).argmax())
+        raise ModelError(f"counts: {layout.labels.cell(cell)} cannot hold {row[0, cell]} arms")
+    return row

@@ -1,0 +1,132 @@
+"""A controller's state as a file: plain JSON, with a checksum and the model's fingerprint."""
+
+import hashlib
+import json
+from typing import Any
+
+import numpy as np
+
+from wcmdp._arrays import Array, Floats, evenly_spread, whole_number
+from wcmdp._errors import ModelError, listed
+from wcmdp._files import PathLike, replacing
+from wcmdp.model import BySignal, Model, amounts, as_rows, in_full, labels_of, variants
+from wcmdp.tables import read_bytes
+
+FORMAT = 1
+_KIND = "wcmdp controller state"
+_MAX_BYTES = 2_000_000_000
+_SAME = 1e-9  # A relative difference of fingerprints that is only rounding.
+
+
+def _plain(value: Any) -> Any:
+    """Arrays keep their kind and shape, and JSON has no NaN."""
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
+        entries = value.reshape(-1).astype(object)
+        entries[~np.isfinite(value.reshape(-1))] = None
+        return {"dtype": value.dtype.name, "shape": value.shape, "entries": entries.tolist()}
+    if isinstance(value, np.generic):
+        return value.item()
+    raise ModelError(f"a state file cannot hold a {type(value).__name__}")
+
+
+def _with_arrays(value: Any) -> Any:
+    if isinstance(value, dict) and value.keys() == {"dtype", "shape", "entries"}:
+        return np.array(value["entries"], dtype=value["dtype"]).reshape(value["shape"])
+    return (
+        {key: _with_arrays(own) for key, own in value.items()} if isinstance(value, dict) else value
+    )
+
+
+def _checksum(state: object) -> str:
+    return hashlib.sha256(json.dumps(state, sort_keys=True, default=_plain).encode()).hexdigest()
+
+
+def write_state(path: PathLike, state: dict[str, Any]) -> None:
+    """Replace the file in one step."""
+    plain = json.loads(json.dumps(state, default=_plain))
+    document = {"kind": _KIND, "format": FORMAT, "sha256": _checksum(plain), "state": plain}
+    with replacing(path) as file:
+        file.write(json.dumps(document).encode() + b"\n")
+
+
+def read_state(path: PathLike) -> dict[str, Any]:
+    """Refuse a file by what is wrong with it."""
+    data = read_bytes(path, _MAX_BYTES)
+    try:
+        document = json.loads(data)
+    except (ValueError, RecursionError) as error:
+        raise ModelError(f"{path} is damaged, or no state file: it is not JSON ({error})") from None
+    if not isinstance(document, dict) or document.get("kind") != _KIND:
+        raise ModelError(f"{path} is not a controller's state file; Controller.save writes those")
+    version = whole_number(document.get("format"), f"{path} is damaged: its 'format'")
+    if version > FORMAT:
+        raise ModelError(
+            f"{path} has format {version}, which is newer than the format {FORMAT} that this "
+            "wcmdp reads; upgrade wcmdp"
+        )
+    if document.get("sha256") != _checksum(document.get("state")):
+        raise ModelError(f"{path} is damaged, or was edited: its checksum does not match")
+    return _with_arrays(document["state"])
+
+
+def _mixed(values: Array, types: int) -> Floats:
+    """``[type]``: one number that changes with any of a type's entries."""
+    by_type = np.reshape(values, (types, -1))
+    return by_type @ (1 + evenly_spread(by_type.shape[1]))
+
+
+def fingerprint(model: Model) -> dict[str, Any]:
+    """What tells one model from another. Its name, its start and its shares do not."""
+    labels, types = labels_of(model), len(model.types or "1")
+    weights = 1 + evenly_spread(len(model.states))
+
+    def by_pair(given: object) -> Floats:
+        parts = [
+            np.where(model.allowed.reshape(labels.shape), in_full(own, labels), 0)
+            for own in variants(given)
+        ]
+        return _mixed(np.stack(parts, axis=1), types)
+
+    moves = [(as_rows(own) @ weights).reshape(labels.shape) for own in variants(model.transitions)]
+    budgets = [
+        [
+            entry.name,
+            entry.sense,
+            entry.hold,
+            entry.penalty,
+            entry.total is None,
+            amounts(entry).tolist(),
+        ]
+        for entry in model.resources
+    ]
+    return {
+        "form": {
+            "states": list(model.states.names),
+            "actions": list(model.actions.names),
+            "resources": [entry.name for entry in model.resources],
+            "objective": str(model.objective),
+            "signal": model.signal and list(model.signal.values.names),
+            "budgets": _checksum(budgets),
+        },
+        "types": list(model.types.names) if model.types else [""],
+        "numbers": {
+            "transitions": by_pair(BySignal(moves)),
+            "rewards": by_pair(model.rewards),
+            **{f"use of {entry.name!r}": by_pair(entry.consumption) for entry in model.resources},
+        },
+    }
+
+
+def check_same_model(saved: dict[str, Any], model: Model, path: object) -> None:
+    """A fleet may have gained and lost arms, but those that both have must be the same."""
+    own, start = fingerprint(model), f"{path} belongs to another model"
+    for what, value in own["form"].items():
+        if value != (theirs := saved["form"][what]):
+            how = "differ" if what == "budgets" else f"are {theirs}, and not {value}"
+            raise ModelError(f"{start}: its {what} {how}")
+    _, ours, theirs = np.intersect1d(own["types"], saved["types"], return_indices=True)
+    if not len(ours) or (model.arms is None and own["types"] != saved["types"]):
+        raise ModelError(f"{start}: its types are {listed(saved['types'], 4)}")
+    for what, values in own["numbers"].items():
+        if not np.allclose(values[ours], saved["numbers"][what][theirs], rtol=_SAME, atol=0):
+            raise ModelError(f"{start}: there is a difference in the {what}")
