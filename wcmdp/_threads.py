@@ -4,10 +4,11 @@ import multiprocessing
 import os
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
-from functools import lru_cache
+from contextlib import contextmanager
+from functools import lru_cache, partial
+from typing import Any
 
 import loky
 from threadpoolctl import ThreadpoolController
@@ -42,23 +43,33 @@ def _pools(modules: int) -> ThreadpoolController:
     return ThreadpoolController()
 
 
+def _on_a_passing_thread(call: Callable[[], Any]) -> Any:
+    """While the thread that set a limit lives, threadpoolctl may let no other one change it."""
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(call).result()
+
+
 class _OneThread:
-    """The limit is the whole process's, so the first caller sets it and the last one lifts it."""
+    """A limit may be the whole process's, so the first caller sets it and the last one lifts it."""
 
     def __init__(self) -> None:
-        self._lock, self._inside, self._limit = threading.Lock(), 0, ExitStack()
+        self._lock, self._inside = threading.Lock(), 0
 
-    def __enter__(self) -> None:
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        limit = partial(_pools(len(sys.modules)).limit, limits=1)
         with self._lock:
             if not self._inside:
-                self._limit.enter_context(_pools(len(sys.modules)).limit(limits=1))
+                self._lift = _on_a_passing_thread(limit).restore_original_limits
             self._inside += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._inside -= 1
-            if not self._inside:
-                self._limit.close()
+        try:
+            with limit():  # For libraries whose limit is each thread's own.
+                yield
+        finally:
+            with self._lock:
+                self._inside -= 1
+                if not self._inside:
+                    _on_a_passing_thread(self._lift)
 
 
 one_blas_thread = _OneThread()

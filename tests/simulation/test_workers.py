@@ -120,7 +120,9 @@ def test_overlapping_simulations_give_blas_its_threads_back():
 
         wcmdp.simulate(machines(), SimpleNamespace(controller=controller), 4, 5, replications=1)
 
-    with threadpool_limits(2), ThreadPoolExecutor(2) as pool:
+    with ThreadPoolExecutor(1) as passing:  # A living thread would keep others from setting limits.
+        passing.submit(threadpool_limits, 2)
+    with ThreadPoolExecutor(2) as pool:
         before, first = threads(), pool.submit(simulate, inside, second_is_in)
         inside.wait(30)
         second = pool.submit(simulate, second_is_in, first_is_out)

@@ -30,7 +30,7 @@ class Task:
 def run_here(task: Task, block: int, report: Callable[[float], None] | None = None) -> Outcome:
     """Run one block in this process."""
     # Threads would change the order of sums, and with it the numbers; they also slow small arrays.
-    with one_blas_thread:
+    with one_blas_thread():
         return run_block(task.study, task.policy, block, report)
 
 

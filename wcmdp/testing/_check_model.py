@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from wcmdp._arrays import Floats
 from wcmdp._errors import InfeasibleError
 from wcmdp.layout import Fluid, FluidProblem, Population, Start
-from wcmdp.model import Model, by_cell
+from wcmdp.model import Model, by_cell, checked_model
 from wcmdp.planning import FluidOptimum, Relaxation, relax
 from wcmdp.policies import LPUpdate
 from wcmdp.simulation import Run, simulate
@@ -120,6 +120,7 @@ def check_model(
     seed
         For the run.
     """
+    arms = checked_model(model).arms if arms is None else arms
     with as_failure("the model cannot be bounded"):
         check_relaxation(relax(model, solver, arms=arms), storage)
     average, sizes = Fluid(model, arms).average, _SIZES if arms is None else [arms]

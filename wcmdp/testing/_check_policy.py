@@ -67,6 +67,7 @@ def check_policy(
     """
     failure = f"policy {name_of(policy)!r} fails"
     applied: list[int] = []
+    arms = arms or (model and model.arms)
 
     def holds(data: st.DataObject) -> None:
         chosen = model or data.draw(models(), label="model")

@@ -89,7 +89,7 @@ class SoftArms:
     ) -> tuple[float, Floats]:
         """What arms earn net of ``prices[stage, resource]``, and their weighted occupancy."""
         problem, stages, layout = self._problem, self._problem.stages, self._problem.layout
-        values = np.zeros((len(stages), layout.cells))
+        values: Floats = np.zeros((len(stages), layout.cells))
         mass: Floats = np.zeros(values.shape)
         occupancy: Floats = np.empty((len(stages), *layout.allowed.shape))  # First, the chances.
         if endless is not None:

@@ -100,7 +100,7 @@ class SoftPricing:
 
         ends = np.array([rows.floor, rows.ceiling])
         ends = np.where(np.isinf(ends), np.sign(ends) * np.maximum(DEAREST, np.abs(origin)), ends)
-        with progress_bar(None, after=2) as update, one_blas_thread:
+        with progress_bar(None, after=2) as update, one_blas_thread():
             found = minimize(
                 bound,
                 np.zeros(len(origin)),
