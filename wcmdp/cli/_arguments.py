@@ -101,7 +101,10 @@ def _from_script(path: Path, name: str) -> object:
     if not path.is_file() or spec is None or spec.loader is None:
         raise wcmdp.ModelError(f"cannot read {path}: no such file")
     module = importlib.util.module_from_spec(spec)
-    sys.modules.setdefault(path.stem, module)
+    if sys.modules.setdefault(path.stem, module) is module:
+        import cloudpickle
+
+        cloudpickle.register_pickle_by_value(module)  # A worker need not have the file.
     sys.path.append(str(path.resolve().parent))  # For the modules beside it.
     try:
         spec.loader.exec_module(module)

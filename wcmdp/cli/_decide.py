@@ -150,6 +150,7 @@ def decide(
         headline,
         *notes,
         *_about_resources(controller, decision, before, state),
+        *decision._about_constraints(),
         sep="\n",
         file=sys.stderr,
     )

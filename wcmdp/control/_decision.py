@@ -61,6 +61,17 @@ class Decision(Tabular):
         """By resource: today's budget for all arms, without any balance."""
         return self._named(self._today.totals(self._moment))
 
+    @property
+    def variables(self) -> dict[str, float]:
+        """By name, such as ``"visit[north]"``: the values of the model's own Pyomo variables."""
+        own = self._today.own_rows(self._moment)
+        return {} if own is None else own.values(self._allocation)
+
+    @property
+    def cost(self) -> float:
+        """What the model's own constraints charge for this decision."""
+        return float(self._today.own_costs(self._allocation, self._moment))
+
     @cached_property
     def _valued(self) -> tuple[Guide, Floats]:
         guide, kinds = self._ask_guide(), self._arms.kinds(self._open)[0]
@@ -81,19 +92,27 @@ class Decision(Tabular):
         )
         least = np.where(today.on_average, -np.inf, np.minimum(limits[0] - used, 0))
         most = np.where(today.on_average, np.inf, np.maximum(limits[1] - used, 0))
-        return reasons_for(self._arms, self._taken, self._open, guide.worth, prices, (least, most))
+        worth, barring, cells = guide.worth, np.full(self._open.shape, -1), self._arms.cells
+        if (own := today.own_rows(self._moment)) is not None:
+            worth = worth - own.arm_costs.reshape(worth.shape)
+            new = np.arange(len(worth))[:, None] * worth.shape[1] + cells
+            old = np.tile(self._taken * worth.shape[1] + cells, len(worth))
+            barring = own.barring(self._allocation, old, new.reshape(-1)).reshape(new.shape)
+        room = least, most
+        return reasons_for(self._arms, self._taken, self._open, worth, prices, room, barring)
 
     def records(self) -> list[Record]:
         """One dict for each arm, with its ``id``, ``state`` and ``action``, and the reasons.
 
         ``wanted`` is its action if today's budgets were no limit, and ``blocked_by`` the resource
-        in the way, or None. ``benefit`` is what ``wanted`` adds over the cheapest action. ``rank``
-        is the order in which budget reaches arms, from 1: first those that have what they want,
-        then those that wait, and last those that want nothing.
+        or constraint in the way, or None. ``benefit`` is what ``wanted`` adds over the cheapest
+        action. ``rank`` is the order in which budget reaches arms, from 1: first those that have
+        what they want, then those that wait, and last those that want nothing.
         """
         layout, reasons = self._arms.layout, self._reasons
         states, actions = layout.labels.states.labels, layout.labels.actions.labels
-        names = [*(entry.name for entry in layout.resources), None]
+        own = self._today.own_rows(self._moment)
+        names = [*(entry.name for entry in layout.resources), *(own.names if own else ()), None]
         columns = {
             "id": self._arms.ids,
             "state": [states[at] for at in (self._arms.cells % layout.states).tolist()],
@@ -117,4 +136,11 @@ class Decision(Tabular):
             weights.append((entry.is_shared, used - totals[entry.name]))
         if rows:
             lines.append(short_table(["resource", "use", "budget"], rows, weights))
-        return "\n".join(lines)
+        return "\n".join(lines + self._about_constraints())
+
+    def _about_constraints(self) -> list[str]:
+        if not self._today.constraints:
+            return []
+        rows = [[name, number(value)] for name, value in self.variables.items() if value]
+        shown = [short_table(["variable", "value"], rows, [0] * len(rows))] if rows else []
+        return [*shown, f"Cost by the model's constraints: {number(self.cost)}"]

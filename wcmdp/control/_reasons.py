@@ -17,7 +17,7 @@ class Reasons(NamedTuple):
     """By arm."""
 
     wanted: Counts
-    blocked_by: Counts  # A resource, or -1.
+    blocked_by: Counts  # A resource, or past those one of the user's rows, or -1.
     benefit: Floats
     rank: Counts
 
@@ -29,8 +29,12 @@ def reasons_for(
     worth: Floats,
     prices: Floats,
     room: tuple[Floats, Floats],
+    barring: Counts,
 ) -> Reasons:
-    """``room[resource]`` is by how much today's use could still fall and rise."""
+    """``room[resource]`` is by how much today's use could still fall and rise.
+
+    ``barring[action, arm]`` is a row of the user's own that a change would break, or -1.
+    """
     layout, cells, each = arms.layout, arms.cells, np.arange(len(actions))
     worth, idle = worth[:, cells], layout.cheapest[cells]
     draws = layout.draws[:, :, cells]  # [stated resource, action, arm]
@@ -38,15 +42,13 @@ def reasons_for(
     gains, changes = worth - worth[actions, each], draws - draws[:, actions, each][:, None]
     is_past = (changes < room[0][owners]) | (changes > room[1][owners])
     # A better action that would fit was left for the sake of later steps, so it is not wanted.
-    is_blocked = is_open & (gains > _TIED * np.abs(worth).max(axis=0)) & is_past.any(axis=0)
+    is_blocked = is_open & (gains > _TIED * np.abs(worth).max(axis=0))
+    is_blocked &= is_past.any(axis=0) | (barring >= 0)
     waits = is_blocked.any(axis=0)
     wanted = np.where(waits, np.where(is_blocked, gains, -np.inf).argmax(axis=0), actions)
     benefit = worth[wanted, each] - worth[idle, each]
-    if not len(prices):
-        return Reasons(
-            wanted, np.full(len(each), -1), benefit, 1 + np.argsort(np.argsort(-benefit))
-        )
-
+    barred = np.where(waits, barring[wanted, each], -1)
+    score, blocked_by = benefit, np.where(barred < 0, -1, len(prices) + barred)
     least = _LEAST_PRICE * typical(benefit) / layout.use_units
 
     def standing(gain: Floats, change: Floats, is_limit: Flags) -> tuple[Floats, Counts]:
@@ -59,12 +61,15 @@ def reasons_for(
         )
         return 1 - loss / np.where(costs.any(axis=0), costs.max(axis=0), least.min()), dearest[0]
 
-    scores, limits = standing(gains, changes, is_past)
-    taken = -changes[:, idle, each][:, None]
-    earned = standing(-gains[idle, each][None], taken, taken != 0)[0][0]
-    score = np.where(waits, np.where(is_blocked, scores, -np.inf).max(axis=0), earned)
+    if len(prices):
+        scores, limits = standing(gains, changes, is_past)
+        taken = -changes[:, idle, each][:, None]
+        earned = standing(-gains[idle, each][None], taken, taken != 0)[0][0]
+        score = np.where(waits, np.where(is_blocked, scores, -np.inf).max(axis=0), earned)
+        by_budget = waits & is_past[:, wanted, each].any(axis=0)
+        blocked_by = np.where(by_budget, limits[wanted, each], blocked_by)
     is_forced = is_open.sum(axis=0) == 1
-    turn = np.select([waits, actions == idle, is_forced], [2, 3, 0], 1)
+    turn = np.select([barred >= 0, waits, actions == idle, is_forced], [3, 2, 4, 0], 1)
     rank = np.empty(len(each), dtype=np.int64)
-    rank[np.lexsort((-score, turn))] = each + 1
-    return Reasons(wanted, np.where(waits, limits[wanted, each], -1), benefit, rank)
+    rank[np.lexsort((-np.where(barred < 0, score, benefit), turn))] = each + 1
+    return Reasons(wanted, blocked_by, benefit, rank)

@@ -14,6 +14,7 @@ import attrs
 import numpy as np
 
 from wcmdp._arrays import Array, Counts, Floats
+from wcmdp.constraints import OwnRows
 from wcmdp.exact._space import Space, TypeCounts, too_large, ways, with_next_signal
 from wcmdp.layout import INSIDE, Moment
 
@@ -59,7 +60,7 @@ class Choices:
             )
         self._matrices = self._group_laws(needed)
         self._splits = [_Split(groups, self._states(groups)) for groups in splits]
-        self._open: tuple[int, list[tuple[Array, Array, Array]]] | None = None
+        self._open: tuple[object, list[tuple[Array, Array, Array]]] | None = None
 
     def _length(self, group: tuple[int, int, int]) -> int:
         return ways(group[2], self.space.types[group[0]].states)
@@ -116,11 +117,18 @@ class Choices:
         parts = [types[at].counts[m] @ values[a, types[at].cells] for at, a, m in split.groups]
         return _outer_sum(parts).reshape(-1)
 
+    def _own_costs(self, own: OwnRows, split: _Split, chosen: Counts) -> Floats:
+        tables = np.vstack([own.arm_costs, own.on_arms.toarray()])
+        tables = tables.reshape(-1, *self.space.layout.allowed.shape)
+        totals = np.array([self._total(split, table)[chosen] for table in tables])
+        return totals[0] + own.costs_at(totals[1:].T)
+
     def _feasible(self, step: int) -> list[tuple[Array, Array, Array]]:
         """For each split: the actions within the budgets, their count states and rewards."""
         population, layout = self._population, self.space.layout
-        if self._open is None or self._open[0] != population.budget_row(step):
-            moment = Moment(step, self.space.signal)
+        moment = Moment(step, self.space.signal)
+        key = population.budget_row(step), (own := population.own_rows(moment))
+        if self._open is None or self._open[0] != key:
             found, (least, most) = [], population.limits(moment, INSIDE)
             for split in self._splits:
                 chosen = np.flatnonzero(self._total(split, np.where(layout.allowed, 0, 1)) == 0)
@@ -132,9 +140,12 @@ class Choices:
                     chosen[within].astype(np.int32),
                     population.fines(used[within], population.totals(moment)),
                 )
+                if own is not None:
+                    fines = fines + self._own_costs(own, split, chosen)
+                    chosen, fines = chosen[np.isfinite(fines)], fines[np.isfinite(fines)]
                 rewards = (self._total(split, layout.rewards)[chosen] - fines) / population.arms
                 found.append((chosen, split.states.reshape(-1)[chosen], rewards))
-            self._open = population.budget_row(step), found
+            self._open = key, found
         return self._open[1]
 
     def best(

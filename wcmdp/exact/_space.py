@@ -130,9 +130,10 @@ class Space:
 
     def rewards(self, allocations: Counts, step: int = 0) -> Floats:
         """The reward per arm of each ``[..., action, cell]``, less any penalties."""
-        population, totals = self.population, self.population.totals(Moment(step, self.signal))
+        population, moment = self.population, Moment(step, self.signal)
         earned = np.tensordot(allocations, self.layout.rewards, axes=2)
-        return (earned - population.fines(self.layout.used(allocations), totals)) / population.arms
+        earned -= population.fines(self.layout.used(allocations), population.totals(moment))
+        return (earned - population.own_costs(allocations, moment)) / population.arms
 
     def start_law(self, weights: Floats) -> Floats:
         """``[count state]``: the law of `Population.draw_counts`."""

@@ -1,6 +1,7 @@
 """Saying which budgets make a program infeasible."""
 
 from bisect import bisect_left
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
@@ -12,9 +13,17 @@ from wcmdp.model import amounts
 from wcmdp.solvers import HighsSession, Program, least_conflict
 
 
-def unmet_budgets(program: Program, owners: Counts, steps: Counts, layout: Layout) -> UnmetBudgets:
-    """Find a least set of resources that is infeasible. ``owners[row]`` is -1 for other rows."""
-    every = np.arange(len(layout.resources))
+def unmet_budgets(
+    program: Program, owners: Counts, steps: Counts, layout: Layout, own_rows: Sequence[str]
+) -> UnmetBudgets:
+    """Find a least set of resources that is infeasible. ``owners[row]`` is -1 for other rows.
+
+    The user's constraints count as further resources; ``own_rows`` names the last rows.
+    """
+    count, names = len(layout.resources), list(dict.fromkeys(filter(None, own_rows)))
+    places = {name: count + at for at, name in enumerate(names)}
+    owners, every = owners.copy(), np.arange(count + len(names))
+    owners[len(owners) - len(own_rows) :] = [places.get(name, -1) for name in own_rows]
     search = attrs.evolve(program, cost=np.zeros(len(program.cost)))
 
     def can_hold(resources: Counts, until: float = np.inf) -> bool:
@@ -23,10 +32,12 @@ def unmet_budgets(program: Program, owners: Counts, steps: Counts, layout: Layou
 
     needed = least_conflict(every, can_hold)
     rows = np.flatnonzero(np.isin(owners, needed))
-    if len(rows) != 1 or layout.resources[needed[0]].hold != "step":
+    if len(rows) != 1 or needed[0] >= count or layout.resources[needed[0]].hold != "step":
         first = bisect_left(range(steps.max()), True, key=lambda step: not can_hold(needed, step))
         when = f": the first step that fails is step {first}" if steps.max() else ""
-        return UnmetBudgets(needed if len(needed) else every, when)
+        needed = needed if len(needed) else every
+        own = [names[at - count] for at in needed[needed >= count]]
+        return UnmetBudgets(needed[needed < count], when, own)
     free, use = program.rows(owners < 0), program.matrix[rows].toarray()[0]
     least, most = (
         use @ HighsSession(attrs.evolve(free, cost=sign * use)).optimum("a resource's range")
@@ -40,6 +51,7 @@ def unmet_budgets(program: Program, owners: Counts, steps: Counts, layout: Layou
 def no_policy_can(unmet: UnmetBudgets, problem: FluidProblem) -> InfeasibleError:
     """The error for budgets that cannot hold even if arms move exactly as expected."""
     layout, when, remedy = problem.layout, "from these states", "loosen a budget"
+    remedy = "loosen a constraint" if unmet.own else remedy
     if problem.stages.is_steady:
         when = "in the long run"
     elif problem.steps > 1 and problem.stages.is_last.any():

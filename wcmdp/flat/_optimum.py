@@ -56,12 +56,15 @@ def _solution(
     problem, occupancy = program.problem, program.occupancy(variables)
     if start is None:
         duals = _best_duals(program, variables, solver)
-        prices, values = program.prices(duals), program.storage(duals)
-        values = centred(problem, values, occupancy)
+    elif problem.budgets.size or problem.constraints:
+        duals = program.session.duals()
     else:
-        prices = np.zeros(problem.budgets.shape)
-        if prices.size:
-            prices = program.prices(program.session.duals())
+        duals = np.zeros(len(program.row_sizes))
+    prices, charges = program.prices(duals), program.charges(duals)
+    problem = problem.charged(charges)
+    if start is None:
+        values = centred(problem, program.storage(duals), occupancy)
+    else:
         values = values_at(problem, prices)
     value, bound = program.value(variables, start), bound_at(problem, prices, values, start)
     if start is None and (
@@ -73,7 +76,8 @@ def _solution(
             bound, value + _CERTAIN * scale.unit
         ):
             values, bound = exact, tighter
-    return Solution(occupancy, prices, values, value, bound, abs(bound - value), "flat", scale)
+    gap = abs(bound - value)
+    return Solution(occupancy, prices, values, value, bound, gap, "flat", scale, charges)
 
 
 def _is_too_large_to_search(program: FlatProgram) -> bool:

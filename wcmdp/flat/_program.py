@@ -27,7 +27,7 @@ _THRIFT = 4  # Of tied actions, the one that uses less wins over the scatter.
 
 
 class FlatProgram:
-    """Rows are flows by stage, then masses in the long run, then budgets.
+    """Rows are flows by stage, then masses in the long run, budgets, and the user's own.
 
     ``potentials[stage, cell]`` is a guess of each state's value. Rewards are counted net of it,
     which changes no optimum. With a good guess they are of order 1 however large the model's
@@ -42,7 +42,8 @@ class FlatProgram:
         potentials: Floats | None = None,
         break_ties: bool = False,
     ) -> None:
-        self.problem, self._unit, layout = problem, unit, problem.layout
+        self.problem = problem = problem.charged(None)
+        self._unit, layout = unit, problem.layout
         self.pairs, self.cells = np.flatnonzero(layout.allowed), np.flatnonzero(layout.present)
         count = len(problem.stages)
         self.flows, self._occupancies = count * len(self.cells), count * len(self.pairs)
@@ -55,6 +56,9 @@ class FlatProgram:
                 np.flatnonzero(problem.averaged),
             ]
         )
+        self._budget_rows = slice(self.flows + self.masses, len(self._owners))
+        self._own_names = [name for own in problem.constraints for name in (*own.names, "")]
+        self._owners = np.append(self._owners, np.full(len(self._own_names), -1))
         self.input_units = np.ones(layout.cells)
         if (problem.carried | problem.averaged).any():
             self.input_units = np.append(self.input_units, layout.use_units)
@@ -143,7 +147,8 @@ class FlatProgram:
             mass = discounted(stages.backward, entering, 1.0)
         budgets = mass[:, None] * problem.budgets_in_reach
         averages = (stages.weights @ budgets)[problem.averaged]
-        self.fixed = np.concatenate([np.zeros(self.flows), budgets[self._by_stage], averages])
+        self.fixed = np.zeros(len(self.row_sizes))
+        self.fixed[self._budget_rows] = np.append(budgets[self._by_stage], averages)
         self.fixed /= self.row_sizes
 
         balances = np.append(
@@ -200,7 +205,9 @@ class FlatProgram:
         steps = np.full(len(self._owners), self.problem.steps - 1)
         by_stage = self.problem.stages.steps[np.nonzero(self._by_stage)[0]]
         steps[self.flows + self.masses :][: len(by_stage)] = by_stage
-        return unmet_budgets(program, self._owners, steps, self.problem.layout)
+        stages = zip(self.problem.stages.steps, self.problem.constraints, strict=False)
+        steps[self._budget_rows.stop :] = [step for step, own in stages for _ in (*own.names, "")]
+        return unmet_budgets(program, self._owners, steps, self.problem.layout, self._own_names)
 
     def occupancy(self, solution: Floats) -> Floats:
         """``[stage, action, cell]``."""
@@ -229,11 +236,21 @@ class FlatProgram:
     def prices(self, duals: Floats) -> Floats:
         """``[stage, resource]``, each at its own stage's value."""
         problem, prices = self.problem, np.zeros(self.problem.budgets.shape)
-        own = (self._unit * duals / self.row_sizes)[self.flows + self.masses :]
+        own = (self._unit * duals / self.row_sizes)[self._budget_rows]
         prices[self._by_stage] = own[: self._by_stage.sum()]
         prices /= problem.stages.weights[:, None]
         prices[:, problem.averaged] = own[self._by_stage.sum() :]
         return problem.valid_prices(prices)
+
+    def charges(self, duals: Floats) -> Floats | None:
+        """``[stage, action, cell]``: the user's cost and constraints, as a price for each arm."""
+        problem, first, found = self.problem, self._budget_rows.stop, []
+        for own, weight in zip(problem.constraints, problem.stages.weights, strict=False):
+            prices = self._unit * duals[first : first + len(own.names)] / weight
+            constant = (own.fixed_cost - prices @ own.program.rhs) / problem.arms
+            found.append(own.arm_costs + prices @ own.on_arms + constant)
+            first += len(own.names) + 1
+        return np.reshape(found, (-1, *problem.layout.allowed.shape)) if found else None
 
     def storage(self, duals: Floats) -> Floats:
         """``[stage, cell]``, in the long run."""

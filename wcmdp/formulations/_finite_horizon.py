@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import pyomo.environ as pyo
 
 from wcmdp.formulations._budgets import add_budgets
+from wcmdp.formulations._own_constraints import add_own_constraints
 from wcmdp.formulations._terms import Occupancy, constraints, pyomo_index
 from wcmdp.layout import FluidProblem, Start
 
@@ -18,7 +19,7 @@ from wcmdp.layout import FluidProblem, Start
 def write_horizon(
     problem: FluidProblem, start: Start, signal_names: Sequence[str] | None
 ) -> pyo.ConcreteModel:
-    """Rows come in the order ``start``, ``flow``, ``budget``, ``mean_budget``, each by stage."""
+    """Rows come in the order ``start``, ``flow``, ``budget``, ``mean_budget``, the user's own."""
     lp = pyo.ConcreteModel("finite_horizon")
     y = Occupancy(lp, problem, signal_names)
     in_state, arriving = y.in_state(), y.arriving()
@@ -37,5 +38,6 @@ def write_horizon(
     )
 
     trades = add_budgets(lp, problem, y, start.balance)
-    lp.reward = pyo.Objective(expr=y.reward() + trades, sense=pyo.maximize)
+    own = add_own_constraints(lp, problem, y)
+    lp.reward = pyo.Objective(expr=y.reward() + trades + own, sense=pyo.maximize)
     return lp

@@ -11,12 +11,13 @@ import numpy as np
 import pyomo.environ as pyo
 
 from wcmdp.formulations._budgets import add_budgets
+from wcmdp.formulations._own_constraints import add_own_constraints
 from wcmdp.formulations._terms import Occupancy, constraints
 from wcmdp.layout import FluidProblem
 
 
 def write_steady(problem: FluidProblem, signal_names: Sequence[str] | None) -> pyo.ConcreteModel:
-    """Rows come in the order ``flow``, ``mass``, ``budget``, ``mean_budget``."""
+    """Rows come in the order ``flow``, ``mass``, ``budget``, ``mean_budget``, the user's own."""
     lp = pyo.ConcreteModel("steady_state")
     y = Occupancy(lp, problem, signal_names)
 
@@ -27,5 +28,6 @@ def write_steady(problem: FluidProblem, signal_names: Sequence[str] | None) -> p
     lp.mass = constraints({key: of_type[key] == shares[key[-1:]] for key in of_type})
 
     trades = add_budgets(lp, problem, y, balance=np.zeros(len(problem.carried)))
-    lp.reward = pyo.Objective(expr=y.reward() + trades, sense=pyo.maximize)
+    own = add_own_constraints(lp, problem, y)
+    lp.reward = pyo.Objective(expr=y.reward() + trades + own, sense=pyo.maximize)
     return lp

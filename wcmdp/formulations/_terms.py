@@ -90,6 +90,10 @@ class Occupancy:
         self._variables = list(lp.y.values())
         self._in_state = _indicator(self._cells, layout.cells)[layout.present]
 
+    def at(self, stage: int) -> list[pyo.Var]:
+        """One stage's variables, in the order of the pairs."""
+        return self._variables[stage * len(self._pairs) : (stage + 1) * len(self._pairs)]
+
     def _sums(self, matrix: csr_array, keys: Sequence[Key]) -> Sums:
         named = [stage + key for stage in self.stages for key in keys]
         return dict(zip(named, sums(matrix, self._variables), strict=True))

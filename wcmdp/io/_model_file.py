@@ -26,6 +26,11 @@ def save(model: Model, path: PathLike) -> None:
     model, suffix = checked_model(model), Path(path).suffix.lower()
     if suffix not in (".json", ".npz"):
         raise ModelError(f"cannot write {path}: a model file's name ends in .json or .npz")
+    if model.constraints is not None:
+        raise ModelError(
+            f"cannot write {path}: the model's constraints are a Python function, and a model file "
+            "holds no code; pass the commands file.py:name, or save replace(constraints=None)"
+        )
     numbers = (
         sum(map(_size, variants(model.transitions))) + len(model.resources) * model.allowed.size
     )

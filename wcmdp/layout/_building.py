@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 
 from wcmdp._arrays import Flags, Floats, sample_of, typical
 from wcmdp._errors import ModelError
+from wcmdp.constraints import OwnConstraints
 from wcmdp.layout._cells import Layout, compact, to_cells
 from wcmdp.model import (
     SIGNS,
@@ -42,6 +43,7 @@ class LaidOut:
     """A model's layout for each value of its signal, and what was solved on it."""
 
     layouts: tuple[Layout, ...]
+    constraints: OwnConstraints | None
     results: dict[Hashable, object] = attrs.Factory(dict)
 
     def result(self, key: Hashable, solve: Callable[[], _Result]) -> _Result:
@@ -60,7 +62,9 @@ _LAID_OUT: dict[int, LaidOut] = {}  # By the model's id.
 def laid_out(model: Model) -> LaidOut:
     """The model's numbers in the algorithms' layout."""
     if id(checked_model(model)) not in _LAID_OUT:
-        _LAID_OUT[id(model)] = LaidOut(_layouts(model))
+        layouts = _layouts(model)
+        own = None if model.constraints is None else OwnConstraints(model, layouts[0].allowed)
+        _LAID_OUT[id(model)] = LaidOut(layouts, own)
         weakref.finalize(model, _LAID_OUT.pop, id(model), None)
     return _LAID_OUT[id(model)]
 

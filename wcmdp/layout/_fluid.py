@@ -6,6 +6,7 @@ import numpy as np
 
 from wcmdp._arrays import Counts, Floats
 from wcmdp._errors import ModelError, TooLargeError
+from wcmdp.constraints import OwnRows
 from wcmdp.layout._building import laid_out
 from wcmdp.layout._problems import FluidProblem, Start
 from wcmdp.layout._stages import SignalChain, Stages, horizon_stages, steady_stages
@@ -38,7 +39,10 @@ class Fluid:
         self.penalties = np.array([np.inf if e.penalty is None else e.penalty for e in resources])
         self.soft = self.on_average | np.isfinite(self.penalties)
         self.has_balance = bool((self.cumulative | self.on_average).any())
-        self.bends = self.has_balance or bool(self.soft.any())
+        self.constraints = laid_out(model).constraints
+        self.size = arms if self.constraints else None  # Only they need it, beyond the budgets.
+        # Whether there is more to keep than hard budgets at every step.
+        self.bends = self.has_balance or bool(self.soft.any() or self.constraints)
 
     @cached_property
     def chain(self) -> SignalChain:
@@ -62,7 +66,12 @@ class Fluid:
         return self.budget_table[np.minimum(steps, last_step), np.minimum(signals, last_signal)]
 
     def _problem(self, stages: Stages, first_step: int, terminal: Floats) -> FluidProblem:
-        signs = self.layout.signs
+        signs, own = self.layout.signs, list[OwnRows]()
+        if self.constraints:
+            steps = (first_step + stages.steps).tolist()
+            own += map(self.constraints.at, steps, stages.signals.tolist())
+        if self.size is None and any(rows.needs_the_number_of_arms for rows in own):
+            raise ModelError("the model's constraints count arms; pass the number of arms")
         return FluidProblem(
             self.layouts,
             stages,
@@ -71,6 +80,8 @@ class Fluid:
             np.broadcast_to(terminal, (len(self.layouts), self.layout.cells)),
             np.where(signs > 0, 0, -self.penalties),
             np.where(signs < 0, 0, self.penalties),
+            tuple(own),
+            self.size or 1,
         )
 
     def steady(self, chain: SignalChain | None = None) -> FluidProblem:

@@ -9,8 +9,9 @@ from numpy.random import Generator
 from scipy import sparse
 
 from wcmdp._arrays import Counts, Floats, apportion, tally, whole_number
-from wcmdp._errors import ModelError, TooLargeError, listed, warn
+from wcmdp._errors import ModelError, NotApplicableError, TooLargeError, listed, warn
 from wcmdp._sampling import Draws
+from wcmdp.constraints import OwnRows
 from wcmdp.layout._building import laid_out
 from wcmdp.layout._cells import use_range
 from wcmdp.layout._fluid import Fluid, shares_by_type
@@ -156,6 +157,22 @@ class Population(Fluid):
         broken = np.where((used < least) | (used > most), np.abs(used - totals), 0)
         return broken[..., fined] @ self.penalties[fined]
 
+    def own_rows(self, moment: Moment) -> OwnRows | None:
+        """The user's constraints at a moment."""
+        return self.constraints.at(moment.step, moment.signal) if self.constraints else None
+
+    def own_costs(self, allocations: Counts, moment: Moment) -> Floats | float:
+        """``[...]``: what those charge ``[..., action, cell]``; infinite where it breaks one."""
+        own = self.own_rows(moment)
+        return 0.0 if own is None else own.costs(allocations)
+
+    def refuse_constraints(self) -> None:
+        """For a policy that cannot obey the user's constraints."""
+        if self.constraints:
+            raise NotApplicableError(
+                "this policy cannot obey a model's own constraints; use LP-update or LP-priority"
+            )
+
     def next_balance(self, balance: Floats, totals: Floats, used: Floats) -> Floats:
         """``[..., resource]``: the balance after a step."""
         left, signs = balance + totals - used, self.layout.signs
@@ -190,6 +207,9 @@ class Population(Fluid):
         if broken.any():
             row, k = np.argwhere(broken)[0]
             return row, f"used {used[row, k]:.12g} of {self.demand(k, moment)}"
+        if (own := self.own_rows(moment)) is not None:
+            for row in np.flatnonzero(np.isinf(own.costs(allocations))).tolist():
+                return row, f"broke the {own.broken_by(allocations[row])}"
         return None
 
     def demand(self, resource: int, moment: Moment) -> str:

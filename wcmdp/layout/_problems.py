@@ -1,12 +1,15 @@
 """The numbers of the linear programs, by stage."""
 
+from collections.abc import Sequence
 from functools import cached_property
+from typing import cast
 
 import attrs
 import numpy as np
 
 from wcmdp._arrays import Counts, Flags, Floats
 from wcmdp._errors import listed
+from wcmdp.constraints import OwnRows, constraints_named
 from wcmdp.layout._cells import Layout, use_range
 from wcmdp.layout._stages import Stages
 
@@ -34,6 +37,9 @@ class FluidProblem:
     terminal: Floats  # [signal value, cell]: the value of the state that a last stage leads to
     least_prices: Floats  # [resource]
     most_prices: Floats  # [resource]
+    constraints: tuple[OwnRows, ...] = ()  # By stage, if the user has any.
+    arms: int = 1  # The number that they are for.
+    charges: Floats | None = None  # [stage, action, cell]: see `charged`
 
     @property
     def layout(self) -> Layout:
@@ -42,7 +48,21 @@ class FluidProblem:
 
     def layout_at(self, stage: int) -> Layout:
         """The numbers that hold at a stage."""
-        return self.layouts[self.stages.signals[stage]]
+        if self.charges is None:
+            return self.layouts[self.stages.signals[stage]]
+        return self._charged_layouts[stage]
+
+    def charged(self, charges: Floats | None) -> "FluidProblem":
+        """As one arm sees it, which pays for the user's constraints out of its rewards."""
+        return self if charges is self.charges else attrs.evolve(self, charges=charges)
+
+    @cached_property
+    def _charged_layouts(self) -> list[Layout]:
+        layouts = (self.layouts[signal] for signal in self.stages.signals)
+        return [
+            attrs.evolve(own, rewards=own.rewards - charges * own.allowed)
+            for own, charges in zip(layouts, cast(Floats, self.charges), strict=True)
+        ]
 
     @property
     def steps(self) -> int:
@@ -147,12 +167,15 @@ class FluidProblem:
 class UnmetBudgets(Exception):
     """These resources' budgets cannot hold together. The caller says what that means."""
 
-    def __init__(self, resources: Counts, reason: str = "") -> None:
-        self.resources, self.reason = resources, reason
+    def __init__(self, resources: Counts, reason: str = "", own: Sequence[str] = ()) -> None:
+        """``own`` are the user's constraints that have a part in it."""
+        self.resources, self.reason, self.own = resources, reason, own
 
     def named(self, layout: Layout) -> str:
         """For example ``budget of resource 'crew'``."""
         names = listed(layout.resources[k].name for k in self.resources)
-        if len(self.resources) == 1:
-            return f"budget of resource {names}"
-        return f"budgets of {names} together"
+        kind = "budget of resource" if len(self.resources) == 1 else "budgets of"
+        parts = [f"{kind} {names}"] if len(self.resources) or not self.own else []
+        parts += [constraints_named(self.own)] if self.own else []
+        together = len(self.resources) + len(set(self.own)) != 1
+        return " and the ".join(parts) + " together" * together

@@ -76,6 +76,8 @@ def combine(
             return np.array([[matrix.toarray() for matrix in group] for group in spread])
         return spread
 
+    if any(member.constraints for member in members):
+        raise ModelError("constraints are for all arms; combine first, then replace(constraints=)")
     starts = [member.initial for member in members]
     if len({start is None for start in starts}) > 1:
         raise ModelError("give initial= to all of the combined models, or to none")

@@ -1,6 +1,6 @@
 """The model class."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any
 
 import attrs
@@ -90,6 +90,11 @@ class Model(Value):
     arms
         The number of arms, where that is fixed, as in a fleet from `for_arms`. No call then
         needs ``arms=``.
+    constraints
+        A function that adds Pyomo variables and linear constraints to one step, and returns that
+        step's cost for all arms, or None. Its argument is a block with the numbers of arms
+        ``arms[(type,) action, state]``, the ``signal``'s value and, under a deadline, the number
+        of the ``step``. It is called when first needed, and its answer is kept.
 
     Examples
     --------
@@ -118,6 +123,7 @@ class Model(Value):
     name: str | None
     signal: Signal | None
     arms: int | None
+    constraints: Callable[[Any], Any] | None
 
     def __init__(
         self,
@@ -135,7 +141,10 @@ class Model(Value):
         name: str | None = None,
         signal: Signal | None = None,
         arms: int | None = None,
+        constraints: Callable[[Any], Any] | None = None,
     ) -> None:
+        if not (constraints is None or callable(constraints)):
+            raise ModelError(f"constraints must be one function of a step, not {constraints!r}")
         if not isinstance(signal, Signal | None):
             raise ModelError(f"signal must be a wcmdp.Signal, not {signal!r}")
         known = known_axes(types, actions, states)
@@ -188,6 +197,7 @@ class Model(Value):
             None if name is None else str(name),
             signal,
             None if arms is None else whole_number(arms, "arms"),
+            constraints,
         )
         # What was given by next state must follow a later change of the transitions.
         followers = {"rewards": rewards} if _by_next_state(rewards) else {}
@@ -207,6 +217,7 @@ class Model(Value):
         name: str | None = None,
         signal: Signal | None = None,
         max_states: int = MAX_STATES,
+        constraints: Callable[[Any], Any] | None = None,
     ) -> "Model":
         """Build a model from a rule, with every state that can be reached from ``start``.
 
@@ -219,7 +230,7 @@ class Model(Value):
         start
             A list of states. Under a discount or a deadline, arms start evenly spread over them
             unless ``initial`` is given. A mapping gives each one's share.
-        actions, resources, objective, initial, name, signal
+        actions, resources, objective, initial, name, signal, constraints
             As in `Model`.
         max_states
             Past this many states, the search stops with `TooLargeError`.
@@ -249,6 +260,7 @@ class Model(Value):
             initial=initial,
             name=name,
             signal=signal,
+            constraints=constraints,
         )
 
     @staticmethod

@@ -62,15 +62,17 @@ class FluidOptimum:
         self.problem = lifetime(fluid, memory)
         self.stages, self.start = self.problem.stages, None if fluid.average else fluid.start
         rough = rough and method == "auto" and self.layout.types >= SAMPLED_FROM
+        rough = rough and not fluid.constraints
         store, identity = laid_out(fluid.model), identity_of(solver)
         numbers = fluid.shares, fluid.budget_table, fluid.opening
-        key = identity, method, memory, rough, *(own.tobytes() for own in numbers)
+        key = identity, method, memory, rough, fluid.size, *(own.tobytes() for own in numbers)
 
         def solved() -> Solution:
             found = solve_roughly(self.problem, self.start, solver) if rough else None
             return found or solve(self.problem, self.start, solver, method)
 
         self.solution = solved() if identity is None else store.result(key, solved)
+        self.problem = self.problem.charged(self.solution.charges)
 
     @cached_property
     def mean(self) -> Floats:

@@ -184,6 +184,8 @@ class Relaxation(Tabular):
         optimum, layout, labels = self._optimum, self._optimum.layout, self._optimum.layout.labels
         now = Moment(0, int(optimum.stages.signals[0]))
         cost = optimum.fluid.layouts[now.signal].charge(optimum.prices(now))
+        if optimum.solution.charges is not None:
+            cost = cost + optimum.at(optimum.solution.charges, now.step, now.signal)
         net = optimum.worth(now, optimum.bellman_values) - cost
         best = np.where(layout.allowed, net, -np.inf).argmax(axis=0)
         storage = self.storage.reshape(-1, layout.cells).mean(axis=0)
@@ -222,7 +224,7 @@ def check_theory_applies(fluid: Fluid, what: str) -> None:
         raise ModelError(f"{what} is defined for the average objective only")
     if len(fluid.layouts) > 1 or fluid.bends:
         raise NotApplicableError(
-            f"{what} is defined for hard budgets at every step and no signal; compare a "
+            f"{what} is defined for hard budgets at every step alone, and no signal; compare a "
             "simulated gain with the bound instead"
         )
 

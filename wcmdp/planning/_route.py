@@ -2,7 +2,7 @@
 
 from typing import Literal, TypeAlias
 
-from wcmdp._errors import ModelError
+from wcmdp._errors import ModelError, NotApplicableError
 from wcmdp.decomposition import Decomposition, solve_decomposed
 from wcmdp.flat import no_policy_can, solve_flat
 from wcmdp.formulations import MAX_NONZEROS, flat_size
@@ -45,9 +45,11 @@ def route(
 
     A controller solves again and again, and gives the tolerance that it does so ``repeated_to``.
     """
+    if problem.constraints and checked_method(method) not in ("auto", "flat"):
+        raise NotApplicableError("a model's own constraints need method='flat' or 'auto'")
     if isinstance(method, Decomposition):
         return method
-    if checked_method(method) == "flat":
+    if checked_method(method) == "flat" or problem.constraints:
         return None
     if method == "auto" and _flat_is_quicker(problem, repeated_to is not None):
         return None

@@ -32,6 +32,7 @@ class Following(Engine):
     def __init__(
         self, population: Population, rng: Generator, replications: int, solver: Solver
     ) -> None:
+        population.refuse_constraints()
         check_tracked(population.arms, replications)
         super().__init__(population, rng)
         optimum = FluidOptimum(population, solver)

@@ -66,6 +66,7 @@ class Foresight:
                 allocations = kinds.by_cell(layout, others)
                 values = np.tensordot(allocations, worth(), axes=2)
                 values -= today.fines(layout.used(allocations), today.totals(moment))
+                values -= today.own_costs(allocations, moment)
                 for at in np.argsort(-values, kind="stable"):
                     if self._safety.is_safe(allocations[at], moment, today):
                         return others[at]

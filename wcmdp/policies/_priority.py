@@ -80,7 +80,7 @@ class Ranking(Engine):
         super().__init__(population, rng)
         self._worth, self._optimum, self._savings = worth, optimum, savings
         self._exact = _few_counts(population) if exact is None else exact
-        self._is_lumpy = exact is None and is_lumpy(population)
+        self._is_lumpy = bool(exact is None or population.constraints) and is_lumpy(population)
         self._solver = HIGHS if optimum is None else optimum.solver
         self._rule = ByMoment(population, self._build)
 

@@ -20,6 +20,7 @@ class RandomPolicy(Policy):
 
     def start_engine(self, population: Population, rng: Generator, replications: int) -> Engine:
         """See `Policy.start_engine`."""
+        population.refuse_constraints()
         check_tracked(population.arms, replications)
         return _AtRandom(population, rng)
 

@@ -74,8 +74,11 @@ class FlatPlanner:
         program.session.forget()
         occupancy = program.occupancy(entry.solve(_inputs(counts[None], moment)[0]))
         (stage,) = program.first.tolist()
-        prices = program.prices(program.session.duals())
-        return arms * occupancy[stage], program.problem, stage, prices
+        duals = program.session.duals()
+        if (charges := program.charges(duals)) is not None:
+            charges[stage] = 0  # Today's program has the user's constraints themselves.
+        problem = program.problem.charged(charges)
+        return arms * occupancy[stage], problem, stage, program.prices(duals)
 
     def whole_first(self, counts: Counts, moment: Moment) -> Counts | None:
         """As `Lookahead.whole_first`."""

@@ -11,7 +11,9 @@ from wcmdp.layout import Moment, Population, laid_out
 from wcmdp.model import Model, ordered, under
 from wcmdp.planning import balance_of, signal_index
 from wcmdp.rounding._general import fitted
+from wcmdp.rounding._kinds import Kinds
 from wcmdp.rounding._rounder import Rounder
+from wcmdp.rounding._today import Today
 
 _NOISE = 1e-6  # As a share of the arms: what a solver may leave in a plan.
 
@@ -89,6 +91,9 @@ def round_plan(
     saved = population.opening_balance() if balance is None else balance_of(population, balance)
     moment = Moment(whole_number(step, "step", 0), value, saved)
     target = fitted(layout, wanted[None], counts[None])
+    if population.constraints:
+        today = Today(population, moment, Kinds.of(layout, counts))
+        return layout.public_pairs(today.nearest(target[0], values).allocation)
     rounded = Rounder(population, values, value, population.has_balance).round(
         target, counts[None], moment, generator(seed)
     )

@@ -24,7 +24,9 @@ _FEW_LARGE, _UNEQUAL = 20, 5
 
 
 def is_lumpy(population: Population) -> bool:
-    """Whether rounding a plan loses too much: some small budget is local, or has unequal uses."""
+    """Whether rounding a plan will not do: some small budget is local, or has unequal uses."""
+    if population.constraints:
+        return True
     layout, largest = population.layout, population.largest_use
     budgets = population.arms * np.abs(population.budget_table).max(axis=(0, 1))
     is_small = _FEW_LARGE * largest >= budgets

@@ -7,14 +7,17 @@ search gives each state that it meets one action, and gives it the next when tha
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import reduce
 from itertools import combinations_with_replacement, product
 from typing import TypeAlias
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from wcmdp._arrays import Counts, cells_of, tally
 from wcmdp.layout import INSIDE, Moment, Population
 from wcmdp.rounding._kinds import Kinds
+from wcmdp.solvers import FEASIBLE, violation
 
 _MOST_ARMS, _MOST_STATES, _MOST_ACTIONS = 16, 20_000, 20_000  # The last are those of one state.
 _EFFORT = 3_000_000  # Actions and successors looked at, after which the search is given up.
@@ -37,6 +40,8 @@ def can_be_stuck(population: Population) -> bool:
     has_floor, has_cap = hard & (layout.signs <= 0), hard & (layout.signs >= 0)
     if has_floor.any() and population.cumulative.any():
         return True
+    if population.constraints and not _idling_obeys(population):
+        return True
     least_totals = population.arms * population.budget_table.min(axis=(0, 1))
     for own in {id(own.draws): own for own in population.layouts}.values():
         draws = own.by_type(np.where(own.allowed, own.draws * own.of_owners(hard)[:, None], np.inf))
@@ -47,6 +52,20 @@ def can_be_stuck(population: Population) -> bool:
         if not is_same and (has_floor.any() or (needed > least_totals)[has_cap].any()):
             return True
     return False
+
+
+def _idling_obeys(population: Population) -> bool:
+    """Whether the user's constraints hold for idle arms in any states, with each column at 0."""
+    layout = population.layout
+    idle = layout.cheapest * layout.cells + np.arange(layout.cells)
+    moments = product(range(population.deadline or 1), range(len(population.layouts)))
+    for own in filter(None, {population.own_rows(Moment(*moment)) for moment in moments}):
+        by_state = [own.on_arms[:, cells] for cells in layout.by_type(idle).T]
+        for extreme in (csr_array.minimum, csr_array.maximum):
+            excess = reduce(extreme, by_state) @ population.sizes - own.program.rhs
+            if (violation(own.program.signs, excess) > FEASIBLE).any():
+                return False
+    return True
 
 
 class Safety:
@@ -87,7 +106,10 @@ class Safety:
             layout.used(kinds.by_cell(layout, taken)),
             today.limits(moment, INSIDE),
         )
-        return taken[((used >= least) & (used <= most)).all(axis=1)]
+        taken = taken[((used >= least) & (used <= most)).all(axis=1)]
+        if today.constraints:
+            taken = taken[np.isfinite(today.own_costs(kinds.by_cell(layout, taken), moment))]
+        return taken
 
     def _when(self, moment: Moment) -> _When:
         population, saved = self._population, b""

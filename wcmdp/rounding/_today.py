@@ -36,11 +36,11 @@ class WholeAction:
 
     taken: Counts  # [action, kind]
     allocation: Counts  # [action, cell]
-    cost: float  # Of the penalties.
+    cost: float  # Of the penalties, and of the user's constraints.
 
 
 class Today:
-    """Its columns are the *options*, each an action that is open to a kind, and then the fines."""
+    """Its columns are the *options*, each an action open to a kind, the fines, and the user's."""
 
     def __init__(
         self, population: Population, moment: Moment, kinds: Kinds, solver: Solver = HIGHS
@@ -68,13 +68,23 @@ class Today:
             (population.available(moment)[rows] / units).clip(-reach, reach),
             signs,
         )
+        self._whole = np.arange(len(self._budgets.cost)) < len(self._pairs)
+        self._own = own = population.own_rows(moment)
+        if own is not None:
+            self._budgets.cost[: len(self._pairs)] = -own.arm_costs[self._pairs]
+            added, on_options = own.program, own.on_arms[:, self._pairs]
+            self._budgets = self._budgets.extended(
+                added.cost, on_options, added.matrix, added.rhs, added.signs
+            )
+            self._whole = np.append(self._whole, own.whole)
 
     def _valued(self, worths: Sequence[Floats]) -> tuple[Program, float]:
         """Maximise the least of several totals of ``worth[action, cell]``; and the unit of that."""
         count, budgets = len(self._pairs), self._budgets
         gain = regrets(self._layout, worths[0]).take(self._pairs)
-        if len(worths) == 1 and len(budgets.cost) == count:
+        if len(worths) == 1 and not budgets.cost.any():
             gain = without_gulfs(gain)
+        gain += budgets.cost[:count]
         unit = max(typical(gain), np.abs(gain).max() / LARGEST_ENTRY)
         program = attrs.evolve(budgets, cost=np.append(gain, budgets.cost[count:]) / unit)
         if len(worths) > 1:  # One more column takes off what the first total overrates.
@@ -152,7 +162,9 @@ class Today:
         lift = worths[0].take(self._pairs) @ values[: len(self._pairs)]
         lift -= worths[0].take(idle) @ self._kinds.sizes
         gap = max(_GAP * abs(float(lift)) / unit, FEASIBLE)
-        return self._solved(program, values[: len(self._pairs)], duals, gap, _NODES)
+        # Prices tell which calls are close only while nothing but the arms is whole.
+        known = None if self._whole[len(self._pairs) :].any() else duals
+        return self._solved(program, values[: len(self._pairs)], known, gap, _NODES)
 
     def nearest(self, plan: Floats, worth: Floats) -> WholeAction:
         """The action nearest to ``plan[action, cell]``; the worth only breaks ties."""
@@ -170,11 +182,12 @@ class Today:
         self, program: Program, base: Floats, duals: Floats | None, gap: float, nodes: int
     ) -> WholeAction:
         population, kinds, count = self._population, self._kinds, len(self._pairs)
-        whole, taken = np.arange(len(program.cost)) < count, np.zeros(kinds.open.shape, np.int64)
+        whole = np.pad(self._whole, (0, len(program.cost) - len(self._whole)))
+        taken = np.zeros(kinds.open.shape, np.int64)
         base = np.where(np.abs(base - np.rint(base)) < _CAUTIONS[1], np.rint(base), base)
         for caution in _CAUTIONS:
             rhs = program.rhs.copy()
-            rhs[: len(self._rows)] -= caution * self._budgets.signs
+            rhs[: len(self._rows)] -= caution * self._budgets.signs[: len(self._rows)]
             values = self._sifting(attrs.evolve(program, rhs=rhs)).whole(
                 whole, base, duals, gap, nodes
             )
@@ -185,7 +198,8 @@ class Today:
             fault = population.fault(allocation[None], counts[None], self._moment)
             if fault is None:
                 used, totals = self._layout.used(allocation), population.totals(self._moment)
-                return WholeAction(taken, allocation, float(population.fines(used, totals)))
+                own = population.own_costs(allocation, self._moment)
+                return WholeAction(taken, allocation, float(population.fines(used, totals) + own))
             _, reason = fault
         raise SolverError(f"the nearest whole-arm action {reason}; try '<=' or '>=' for '=='")
 
@@ -200,21 +214,24 @@ class Today:
             reach = f"in these states they use between {lowest[k]:.12g} and {highest[k]:.12g}"
             return InfeasibleError(f"{start} {population.demand(k, moment)}: {reach}. {DEAD_END}")
         search = attrs.evolve(self._budgets, cost=np.zeros(len(self._budgets.cost)))
-        whole = np.arange(len(search.cost)) < len(self._pairs)
+        count, names = len(self._rows), () if self._own is None else self._own.names
+        suspects = np.flatnonzero([True] * count + list(map(bool, names)))
 
         def can_hold(rows: Counts) -> bool:
-            own = search.rows(np.isin(np.arange(len(search.rhs)), rows))
+            own = search.rows(~np.isin(np.arange(len(search.rhs)), np.setdiff1d(suspects, rows)))
             sifting = Sifting(own, self._owners, self._kinds.sizes, HIGHS)
-            return sifting.whole(whole, self._share_of(None), None, 1, MAX_NODES) is not None
+            return sifting.whole(self._whole, self._share_of(None), None, 1, MAX_NODES) is not None
 
-        needed = self._rows[least_conflict(np.arange(len(self._rows)), can_hold)]
-        if len(needed) == 1:
+        rows = least_conflict(suspects, can_hold)
+        needed = self._rows[rows[rows < count]]
+        unmet = UnmetBudgets(needed, own=[names[at - count] for at in rows[rows >= count]])
+        if len(needed) == 1 and not unmet.own:
             return InfeasibleError(
                 f"{start} {population.demand(needed[0], moment)}: no choice of actions adds up to "
                 "that; change the number of arms or the budget, or use '<='"
             )
         return InfeasibleError(
-            f"{start} the {UnmetBudgets(needed).named(self._layout)} for {population.arms} arms "
+            f"{start} the {unmet.named(self._layout)} for {population.arms} arms "
             f"in these states. {DEAD_END}"
         )
 

@@ -51,6 +51,7 @@ class Ledger:
         for signal, where in signal_groups(steps.signals[:-1]):
             moment, taken = Moment(steps.first, signal), steps.allocations[where].astype(float)
             figures[where] = taken.reshape(*taken.shape[:-2], -1) @ self._tables.at(moment)
+            figures[..., 0][where] -= population.own_costs(steps.allocations[where], moment)
             used[where] = population.layouts[signal].used(taken)
             totals[where] = population.totals(moment)
         for signal, where in signal_groups(steps.signals[1:]):

@@ -8,7 +8,7 @@ import numpy as np
 from wcmdp._arrays import Array, Counts, Floats, Seed, read_only, seed_sequence
 from wcmdp._errors import warn
 from wcmdp.control import PolicyLike, name_of, solver_of_policy
-from wcmdp.layout import Population
+from wcmdp.layout import Moment, Population
 from wcmdp.model import Model
 from wcmdp.planning import FluidOptimum, by_step
 from wcmdp.simulation._block import Outcome
@@ -154,6 +154,10 @@ def _trace(task: Task, allocations: Counts, signals: Counts, end: Counts) -> Tra
     for signal, where in signal_groups(signals):
         earned[where] = np.tensordot(allocations[where], population.layouts[signal].rewards, axes=2)
         used[where] = population.layouts[signal].used(allocations[where])
+    for row, step in np.ndindex(signals.shape) if population.constraints else ():
+        earned[row, step] -= population.own_costs(
+            allocations[row, step], Moment(step, int(signals[row, step]))
+        )
     course = by_step(
         population, optimum.stages, optimum.solution.occupancy.sum(axis=1), weighted=True
     )

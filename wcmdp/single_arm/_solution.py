@@ -18,3 +18,4 @@ class Solution:
     gap: float
     route: str
     scale: Scale
+    charges: Floats | None = None  # For `FluidProblem.charged`.

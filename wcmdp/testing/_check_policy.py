@@ -67,7 +67,7 @@ def check_policy(
     """
     failure = f"policy {name_of(policy)!r} fails"
     applied: list[int] = []
-    arms = arms or (model and model.arms)
+    arms = arms or (model.arms if model else None)
 
     def holds(data: st.DataObject) -> None:
         chosen = model or data.draw(models(), label="model")

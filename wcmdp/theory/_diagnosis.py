@@ -206,7 +206,9 @@ def _beyond_the_theorems(fluid: Fluid) -> list[str]:
                 "The bound still holds, but may stay out of reach however many arms there are. "
                 "relax(model, memory=k) tightens it."
             )
-    if fluid.bends:
+    if fluid.constraints:
+        advice.append("The theorems do not cover a model's own constraints. The bound still holds.")
+    elif fluid.bends:
         advice.append(
             "The theorems concern hard budgets at every step, and one of these carries over or has "
             "a penalty. The bound still holds."

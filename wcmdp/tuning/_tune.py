@@ -51,6 +51,8 @@ class _Trials:
     ) -> None:
         self.population, self._update = population, update
         self.optimum = FluidOptimum(population, policy.solver, policy.method)
+        # A value would have to know the balance, and its search the user's constraints.
+        self.can_fit = not (population.has_balance or population.constraints)
         self._steps = _STEPS if population.average else None
         self._burn_in = _BURN_IN if population.average else None
         samples = effort * _SAMPLES / max(population.layout.cells / _SMALL, 1)
@@ -70,7 +72,7 @@ class _Trials:
             self._burn_in,
             times * self._replications,
             seed=seed,
-            record=not population.has_balance,
+            record=self.can_fit,
         )
         self._update(doing, times)
         return run
@@ -123,7 +125,7 @@ def _search(
                     f"horizon {horizon}",
                 )
             )
-    if population.has_balance:  # The value would have to know the balance too.
+    if not trials.can_fit:
         return max(runs, key=lambda run: run.gain.mean).policy, None
 
     value = trials.first_value(runs[0])
@@ -156,7 +158,8 @@ def tune(
     """Return LP-update improved for this model and number of arms; print it for the report.
 
     It chooses the horizon, then fits a value that knows what chance costs, and keeps the result
-    only if fresh paired runs favour it. With budgets that carry over, only the horizon is chosen.
+    only if fresh paired runs favour it. With budgets that carry over, or constraints of your own,
+    only the horizon is chosen.
 
     Parameters
     ----------
@@ -199,7 +202,7 @@ def tune(
             if best is plain
             else trials.run(best, fresh, "confirming on fresh runs", _CONFIRMING)
         )
-        if value is None and not population.has_balance:
+        if value is None and trials.can_fit:
             value = trials.first_value(trials.run(best, searching, "confirming on fresh runs"))
     lift = Estimate(trials.scores(after, value) - trials.scores(before, value))
     if best.found == "exact optimum" or lift.mean > lift.half_width:

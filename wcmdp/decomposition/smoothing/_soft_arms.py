@@ -94,7 +94,7 @@ class SoftArms:
         occupancy: Floats = np.empty((len(stages), *layout.allowed.shape))  # First, the chances.
         if endless is not None:
             looping, net = self._looping, self._looping.priced(prices)
-            worth = net + looping.joint.expect(self._factor * endless)
+            worth: Floats = net + looping.joint.expect(self._factor * endless)
             chances = _soft_best(worth, heat * self._joint_sizes, looping.joint.present)[1]
             values[stages.looping :] = looping.unfold(endless)
             occupancy[stages.looping :] = np.stack(list(map(looping.unfold, chances)), axis=1)

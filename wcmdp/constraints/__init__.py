@@ -1,0 +1,10 @@
+"""The user's own Pyomo constraints, as rows that every program can take."""
+
+from wcmdp.constraints._compiling import OwnConstraints
+from wcmdp.constraints._rows import OwnRows, constraints_named
+
+__all__ = [
+    "OwnConstraints",
+    "OwnRows",
+    "constraints_named",
+]
