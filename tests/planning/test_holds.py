@@ -88,7 +88,9 @@ def test_a_penalty_is_paid_only_if_a_repair_is_worth_more(penalty, gain):
 
 def test_a_hard_budget_on_states_that_fails_by_chance_points_to_the_other_holds():
     model = machines(resources=[wcmdp.Resource("down", [[0, 1], [0, 1]], 0.2)])
+    # For ten machines the safe actions are known: overhaul all but two.
+    assert wcmdp.simulate(model, wcmdp.LPUpdate(), 10).use[0] <= 0.2
     with pytest.raises(wcmdp.InfeasibleError, match=r"average.*penalty"):
-        wcmdp.simulate(model, wcmdp.LPUpdate(), 10)
+        wcmdp.simulate(model, wcmdp.LPUpdate(), 100)
     for how in ({"hold": "average"}, {"penalty": 3}):
         assert wcmdp.simulate(held(model, **how), wcmdp.LPUpdate(), 10, 100).overruns[0] > 0

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from wcmdp._arrays import Counts, Floats
-from wcmdp.layout import Moment, Population
+from wcmdp.layout import Layout, Moment, Population
 from wcmdp.planning import DEFAULT_HORIZON, exact_method, start_weights
 from wcmdp.replanning import Lookahead, Outlook
 from wcmdp.rounding import Kinds, Safety, Today, TooHard, can_be_stuck
@@ -23,10 +23,15 @@ class Foresight:
     def __init__(self, outlook: Outlook, solver: Solver) -> None:
         self._outlook, self._solver, self._population = outlook, solver, outlook.population
         self._safety = Safety(self._population)
-        layout, hard = self._population.layout, ~self._population.soft
+
+    def _may_not_add_up(self, allocation: Counts, layout: Layout) -> bool:
+        """Whether a floor or an exact budget may meet a state that is reached for certain."""
         # Under caps alone, arms whose course is certain and forced are whole in any plan.
-        has_sure_moves = (np.diff(layout.kernel.indptr) == 1).any()
-        self._may_not_add_up = has_sure_moves and (layout.signs[hard] <= 0).any()
+        if (layout.signs[~self._population.soft] > 0).all():
+            return False
+        by_chance = (np.diff(layout.kernel.indptr) > 1).reshape(allocation.shape)
+        is_sure = layout.advance(allocation * by_chance) == 0
+        return bool(layout.advance(allocation)[is_sure].any())
 
     @cached_property
     def _planner(self) -> Lookahead:
@@ -71,7 +76,7 @@ class Foresight:
                     if self._safety.is_safe(allocations[at], moment, today):
                         return others[at]
 
-        if not self._may_not_add_up and self._has_a_future(allocation, moment):
+        if not self._may_not_add_up(allocation, layout) and self._has_a_future(allocation, moment):
             return taken
         counts = allocation.sum(axis=0)
         found = self._planner.whole_first(counts, moment)

@@ -20,6 +20,10 @@ _INTEREST = 5  # Under a discount, a notch grows by this many times the interest
 _RATIO = 2**0.5  # Between the numbers of notches that are used.
 _STEEP = 50  # Past a shortfall of so many steps, the slope grows with its square.
 
+# For so many steps' shortfall, a small price moves by its own size, and not by that of the rewards.
+# A coarse change can tip arms into a course that is dear to undo, as on the pavement problem.
+_GENTLE = 10
+
 Notches: TypeAlias = tuple[float, ...]
 
 
@@ -35,6 +39,7 @@ class BalanceValue:
         self.notch = share * np.select(
             [population.on_average, population.cumulative], [usual, prices]
         )
+        self._gently = np.where(population.on_average, prices / usual, 1)
         budgets = np.abs(population.budget_table).mean(axis=(0, 1))
         self._one_step = arms * np.where(
             budgets > 0, budgets, units * (layout.touches @ population.shares) + FEASIBLE * units
@@ -68,8 +73,9 @@ class BalanceValue:
         assert moment.balance is not None
         target = self._targets[min(moment.step, len(self._targets) - 1)]
         short = (target - moment.balance) / self._one_step
-        size = np.abs(short) * (1 + np.abs(short) / _STEEP)
-        size = np.where(size < 1, 0, _RATIO ** np.floor(np.log(size.clip(1)) / np.log(_RATIO)))
+        steps = np.abs(short) * (1 + np.abs(short) / _STEEP)
+        steps = np.where(steps < 1, 0, _RATIO ** np.floor(np.log(steps.clip(1)) / np.log(_RATIO)))
+        size = np.maximum(self._gently * steps, steps - _GENTLE)
         # A price stops at 0, and more surplus then changes nothing.
         towards_0 = np.sign(short) * self._optimum.layout.signs < 0
         room = np.abs(self._optimum.mean_prices) / np.where(self.notch > 0, self.notch, 1)

@@ -15,8 +15,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from wcmdp._arrays import Counts, cells_of, tally
+from wcmdp._errors import InfeasibleError, SolverError
 from wcmdp.layout import INSIDE, Moment, Population
 from wcmdp.rounding._kinds import Kinds
+from wcmdp.rounding._today import Today
 from wcmdp.solvers import FEASIBLE, violation
 
 _MOST_ARMS, _MOST_STATES, _MOST_ACTIONS = 16, 20_000, 20_000  # The last are those of one state.
@@ -36,22 +38,43 @@ class TooHard(Exception):
 
 def can_be_stuck(population: Population) -> bool:
     """Whether some arms' states may allow no action within the hard budgets, while others do."""
-    layout, hard = population.layout, ~population.soft
-    has_floor, has_cap = hard & (layout.signs <= 0), hard & (layout.signs >= 0)
-    if has_floor.any() and population.cumulative.any():
-        return True
     if population.constraints and not _idling_obeys(population):
         return True
+    hard = ~population.soft
+    if not (hard & (population.layout.signs <= 0)).any():
+        return not _idling_fits(population)
+    return bool(population.constraints) or not _states_do_not_matter(population)
+
+
+def _idling_fits(population: Population) -> bool:
+    """Whether idle arms keep every cap, in any states."""
     least_totals = population.arms * population.budget_table.min(axis=(0, 1))
     for own in {id(own.draws): own for own in population.layouts}.values():
-        draws = own.by_type(np.where(own.allowed, own.draws * own.of_owners(hard)[:, None], np.inf))
-        is_same = (draws == draws[..., :1]).all() and hard.any()
         idle = own.by_type(own.draws[:, own.cheapest, np.arange(own.cells)]).max(axis=2)
         owners = np.broadcast_to(own.owners, idle.shape).reshape(-1)
-        needed = np.bincount(owners, (idle * population.sizes).reshape(-1), len(hard))
-        if not is_same and (has_floor.any() or (needed > least_totals)[has_cap].any()):
-            return True
-    return False
+        needed = np.bincount(owners, (idle * population.sizes).reshape(-1), len(least_totals))
+        if (needed > least_totals)[~population.soft].any():
+            return False
+    return True
+
+
+def _states_do_not_matter(population: Population) -> bool:
+    """Whether the hard budgets can be kept by actions that exist, and use the same, everywhere."""
+    types, hard = np.flatnonzero(population.sizes), ~population.soft
+    for signal, own in enumerate(population.layouts):
+        draws = own.by_type(own.draws * own.of_owners(hard)[:, None])
+        is_open = own.by_type(own.allowed).all(axis=2) & (draws == draws[..., :1]).all(axis=(0, 3))
+        if is_open.all() and not population.cumulative.any():
+            continue  # If a step fails then, it fails from any states.
+        if not is_open[:, types].any(axis=0).all():
+            return False
+        kinds = Kinds(types * own.states, population.sizes[types], is_open[:, types])
+        try:
+            for step in range(len(population.budget_table)):
+                Today(population, Moment(step, signal), kinds).best([0 * own.rewards])
+        except (InfeasibleError, SolverError):
+            return False
+    return True
 
 
 def _idling_obeys(population: Population) -> bool:

@@ -193,7 +193,7 @@ class Run(Tabular):
             if resource.hold != "step" or resource.penalty is not None:
                 record[f"overruns_{resource.name}"] = share
         how = {"route": self.route or "none", "solver": self.solver, "horizon": self.horizon}
-        return [record | how | {"note": "; ".join(_doubts(self)) or None}]
+        return [record | how | {"note": "; ".join(_doubts(self)) or "none"}]
 
     def __str__(self) -> str:
         against = f"the bound is {number(self.bound)}"
