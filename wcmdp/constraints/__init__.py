@@ -2,9 +2,11 @@
 
 from wcmdp.constraints._compiling import OwnConstraints
 from wcmdp.constraints._rows import OwnRows, constraints_named
+from wcmdp.constraints._tightening import tightened
 
 __all__ = [
     "OwnConstraints",
     "OwnRows",
     "constraints_named",
+    "tightened",
 ]

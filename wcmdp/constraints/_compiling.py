@@ -36,7 +36,7 @@ class OwnConstraints:
         self._has_steps, self._allowed = isinstance(model.objective, Deadline), allowed
         self._compiled: dict[tuple[int | None, int | None], OwnRows] = {}
 
-    def at(self, step: int, signal: int) -> OwnRows:
+    def __call__(self, step: int, signal: int) -> OwnRows:
         """The rows of one step."""
         for key in product((None, step), (None, signal)):
             if key in self._compiled:

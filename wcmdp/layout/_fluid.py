@@ -1,5 +1,6 @@
 """A model in the limit of many arms, and its programs."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -39,7 +40,7 @@ class Fluid:
         self.penalties = np.array([np.inf if e.penalty is None else e.penalty for e in resources])
         self.soft = self.on_average | np.isfinite(self.penalties)
         self.has_balance = bool((self.cumulative | self.on_average).any())
-        self.constraints = laid_out(model).constraints
+        self.constraints: Callable[[int, int], OwnRows] | None = laid_out(model).constraints
         self.size = arms if self.constraints else None  # Only they need it, beyond the budgets.
         # Whether there is more to keep than hard budgets at every step.
         self.bends = self.has_balance or bool(self.soft.any() or self.constraints)
@@ -69,7 +70,7 @@ class Fluid:
         signs, own = self.layout.signs, list[OwnRows]()
         if self.constraints:
             steps = (first_step + stages.steps).tolist()
-            own += map(self.constraints.at, steps, stages.signals.tolist())
+            own += map(self.constraints, steps, stages.signals.tolist())
         if self.size is None and any(rows.needs_the_number_of_arms for rows in own):
             raise ModelError("the model's constraints count arms; pass the number of arms")
         return FluidProblem(

@@ -1,7 +1,7 @@
 """A model at a given size: who is in it, what it may spend, and whether an action keeps to that."""
 
 from collections.abc import Hashable
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from scipy import sparse
 from wcmdp._arrays import Counts, Floats, apportion, tally, whole_number
 from wcmdp._errors import ModelError, NotApplicableError, TooLargeError, listed, warn
 from wcmdp._sampling import Draws
-from wcmdp.constraints import OwnRows
+from wcmdp.constraints import OwnRows, tightened
 from wcmdp.layout._building import laid_out
 from wcmdp.layout._cells import use_range
 from wcmdp.layout._fluid import Fluid, shares_by_type
@@ -121,6 +121,15 @@ class Population(Fluid):
         vars(changed).update(vars(self), _told=totals, _limits={})
         return changed
 
+    def for_planning(self) -> "Population":
+        """With the user's constraints `tightened`, which changes no whole-arm action."""
+        if not (stated := self.constraints):
+            return self
+        types = np.arange(self.layout.allowed.size) % self.layout.cells // self.layout.states
+        tight, changed = cache(lambda own: tightened(own, types, self.sizes)), self.today({})
+        changed.constraints = lambda step, signal: tight(stated(step, signal))
+        return changed
+
     def _without_dust(self, totals: Floats) -> Floats:
         is_dust = np.abs(np.rint(totals) - totals) <= INSIDE * self._slack(totals)
         return np.where(is_dust, np.rint(totals), totals)
@@ -159,7 +168,7 @@ class Population(Fluid):
 
     def own_rows(self, moment: Moment) -> OwnRows | None:
         """The user's constraints at a moment."""
-        return self.constraints.at(moment.step, moment.signal) if self.constraints else None
+        return self.constraints(moment.step, moment.signal) if self.constraints else None
 
     def own_costs(self, allocations: Counts, moment: Moment) -> Floats | float:
         """``[...]``: what those charge ``[..., action, cell]``; infinite where it breaks one."""

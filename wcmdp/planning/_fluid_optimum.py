@@ -65,7 +65,8 @@ class FluidOptimum:
         rough = rough and not fluid.constraints
         store, identity = laid_out(fluid.model), identity_of(solver)
         numbers = fluid.shares, fluid.budget_table, fluid.opening
-        key = identity, method, memory, rough, fluid.size, *(own.tobytes() for own in numbers)
+        own_rows = fluid.size, sum(len(own.names) for own in self.problem.constraints)
+        key = identity, method, memory, rough, own_rows, *(own.tobytes() for own in numbers)
 
         def solved() -> Solution:
             found = solve_roughly(self.problem, self.start, solver) if rough else None

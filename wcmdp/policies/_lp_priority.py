@@ -56,7 +56,7 @@ class LPPriority(Policy):
 
     def start_engine(self, population: Population, rng: Generator, replications: int) -> Engine:
         """See `Policy.start_engine`."""
-        optimum = FluidOptimum(population, self.solver, rough=True)
+        optimum = FluidOptimum(population.for_planning(), self.solver, rough=True)
         return _ByRelaxation(population, rng, optimum, self.exact)
 
 

@@ -151,8 +151,9 @@ class Today:
         """
         program, unit = self._valued(worths)
         if plan is not None:
-            in_crowds = np.where(plan.sum(axis=0) > 1.5, np.floor(plan + FEASIBLE), 0)
-            program = self._pulled(program, in_crowds, ties)
+            # Prices tell single arms apart, unless the user's rows bind them together.
+            is_tied = plan.sum(axis=0) > (1.5 if self._own is None else 0)
+            program = self._pulled(program, np.where(is_tied, np.floor(plan + FEASIBLE), 0), ties)
         if plan is not None and straying is not None and straying.any():
             program = self._held_to(program, plan, straying / unit)
         if len(self._pairs) <= _FEW_OPTIONS:

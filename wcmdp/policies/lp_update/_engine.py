@@ -15,7 +15,7 @@ from wcmdp.layout import ByMoment, Moment, Population, Remembered
 from wcmdp.planning import FluidOptimum, Method, exact_method, terminal_values
 from wcmdp.policies._foresight import foresight_of
 from wcmdp.policies.lp_update._first_step import FirstStepSearch
-from wcmdp.policies.lp_update._horizon import default_horizon, is_unset
+from wcmdp.policies.lp_update._horizon import FEW_ARMS, default_horizon, is_unset
 from wcmdp.policies.lp_update._luck import Luck
 from wcmdp.replanning import BalanceValue, Guide, LastPrices, Lookahead, Notches, Outlook
 from wcmdp.rounding import Kinds, Rounder, Today, is_lumpy
@@ -24,7 +24,6 @@ from wcmdp.solvers import Solver
 if TYPE_CHECKING:
     from wcmdp.policies.lp_update._policy import LPUpdate
 
-_FEW_ARMS = 50  # Up to here, the first step is chosen in whole arms by the plan's value.
 _KEPT_PLANNERS = 64
 
 
@@ -55,7 +54,7 @@ class Updating(Engine):
         super().__init__(population, rng)
         self._solver, self._method = policy.solver, policy.method
         self._ends_on_storage = policy.terminal == "storage"
-        self._outlook = outlook = _outlook_of(policy, population)
+        self._outlook = outlook = _outlook_of(policy, population.for_planning())
         optimum, self.horizon = outlook.optimum, outlook.horizon
         if (
             self._method == "auto"
@@ -64,7 +63,7 @@ class Updating(Engine):
         ):
             self._method = exact_method(outlook.problem(Moment()))
         self._foresight = foresight_of(population, self._solver, outlook)
-        self._is_few, self._is_lumpy = population.arms <= _FEW_ARMS, is_lumpy(population)
+        self._is_few, self._is_lumpy = population.arms <= FEW_ARMS, is_lumpy(population)
         self._value = self._luck = None
         if optimum is not None and population.has_balance:
             self._value = BalanceValue(population, optimum)

@@ -8,6 +8,7 @@ from wcmdp.layout import Moment, Population
 from wcmdp.planning import DEFAULT_HORIZON, FluidOptimum, Method
 from wcmdp.replanning import Outlook
 
+FEW_ARMS = 50  # Up to here, the first step is chosen in whole arms by the plan's value.
 _PAST_THE_TRAP = 5  # Steps that a plan looks beyond the longest drift into a trap.
 _LONGEST = 150  # A longer way into a trap is not planned for.
 _BEFORE_POOLING = 3  # Steps.
@@ -38,6 +39,9 @@ def default_horizon(usual: Outlook, ends_on_storage: bool, method: Method) -> in
     # Only the storage can stand in for steps that are left out.
     if drift or not ends_on_storage or optimum is None or population.has_balance:
         return usual.horizon
+    # A fraction of an integer pools futures too, which only the search among few arms corrects.
+    if population.arms > FEW_ARMS and any(own.whole.any() for own in optimum.problem.constraints):
+        return _BEFORE_POOLING
     if len(population.layouts) > 1:
         return _BEFORE_POOLING if _pools_different_futures(optimum) else usual.horizon
     settings = usual.route(method)
