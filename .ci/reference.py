@@ -26,6 +26,7 @@ SECTIONS = {
     "PriorityPolicy Controller Decision Engine",
     "Evidence": "simulate compare choose_horizon Run Estimate Trace Comparison Skipped "
     "HorizonChoice exact plotting",
+    "Forecasts and reports": "forecast Forecast sweep Sweep least_total LeastTotal report",
     "Learning": "fit Fit Assessment Learner",
     "Theory and checks": "diagnose Diagnosis theory testing",
     "Errors": "WcmdpError ModelError InfeasibleError SolverError TooLargeError PolicyError "

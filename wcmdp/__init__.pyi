@@ -46,6 +46,7 @@ from .policies import PriorityPolicy as PriorityPolicy
 from .policies import RandomPolicy as RandomPolicy
 from .registry import problem as problem
 from .registry import problems as problems
+from .reporting import report as report
 from .rounding import round_plan as round_plan
 from .simulation import Comparison as Comparison
 from .simulation import Estimate as Estimate
@@ -57,6 +58,12 @@ from .simulation import choose_horizon as choose_horizon
 from .simulation import compare as compare
 from .simulation import simulate as simulate
 from .solvers import Solver as Solver
+from .studies import Forecast as Forecast
+from .studies import LeastTotal as LeastTotal
+from .studies import Sweep as Sweep
+from .studies import forecast as forecast
+from .studies import least_total as least_total
+from .studies import sweep as sweep
 from .theory import Diagnosis as Diagnosis
 from .theory import diagnose as diagnose
 from .tuning import Tuned as Tuned

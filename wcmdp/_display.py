@@ -28,9 +28,9 @@ class Printable:
         return f"<pre>{html.escape(str(self))}</pre>"
 
 
-def number(value: float, digits: int = 6) -> str:
+def number(value: float | None, digits: int = 6) -> str:
     """Format a figure; one that is not known is a dash."""
-    return f"{value + 0.0:.{digits}g}" if math.isfinite(value) else "-"
+    return f"{value + 0.0:.{digits}g}" if value is not None and math.isfinite(value) else "-"
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]], left: int = 1) -> str:

@@ -40,15 +40,20 @@ class Draws:
         return self._columns.take(low)
 
 
-def spreading(kernel: csr_array, arms: int, rows: int) -> _Spreading:
-    """Where arms go next, from ``[row, action, cell]`` to ``[row, cell]``, by the cheaper way."""
+def spreading(kernel: csr_array, arms: int, rows: int, is_fleet: bool = False) -> _Spreading:
+    """Where arms go next, from ``[row, action, cell]`` to ``[row, cell]``, by the cheaper way.
+
+    In a fleet, each arm has the same luck whatever the others do, which pairs runs closely.
+    """
     pairs, cells = kernel.shape
     if rows * arms > _SUCCESSOR_COST * rows * kernel.nnz * cells / pairs + _CALL_COST:
         return _for_all_pairs(kernel) if cells <= _FEW_CELLS else _ForTakenPairs(kernel)
-    draw, every_pair = Draws(kernel), np.tile(np.arange(pairs), rows)
+    order = np.arange(pairs).reshape(-1, cells).T.reshape(-1) if is_fleet else slice(None)
+    draw, every_pair = Draws(kernel), np.tile(np.arange(pairs)[order], rows)
 
     def one_by_one(allocations: Counts, rng: Generator) -> Counts:
-        taken = every_pair[: allocations.size].repeat(allocations.reshape(-1))
+        times = allocations.reshape(len(allocations), -1)[:, order]
+        taken = every_pair[: allocations.size].repeat(times.reshape(-1))
         return tally(draw(taken, rng).reshape(len(allocations), arms), cells)
 
     return one_by_one

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 import wcmdp
-from wcmdp.cli import _compare, _decide, _fit, _inspect, _tune
+from wcmdp.cli import _compare, _decide, _fit, _inspect, _studies, _tune
 from wcmdp.cli._output import close_results
 
 __all__ = ["main"]
@@ -26,6 +26,9 @@ _app.command("compare")(_compare.compare)
 _app.command("bound")(_inspect.bound)
 _app.command("diagnose")(_inspect.diagnose)
 _app.command("decide")(_decide.decide)
+_app.command("forecast")(_studies.forecast)
+_app.command("sweep")(_studies.sweep)
+_app.command("report")(_studies.report)
 _app.command("fit")(_fit.fit)
 _app.command("tune")(_tune.tune)
 _app.command("export")(_inspect.export)

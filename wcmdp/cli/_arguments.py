@@ -6,7 +6,9 @@ import inspect
 import json
 import sys
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -46,6 +48,8 @@ ColumnNames = Annotated[
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON for scripts.")]
+Jobs = Annotated[int, typer.Option(help="Local processes; -1 for all cores.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
 
 
@@ -125,6 +129,11 @@ def _from_script(path: Path, name: str) -> object:
     return getattr(module, name)
 
 
+def files_of(problem: str) -> list[Path]:
+    """Those that PROBLEM may name."""
+    return [Path(problem), Path(problem.rpartition(":")[0])]
+
+
 def model_of(problem: str, settings: list[str] | None) -> "wcmdp.Model":
     """Read PROBLEM and ``--set``."""
     from wcmdp.registry import built_model
@@ -151,3 +160,34 @@ def fleet_of(
     if register is None:
         return model
     return read_fleet(register, model, named_values(columns, "--column", str))
+
+
+def policy_of(name: str, offered: dict[str, object]) -> object:
+    """Build a policy with those of the command's settings that it takes."""
+    from wcmdp.registry import call_factory, load_entry
+
+    factory = load_entry("policy", name)
+    takes = inspect.signature(factory).parameters if callable(factory) else ()
+    return call_factory(
+        factory,
+        f"policy {name!r}",
+        {k: v for k, v in offered.items() if k in takes and v is not None},
+    )
+
+
+@contextmanager
+def cluster(address: str | None) -> Iterator["Executor | None"]:
+    """Read ``--scheduler``."""
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise wcmdp.ModelError("--scheduler needs Dask: pip install 'dask[distributed]'") from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)  # type: ignore[no-untyped-call, unused-ignore]
+    except (OSError, ValueError) as error:
+        raise wcmdp.ModelError(f"cannot reach the Dask scheduler at {address}: {error}") from None
+    with client:
+        yield client.get_executor(pure=False)  # type: ignore[no-untyped-call, unused-ignore]

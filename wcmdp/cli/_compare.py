@@ -1,9 +1,5 @@
 """The compare command."""
 
-import inspect
-from collections.abc import Iterator
-from concurrent.futures import Executor
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -14,15 +10,19 @@ from wcmdp._files import check_writable
 from wcmdp.cli._arguments import (
     ColumnNames,
     Horizon,
+    Jobs,
     Json,
     Problem,
     Register,
+    Scheduler,
     Seed,
     Settings,
     SolverName,
     SolverOptions,
+    cluster,
     fleet_of,
     if_given,
+    policy_of,
     solver_of,
 )
 from wcmdp.cli._figures import FigurePath, check_figure, save_figure
@@ -38,36 +38,6 @@ def _sizes(text: str) -> list[int]:
         raise wcmdp.ModelError(
             f"--arms takes whole numbers of at least 1, as in 10,100, not {text!r}"
         ) from None
-
-
-def _policy(name: str, offered: dict[str, object]) -> object:
-    """Build a policy with those of the command's settings that it takes."""
-    from wcmdp.registry import call_factory, load_entry
-
-    factory = load_entry("policy", name)
-    takes = inspect.signature(factory).parameters if callable(factory) else ()
-    return call_factory(
-        factory,
-        f"policy {name!r}",
-        {k: v for k, v in offered.items() if k in takes and v is not None},
-    )
-
-
-@contextmanager
-def _cluster(address: str | None) -> Iterator["Executor | None"]:
-    if address is None:
-        yield None
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise wcmdp.ModelError("--scheduler needs Dask: pip install 'dask[distributed]'") from None
-    try:
-        client = Client(address, timeout=10, set_as_default=False)  # type: ignore[no-untyped-call, unused-ignore]
-    except (OSError, ValueError) as error:
-        raise wcmdp.ModelError(f"cannot reach the Dask scheduler at {address}: {error}") from None
-    with client:
-        yield client.get_executor(pure=False)  # type: ignore[no-untyped-call, unused-ignore]
 
 
 def _optima(model: "wcmdp.Model", sizes: list[int]) -> tuple[dict[int, float], list[str]]:
@@ -100,10 +70,8 @@ def compare(
     solver: SolverName = "highs",
     options: SolverOptions = None,
     exact: Annotated[bool, typer.Option("--exact", help="Add the optimum where in reach.")] = False,
-    jobs: Annotated[int, typer.Option(help="Local processes; -1 for all cores.")] = 1,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
-    ] = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
     plot: FigurePath = None,
     csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the runs as CSV.")] = None,
     as_json: Json = False,
@@ -122,8 +90,8 @@ def compare(
         model = fleet_of(problem, settings, register, columns)
         sizes = _sizes(str(model.arms or "10,100") if arms is None else arms)
         offered = {"solver": solver_of(solver, options), "horizon": horizon}
-        chosen = [_policy(name.strip(), offered) for name in policies.split(",")]
-        with _cluster(scheduler) as executor:
+        chosen = [policy_of(name.strip(), offered) for name in policies.split(",")]
+        with cluster(scheduler) as executor:
             found = wcmdp.compare(
                 model,
                 chosen,

@@ -17,6 +17,7 @@ from wcmdp.cli._arguments import (
     Settings,
     SolverName,
     SolverOptions,
+    files_of,
     model_of,
     named_values,
     solver_of,
@@ -96,7 +97,7 @@ def decide(
     """Read each arm's state, and write the action that LP-update gives it."""
     from wcmdp.io import read_arms, read_done, write_table
 
-    inputs = [states, Path(problem), Path(problem.rpartition(":")[0]), *filter(None, [done])]
+    inputs = [states, *files_of(problem), *filter(None, [done])]
     for target in filter(None, [output, state]):
         check_not_an_input(target, inputs)
     if output is not None and state is not None and output.resolve() == state.resolve():

@@ -3,5 +3,6 @@
 from wcmdp.learning._assess import Assessment
 from wcmdp.learning._fit import Fit, fit
 from wcmdp.learning._learner import Learner
+from wcmdp.learning._truths import Truths
 
-__all__ = ["Assessment", "Fit", "Learner", "fit"]
+__all__ = ["Assessment", "Fit", "Learner", "Truths", "fit"]

@@ -68,7 +68,7 @@ def assessment(
     draw: Callable[[Generator], Model],
     model: Model,
     policy: PolicyLike,
-    arms: int,
+    arms: int | None,
     seed: Seed,
     draws: int,
     steps: int | None,

@@ -6,7 +6,6 @@ from typing import Any
 
 import attrs
 import numpy as np
-from numpy.random import Generator
 
 from wcmdp._arrays import Array, Counts, Flags, Floats, Seed, generator, read_only, seed_sequence
 from wcmdp._display import Record, Tabular
@@ -19,6 +18,7 @@ from wcmdp.learning._evidence import evidence_of
 from wcmdp.learning._posterior import Posterior
 from wcmdp.learning._report import report
 from wcmdp.learning._rewards import mean_rewards
+from wcmdp.learning._truths import Truths
 from wcmdp.learning._unseen import guarded
 from wcmdp.learning.logs import Name, log_columns, read_log
 from wcmdp.model import (
@@ -133,7 +133,7 @@ class Fit(Tabular):
         self,
         model: Model,
         policy: PolicyLike,
-        arms: int,
+        arms: int | None = None,
         seed: Seed = 0,
         *,
         draws: int = 20,
@@ -148,29 +148,13 @@ class Fit(Tabular):
         Parameters
         ----------
         model
-            From `model`.
+            From `model`, or a fleet of that.
         policy, arms, seed, progress
             As in `simulate`.
         draws, steps
             Runs are 200 steps long by default, under the average objective.
         """
-        labels, posterior = Labels(self.types, self.actions, self.states), self._posterior
-        if labels_of(model) != labels or not isinstance(model.transitions, np.ndarray):
-            raise ModelError(
-                "assess needs a model with the fit's own labels; get one from fit.model()"
-            )
-        from_the_log = self.rewards is not None and np.array_equal(model.rewards, self.rewards)
-
-        def draw(rng: Generator) -> Model:
-            drawn = posterior.with_prior_redrawn(rng).draw(rng)
-            moves = np.where(self.seen[..., None], self._public(drawn), model.transitions)
-            if from_the_log and self._reward_errors is not None:
-                return model.replace(
-                    transitions=moves, rewards=rng.normal(model.rewards, self._reward_errors)
-                )
-            return model.replace(transitions=moves)
-
-        return assessment(draw, model, policy, arms, seed, draws, steps, progress)
+        return assessment(Truths(self, model), model, policy, arms, seed, draws, steps, progress)
 
     def records(self) -> list[Record]:
         """One dict for each move, with its ``count``, ``chance``, and 95% ``low`` and ``high``."""

@@ -5,12 +5,13 @@ from wcmdp.model._groups import Budget, budgets_of, groups_of
 from wcmdp.model._matching import OTHER_ARMS, on_axes_of, positions_in, with_other_arms
 from wcmdp.model._model import Model, checked_model, labels_of
 from wcmdp.model._objective import Average, Deadline, Discounted, Objective
-from wcmdp.model._probabilities import Rows
+from wcmdp.model._probabilities import FLOAT_NOISE, Rows
 from wcmdp.model._register import fleet_in, ids_in, states_in, types_by_id, words_of
 from wcmdp.model._resource import (
     SIGNS,
     WORDS,
     Resource,
+    amount_of,
     amounts,
     by_group,
     columns_named,
@@ -35,6 +36,7 @@ from wcmdp.model.labels import (
 from wcmdp.model.reading import by_action_and_state, by_cell, by_state, distribution, in_full
 
 __all__ = [
+    "FLOAT_NOISE",
     "OTHER_ARMS",
     "SIGNS",
     "WORDS",
@@ -53,6 +55,7 @@ __all__ = [
     "Rows",
     "Signal",
     "Table",
+    "amount_of",
     "amounts",
     "arm_ids",
     "as_rows",

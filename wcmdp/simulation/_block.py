@@ -8,9 +8,10 @@ import numpy as np
 from wcmdp._arrays import Counts, Floats
 from wcmdp._errors import PolicyError
 from wcmdp.control import PolicyLike, check_allocations, engine_of, solver_of_policy
-from wcmdp.layout import Moment
+from wcmdp.layout import Moment, Population
 from wcmdp.planning import FluidOptimum
 from wcmdp.policies import starting_counts
+from wcmdp.simulation._course import Course
 from wcmdp.simulation._ledger import Ledger, Steps, signal_groups
 from wcmdp.simulation._study import Study
 from wcmdp.simulation._world import OnCounts, OneByOne, SignalPaths
@@ -34,7 +35,8 @@ class Outcome:
     horizon: int | None
     allocations: Counts | None  # [replication, step, action, cell], if recorded
     signals: Counts | None  # [replication, step], if recorded
-    end: Counts  # [replication, cell]
+    end: Counts | None  # [replication, cell], if recorded
+    course: Course | None
 
 
 class _Block:
@@ -42,12 +44,15 @@ class _Block:
         self._population = population = study.population
         self.rows, solver = study.blocks()[block], solver_of_policy(policy)
         self.optimum = FluidOptimum(population, solver)
-        world, own, start, signal = study.generators(block)
+        world, own, start, signal, draw = study.generators(block)
+        self.truth, self._today = population, study.today
+        if study.truths is not None:
+            self.truth = Population(study.truths(draw), population.arms, population.sizes)
         self.engine = engine_of(policy, study.believed, own, self.rows)
         self.signals = SignalPaths(population.chain, self.rows, signal)
         counts = starting_counts(population, solver, self.signals.now, start)
         self.arms = (OneByOne if self.engine.by_arm else OnCounts)(
-            population, self.engine, counts, world
+            self.truth, self.engine, counts, world
         )
         opening = population.opening_balance()
         self._balances = np.tile(np.zeros(0) if opening is None else opening, (self.rows, 1))
@@ -64,7 +69,9 @@ class _Block:
     def _step(self, step: int, allocations: Counts) -> None:
         population, groups = self._population, self.signals.groups()
         for moment in self._moments(step, groups):
-            allocations[moment.rows] = taken = self.arms.decide(moment)
+            given = None if step or self.engine.by_arm else self._today
+            allocations[moment.rows] = self.arms.decide(moment) if given is None else given
+            taken = allocations[moment.rows]
             if self._checks_at_once:
                 check_allocations(population, taken, self.arms.counts[moment.rows], moment)
             if moment.balance is not None:
@@ -109,17 +116,23 @@ def run_block(
 ) -> Outcome:
     """Simulate one block; ``report`` hears of each part of it that is done."""
     population, running = study.population, _Block(study, policy, block)
-    ledger, recorded = Ledger(study, running.optimum, running.rows), []
+    ledger, recorded = Ledger(study, running.truth, running.optimum, running.rows), []
+    course = (
+        Course.empty(population.layout, running.rows, study.steps) if study.has_course else None
+    )
     chunk = min(_CHUNK_ENTRIES // (running.rows * population.layout.allowed.size), _LONGEST_CHUNK)
     chunk = 1 if population.deadline else max(chunk, 1)
     for first in range(0, study.steps, chunk):
         steps = running.run(first, min(chunk, study.steps - first))
-        ledger.add(steps)
+        used, totals = ledger.add(steps)
+        if course is not None:
+            course.add(population.layout, steps, used, totals)
         if study.record:
             recorded.append((steps.allocations, steps.signals[:-1]))
         if report is not None:
             report(len(steps.allocations) / study.steps)
-    earned = ledger.earned + running.arms.counts @ population.terminal
+    ending = population.terminal * (study.steps == population.deadline)
+    earned = ledger.earned + running.arms.counts @ ending
     allocations = signals = None
     if study.record:
         allocations, signals = (
@@ -137,5 +150,6 @@ def run_block(
         running.engine.horizon,
         allocations,
         signals,
-        running.arms.counts,
+        running.arms.counts if study.record else None,
+        course,
     )

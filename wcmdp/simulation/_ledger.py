@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from wcmdp._arrays import Counts, Floats
-from wcmdp.layout import ByMoment, Moment
+from wcmdp.layout import ByMoment, Moment, Population
 from wcmdp.planning import FluidOptimum
 from wcmdp.simulation._study import Study
 
@@ -26,8 +26,8 @@ class Ledger:
     explains most of the noise. It is summed as ``noise``.
     """
 
-    def __init__(self, study: Study, optimum: FluidOptimum, rows: int) -> None:
-        self._study, self._population, self._optimum = study, study.population, optimum
+    def __init__(self, study: Study, truth: Population, optimum: FluidOptimum, rows: int) -> None:
+        self._study, self._population, self._optimum = study, truth, optimum
         self._values = optimum.solution.values + optimum.budget_levels[:, None]
         self._storage = optimum.stages.weights @ optimum.solution.values
         self._tables = ByMoment(study.population, self._table)
@@ -42,8 +42,8 @@ class Ledger:
         expected = layout.expect(self._optimum.storage(moment, self._values))
         return np.column_stack([layout.rewards.reshape(-1), expected.reshape(-1)])
 
-    def add(self, steps: Steps) -> None:
-        """Before a deadline, this takes one step at a time."""
+    def add(self, steps: Steps) -> tuple[Floats, Floats]:
+        """Return ``[step, row, resource]`` use and budgets. Under a deadline, steps come singly."""
         population, (count, rows) = self._population, steps.allocations.shape[:2]
         weights = self._study.weights(steps.first, count)
         figures, reached = np.empty((count, rows, 2)), np.empty((count, rows))
@@ -72,6 +72,7 @@ class Ledger:
         self.weight += weights.sum()
         if population.average:
             self.drift += weights @ (np.diff(steps.counts, axis=0) @ -self._storage)
+        return used, totals
 
 
 def signal_groups(signals: Counts) -> list[tuple[int, slice | tuple[Counts, ...]]]:

@@ -193,7 +193,7 @@ class Run(Tabular):
             if resource.hold != "step" or resource.penalty is not None:
                 record[f"overruns_{resource.name}"] = share
         how = {"route": self.route or "none", "solver": self.solver, "horizon": self.horizon}
-        return [record | how | {"note": "; ".join(_doubts(self)) or "none"}]
+        return [record | how | {"note": "; ".join(run_doubts(self)) or "none"}]
 
     def __str__(self) -> str:
         against = f"the bound is {number(self.bound)}"
@@ -203,7 +203,7 @@ class Run(Tabular):
         return "\n".join([head, *(f"  {line}" for line in remarks(self))])
 
 
-def _doubts(run: Run) -> list[str]:
+def run_doubts(run: Run) -> list[str]:
     """Why the gain may not be one that can be had within the budgets."""
     lines, use = [], dict(zip(run.model.resource_names, run.use, strict=True))
     if run.missed:
@@ -232,4 +232,4 @@ def remarks(run: Run) -> list[str]:
     deadline = getattr(run.model.objective, "steps", None)
     if run.horizon not in (None, deadline, getattr(run.policy, "horizon", run.horizon)):
         lines.append(f"horizon: {run.horizon} steps, chosen for this model")
-    return lines + _doubts(run)
+    return lines + run_doubts(run)

@@ -5,7 +5,7 @@ from concurrent.futures import Executor
 
 import numpy as np
 
-from wcmdp._arrays import Array, Counts, Floats, Seed, read_only, seed_sequence
+from wcmdp._arrays import Array, Counts, Seed, read_only, seed_sequence
 from wcmdp._errors import warn
 from wcmdp.control import PolicyLike, name_of, solver_of_policy
 from wcmdp.layout import Moment, Population
@@ -124,14 +124,15 @@ def summarise(task: Task, outcomes: Sequence[Outcome]) -> Run:
         outcomes[0].route,
         solver_of_policy(task.policy).name,
         outcomes[0].horizon,
-        _missed(study.population, joined("use"), joined("budgets")),
+        missed_budgets(study.population, outcomes),
         unsettled,
     )
 
 
-def _missed(population: Population, use: Floats, budgets: Floats) -> dict[str, float]:
+def missed_budgets(population: Population, outcomes: Sequence[Outcome]) -> dict[str, float]:
     """The averages that are missed by more than chance explains, with their budgets per arm."""
     layout, found = population.layout, {}
+    use, budgets = np.concatenate([[own.use, own.budgets] for own in outcomes], axis=1)
     if not population.average:
         span = population.deadline or 1 / (1 - population.discount)
         budgets = budgets + population.opening / span

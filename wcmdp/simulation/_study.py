@@ -1,11 +1,13 @@
 """The settings of a simulation, checked, and its split into blocks of replications."""
 
 import math
+from collections.abc import Callable
 
 import attrs
 import numpy as np
+from numpy.random import Generator
 
-from wcmdp._arrays import Floats, whole_number
+from wcmdp._arrays import Counts, Floats, whole_number
 from wcmdp._errors import ModelError, TooLargeError, warn
 from wcmdp.layout import Population, population_of
 from wcmdp.model import Model, checked_model, on_axes_of
@@ -32,6 +34,11 @@ class Study:
     replications: int
     record: bool
     seed: np.random.SeedSequence
+    # For a forecast: whether to keep a `Course`, today's ``[action, cell]`` if that is decided, and
+    # what draws each replication's own truth.
+    has_course: bool = False
+    today: Counts | None = None
+    truths: Callable[[Generator], Model] | None = None
 
     @staticmethod
     def of(
@@ -75,13 +82,14 @@ class Study:
         """Replications per block. They never depend on the workers."""
         layout = self.population.layout
         size = min(max(_BLOCK_ENTRIES // layout.allowed.size, 1), _LARGEST_BLOCK)
-        if layout.cells >= _DEAR_CELLS and self.population.deadline is None:
+        size = size if self.truths is None else 1
+        if layout.cells >= _DEAR_CELLS and (self.population.deadline is None or self.has_course):
             size = min(size, max(math.ceil(self.replications / _DEAR_BLOCKS), 2))
         return [min(size, self.replications - first) for first in range(0, self.replications, size)]
 
     def generators(self, block: int) -> list[np.random.Generator]:
-        """Those of the arms, the policy, the start and the signal. All policies get the same."""
-        keys = [(*self.seed.spawn_key, block, part) for part in range(4)]
+        """Those of the arms, policy, start, signal and truth. All policies get the same."""
+        keys = [(*self.seed.spawn_key, block, part) for part in range(5)]
         return [
             np.random.default_rng(np.random.SeedSequence(self.seed.entropy, spawn_key=key))
             for key in keys

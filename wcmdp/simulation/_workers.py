@@ -19,6 +19,7 @@ from wcmdp._progress import progress_bar
 from wcmdp.control import solver_of_policy
 from wcmdp.planning import FluidOptimum
 from wcmdp.simulation._block import Outcome
+from wcmdp.simulation._course import Course
 from wcmdp.simulation._task import Failure, Task, packed, run_here, run_packed
 
 _Unit: TypeAlias = tuple[int, int]  # A task's place, and one of its blocks.
@@ -71,6 +72,12 @@ class _Batch:
             FluidOptimum(task.study.population, solver_of_policy(task.policy))
         return packed(task)
 
+    def _keep(self, unit: _Unit, outcome: Outcome) -> None:
+        done = self._done[unit[0]]
+        if done and outcome.course is not None:
+            cast(Course, next(iter(done.values())).course).take_over(outcome.course)
+        done[unit[1]] = outcome
+
     def _fail(self, unit: _Unit, error: Exception) -> None:
         error.add_note(f"while simulating {self._tasks[unit[0]]}")
         self._failed[unit[0]][unit[1]] = error
@@ -81,7 +88,7 @@ class _Batch:
             report(0)
             try:
                 if not self._failed[at]:
-                    self._done[at][block] = run_here(self._tasks[at], block, report)
+                    self._keep((at, block), run_here(self._tasks[at], block, report))
             except Exception as error:  # Whatever a user's policy raises, other results are kept.
                 self._fail((at, block), error)
 
@@ -111,7 +118,7 @@ class _Batch:
                     found = future.result()
                     if isinstance(found, Failure):
                         raise found.error()
-                    self._done[at][block] = found
+                    self._keep((at, block), found)
                 except Exception as error:
                     set_aside((at, block), error)
                 self._update(str(self._tasks[at]), 1)

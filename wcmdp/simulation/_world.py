@@ -55,9 +55,8 @@ class OnCounts:
         self, population: Population, engine: Engine, counts: Counts, rng: Generator
     ) -> None:
         self._engine, self._rng, self.counts = engine, rng, counts
-        self._spread = _for_each_kernel(
-            population, lambda kernel: spreading(kernel, population.arms, len(counts))
-        )
+        sizes = population.arms, len(counts), population.model.arms == population.layout.types
+        self._spread = _for_each_kernel(population, lambda kernel: spreading(kernel, *sizes))
 
     def decide(self, moment: Moment) -> Counts:
         """``[row, action, cell]`` for the replications at ``moment``."""

@@ -1,0 +1,79 @@
+"""Models that may be the truth, given a fit."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.random import Generator
+from scipy import spatial
+
+from wcmdp._arrays import Counts, Floats
+from wcmdp._errors import ModelError
+from wcmdp.model import FLOAT_NOISE, Labels, Model, labels_of
+
+if TYPE_CHECKING:
+    from wcmdp.learning._fit import Fit
+
+
+class Truths:
+    """Draws ``model`` again, with each row that the log shows taken from the fit's posterior."""
+
+    def __init__(self, fit: "Fit", model: Model) -> None:
+        self._fit, self._model, labels = fit, model, labels_of(model)
+        axes = (labels.actions.names, labels.states.names)
+        if (
+            axes != (fit.actions.names, fit.states.names)
+            or type(model.transitions) is not np.ndarray
+        ):
+            raise ModelError("the model must have the fit's own labels; get one from fit.model()")
+        self._moves = model.transitions.reshape(*labels.shape, -1)
+        self._types = self._sources(labels)
+        self._seen = self._mixed(1.0 * fit._posterior.seen) > 0
+        self._weights = self._reward_weights(labels)
+
+    def _mixed(self, values: Floats) -> Floats:
+        """From the fit's types to the model's."""
+        return np.concatenate([values, np.tensordot(self._fit._shares, values, 1)[None]])[
+            self._types
+        ]
+
+    def _sources(self, labels: Labels) -> Counts:
+        """``[type]``: the fit's type that has its name, or else its moves; -1 for their mean."""
+        fit, posterior = self._fit, self._fit._posterior
+        if fit.types is None:
+            return np.zeros(labels.shape[0], dtype=np.int64)
+        names = labels.types.names if labels.types else [None]
+        found = np.array([-1 if (at := fit.types.find(name)) is None else at for name in names])
+        if (found >= 0).all() and (self._model.arms is None or fit.types.takes_others):
+            return found
+        known = np.concatenate([posterior.mean, np.tensordot(fit._shares, posterior.mean, 1)[None]])
+        shown = posterior.seen.all(axis=0) & self._model.allowed.reshape(labels.shape).all(axis=0)
+        known, own = (moves[:, shown].reshape(len(moves), -1) for moves in (known, self._moves))
+        distances, nearest = spatial.KDTree(known).query(own)
+        is_named = (found >= 0) & np.isclose(known[found], own).all(axis=1)
+        for at in np.flatnonzero(distances > FLOAT_NOISE)[:1]:
+            raise ModelError(f"type {names[at]!r} has the name and the moves of no type of the fit")
+        return np.where(is_named, found, nearest)
+
+    def _reward_weights(self, labels: Labels) -> Floats | None:
+        """``[type, 1, 1]``, where the model's rewards are the log's times each arm's weight."""
+        fit = self._fit
+        if fit.rewards is None or not isinstance(self._model.rewards, np.ndarray):
+            return None
+        ours = self._model.rewards.reshape(labels.shape)
+        theirs = self._mixed(fit.rewards.reshape(-1, *labels.shape[1:]))
+        weights = (ours * theirs).sum(axis=(1, 2)) / (theirs**2).sum(axis=(1, 2)).clip(1e-300)
+        return (
+            weights[:, None, None] if np.allclose(weights[:, None, None] * theirs, ours) else None
+        )
+
+    def __call__(self, rng: Generator) -> Model:
+        """One draw."""
+        fit, model = self._fit, self._model
+        drawn = self._mixed(fit._posterior.with_prior_redrawn(rng).draw(rng))
+        moves = np.where(self._seen[..., None], drawn, self._moves)
+        changes = {"transitions": moves.reshape(model.transitions.shape)}
+        if self._weights is not None and fit._reward_errors is not None:
+            errors = rng.normal(0, fit._reward_errors).reshape(-1, *self._seen.shape[1:])
+            errors = self._weights * self._mixed(errors)
+            changes["rewards"] = model.rewards + errors.reshape(model.rewards.shape)
+        return model.replace(**changes)

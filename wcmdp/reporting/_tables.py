@@ -1,0 +1,213 @@
+"""The report's words and tables, which the page and the workbook share."""
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
+from operator import itemgetter
+from typing import cast
+
+import numpy as np
+
+from wcmdp._arrays import Floats
+from wcmdp._display import Record, number
+from wcmdp.control import name_of, solver_of_policy
+from wcmdp.layout import layout_of
+from wcmdp.model import WORDS, Average, groups_of
+from wcmdp.planning import labelled_records, relax
+from wcmdp.studies import Forecast, Sweep, spread_of
+
+_FEW_FUTURES = 20  # With fewer, the ends of a band rest on one or two.
+_NAMED = 3
+
+
+def figure(value: object) -> str:
+    """A number as a manager writes it, to about four digits; anything else as its text."""
+    if not isinstance(value, float):
+        return "" if value is None else str(value)
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else number(value, 4)
+
+
+def _series(parts: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
+class Findings:
+    """``period`` is what a step is called. Periods are numbered from 1, and amounts are totals."""
+
+    def __init__(self, future: Forecast, sweep: Sweep | None, period: str) -> None:
+        self.future, self.sweep, self.period, self.model = future, sweep, period, future.model
+        self.layout = layout_of(future.model)
+        self.idle = int(np.bincount(self.layout.cheapest[self.layout.present]).argmax())
+        self._relaxed = relax(future.model, solver_of_policy(future.policy), arms=future.arms)
+
+    @cached_property
+    def condition(self) -> dict[str, Floats]:
+        """``[periods passed, state]``: shares."""
+        return spread_of(np.concatenate([self.future.shares, self.future.final[:, None]], axis=1))
+
+    @cached_property
+    def spending(self) -> dict[str, Floats]:
+        """``[period, stated resource]``, with all groups together."""
+        future, stated = self.future, [own.stated.name for own in self.layout.resources]
+        names = [own.name for own in self.model.resources]
+        joining = future.arms * np.equal.outer(np.array(stated, object), np.array(names, object))
+        return spread_of(future.use @ joining) | {"budget": future.budgets @ joining}
+
+    @cached_property
+    def prices(self) -> list[Record]:
+        """The budgets that are worth most come first."""
+        future, prices = self.future, self._relaxed.prices
+        budgets = future.arms * future.budgets.mean(axis=0)
+        columns = {
+            "amount": budgets,
+            "used": future.arms * future.use.mean(axis=(0, 1)),
+            "one more unit adds": prices,
+            "1% more adds": prices * np.abs(budgets) / 100,
+        }
+        found = labelled_records({"budget": self.model.resource_names}, columns)
+        return sorted(found, key=itemgetter("1% more adds"), reverse=True)
+
+    @cached_property
+    def work_list(self) -> list[Record]:
+        """By rank; for arms without ids, their numbers by action."""
+        if self.future.today is None:
+            counts = {"arms": self.future._taken[0].sum(axis=1)}
+            return labelled_records({"action": self.model.actions}, counts)
+        rows = sorted(self.future.today, key=lambda row: cast(int, row.get("rank", 0)))
+        return [{key.replace("_", " "): own for key, own in row.items()} for row in rows]
+
+    @cached_property
+    def workload(self) -> list[Record]:
+        """The mean number of arms that take each action in each period."""
+        names, counts = self.model.actions.names, self.future._taken.sum(axis=2).tolist()
+        return [
+            {self.period: at, **dict(zip(names, own, strict=True))}
+            for at, own in enumerate(counts, 1)
+        ]
+
+    @cached_property
+    def curve(self) -> list[Record]:
+        """The sweep, under plain headings."""
+        names = {"half_width": "gain +/-", "rise_half_width": "rise +/-"}
+        rows = self.sweep.records() if self.sweep else []
+        return [{names.get(key, key): own for key, own in row.items()} for row in rows]
+
+    def _today(self) -> str:
+        counts, names = self.future._taken[0].sum(axis=1), self.model.actions.names
+        works = [
+            f"{names[at]} for {own:,.0f}"
+            for at, own in enumerate(counts)
+            if at != self.idle and own >= 0.5
+        ]
+        text = (
+            f"Now: {_series(works) or names[self.idle] + ' for all'} of the {self.future.arms:,}."
+        )
+        stated = {own.name: own.stated.name for own in self.layout.resources}
+        waiting = Counter(
+            stated.get(cast(str, row["blocked_by"]), "a constraint")
+            for row in self.future.today or ()
+            if row.get("blocked_by")
+        )
+        queues = [f"{count:,} by {name}" for name, count in waiting.most_common(_NAMED)]
+        return f"{text} Work that would pay is held back: {_series(queues)}." if queues else text
+
+    def _condition(self) -> str:
+        mean, low, high = (self.condition[key] for key in ("mean", "p10", "p90"))
+        # The state that earns least is the one that a manager asks about.
+        rewards = np.where(self.layout.allowed, self.layout.rewards, -np.inf).max(axis=0)
+        earned = self.layout.by_type(np.where(self.layout.present, rewards, 0)).mean(axis=0)
+        at, steps = int(earned.argmin()), self.future.steps
+        return (
+            f"After {steps:,} {self.period}{'s' * (steps > 1)}, expect {mean[-1, at]:.1%} to be in "
+            f"state \u201c{self.model.states.names[at]}\u201d, against {mean[0, at]:.1%} now. In 8 "
+            f"futures of 10 it is between {low[-1, at]:.1%} and {high[-1, at]:.1%}."
+        )
+
+    def _earnings(self) -> str:
+        earned = {key: figure(own.item()) for key, own in spread_of(self.future.outcomes).items()}
+        each = f" and {self.period}" if isinstance(self.model.objective, Average) else " in all"
+        text = "The plan earns {mean} for each arm{0}, and in 8 futures of 10 from {p10} to {p90}."
+        if self.future.steps == getattr(self.model.objective, "steps", None):
+            text += f" On this model, no plan can expect more than {figure(self._relaxed.gain)}."
+        return text.format(each, **earned)
+
+    @cached_property
+    def answer(self) -> list[str]:
+        """In plain words."""
+        lines = [self._condition(), self._today(), self._earnings()]
+        if self.prices and cast(float, self.prices[0]["1% more adds"]) > 0:
+            name, adds = self.prices[0]["budget"], figure(self.prices[0]["1% more adds"])
+            lines.append(
+                f"The tightest budget is {name}: 1% more of it adds about {adds} to what all arms "
+                "earn together."
+            )
+        known = sorted(
+            (row for row in self.curve if row["gain"] is not None), key=itemgetter("total")
+        )
+        if self.sweep is not None and len(known) > 1:
+            ends = [figure(row[key]) for key in ("total", "gain") for row in (known[0], known[-1])]
+            text = "from {} to {}, the gain for each arm goes from {} to {}.".format(*ends)
+            lines.append(f"As {self.sweep.resource} goes {text}")
+        return lines
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """As sentences."""
+        found = [f"{own[0].upper()}{own[1:].rstrip('.')}." for own in self.future.warnings]
+        found += [f"At {figure(row['total'])}, {row['note']}." for row in self.curve if row["note"]]
+        if len(self.future.outcomes) < _FEW_FUTURES:
+            found.append(f"With only {len(self.future.outcomes)} futures, the bands are rough.")
+        return found
+
+    @cached_property
+    def assumptions(self) -> list[str]:
+        """As sentences."""
+        future, holds = (
+            self.future,
+            {"cumulative": "; what is unspent carries over", "average": ", on average"},
+        )
+        found = [
+            f"There are {future.arms:,} arms. The aim is the greatest {self.model.objective}.",
+            f"{name_of(future.policy)} decides anew in each {self.period}, from the states then.",
+            f"There are {len(future.outcomes):,} simulated futures; bands hold the middle 80%.",
+            *future.notes,
+        ]
+        for entry, total in zip(
+            self.model.resources, self.spending["budget"].mean(axis=0), strict=True
+        ):
+            how = holds.get(entry.hold, "") if entry.penalty is None else ", or a penalty is paid"
+            split = (
+                "" if entry.per is None else f", split among {len(groups_of(entry)[0]):,} groups"
+            )
+            amount = f"{WORDS[entry.sense]} {figure(float(total))} a {self.period}"
+            found.append(f"The budget of {entry.name} is {amount}{split}{how}.")
+        return found + ["The model has constraints of its own."] * bool(self.model.constraints)
+
+    def sheets(self) -> dict[str, list[Record]]:
+        """All tables, by name."""
+        future, period, states = self.future, self.period, self.model.states
+        periods, names = range(1, future.steps + 1), [own.name for own in self.model.resources]
+        programme = [
+            {
+                "id": row["id"],
+                period: cast(int, row["step"]) + 1,
+                "action": row["action"],
+                "chance": row["chance"],
+            }
+            for row in (future.programme() if future._is_fleet else ())
+            if row["action"] != self.model.actions.labels[self.idle]
+        ]
+        remarks = [("warning", own) for own in self.warnings]
+        remarks += [("assumption", own) for own in self.assumptions]
+        passed = {f"{period}s passed": range(future.steps + 1), "state": states}
+        return {
+            "Answer": [{"answer": own} for own in self.answer],
+            "Condition": labelled_records(passed, self.condition),
+            "Spending": labelled_records({period: periods, "budget name": names}, self.spending),
+            "Budget curve": self.curve,
+            "Prices": self.prices,
+            "Work list": self.work_list,
+            "Workload": self.workload,
+            "Programme": programme,
+            "Assumptions": [{"kind": kind, "text": text} for kind, text in remarks],
+        }

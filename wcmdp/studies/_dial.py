@@ -1,0 +1,91 @@
+"""One budget as a number that can be turned."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from wcmdp._arrays import Floats
+from wcmdp._errors import ModelError, suggestion
+from wcmdp.layout import population_of
+from wcmdp.model import Model, amount_of, each_variant
+from wcmdp.planning import Relaxation
+
+_DIGITS = 6  # Uses that are whole in so many decimals have a common step.
+
+
+class Dial:
+    """Its *level* is the total for all arms; or, where that is no one number, a common factor."""
+
+    def __init__(self, model: Model, name: str, arms: int | None) -> None:
+        self.name, self.population = name, population_of(model, arms)
+        population, budgets = self.population, self.population.layout.resources
+        self._rows = [k for k, own in enumerate(budgets) if name in (own.name, own.stated.name)]
+        if not self._rows:
+            names = dict.fromkeys([*(own.name for own in model.resources), *model.resource_names])
+            raise ModelError(f"unknown resource {name!r}; {suggestion(name, names)}")
+        self.resource = budgets[self._rows[0]].stated
+        self._amount = amount_of(self.resource)
+        if name != self.resource.name and isinstance(self._amount, dict):
+            self._amount = self._amount[name[len(self.resource.name) + 1 : -1]]
+        is_all_groups = self.resource.per is not None and name == self.resource.name
+        self.is_factor = is_all_groups or not isinstance(self._amount, float)
+        self._totals = population.arms * population.budget_table[..., self._rows]
+        self._each = self._totals.mean(axis=(0, 1))
+        self.level = 1.0 if self.is_factor else float(f"{self._each.sum():.12g}")
+        if self.is_factor and not self._each.any():
+            raise ModelError(f"resource {name!r} is changed by a factor, but its budgets are all 0")
+
+    def total(self, level: float) -> float:
+        """For all arms and groups, as a mean over the steps."""
+        return level * float(self._each.sum()) if self.is_factor else level
+
+    def at(self, level: float) -> Model:
+        """The model with this level."""
+        model, amount = self.population.model, _times(self._amount, level)
+        if self.resource.total is not None:
+            return model.with_budget(self.name, total=amount if self.is_factor else level)
+        if not self.is_factor:
+            members = self.population.layout.owners == self._rows[0]
+            amount = level / (members.any(axis=0) * self.population.sizes).sum().clip(1)
+        return model.with_budget(self.name, amount)
+
+    def price(self, relaxed: Relaxation) -> float:
+        """What a unit more at each step, shared out as the rest, adds for all arms together."""
+        weights = self._each / self._each.sum() if self.is_factor else np.ones(1)
+        return float(relaxed.prices[self._rows] @ weights)
+
+    def _uses(self) -> Floats:
+        """``[signal value, budget, type]``: the most that one arm uses."""
+        found = []
+        for layout in self.population.layouts:
+            use = sparse.coo_array(layout.sparse_use.tocsr()[self._rows])
+            most = np.zeros((len(self._rows), layout.types))
+            np.maximum.at(most, (use.row, use.col % layout.cells // layout.states), use.data)
+            found.append(most)
+        return np.array(found)
+
+    @property
+    def ample(self) -> float:
+        """A level past which the budget is never in the way."""
+        needs = (self._uses() @ self.population.sizes).max(axis=0)
+        if not self.is_factor:
+            return float(needs.sum())
+        return float((needs / np.where(self._totals > 0, self._totals, np.inf)).max())
+
+    @property
+    def step(self) -> float:
+        """The least change that whole arms can tell; 0 where any may count."""
+        if self.is_factor or self.resource.hold != "step" or self.resource.penalty is not None:
+            return 0.0
+        uses = [own.sparse_use.tocsr()[self._rows].data for own in self.population.layouts]
+        scaled = np.unique(np.abs(np.concatenate(uses))) * 10**_DIGITS
+        if scaled.max(initial=0) > 2**53 or not np.allclose(scaled, scaled.round(), 1e-12, 0):
+            return 0.0
+        return float(np.gcd.reduce(scaled.round().astype(np.int64)) / 10**_DIGITS)
+
+
+def _times(amount: Any, factor: float) -> Any:
+    if isinstance(amount, dict):
+        return {group: _times(own, factor) for group, own in amount.items()}
+    return each_variant(amount, lambda own: np.multiply(own, factor).tolist())

@@ -1,0 +1,236 @@
+"""The least budget that meets a target, by simulation of whole arms."""
+
+import math
+import numbers
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple, cast
+
+import attrs
+from numpy.random import Generator
+
+from wcmdp._arrays import Seed, generator, seed_sequence
+from wcmdp._display import Record, Tabular
+from wcmdp._errors import InfeasibleError, ModelError
+from wcmdp.control import PolicyLike, name_of, solver_of_policy
+from wcmdp.model import Model, checked_model
+from wcmdp.planning import relax
+from wcmdp.policies import LPUpdate
+from wcmdp.simulation import Run, simulate
+from wcmdp.solvers import Solver
+from wcmdp.studies._dial import Dial
+from wcmdp.studies._forecast import Forecast, forecast
+
+_CLOSE = 0.01  # The share to which a total is found, where whole arms can tell any change.
+_FIRST_STRIDE = 0.05  # As a share of the total that the search starts from.
+_SMALLEST = 1e-6  # As a share of an ample total: what counts as none.
+_RESAMPLES, _TAIL = 200, 0.025
+
+
+class _Trial(NamedTuple):
+    """Whether a target is met: for all we know, by the estimate, and for sure."""
+
+    maybe: bool = False
+    likely: bool = False
+    surely: bool = False
+    found: Run | Forecast | None = None
+
+
+@attrs.frozen(eq=False, repr=False)
+class LeastTotal(Tabular):
+    """What `least_total` finds. As a float it is ``value``.
+
+    Attributes
+    ----------
+    resource, is_factor
+        The budget's name, and whether the figures are factors, as in `sweep`.
+    value
+        The least level at which the simulation meets the target.
+    low, high
+        The least levels that may meet it, and that surely do, at 95%. More replications bring them
+        together. ``high`` is infinite if no level surely does.
+    by_bound
+        For a ``gain``, the least level at which the bound reaches it: no policy does with less.
+    model, evidence
+        The model at ``value``, and its `Run` or `Forecast`.
+    """
+
+    resource: str
+    is_factor: bool
+    value: float
+    low: float
+    high: float
+    by_bound: float | None
+    model: Model
+    evidence: Run | Forecast
+    _records: list[Record]
+
+    def __float__(self) -> float:
+        return self.value
+
+    def records(self) -> list[Record]:
+        """One dict for each level tried: its ``total``, its ``gain``, and whether it ``meets``."""
+        return [dict(own) for own in self._records]
+
+    def __str__(self) -> str:
+        what = "factor on the budgets" if self.is_factor else "total"
+        doubt = f"between {self.low:g} and {self.high:g}"
+        doubt = f"at least {self.low:g}" if math.isinf(self.high) else doubt
+        lines = [f"Least {what} of {self.resource!r}: {self.value:g} (at 95%, {doubt})"]
+        if self.by_bound is not None:
+            lines.append(f"The bound rules out less than {self.by_bound:.4g}.")
+        return "\n".join([*lines, str(self.evidence)])
+
+
+def _least(holds: Callable[[float], bool], floor: float, start: float, dial: Dial) -> float:
+    """Strides from ``start`` that double until they pass the change, and then bisection."""
+    step, ample = dial.step, max(dial.ample, floor)
+
+    def on_grid(level: float) -> float:
+        level = step * math.ceil(level / step - 1e-9) if step else level
+        return float(f"{level:.{12 if step else 4}g}")
+
+    floor, ample = on_grid(floor), on_grid(ample * (1 + _CLOSE * (not step)))
+    near = far = min(max(on_grid(start), floor), ample)
+    is_met, stride = holds(near), max(step, _FIRST_STRIDE * (near or ample / 10))
+    while holds(far) == is_met:
+        if far == (floor if is_met else ample):
+            return floor if is_met else math.inf
+        near, stride = far, 2 * stride
+        far = min(max(on_grid(near + (-stride if is_met else stride) / 2), floor), ample)
+    low, high = sorted((near, far))
+    while high - low > (1.5 * step if high * _CLOSE < 10 * step else _CLOSE * high):
+        if high < _SMALLEST * ample:
+            break
+        middle = on_grid((low + high - step) / 2)
+        low, high = (low, middle) if holds(middle) else (middle, high)
+    return high
+
+
+def _by_the_bound(dial: Dial, gain: float, solver: Solver) -> float:
+    """Newton's steps: the bound is concave in the budget, so none of them goes too far."""
+
+    def solved(level: float) -> tuple[float, float]:
+        try:
+            relaxed = relax(dial.at(level), solver, arms=dial.population.arms)
+        except InfeasibleError:
+            return -math.inf, 0.0
+        slope = dial.price(relaxed) * dial.total(1) / dial.population.arms
+        # A price is for the same amount more at every step, and a factor may not be.
+        return relaxed.gain, slope if dial.population.budget_table.shape[:2] == (1, 1) else 0.0
+
+    low, high = 0.0, dial.ample
+    if (most := solved(high)[0]) < gain - _SMALLEST * abs(gain):
+        raise InfeasibleError(
+            f"no total of {dial.name!r} can meet the gain {gain:g}: with all that the arms can "
+            f"use, the bound is {most:.6g}"
+        )
+    level = min(dial.level, high)
+    while high - low > _CLOSE * high > _SMALLEST * dial.ample:
+        bound, slope = solved(level)
+        if slope > 0:
+            low = max(low, level + (gain - bound) / slope)
+        if math.isclose(bound, gain, rel_tol=_SMALLEST) and slope > 0:
+            break
+        low, high = (low, level) if bound >= gain else (max(low, level), high)
+        level = low if slope > 0 and abs(low - level) > _CLOSE * level / 2 else (low + high) / 2
+    return min(low, high)
+
+
+def _resampled(future: Forecast, rng: Generator) -> Forecast:
+    rows = rng.integers(len(future.outcomes), size=len(future.outcomes))
+    fields = ("shares", "final", "use", "outcomes")
+    return attrs.evolve(future, **{name: getattr(future, name)[rows] for name in fields})
+
+
+def least_total(
+    model: Model,
+    resource: str,
+    gain: float | None = None,
+    arms: int | None = None,
+    *,
+    meets: Callable[[Forecast], object] | None = None,
+    policy: PolicyLike = None,
+    seed: Seed = 0,
+    **settings: Any,
+) -> LeastTotal:
+    """Find the least total of a resource with which whole arms meet a target.
+
+    It takes more budget to be no worse. A total moves in the steps that whole arms can tell, or
+    else is found to 1%. All trials share their random numbers.
+
+    Parameters
+    ----------
+    model, resource
+        As in `sweep`.
+    gain
+        The target: the mean gain per arm, as `simulate` estimates it.
+    meets
+        Or else a function that says whether a `Forecast` meets the target.
+    arms, policy, seed, settings
+        For `simulate`, or for `forecast`: ``steps``, ``replications``, ``jobs`` and so on.
+
+    Raises
+    ------
+    InfeasibleError
+        If no total meets the target.
+    """
+    if (gain is None) == (meets is None) or not (meets is None or callable(meets)):
+        raise ModelError(
+            "give one target: a number as gain=, or a function of a forecast as meets="
+        )
+    if gain is not None and not (isinstance(gain, numbers.Real) and math.isfinite(gain)):
+        raise ModelError(f"gain must be a finite number, not {gain!r}")
+    if settings.get("initial") is not None:
+        model = checked_model(model).replace(initial=settings.pop("initial"))
+    dial, policy = Dial(model, resource, arms), LPUpdate() if policy is None else policy
+    if dial.resource.sense != "<=":
+        raise ModelError(f"resource {resource!r} is no cap, so more may be worse; use sweep")
+    settings |= {"arms": dial.population.arms, "seed": seed_sequence(seed)}
+    trials: dict[float, _Trial] = {}
+
+    def judged(changed: Model) -> _Trial:
+        if meets is None:
+            run = simulate(changed, policy, **settings)
+            margin = run.gain.mean - cast(float, gain) + _SMALLEST**2 * abs(run.gain.mean)
+            width = run.gain.half_width
+            return _Trial(margin >= -width, margin >= 0, margin >= width, run)
+        future, rng = forecast(changed, policy, **settings), generator(settings["seed"])
+        is_met = bool(meets(future))
+        share = sum(bool(meets(_resampled(future, rng))) for _ in range(_RESAMPLES)) / _RESAMPLES
+        return _Trial(is_met or share > _TAIL, is_met, is_met and share > 1 - _TAIL, future)
+
+    def holds(how: str, level: float) -> bool:
+        if level not in trials:
+            try:
+                trials[level] = judged(dial.at(level))
+            except InfeasibleError:
+                trials[level] = _Trial()
+        return getattr(trials[level], how)
+
+    floor = None if gain is None else _by_the_bound(dial, gain, solver_of_policy(policy))
+    value = _least(
+        partial(holds, "likely"), floor or 0, dial.level if floor is None else floor, dial
+    )
+    if math.isinf(value):
+        raise InfeasibleError(
+            f"no total of {resource!r} lets {name_of(policy)} meet the target. With all that the "
+            f"arms can use: {trials[max(trials)].found or 'the other budgets cannot be kept'}"
+        )
+    low, high = (
+        _least(partial(holds, how), floor or 0, value, dial) for how in ("maybe", "surely")
+    )
+    records: list[Record] = [
+        {"total": dial.total(level), "gain": _gain(own.found), "meets": own.likely}
+        for level, own in sorted(trials.items())
+    ]
+    evidence = cast(Run | Forecast, trials[value].found)
+    return LeastTotal(
+        resource, dial.is_factor, value, low, high, floor, evidence.model, evidence, records
+    )
+
+
+def _gain(found: Run | Forecast | None) -> float | None:
+    if isinstance(found, Forecast):
+        return float(found.outcomes.mean())
+    return None if found is None else found.gain.mean
