@@ -17,6 +17,7 @@ _MOVES = {
     "replace": [[1, 0, 0, 0]] * 4,
 }
 _SERVICE = [1, 0.9, 0.6, 0]
+_AFTERWARDS = 5  # Years of its service that a bridge is worth at the deadline.
 _COST = {"repair": 10_000, "replace": 35_000}  # For a metre of deck.
 _FIRST_STATES = [0.25, 0.4, 0.25, 0.1]
 _BRIDGES_PER_CREW = 15
@@ -49,7 +50,9 @@ def bridge_model(money: float, crews: Any, years: int | None = 10) -> wcmdp.Mode
             wcmdp.Resource("crews", dict.fromkeys(_COST, 1), total=crews, per="district"),
         ],
         states=_STATES,
-        objective=None if years is None else wcmdp.Deadline(years),
+        objective=None
+        if years is None
+        else wcmdp.Deadline(years, _AFTERWARDS * np.array(_SERVICE)),
         name="bridges",
     )
 

@@ -123,8 +123,9 @@ def test_raising_the_total_in_the_way_serves_arms_in_about_the_order_of_rank(see
     states = dict(zip(register["id"], register["state"], strict=True))
     before = controller.propose(states)
     queue = sorted(before.records(), key=lambda row: row["rank"])
+    assert {row["id"] for row in queue[:6]} == served(before)
     for crew in ("crews[D1]", "crews[D2]", "crews[D3]"):
-        waiting = [row["id"] for row in queue if row["blocked_by"] == crew]
+        waiting = [row["id"] for row in queue[len(served(before)) :] if row["blocked_by"] == crew]
         after = controller.propose(states, totals={crew: 5})
         newly = served(after) - served(before)
         assert len(newly) == 3

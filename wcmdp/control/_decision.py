@@ -106,8 +106,8 @@ class Decision(Tabular):
 
         ``wanted`` is its action if today's budgets were no limit, and ``blocked_by`` the resource
         or constraint in the way, or None. ``benefit`` is what ``wanted`` adds over the cheapest
-        action. ``rank`` is the order in which budget reaches arms, from 1: first those that have
-        what they want, then those that wait, and last those that want nothing.
+        action. ``rank`` is the order in which budget reaches arms, from 1: first those that it has
+        reached, then those that wait, and last those that want nothing.
         """
         layout, reasons = self._arms.layout, self._reasons
         states, actions = layout.labels.states.labels, layout.labels.actions.labels

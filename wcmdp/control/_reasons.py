@@ -47,7 +47,7 @@ def reasons_for(
     waits = is_blocked.any(axis=0)
     wanted = np.where(waits, np.where(is_blocked, gains, -np.inf).argmax(axis=0), actions)
     benefit = worth[wanted, each] - worth[idle, each]
-    barred = np.where(waits, barring[wanted, each], -1)
+    barred, is_served = np.where(waits, barring[wanted, each], -1), actions != idle
     score, blocked_by = benefit, np.where(barred < 0, -1, len(prices) + barred)
     least = _LEAST_PRICE * typical(benefit) / layout.use_units
 
@@ -65,11 +65,11 @@ def reasons_for(
         scores, limits = standing(gains, changes, is_past)
         taken = -changes[:, idle, each][:, None]
         earned = standing(-gains[idle, each][None], taken, taken != 0)[0][0]
-        score = np.where(waits, np.where(is_blocked, scores, -np.inf).max(axis=0), earned)
+        score = np.where(is_served, earned, np.where(is_blocked, scores, -np.inf).max(axis=0))
         by_budget = waits & is_past[:, wanted, each].any(axis=0)
         blocked_by = np.where(by_budget, limits[wanted, each], blocked_by)
     is_forced = is_open.sum(axis=0) == 1
-    turn = np.select([barred >= 0, waits, actions == idle, is_forced], [3, 2, 4, 0], 1)
+    turn = np.select([is_served & is_forced, is_served, barred >= 0, waits], [0, 1, 3, 2], 4)
     rank = np.empty(len(each), dtype=np.int64)
-    rank[np.lexsort((-np.where(barred < 0, score, benefit), turn))] = each + 1
+    rank[np.lexsort((-np.where(turn < 3, score, benefit), turn))] = each + 1
     return Reasons(wanted, blocked_by, benefit, rank)

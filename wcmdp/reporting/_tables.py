@@ -12,7 +12,7 @@ from wcmdp._arrays import Floats
 from wcmdp._display import Record, number
 from wcmdp.control import name_of, solver_of_policy
 from wcmdp.layout import layout_of
-from wcmdp.model import WORDS, Average, groups_of
+from wcmdp.model import WORDS, Average, Deadline, groups_of
 from wcmdp.planning import labelled_records, relax
 from wcmdp.studies import Forecast, Sweep, spread_of
 
@@ -39,6 +39,9 @@ class Findings:
         self.layout = layout_of(future.model)
         self.idle = int(np.bincount(self.layout.cheapest[self.layout.present]).argmax())
         self._relaxed = relax(future.model, solver_of_policy(future.policy), arms=future.arms)
+
+    def _is_idle(self, row: Record) -> bool:
+        return self.model.actions.find(row["action"]) == self.idle
 
     @cached_property
     def condition(self) -> dict[str, Floats]:
@@ -106,10 +109,12 @@ class Findings:
         waiting = Counter(
             stated.get(cast(str, row["blocked_by"]), "a constraint")
             for row in self.future.today or ()
-            if row.get("blocked_by")
+            if row.get("blocked_by") and self._is_idle(row)
         )
-        queues = [f"{count:,} by {name}" for name, count in waiting.most_common(_NAMED)]
-        return f"{text} Work that would pay is held back: {_series(queues)}." if queues else text
+        queues = [f"{count:,} for {name}" for name, count in waiting.most_common(_NAMED)]
+        return (
+            f"{text} Others could gain from work, and wait: {_series(queues)}." if queues else text
+        )
 
     def _condition(self) -> str:
         mean, low, high = (self.condition[key] for key in ("mean", "p10", "p90"))
@@ -155,6 +160,12 @@ class Findings:
         """As sentences."""
         found = [f"{own[0].upper()}{own[1:].rstrip('.')}." for own in self.future.warnings]
         found += [f"At {figure(row['total'])}, {row['note']}." for row in self.curve if row["note"]]
+        goal = self.model.objective
+        if isinstance(goal, Deadline) and goal.terminal is None:
+            found.append(
+                f"Nothing counts after {self.period} {goal.steps}, so work tails off before it. A "
+                "terminal value in the model's deadline would keep it up."
+            )
         if len(self.future.outcomes) < _FEW_FUTURES:
             found.append(f"With only {len(self.future.outcomes)} futures, the bands are rough.")
         return found
@@ -195,7 +206,7 @@ class Findings:
                 "chance": row["chance"],
             }
             for row in (future.programme() if future._is_fleet else ())
-            if row["action"] != self.model.actions.labels[self.idle]
+            if not self._is_idle(row)
         ]
         remarks = [("warning", own) for own in self.warnings]
         remarks += [("assumption", own) for own in self.assumptions]

@@ -137,7 +137,12 @@ class Safety:
     def _when(self, moment: Moment) -> _When:
         population, saved = self._population, b""
         if moment.balance is not None and population.cumulative.any():
-            saved = np.where(population.cumulative, moment.balance, 0.0).tobytes()
+            balance = np.where(population.cumulative, moment.balance, 0.0)
+            if population.deadline is None:
+                # Savings would take endless values. Counting fewer of them errs on the safe side.
+                most, unit = population.arms * population.largest_use, population.layout.use_units
+                balance = np.trunc(balance.clip(-most, most) / unit) * unit + 0.0
+            saved = balance.tobytes()
         return moment.step if population.deadline else 0, moment.signal, saved
 
     def _after(self, allocation: Counts, moment: Moment, today: Population) -> _Outcome:

@@ -1,5 +1,6 @@
 """One policy in one study, and its passage to a worker and back."""
 
+import gc
 import pickle
 import traceback
 from collections.abc import Callable
@@ -13,6 +14,8 @@ from wcmdp._threads import one_blas_thread
 from wcmdp.control import PolicyLike
 from wcmdp.simulation._block import Outcome, run_block
 from wcmdp.simulation._study import Study
+
+_LARGE = 20_000  # Pairs of action and cell from which a finished block holds megabytes.
 
 
 @attrs.frozen(eq=False)
@@ -31,7 +34,10 @@ def run_here(task: Task, block: int, report: Callable[[float], None] | None = No
     """Run one block in this process."""
     # Threads would change the order of sums, and with it the numbers; they also slow small arrays.
     with one_blas_thread():
-        return run_block(task.study, task.policy, block, report)
+        outcome = run_block(task.study, task.policy, block, report)
+    if task.study.population.layout.allowed.size > _LARGE:
+        gc.collect()  # An engine's caches point back at it, and arrays do not wake the collector.
+    return outcome
 
 
 @attrs.frozen
