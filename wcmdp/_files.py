@@ -56,14 +56,14 @@ def inert(text: str) -> str:
     return f"'{text}" if risky and not _NUMBER.fullmatch(text) else text
 
 
-def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]], delimiter: str = ",") -> str:
     """A table whose text is made `inert`."""
     text = io.StringIO()
     lines = (
         [inert(own) if isinstance(own, str) else own for own in row]
         for row in chain([header], rows)
     )
-    csv.writer(text, lineterminator="\n").writerows(lines)
+    csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(lines)
     return text.getvalue()
 
 

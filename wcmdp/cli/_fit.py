@@ -41,10 +41,27 @@ def fit(
         bool, typer.Option("--no-actions", help="The log has no actions.")
     ] = False,
     by: Annotated[
-        str | None,
+        list[str] | None,
+        _repeatable("--by", "COLUMN", "A type for each of its values; the id column for each arm"),
+    ] = None,
+    features: Annotated[
+        list[str] | None,
         typer.Option(
-            metavar="COLUMN", help="A type for each of its values; the id column for each arm."
+            "--feature",
+            "--features",
+            metavar="COLUMNS",
+            help="What moves follow from, between commas.",
         ),
+    ] = None,
+    register: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Make the model for these arms, known or new."),
+    ] = None,
+    works: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A second table, of id, time and action.")
+    ] = None,
+    missing: Annotated[
+        list[str] | None, _repeatable("--missing", "CODE", "What stands for a missing value")
     ] = None,
     step: Annotated[
         str | None, typer.Option(help="A number, or such as 7D, month or year.")
@@ -87,7 +104,7 @@ def fit(
     """Fit a model to a log, print what is known and what is not, and write it for `decide`."""
     check_figure(plot)
     if output is not None:
-        check_not_an_input(output, [log])
+        check_not_an_input(output, filter(None, [log, register, works]))
     columns = [entry for entry in rewards or () if "=" not in entry]
     by_state = named_values([entry for entry in rewards or () if "=" in entry], "--reward")
     if len(columns) > 1 or ((output or assess) and not (rewards or costs)):
@@ -97,18 +114,22 @@ def fit(
     with chatter_to_stderr():
         found = wcmdp.fit(
             log,
-            id_column,
-            time,
+            id_column or None,
+            time or None,
             state,
             None if no_actions else action,
             columns[0] if columns else None,
             by,
             step=step,
             seed=seed,
+            features=[name.strip() for entry in features or () for name in entry.split(",")],
+            works=works,
+            missing=missing,
             impossible=[entry.split(":") for entry in impossible or ()],
             gap_action=gap_action,
             dayfirst=dayfirst,
         )
+        found = found if register is None else found.for_arms(register)
         lines = [str(found)]
         if output or assess:
             earned = _rewards(found, by_state, named_values(costs, "--cost"))

@@ -1,5 +1,6 @@
 """The table of arms that the commands read."""
 
+import json
 import re
 import sys
 from collections.abc import Mapping, Sequence
@@ -27,6 +28,12 @@ from wcmdp.model import (
 )
 from wcmdp.tables import BLANK, Columns, loose, read_columns, write_workbook
 
+# A name that promises one of these must not get CSV.
+_OTHER_FORMATS = re.findall(
+    r"\S+",
+    ".xls .xlsm .xlsb .ods .numbers .parquet .feather .arrow .npz .pkl .db .sqlite .jsonl .xml "
+    ".yaml .yml .html .htm .pdf .doc .docx .gz .bz2 .xz .zst .zip",
+)
 _ROLES = ("id", "state", "type", "weight", "must", "cannot")
 
 
@@ -148,12 +155,17 @@ def read_done(path: PathLike, model: Model, columns: Mapping[str, str]) -> dict[
 
 
 def write_table(path: PathLike | None, records: Sequence[Record], sheet: str) -> None:
-    """Write CSV, or a workbook for a name in ``.xlsx``; without a path, to standard output."""
-    header, rows = rows_of(records)
+    """Write by the name's ending, or else CSV; without a path, to standard output."""
+    (header, rows), suffix = rows_of(records), Path(path or "").suffix.lower()
+    if suffix in _OTHER_FORMATS:
+        raise ModelError(f"cannot write {path} as {suffix}; use .csv, .tsv, .json or .xlsx")
     if path is None:
         sys.stdout.write(csv_text(header, rows))
-    elif Path(path).suffix.lower() == ".xlsx":
+    elif suffix == ".json":
+        with replacing(path) as file:
+            file.write(f"{json.dumps(records, indent=1, default=str)}\n".encode())
+    elif suffix == ".xlsx":
         with replacing(path) as file:
             write_workbook(file, {sheet: [header, *rows]})
     else:
-        write_csv(path, csv_text(header, rows))
+        write_csv(path, csv_text(header, rows, "\t" if suffix in (".tsv", ".tab") else ","))

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse, special
 
 from wcmdp._arrays import Floats
-from wcmdp.learning._evidence import normalised
+from wcmdp.learning.chains import normalised
 from wcmdp.learning.logs import Log
 
 _SIGNIFICANT = 1e-3  # So that a doubt is seldom raised by chance.
@@ -66,7 +66,7 @@ def doubts(log: Log, single: Floats) -> tuple[list[str], list[str]]:
     types = log.labels.shape[0]
     if types > _MOST_GROUPS:
         return [], [
-            "With this many types, the Markov assumption is not checked; fit without by= for that."
+            "With this many types, the Markov assumption is not checked; fit one chain for that."
         ]
     within = "arms of one type" if types > 1 else "all arms"
     checks = [

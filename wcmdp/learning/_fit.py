@@ -1,4 +1,4 @@
-"""From a log to a model."""
+"""A fit, and the models that come of it."""
 
 import numbers
 from collections.abc import Hashable, Iterable
@@ -7,20 +7,16 @@ from typing import Any
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Array, Counts, Flags, Floats, Seed, generator, read_only, seed_sequence
+from wcmdp._arrays import Array, Counts, Flags, Floats, Seed, generator, read_only
 from wcmdp._display import Record, Tabular
 from wcmdp._errors import ModelError, warn
-from wcmdp._progress import progress_bar
 from wcmdp.control import PolicyLike
 from wcmdp.learning._assess import Assessment, assessment
-from wcmdp.learning._assumptions import doubts
-from wcmdp.learning._evidence import evidence_of
-from wcmdp.learning._posterior import Posterior
 from wcmdp.learning._report import report
-from wcmdp.learning._rewards import mean_rewards
 from wcmdp.learning._truths import Truths
 from wcmdp.learning._unseen import guarded
-from wcmdp.learning.logs import Name, log_columns, read_log
+from wcmdp.learning.chains import Posterior
+from wcmdp.learning.features import ByFeatures
 from wcmdp.model import (
     Axis,
     ByNextState,
@@ -30,8 +26,10 @@ from wcmdp.model import (
     Resource,
     axis_of,
     by_state,
+    ids_in,
     in_full,
     labels_of,
+    read_register,
     table_of,
     unstacked,
     variants,
@@ -43,7 +41,7 @@ from wcmdp.planning import labelled_records
 class Fit(Tabular):
     """Transition probabilities fitted to a log. Print it to see what is known and what is not.
 
-    Arrays have the axes of `Model`, with a leading one for types if ``by`` was given.
+    Arrays have the axes of `Model`, with a leading one for types under ``by`` or ``features``.
 
     Attributes
     ----------
@@ -77,6 +75,7 @@ class Fit(Tabular):
     _reward_errors: Floats | None
     _headline: str
     _seed: np.random.SeedSequence
+    _id_column: Hashable = "id"
 
     def _public(self, values: Array) -> Array:
         return read_only(values if self.types else values[0])
@@ -118,8 +117,60 @@ class Fit(Tabular):
         self._doubt_gap_action(model)
         return guarded(model, self._posterior.seen, self._posterior.possible)
 
+    def for_arms(self, register: object, id: Hashable | None = None) -> "Fit":
+        """Return the fit for a register's rows, which become its types.
+
+        Each row's moves follow from its features, and from its own history if the log has its id.
+
+        Parameters
+        ----------
+        register, id
+            As in `Model.for_arms`. The features' columns are called as in the log, and so by
+            default is that of the ids.
+        """
+        if self.types is None or not self.types.takes_others:
+            raise ModelError(
+                "this fit has no type for each arm; fit with features= or by the id, or use "
+                "fit.model(...).for_arms(register)"
+            )
+        posterior, id = self._posterior, self._id_column if id is None else id
+        features = posterior.fit.features if isinstance(posterior, ByFeatures) else []
+        table = read_register(register, id, [own.name for own in features])
+        ids = ids_in(table, id)
+        sources = np.array([-1 if (at := self.types.find(own)) is None else at for own in ids])
+        if isinstance(posterior, ByFeatures):
+            in_log = sources if posterior.source is None else np.full(len(ids), -1)
+            posterior = posterior.of_arms(
+                sources, [own.read(table, ids, in_log) for own in features]
+            )
+        else:
+            posterior = posterior.of_types(sources)
+        types = axis_of(ids, None, "id", as_text=False)
+        types.takes_others = True
+
+        def followed(values: Floats | None) -> Floats | None:
+            if values is None:
+                return None
+            return read_only(
+                np.concatenate([values, np.tensordot(self._shares, values, 1)[None]])[sources]
+            )
+
+        known = np.count_nonzero(sources >= 0)
+        return attrs.evolve(
+            self,
+            types=types,
+            counts=read_only(posterior.evidence.successive().astype(np.int64)),
+            transitions=read_only(posterior.mean),
+            seen=read_only(posterior.seen),
+            rewards=followed(self.rewards),
+            notes=(*self.notes, f"It is for {len(ids):,} arms, of which the log has {known:,}."),
+            posterior=posterior,
+            shares=np.full(len(ids), 1 / len(ids)),
+            reward_errors=followed(self._reward_errors),
+        )
+
     def _doubt_gap_action(self, model: Model) -> None:
-        evidence = self._posterior.evidence
+        evidence = (self._posterior.source or self._posterior).evidence
         for entry in model.resources if len(evidence.gaps) else ():
             use = in_full(variants(entry.consumption)[0], labels_of(model)).sum(axis=(0, 2))
             if entry.sense == "<=" and use[evidence.between] > use.min():
@@ -169,125 +220,3 @@ class Fit(Tabular):
     def __str__(self) -> str:
         labels = Labels(self.types, self.actions, self.states)
         return report(self._posterior, labels, self._headline, self.notes, self.doubts)
-
-
-def _strength(prior: object) -> float | None:
-    if isinstance(prior, str) and prior == "auto":
-        return None
-    if prior is None:
-        return 0.0
-    if isinstance(prior, numbers.Real) and 0 <= float(prior) < np.inf:
-        return float(prior)
-    raise ModelError(f"prior must be 'auto', None or a count to add to each move, not {prior!r}")
-
-
-def fit(
-    log: object,
-    id: Hashable = "id",
-    time: Name = "time",
-    state: Name = "state",
-    action: Name = "action",
-    reward: Name = None,
-    by: Hashable | None = None,
-    states: Iterable[Hashable] | None = None,
-    actions: Iterable[Hashable] | None = None,
-    step: object = None,
-    prior: str | float | None = "auto",
-    seed: Seed = 0,
-    *,
-    impossible: object = None,
-    gap_action: Hashable | None = None,
-    dayfirst: bool | None = None,
-    progress: bool = True,
-) -> Fit:
-    """Fit transition probabilities to a log of which arm was in which state, and what was done.
-
-    A row's action is the one taken in that row's state. Actions that were chosen for reasons
-    outside the logged state bias the fit, and no check can tell.
-
-    Parameters
-    ----------
-    log
-        A path to a CSV or .xlsx file, a data frame, or a dict of columns. Rows may come in any
-        order, and visits may be missing.
-    id, time, state, action, reward
-        The columns' names. ``action=None`` is a log with no actions. A wide table has a column for
-        each time: list those as ``state`` and ``action``, unless they are numbered or dated.
-    by
-        None if arms are alike, a column for a type per group, or the id column for a type per arm.
-    states, actions
-        The labels in the order wanted, with any that the log lacks.
-    step
-        The length of a step: a number, or for dates one such as ``"7D"``, ``"month"`` or
-        ``"year"``. By default the shortest time between visits, if the others are multiples of it.
-    prior
-        ``"auto"`` is weak for arms that are alike, and learned from all types otherwise. None
-        gives maximum likelihood, and a number is added to the count of each move.
-    seed
-        For the draws behind some intervals.
-    impossible
-        Moves that cannot happen, as ``(state, next state)`` or ``(action, state, next state)``.
-    gap_action
-        What was done between visits. By default the action that is called like doing nothing,
-        or else the most common one.
-    dayfirst
-        Whether 01/02/2024 is in February. It is needed only if no date in the log tells.
-    progress
-        Draw a progress bar for a long log, if standard error is a terminal.
-
-    Examples
-    --------
-    >>> import wcmdp
-    >>> log = {"id": [7, 7, 7, 7], "time": [0, 1, 2, 3], "state": ["up", "up", "down", "down"]}
-    >>> wcmdp.fit(log, action=None, prior=None).transitions.tolist()
-    [[[1.0, 0.0], [0.5, 0.5]]]
-    """
-    strength, (fitting, later) = _strength(prior), seed_sequence(seed).spawn(2)
-    state_axis, action_axis = (
-        None if given is None else axis_of(given, None, what, as_text=False)
-        for given, what in ((states, "state"), (actions, "action"))
-    )
-    words = [name for axis in (state_axis, action_axis) if axis for name in axis.names]
-    names = {"id": id, "time": time, "state": state, "action": action, "reward": reward, "by": by}
-    with progress_bar(4, show=progress, after=1) as update:
-        table = log_columns(log, names, words)
-        update("putting the visits in order", 1)
-        visits = read_log(table, state_axis, action_axis, step, dayfirst, gap_action)
-        update("fitting", 1)
-        evidence, possible = evidence_of(visits, impossible)
-        posterior = Posterior.of(evidence, possible, strength, generator(fitting))
-        update("checking the assumptions", 1)
-        against, checked = doubts(visits, evidence.single)
-
-    labels, notes = visits.labels, [*visits.notes, *checked]
-    if not posterior.settled:
-        warn(
-            "EM stopped before it settled: the gaps say little about single "
-            "steps; try a longer step="
-        )
-    if labels.types is not None and by == id:
-        labels.types.takes_others = True
-    last_visits = np.flatnonzero(np.append(np.diff(visits.arms) != 0, True))
-    arms = np.bincount(visits.types[last_visits], minlength=labels.shape[0])
-
-    def public(values: Array) -> Array:
-        return read_only(values if labels.types else values[0])
-
-    rewards, errors = (None, None) if visits.rewards is None else map(public, mean_rewards(visits))
-    return Fit(
-        labels.states,
-        labels.actions,
-        labels.types,
-        public(evidence.successive().astype(np.int64)),
-        public(posterior.mean),
-        public(posterior.seen),
-        rewards,
-        tuple(against),
-        tuple(notes),
-        posterior,
-        arms / arms.sum(),
-        errors,
-        f"Fit to {np.count_nonzero(visits.gaps):,} moves of {arms.sum():,} arms, "
-        f"in steps of {visits.step}",
-        later,
-    )

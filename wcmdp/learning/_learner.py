@@ -13,10 +13,8 @@ from wcmdp._arrays import Counts, Floats
 from wcmdp._errors import InfeasibleError, ModelError, NotApplicableError, TooLargeError
 from wcmdp.control import Engine, Policy, PolicyLike, engine_of, name_of
 from wcmdp.layout import Moment, Population
-from wcmdp.learning._evidence import MAX_ENTRIES
 from wcmdp.learning._fit import Fit
-from wcmdp.learning._posterior import dirichlet
-from wcmdp.learning._prior import learned_prior, weak_prior
+from wcmdp.learning.chains import MAX_ENTRIES, dirichlet, learned_prior, weak_prior
 from wcmdp.model import BySignal, Labels, positions_in
 from wcmdp.policies import LPUpdate, check_tracked
 from wcmdp.replanning import Guide
@@ -74,9 +72,8 @@ class Learner(Policy):
 def _counts_from(fit: Fit, labels: Labels) -> Floats:
     """The fit's posterior as counts, on a model's axes. A type that it lacks gets the prior."""
     posterior, whose = fit._posterior, "the fit"
-    prior = np.tensordot(posterior.prior.weights, posterior.prior.counts, axes=1)
     # What the log never showed must stay worth trying.
-    counts = np.concatenate([posterior.as_counts(), prior[None]])
+    counts = posterior.for_learning()
     counts += np.where(
         counts.sum(axis=3, keepdims=True) < 2, posterior.possible / posterior.possible.shape[2], 0
     )

@@ -7,7 +7,8 @@ import attrs
 import numpy as np
 
 from wcmdp._display import table
-from wcmdp.learning._posterior import Posterior
+from wcmdp.learning.chains import Posterior
+from wcmdp.learning.features import ByFeatures
 from wcmdp.model import Labels
 
 _LITTLE = 20  # Steps under which a probability is not known to within about 0.2.
@@ -69,23 +70,28 @@ def report(
     posterior: Posterior, labels: Labels, headline: str, notes: Sequence[str], doubts: Sequence[str]
 ) -> str:
     """The counts, probabilities and intervals, then what to be wary of."""
-    about_types = []
-    if labels.shape[0] > _TYPES_SHOWN:
+    about_types, features = (
+        [],
+        [*posterior.fit.lines(), ""] if isinstance(posterior, ByFeatures) else [],
+    )
+    if labels.shape[0] > _TYPES_SHOWN and posterior.source is not None:
+        about_types.append("The table pools the arms of the whole log.")
+    elif labels.shape[0] > _TYPES_SHOWN:
         visits = posterior.steps.sum(axis=3)
         about_types.append(
             f"The table pools all {labels.shape[0]:,} types. Of their own rows, "
             f"{np.mean(visits == 0):.0%} have no "
             f"data and {np.mean((visits > 0) & (visits < _LITTLE)):.0%} little."
         )
-        if posterior.prior.counts.any():
+        if posterior.prior.counts.any() and not features:
             about_types.append(
                 f"Those lean on the prior, a mixture of {len(posterior.prior.weights)}."
             )
-        posterior = Posterior.of(
-            posterior.evidence.pooled(), posterior.possible, None, np.random.default_rng(0)
-        )
+    if about_types:
+        pooled = (posterior.source or posterior).evidence.pooled()
+        posterior = Posterior.of(pooled, posterior.possible, None, np.random.default_rng(0))
         labels = attrs.evolve(labels, types=None)
     texts = [f"Warning: {text}" for text in doubts]
     texts += [f"- {text}" for text in (*about_types, *_thin_rows(posterior, labels), *notes)]
     wrapped = [textwrap.fill(text, 88, subsequent_indent="  ") for text in texts]
-    return "\n".join([headline, "", *_rows(posterior, labels), "", *wrapped])
+    return "\n".join([headline, "", *_rows(posterior, labels), "", *features, *wrapped])

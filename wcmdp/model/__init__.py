@@ -6,7 +6,7 @@ from wcmdp.model._matching import OTHER_ARMS, on_axes_of, positions_in, with_oth
 from wcmdp.model._model import Model, checked_model, labels_of
 from wcmdp.model._objective import Average, Deadline, Discounted, Objective
 from wcmdp.model._probabilities import FLOAT_NOISE, Rows
-from wcmdp.model._register import fleet_in, ids_in, states_in, types_by_id, words_of
+from wcmdp.model._register import fleet_in, ids_in, read_register, states_in, types_by_id, words_of
 from wcmdp.model._resource import (
     SIGNS,
     WORDS,
@@ -84,6 +84,7 @@ __all__ = [
     "on_axes_of",
     "ordered",
     "positions_in",
+    "read_register",
     "states_in",
     "table_of",
     "types_by_id",

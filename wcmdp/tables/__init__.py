@@ -1,6 +1,7 @@
 """Reading tables as people save them: delimited text in any encoding, or a workbook."""
 
 from wcmdp.tables._columns import BLANK, Column, Columns, column_of, is_frame, is_series, loose
+from wcmdp.tables._periods import as_periods
 from wcmdp.tables._reading import read_columns
 from wcmdp.tables._text import decode, read_bytes
 from wcmdp.tables._values import as_dates, as_numbers, holds_dates, is_missing
@@ -12,6 +13,7 @@ __all__ = [
     "Columns",
     "as_dates",
     "as_numbers",
+    "as_periods",
     "column_of",
     "decode",
     "holds_dates",

@@ -81,10 +81,15 @@ class Columns:
     source: str
     numbers: Counts  # [row]: the number that a person sees
     columns: dict[Hashable, Column]
+    below: tuple[int, str] | None = None  # The row from which another source follows, and that.
+
+    def source_of(self, row: int) -> str:
+        """The file or table that a row came from."""
+        return self.below[1] if self.below and row >= self.below[0] else self.source
 
     def error(self, row: int, why: str) -> ModelError:
         """The error for one row."""
-        return ModelError(f"{self.source}, row {self.numbers[row]}: {why}")
+        return ModelError(f"{self.source_of(row)}, row {self.numbers[row]}: {why}")
 
 
 def places_in(header: Sequence[Hashable], choose: Choice, where: str) -> dict[Hashable, int]:

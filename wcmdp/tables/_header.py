@@ -20,6 +20,12 @@ def _has_header(sheet: Sheet, wanted: set[str]) -> bool:
     return any(wanted <= set(map(loose, row)) for _, row in islice(_filled(sheet), _HEADER_WITHIN))
 
 
+def _is_one_column(readings: list[Sheet]) -> bool:
+    """Otherwise, a lone cell that reads like a header is a title."""
+    rows = (row for sheet in readings for _, row in islice(_filled(sheet), _HEADER_WITHIN))
+    return all(len(row) == 1 for row in rows)
+
+
 def find_header(
     path: PathLike, readings: list[Sheet], required: Sequence[str]
 ) -> tuple[Sheet, int, Sequence[str], NumberedRows]:
@@ -32,7 +38,7 @@ def find_header(
         try:
             for number, row in islice(rows, _HEADER_WITHIN):
                 found = wanted & set(map(loose, row))
-                if found == wanted and len(row) > 1:
+                if found == wanted and (len(row) > 1 or _is_one_column(readings)):
                     others = [
                         own.name
                         for own in visible[at + 1 :]

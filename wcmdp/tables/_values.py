@@ -14,6 +14,7 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+")
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})[./-](\d{1,2})[./-](\d{4}|\d{2})\b")
 _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])?")
 _YEAR_FIRST = re.compile(r"\d{4}[./-]\d{1,2}\b")
+_CLOSER = 3
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "nat", "null", "<na>", "?", "-", "."}
 
 
@@ -79,6 +80,26 @@ def holds_dates(column: Column) -> bool:
     return all(_COMPACT.fullmatch(str(entry).strip(BLANK)) for entry in known)
 
 
+def _doubt_short_years(table: Columns, name: Hashable) -> None:
+    """Refuse dates such as 24-01-15 that lie far closer together if the year comes first."""
+    column = table.columns[name]
+    found = [_DAY_AND_MONTH.match(own.strip(BLANK)) for own in column.distinct if type(own) is str]
+    parts = np.array([list(map(int, own.groups())) for own in found if own]).reshape(-1, 3)
+    if (
+        not len(parts)
+        or parts[:, 1].max() > 12
+        or parts[:, 2].max() > 31
+        or parts[:, 0].min() <= 12
+    ):
+        return
+    if np.ptp(parts[:, 2]) > _CLOSER * max(np.ptp(parts[:, 0]), 1):
+        raise table.error(
+            0,
+            f"dates such as {column.distinct[0]!r} are ambiguous: the year may be first or last; "
+            "write it with four digits, or if it is last, pass dayfirst=True (--day-first)",
+        )
+
+
 def _day_is_first(table: Columns, name: Hashable) -> bool:
     column, unclear = table.columns[name], None
     evidence: dict[bool, int] = {}  # An entry that shows each order.
@@ -92,6 +113,7 @@ def _day_is_first(table: Columns, name: Hashable) -> bool:
         one, other = (column.distinct[code] for code in evidence.values())
         why = f"column {name!r} mixes the orders of day and month, as in {one!r} and {other!r}"
         raise table.error(column.first_row(max(evidence.values())), why)
+    _doubt_short_years(table, name)
     if not evidence and unclear is not None:
         raise table.error(
             column.first_row(unclear),

@@ -1,37 +1,18 @@
 """A log as visits in order, with labels and whole steps."""
 
-import numbers
-import re
-import unicodedata
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Sequence
 
 import attrs
 import numpy as np
 
 from wcmdp._arrays import Array, Counts, Flags, Floats, middle
 from wcmdp._errors import ModelError, TooLargeError, warn
+from wcmdp.learning.logs._labels import UNKNOWN, actions_in, cleaned, coded, groups_in, in_order
 from wcmdp.learning.logs._times import Times, are_whole_steps, read_times, usual_step
-from wcmdp.model import Axis, Labels, axis_of, look_up
-from wcmdp.tables import BLANK, Column, Columns, as_numbers, is_missing, loose
+from wcmdp.model import Axis, Labels
+from wcmdp.tables import Columns, as_numbers, column_of
 
 MAX_GAP = 10_000
-_WHOLE_NUMBER = re.compile(r"-?(0|[1-9]\d*)")
-_DOING_NOTHING = (
-    "0",
-    "false",
-    "none",
-    "no",
-    "nothing",
-    "no action",
-    "wait",
-    "rest",
-    "idle",
-    "passive",
-    "run",
-    "keep",
-)
-_NO_ACTION = "none"
-_UNKNOWN = -1
 
 
 @attrs.frozen(eq=False)
@@ -41,6 +22,7 @@ class Log:
     table: Columns
     labels: Labels
     rows: Counts  # The visit's row in the table.
+    arms_of_rows: Counts  # For all of the table's rows.
     arms: Counts
     types: Counts
     states: Counts
@@ -48,125 +30,46 @@ class Log:
     rewards: Floats | None
     gaps: Counts  # Steps to the arm's next visit; 0 if there is none that can be used.
     gap_action: int  # What is taken to be done between visits.
+    works: Counts  # [work, 3]: one inside a gap: the visit before it, the steps since, its action
     step: str
-    notes: list[str]
 
 
-def _natural(label: Hashable) -> tuple[object, ...]:
-    """Sorts ``P2`` before ``P10``."""
-    if isinstance(label, numbers.Real):
-        return 0, label
-    return 1, [
-        int(part) if at % 2 else part for at, part in enumerate(re.split(r"(\d+)", str(label)))
-    ]
-
-
-def _cleaned(column: Column, exact: bool, given: Axis | None) -> Column:
-    """With None for missing entries, whole numbers as ints, and one spelling of each label."""
-
-    def clean(entry: object) -> Hashable:
-        if isinstance(entry, np.generic):
-            entry = entry.item() if not isinstance(entry, np.datetime64) else entry
-        if (
-            is_missing(entry)
-            and not (given is not None and entry in given)
-            and not (exact and str(entry).strip(BLANK) in ("NA", "-"))
-        ):
-            return None
-        if isinstance(entry, float) and entry.is_integer():
-            return int(entry)
-        if not isinstance(entry, str):
-            return entry
-        return entry.strip(BLANK) if exact else unicodedata.normalize("NFC", entry.strip(BLANK))
-
-    column = column.changed(clean)
-    texts = [entry for entry in column.distinct if isinstance(entry, str)]
-    plain = (lambda text: text) if exact else loose
-    if given is None and all(_WHOLE_NUMBER.fullmatch(plain(text)) for text in texts):
-        return column.changed(lambda entry: int(plain(entry)) if isinstance(entry, str) else entry)
-    if exact or given is not None:
-        return column
-    spellings: dict[str, str] = {}
-    for code in np.argsort(
-        -np.bincount(column.codes, minlength=len(column.distinct)), kind="stable"
-    ):
-        if isinstance(column.distinct[code], str):
-            spellings.setdefault(loose(column.distinct[code]), column.distinct[code])
-    return column.changed(
-        lambda entry: spellings[loose(entry)] if isinstance(entry, str) else entry
-    )
-
-
-def _coded(
-    table: Columns, role: str, given: Iterable[Hashable] | None, exact: bool = False
-) -> tuple[Axis, Counts]:
-    """A column's labels, and ``[row]`` indices into them; `_UNKNOWN` where it is empty.
-
-    Unless ``exact``, letter case and spaces do not tell labels apart.
-    """
-    axis = None if given is None else axis_of(given, None, role, as_text=False)
-    column = _cleaned(table.columns[role], exact, axis)
-    if axis is None:
-        labels = sorted((own for own in column.distinct if own is not None), key=_natural)
-        if not labels:
-            raise ModelError(f"{table.source}: the column of the {role}s is empty")
-        axis = axis_of(labels, None, role, as_text=False)
-        for name in () if exact else axis.names:
-            if (bare := name.rstrip(".,;")) != name and bare in axis.names:
-                warn(f"{bare!r} and {name!r} are taken for two different {role}s; is one a typo?")
-    cleaned = attrs.evolve(table, columns={role: column})
-    return axis, look_up(cleaned, role, axis, role, empty=_UNKNOWN)
-
-
-def _required(table: Columns, role: str, what: str) -> tuple[Axis, Counts]:
-    axis, codes = _coded(table, role, None, exact=True)
-    if codes.min() == _UNKNOWN:
-        raise table.error(int(codes.argmin()), f"the {what} is missing")
-    return axis, codes
-
-
-def _actions(
-    table: Columns, given: Iterable[Hashable] | None, gap_action: Hashable | None, has_state: Flags
-) -> tuple[Axis, Counts, int]:
-    """The labels, ``[row]`` indices, and the action that stands for doing nothing."""
-    if "action" not in table.columns:
-        axis = axis_of([_NO_ACTION] if given is None else given, 1, "action", as_text=False)
-        return axis, np.zeros(len(table.numbers), dtype=np.int64), 0
-    axis, codes = _coded(table, "action", given)
-    idle = [
-        at for word in _DOING_NOTHING for at, name in enumerate(axis.names) if loose(name) == word
-    ]
-    if gap_action is not None and (given is not None or gap_action in axis):
-        return axis, codes, axis.position(gap_action, "action")
-    if gap_action is None and idle:
-        return axis, codes, idle[0]
-    # Where most cells are empty, only what was done has been written down.
-    if given is None and np.mean(codes[has_state] == _UNKNOWN) > 0.5:
-        axis = axis_of([gap_action or _NO_ACTION, *axis.labels], None, "action", as_text=False)
-        return axis, codes + 1, 0
-    if gap_action is not None:
-        return axis, codes, axis.position(gap_action, "action")
-    return axis, codes, int(np.bincount(codes[codes >= 0], minlength=1).argmax())
-
-
-def _in_order(
-    table: Columns, arms: Counts, times: Floats, same: dict[str, Array], ids: Axis
+def _merged(
+    table: Columns,
+    arms: Counts,
+    times: Floats,
+    facts: dict[str, Array],
+    ids: Axis,
+    notes: list[str],
 ) -> Counts:
-    """Rows by arm and time, without repeats. ``times`` is by distinct entry of that column."""
-    distinct, ranks = np.unique(times, return_inverse=True)
-    keys = arms * len(distinct) + ranks[table.columns["time"].codes]
+    """One row for each arm and time, in order. It gains the ``facts`` that only its twins have."""
+    moments = column_of(times, "the times")
+    keys = arms * len(moments.distinct) + moments.codes
     order = np.argsort(keys, kind="stable")
-    repeats = np.flatnonzero(np.diff(keys[order]) == 0)
-    for what, values in same.items():
-        one, other = values[order[repeats]], values[order[repeats + 1]]
-        for at in repeats[(one != other) & ~(np.isnan(one) & np.isnan(other))][:1]:
-            first, second = order[at], order[at + 1]
+    is_first = np.append(True, np.diff(keys[order]) != 0)
+    if is_first.all():
+        return order
+    firsts, groups = order[is_first], is_first.cumsum() - 1
+    for what, values in facts.items():
+        known = np.flatnonzero(
+            (values != UNKNOWN if values.dtype.kind == "i" else ~np.isnan(values))[order]
+        )
+        rows = order[known]
+        for at in np.flatnonzero((np.diff(groups[known]) == 0) & (np.diff(values[rows]) != 0))[:1]:
+            first, second = rows[at : at + 2]
             time = table.columns["time"].distinct[table.columns["time"].codes[first]]
+            one, other = table.source_of(first), table.source_of(second)
+            where = f"{one}, rows {table.numbers[first]} and"
+            where = (
+                where if one == other else f"{one}, row {table.numbers[first]}, and {other}, row"
+            )
             raise ModelError(
-                f"{table.source}, rows {table.numbers[first]} and {table.numbers[second]}: id "
+                f"{where} {table.numbers[second]}: id "
                 f"{ids[arms[first]]!r} has two different {what}s at time {time}; remove one"
             )
-    return np.delete(order, repeats + 1)
+        values[firsts[groups[known]]] = values[rows]
+    notes.append(f"{np.sum(~is_first):,} rows are joined to another of the same id and time.")
+    return firsts
 
 
 def _whole_gaps(
@@ -202,70 +105,101 @@ def _whole_gaps(
     return kept, gaps.astype(np.int64), times.described(step)
 
 
+def _placed(
+    before: Counts,
+    when: Floats,
+    done: Counts,
+    at: Floats,
+    gaps: Counts,
+    actions: Counts,
+    notes: list[str],
+) -> Counts:
+    """`Log.works`, for works ``done`` after the visits ``before``; -1 for none.
+
+    One in a visit's own step becomes its action, and a gap with two in one step is left out.
+    """
+    is_inside = (before >= 0) & (gaps[before] > 0)
+    if not is_inside.all():
+        text = f"{np.sum(~is_inside):,} actions lie between no two known states of their arm"
+        notes.append(f"{text}, and are left out.")
+        if not is_inside.any():
+            warn(f"{text}; check their ids and times")
+    before, when, done = before[is_inside], when[is_inside], done[is_inside]
+    passed = (when - at[before]) / (at[before + 1] - at[before])
+    steps = np.minimum(np.floor(passed * gaps[before] + 1e-9).astype(int), gaps[before] - 1)
+    busy = np.unique(before[actions[before] != UNKNOWN])
+    own = np.column_stack([busy, 0 * busy, actions[busy]])
+    works = np.unique(np.vstack([np.column_stack([before, steps, done]), own]), axis=0)
+    crowded = np.unique(works[1:][(np.diff(works[:, :2], axis=0) == 0).all(axis=1), 0])
+    if len(crowded):
+        notes.append(f"{len(crowded):,} gaps are left out, as one step in them has two actions.")
+    gaps[crowded] = 0
+    actions[works[works[:, 1] == 0, 0]] = works[works[:, 1] == 0, 2]
+    if len(before):
+        notes.append(
+            f"{len(before):,} actions between visits count for the step that they fall in."
+        )
+    return works[(works[:, 1] > 0) & (gaps[works[:, 0]] > 0)]
+
+
 def read_log(
     table: Columns,
-    states: Iterable[Hashable] | None,
-    actions: Iterable[Hashable] | None,
+    by: Sequence[Hashable] | None,
+    states: Axis | None,
+    actions: Axis | None,
     step: object,
     dayfirst: bool | None,
     gap_action: Hashable | None,
+    notes: list[str],
 ) -> Log:
-    """From the columns by role."""
-    ids, arms = _required(table, "id", "id")
-    types = None
-    groups: Counts = np.zeros(len(arms), dtype=np.int64)
-    if "by" in table.columns:
-        is_by_id = table.columns["by"] is table.columns["id"]
-        types, groups = (ids, arms) if is_by_id else _required(table, "by", "group")
-    state_axis, seen = _coded(table, "state", states)
-    action_axis, taken, idle = _actions(table, actions, gap_action, seen != _UNKNOWN)
-    same: dict[str, Array] = {"state": seen, "action": taken, "group": groups}
+    """From the columns by role. ``by`` are the roles that make a type, or None for each arm."""
+    ids, arms = in_order(cleaned(table.columns["id"], True, None), "id")
+    if arms.min() == UNKNOWN:
+        raise table.error(int(arms.argmin()), "the id is missing")
+    state_axis, seen = coded(table, "state", states, notes)
+    action_axis, taken, idle = actions_in(table, actions, gap_action, seen != UNKNOWN, notes)
+    types, groups = (ids, arms) if by is None else (None, np.zeros(len(arms), dtype=np.int64))
+    if by:
+        types, groups = groups_in(table, by, seen != UNKNOWN)
+    facts: dict[str, Array] = {"state": seen, "action": taken, "group": groups}
     if "reward" in table.columns:
-        same["reward"] = as_numbers(table, "reward")[table.columns["reward"].codes]
+        facts["reward"] = as_numbers(table, "reward")[table.columns["reward"].codes]
     times = read_times(table, step, dayfirst)
-    notes: list[str] = []
-    if "reward" in same and (unpaid := np.isnan(same["reward"]).sum()):
+    rows = _merged(table, arms, times.values, facts, ids, notes)
+    is_visit = seen[rows] != UNKNOWN
+    is_work = ~is_visit & (taken[rows] != UNKNOWN) & (taken[rows] != idle)
+    if empty := np.count_nonzero(~is_visit & ~is_work):
+        notes.append(f"{empty:,} entries have no state, and count as missed visits.")
+    order, work_rows = rows[is_visit], rows[is_work]
+    kept, gaps, step_text = _whole_gaps(arms[order], times.values[order], times, notes)
+    is_visit[is_visit], order = kept, order[kept]
+    is_blank, done = taken[order] == UNKNOWN, np.where(taken[order] == idle, UNKNOWN, taken[order])
+    before = is_visit.cumsum()[is_work] - 1
+    at, when = times.values[order], times.values[work_rows]
+    works = _placed(before, when, taken[work_rows], at, gaps, done, notes)
+    if "reward" in facts and (unpaid := np.isnan(facts["reward"][order]).sum()):
         notes.append(f"{unpaid:,} rows have no reward, and are left out of its means.")
-    order = _in_order(table, arms, times.values, same, ids)
-
-    # An action at a visit with no state spoils the gap that it falls in.
-    is_blind = seen[order] == _UNKNOWN
-    blind_acts = np.cumsum(is_blind & (taken[order] != _UNKNOWN) & (taken[order] != idle))[
-        ~is_blind
-    ]
-    order = order[~is_blind]
-    kept, gaps, step_text = _whole_gaps(
-        arms[order], times.values[table.columns["time"].codes[order]], times, notes
-    )
-    order, spoilt = order[kept], np.append(np.diff(blind_acts[kept]) > 0, False) & (gaps > 0)
-    if spoilt.any():
-        notes.append(
-            f"{spoilt.sum():,} gaps are left out, as they hold an action in an unknown state."
-        )
-    gaps[spoilt] = 0
-    blank, name = np.count_nonzero((taken[order] == _UNKNOWN) & (gaps > 0)), action_axis[idle]
-    if blank:
+    name = action_axis[idle]
+    if blank := np.count_nonzero(is_blank & (done == UNKNOWN) & (gaps > 0)):
         notes.append(f"{blank:,} empty actions are taken to be {name!r}; gap_action= changes that.")
     if gaps.max() > 1:
-        inside = (
-            f", with action {name!r} between visits; gap_action= changes that"
-            if len(action_axis) > 1
-            else ""
-        )
+        inside = f", with action {name!r} between visits; gap_action= changes that"
         notes.append(
-            f"{np.sum(gaps > 1):,} gaps of up to {gaps.max():,} steps are fitted by EM{inside}."
+            f"{np.sum(gaps > 1):,} gaps of up to {gaps.max():,} steps are fitted by EM"
+            f"{inside * (len(action_axis) > 1)}."
         )
     return Log(
         table,
         Labels(types, action_axis, state_axis),
         order,
+        arms,
         arms[order],
         groups[order],
         seen[order],
-        np.where(taken[order] == _UNKNOWN, idle, taken[order]),
-        same["reward"][order] if "reward" in same else None,
+        np.where(done == UNKNOWN, idle, done),
+        facts["reward"][order] if "reward" in facts else None,
         gaps,
         idle,
+        works,
         step_text,
-        notes,
     )

@@ -1,127 +1,138 @@
-"""The columns of a log from a file, a data frame or a dict, with a wide table made long."""
+"""The columns of a log by role, from long or wide tables, with any table of works below."""
 
-import re
-from collections import defaultdict
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Sequence
 from itertools import chain
-from typing import TypeAlias, TypeGuard
+from typing import TypeAlias
 
 import attrs
 import numpy as np
 
-from wcmdp._errors import ModelError
-from wcmdp.tables import BLANK, Column, Columns, loose, read_columns
-
-_NUMBERED = re.compile(r"(.*?)[\s_.-]*(\d[\d./:-]*)")
+from wcmdp._arrays import rank_within
+from wcmdp._errors import ModelError, listed
+from wcmdp.learning.logs._wide import Series, is_list, wide_columns
+from wcmdp.tables import Column, Columns, column_of, loose, read_columns
 
 Name: TypeAlias = Hashable | Sequence[Hashable] | None
+# "id", "time", "state", "action" and "reward"; or ("by", name) and ("feature", name).
+Role: TypeAlias = Hashable
+_WORK = "work"  # What a table of works records, if it has no column of actions.
 
 
-def _is_list(name: Name) -> TypeGuard[Sequence[Hashable]]:
-    return isinstance(name, Iterable) and not isinstance(name, str | tuple)
+def _constant(entry: Hashable, rows: int) -> Column:
+    return Column([entry], np.zeros(rows, dtype=np.int64))
+
+
+def _end_to_end(parts: Sequence[Column]) -> Column:
+    firsts = np.cumsum([0, *(len(part.distinct) for part in parts[:-1])])
+    codes = np.concatenate([first + part.codes for first, part in zip(firsts, parts, strict=True)])
+    return Column([entry for part in parts for entry in part.distinct], codes).changed(lambda x: x)
 
 
 class _Roles:
     """Which columns hold what. In a wide table, a role has one column for each time."""
 
-    def __init__(self, names: dict[str, Name]) -> None:
+    def __init__(self, names: dict[Role, Name], notes: list[str], has_works: bool) -> None:
+        if is_list(names["time"]):  # The columns of the times are those of the states.
+            names = names | {"state": names["time"], "time": "time"}
+        self._names, self._notes, self._has_works = names, notes, has_works
         self.single = {
-            role: name for role, name in names.items() if name is not None and not _is_list(name)
+            role: own for role, own in names.items() if own is not None and not is_list(own)
         }
-        self.wide: dict[str, list[Hashable]] = {
-            role: list(name) for role, name in names.items() if _is_list(name)
-        }
-        if "time" in self.wide:  # The columns of the times are those of the states.
-            self.wide["state"] = self.wide.pop("time")
-        self.times: list[Hashable] = []
+        self.wide: dict[str, Series] = {}
 
     def choose(self, header: Sequence[Hashable]) -> list[Hashable]:
+        present, names = {loose(str(name)) for name in header}, self._names
+
         def has(role: str) -> bool:
-            return role in self.single and loose(str(self.single[role])) in map(
-                loose, map(str, header)
-            )
+            return role in self.single and loose(str(self.single[role])) in present
 
-        if not self.wide and not has("time") and not has("state"):
-            self._find_wide(header)
+        if self._has_works and not (has("action") or is_list(names["action"])):
+            names = names | {"action": None}
+            self.single.pop("action", None)
+        timed = {role: names[role] for role in ("state", "action", "reward")}
+        if any(map(is_list, timed.values())) or not (has("time") or has("state")):
+            fixed = {loose(str(own)) for role, own in self.single.items() if role not in timed}
+            others = [name for name in header if loose(str(name)) not in fixed]
+            self.wide = wide_columns(others, timed, self._notes) or {}
         if self.wide:
-            self.times = self.times or list(range(len(self.wide["state"])))
-            self.single = {role: name for role, name in self.single.items() if role in ("id", "by")}
-            if any(len(own) != len(self.times) for own in self.wide.values()):
-                raise ModelError(
-                    "a wide log needs as many columns of actions and rewards as of states"
-                )
-        elif not has("action") and self.single.get("action") == "action":
+            self.single = {r: own for r, own in self.single.items() if r not in (*timed, "time")}
+        elif not has("action") and names["action"] == "action":
             raise ModelError(
-                "the log has no column 'action'; name it with action=, or for a "
-                "log with no actions "
-                "pass action=None (--no-actions)"
+                "the log has no column 'action'; name it with action=, or for a log with no "
+                "actions pass action=None (--no-actions)"
             )
-        elif "time" not in self.single or "state" not in self.single:
-            raise ModelError(
-                "a long log needs time= and state=; for a wide one, list its columns as state="
-            )
-        names = dict.fromkeys([*self.single.values(), *chain(*self.wide.values())])
-        return [name for name in names if name is not None]
-
-    def _find_wide(self, header: Sequence[Hashable]) -> None:
-        """Columns such as ``time1, time2``, or ``state 1, action 1, state 2``, or dates."""
-        series: dict[str, dict[str, Hashable]] = defaultdict(dict)
-        for name in header:
-            found = _NUMBERED.fullmatch(str(name).strip(BLANK).removesuffix(" 00:00:00"))
-            if found and name not in self.single.values():
-                series[loose(found[1])][found[2]] = name
-        series = {stem: own for stem, own in series.items() if len(own) > 1}
-        by_role = {
-            role: series.pop(loose(str(self.single.get(role))), None)
-            for role in ("state", "action", "reward")
-        }
-        if by_role["state"] is None and len(series) == 1:
-            by_role["state"] = series.popitem()[1]
-        if by_role["state"] is None:
-            return
-        if by_role["reward"] is None and "reward" in self.single:
-            raise ModelError(
-                f"the wide log has no columns of {self.single['reward']!r}; list them as reward="
-            )
-        if by_role["action"] is None and self.single.get("action") not in (None, "action"):
-            raise ModelError(
-                f"the wide log has no columns of {self.single['action']!r}; list them as action="
-            )
-        self.times = list(by_role["state"])
-        for role, own in by_role.items():
-            if own is not None:
-                self.wide[role] = [own.get(str(time)) for time in self.times]
-
-
-def _long(table: Columns, roles: _Roles) -> Columns:
-    rows, times = len(table.numbers), len(roles.times)
-    columns: dict[Hashable, Column] = {
-        "time": Column(roles.times, np.repeat(np.arange(times), rows))
-    }
-    for role, name in roles.single.items():
-        columns[role] = Column(
-            table.columns[name].distinct, np.tile(table.columns[name].codes, times)
-        )
-    for role, names in roles.wide.items():
-        parts = [
-            table.columns.get(name) or Column([None], np.zeros(rows, dtype=np.int64))
-            for name in names
+        elif "state" not in self.single or any(map(is_list, timed.values())):
+            raise ModelError("a long log needs state=; for a wide one, list its columns as state=")
+        chosen = [
+            *self.single.values(),
+            *(name for own in self.wide.values() for name in own.values()),
         ]
-        firsts = np.cumsum([0, *(len(part.distinct) for part in parts[:-1])])
-        codes = np.concatenate(
-            [first + part.codes for first, part in zip(firsts, parts, strict=True)]
-        )
-        joined = Column([entry for part in parts for entry in part.distinct], codes)
-        columns[role] = joined.changed(lambda entry: entry)
-    return Columns(table.source, np.tile(table.numbers, times), columns)
+        read = {"", *(loose(str(name)) for name in chosen)}
+        if unread := [name for name in header if loose(str(name)) not in read]:
+            self._notes.append(f"These columns are not read: {listed(unread, 8)}.")
+        return list(dict.fromkeys(chosen))
+
+    def long(self, table: Columns) -> Columns:
+        """One row for each arm and time."""
+        rows = len(table.numbers)
+        columns = {role: table.columns[name] for role, name in self.single.items()}
+        if not self.wide:
+            columns.setdefault("id", _constant("the series", rows))
+            if "time" not in columns:
+                order, turns = np.argsort(columns["id"].codes, kind="stable"), np.empty(rows, int)
+                turns[order] = rank_within(columns["id"].codes[order])
+                columns["time"] = column_of(turns, "the times")
+            return attrs.evolve(table, columns=columns)
+        columns.setdefault("id", column_of(table.numbers, "the rows"))
+        times = list(dict.fromkeys(chain(*self.wide.values())))
+        columns = {
+            role: Column(own.distinct, np.tile(own.codes, len(times)))
+            for role, own in columns.items()
+        }
+        columns["time"] = Column(times, np.repeat(np.arange(len(times)), rows))
+        for role, series in self.wide.items():
+            parts = [
+                table.columns[series[t]] if t in series else _constant(None, rows) for t in times
+            ]
+            columns[role] = _end_to_end(parts)
+        return Columns(table.source, np.tile(table.numbers, len(times)), columns)
 
 
-def log_columns(log: object, names: dict[str, Name], words: Sequence[str]) -> Columns:
-    """The columns by role, one row for each arm and time. ``words`` are expected labels."""
-    roles = _Roles(names)
-    table = read_columns(log, [names["id"]], roles.choose, words, "the log")
-    if roles.wide:
-        return _long(table, roles)
-    return attrs.evolve(
-        table, columns={role: table.columns[name] for role, name in roles.single.items()}
-    )
+def _with_works(
+    table: Columns, works: object, names: dict[Role, Name], words: Sequence[str]
+) -> Columns:
+    """The works' columns are called as the log's are, or else id, time and action."""
+    chosen: dict[Role, Hashable] = {}
+
+    def choose(header: Sequence[Hashable]) -> list[Hashable]:
+        present = {loose(str(name)) for name in header}
+        for role in ("id", "time", "action"):
+            own = names[role] if isinstance(names[role], Hashable) else role
+            chosen[role] = own if loose(str(own)) in present else role
+        if loose(str(chosen["action"])) not in present and len(present - {""}) == 2:
+            del chosen["action"]
+        return list(chosen.values())
+
+    if names["id"] is None or names["time"] is None:
+        raise ModelError("works= are matched to the log by id and time, so it needs both")
+    below = read_columns(works, [names["id"]], choose, words, "the works")
+    own = {role: below.columns[name] for role, name in chosen.items()}
+    own.setdefault("action", _constant(_WORK, len(below.numbers)))
+    both = (table.columns, len(table.numbers)), (own, len(below.numbers))
+    columns = {
+        role: _end_to_end([part.get(role) or _constant(None, rows) for part, rows in both])
+        for role in table.columns | own
+    }
+    numbers = np.append(table.numbers, below.numbers)
+    return Columns(table.source, numbers, columns, (len(table.numbers), below.source))
+
+
+def log_columns(
+    log: object, works: object, names: dict[Role, Name], words: Sequence[str], notes: list[str]
+) -> Columns:
+    """``words`` are expected labels. What is assumed or left out is added to the ``notes``."""
+    roles = _Roles(names, notes, works is not None)
+    known = names["id"] if names["id"] is not None else names["state"]
+    required = list(known)[:1] if is_list(known) else [known]
+    table = roles.long(read_columns(log, required, roles.choose, words, "the log"))
+    return table if works is None else _with_works(table, works, names, words)

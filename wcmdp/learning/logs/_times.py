@@ -8,7 +8,7 @@ import numpy as np
 
 from wcmdp._arrays import Array, Flags, Floats, middle
 from wcmdp._errors import ModelError
-from wcmdp.tables import Columns, as_dates, as_numbers, holds_dates
+from wcmdp.tables import Columns, as_dates, as_numbers, as_periods, holds_dates
 
 _MS_PER_DAY = 86_400_000
 _DAYS_PER_MONTH = 365.25 / 12
@@ -36,9 +36,9 @@ _USUAL = 0.1  # The shortest gap is taken for the step if this share of all gaps
 
 @attrs.frozen(eq=False)
 class Times:
-    """Each distinct time as a number, in a unit that the step is a multiple of."""
+    """Each row's time as a number, in a unit that the step is a multiple of."""
 
-    values: Floats
+    values: Floats  # [row]
     unit: str | None  # "month", "ms", or None for plain numbers
     step: float | None
 
@@ -96,8 +96,10 @@ def _in_months(dates: Array) -> tuple[Floats, bool]:
 
 def read_times(table: Columns, step: object, dayfirst: bool | None) -> Times:
     """Read the column ``time``."""
-    column, is_dated = table.columns["time"], holds_dates(table.columns["time"])
     amount, unit = (None, None) if step is None else _length(step)
+    if amount is None or unit is not None:  # A step that is a number says that the times are.
+        table = as_periods(table, "time", {"month": amount, "ms": 0}.get(unit or "")) or table
+    column, is_dated = table.columns["time"], holds_dates(table.columns["time"])
     if (
         is_dated
         and amount is not None
@@ -116,11 +118,11 @@ def read_times(table: Columns, step: object, dayfirst: bool | None) -> Times:
         )
         raise ModelError(f"the log's times are {wanted}, not {step!r}")
     if not is_dated:
-        return Times(values, None, amount)
+        return Times(values[column.codes], None, amount)
     months, is_monthly = _in_months(values)
     if unit == "month" or (unit is None and is_monthly):
-        return Times(months, "month", amount)
-    return Times(values.astype(np.int64).astype(float), "ms", amount)
+        return Times(months[column.codes], "month", amount)
+    return Times(values.astype(np.int64).astype(float)[column.codes], "ms", amount)
 
 
 def usual_step(gaps: Floats, times: Times) -> float:

@@ -7,7 +7,7 @@ from typing import cast
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Counts, Flags, Floats
+from wcmdp._arrays import Counts, Flags, Floats, rank_within
 from wcmdp._errors import ModelError, TooLargeError
 from wcmdp.learning.logs import Log
 from wcmdp.model import Labels
@@ -15,6 +15,7 @@ from wcmdp.model import Labels
 MAX_ENTRIES = 100_000_000
 _SETTLED = 1e-8  # The change of a probability at which EM stops.
 _MOST_ITERATIONS = 20_000
+_NEVER = 1e-300
 
 
 @attrs.frozen(eq=False)
@@ -22,9 +23,11 @@ class Evidence:
     """Arrays of moves are ``[type, action, state, next state]``."""
 
     single: Floats  # Moves between visits one step apart.
-    gaps: Counts  # [gap, 5]: each distinct type, first action, first state, last state and length
+    gaps: Counts  # [gap, 6]: each distinct type, first action and state, last state, length, works
     times: Floats  # [gap]: how often it occurs
     between: int  # The action inside gaps.
+    works: Counts  # [schedule, work, 2]: the steps into a gap, or 0 for none, and another action
+    ends: Flags  # [state]: never seen to be left, and so not left inside gaps either
 
     @property
     def work(self) -> int:
@@ -40,33 +43,39 @@ class Evidence:
     def pooled(self) -> "Evidence":
         """As if all types were one."""
         gaps, places = _distinct(np.column_stack([0 * self.gaps[:, 0], self.gaps[:, 1:]]))
-        return Evidence(
-            self.single.sum(axis=0)[None],
-            gaps,
-            np.bincount(places, self.times, len(gaps)).astype(float),
-            self.between,
-        )
+        times = np.bincount(places, self.times, len(gaps)).astype(float)
+        return attrs.evolve(self, single=self.single.sum(axis=0)[None], gaps=gaps, times=times)
+
+    def of_types(self, sources: Counts) -> "Evidence":
+        """For some of the types, each at most once; -1 for a new one, which has none."""
+        places = np.full(len(self.single) + 1, -1)
+        places[sources] = np.arange(len(sources))
+        gaps = np.column_stack([places[self.gaps[:, 0]], self.gaps[:, 1:]])
+        single = self.single[sources] * (sources >= 0)[:, None, None, None]
+        kept = gaps[:, 0] >= 0
+        return attrs.evolve(self, single=single, gaps=gaps[kept], times=self.times[kept])
+
+    def likelihoods(self, transitions: Floats) -> tuple[Floats, Floats]:
+        """``[type]``: the log-likelihood of what was seen; and the `steps`."""
+        steps, chances = self.steps(transitions)
+        in_gaps = np.bincount(self.gaps[:, 0], self.times * np.log(chances + _NEVER), len(steps))
+        return in_gaps + (self.single * np.log(transitions + _NEVER)).sum(axis=(1, 2, 3)), steps
 
     def steps(self, transitions: Floats) -> tuple[Floats, Floats]:
         """All single steps, with those in gaps as expected; and ``[gap]`` likelihoods."""
         steps, chances = self.single.copy(), np.zeros(len(self.gaps))
         if len(self.gaps):
-            from wcmdp.learning._gap_loops import expected_steps
+            from wcmdp.learning.chains._gap_loops import expected_steps
 
-            expected_steps(
-                np.array(transitions, order="C"),
-                self.gaps,
-                self.times,
-                self.between,
-                steps,
-                chances,
-            )
+            moves = np.array(transitions, order="C")
+            moves[:, :, self.ends] = np.eye(len(self.ends))[self.ends]
+            expected_steps(moves, self.gaps, self.times, self.between, self.works, steps, chances)
         return steps, chances
 
     def first_guess(self, possible: Flags) -> Floats:
         """Each gap as one move among steps that stay put, and some chance for any move."""
         counts = self.successive() + 1 / self.single.shape[3]
-        arm_type, _, state, _, length = self.gaps.T
+        arm_type, _, state, _, length, _ = self.gaps.T
         np.add.at(counts, (arm_type, self.between, state, state), self.times * (length - 1))
         return normalised(counts * possible)
 
@@ -124,6 +133,18 @@ def possible_moves(impossible: object, labels: Labels) -> Flags:
     return possible
 
 
+def _schedules(log: Log) -> tuple[Counts, Counts]:
+    """``[visit]``: the schedule of the gap after it; and `Evidence.works`."""
+    visits, places = np.unique(log.works[:, 0], return_inverse=True)
+    turns = rank_within(places)
+    table = np.zeros((len(visits) + 1, turns.max(initial=0) + 1, 2), dtype=np.int64)
+    table[places + 1, turns] = log.works[:, 1:]
+    works, numbers = np.unique(table, axis=0, return_inverse=True)
+    schedules = np.zeros(len(log.gaps), dtype=np.int64)
+    schedules[visits] = numbers.reshape(-1)[1:]
+    return schedules, works
+
+
 def evidence_of(log: Log, impossible: object) -> tuple[Evidence, Flags]:
     """Count the log's moves, and refuse one that was declared impossible."""
     labels = log.labels
@@ -140,10 +161,19 @@ def evidence_of(log: Log, impossible: object) -> tuple[Evidence, Flags]:
 
     one, several = np.flatnonzero(log.gaps == 1), np.flatnonzero(log.gaps > 1)
     single = np.bincount(np.ravel_multi_index(moves(one), shape), minlength=math.prod(shape))
-    gaps, places = _distinct(np.column_stack([*moves(several), log.gaps[several]]))
-    times = np.bincount(places, minlength=len(gaps)).astype(float)
-    evidence = Evidence(single.reshape(shape).astype(float), gaps, times, log.gap_action)
+    schedules, works = _schedules(log)
+    gaps, places = _distinct(
+        np.column_stack([*moves(several), log.gaps[several], schedules[several]])
+    )
+    times, ends = np.bincount(places, minlength=len(gaps)).astype(float), np.zeros(shape[2], bool)
+    evidence = Evidence(
+        single.reshape(shape).astype(float), gaps, times, log.gap_action, works, ends
+    )
+    moved = evidence.successive().sum(axis=(0, 1))
+    ends[:] = (moved.sum(axis=1) == moved.diagonal()) & possible.diagonal(0, 1, 2).all(axis=0)
     if not possible.all():
+        if not evidence.steps(evidence.first_guess(possible))[1].all():
+            ends[:] = False  # The only way from one visit to the next may lead through them.
         chances = evidence.steps(evidence.first_guess(possible))[1]
         for visit in np.append(one[~possible[moves(one)[1:]]], several[chances[places] == 0])[:1]:
             now, then = (labels.states[log.states[at]] for at in (visit, visit + 1))

@@ -13,7 +13,7 @@ from scipy import sparse, special
 from scipy.sparse import csr_array
 
 from wcmdp._arrays import Counts, Flags, Floats
-from wcmdp.learning._evidence import normalised
+from wcmdp.learning.chains._evidence import normalised
 
 _MOST_COMPONENTS = 8
 _TYPES_PER_COMPONENT = 30

@@ -1,15 +1,16 @@
 """What is known of the transitions after a log: their mean, draws of them, and intervals."""
 
 from functools import cached_property
+from typing import ClassVar, Self
 
 import attrs
 import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from wcmdp._arrays import Flags, Floats
-from wcmdp.learning._evidence import Evidence, normalised
-from wcmdp.learning._prior import Prior, learned_prior, redrawn_prior, weak_prior
+from wcmdp._arrays import Counts, Flags, Floats
+from wcmdp.learning.chains._evidence import Evidence, normalised
+from wcmdp.learning.chains._prior import Prior, learned_prior, redrawn_prior, weak_prior
 
 # Operations of EM, which take about a second for each billion: for the fit, and for all draws.
 _FITTING_WORK, _DRAWING_WORK = 3e9, 3e9
@@ -35,6 +36,10 @@ class Posterior:
     steps: Floats  # Single steps, with those inside gaps as expected.
     settled: bool
     is_learned: bool = False  # Whether the prior comes from the types themselves.
+    # Where the types are some arms of a log, and new ones: the log's own posterior.
+    source: "Posterior | None" = None
+
+    most_draws: ClassVar[int] = _DRAWS  # For an interval.
 
     @staticmethod
     def of(
@@ -71,10 +76,24 @@ class Posterior:
         """``[type, component]``."""
         return self.prior.memberships(self.steps)
 
+    @property
+    def priors(self) -> Floats:
+        """``[component, type, action, state, next state]``: the prior's counts."""
+        counts = self.prior.counts
+        return np.broadcast_to(counts[:, None], (len(counts), *self.steps.shape))
+
+    def of_types(self, sources: Counts) -> Self:
+        """As `Evidence.of_types`."""
+        steps = self.steps[sources] * (sources >= 0)[:, None, None, None]
+        evidence = self.evidence.of_types(sources)
+        return attrs.evolve(self, evidence=evidence, steps=steps, source=self.source or self)
+
     @cached_property
     def seen(self) -> Flags:
         """``[type, action, state]``: whether the row has data, its own or through the prior."""
         visits = self.steps.sum(axis=3)
+        if self.source is not None and self.prior.counts.any():
+            return np.broadcast_to(self.source.seen[0], visits.shape)
         if self.prior.counts.any():
             visits = np.broadcast_to(visits.sum(axis=0), visits.shape)
         # A state that no arm was ever seen to leave or keep, such as death, has only guessed steps.
@@ -92,26 +111,35 @@ class Posterior:
     def mean(self) -> Floats:
         """The posterior mean."""
         mean = np.zeros(self.steps.shape)
-        for shares, counts in zip(self.memberships.T, self.prior.counts, strict=True):
+        for shares, counts in zip(self.memberships.T, self.priors, strict=True):
             mean += shares[:, None, None, None] * normalised(self.steps + counts)
         return self._where_seen(mean)
 
     def as_counts(self) -> Floats:
         """One Dirichlet for each row, near the posterior."""
-        return self.steps + np.tensordot(self.memberships, self.prior.counts, axes=1)
+        return self.steps + np.einsum("tc,ct...->t...", self.memberships, self.priors)
+
+    def for_learning(self) -> Floats:
+        """`as_counts`, and last those of a type of which nothing is known."""
+        prior = np.tensordot(self.prior.weights, self.prior.counts, axes=1)
+        return np.concatenate([self.as_counts(), prior[None]])
+
+    def _draw_for_interval(self, rng: Generator, work: float) -> Floats:
+        return self.draw(rng, work)
 
     def with_prior_redrawn(self, rng: Generator) -> "Posterior":
         """An error of a learned prior is shared by all types, so it does not average out."""
         if not self.is_learned:
             return self
-        return attrs.evolve(self, prior=redrawn_prior(self.prior, self.steps, self.possible, rng))
+        steps = (self.source or self).steps
+        return attrs.evolve(self, prior=redrawn_prior(self.prior, steps, self.possible, rng))
 
     def draw(self, rng: Generator, work: float = _DRAWING_WORK / _DRAWS) -> Floats:
         """With gaps, EM runs again on randomly weighted moves: a Bayesian bootstrap."""
         components = (
             self.memberships.cumsum(axis=1)[:, :-1] < rng.random((len(self.steps), 1))
         ).sum(axis=1)
-        prior, evidence = self.prior.counts[components], self.evidence
+        prior, evidence = self.priors[components, np.arange(len(components))], self.evidence
         if not len(evidence.gaps):
             return self._where_seen(dirichlet(self.steps + prior, rng))
         weighted = attrs.evolve(
@@ -124,7 +152,7 @@ class Posterior:
     def interval(self, level: float, rng: Generator) -> tuple[Floats, Floats]:
         """Equal tails for each probability."""
         tails = np.array([1 - level, 1 + level]) / 2
-        if len(self.prior.weights) == 1 and not len(self.evidence.gaps):
+        if type(self) is Posterior and len(self.prior.weights) == 1 and not len(self.evidence.gaps):
             own = self.steps + self.prior.counts
             others = own.sum(axis=3, keepdims=True) - own
         else:  # A beta distribution with the mean and the variance of the draws.
@@ -132,11 +160,12 @@ class Posterior:
                 np.clip(
                     _DRAWN_ENTRIES // max(self.steps.size, self.evidence.work),
                     _FEWEST_DRAWS,
-                    _DRAWS,
+                    self.most_draws,
                 )
             )
             squares = sum(
-                (self.draw(rng, _DRAWING_WORK / count) - self.mean) ** 2 for _ in range(count)
+                (self._draw_for_interval(rng, _DRAWING_WORK / count) - self.mean) ** 2
+                for _ in range(count)
             )
             visits = self.as_counts().sum(axis=3, keepdims=True)
             size = self.mean * (1 - self.mean) / np.maximum(squares / count, 1e-300) - 1

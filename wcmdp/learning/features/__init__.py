@@ -1,0 +1,11 @@
+"""Moves from features."""
+
+from wcmdp.learning.features._by_features import ByFeatures
+from wcmdp.learning.features._columns import Feature
+from wcmdp.learning.features._regression import checked_estimator
+
+__all__ = [
+    "ByFeatures",
+    "Feature",
+    "checked_estimator",
+]

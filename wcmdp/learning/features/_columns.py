@@ -1,0 +1,120 @@
+"""Arms' features, from columns to the numbers that a regression takes."""
+
+import datetime
+import numbers
+import re
+from collections.abc import Hashable, Sequence
+
+import attrs
+import numpy as np
+
+from wcmdp._arrays import Counts, Floats
+from wcmdp._errors import ModelError, listed, warn
+from wcmdp.learning.logs import cleaned
+from wcmdp.model import Axis
+from wcmdp.tables import Columns, as_dates, as_numbers, is_missing, loose
+
+_FAR = 2  # Standard deviations past the log's range.
+_MOST_CATEGORIES = 200
+
+
+def _numbers(table: Columns, role: Hashable) -> Floats | None:
+    """``[row]``, unless the column holds categories. A few words among numbers are an error."""
+    column = table.columns[role]
+    known = [own for own in column.distinct if not is_missing(own)]
+    if known and all(isinstance(own, datetime.date | np.datetime64) for own in known):
+        days = as_dates(table, role, None).astype("datetime64[D]")
+        return np.where(np.isnat(days), np.nan, 1970 + days.astype(float) / 365.25)[column.codes]
+    like = [not isinstance(own, str) or re.fullmatch(r"[\W\d]*\d[\W\deE]*", own) for own in known]
+    if 2 * sum(map(bool, like)) <= len(known) or not isinstance(
+        known[0], str | numbers.Number | np.bool_
+    ):
+        return None
+    return as_numbers(table, role)[column.codes]
+
+
+def _categories(
+    table: Columns, role: Hashable, known: Sequence[str] = ()
+) -> tuple[list[str], Floats]:
+    """Those ``known`` and any others, and ``[row]`` indices into them."""
+    column = cleaned(table.columns[role], False, None)
+    texts = [None if own is None else loose(str(own)) for own in column.distinct]
+    found = list(dict.fromkeys([*known, *sorted(filter(None, texts))]))
+    places = {text: float(at) for at, text in enumerate(found)}
+    return found, np.array([places.get(text or "", np.nan) for text in texts])[column.codes]
+
+
+@attrs.frozen(eq=False)
+class Feature:
+    """One column. Its values are numbers, or indices of its categories; NaN where missing."""
+
+    name: Hashable
+    categories: list[str] | None
+    values: Floats  # [arm of the log]
+
+    @staticmethod
+    def of(table: Columns, name: Hashable, arms: Counts, ids: Axis, is_group: bool) -> "Feature":
+        """``arms[row]`` says whose each row is. One row with the value is enough for an arm."""
+        own = attrs.evolve(
+            table, columns={name: table.columns["by" if is_group else "feature", name]}
+        )
+        categories, by_row = None, None if is_group else _numbers(own, name)
+        if by_row is None:
+            categories, by_row = _categories(own, name)
+        rows, values = np.flatnonzero(~np.isnan(by_row)), np.full(len(ids), np.nan)
+        if not len(rows):
+            raise ModelError(f"{table.source}: the feature {name!r} has no values")
+        values[arms[rows[::-1]]] = by_row[rows[::-1]]
+        for row in rows[~np.isclose(values[arms[rows]], by_row[rows], 1e-9, 0)][:1]:
+            raise table.error(
+                row,
+                f"the feature {name!r} changes in time for id {ids[arms[row]]!r}, and a model's "
+                "moves cannot; give one that stays, such as the year built, or put it in the state",
+            )
+        if len(categories or ()) > _MOST_CATEGORIES:
+            raise ModelError(
+                f"the feature {name!r} has {len(categories or ()):,} categories, such as "
+                f"{listed(categories or (), 3)}; join them into at most {_MOST_CATEGORIES}"
+            )
+        return Feature(name, categories, values)
+
+    def read(self, table: Columns, ids: Sequence[Hashable], sources: Counts) -> Floats:
+        """``[row]`` of a register. An empty cell takes the log's value for ``sources[row]``."""
+        if self.categories is None:
+            found = _numbers(table, self.name)
+            if found is None:  # This raises, unless the column is empty.
+                found = as_numbers(table, self.name)[table.columns[self.name].codes]
+            low, high, margin = (
+                np.nanmin(self.values),
+                np.nanmax(self.values),
+                _FAR * np.nanstd(self.values),
+            )
+            is_odd = (found < low - margin) | (found > high + margin)
+            how = f"far outside the log's range of {low:.4g} to {high:.4g}"
+        else:
+            found = _categories(table, self.name, self.categories)[1]
+            is_odd, how = found >= len(self.categories), "a category that the log lacks"
+        if is_odd.any():
+            odd = listed((ids[at] for at in np.flatnonzero(is_odd).tolist()), 3)
+            warn(
+                f"{self.name!r} is {how} for {is_odd.sum():,} arms ({odd}); their moves are a guess"
+            )
+        found = np.where(np.isnan(found) & (sources >= 0), self.values[sources], found)
+        if np.isnan(found).any() and not np.isnan(self.values).any():
+            odd = listed((ids[at] for at in np.flatnonzero(np.isnan(found)).tolist()), 3)
+            warn(f"{self.name!r} is missing for the arms {odd}, which get the log's mean")
+        return found
+
+    def encoded(self, values: Floats) -> Floats:
+        """``[arm, column]``, with mean 0 in the log. Being missing is a column, if it ever was."""
+
+        def columns(own: Floats) -> Floats:
+            if self.categories is None:
+                return own[:, None] / (np.nanstd(self.values) or 1)
+            is_known = own[:, None] < len(self.categories)
+            return np.where(is_known, own[:, None] == np.arange(len(self.categories)), np.nan)
+
+        found = np.nan_to_num(columns(values) - np.nanmean(columns(self.values), axis=0))
+        if np.isnan(self.values).any():
+            found = np.column_stack([found, np.isnan(values) - np.isnan(self.values).mean()])
+        return found

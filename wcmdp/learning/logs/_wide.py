@@ -1,0 +1,113 @@
+"""Finding the columns of a wide log, whose names say what each holds, and when."""
+
+import re
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any, TypeAlias, TypeGuard
+
+from wcmdp._errors import ModelError, listed, warn
+from wcmdp.tables import BLANK, loose
+
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_TIME = re.compile(
+    rf"(?<![a-z])(?:{_MONTH}[\s./-]*\d+(?:,? \d{{4}})?|[qh]\d[\s./-]+\d\d+|baseline)(?![a-z])"
+    rf"|\d+[\s./-]*(?:{_MONTH}(?:[\s./-]*\d+)?|[qhw]\d+)(?![a-z])|\d(?:[\d./:-]*\d)?",
+    re.IGNORECASE,
+)
+_FIRST_YEAR = 1900
+
+Series: TypeAlias = dict[Hashable, Hashable]  # Columns, by time.
+
+
+def _parts(name: Hashable) -> tuple[str, str] | None:
+    """What a column holds, and its time."""
+    text = str(name).strip(BLANK).removesuffix(" 00:00:00")
+    for found in list(_TIME.finditer(text))[-1:]:
+        stem = f"{text[: found.start()]} {text[found.end() :]}"
+        return loose(re.sub(r"[_.:()\[\]-]", " ", stem)), found[0]
+    return None
+
+
+def _with_baseline(series: Series) -> Series:
+    """A baseline comes at 0, before periods that are counted from it."""
+    words = [time for time in series if str(time).isalpha()]
+    others = [str(time) for time in series if time not in words]
+    if len(words) > 1 or (
+        words and not all(own.isdigit() and 0 < int(own) < _FIRST_YEAR for own in others)
+    ):
+        raise ModelError(
+            f"the time of column {series[words[0]]!r} is not known; name it as the others are"
+        )
+    return {"0" if time in words else time: name for time, name in series.items()}
+
+
+def series_in(header: Iterable[Hashable]) -> dict[str, Series]:
+    """Columns such as ``week1, week2``, ``state 2020, state 2021`` or dates, by what they hold."""
+    found: dict[str, Series] = defaultdict(dict)
+    for name in header:
+        if (parts := _parts(name)) and found[parts[0]].setdefault(parts[1], name) != name:
+            raise ModelError(f"columns {found[parts[0]][parts[1]]!r} and {name!r} have one time")
+    # A lone "baseline" or "state baseline" belongs with the one series that it could begin.
+    for stem in [stem for stem, own in found.items() if all(str(time).isalpha() for time in own)]:
+        hosts = [own for own in found if own != stem and set(stem.split()) <= set(own.split())]
+        hosts = [own for own in hosts if len(found[own]) > 1]
+        if len(hosts) == 1:
+            found[hosts[0]] |= found.pop(stem)
+    return {stem: own for stem, own in found.items() if len(own) > 1}
+
+
+def _listed(names: Sequence[Hashable]) -> Series | None:
+    """The times of columns that the user lists, if all their names have one."""
+    found = list(series_in(names).values())
+    return _with_baseline(found[0]) if found and len(found[0]) == len(names) else None
+
+
+def _called(series: dict[str, Series], name: object) -> Series | None:
+    words = set(loose(str(name).replace("_", " ")).split())
+    stems = [stem for stem in series if words == set(stem.split())]
+    stems = stems or [stem for stem in series if words <= set(stem.split())]
+    return _with_baseline(series.pop(stems[0])) if len(stems) == 1 else None
+
+
+def wide_columns(
+    header: Sequence[Hashable], names: Mapping[str, Any], notes: list[str]
+) -> dict[str, Series] | None:
+    """For the state, action and reward, as listed or as found; None if no states are."""
+    lists = {role: list(own) for role, own in names.items() if is_list(own)}
+    taken = {loose(str(name)) for own in lists.values() for name in own}
+    series = series_in(name for name in header if loose(str(name)) not in taken)
+    found = {role: _called(series, own) for role, own in names.items() if own and role not in lists}
+    states = _listed(lists["state"]) if "state" in lists else found.get("state")
+    if "state" in lists and states is None:
+        notes.append("The listed columns name no times, and are taken as successive steps.")
+        states = dict(enumerate(lists["state"]))
+    if states is None and len(series) != 1:
+        return None
+    found["state"] = states = states or _with_baseline(series.popitem()[1])
+    in_order = (
+        sorted(states, key=lambda time: lists["state"].index(states[time]))
+        if "state" in lists
+        else states
+    )
+    for role in lists.keys() - {"state"}:
+        own = _listed(lists[role])
+        if (own is None or not own.keys() <= states.keys()) and len(lists[role]) != len(states):
+            raise ModelError("a wide log needs as many columns of actions and rewards as of states")
+        is_dated = own is not None and own.keys() <= states.keys()
+        found[role] = own if is_dated else dict(zip(in_order, lists[role], strict=True))
+    for role, name in names.items():
+        if found.get(role) is None and name not in (None, "action"):
+            raise ModelError(f"the wide log has no columns of {name!r}; list them as {role}=")
+    if found.get("action", True) is None:
+        likely = [name for own in series.values() for name in own.values()]
+        if likely := likely + [name for name in header if loose(str(name)) == "action"]:
+            warn(
+                f"the log is read as having no actions, and the columns {listed(likely, 4)} are "
+                "left out; list those of the actions as action=, or pass action=None"
+            )
+    return {role: own for role, own in found.items() if own is not None}
+
+
+def is_list(name: object) -> TypeGuard[Sequence[Hashable]]:
+    """Whether an argument names several columns."""
+    return isinstance(name, Iterable) and not isinstance(name, str | tuple)
