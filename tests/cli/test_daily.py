@@ -151,3 +151,12 @@ def calls_until_killed(command, cli, last):
     finally:
         sys.setprofile(None)
     return calls
+
+
+def test_the_output_has_the_format_of_its_name_or_nothing_is_written(cli, tmp_path):
+    assert cli(*COMMAND, "-o", "out.ods")[0] == 1
+    assert not (tmp_path / "out.ods").exists()
+    assert not (tmp_path / "state.json").exists()
+    cli(*COMMAND, "-o", "out.tsv"), cli(*COMMAND, "-o", "out.json")
+    assert (tmp_path / "out.tsv").read_text().startswith("id\tstate\taction\n")
+    assert json.loads((tmp_path / "out.json").read_text())[3]["action"] == "run"

@@ -1,6 +1,7 @@
 """A table as coded columns."""
 
 import itertools
+import operator
 import re
 import sys
 import unicodedata
@@ -50,8 +51,17 @@ class Column:
 
     def changed(self, change: Callable[[Any], Hashable]) -> "Column":
         """With each entry changed, and those that become equal joined."""
-        joined = column_of(map(change, self.distinct), "a column")
+        entries = list(map(change, self.distinct))
+        if all(map(operator.is_, entries, self.distinct)):
+            return self
+        joined = column_of(entries, "a column")
         return Column(joined.distinct, joined.codes[self.codes])
+
+
+def from_arrow(coded: Any) -> Column:
+    """From an Arrow column that is dictionary-encoded, with no null or idle entry."""
+    whole = coded.combine_chunks()
+    return Column(whole.dictionary.to_pylist(), whole.indices.to_numpy().astype(np.int64))
 
 
 def column_of(values: Any, what: str) -> Column:
@@ -65,8 +75,7 @@ def column_of(values: Any, what: str) -> Column:
     try:
         if hasattr(values, "dictionary_encode"):
             plain = values.cast(getattr(values.type, "value_type", values.type))
-            coded = plain.dictionary_encode(null_encoding="encode").combine_chunks()
-            return Column(coded.dictionary.to_pylist(), coded.indices.to_numpy().astype(np.int64))
+            return from_arrow(plain.dictionary_encode(null_encoding="encode"))
         numbers: dict[Hashable, int] = defaultdict(itertools.count().__next__)
         codes = np.fromiter(map(numbers.__getitem__, values), dtype=np.int64)
     except (TypeError, NotImplementedError):

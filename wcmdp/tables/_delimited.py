@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from itertools import chain
+from operator import methodcaller
 from typing import TypeAlias
 
 import numpy as np
@@ -12,13 +13,13 @@ import numpy as np
 from wcmdp._arrays import Counts
 from wcmdp._errors import ModelError, warn
 from wcmdp._files import PathLike
-from wcmdp.tables._columns import BLANK, Column, column_of
+from wcmdp.tables._columns import BLANK, Column, from_arrow
 
 # With the numbers that a person sees.
 NumberedRows: TypeAlias = Iterator[tuple[int, Sequence[str]]]
 DELIMITERS = ",;\t|"
 _END = "\0"
-_PART = 2**20
+_PART, _BLOCK = 2**20, 2**24  # Letters at a time: for `csv`, and for Arrow.
 _DIGIT = re.compile(r"\d")
 
 
@@ -34,28 +35,32 @@ def regular_columns(
         return None
     if '"' in body and (f'{delimiter} "' in body or f"{delimiter}  " in body or '\n "' in body):
         return None  # Arrow takes a quotation mark after a space for text.
-    names = [f"f{at}" for at in sorted(set(places.values()))]
+    names, coded = [f"f{at}" for at in set(places.values())], pa.dictionary(pa.int32(), pa.string())
     try:
         table = arrow_csv.read_csv(
             pa.BufferReader(body.encode()),
-            arrow_csv.ReadOptions(autogenerate_column_names=True, use_threads=False),
+            arrow_csv.ReadOptions(
+                autogenerate_column_names=True, use_threads=False, block_size=_BLOCK
+            ),
             arrow_csv.ParseOptions(
-                delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False
+                delimiter=delimiter, newlines_in_values='"' in body, ignore_empty_lines=False
             ),
             arrow_csv.ConvertOptions(
-                column_types=dict.fromkeys(names, pa.string()), include_columns=names
+                column_types=dict.fromkeys(names, coded), include_columns=names
             ),
         )
     except pa.ArrowException:
         return None
     columns = {
-        name: column_of(table[f"f{at}"], str(name)).changed(lambda cell: cell.lstrip(" "))
+        name: from_arrow(table[f"f{at}"]).changed(methodcaller("lstrip", " "))
         for name, at in places.items()
     }
-    filled = [
-        np.array([bool(own.strip(BLANK)) for own in c.distinct])[c.codes] for c in columns.values()
-    ]
-    if len(table) != body.count("\n") + 1 or not np.logical_or.reduce(filled).all():
+    blanks = [np.array([not own.strip(BLANK) for own in c.distinct]) for c in columns.values()]
+    if all(map(np.any, blanks)):
+        by_row = [own[column.codes] for own, column in zip(blanks, columns.values(), strict=True)]
+        if np.logical_and.reduce(by_row).any():
+            return None
+    if '"' in body and len(table) != body.count("\n") + 1:
         return None
     return header + 1 + np.arange(len(table)), columns
 

@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import attrs
 
-from wcmdp.tables._columns import BLANK, Columns
+from wcmdp.tables._columns import BLANK, Column, Columns
 from wcmdp.tables._values import is_missing
 
 _YEAR, _GAP = r"(?P<year>(?:19|20)\d\d)", r"[\s./_'-]*"
@@ -96,7 +96,7 @@ def _numbered_parts(texts: list[str], months: float | None) -> _Dates:
     return None
 
 
-def as_periods(table: Columns, name: Hashable, months: float | None) -> Columns | None:
+def as_periods(table: Columns, name: Hashable, months: float | None) -> Columns:
     """The table with each period as its first day, if the column holds periods.
 
     ``months`` is the length of the user's step: 0 if that is in days, and None if there is none.
@@ -113,6 +113,7 @@ def as_periods(table: Columns, name: Hashable, months: float | None) -> Columns 
                 row, f"times such as {known[0]!r} are ambiguous or wrong: {error}"
             ) from None
         if dates:
-            changed = column.changed(dict(zip(known, dates, strict=True)).get)
+            firsts = dict(zip(known, dates, strict=True))
+            changed = Column(list(map(firsts.get, column.distinct)), column.codes)
             return attrs.evolve(table, columns=table.columns | {name: changed})
-    return None
+    return table

@@ -27,11 +27,11 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
     """Read a file or a pipe of at most ``limit`` bytes."""
     try:
         with open(path, "rb") as file:
-            size, parts = os.fstat(file.fileno()).st_size, []
+            size, parts = os.fstat(file.fileno()).st_size, list[bytes]()
             # A pipe has no size, and asking for the limit at once would reserve all of it.
-            while size <= limit and (part := file.read(_PART)):
+            while size <= limit and (part := file.read(_PART if parts else max(size, _PART))):
                 parts.append(part)
-                size = max(size, len(parts) * _PART - _PART + len(part))
+                size = max(size, sum(map(len, parts)))
     except OSError as error:
         raise ModelError(f"cannot read {path}: {error.strerror}") from None
     if size > limit:

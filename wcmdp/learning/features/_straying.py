@@ -124,11 +124,13 @@ def straying_of(evidence: Evidence, predicted: Floats) -> Straying:
     best = _with_strengths(best, evidence, predicted)
     _, (steps,), record = best.judged(evidence, predicted)
     is_common = steps.sum(axis=0) >= 1
-    cost = is_common.sum() - is_common.any(axis=2).sum() + _SURE
+    parameters = is_common.sum() - is_common.any(axis=2).sum()
     for _ in range(1, min(_MOST_CLASSES, len(predicted) // _ARMS_PER_CLASS)):
         found = _split(best, evidence, predicted, is_common)
         for improve in (_with_tilts, _with_strengths) * 2:
             found = improve(found, evidence, predicted)
+        # That arms differ at all must be sure. After that, a spare class costs little.
+        cost = parameters + _SURE if len(best.weights) == 1 else parameters / 2
         if (score := found.judged(evidence, predicted)[2]) < record + cost:
             break
         best, record = found, score

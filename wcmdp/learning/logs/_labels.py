@@ -51,6 +51,8 @@ def cleaned(column: Column, exact: bool, given: Axis | None) -> Column:
         kept = ["-"]
 
     def clean(entry: object) -> Hashable:
+        if exact and type(entry) is str and entry[-1:].isdigit():  # As most ids are.
+            return entry.lstrip(BLANK)
         if isinstance(entry, np.generic):
             entry = entry.item() if not isinstance(entry, np.datetime64) else entry
         if is_missing(entry) and not (entry in (given or ()) or str(entry).strip(BLANK) in kept):

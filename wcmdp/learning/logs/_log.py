@@ -10,7 +10,7 @@ from wcmdp._errors import ModelError, TooLargeError, warn
 from wcmdp.learning.logs._labels import UNKNOWN, actions_in, cleaned, coded, groups_in, in_order
 from wcmdp.learning.logs._times import Times, are_whole_steps, read_times, usual_step
 from wcmdp.model import Axis, Labels
-from wcmdp.tables import Columns, as_numbers, column_of
+from wcmdp.tables import Columns, as_numbers
 
 MAX_GAP = 10_000
 
@@ -35,16 +35,14 @@ class Log:
 
 
 def _merged(
-    table: Columns,
-    arms: Counts,
-    times: Floats,
-    facts: dict[str, Array],
-    ids: Axis,
-    notes: list[str],
+    table: Columns, arms: Counts, times: Floats, facts: dict[str, Array], notes: list[str]
 ) -> Counts:
-    """One row for each arm and time, in order. It gains the ``facts`` that only its twins have."""
-    moments = column_of(times, "the times")
-    keys = arms * len(moments.distinct) + moments.codes
+    """One row for each arm and time, in order. It gains the ``facts`` that only its twins have.
+
+    ``times`` is by distinct entry of that column.
+    """
+    moments, ranks = np.unique(times, return_inverse=True)
+    keys = arms * len(moments) + ranks[table.columns["time"].codes]
     order = np.argsort(keys, kind="stable")
     is_first = np.append(True, np.diff(keys[order]) != 0)
     if is_first.all():
@@ -57,7 +55,10 @@ def _merged(
         rows = order[known]
         for at in np.flatnonzero((np.diff(groups[known]) == 0) & (np.diff(values[rows]) != 0))[:1]:
             first, second = rows[at : at + 2]
-            time = table.columns["time"].distinct[table.columns["time"].codes[first]]
+            name, time = (
+                own.distinct[own.codes[first]]
+                for own in map(table.columns.__getitem__, ("id", "time"))
+            )
             one, other = table.source_of(first), table.source_of(second)
             where = f"{one}, rows {table.numbers[first]} and"
             where = (
@@ -65,7 +66,7 @@ def _merged(
             )
             raise ModelError(
                 f"{where} {table.numbers[second]}: id "
-                f"{ids[arms[first]]!r} has two different {what}s at time {time}; remove one"
+                f"{name!r} has two different {what}s at time {time}; remove one"
             )
         values[firsts[groups[known]]] = values[rows]
     notes.append(f"{np.sum(~is_first):,} rows are joined to another of the same id and time.")
@@ -153,30 +154,32 @@ def read_log(
     notes: list[str],
 ) -> Log:
     """From the columns by role. ``by`` are the roles that make a type, or None for each arm."""
-    ids, arms = in_order(cleaned(table.columns["id"], True, None), "id")
-    if arms.min() == UNKNOWN:
-        raise table.error(int(arms.argmin()), "the id is missing")
+    ids = cleaned(table.columns["id"], True, None)
+    if None in ids.distinct:
+        raise table.error(ids.first_row(ids.distinct.index(None)), "the id is missing")
+    table = attrs.evolve(table, columns=table.columns | {"id": ids})
+    types, arms = in_order(ids, "id") if by is None else (None, ids.codes)
     state_axis, seen = coded(table, "state", states, notes)
     action_axis, taken, idle = actions_in(table, actions, gap_action, seen != UNKNOWN, notes)
-    types, groups = (ids, arms) if by is None else (None, np.zeros(len(arms), dtype=np.int64))
+    groups = arms if by is None else np.zeros(len(arms), dtype=np.int64)
     if by:
         types, groups = groups_in(table, by, seen != UNKNOWN)
     facts: dict[str, Array] = {"state": seen, "action": taken, "group": groups}
     if "reward" in table.columns:
         facts["reward"] = as_numbers(table, "reward")[table.columns["reward"].codes]
     times = read_times(table, step, dayfirst)
-    rows = _merged(table, arms, times.values, facts, ids, notes)
+    rows = _merged(table, arms, times.values, facts, notes)
     is_visit = seen[rows] != UNKNOWN
     is_work = ~is_visit & (taken[rows] != UNKNOWN) & (taken[rows] != idle)
     if empty := np.count_nonzero(~is_visit & ~is_work):
         notes.append(f"{empty:,} entries have no state, and count as missed visits.")
     order, work_rows = rows[is_visit], rows[is_work]
-    kept, gaps, step_text = _whole_gaps(arms[order], times.values[order], times, notes)
+    at, when = (times.values[table.columns["time"].codes[own]] for own in (order, work_rows))
+    kept, gaps, step_text = _whole_gaps(arms[order], at, times, notes)
     is_visit[is_visit], order = kept, order[kept]
     is_blank, done = taken[order] == UNKNOWN, np.where(taken[order] == idle, UNKNOWN, taken[order])
     before = is_visit.cumsum()[is_work] - 1
-    at, when = times.values[order], times.values[work_rows]
-    works = _placed(before, when, taken[work_rows], at, gaps, done, notes)
+    works = _placed(before, when, taken[work_rows], at[kept], gaps, done, notes)
     if "reward" in facts and (unpaid := np.isnan(facts["reward"][order]).sum()):
         notes.append(f"{unpaid:,} rows have no reward, and are left out of its means.")
     name = action_axis[idle]

@@ -25,7 +25,8 @@ def _constant(entry: Hashable, rows: int) -> Column:
 def _end_to_end(parts: Sequence[Column]) -> Column:
     firsts = np.cumsum([0, *(len(part.distinct) for part in parts[:-1])])
     codes = np.concatenate([first + part.codes for first, part in zip(firsts, parts, strict=True)])
-    return Column([entry for part in parts for entry in part.distinct], codes).changed(lambda x: x)
+    joined = column_of([entry for part in parts for entry in part.distinct], "a column")
+    return Column(joined.distinct, joined.codes[codes])
 
 
 class _Roles:

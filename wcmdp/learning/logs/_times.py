@@ -36,9 +36,9 @@ _USUAL = 0.1  # The shortest gap is taken for the step if this share of all gaps
 
 @attrs.frozen(eq=False)
 class Times:
-    """Each row's time as a number, in a unit that the step is a multiple of."""
+    """Each distinct time as a number, in a unit that the step is a multiple of."""
 
-    values: Floats  # [row]
+    values: Floats
     unit: str | None  # "month", "ms", or None for plain numbers
     step: float | None
 
@@ -98,7 +98,7 @@ def read_times(table: Columns, step: object, dayfirst: bool | None) -> Times:
     """Read the column ``time``."""
     amount, unit = (None, None) if step is None else _length(step)
     if amount is None or unit is not None:  # A step that is a number says that the times are.
-        table = as_periods(table, "time", {"month": amount, "ms": 0}.get(unit or "")) or table
+        table = as_periods(table, "time", {"month": amount, "ms": 0}.get(unit or ""))
     column, is_dated = table.columns["time"], holds_dates(table.columns["time"])
     if (
         is_dated
@@ -118,11 +118,11 @@ def read_times(table: Columns, step: object, dayfirst: bool | None) -> Times:
         )
         raise ModelError(f"the log's times are {wanted}, not {step!r}")
     if not is_dated:
-        return Times(values[column.codes], None, amount)
+        return Times(values, None, amount)
     months, is_monthly = _in_months(values)
     if unit == "month" or (unit is None and is_monthly):
-        return Times(months[column.codes], "month", amount)
-    return Times(values.astype(np.int64).astype(float)[column.codes], "ms", amount)
+        return Times(months, "month", amount)
+    return Times(values.astype(np.int64).astype(float), "ms", amount)
 
 
 def usual_step(gaps: Floats, times: Times) -> float:

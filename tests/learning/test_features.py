@@ -1,0 +1,157 @@
+"""Moves from features, against the logit that made them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit
+from sklearn.neighbors import KNeighborsClassifier
+from sklearn.tree import DecisionTreeClassifier
+
+import wcmdp
+from tests.learning.logs import log_of
+from wcmdp import ModelError, WcmdpWarning
+
+NAMES = ["age", "material"]
+
+
+def assets(arms, seed, first=0, hidden=0.0):
+    rng = np.random.default_rng(seed)
+    age, is_steel = rng.uniform(0, 60, arms), rng.random(arms) < 0.4
+    register = {"id": first + np.arange(arms), "age": age, "noise": rng.normal(size=arms)}
+    register["material"] = np.where(is_steel, "steel", "wood")
+    shift = 1.5 - age / 20 + is_steel + hidden * rng.normal(size=arms)
+    good = expit(shift[:, None, None] + np.array([[-2, 1], [0, 2]]))
+    return pd.DataFrame(register), np.stack([1 - good, good], axis=-1)
+
+
+def logged(register, moves, steps=12, seed=1):
+    return pd.DataFrame(log_of(moves, len(moves), steps, np.random.default_rng(seed))).merge(
+        register
+    )
+
+
+def error(fit, moves):
+    return np.abs(fit.transitions - moves).mean()
+
+
+@pytest.fixture(scope="module")
+def log():
+    return logged(*assets(1500, 0))
+
+
+@pytest.fixture(scope="module")
+def fit(log):
+    return wcmdp.fit(log, features=[*NAMES, "noise"])
+
+
+def test_new_arms_get_their_own_moves_and_the_report_says_why(fit, log):
+    register, truth = assets(300, 2, first=5000)
+    new = fit.for_arms(register)
+    assert list(new.types) == register["id"].tolist()
+    assert not new.counts.any()
+    assert error(new, truth) < 0.02 < 0.08 < error(wcmdp.fit(log), truth)
+    lines = {line.split()[0]: line for line in str(fit).splitlines() if line.strip()}
+    assert ["matters" in lines[name] for name in (*NAMES, "noise")] == [True, True, False]
+    assert "the features beat one chain" in str(fit)
+
+
+def test_useless_features_give_one_chain(log):
+    fit = wcmdp.fit(log.assign(noise=log["id"] % 7), features="noise")
+    assert "do not clearly beat" in str(fit)
+    new = fit.for_arms({"id": ["x", "y"], "noise": [0, 6]}).transitions
+    assert new[0] == pytest.approx(new[1], abs=0.02)
+
+
+def test_gaps_and_missing_values(log):
+    rng, (register, truth) = np.random.default_rng(3), assets(300, 2, first=5000)
+    sparse = log[(rng.random(len(log)) < 0.5) | (log["action"] == 1)]
+    # Most rows leave the age out, and a tenth of the arms have a code for it.
+    ages = sparse["age"].where(~sparse["id"].duplicated()).mask(sparse["id"] % 10 == 0, -9)
+    fit = wcmdp.fit(sparse.assign(age=ages), features=NAMES, missing=-9)
+    assert error(fit.for_arms(register), truth) < 0.025
+    assert "10%" in str(fit)
+
+
+def test_features_with_history_beat_either_alone():
+    register, truth = assets(600, 4, hidden=1.0)
+    log = logged(register, truth, 20)
+    both = wcmdp.fit(log, features=NAMES)
+    alone = [wcmdp.fit(log, by="id"), both.for_arms(register.assign(id=register["id"] + 1000))]
+    assert error(both, truth) < 0.97 * min(error(own, truth) for own in alone)
+    assert both.for_arms(register[::-1]).transitions == pytest.approx(both.transitions[::-1])
+    low, high = both.interval()
+    assert 0.9 < np.mean((low <= truth) & (truth <= high)) < 0.98
+
+
+def test_intervals_for_new_arms_cover_at_about_their_rate():
+    covered, (register, truth) = [], assets(50, 99, first=5000)
+    for seed in range(10):
+        fit = wcmdp.fit(logged(*assets(300, seed), seed=seed), features=NAMES)
+        low, high = fit.for_arms(register).interval()
+        covered.append((low <= truth) & (truth <= high))
+    assert 0.9 < np.mean(covered) < 0.99
+
+
+@pytest.mark.parametrize(
+    "estimator", [DecisionTreeClassifier(max_depth=3), KNeighborsClassifier(150)], ids=str
+)
+def test_a_classifier_of_the_users_finds_what_a_logit_cannot(estimator):
+    age = np.random.default_rng(0).uniform(0, 60, 800)
+    good = np.where(np.abs(age - 30) < 15, 0.85, 0.15)[:, None, None] * np.ones((2, 2))
+    truth = np.stack([1 - good, good], axis=-1)
+    register = pd.DataFrame({"id": range(800), "age": age})
+    log, new = logged(register, truth), register.assign(id=range(1000, 1800))
+    fit = wcmdp.fit(log, features="age", estimator=estimator)
+    assert (
+        error(fit.for_arms(new), truth)
+        < 0.1
+        < error(wcmdp.fit(log, features="age").for_arms(new), truth)
+    )
+    again = wcmdp.fit(log, features="age", estimator=estimator)
+    assert np.array_equal(fit.transitions, again.transitions)
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ({"age": 150}, r"'age' is far outside the log's range .*\('x'\)"),
+        ({"material": "glass"}, "a category that the log lacks"),
+        ({"age": None}, "'age' is missing for the arms 'x'"),
+    ],
+)
+def test_a_new_arm_that_the_log_says_little_of_is_warned_of(fit, row, message):
+    register = {"id": "x", "age": 30, "material": "Steel", "noise": 0} | row
+    with pytest.warns(WcmdpWarning, match=message):
+        fit.for_arms({name: [value] for name, value in register.items()})
+
+
+def test_features_that_cannot_be_used_are_refused(log):
+    with pytest.raises(ModelError, match="'age' changes in time for id"):
+        wcmdp.fit(log.assign(age=log["age"] + log["time"]), features=NAMES)
+    with pytest.raises(ModelError, match=r"row 0: 'old' in column 'age' is no number"):
+        wcmdp.fit(log.assign(age=["old", *log["age"][1:]]), features=NAMES)
+    with pytest.raises(ModelError, match="predict_proba"):
+        wcmdp.fit(log, features=NAMES, estimator="forest")
+    with pytest.raises(ModelError, match="no type for each arm"):
+        wcmdp.fit(log).for_arms({"id": [1]})
+
+
+def test_a_fleet_a_learner_an_assessment_and_a_forecast_follow(fit):
+    register = {"id": ["old", "young", 7], "age": [55, 25, None], "state": [0, 0, 1]}
+    register |= {"material": ["wood", "wood", None], "noise": [0, 0, None]}
+    new = fit.for_arms(register)
+    assert new.transitions[2] == pytest.approx(fit.transitions[7])
+    model = new.model([0, 1], [wcmdp.Resource("visits", [0, 1], total=1)])
+    fleet, states = model.for_arms(register, state="state"), {"old": 0, "young": 0, 7: 1}
+    for policy in (wcmdp.LPUpdate(), wcmdp.Learner(start=new)):
+        assert policy.controller(fleet).assign(states) == {"old": 0, "young": 1, 7: 0}
+    assert new.assess(fleet, wcmdp.LPPriority(), draws=3, steps=30).lift.mean > 0
+    assert wcmdp.forecast(fleet, steps=2, replications=2, fit=new).shares.shape == (2, 2, 2)
+
+
+def test_the_command_fits_features_for_a_register(cli, log, tmp_path):
+    register, truth = assets(20, 2, first=5000)
+    log.to_csv(tmp_path / "log.csv"), register.to_csv(tmp_path / "new.csv")
+    options = ["--features", "age,material", "--register", tmp_path / "new.csv", "--reward", "1=1"]
+    assert cli("fit", tmp_path / "log.csv", *options, "-o", tmp_path / "model.json")[0] == 0
+    assert error(wcmdp.load(tmp_path / "model.json"), truth) < 0.02
