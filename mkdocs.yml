@@ -16,14 +16,18 @@ markdown_extensions:
 nav:
   - index.md
   - tutorial.md
-  - from-a-log.md
+  - From data to decisions:
+      - from-a-log.md
+      - fleet.md
+      - how-to/decide.md
+      - forecast.md
   - How to:
       - how-to/state.md
       - how-to/signals.md
       - how-to/budgets.md
       - how-to/choose.md
       - how-to/populations.md
-      - how-to/decide.md
+      - how-to/constraints.md
       - how-to/solvers.md
       - how-to/extend.md
       - how-to/verify.md

@@ -60,15 +60,21 @@ class Rates:
         """``[resource, 2]``: the rate for one unit more at every step, and for one unit less."""
         return np.column_stack([self._more.sum(axis=0), self._side(-1).sum(axis=0)])
 
+    @property
+    def duals(self) -> Floats:
+        """``[resource]``: the solution's own."""
+        return self._problem.stages.weights @ self._optimum.solution.prices + 0.0
+
     @cached_property
     def for_more(self) -> Floats:
         """``[resource]``: the rate for more, or for less where more cannot be used up."""
+        if self.are_dear:
+            return self.duals
         more = self._more.sum(axis=0)
         if np.isfinite(more).all():
             return more
-        own = self._problem.stages.weights @ self._optimum.solution.prices
         less = self.range[:, 1]
-        return np.where(np.isfinite(more), more, np.where(np.isfinite(less), less, own))
+        return np.where(np.isfinite(more), more, np.where(np.isfinite(less), less, self.duals))
 
     @property
     def is_unique(self) -> Flags:

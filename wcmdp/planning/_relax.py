@@ -80,10 +80,7 @@ class Relaxation(Tabular):
         Under the average objective, or with many local budgets, these are the duals that go with
         ``storage``, and where they are not unique they lie within `price_range`.
         """
-        optimum = self._optimum
-        if optimum.fluid.average or self._rates.are_dear:
-            return read_only(optimum.stages.weights @ optimum.solution.prices + 0.0)
-        return read_only(self._rates.for_more)
+        return read_only(self._rates.duals if self._optimum.fluid.average else self._rates.for_more)
 
     @property
     def price_range(self) -> Floats:

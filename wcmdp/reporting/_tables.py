@@ -59,7 +59,7 @@ class Findings:
     @cached_property
     def prices(self) -> list[Record]:
         """The budgets that are worth most come first."""
-        future, prices = self.future, self._relaxed.prices
+        future, prices = self.future, self._relaxed._rates.for_more
         budgets = future.arms * future.budgets.mean(axis=0)
         columns = {
             "amount": budgets,

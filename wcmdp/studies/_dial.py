@@ -53,7 +53,7 @@ class Dial:
     def price(self, relaxed: Relaxation) -> float:
         """What a unit more at each step, shared out as the rest, adds for all arms together."""
         weights = self._each / self._each.sum() if self.is_factor else np.ones(1)
-        return float(relaxed.prices[self._rows] @ weights)
+        return float(relaxed._rates.for_more[self._rows] @ weights)
 
     def _uses(self) -> Floats:
         """``[signal value, budget, type]``: the most that one arm uses."""

@@ -82,9 +82,9 @@ class Regression:
         found, x = np.tile(self.pooled, (arms, 1, 1, 1)), np.hstack(design) if design else None
         for row, (targets, own) in self._rows.items():
             usual, hedge = self.pooled[row][targets], 0 if self._estimator is None else _HEDGE
-            found[:, *row, targets] = hedge * usual + (1 - hedge) * usual.sum() * own.predict_proba(
-                x
-            )
+            found[:, *row][:, targets] = hedge * usual + (
+                1 - hedge
+            ) * usual.sum() * own.predict_proba(x)
         return found
 
 
