@@ -165,3 +165,10 @@ def test_faults_in_the_works_are_told_by_their_own_table():
     crowded = wcmdp.fit(log, works={"id": [1, 1], "time": [0.2, 0.7], "action": "xy"})
     assert crowded.counts.sum() == 1
     assert "one step in them has two actions" in " ".join(crowded.notes)
+
+
+@pytest.mark.parametrize("days", [("01-15", "02-15", "03-15"), ("01-31", "02-29", "03-31")])
+def test_monthly_inspections_stay_monthly_beside_works_on_any_day(days):
+    log = {"id": [1] * 3, "time": [f"2024-{day}" for day in days], "state": "aab"}
+    fit = wcmdp.fit(log, works={"id": [1], "time": ["2024-03-02"]})
+    assert fit.counts.tolist() == [[[1, 0], [0, 0]], [[0, 1], [0, 0]]]

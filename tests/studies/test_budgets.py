@@ -85,3 +85,13 @@ def test_a_target_that_no_total_meets():
         wcmdp.least_total(machines(), "crew", arms=10, meets=lambda _: False, steps=1)
     with pytest.raises(ModelError, match="give one target"):
         wcmdp.least_total(machines(), "crew", arms=10)
+
+
+def test_the_least_factor_gives_some_group_a_whole_crew():
+    fleet = districts({"north": 2, "south": 3}).replace(initial="down")
+
+    def meets(future):
+        return future.final[:, 0].min() >= 8 / 40
+
+    found = wcmdp.least_total(fleet, "crew", meets=meets, steps=1, replications=2)
+    assert (float(found), found.is_factor) == (pytest.approx(5 / 3), True)

@@ -1,5 +1,6 @@
 """One budget as a number that can be turned."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -75,8 +76,20 @@ class Dial:
 
     @property
     def step(self) -> float:
-        """The least change that whole arms can tell; 0 where any may count."""
-        if self.is_factor or self.resource.hold != "step" or self.resource.penalty is not None:
+        """The least change of the level that whole arms can tell; 0 where any may count."""
+        return 0.0 if self.is_factor else self._grain
+
+    def without_waste(self, level: float) -> float:
+        """The least factor that gives each budget as many whole uses as ``level`` does."""
+        if not (self.is_factor and self._grain):
+            return level
+        uses = self._totals[self._totals > 0] / self._grain
+        return float((np.floor(level * uses + 1e-9) / uses).max())
+
+    @cached_property
+    def _grain(self) -> float:
+        """What all uses are multiples of, for a hard budget; or else 0."""
+        if self.resource.hold != "step" or self.resource.penalty is not None:
             return 0.0
         uses = [own.sparse_use.tocsr()[self._rows].data for own in self.population.layouts]
         scaled = np.unique(np.abs(np.concatenate(uses))) * 10**_DIGITS

@@ -104,7 +104,7 @@ def _least(holds: Callable[[float], bool], floor: float, start: float, dial: Dia
             break
         middle = on_grid((low + high - step) / 2)
         low, high = (low, middle) if holds(middle) else (middle, high)
-    return high
+    return lean if holds(lean := dial.without_waste(high)) else high
 
 
 def _by_the_bound(dial: Dial, gain: float, solver: Solver) -> float:

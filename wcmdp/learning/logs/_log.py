@@ -167,7 +167,7 @@ def read_log(
     facts: dict[str, Array] = {"state": seen, "action": taken, "group": groups}
     if "reward" in table.columns:
         facts["reward"] = as_numbers(table, "reward")[table.columns["reward"].codes]
-    times = read_times(table, step, dayfirst)
+    times = read_times(table, seen != UNKNOWN, step, dayfirst)
     rows = _merged(table, arms, times.values, facts, notes)
     is_visit = seen[rows] != UNKNOWN
     is_work = ~is_visit & (taken[rows] != UNKNOWN) & (taken[rows] != idle)

@@ -84,18 +84,19 @@ def _length(step: object) -> tuple[float, str | None]:
     )
 
 
-def _in_months(dates: Array) -> tuple[Floats, bool]:
-    """And whether all are on one day of the month, or on its last."""
+def _in_months(dates: Array, of_visits: Flags) -> tuple[Floats, bool]:
+    """And whether all visits are on one day of the month, or on its last."""
     months = dates.astype("datetime64[M]")
     days = (dates - months) / np.timedelta64(1, "D")
     ends = (dates + np.timedelta64(1, "D")).astype("datetime64[M]") > months
-    usual = days[~ends].max(initial=0)
-    is_monthly = bool(ends.all() or ((days == usual) | (ends & (days < usual))).all())
-    return months.astype(float) + (0 if is_monthly else days / _DAYS_PER_MONTH), is_monthly
+    usual = days[of_visits].max() if ends[of_visits].all() else days[of_visits & ~ends].max()
+    if not ((days == usual) | (ends & (days < usual)) | ~of_visits).all():
+        return months.astype(float) + days / _DAYS_PER_MONTH, False
+    return months.astype(float) + np.where(of_visits, 0, days - usual) / 31, True
 
 
-def read_times(table: Columns, step: object, dayfirst: bool | None) -> Times:
-    """Read the column ``time``."""
+def read_times(table: Columns, has_state: Flags, step: object, dayfirst: bool | None) -> Times:
+    """Read the column ``time``. Only the rows that have a state say what its unit is."""
     amount, unit = (None, None) if step is None else _length(step)
     if amount is None or unit is not None:  # A step that is a number says that the times are.
         table = as_periods(table, "time", {"month": amount, "ms": 0}.get(unit or ""))
@@ -119,7 +120,8 @@ def read_times(table: Columns, step: object, dayfirst: bool | None) -> Times:
         raise ModelError(f"the log's times are {wanted}, not {step!r}")
     if not is_dated:
         return Times(values, None, amount)
-    months, is_monthly = _in_months(values)
+    of_visits = np.bincount(column.codes, has_state, len(values)) > 0
+    months, is_monthly = _in_months(values, of_visits if of_visits.any() else ~of_visits)
     if unit == "month" or (unit is None and is_monthly):
         return Times(months, "month", amount)
     return Times(values.astype(np.int64).astype(float), "ms", amount)
