@@ -237,3 +237,15 @@ def test_a_script_works_on_the_command_line_and_in_workers(cli, tmp_path):
     alone, shared = cli(*command), cli(*command, "--jobs", "2")
     assert alone[:2] == shared[:2]
     assert '"bound": 0.5' in alone[1]
+
+
+@pytest.mark.parametrize(("cost", "action"), [(4, "repair"), (5.5, "run")])
+def test_a_cost_on_the_arms_themselves_is_weighed(cost, action):
+    """A repair buys 5 steps up."""
+    model = free(lambda step: cost * repairs(step))
+    assert wcmdp.LPUpdate().controller(model).assign(["down"] * 60) == [action] * 60
+
+
+def test_many_arms_plan_fewer_steps_beside_integers():
+    horizons = [wcmdp.LPUpdate().controller(free(rule), 60).horizon for rule in (batches, capped)]
+    assert horizons == [3, 10]

@@ -169,3 +169,35 @@ def test_a_stale_repeated_or_foreign_decision_is_refused():
     with pytest.raises(PolicyError, match="stale"):
         controller.commit(second)
     assert controller.step == 1
+
+
+def test_work_past_the_savings_is_a_debt_that_is_repaid_first():
+    controller = wcmdp.LPUpdate().controller(with_crew(1, hold="cumulative"))
+    controller.commit(controller.propose(DOWN), done=dict.fromkeys(DOWN, "repair"))
+    assert controller.balance.tolist() == [1 - 4]
+    days = [list(controller.assign(DOWN).values()).count("repair") for _ in range(4)]
+    assert days == [0, 0, 0, 1]
+
+
+def test_a_newcomer_in_a_sold_arms_place_has_no_past():
+    controller = wcmdp.Learner().controller(with_crew())
+    controller.assign({"A": "down", "B": "down"})
+    controller.assign({"A": "up", "N": "up"})
+    assert controller._engine._memories[0].steps.sum() == 1
+
+
+def test_savings_have_their_later_price_although_nothing_is_short_today():
+    """A repair buys 5 steps up, and repairs are all that limits the gain."""
+    controller = wcmdp.LPUpdate().controller(
+        machines(0.05, resources=[Resource("crew", [0, 1], 0.05, hold="cumulative")])
+    )
+    decision = controller.propose(["up"] * 40)
+    assert decision.used == {"crew": 0}
+    assert decision.prices["crew"] == pytest.approx(5, rel=0.15)
+
+
+def test_one_groups_total_goes_over_that_for_all():
+    register = {"id": list(DOWN), "site": "xxyy"}
+    controller = wcmdp.LPUpdate().controller(with_crew(per="site").for_arms(register))
+    for totals in ({"crew[x]": 0, "crew": 1}, {"crew": 1, "crew[x]": 0}):
+        assert controller.propose(DOWN, totals=totals).totals == {"crew[x]": 0, "crew[y]": 1}

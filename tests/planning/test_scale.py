@@ -70,6 +70,7 @@ def slope(length):
 
 def test_the_default_looks_past_a_trap_and_a_short_plan_says_what_happened():
     assert wcmdp.simulate(slope(15), wcmdp.LPUpdate(), 4, 40).gain.mean == pytest.approx(1)
+    assert wcmdp.simulate(slope(15), wcmdp.LPUpdate(), 40, 40).horizon == 15 + 4
     with pytest.raises(wcmdp.InfeasibleError, match="horizon") as caught:
         wcmdp.simulate(slope(15), wcmdp.LPUpdate(3, None), 40, 40)
     assert "no policy can" not in str(caught.value).lower()

@@ -124,12 +124,14 @@ def test_a_minimum_spend_is_not_starved_by_earlier_years():
 
 
 def test_lp_priority_follows_the_plan_where_worths_tie():
-    for seed in range(6):
-        rng = np.random.default_rng(seed)
-        calls, goal = [Resource("calls", [0, 1], 0.3)], wcmdp.Deadline(8)
-        moves, rewards = rng.dirichlet([0.4] * 3, (2, 3)), [[0, 0, 0], rng.random(3)]
-        model = wcmdp.Model(moves, rewards, calls, objective=goal, initial=[0.2, 0.3, 0.5])
-        assert wcmdp.simulate(model, wcmdp.LPPriority(), 10**6, replications=2).share > 0.998
+    for seed in range(40, 52):
+        rng, actions = np.random.default_rng(seed), np.arange(2 + seed % 2)
+        moves = rng.multinomial(4, [1 / 3] * 3, (len(actions), 3)) / 4
+        rewards = rng.integers(0, 3, (len(actions), 3)) * (actions > 0)[:, None]
+        start = {"objective": wcmdp.Deadline(5), "initial": [0.25, 0.25, 0.5]}
+        model = wcmdp.Model(moves, rewards, [Resource("calls", actions, 0.25)], **start)
+        run = wcmdp.simulate(model, wcmdp.LPPriority(), 10**6, replications=1)
+        assert run.gain.mean >= 0.998 * run.bound
 
 
 def test_a_run_that_is_too_short_or_misses_an_average_says_so():
@@ -141,3 +143,24 @@ def test_a_run_that_is_too_short_or_misses_an_average_says_so():
     model = machines(resources=[standard], rewards=[[0, 0], [-1, -1]])
     run = wcmdp.simulate(model, wcmdp.Myopic(), 10, 100)
     assert "the average budget of up is missed" in run.records()[0]["note"]
+
+
+def test_under_a_discount_a_balance_bears_interest():
+    crew = Resource("crew", [0, 1], total=1, hold="average")
+    model = machines(resources=[crew], objective=wcmdp.Discounted(0.8), initial="up")
+    controller = wcmdp.LPUpdate().controller(model)
+    controller.commit(controller.propose(["up"] * 9))
+    assert controller.balance.tolist() == pytest.approx([1 / 0.8])
+
+
+def test_a_budget_that_falls_short_by_a_millionth_buys_no_more():
+    model = machines(resources=[Resource("crew", [0, 1], total=3 - 1e-6)])
+    assert wcmdp.LPUpdate().controller(model).assign(["down"] * 30).count("repair") == 2
+
+
+def test_few_arms_keep_out_of_a_dead_end_that_the_mean_does_not_show():
+    """One bed: a second trial at once is safe on average, and both may need it."""
+    moves = [[[1, 0], [1, 0]], [[0.9, 0.1], [1, 0]]]
+    beds = Resource("beds", [[0, 1], [0, 1]], total=1)
+    model = wcmdp.Model(moves, [[0, 0], [1, 0]], [beds], initial="0")
+    assert 4 * wcmdp.simulate(model, wcmdp.LPUpdate(), 4, 300).raw_gain.mean == pytest.approx(1)

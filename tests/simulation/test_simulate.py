@@ -142,3 +142,11 @@ def test_a_policy_with_its_own_controller_earns_the_closed_form():
 def test_bad_settings_are_named(options, message):
     with pytest.raises(ModelError, match=message):
         wcmdp.simulate(machines(), **{"policy": wcmdp.LPUpdate(), "arms": 10} | options)
+
+
+def test_the_first_fifth_is_left_out_by_default():
+    run = wcmdp.simulate(
+        machines(1.0, resources=[], initial="down"), wcmdp.LPUpdate(), 5, 5, record=True
+    )
+    assert run.burn_in == 1
+    assert run.raw_gain.mean == pytest.approx(run.trace.rewards[:, 1:].mean())

@@ -29,6 +29,7 @@ def test_groups_go_by_a_common_factor_and_one_group_by_its_total():
     found = wcmdp.sweep(fleet, "crew", [0.5, 1], **quick).records()
     assert [(row["factor"], row["total"]) for row in found] == [(0.5, 1.5), (1, 3)]
     assert [row["bound"] for row in found] == pytest.approx([5 * 1.5 / 40, 5 * 3 / 40])
+    assert [row["price"] for row in found] == pytest.approx([5, 5])
     (row,) = wcmdp.sweep(fleet, "crew[north]", [3], **quick).records()
     assert row["bound"] == pytest.approx(5 * 5 / 40)
 
@@ -95,3 +96,16 @@ def test_the_least_factor_gives_some_group_a_whole_crew():
 
     found = wcmdp.least_total(fleet, "crew", meets=meets, steps=1, replications=2)
     assert (float(found), found.is_factor) == (pytest.approx(5 / 3), True)
+
+
+def test_each_arm_of_a_fleet_has_the_same_luck_at_every_total():
+    register = {"id": range(40), "state": ["down", "up"] * 20}
+    fleet = machines(resources=[Resource("crew", [0, 1], total=0)]).for_arms(
+        register, state="state"
+    )
+    runs = wcmdp.compare(
+        [fleet, fleet.with_budget("crew", total=5)], [wcmdp.LPUpdate()], steps=1, record=True
+    )
+    idle, busy = (run.trace.counts[:, 1, 1::2] for run in runs)
+    assert idle[..., 1].any()
+    assert np.array_equal(idle, busy)

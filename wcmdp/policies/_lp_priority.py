@@ -19,7 +19,6 @@ from wcmdp.rounding import Kinds
 from wcmdp.solvers import HIGHS, Solver, as_solver
 
 _KEPT_RANKINGS = 64
-_NUDGE = 1e-7  # In reward units: of actions whose worths tie, the plan's goes first.
 
 
 @attrs.frozen
@@ -77,14 +76,10 @@ class _ByRelaxation(Engine):
     def _ranking_at(self, notches: Notches) -> Ranking:
         optimum, value = self._optimum, self._value
         values = None if value is None else value.values(notches)
-        follows = optimum.fluid.deadline is not None and optimum.solution.occupancy.size
 
         def worth(moment: Moment) -> Floats:
             # Budgets limit the allocation themselves; charging their prices too would count twice.
-            found = optimum.worth(moment, optimum.bellman_values if values is None else values)
-            if follows:
-                found += _NUDGE * optimum.solution.scale.unit * optimum.choices(moment)
-            return found
+            return optimum.worth(moment, optimum.bellman_values if values is None else values)
 
         savings = None if value is None else (value, notches)
         return Ranking(self.population, self.rng, worth, optimum, self._exact, savings)
