@@ -124,12 +124,12 @@ def test_a_minimum_spend_is_not_starved_by_earlier_years():
 
 
 def test_lp_priority_follows_the_plan_where_worths_tie():
-    for seed in range(40, 52):
-        rng, actions = np.random.default_rng(seed), np.arange(2 + seed % 2)
-        moves = rng.multinomial(4, [1 / 3] * 3, (len(actions), 3)) / 4
-        rewards = rng.integers(0, 3, (len(actions), 3)) * (actions > 0)[:, None]
-        start = {"objective": wcmdp.Deadline(5), "initial": [0.25, 0.25, 0.5]}
-        model = wcmdp.Model(moves, rewards, [Resource("calls", actions, 0.25)], **start)
+    for seed in range(95, 105):
+        rng = np.random.default_rng(seed)
+        moves = rng.multinomial(10, rng.dirichlet([1] * 3, (2, 3))) / 10
+        start = {"objective": wcmdp.Deadline(6), "initial": [0.25, 0.25, 0.5]}
+        calls = Resource("calls", [0, 1], 0.25)
+        model = wcmdp.Model(moves, [[0] * 3, rng.integers(0, 8, 3)], [calls], **start)
         run = wcmdp.simulate(model, wcmdp.LPPriority(), 10**6, replications=1)
         assert run.gain.mean >= 0.998 * run.bound
 

@@ -105,3 +105,11 @@ def test_truths_from_a_fit_give_the_posteriors_spread(is_fleet):
     )
     assert known.std() == pytest.approx((2 / 9 / arms) ** 0.5, rel=0.2)
     assert stats.kstest(drawn, stats.beta(4, 8).cdf).pvalue > 0.01
+
+
+def test_rewards_from_the_log_are_drawn_too():
+    paid = np.random.default_rng(0).normal(5, 2, 100)
+    log = {"id": [1] * 100, "time": range(100), "state": ["on"] * 100, "paid": paid}
+    fit = wcmdp.fit(log, action=None, reward="paid")
+    future = wcmdp.forecast(fit.model(), wcmdp.Myopic(), 3, 1, 200, fit=fit)
+    assert future.outcomes.std() == pytest.approx(stats.sem(paid), rel=0.15)

@@ -19,6 +19,7 @@ from wcmdp.rounding import Kinds
 from wcmdp.solvers import HIGHS, Solver, as_solver
 
 _KEPT_RANKINGS = 64
+_NUDGE = 1e-7  # In reward units: of actions whose worths tie, the plan's goes first.
 
 
 @attrs.frozen
@@ -76,10 +77,14 @@ class _ByRelaxation(Engine):
     def _ranking_at(self, notches: Notches) -> Ranking:
         optimum, value = self._optimum, self._value
         values = None if value is None else value.values(notches)
+        follows = optimum.fluid.deadline is not None and optimum.solution.occupancy.size
 
         def worth(moment: Moment) -> Floats:
             # Budgets limit the allocation themselves; charging their prices too would count twice.
-            return optimum.worth(moment, optimum.bellman_values if values is None else values)
+            found = optimum.worth(moment, optimum.bellman_values if values is None else values)
+            if follows:
+                found += _NUDGE * optimum.solution.scale.unit * optimum.choices(moment)
+            return found
 
         savings = None if value is None else (value, notches)
         return Ranking(self.population, self.rng, worth, optimum, self._exact, savings)
