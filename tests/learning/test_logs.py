@@ -172,3 +172,16 @@ def test_monthly_inspections_stay_monthly_beside_works_on_any_day(days):
     log = {"id": [1] * 3, "time": [f"2024-{day}" for day in days], "state": "aab"}
     fit = wcmdp.fit(log, works={"id": [1], "time": ["2024-03-02"]})
     assert fit.counts.tolist() == [[[1, 0], [0, 0]], [[0, 1], [0, 0]]]
+
+
+def test_an_early_work_in_a_long_gap_is_told_from_a_late_one():
+    """Arms age by one state a step, and a work makes them new."""
+    rows = [("seen", time, state) for time, state in enumerate([0, 1, 2, 3, 3])]
+    rows += [
+        (name, time, state)
+        for name, last in (("early", 2), ("late", 0))
+        for time, state in ((0, 3), (4, last))
+    ]
+    log = pd.DataFrame(rows, columns=["id", "time", "state"])
+    fit = wcmdp.fit(log, works={"id": ["early", "late"], "time": [1, 3]}, prior=None)
+    assert fit.transitions[1, 3] == pytest.approx([1, 0, 0, 0], abs=1e-4)

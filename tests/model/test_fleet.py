@@ -261,3 +261,9 @@ def test_rates_give_the_closed_form(diagonal):
 def test_probabilities_are_not_taken_for_rates():
     with pytest.raises(ModelError, match=r"the diagonal has 0.8 for action '0' in state '0'"):
         Model.from_rates([[[0.8, 0.2], [0, 1]]], [[1, 0]])
+
+
+def test_a_weight_multiplies_the_terminal_value_too():
+    model = machines(resources=[], objective=wcmdp.Deadline(1, [10, 0]), initial="down")
+    fleet = model.for_arms({"id": ["A", "B"], "size": [1, 3]}, weight="size")
+    assert wcmdp.relax(fleet).gain == pytest.approx(10 * 2)
