@@ -83,3 +83,22 @@ def test_a_large_sparse_model_is_bounded_and_controlled():
     assert run.bound == pytest.approx(oracles.steady_value(model), abs=1e-5)
     assert run.share > 0.97
     assert np.all(run.use <= 0.15)
+
+
+def test_later_prices_from_a_sample_change_next_to_no_action(monkeypatch):
+    monkeypatch.setattr("wcmdp.replanning._pricing_planner._LEAST_SAMPLE", 1)
+    monkeypatch.setattr("wcmdp.replanning._pricing_planner._SAMPLE_PARTS", 5)
+    base, rng, arms = wcmdp.problem("rmab/yan", sense="<="), np.random.default_rng(0), 20_000
+    moves = base.transitions * rng.uniform(0.9, 1.1, (arms, 2, 3, 3))
+    model = base.replace(transitions=moves / moves.sum(axis=3, keepdims=True), types=range(arms))
+    states = rng.choice(3, arms, p=[0.1, 0.6, 0.3])
+    sampled, whole, steady = (
+        policy.controller(model, arms).act(states)
+        for policy in (
+            wcmdp.LPUpdate(10),
+            wcmdp.LPUpdate(10, method="decomposition"),
+            wcmdp.LPPriority(),
+        )
+    )
+    assert sampled.sum() <= 0.4 * arms
+    assert np.mean(sampled != whole) < 0.02 < 0.05 < np.mean(steady != whole)

@@ -23,13 +23,14 @@ def sampled_guess(
     unit: float,
     solver: MixingSolver,
     guess: Guess | None,
+    size: int = _SAMPLE,
 ) -> Guess | None:
     """Improve ``guess`` on a sample, if the types are many and the sample can meet the budgets."""
     layout = problem.layout
     if layout.types < SAMPLED_FROM or not problem.budgets.size or layout.has_many_budgets:
         return guess
     shares = problem.shares if start is None else layout.by_type(start.shares).sum(axis=1)
-    drawn = shares.cumsum().searchsorted(evenly_spread(_SAMPLE) * shares.sum())
+    drawn = shares.cumsum().searchsorted(evenly_spread(size) * shares.sum())
     types, times = np.unique(drawn, return_counts=True)
 
     def of_sample(values: Floats) -> Floats:
@@ -37,7 +38,7 @@ def sampled_guess(
 
     layouts = tuple(own.of_types(types) for own in problem.layouts)
     sample = attrs.evolve(
-        problem, layouts=layouts, shares=times / _SAMPLE, terminal=of_sample(problem.terminal)
+        problem, layouts=layouts, shares=times / size, terminal=of_sample(problem.terminal)
     )
     settings = Decomposition(_TOLERANCE)
     try:

@@ -46,7 +46,7 @@ class Lookahead:
         self._planner = (
             FlatPlanner(outlook, solver)
             if settings is None
-            else PricingPlanner(outlook, solver, settings, last)
+            else PricingPlanner(outlook, solver, settings, last, may_sample=method == "auto")
         )
         self._shorter: Lookahead | None = None
         # A decision's reasons ask for the guide that the decision has just had.

@@ -2,6 +2,7 @@
 
 from typing import Any, TypeAlias
 
+import attrs
 import numpy as np
 
 from wcmdp._arrays import Array, Counts, Floats
@@ -24,6 +25,8 @@ from wcmdp.solvers import Solver
 _LEEWAY = 100
 # Chance moves the prices by about this many reward units over the root of the number of arms.
 _NOISE, _LEAST_BOX, _MOST_BOX = 3.0, 0.01, 0.1
+# The part of the types that may set later prices. Arms that cycle lose 0.3% by a sample of 4,000.
+_SAMPLE_PARTS, _LEAST_SAMPLE = 16, 20_000
 _BOX_RANGE = 1e-4, 1.0
 
 
@@ -38,8 +41,17 @@ class PricingPlanner:
     """Keeps one pricing for each value of the signal, at the present step."""
 
     def __init__(
-        self, outlook: Outlook, solver: Solver, settings: Decomposition, last: LastPrices | None
+        self,
+        outlook: Outlook,
+        solver: Solver,
+        settings: Decomposition,
+        last: LastPrices | None,
+        may_sample: bool,
     ) -> None:
+        """With ``may_sample``, a sample of very many types sets the prices of later steps."""
+        self._sample = outlook.population.layout.types // _SAMPLE_PARTS
+        self._is_sampled = may_sample and self._sample >= _LEAST_SAMPLE
+        self._is_sampled &= not outlook.population.has_balance
         self._outlook, self._solver, self._settings = outlook, MixingSolver(solver), settings
         self._pricings: dict[tuple[int, int], tuple[_Pricing, Guess, float]] = {}
         self._last = last
@@ -59,6 +71,14 @@ class PricingPlanner:
             self._pricings[key] = kind(problem, unit, self._settings, self._solver), guess, unit
         return self._pricings[key]
 
+    def _first_step(
+        self, problem: FluidProblem, prices: Floats, moment: Moment, unit: float
+    ) -> HorizonPricing:
+        """The plan cut to one step, which ends on each arm's value at these later prices."""
+        ahead = problem.ahead(0, values_at(problem, prices))
+        short = attrs.evolve(self._outlook, horizon=1, terminal=ahead)
+        return HorizonPricing(short.problem(moment), unit, self._settings, self._solver)
+
     def _solve(
         self, counts: Array, moment: Moment, row: int | None
     ) -> tuple[_Pricing, Start, Mixture]:
@@ -68,6 +88,11 @@ class PricingPlanner:
         start = population.starting_from(counts / population.arms)
         if moment.balance is not None:
             start = Start(start.shares, moment.balance / population.arms)
+        if self._is_sampled and row is not None and len(stages) > 1:
+            sampled = sampled_guess(pricing.problem, start, unit, self._solver, guess, self._sample)
+            if sampled is not None and sampled is not guess:
+                first = self._first_step(pricing.problem, sampled.prices, moment, unit)
+                return first, start, first.solve(start, Guess(sampled.prices[:1], sampled.box))
         if self._last is not None and row in self._last:
             guess = _shifted(self._last[row], stages, guess)
         else:
