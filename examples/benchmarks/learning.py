@@ -7,6 +7,7 @@ hidden groups. A lift is the gain over random calls.
 import itertools
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,6 @@ from numpy.random import Generator
 from scipy.special import softmax
 
 import wcmdp
-from wcmdp.tables import read_columns
 
 ARMS, SEEDS, STEPS, DRAWS = (40, 1, 10, 2) if QUICK else (1000, 8, 100, 4)
 COHORTS, COHORT_STEPS = (1, 10) if QUICK else (20, 600)
@@ -112,23 +112,15 @@ def main() -> None:
     learner, known, random = np.mean(list(map(cohort_gains, range(COHORTS))), axis=0)
     print(f"\nLearner, 8 arms: {(learner - random) / (known - random):.1%} of the known lift")
 
-    header("Seconds", "rows", "arms", "fit", "reading", "ratio", "pandas.read_csv", "peak MB")
+    header("Seconds", "rows", "arms", "a type per arm", "peak MB", "one chain", "pandas.read_csv")
     rng = np.random.default_rng(0)
-    for arms in (100,) if QUICK else (10_000, 100_000):
+    for arms in (100,) if QUICK else (10_000, 40_000):
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "log.csv")
             history(uniform(arms, rng), 50, CALLED, rng).to_csv(path, index=False)
             took, peak = in_new_process(fitting, path)
-            read = seconds(lambda path=path: read_columns(path, ["id"], list))
-            row(
-                50 * arms,
-                arms,
-                took,
-                read,
-                took / read,
-                seconds(lambda path=path: pd.read_csv(path)),
-                peak,
-            )
+            others = (seconds(partial(work, path), 3) for work in (wcmdp.fit, pd.read_csv))
+            row(50 * arms, arms, took, peak, *others)
 
 
 if __name__ == "__main__":

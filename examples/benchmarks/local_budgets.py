@@ -39,21 +39,26 @@ def bridges(arms: int, districts: int) -> wcmdp.Model:
     return wcmdp.problem("bridges", bridges=arms, districts=districts)
 
 
-def timed(build: object, arms: int, districts: int) -> tuple[float, float, float]:
-    """Seconds for the bound, its relative gap, and seconds for a decision."""
-    model, found = build(arms, districts), []
+def timed(build: object, arms: int, districts: int) -> tuple[float, float, float, float]:
+    """Seconds for the bound, its relative gap, seconds for a decision, and its reasons' factor."""
+    model, found, rng = build(arms, districts), [], np.random.default_rng(0)
     bounding = seconds(lambda: found.append(wcmdp.relax(model)))
-    controller, rng = wcmdp.LPUpdate().controller(model), np.random.default_rng(0)
+    controller, times = wcmdp.LPUpdate().controller(model), []
     chances = found[0].occupancy.sum(axis=1).cumsum(axis=1) * arms
-    days = [(chances[:, :-1] < rng.random((arms, 1))).sum(axis=1) for _ in range(3)]
-    deciding = np.median([seconds(lambda day=day: controller.act(day)) for day in days])
-    return bounding, found[0].gap / found[0].gain, deciding
+    for _ in range(2 if arms > 10_000 else 9):
+        day = [model.states[at] for at in (chances[:, :-1] < rng.random((arms, 1))).sum(axis=1)]
+        deciding = seconds(lambda day=day: found.append(controller.propose(day)))
+        times.append([deciding, deciding + seconds(found[-1].records)])
+        controller.commit(found.pop())
+    plain, explained = np.mean(times, axis=0)
+    return bounding, found[0].gap / found[0].gain, plain, explained / plain
 
 
 def main() -> None:
     """Print the tables."""
     sizes = [(bridges, 2800, 49), (depots, 2000, 40), (depots, 2000, 200), (depots, 100_000, 1000)]
-    header("Seconds", "case", "arms", "districts", "bound", "relative gap", "decision", "peak MB")
+    columns = "bound", "relative gap", "decision", "with reasons, times", "peak MB"
+    header("Seconds", "case", "arms", "districts", *columns)
     for build, arms, districts in [(depots, 60, 6)] if QUICK else sizes:
         figures, peak = in_new_process(timed, build, arms, districts)
         row(build.__name__, arms, districts, *figures, peak)
