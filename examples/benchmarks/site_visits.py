@@ -69,26 +69,31 @@ class HandRule(wcmdp.Policy):
         return np.eye(2, dtype=int)[actions][:, :, None] * counts[:, None]
 
 
-def main(quick):
-    count = 4 if quick else 6
-    for seed, link in itertools.product(range(1 if quick else 3), ("each", "site")):
+def against_the_optimum(count, seeds):
+    for seed, link in itertools.product(range(seeds), ("each", "site")):
         model = machines(count, 2, 1.5, 2, seed, link)
-        share = wcmdp.exact.evaluate(model, wcmdp.LPUpdate(), count).gain / optimum(
-            model, 2, 1.5, 2
-        )
+        gain = wcmdp.exact.evaluate(model, wcmdp.LPUpdate(), count).gain
+        share = gain / optimum(model, 2, 1.5, 2)
         print(f"{count} machines, seed {seed}, a link for {link}: {share:.2%} of the optimum")
-    count, sites, steps = (20, 2, 5) if quick else (200, 20, 60)
-    model, hand = machines(count, sites, 1.5, count // 7), [HandRule(sites, n) for n in (1, 2, 3)]
-    blind = model.replace(constraints=None)
-    trials = [("LP-update", wcmdp.LPUpdate(), None), ("ignoring the fee", wcmdp.LPUpdate(), blind)]
-    for name, policy, told in trials + [(f"hand rule {own.enough}", own, None) for own in hand]:
+
+
+def against_simpler_rules(count, sites, crew, steps):
+    model = machines(count, sites, 1.5, crew)
+    trials = [("LP-update", wcmdp.LPUpdate(), None)]
+    trials += [("ignoring the fee", wcmdp.LPUpdate(), model.replace(constraints=None))]
+    trials += [(f"hand rule {own}", HandRule(sites, own), None) for own in (1, 2, 3)]
+    for name, policy, told in trials:
         start = time.perf_counter()
-        run = wcmdp.simulate(model, policy, count, steps, replications=2, planned_on=told)
-        seconds = (time.perf_counter() - start) / (2 * steps)
-        print(
-            f"{count} machines, {name}: {run.gain}, {run.share:.1%} of the bound, {seconds:.2f} s"
-        )
+        run = wcmdp.simulate(model, policy, count, steps, replications=4, planned_on=told)
+        seconds = (time.perf_counter() - start) / (4 * steps)
+        print(f"{count} machines, crew {crew}, {name}: {run.gain}; {seconds:.2f} s a decision")
 
 
 if __name__ == "__main__":
-    main("--quick" in sys.argv)
+    if "--quick" in sys.argv:
+        against_the_optimum(4, 1)
+        against_simpler_rules(20, 2, 2, 5)
+    else:
+        against_the_optimum(6, 3)
+        against_simpler_rules(200, 20, 15, 100)
+        against_simpler_rules(200, 20, 30, 100)
