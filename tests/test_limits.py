@@ -44,6 +44,8 @@ CALLS = {
     "exact states": lambda: wcmdp.exact.optimum(sparse(20_000), 1),
     "ergodicity": lambda: wcmdp.theory.ergodicity_coefficient(sparse(20_000), 3),
     "Whittle": lambda: rmab.Whittle().indices(sparse(20_000)),
+    "forecast": lambda: wcmdp.forecast(machines(), arms=10, steps=10**6),
+    "rule": lambda: wcmdp.Model.from_rule(lambda age, _: [(1, age + 1, 0)], [0], ["wait"]),
     "gap": lambda: wcmdp.fit(one_gap(10**9), action=None, step=1),
     "fit": lambda: wcmdp.fit(MANY_STATES, action=None),
 }
@@ -53,8 +55,17 @@ CALLS = {
 def test_work_past_a_limit_is_refused_at_once(name):
     tracemalloc.start()
     try:
-        with pytest.raises(wcmdp.TooLargeError, match="limit"):
+        with pytest.raises(wcmdp.TooLargeError, match=r"limit|max_states"):
             CALLS[name]()
         assert tracemalloc.get_traced_memory()[1] < ROOM
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize(
+    ("row", "is_taken"),
+    [([0.801, 0.208], True), ([0.801, 0.212], False), ([0.8, 0.21], True), ([0.8, 0.35], False)],
+)
+def test_rows_that_miss_1_are_rescaled_or_refused(row, is_taken):
+    with pytest.warns(wcmdp.WcmdpWarning) if is_taken else pytest.raises(wcmdp.ModelError):
+        machines(transitions=[[row, [0, 1]], [[1, 0], [1, 0]]])
