@@ -43,7 +43,7 @@ def timed(build: object, arms: int, districts: int) -> tuple[float, float, float
     """Seconds for the bound, its relative gap, seconds for a decision, and its reasons' factor."""
     model, found, rng = build(arms, districts), [], np.random.default_rng(0)
     bounding = seconds(lambda: found.append(wcmdp.relax(model)))
-    controller, times = wcmdp.LPUpdate().controller(model), []
+    controller, times = wcmdp.LPUpdate().controller(model, arms), []
     chances = found[0].occupancy.sum(axis=1).cumsum(axis=1) * arms
     for _ in range(2 if arms > 10_000 else 9):
         day = [model.states[at] for at in (chances[:, :-1] < rng.random((arms, 1))).sum(axis=1)]
