@@ -16,6 +16,7 @@ from wcmdp.control._decision import Decision
 from wcmdp.control._engine import Engine, allocations_of
 from wcmdp.control._facts import ArmsToday, read_counts, read_totals, shaped_like
 from wcmdp.control._memory import followed, go_on_from, state_of, type_names, with_types
+from wcmdp.control._overdrafts import balance_after, without_deep_overdrafts
 from wcmdp.control._roster import Roster
 from wcmdp.control._state_file import read_state, write_state
 from wcmdp.layout import Moment, Population
@@ -365,27 +366,12 @@ class Controller:
         return value
 
     def _moment(self, today: Population, signal: int) -> Moment:
-        moment = Moment(self.step, signal, self._balance_for(today))
-        if moment.balance is None or not today.cumulative.any():
-            return moment
-        # An overdraft that today's budget does not cover leaves nothing to spend, and no less.
-        signs, income = today.layout.signs, today.totals(moment)
-        is_deep = today.cumulative & (signs * moment.balance < -np.maximum(signs * income, 0))
-        return moment._replace(
-            balance=np.where(is_deep, -signs * np.maximum(signs * income, 0), moment.balance)
-        )
+        return without_deep_overdrafts(today, Moment(self.step, signal, self._balance_for(today)))
 
     def _advance(self, allocation: Counts, moment: Moment, today: Population) -> None:
-        self._used, balance = (
-            today.layouts[moment.signal].used(allocation),
-            self._balance_for(today),
-        )
-        if balance is not None:
-            totals = today.totals(moment)
-            least, most = today.within(totals + balance)
-            is_overdrawn = today.cumulative & ((self._used < least) | (self._used > most))
-            kept = today.next_balance(balance, totals, self._used)
-            balance = np.where(is_overdrawn, balance + totals - self._used, kept)
+        self._used = today.layouts[moment.signal].used(allocation)
+        if (balance := self._balance_for(today)) is not None:
+            balance = balance_after(today, moment, balance, self._used)
         later = today.chain.successors(moment.signal) if len(today.layouts) > 1 else [(0, 1.0)]
         self._time = Time(self.step + 1, later[0][0] if len(later) == 1 else None, balance)
         self._turn = object()

@@ -7,12 +7,13 @@ import attrs
 import numpy as np
 
 from wcmdp._arrays import Array, Flags, Floats, read_only, whole_number
-from wcmdp._errors import ModelError, suggestion, warn
+from wcmdp._errors import ModelError, suggestion
 from wcmdp._value import Value, fields_of
-from wcmdp.model._groups import budgets_of, groups_of
+from wcmdp.model._amounts import with_amount
+from wcmdp.model._groups import budgets_of
 from wcmdp.model._objective import Average, Objective
 from wcmdp.model._probabilities import FLOAT_NOISE, Rows
-from wcmdp.model._resource import GivenAmount, Resource, amount_of, columns_named
+from wcmdp.model._resource import GivenAmount, Resource, columns_named
 from wcmdp.model._signal import BySignal, Signal, each_variant, in_signal_order, under, variants
 from wcmdp.model._transitions import ByNextState, GivenMoves, checked_rows, frozen
 from wcmdp.model.labels import Axis, Labels, axis_of
@@ -356,23 +357,9 @@ class Model(Value):
         sense: str | None = None,
     ) -> "Model":
         """Return a copy with another budget (per arm), total or sense for one resource or group."""
-        changed = {entry.name: entry for entry in self._arguments()["resources"]}
-        for entry in budgets_of(self.resources) if resource not in changed else ():
-            if entry.name == resource:
-                whole = _with_one_group(entry.stated, resource, budget, total, sense)
-                return self.with_budget(entry.stated.name, **whole)
-        if resource not in changed:
-            raise ModelError(f"unknown resource {resource!r}; {suggestion(resource, changed)}")
-        old = changed[resource]
-        if budget is None and total is None:
-            budget, total = old.budget, old.total
-        elif total is None and old.total is not None:
-            warn(
-                f"resource {resource!r} was a total for all arms, and is now a budget per arm; "
-                "to change the total, use with_budget(name, total=...)"
-            )
-        changed[resource] = attrs.evolve(old, budget=budget, total=total, sense=sense or old.sense)
-        return self.replace(resources=changed.values())
+        given = self._arguments()["resources"]
+        changed = with_amount(given, self.resources, resource, budget, total, sense)
+        return self.replace(resources=changed)
 
     def __repr__(self) -> str:
         parts = [f"{self.name!r}"] if self.name else []
@@ -381,20 +368,6 @@ class Model(Value):
         parts += [f"signal values={len(self.signal.values)}"] if self.signal else []
         parts += [f"resources={[entry.name for entry in self.resources]}"]
         return f"<Model {', '.join(parts)}: {self.objective}>"
-
-
-def _with_one_group(
-    resource: Resource, name: str, budget: GivenAmount, total: GivenAmount, sense: str | None
-) -> dict[str, Any]:
-    """The arguments of `Model.with_budget` for all groups, where one of them changes."""
-    key, new, other = (
-        ("budget", budget, total) if resource.total is None else ("total", total, budget)
-    )
-    if new is None or other is not None or sense is not None:
-        raise ModelError(f"for the one group {name!r}, only {key}= can change")
-    old = amount_of(resource)
-    groups = old if isinstance(old, dict) else dict.fromkeys(groups_of(resource)[0], old)
-    return {key: groups | {name[len(resource.name) + 1 : -1]: new}}
 
 
 def own_resources(resources: Iterable[Resource]) -> tuple[Resource, ...]:

@@ -211,7 +211,7 @@ def forecast(
             raise outcomes
         today = None if decision is None else _work_list(decision)
     for own in {str(own.message): own for own in caught}.values():
-        warnings.warn(own.message, stacklevel=2)
+        warnings.warn_explicit(own.message, own.category, own.filename, own.lineno)
     doubts = [str(own.message) for own in caught if own.category is WcmdpWarning]
     if missed := missed_budgets(population, outcomes):
         doubts.append(f"in these steps, the average budget of {listed(missed, 4)} is not kept")

@@ -1,0 +1,52 @@
+"""Changing one resource's amount, or one group's."""
+
+from collections.abc import Sequence
+
+import attrs
+
+from wcmdp._errors import ModelError, suggestion, warn
+from wcmdp.model._groups import budgets_of, groups_of
+from wcmdp.model._resource import GivenAmount, Resource, amount_of
+
+
+def with_amount(
+    given: Sequence[Resource],
+    checked: Sequence[Resource],
+    name: str,
+    budget: GivenAmount,
+    total: GivenAmount,
+    sense: str | None,
+) -> list[Resource]:
+    """The resources as ``given``, changed as `Model.with_budget` says. ``checked`` know groups."""
+    changed = {entry.name: entry for entry in given}
+    for entry in budgets_of(checked) if name not in changed else ():
+        if entry.name == name:
+            amounts = _with_one_group(entry.stated, name, budget, total, sense)
+            return with_amount(given, checked, entry.stated.name, *amounts, None)
+    if name not in changed:
+        raise ModelError(f"unknown resource {name!r}; {suggestion(name, changed)}")
+    old = changed[name]
+    if budget is None and total is None:
+        budget, total = old.budget, old.total
+    elif total is None and old.total is not None:
+        warn(
+            f"resource {name!r} was a total for all arms, and is now a budget per arm; "
+            "to change the total, use with_budget(name, total=...)"
+        )
+    changed[name] = attrs.evolve(old, budget=budget, total=total, sense=sense or old.sense)
+    return list(changed.values())
+
+
+def _with_one_group(
+    resource: Resource, name: str, budget: GivenAmount, total: GivenAmount, sense: str | None
+) -> tuple[GivenAmount, GivenAmount]:
+    """The budget and the total for all groups, where one of them changes."""
+    is_total = resource.total is not None
+    new, other = (total, budget) if is_total else (budget, total)
+    if new is None or other is not None or sense is not None:
+        key = "total" if is_total else "budget"
+        raise ModelError(f"for the one group {name!r}, only {key}= can change")
+    old = amount_of(resource)
+    groups = old if isinstance(old, dict) else dict.fromkeys(groups_of(resource)[0], old)
+    groups = groups | {name[len(resource.name) + 1 : -1]: new}
+    return (None, groups) if is_total else (groups, None)
