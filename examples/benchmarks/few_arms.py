@@ -26,10 +26,8 @@ def measured(model: wcmdp.Model, arms: int) -> list[float]:
     """Three policies' exact gains over the optimum, that over two bounds, and the tuning time."""
     best, began = wcmdp.exact.optimum(model, arms).gain, time.perf_counter()
     fitted = wcmdp.tune(model, arms, effort=EFFORT, exact=False)
-    took, policies = (
-        time.perf_counter() - began,
-        [wcmdp.LPUpdate(), wcmdp.tune(model, arms), fitted],
-    )
+    took = time.perf_counter() - began
+    policies = [wcmdp.LPUpdate(), wcmdp.tune(model, arms), fitted]
     shares = [wcmdp.exact.evaluate(model, policy, arms).gain / best for policy in policies]
     return [*shares, best / wcmdp.relax(model).gain, best / wcmdp.whole_bound(model, arms), took]
 

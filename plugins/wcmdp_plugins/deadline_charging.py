@@ -38,11 +38,9 @@ def deadline_charging(
     stay, charge
         The longest stay in hours, and the most charge wanted. Both are uniform from 1.
     """
-    arrivals, hours, units = (
-        fraction(arrivals, "arrivals"),
-        count(stay, "stay"),
-        count(charge, "charge"),
-    )
+    arrivals = fraction(arrivals, "arrivals")
+    hours = count(stay, "stay")
+    units = count(charge, "charge")
     newcomers = [(left, wanted) for left in range(1, hours + 1) for wanted in range(1, units + 1)]
 
     def step(

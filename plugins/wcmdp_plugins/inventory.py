@@ -33,10 +33,8 @@ def inventory(
     shelf, largest_order
         The most that a store can hold, and can order at once.
     """
-    means, shelf = (
-        {"low": positive(low, "low"), "high": positive(high, "high")},
-        count(shelf, "shelf"),
-    )
+    means = {"low": positive(low, "low"), "high": positive(high, "high")}
+    shelf = count(shelf, "shelf")
 
     def step(stock: int, order: int, demand: str) -> Iterator[tuple[float, int, float]]:
         held, mean = min(stock + order, shelf), means[demand]

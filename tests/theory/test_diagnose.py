@@ -72,10 +72,8 @@ def test_near_a_stable_steady_state_lp_update_is_the_local_rule(model, seed):
     """Lemma D.1."""
     found = diagnose(model)
     assume(found.stable and found.unique)
-    y, change = (
-        found.local_rule.occupancy,
-        np.random.default_rng(seed).normal(size=len(model.states)),
-    )
+    y = found.local_rule.occupancy
+    change = np.random.default_rng(seed).normal(size=len(model.states))
     slack = -oracles.excess(model, y)
     room = min(y[y > 1e-9].min(), slack[slack > 1e-7].min(initial=1))
     reach = max(np.abs(found.local_rule.matrix).max(), 1) ** 2

@@ -30,10 +30,8 @@ def tune(
 ) -> None:
     """Improve LP-update for a number of arms, and print the gain; `decide --tune` uses it."""
     with chatter_to_stderr():
-        model, policy = (
-            model_of(problem, settings),
-            wcmdp.LPUpdate(solver=solver_of(solver, options)),
-        )
+        model = model_of(problem, settings)
+        policy = wcmdp.LPUpdate(solver=solver_of(solver, options))
         tuned = wcmdp.tune(model, arms, seed, effort=effort, policy=policy)
         bound = wcmdp.whole_bound(model, arms)
     if not as_json:

@@ -28,10 +28,8 @@ class OwnConstraints:
 
     def __init__(self, model: Model, allowed: Flags) -> None:
         """``allowed`` is ``[action, cell]``."""
-        self._function, self._labels = (
-            cast(Callable[[Step], Any], model.constraints),
-            labels_of(model),
-        )
+        self._function = cast(Callable[[Step], Any], model.constraints)
+        self._labels = labels_of(model)
         self._signals = (None,) if model.signal is None else model.signal.values.labels
         self._has_steps, self._allowed = isinstance(model.objective, Deadline), allowed
         self._compiled: dict[tuple[int | None, int | None], OwnRows] = {}

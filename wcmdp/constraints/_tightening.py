@@ -15,10 +15,8 @@ def tightened(own: OwnRows, types: Counts, sizes: Counts) -> OwnRows:
     where it will pay for a whole one.
     """
     program, flipped = own.program, sparse.diags_array(1.0 * own.program.signs)
-    arms, columns = (
-        sparse.csr_array(flipped @ own.on_arms),
-        sparse.csr_array(flipped @ program.matrix),
-    )
+    arms = sparse.csr_array(flipped @ own.on_arms)
+    columns = sparse.csr_array(flipped @ program.matrix)
     is_link = (np.diff(columns.indptr) == 1) & (columns @ own.whole < 0)
     is_link &= (program.signs * program.rhs <= 0) & ((arms < 0).sum(axis=1) == 0)
     entries = sparse.coo_array(arms[np.flatnonzero(is_link)])

@@ -296,10 +296,8 @@ class Controller:
                 f"arm {arms.ids[arm]!r} is in {where}, a state which that type does not have"
             )
         told, is_open = read_totals(population, totals), arms.open_actions(force, forbid)
-        engine, order = (
-            self._engine_for(population),
-            slice(None) if places is None else np.argsort(places),
-        )
+        engine = self._engine_for(population)
+        order = slice(None) if places is None else np.argsort(places)
         today = engine.population.today(told) if told else engine.population
         moment, actions = self._moment(today, value), np.empty_like(cells)
         if not is_final:
@@ -338,10 +336,8 @@ class Controller:
         With types, both have a leading type axis. Policies that follow individual arms raise
         `NotApplicableError`.
         """
-        value, row = (
-            self._signal_now(signal, is_deciding=True),
-            read_counts(self._population.layout, counts),
-        )
+        value = self._signal_now(signal, is_deciding=True)
+        row = read_counts(self._population.layout, counts)
         sizes = np.add.reduce(row.reshape(len(self._population.sizes), -1), axis=1)
         if not self.arms or sizes.tolist() != self._population.sizes.tolist():
             roster, memory = self._roster.resized(sizes, self._population.sizes), self._remembered()

@@ -86,10 +86,8 @@ class Decision(Tabular):
     @cached_property
     def _reasons(self) -> Reasons:
         (guide, prices), today = self._valued, self._today
-        used, limits = (
-            self._arms.layout.used(self._allocation),
-            today.within(today.available(self._moment)),
-        )
+        used = self._arms.layout.used(self._allocation)
+        limits = today.within(today.available(self._moment))
         least = np.where(today.on_average, -np.inf, np.minimum(limits[0] - used, 0))
         most = np.where(today.on_average, np.inf, np.maximum(limits[1] - used, 0))
         worth, barring, cells = guide.worth, np.full(self._open.shape, -1), self._arms.cells

@@ -73,10 +73,8 @@ class ArmsToday:
         found = {arm: self._action(arm, label, what) for arm, label in self._entries(given, what)}
         for arm, action in found.items():
             if not self.layout.allowed[action, self.cells[arm]]:
-                state, name = (
-                    self.layout.labels.cell(self.cells[arm]),
-                    self.layout.labels.actions[action],
-                )
+                state = self.layout.labels.cell(self.cells[arm])
+                name = self.layout.labels.actions[action]
                 raise ModelError(
                     f"{what}: arm {self.ids[arm]!r} is in {state}, where {name!r} is not allowed"
                 )
@@ -121,10 +119,8 @@ class ArmsToday:
         layout, limited = self.layout, self.limited(is_open)
         if not len(limited):
             return error
-        (lowest, highest), (least, most) = (
-            self.kinds(is_open)[0].reach(layout),
-            today.limits(moment),
-        )
+        (lowest, highest) = self.kinds(is_open)[0].reach(layout)
+        (least, most) = today.limits(moment)
         cells, reason = self.cells[limited], str(error).replace(f". {DEAD_END}", "")
         for k in np.flatnonzero((lowest > most) | (highest < least))[:1].tolist():
             sign = 1 if lowest[k] > most[k] else -1

@@ -87,11 +87,9 @@ def _roster_in(state: dict[str, Any], now: Roster) -> tuple[Roster, Counts | Non
 def go_on_from(controller: "Controller", state: dict[str, Any], source: object) -> None:
     """Nothing changes unless all of ``state`` suits the controller."""
     check_same_model(state["model"], controller._identity, source)
-    kind, fixed, count = (
-        _kind_of(controller._policy),
-        controller._roster.fixed,
-        state["arms"]["count"],
-    )
+    kind = _kind_of(controller._policy)
+    fixed = controller._roster.fixed
+    count = state["arms"]["count"]
     if state["policy"] != kind:
         raise ModelError(f"{source} belongs to another policy: {state['policy']}, and not {kind}")
     if fixed is not None and count != fixed:

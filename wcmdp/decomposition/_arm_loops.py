@@ -98,10 +98,8 @@ def _backward(
         for action in range(len(arms.allowed) // cells):
             base = action * cells
             _mean_values(arms, kernel, first, base, reached, later, worth, pooled)
-            rewards, allowed = (
-                arms.rewards[rewards_at, base + first :],
-                arms.allowed[base + first :],
-            )
+            rewards = arms.rewards[rewards_at, base + first :]
+            allowed = arms.allowed[base + first :]
             for k in range(prices.shape[1]):
                 price, use = prices[stage, k], arms.use[use_at, k, base + first :]
                 for at in range(size):
@@ -124,12 +122,10 @@ def _forward(
     found: PassResults,
 ) -> None:
     """Carry the weighted ``mass[stage, cell - first]`` on, adding its use and occupancy."""
-    (stages, size), targets, chances, offset = (
-        mass.shape,
-        arms.targets,
-        arms.chances,
-        np.uint32(first),
-    )
+    (stages, size) = mass.shape
+    targets = arms.targets
+    chances = arms.chances
+    offset = np.uint32(first)
     arriving, pairs, amounts = np.empty(size), np.empty(size, np.uint32), np.empty(size)
     pooled_at, owners = np.empty(arms.shared_count, np.int64), np.empty(size, np.uint8)
     cells, own_groups, occupancy = len(groups), groups[first:], found.occupancy

@@ -71,12 +71,10 @@ class Master:
     ) -> None:
         from wcmdp.decomposition._master_loops import add_columns, review, set_box, simplex
 
-        self._add, self._review, self._set_box, self._simplex = (
-            add_columns,
-            review,
-            set_box,
-            simplex,
-        )
+        self._add = add_columns
+        self._review = review
+        self._set_box = set_box
+        self._simplex = simplex
         self._rows, self._solver, (groups, count) = rows, solver, first.use.shape
         self._groups, self._trades, height = groups, 2 * count, count + groups
         self._base = np.column_stack([first.use, first.values + first.use @ prices])

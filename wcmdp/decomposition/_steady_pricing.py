@@ -17,10 +17,8 @@ class SteadyPricing:
         self, problem: FluidProblem, unit: float, settings: Decomposition, solver: MixingSolver
     ) -> None:
         self._problem, self._edges = problem, group_edges(problem)
-        self._search, self._arms = (
-            PriceSearch(problem, unit, settings, solver),
-            LoopingStages(problem),
-        )
+        self._search = PriceSearch(problem, unit, settings, solver)
+        self._arms = LoopingStages(problem)
 
     def _respond(self, row_prices: Floats) -> Answer:
         problem, rows = self._problem, self._search.rows

@@ -42,11 +42,9 @@ class Choices:
     """The actions of all count states. Sizes are checked before anything large is built."""
 
     def __init__(self, space: Space) -> None:
-        self.space, self._population, signals = (
-            space,
-            space.population,
-            len(space.population.layouts),
-        )
+        self.space = space
+        self._population = space.population
+        signals = len(space.population.layouts)
         splits = self._possible_splits()
         needed = {group for groups in splits for group in groups}
         actions = sum(math.prod(map(self._length, groups)) for groups in splits)
@@ -136,10 +134,8 @@ class Choices:
                 for k, use in enumerate(layout.use):
                     used[:, k] = self._total(split, use)[chosen]
                 within = ((used >= least) & (used <= most)).all(axis=1)
-                chosen, fines = (
-                    chosen[within].astype(np.int32),
-                    population.fines(used[within], population.totals(moment)),
-                )
+                chosen = chosen[within].astype(np.int32)
+                fines = population.fines(used[within], population.totals(moment))
                 if own is not None:
                     fines = fines + self._own_costs(own, split, chosen)
                     chosen, fines = chosen[np.isfinite(fines)], fines[np.isfinite(fines)]

@@ -92,10 +92,8 @@ def _best_duals(program: FlatProgram, variables: Floats, solver: Solver) -> Floa
     sizes = (
         program.row_sizes[:flows].reshape(len(problem.stages), -1) * problem.stages.weights[:, None]
     )
-    storage, types = (
-        duals[:flows].reshape(sizes.shape) / sizes,
-        program.cells // problem.layout.states,
-    )
+    storage = duals[:flows].reshape(sizes.shape) / sizes
+    types = program.cells // problem.layout.states
     least = np.full(problem.layout.types, np.inf)
     np.minimum.at(least, types, storage.min(axis=0))
     duals[:flows] = ((storage - least[types]) * sizes).reshape(-1)

@@ -159,10 +159,8 @@ class _Learning(Engine):
     ) -> Counts:
         types, states = np.divmod(cells, self.layout.states)
         if memory.arms is not None and memory.last[0] + 1 == moment.step:
-            moves, stayed = (
-                (types, memory.arms[:, 1], memory.arms[:, 0], states),
-                memory.arms[:, 0] >= 0,
-            )
+            moves = (types, memory.arms[:, 1], memory.arms[:, 0], states)
+            stayed = memory.arms[:, 0] >= 0
             own = memory.steps[memory.last[1] if self._by_signal else 0]
             np.add.at(own, tuple(part[stayed] for part in moves), 1)
         if memory.engine is None or memory.decisions >= memory.next_draw:

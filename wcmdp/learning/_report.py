@@ -70,10 +70,8 @@ def report(
     posterior: Posterior, labels: Labels, headline: str, notes: Sequence[str], doubts: Sequence[str]
 ) -> str:
     """The counts, probabilities and intervals, then what to be wary of."""
-    about_types, features = (
-        [],
-        [*posterior.fit.lines(), ""] if isinstance(posterior, ByFeatures) else [],
-    )
+    about_types = []
+    features = [*posterior.fit.lines(), ""] if isinstance(posterior, ByFeatures) else []
     if labels.shape[0] > _TYPES_SHOWN and posterior.source is not None:
         about_types.append("The table pools the arms of the whole log.")
     elif labels.shape[0] > _TYPES_SHOWN:

@@ -24,10 +24,8 @@ def stuck_arms(optimum: FluidOptimum) -> str | None:
     for stage, weight in zip(
         final, stages.weights[final] / stages.weights[final].sum(), strict=True
     ):
-        own, occupancy = (
-            optimum.problem.layout_at(stage),
-            weight * optimum.solution.occupancy[stage],
-        )
+        own = optimum.problem.layout_at(stage)
+        occupancy = weight * optimum.solution.occupancy[stage]
         stays = own.kernel[np.arange(len(cells)), cells].reshape(occupancy.shape) > _SURE
         mass += occupancy.sum(axis=0)
         staying += (occupancy * stays).sum(axis=0)

@@ -49,10 +49,8 @@ class _WholeStage:
             (np.ones(len(cells)), (groups, np.arange(len(cells)))), (len(sizes), len(cells))
         )
         hard = ~(population.soft | population.cumulative)
-        units, moment = (
-            layout.use_units[hard],
-            Moment(int(problem.stages.steps[stage]), int(problem.stages.signals[stage])),
-        )
+        units = layout.use_units[hard]
+        moment = Moment(int(problem.stages.steps[stage]), int(problem.stages.signals[stage]))
         use = (layout.pair_use[hard][:, self.pairs] / units[:, None]).clip(
             -LARGEST_ENTRY, LARGEST_ENTRY
         )
@@ -111,11 +109,9 @@ class _Search:
 
     def evaluate(self, shift: Floats) -> float:
         """The bound with values moved by ``shift[stage, cell]``; each stage leaves a cut."""
-        stages, arms, total = (
-            self._problem.stages,
-            self._population.arms,
-            np.vdot(self._start, shift),
-        )
+        stages = self._problem.stages
+        arms = self._population.arms
+        total = np.vdot(self._start, shift)
         for at, own in enumerate(self.stages):
             worth = self._worth[at] - shift[at]
             if not stages.is_last[at]:

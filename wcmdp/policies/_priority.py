@@ -48,11 +48,9 @@ class PriorityPolicy(Policy):
 
     def start_engine(self, population: Population, rng: Generator, replications: int) -> Engine:
         """See `Policy.start_engine`."""
-        model, labels, what = (
-            population.model,
-            population.layout.labels,
-            f"the worth of policy {self.name!r}",
-        )
+        model = population.model
+        labels = population.layout.labels
+        what = f"the worth of policy {self.name!r}"
 
         def read(given: object) -> Floats:
             values = by_action_and_state(given, what, labels, model.allowed.reshape(labels.shape))

@@ -59,10 +59,8 @@ class BalanceValue:
         problem, stages = self._optimum.problem, self._optimum.stages
         left = problem.budgets - problem.use(self._optimum.solution.occupancy)
         chances = stages.weights / np.bincount(stages.steps, stages.weights)[stages.steps]
-        balances, growth = (
-            [population.opening],
-            np.where(population.on_average, population.discount, 1),
-        )
+        balances = [population.opening]
+        growth = np.where(population.on_average, population.discount, 1)
         for step in range(problem.steps - 1):
             own = stages.steps == step
             balances.append((balances[-1] + chances[own] @ left[own]) / growth)

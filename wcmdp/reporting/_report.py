@@ -47,10 +47,8 @@ def _charts(found: Findings) -> dict[str, list[Chart]]:
     curve = []
     if found.sweep is not None and rows:
         total, gain, width, bound = np.array(sorted(rows)).T
-        lines, across = (
-            [gain, gain - width, gain + width, bound],
-            f"{found.sweep.resource} a {period}",
-        )
+        lines = [gain, gain - width, gain + width, bound]
+        across = f"{found.sweep.resource} a {period}"
         curve.append(chart("Gain for each arm", across, total, lines, here=found.sweep._present))
     return {"condition": condition, "spending": spending, "curve": curve}
 

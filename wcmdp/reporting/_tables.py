@@ -173,10 +173,8 @@ class Findings:
     @cached_property
     def assumptions(self) -> list[str]:
         """As sentences."""
-        future, holds = (
-            self.future,
-            {"cumulative": "; what is unspent carries over", "average": ", on average"},
-        )
+        future = self.future
+        holds = {"cumulative": "; what is unspent carries over", "average": ", on average"}
         found = [
             f"There are {future.arms:,} arms. The aim is the greatest {self.model.objective}.",
             f"{name_of(future.policy)} decides anew in each {self.period}, from the states then.",

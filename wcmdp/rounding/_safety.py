@@ -96,10 +96,8 @@ class Safety:
 
     def __init__(self, population: Population) -> None:
         self._population = population
-        sizes, others = (
-            population.sizes[population.sizes > 0][:_MOST_ARMS].tolist(),
-            population.layout.states - 1,
-        )
+        sizes = population.sizes[population.sizes > 0][:_MOST_ARMS].tolist()
+        others = population.layout.states - 1
         states = math.prod(math.comb(min(size, _MOST_ARMS) + others, others) for size in sizes)
         self._work = 0 if population.arms <= _MOST_ARMS and states <= _MOST_STATES else _EFFORT + 1
         self._known: dict[_State, bool] = {}
@@ -125,10 +123,8 @@ class Safety:
         for kind, (size, own) in enumerate(zip(kinds.sizes.tolist(), kinds.open.T, strict=True)):
             spreads = np.array(list(combinations_with_replacement(np.flatnonzero(own), size)))
             taken[:, :, kind] = tally(spreads, layout.actions)[picks[kind]]
-        used, (least, most) = (
-            layout.used(kinds.by_cell(layout, taken)),
-            today.limits(moment, INSIDE),
-        )
+        used = layout.used(kinds.by_cell(layout, taken))
+        (least, most) = today.limits(moment, INSIDE)
         taken = taken[((used >= least) & (used <= most)).all(axis=1)]
         if today.constraints:
             taken = taken[np.isfinite(today.own_costs(kinds.by_cell(layout, taken), moment))]
@@ -170,10 +166,8 @@ class Safety:
     def _options(self, state: _State) -> Iterator[_Outcome]:
         """Where each of a state's actions may lead, the thriftiest first."""
         population, ((step, signal, saved), cells) = self._population, state
-        moment, layout = (
-            Moment(step, signal, np.frombuffer(saved) if saved else None),
-            population.layout,
-        )
+        moment = Moment(step, signal, np.frombuffer(saved) if saved else None)
+        layout = population.layout
         kinds = Kinds.of(layout, np.bincount(cells, minlength=layout.cells))
         allocations = kinds.by_cell(layout, self.actions(kinds, moment, population))
         self._spend(_CALL + len(allocations))

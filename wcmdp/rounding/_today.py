@@ -45,12 +45,10 @@ class Today:
     def __init__(
         self, population: Population, moment: Moment, kinds: Kinds, solver: Solver = HIGHS
     ) -> None:
-        self._population, self._moment, self._kinds, self._solver = (
-            population,
-            moment,
-            kinds,
-            solver,
-        )
+        self._population = population
+        self._moment = moment
+        self._kinds = kinds
+        self._solver = solver
         self._layout = layout = population.layouts[moment.signal]
         self._owners, self._actions = np.nonzero(kinds.open.T)
         self._pairs = self._actions * layout.cells + kinds.cells[self._owners]
@@ -207,10 +205,8 @@ class Today:
     def _infeasible(self) -> InfeasibleError:
         population, moment = self._population, self._moment
         start = f"at step {moment.step}, no whole-arm action meets"
-        (least, most), (lowest, highest) = (
-            population.limits(moment),
-            self._kinds.reach(self._layout),
-        )
+        (least, most) = population.limits(moment)
+        (lowest, highest) = self._kinds.reach(self._layout)
         for k in np.flatnonzero((lowest > most) | (highest < least)).tolist():
             reach = f"in these states they use between {lowest[k]:.12g} and {highest[k]:.12g}"
             return InfeasibleError(f"{start} {population.demand(k, moment)}: {reach}. {DEAD_END}")

@@ -65,10 +65,8 @@ def compare(
     """
     models, entropy = several(model, "models"), seed_sequence(seed)
     defaults = LPUpdate(), LPPriority(), FTVA(), IDPolicy()
-    chosen, sizes = (
-        several(defaults if policies is None else policies, "policies"),
-        None if arms is None or arms is _USUAL_SIZES else several(arms, "sizes"),
-    )
+    chosen = several(defaults if policies is None else policies, "policies")
+    sizes = None if arms is None or arms is _USUAL_SIZES else several(arms, "sizes")
     seen: Counter[str] = Counter()
     names = []
     given_names = list(map(name_of, chosen))

@@ -56,10 +56,8 @@ class Failure:
             pickled = cloudpickle.dumps(error)
         except Exception:
             pickled = None
-        summary, trace = (
-            f"{type(error).__name__}: {error}",
-            "".join(traceback.format_exception(error)),
-        )
+        summary = f"{type(error).__name__}: {error}"
+        trace = "".join(traceback.format_exception(error))
         return Failure(pickled, summary, trace, not isinstance(error, NotApplicableError))
 
     def error(self) -> Exception:

@@ -76,10 +76,8 @@ def _numbered_parts(texts: list[str], months: float | None) -> _Dates:
     parts = [own["part"] for own in found or ()]
     if not found or min(map(int, parts)) == 0:
         return None
-    has_point, filled = (
-        any(own["point"] for own in found),
-        [int(own.ljust(2, "0")) for own in parts],
-    )
+    has_point = any(own["point"] for own in found)
+    filled = [int(own.ljust(2, "0")) for own in parts]
     most = max(map(int, parts))
     if months == _LENGTHS["q"] and most <= 4 and max(map(len, parts)) == 1:
         return [_date(own["year"], 3 * int(own["part"]) - 2) for own in found]

@@ -53,12 +53,10 @@ def check_course(problem: FluidProblem, course: Floats, start: Start | None, wha
 def check_relaxation(found: Relaxation, storage: ArrayLike | None = None) -> None:
     """A feasible solution and duals of the same value prove each other optimal."""
     solved = found._optimum
-    problem, layout, solution, weights = (
-        solved.problem,
-        solved.layout,
-        solved.solution,
-        solved.stages.weights,
-    )
+    problem = solved.problem
+    layout = solved.layout
+    solution = solved.solution
+    weights = solved.stages.weights
     check_course(problem, solution.occupancy, solved.start, "the relaxation")
 
     values, prices = solution.values, solution.prices

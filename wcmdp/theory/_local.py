@@ -105,10 +105,8 @@ def examine(solved: FluidOptimum) -> Local:
     if _rank(stack) < len(stack):
         return Local(unique, unique_duals, False, binding=int(tight.sum()))
     response = np.linalg.pinv(stack)[:, : len(cells)].T
-    matrix, dynamics = (
-        np.zeros((layout.cells, layout.allowed.size)),
-        np.zeros((layout.cells, layout.cells)),
-    )
+    matrix = np.zeros((layout.cells, layout.allowed.size))
+    dynamics = np.zeros((layout.cells, layout.cells))
     matrix[np.ix_(cells, pairs)] = response
     dynamics[np.ix_(cells, cells)] = response @ arriving.T
     # Deviations keep each type's mass, which leaves out the eigenvalue 1.

@@ -113,10 +113,8 @@ class _Climbing(Engine):
         (linear, moves, square), totals = self._terms.at(moment), population.totals(moment)
         tie = FEASIBLE * self._optimum.solution.scale.unit
         for _ in range(_CLIMBS):
-            here, used = (
-                allocation.reshape(-1) @ moves - self._value.centre,
-                layout.used(allocation),
-            )
+            here = allocation.reshape(-1) @ moves - self._value.centre
+            used = layout.used(allocation)
             slope = linear + moves @ ((square + square.T) @ here)
             depths = (
                 _DEPTHS

@@ -56,10 +56,8 @@ class SoftPricing:
         self, problem: FluidProblem, unit: float, settings: Decomposition, solver: MixingSolver
     ) -> None:
         self.problem, weights = problem, problem.stages.weights
-        self._search, self._arms = (
-            PriceSearch(problem, unit, settings, solver),
-            SoftArms(problem, unit),
-        )
+        self._search = PriceSearch(problem, unit, settings, solver)
+        self._arms = SoftArms(problem, unit)
         self._rows, self._tolerance = self._search.rows, settings.tolerance * weights.sum()
         self._passes: deque[tuple[Floats, float, Floats | None]] = deque(maxlen=_SEEDS)
 

@@ -96,10 +96,8 @@ class ByFeatures(Posterior):
         steps = evidence.steps(
             np.broadcast_to(normalised(pooled.as_counts()), evidence.single.shape)
         )[0]
-        regressing, design = (
-            Regressing(evidence, possible, estimator),
-            [own.encoded(own.values) for own in features],
-        )
+        regressing = Regressing(evidence, possible, estimator)
+        design = [own.encoded(own.values) for own in features]
         regression, steps = regressing.fitted(design, steps, rng)
         unseen, scores = regressing.held_out(design, steps, rng)
         is_used = [own.errors > _KEPT for own in scores[1:]]

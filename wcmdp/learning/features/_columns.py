@@ -84,11 +84,9 @@ class Feature:
             found = _numbers(table, self.name)
             if found is None:  # This raises, unless the column is empty.
                 found = as_numbers(table, self.name)[table.columns[self.name].codes]
-            low, high, margin = (
-                np.nanmin(self.values),
-                np.nanmax(self.values),
-                _FAR * np.nanstd(self.values),
-            )
+            low = np.nanmin(self.values)
+            high = np.nanmax(self.values)
+            margin = _FAR * np.nanstd(self.values)
             is_odd = (found < low - margin) | (found > high + margin)
             how = f"far outside the log's range of {low:.4g} to {high:.4g}"
         else:

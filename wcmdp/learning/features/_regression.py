@@ -81,10 +81,8 @@ class Regression:
         """``[arm, action, state, next state]``."""
         found, x = np.tile(self.pooled, (arms, 1, 1, 1)), np.hstack(design) if design else None
         for (action, state), (targets, own) in self._rows.items():
-            usual, hedge = (
-                self.pooled[action, state, targets],
-                0 if self._estimator is None else _HEDGE,
-            )
+            usual = self.pooled[action, state, targets]
+            hedge = 0 if self._estimator is None else _HEDGE
             found[:, action, state, targets] = hedge * usual + (
                 1 - hedge
             ) * usual.sum() * own.predict_proba(x)
