@@ -37,6 +37,19 @@ def test_a_standard_is_met_whatever_its_price_and_however_late_the_benefit(polic
     assert run.share > 0.999
 
 
+def test_a_dear_standard_with_a_late_benefit_is_held_steadily():
+    """A tree planted now counts 19 steps later. A shorter plan plants in waves."""
+    moves = np.array([np.eye(20, k=1)] * 2)
+    moves[0, 0, :2], moves[:, -1, 0], moves[:, -1, -1] = (1, 0), 0.05, 0.95
+    rewards = np.ones((2, 20))
+    rewards[1, 0] = 0.5
+    grown = Resource("grown", np.tile(np.eye(20)[-1], (2, 1)), 0.2, sense=">=", hold="average")
+    model = wcmdp.Model(moves, rewards, [grown])
+    run = wcmdp.simulate(model, wcmdp.LPUpdate(), 1000, 1000, replications=1)
+    assert run.horizon == 19 + 5
+    assert run.use[0] == pytest.approx(0.2, rel=0.01)
+
+
 @STEERING
 def test_an_average_is_kept_beside_a_hard_budget(policy):
     resources = [

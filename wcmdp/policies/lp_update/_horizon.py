@@ -7,10 +7,11 @@ from wcmdp._arrays import Floats, best_rows, evenly_spread
 from wcmdp.layout import Moment, Population
 from wcmdp.planning import DEFAULT_HORIZON, FluidOptimum, Method
 from wcmdp.replanning import Outlook
+from wcmdp.solvers import FEASIBLE
 
 FEW_ARMS = 50  # Up to here, the first step is chosen in whole arms by the plan's value.
-_PAST_THE_TRAP = 5  # Steps that a plan looks beyond the longest drift into a trap.
-_LONGEST = 150  # A longer way into a trap is not planned for.
+_PAST_THE_DELAY = 5  # Steps that a plan looks beyond the latest effect on a budget.
+_LONGEST = 150  # A later effect is not planned for.
 _BEFORE_POOLING = 3  # Steps.
 _APART = 0.05  # The share of arms that the signal must move elsewhere for pooling to matter.
 _PRICE_CHANGE = 0.3  # In reward units per typical use: several times what chance causes.
@@ -34,8 +35,9 @@ def default_horizon(usual: Outlook, ends_on_storage: bool, method: Method) -> in
     """The steps to plan, given the outlook of the usual length."""
     population, optimum = usual.population, usual.optimum
     drift = _steps_to_trap(population)
-    if drift >= usual.horizon:
-        return drift + _PAST_THE_TRAP
+    delay = max(drift, _steps_to_balance(population))
+    if delay >= usual.horizon:
+        return delay + _PAST_THE_DELAY
     # Only the storage can stand in for steps that are left out.
     if drift or not ends_on_storage or optimum is None or population.has_balance:
         return usual.horizon
@@ -74,6 +76,25 @@ def _steps_to_trap(population: Population) -> int:
             )
             longest = max(longest, int(steps[np.isfinite(steps)].max()))
     return min(longest, _LONGEST)
+
+
+def _steps_to_balance(population: Population) -> int:
+    """The longest time before any choice of action shows in the use of a budget that carries over.
+
+    A shorter plan cannot see what is already on its way, and so overshoots and undershoots in turn.
+    """
+    if not population.has_balance:
+        return 0
+    layout, longest = population.layout, 0
+    carried = layout.of_owners(population.on_average | population.cumulative)
+    for use in layout.draws * carried[:, None] / layout.of_owners(layout.use_units)[:, None]:
+        for steps in range(_LONGEST if use.any() else 0):
+            alone = use[layout.cheapest, np.arange(layout.cells)]
+            if (np.abs(use - alone)[layout.allowed] > FEASIBLE).any():
+                longest = max(longest, steps)
+                break
+            use = layout.expect(alone)
+    return longest
 
 
 def _pools_different_futures(optimum: FluidOptimum) -> bool:
