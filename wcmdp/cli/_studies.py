@@ -1,6 +1,7 @@
 """The commands that look ahead: forecast, sweep and report."""
 
 from collections.abc import Iterable
+from concurrent.futures import Executor
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -59,6 +60,19 @@ def _levels(text: str | None, model: "wcmdp.Model", resource: str, arms: int | N
         ) from None
 
 
+def _how_to_simulate(
+    policy: str,
+    solver: str,
+    options: list[str] | None,
+    seed: int,
+    jobs: int,
+    executor: Executor | None,
+) -> dict[str, Any]:
+    """The keyword arguments that all studies share."""
+    chosen = policy_of(policy, {"solver": solver_of(solver, options)})
+    return {"policy": chosen, "seed": seed, "jobs": jobs, "executor": executor, "progress": True}
+
+
 def _show(found: Tabular, output: Path | None, as_json: bool) -> None:
     from wcmdp.io import write_table
 
@@ -96,18 +110,8 @@ def forecast(
     _check_outputs([output, programme], problem, register)
     with chatter_to_stderr(), cluster(scheduler) as executor:
         model = fleet_of(problem, settings, register, columns)
-        chosen = policy_of(policy, {"solver": solver_of(solver, options)})
-        future = wcmdp.forecast(
-            model,
-            chosen,
-            arms,
-            steps,
-            replications,
-            seed,
-            jobs=jobs,
-            executor=executor,
-            progress=True,
-        )
+        how = _how_to_simulate(policy, solver, options, seed, jobs, executor)
+        future = wcmdp.forecast(model, arms=arms, steps=steps, replications=replications, **how)
     if programme is not None:
         write_table(programme, future.programme(), "Programme")
     _show(future, output, as_json)
@@ -147,9 +151,8 @@ def sweep(
         raise wcmdp.ModelError("give totals to try or --gain to reach, not both")
     with chatter_to_stderr(), cluster(scheduler) as executor:
         model = fleet_of(problem, settings, register, columns)
-        how: dict[str, Any] = {"steps": steps, "replications": replications, "seed": seed}
-        how |= {"jobs": jobs, "executor": executor, "progress": True}
-        how["policy"] = policy_of(policy, {"solver": solver_of(solver, options)})
+        how = _how_to_simulate(policy, solver, options, seed, jobs, executor)
+        how |= {"steps": steps, "replications": replications}
         found = (
             wcmdp.sweep(model, resource, _levels(totals, model, resource, arms), arms, **how)
             if gain is None
@@ -196,8 +199,7 @@ def report(
         check_report_path(path)
     with chatter_to_stderr(), cluster(scheduler) as executor:
         model = fleet_of(problem, settings, register, columns)
-        how: dict[str, Any] = {"seed": seed, "jobs": jobs, "executor": executor, "progress": True}
-        how["policy"] = policy_of(policy, {"solver": solver_of(solver, options)})
+        how = _how_to_simulate(policy, solver, options, seed, jobs, executor)
         if curve is not None:
             name, _, totals = curve.partition("=")
             levels, few = _levels(totals, model, name, arms), min(replications, _CURVE_REPLICATIONS)

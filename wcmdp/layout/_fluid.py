@@ -39,7 +39,8 @@ class Fluid:
         self.on_average = np.array([entry.hold == "average" for entry in resources], bool)
         self.penalties = np.array([np.inf if e.penalty is None else e.penalty for e in resources])
         self.soft = self.on_average | np.isfinite(self.penalties)
-        self.has_balance = bool((self.cumulative | self.on_average).any())
+        self.carries_over = self.cumulative | self.on_average
+        self.has_balance = bool(self.carries_over.any())
         self.constraints: Callable[[int, int], OwnRows] | None = laid_out(model).constraints
         self.size = arms if self.constraints else None  # Only they need it, beyond the budgets.
         # Whether there is more to keep than hard budgets at every step.

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable
 
 import numpy as np
 
-from wcmdp._arrays import Array, Seed, generator, read_only, seed_sequence
+from wcmdp._arrays import Seed, generator, seed_sequence
 from wcmdp._errors import ModelError, warn
 from wcmdp._progress import progress_bar
 from wcmdp._threads import one_blas_thread
@@ -162,17 +162,16 @@ def fit(
     last_visits = np.flatnonzero(np.append(np.diff(visits.arms) != 0, True))
     arms = np.bincount(visits.types[last_visits], minlength=labels.shape[0])
 
-    def public(values: Array) -> Array:
-        return read_only(values if labels.types else values[0])
-
-    rewards, errors = (None, None) if visits.rewards is None else map(public, mean_rewards(visits))
+    rewards, errors = (
+        (None, None) if visits.rewards is None else map(labels.public, mean_rewards(visits))
+    )
     return Fit(
         labels.states,
         labels.actions,
         labels.types,
-        public(evidence.successive().astype(np.int64)),
-        public(posterior.mean),
-        public(posterior.seen),
+        labels.public(evidence.successive().astype(np.int64)),
+        labels.public(posterior.mean),
+        labels.public(posterior.seen),
         rewards,
         tuple(against),
         (*notes, *checked),

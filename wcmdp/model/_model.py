@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Array, Flags, Floats, read_only, whole_number
+from wcmdp._arrays import Flags, Floats, read_only, whole_number
 from wcmdp._errors import ModelError, suggestion
 from wcmdp._value import Value, fields_of
 from wcmdp.model._amounts import with_amount
@@ -181,20 +181,17 @@ class Model(Value):
                 doubt_next_states(len(labels.types))
             doubt_types(len(labels.types), goal, signal)
 
-        def public(values: Array) -> Array:
-            return read_only(values if labels.types else values[0])
-
         self.__attrs_init__(
             each_variant(reader.rows, lambda rows: frozen(rows, labels)),
-            each_variant(earned, lambda values: public(in_full(values, labels))),
+            each_variant(earned, lambda values: labels.public(in_full(values, labels))),
             own_resources(budgets),
             labels.states,
             labels.actions,
-            public(usable),
+            labels.public(usable),
             labels.types,
             None if parts is None else read_only(parts),
             goal,
-            None if start is None else public(start),
+            None if start is None else labels.public(start),
             None if name is None else str(name),
             signal,
             None if arms is None else whole_number(arms, "arms"),

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csr_array
 
-from wcmdp._arrays import Flags, Floats, read_only
+from wcmdp._arrays import Flags, Floats
 from wcmdp._errors import ModelError
 from wcmdp.model._probabilities import Rows, check_and_rescale
 from wcmdp.model.labels import (
@@ -188,7 +188,7 @@ def frozen(rows: Rows, labels: Labels) -> Matrices:
     types, actions, states = labels.shape
     if isinstance(rows, np.ndarray):
         dense = rows.reshape(types, actions, states, states)
-        return read_only(dense if labels.types else dense[0])
+        return labels.public(dense)
     matrices = [rows[first : first + states] for first in range(0, rows.shape[0], states)]
     for matrix in matrices:
         matrix.sum_duplicates()

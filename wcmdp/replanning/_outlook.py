@@ -80,11 +80,10 @@ class Outlook:
             least, most = self.slopes(step + self.steps(step))
         least = np.where(population.cumulative & (signs < 0), -np.inf, least)
         most = np.where(population.cumulative & (signs > 0), np.inf, most)
-        carries = population.on_average | population.cumulative
         return attrs.evolve(
             problem,
-            least_prices=np.where(carries, least, problem.least_prices),
-            most_prices=np.where(carries, most, problem.most_prices),
+            least_prices=np.where(population.carries_over, least, problem.least_prices),
+            most_prices=np.where(population.carries_over, most, problem.most_prices),
         )
 
     def scale(self, problem: FluidProblem) -> Scale:

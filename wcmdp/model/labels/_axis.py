@@ -8,6 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from wcmdp._arrays import Array, read_only
 from wcmdp._errors import ModelError, suggestion, warn
 from wcmdp.tables import loose
 
@@ -154,6 +155,10 @@ class Labels:
     def pair(self, arm_type: int, action: int, state: int, link: str = "in") -> str:
         """For example ``action 'repair' in state 'worn'``."""
         return f"action {self.actions[action]!r} {link} {self.state(arm_type, state)}"
+
+    def public(self, values: Array) -> Array:
+        """``[type, ...]`` as users get it: read-only, with that axis only if there are types."""
+        return read_only(values if self.types else values[0])
 
     def pair_axes(self) -> dict[str, Axis]:
         """The axes of a public ``[(type,) action, state]`` array, by name."""

@@ -86,7 +86,7 @@ def _steps_to_balance(population: Population) -> int:
     if not population.has_balance:
         return 0
     layout, longest = population.layout, 0
-    carried = layout.of_owners(population.on_average | population.cumulative)
+    carried = layout.of_owners(population.carries_over)
     for use in layout.draws * carried[:, None] / layout.of_owners(layout.use_units)[:, None]:
         for steps in range(_LONGEST if use.any() else 0):
             alone = use[layout.cheapest, np.arange(layout.cells)]
