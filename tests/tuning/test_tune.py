@@ -1,5 +1,6 @@
 import pickle
 
+import attrs
 import numpy as np
 import pytest
 
@@ -44,6 +45,25 @@ def test_it_returns_the_default_when_that_is_optimal(exact):
 def test_it_does_no_harm_on_other_kinds_of_model(model):
     tuned = wcmdp.tune(model, 4, effort=0.2, exact=False)
     assert share(model, tuned, 4) >= share(model, wcmdp.LPUpdate(), 4) - 1e-3
+
+
+def test_a_tuned_controller_keeps_the_prices_of_booked_days_alone(tmp_path):
+    """A decomposition starts from its last prices, so they are part of the state."""
+    model = wcmdp.problem("rmab/yan")
+    tuned = wcmdp.tune(model, 60, effort=0.3, exact=False, policy=wcmdp.LPUpdate(50))
+    assert tuned.found == "fitted value"
+    policy, path = attrs.evolve(tuned, method="decomposition"), tmp_path / "state.json"
+
+    def state_after(what_ifs):
+        controller = policy.controller(model, 60, seed=0)
+        controller.act([0, 1, 2] * 20)
+        for states in what_ifs:
+            controller.propose(states)
+        controller.save(path)
+        return path.read_text()
+
+    assert '"prices"' in state_after([])
+    assert state_after([["0"] * 60, ["2"] * 60]) == state_after([])
 
 
 def test_it_works_where_exact_cannot():

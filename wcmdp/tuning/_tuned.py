@@ -1,5 +1,7 @@
 """The policy that `tune` returns."""
 
+from typing import Any
+
 import attrs
 import numpy as np
 from numpy.random import Generator
@@ -143,3 +145,9 @@ class _Climbing(Engine):
 
     def allocate(self, counts: Counts, moment: Moment) -> Counts:
         return self._remembered(counts, moment)
+
+    def snapshot(self) -> dict[str, Any]:
+        return self._plain.snapshot()
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        self._plain.restore(snapshot)
