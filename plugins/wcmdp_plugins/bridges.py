@@ -29,11 +29,12 @@ def bridge_register(bridges: int = 100, districts: int = 4, seed: int = 0) -> di
     Importance is length times traffic, and has mean 1.
     """
     size, rng = count(bridges, "bridges"), np.random.default_rng(count(seed, "seed", 0))
+    groups = count(districts, "districts")
     length = np.ceil(rng.lognormal(3.4, 0.7, size))
     importance = length * rng.lognormal(0, 0.6, size)
     return {
         "id": [f"B{at + 1:03}" for at in range(size)],
-        "district": [f"D{at % count(districts, 'districts') + 1}" for at in range(size)],
+        "district": [f"D{at % groups + 1}" for at in range(size)],
         "length": length,
         "state": rng.choice(_STATES, size, p=_FIRST_STATES).tolist(),
         "importance": (importance / importance.mean()).round(4),

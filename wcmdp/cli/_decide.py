@@ -243,12 +243,8 @@ def _about_resources(
     from wcmdp.model import budgets_of
 
     resources, after = budgets_of(controller.model.resources), controller.balance
-    header, rows, weights = ["resource", "use", "budget"], [], []
-    for entry, used, total in zip(
-        resources, controller.used, decision.totals.values(), strict=True
-    ):
-        rows.append([entry.name, number(used, 12), f"{entry.sense} {number(total, 12)}"])
-        weights.append((entry.is_shared, used - total))
+    header = ["resource", "use", "budget"]
+    rows, weights = decision._budget_rows(controller.used)
     carried = [k for k, entry in enumerate(resources) if entry.hold != "step"]
     if not carried:
         return [short_table(header, rows, weights)] if rows else []

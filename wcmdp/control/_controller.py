@@ -15,10 +15,10 @@ from wcmdp.control._checked import checked_engine
 from wcmdp.control._decision import Decision
 from wcmdp.control._engine import Engine, allocations_of
 from wcmdp.control._facts import ArmsToday, read_counts, read_totals, shaped_like
-from wcmdp.control._memory import followed, go_on_from, state_of, type_names, with_types
+from wcmdp.control._memory import followed, go_on_from, state_of, with_types
 from wcmdp.control._overdrafts import balance_after, without_deep_overdrafts
 from wcmdp.control._roster import Roster
-from wcmdp.control._state_file import read_state, write_state
+from wcmdp.control._state_file import read_state, type_names, write_state
 from wcmdp.layout import Moment, Population
 from wcmdp.model import Model, arm_ids, by_index_or_label, by_label
 from wcmdp.planning import balance_of, signal_index

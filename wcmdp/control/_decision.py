@@ -123,18 +123,21 @@ class Decision(Tabular):
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
     def __str__(self) -> str:
-        layout, totals = self._arms.layout, self.totals
+        layout = self._arms.layout
         taken = zip(layout.labels.actions.names, self._allocation.sum(axis=1), strict=True)
         lines = [f"{len(self._taken):,} arms: " + ", ".join(f"{name} {n:,}" for name, n in taken)]
-        rows, weights = [], []
-        for entry, used in zip(layout.resources, self.used.values(), strict=True):
-            rows.append(
-                [entry.name, number(used, 12), f"{entry.sense} {number(totals[entry.name], 12)}"]
-            )
-            weights.append((entry.is_shared, used - totals[entry.name]))
+        rows, weights = self._budget_rows(layout.used(self._allocation))
         if rows:
             lines.append(short_table(["resource", "use", "budget"], rows, weights))
         return "\n".join(lines + self._about_constraints())
+
+    def _budget_rows(self, used: Floats) -> tuple[list[list[str]], list[tuple[bool, float]]]:
+        """Each resource's name, use and budget, and its weight in a `short_table`."""
+        rows, weights, totals = [], [], self._today.totals(self._moment)
+        for entry, use, total in zip(self._arms.layout.resources, used, totals, strict=True):
+            rows.append([entry.name, number(use, 12), f"{entry.sense} {number(total, 12)}"])
+            weights.append((entry.is_shared, use - total))
+        return rows, weights
 
     def _about_constraints(self) -> list[str]:
         if not self._today.constraints:

@@ -119,8 +119,8 @@ class ArmsToday:
         layout, limited = self.layout, self.limited(is_open)
         if not len(limited):
             return error
-        (lowest, highest) = self.kinds(is_open)[0].reach(layout)
-        (least, most) = today.limits(moment)
+        lowest, highest = self.kinds(is_open)[0].reach(layout)
+        least, most = today.limits(moment)
         cells, reason = self.cells[limited], str(error).replace(f". {DEAD_END}", "")
         for k in np.flatnonzero((lowest > most) | (highest < least))[:1].tolist():
             sign = 1 if lowest[k] > most[k] else -1

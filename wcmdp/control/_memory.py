@@ -8,7 +8,7 @@ import numpy as np
 from wcmdp._arrays import Counts, Floats
 from wcmdp._errors import ModelError, listed, warn
 from wcmdp.control._roster import Roster
-from wcmdp.control._state_file import check_same_model, fingerprint
+from wcmdp.control._state_file import check_same_model, fingerprint, type_names
 from wcmdp.model import OTHER_ARMS, Model, with_other_arms
 
 if TYPE_CHECKING:
@@ -24,11 +24,6 @@ def followed(memory: dict[str, Any], key: str, sources: Counts) -> dict[str, Any
     if isinstance(rows := memory.get(key), np.ndarray):
         found[key] = np.concatenate([rows, np.full((1, *rows.shape[1:]), -1, rows.dtype)])[sources]
     return found
-
-
-def type_names(model: Model) -> list[str]:
-    """One name also where the arms are all alike."""
-    return list(model.types.names) if model.types else [""]
 
 
 def with_types(memory: dict[str, Any], names: list[str], model: Model) -> dict[str, Any]:

@@ -9,9 +9,7 @@ import numpy as np
 from wcmdp._arrays import Counts, whole_number
 from wcmdp._errors import ModelError, listed, warn
 from wcmdp.layout import Population, layout_of
-from wcmdp.model import OTHER_ARMS, Model, arm_ids, by_index_or_label, with_other_arms
-
-_FEW_TYPES = 5  # So few are classes of arms, and no list of ids.
+from wcmdp.model import FEW_TYPES, OTHER_ARMS, Model, arm_ids, by_index_or_label, with_other_arms
 
 
 @attrs.frozen(eq=False)
@@ -136,7 +134,7 @@ class Roster:
             return not _is_numbering(ids) or self.fixed is None or any(map(types.__contains__, ids))
         if _is_numbering(ids) or types.names[:2] == ("0", "1"):
             is_full = len(ids) == len(types) and all(map(types.__contains__, ids))
-            return is_full or (self.fixed is None and not told and len(types) > _FEW_TYPES)
+            return is_full or (self.fixed is None and not told and len(types) > FEW_TYPES)
         return any(map(types.__contains__, [*ids, *(self.ids or ())]))
 
     def came_from(self, before: "Roster") -> Counts:

@@ -75,6 +75,11 @@ def _mixed(values: Array, types: int) -> Floats:
     return by_type @ (1 + evenly_spread(by_type.shape[1]))
 
 
+def type_names(model: Model) -> list[str]:
+    """One name also where the arms are all alike."""
+    return list(model.types.names) if model.types else [""]
+
+
 def fingerprint(model: Model) -> dict[str, Any]:
     """What tells one model from another. Its name, its start and its shares do not."""
     labels, types = labels_of(model), len(model.types or "1")
@@ -108,7 +113,7 @@ def fingerprint(model: Model) -> dict[str, Any]:
             "signal": model.signal and list(model.signal.values.names),
             "budgets": _checksum(budgets),
         },
-        "types": list(model.types.names) if model.types else [""],
+        "types": type_names(model),
         "numbers": {
             "transitions": by_pair(BySignal(moves)),
             "rewards": by_pair(model.rewards),

@@ -152,6 +152,15 @@ class Layout:
         size = np.einsum("kc,kac->ac", units, np.abs(self.draws))
         return best_rows(np.where(self.allowed, -self.load - size, -np.inf))[0]
 
+    @property
+    def cheapest_pairs(self) -> Counts:
+        """``[cell]``: the number of the pair that has its `cheapest` action."""
+        return self.cheapest * self.cells + np.arange(self.cells)
+
+    def at_cheapest(self, values: Floats) -> Floats:
+        """``[..., action, cell]`` to ``[..., cell]``, under the `cheapest` actions."""
+        return values[..., self.cheapest, np.arange(self.cells)]
+
     @cached_property
     def blocks(self) -> Floats:
         """The kernel as a dense ``[action, cell, next state]``."""

@@ -11,7 +11,16 @@ from wcmdp.constraints import OwnRows
 from wcmdp.layout._building import laid_out
 from wcmdp.layout._problems import FluidProblem, Start
 from wcmdp.layout._stages import SignalChain, Stages, horizon_stages, steady_stages
-from wcmdp.model import Average, Deadline, Discounted, Model, amounts, by_cell, groups_of
+from wcmdp.model import (
+    Average,
+    Deadline,
+    Discounted,
+    Model,
+    amounts,
+    by_cell,
+    groups_of,
+    shares_by_type,
+)
 
 MAX_PLAN = 50_000_000
 _LEAST_STAGE = 500  # However small the model, a stage costs about as much time as these entries.
@@ -114,11 +123,6 @@ class Fluid:
             )
         stages = horizon_stages(chain or self.chain, steps, self.discount, most, tail)
         return self._problem(stages, first_step, terminal)
-
-
-def shares_by_type(model: Model) -> Floats:
-    """``[type]``, also where the arms are all alike."""
-    return np.ones(1) if model.shares is None else model.shares
 
 
 def _per_arm(model: Model, arms: int | None, shares: Floats) -> tuple[Floats, Floats]:

@@ -14,8 +14,8 @@ from wcmdp._sampling import Draws
 from wcmdp.constraints import OwnRows, tightened
 from wcmdp.layout._building import laid_out
 from wcmdp.layout._cells import use_range
-from wcmdp.layout._fluid import Fluid, shares_by_type
-from wcmdp.model import WORDS, Model, checked_model
+from wcmdp.layout._fluid import Fluid
+from wcmdp.model import WORDS, Model, checked_model, shares_by_type
 
 MAX_ARMS = 10**10
 # Absorbs floating-point error and nothing else: 0.29 * 100 is 28.999999999999996.

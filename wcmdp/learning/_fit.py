@@ -149,11 +149,7 @@ class Fit(Tabular):
         types.takes_others = True
 
         def followed(values: Floats | None) -> Floats | None:
-            if values is None:
-                return None
-            return read_only(
-                np.concatenate([values, np.tensordot(self._shares, values, 1)[None]])[sources]
-            )
+            return None if values is None else read_only(self._with_mean(values)[sources])
 
         known = np.count_nonzero(sources >= 0)
         return attrs.evolve(
@@ -168,6 +164,10 @@ class Fit(Tabular):
             shares=np.full(len(ids), 1 / len(ids)),
             reward_errors=followed(self._reward_errors),
         )
+
+    def _with_mean(self, values: Floats) -> Floats:
+        """``[type, ...]`` with the population's mean as a last type, which -1 then picks."""
+        return np.concatenate([values, np.tensordot(self._shares, values, 1)[None]])
 
     def _doubt_gap_action(self, model: Model) -> None:
         evidence = (self._posterior.source or self._posterior).evidence

@@ -32,9 +32,7 @@ class Truths:
 
     def _mixed(self, values: Floats) -> Floats:
         """From the fit's types to the model's."""
-        return np.concatenate([values, np.tensordot(self._fit._shares, values, 1)[None]])[
-            self._types
-        ]
+        return self._fit._with_mean(values)[self._types]
 
     def _sources(self, labels: Labels) -> Counts:
         """``[type]``: the fit's type that has its name, or else its moves; -1 for their mean."""
@@ -45,7 +43,7 @@ class Truths:
         found = np.array([-1 if (at := fit.types.find(name)) is None else at for name in names])
         if (found >= 0).all() and (self._model.arms is None or fit.types.takes_others):
             return found
-        known = np.concatenate([posterior.mean, np.tensordot(fit._shares, posterior.mean, 1)[None]])
+        known = fit._with_mean(posterior.mean)
         shown = posterior.seen.all(axis=0) & self._model.allowed.reshape(labels.shape).all(axis=0)
         known, own = (moves[:, shown].reshape(len(moves), -1) for moves in (known, self._moves))
         distances, nearest = spatial.KDTree(known).query(own)

@@ -2,11 +2,25 @@
 
 from wcmdp.model._combine import combine
 from wcmdp.model._groups import Budget, budgets_of, groups_of
-from wcmdp.model._matching import OTHER_ARMS, on_axes_of, positions_in, with_other_arms
+from wcmdp.model._matching import (
+    OTHER_ARMS,
+    on_axes_of,
+    positions_in,
+    shares_by_type,
+    with_other_arms,
+)
 from wcmdp.model._model import Model, checked_model, labels_of
 from wcmdp.model._objective import Average, Deadline, Discounted, Objective
 from wcmdp.model._probabilities import FLOAT_NOISE, Rows
-from wcmdp.model._register import fleet_in, ids_in, read_register, states_in, types_by_id, words_of
+from wcmdp.model._register import (
+    FEW_TYPES,
+    fleet_in,
+    ids_in,
+    read_register,
+    states_in,
+    types_by_id,
+    words_of,
+)
 from wcmdp.model._resource import (
     SIGNS,
     WORDS,
@@ -36,6 +50,7 @@ from wcmdp.model.labels import (
 from wcmdp.model.reading import by_action_and_state, by_cell, by_state, distribution, in_full
 
 __all__ = [
+    "FEW_TYPES",
     "FLOAT_NOISE",
     "OTHER_ARMS",
     "SIGNS",
@@ -85,6 +100,7 @@ __all__ = [
     "ordered",
     "positions_in",
     "read_register",
+    "shares_by_type",
     "states_in",
     "table_of",
     "types_by_id",

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import attrs
 
 from wcmdp._errors import ModelError, suggestion, warn
-from wcmdp.model._groups import budgets_of, groups_of
+from wcmdp.model._groups import Budget, budgets_of, groups_of
 from wcmdp.model._resource import GivenAmount, Resource, amount_of
 
 
@@ -21,7 +21,7 @@ def with_amount(
     changed = {entry.name: entry for entry in given}
     for entry in budgets_of(checked) if name not in changed else ():
         if entry.name == name:
-            amounts = _with_one_group(entry.stated, name, budget, total, sense)
+            amounts = _with_one_group(entry, budget, total, sense)
             return with_amount(given, checked, entry.stated.name, *amounts, None)
     if name not in changed:
         raise ModelError(f"unknown resource {name!r}; {suggestion(name, changed)}")
@@ -38,15 +38,16 @@ def with_amount(
 
 
 def _with_one_group(
-    resource: Resource, name: str, budget: GivenAmount, total: GivenAmount, sense: str | None
+    entry: Budget, budget: GivenAmount, total: GivenAmount, sense: str | None
 ) -> tuple[GivenAmount, GivenAmount]:
     """The budget and the total for all groups, where one of them changes."""
+    resource = entry.stated
     is_total = resource.total is not None
     new, other = (total, budget) if is_total else (budget, total)
     if new is None or other is not None or sense is not None:
         key = "total" if is_total else "budget"
-        raise ModelError(f"for the one group {name!r}, only {key}= can change")
+        raise ModelError(f"for the one group {entry.name!r}, only {key}= can change")
     old = amount_of(resource)
     groups = old if isinstance(old, dict) else dict.fromkeys(groups_of(resource)[0], old)
-    groups = groups | {name[len(resource.name) + 1 : -1]: new}
+    groups = groups | {entry.group: new}
     return (None, groups) if is_total else (groups, None)

@@ -26,6 +26,11 @@ class Budget(NamedTuple):
         """Whether it is for all arms, and not for one group."""
         return self.stated.per is None
 
+    @property
+    def group(self) -> str:
+        """For one group's budget: what stands in the brackets of its name."""
+        return self.name[len(self.stated.name) + 1 : -1]
+
 
 def groups_of(resource: Resource) -> tuple[list[str], Counts]:
     """The groups, in the order of the amounts or else of the types, and each type's group."""

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from wcmdp._arrays import Array, Counts
+from wcmdp._arrays import Array, Counts, Floats
 from wcmdp._errors import ModelError, listed, warn
 from wcmdp.model._groups import budgets_of
 from wcmdp.model._model import Model, labels_of, own_resources
@@ -21,6 +21,11 @@ AVERAGE = -1  # As a type's index: the population's mean.
 OTHER_ARMS = "(any other)"  # The type of arms that the model has no type for.
 
 
+def shares_by_type(model: Model) -> Floats:
+    """``[type]``, also where the arms are all alike."""
+    return np.ones(1) if model.shares is None else model.shares
+
+
 def on_axes(
     model: Model,
     labels: Labels,
@@ -31,7 +36,7 @@ def on_axes(
     """The arguments that take the given index of ``model`` for each entry of ``labels``' axes."""
     actions = np.arange(len(model.actions)) if actions is None else actions
     states = np.arange(len(model.states)) if states is None else states
-    old, shares = labels_of(model), np.ones(1) if model.shares is None else model.shares
+    old, shares = labels_of(model), shares_by_type(model)
     count, own = len(types), np.flatnonzero(types != AVERAGE)
     mixing = sparse.vstack([sparse.eye_array(len(shares)), shares[None]], format="csr")[types]
     allowed = model.allowed.reshape(old.shape)

@@ -73,7 +73,7 @@ def from_rates(
 
     def under_signal(at: int) -> list[Floats]:
         found = _over_one_step(under(generators, at), in_full(under(earning, at), labels), step)
-        return [own if labels.types else own[0] for own in found]
+        return list(map(labels.public, found))
 
     count = max(len(variants(generators)), len(variants(earning)))
     chances, earned = zip(*map(under_signal, range(count)), strict=True)

@@ -17,7 +17,7 @@ from wcmdp.model._signal import each_variant
 from wcmdp.model.labels import Axis, axis_of, look_up
 from wcmdp.tables import BLANK, Columns, as_numbers, is_frame, is_missing, loose, read_columns
 
-_FEW_TYPES = 5  # So few are classes of arms, and no list of ids.
+FEW_TYPES = 5  # So few are classes of arms, and no list of ids.
 
 
 def read_register(
@@ -52,7 +52,7 @@ def types_by_id(table: Columns, name: Hashable, types: Axis, other: int | None) 
     others = np.flatnonzero(found == len(types))
     # Ids 1, 2, 3 would pass for types that merely have their default names.
     is_unnamed = types.names == tuple(map(str, range(len(types))))
-    if len(others) == len(found) or (is_unnamed and len(types) <= _FEW_TYPES):
+    if len(others) == len(found) or (is_unnamed and len(types) <= FEW_TYPES):
         raise ModelError(
             f"{table.source}: missing column 'type'; it may be left out only where the ids are the "
             f"model's types, which are {listed(types, 4)}"

@@ -118,7 +118,7 @@ def starting_counts(
     foresight = None if population.start is not None else foresight_of(population, solver)
     if foresight is None:
         return starts
-    needs = np.where(layout.present, layout.load[layout.cheapest, np.arange(layout.cells)], np.inf)
+    needs = np.where(layout.present, layout.at_cheapest(layout.load), np.inf)
     easiest = layout.per_cell(
         layout.by_type(needs).argmin(axis=1) + layout.states * np.arange(layout.types)
     )

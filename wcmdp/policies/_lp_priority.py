@@ -50,7 +50,7 @@ class LPPriority(Policy):
         for signal, layout in enumerate(optimum.fluid.layouts):
             values = optimum.worth(Moment(0, signal), optimum.bellman_values)
             values -= layout.charge(optimum.prices(Moment(0, signal)))
-            values -= values[layout.cheapest, np.arange(layout.cells)]
+            values -= layout.at_cheapest(values)
             found.append(layout.public_pairs(np.where(layout.allowed, values, -np.inf)))
         return read_only(found[0] if model.signal is None else found)
 

@@ -34,7 +34,7 @@ class Queue:
         self._population, self._worth, self._thrifty = population, worth, thrifty
         self._layout = layout = population.layouts[signal]
         self._use = layout.pair_use
-        self._free = layout.cheapest * layout.cells + np.arange(layout.cells)
+        self._free = layout.cheapest_pairs
         self._upgrade = {k: self._next_up(k) for k in np.flatnonzero(layout.signs <= 0).tolist()}
 
     def _next_up(self, resource: int) -> Counts:

@@ -50,7 +50,7 @@ def _idling_fits(population: Population) -> bool:
     """Whether idle arms keep every cap, in any states."""
     least_totals = population.arms * population.budget_table.min(axis=(0, 1))
     for own in {id(own.draws): own for own in population.layouts}.values():
-        idle = own.by_type(own.draws[:, own.cheapest, np.arange(own.cells)]).max(axis=2)
+        idle = own.by_type(own.at_cheapest(own.draws)).max(axis=2)
         owners = np.broadcast_to(own.owners, idle.shape).reshape(-1)
         needed = np.bincount(owners, (idle * population.sizes).reshape(-1), len(least_totals))
         if (needed > least_totals)[~population.soft].any():
@@ -80,7 +80,7 @@ def _states_do_not_matter(population: Population) -> bool:
 def _idling_obeys(population: Population) -> bool:
     """Whether the user's constraints hold for idle arms in any states, with each column at 0."""
     layout = population.layout
-    idle = layout.cheapest * layout.cells + np.arange(layout.cells)
+    idle = layout.cheapest_pairs
     moments = product(range(population.deadline or 1), range(len(population.layouts)))
     for own in filter(None, {population.own_rows(Moment(*moment)) for moment in moments}):
         by_state = [own.on_arms[:, cells] for cells in layout.by_type(idle).T]
@@ -124,7 +124,7 @@ class Safety:
             spreads = np.array(list(combinations_with_replacement(np.flatnonzero(own), size)))
             taken[:, :, kind] = tally(spreads, layout.actions)[picks[kind]]
         used = layout.used(kinds.by_cell(layout, taken))
-        (least, most) = today.limits(moment, INSIDE)
+        least, most = today.limits(moment, INSIDE)
         taken = taken[((used >= least) & (used <= most)).all(axis=1)]
         if today.constraints:
             taken = taken[np.isfinite(today.own_costs(kinds.by_cell(layout, taken), moment))]

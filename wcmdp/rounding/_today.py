@@ -54,7 +54,7 @@ class Today:
         self._pairs = self._actions * layout.cells + kinds.cells[self._owners]
         self._rows = rows = np.flatnonzero(~population.on_average)
         self._units = units = layout.use_units[rows]
-        use = sparse.diags_array(1 / units) @ layout.sparse_use[:, self._pairs].tocsr()[rows]
+        use = self._use_of(rows)
         use.data = use.data.clip(-LARGEST_ENTRY, LARGEST_ENTRY)
         signs, fines = layout.signs[rows], population.penalties[rows] * units
         over, under = (np.flatnonzero(np.isfinite(fines) & (signs != side)) for side in (-1, 1))
@@ -75,6 +75,11 @@ class Today:
                 added.cost, on_options, added.matrix, added.rhs, added.signs
             )
             self._whole = np.append(self._whole, own.whole)
+
+    def _use_of(self, resources: Counts) -> sparse.csr_array:
+        """``[resource, option]``, in `Layout.use_units`."""
+        use = self._layout.sparse_use[:, self._pairs].tocsr()[resources]
+        return sparse.diags_array(1 / self._layout.use_units[resources]) @ use
 
     def _valued(self, worths: Sequence[Floats]) -> tuple[Program, float]:
         """Maximise the least of several totals of ``worth[action, cell]``; and the unit of that."""
@@ -128,7 +133,7 @@ class Today:
         rows = np.concatenate([held[layout.signs[held] >= 0], held[layout.signs[held] <= 0]])
         signs = np.where(np.arange(len(rows)) < (layout.signs[held] >= 0).sum(), 1, -1)
         units = layout.use_units[rows]
-        use = sparse.diags_array(1 / units) @ layout.sparse_use[:, self._pairs].tocsr()[rows]
+        use = self._use_of(rows)
         over = sparse.diags_array(-1.0 * signs)
         return program.extended(
             -costs[rows] * units, use, over, layout.used(plan)[rows] / units, signs
@@ -157,7 +162,7 @@ class Today:
         if len(self._pairs) <= _FEW_OPTIONS:
             return self._solved(program, self._share_of(plan), None, FEASIBLE, MAX_NODES)
         values, duals = self._relaxed(program, unit, prices)
-        idle = self._layout.cheapest[self._kinds.cells] * self._layout.cells + self._kinds.cells
+        idle = self._layout.cheapest_pairs[self._kinds.cells]
         lift = worths[0].take(self._pairs) @ values[: len(self._pairs)]
         lift -= worths[0].take(idle) @ self._kinds.sizes
         gap = max(_GAP * abs(float(lift)) / unit, FEASIBLE)
@@ -205,8 +210,8 @@ class Today:
     def _infeasible(self) -> InfeasibleError:
         population, moment = self._population, self._moment
         start = f"at step {moment.step}, no whole-arm action meets"
-        (least, most) = population.limits(moment)
-        (lowest, highest) = self._kinds.reach(self._layout)
+        least, most = population.limits(moment)
+        lowest, highest = self._kinds.reach(self._layout)
         for k in np.flatnonzero((lowest > most) | (highest < least)).tolist():
             reach = f"in these states they use between {lowest[k]:.12g} and {highest[k]:.12g}"
             return InfeasibleError(f"{start} {population.demand(k, moment)}: {reach}. {DEAD_END}")

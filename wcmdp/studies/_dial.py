@@ -28,7 +28,7 @@ class Dial:
         self.resource = budgets[self._rows[0]].stated
         self._amount = amount_of(self.resource)
         if name != self.resource.name and isinstance(self._amount, dict):
-            self._amount = self._amount[name[len(self.resource.name) + 1 : -1]]
+            self._amount = self._amount[budgets[self._rows[0]].group]
         is_all_groups = self.resource.per is not None and name == self.resource.name
         self.is_factor = is_all_groups or not isinstance(self._amount, float)
         self._totals = population.arms * population.budget_table[..., self._rows]
@@ -66,7 +66,7 @@ class Dial:
             found.append(most)
         return np.array(found)
 
-    @property
+    @cached_property
     def ample(self) -> float:
         """A level past which the budget is never in the way."""
         needs = (self._uses() @ self.population.sizes).max(axis=0)

@@ -92,7 +92,7 @@ def _meetings(layout: Layout) -> Iterator[float]:
     use, allowed = layout.by_type(layout.use), layout.by_type(layout.allowed)
     present = layout.by_type(layout.present)
     followers = []
-    resting = layout.use[:, layout.cheapest, np.arange(layout.cells)]
+    resting = layout.at_cheapest(layout.use)
     if (layout.signs > 0).all() and (layout.use >= 0).all() and not resting.any():
         followers.append(np.broadcast_to(free, chains.shape))
     first = np.take_along_axis(use, present.argmax(axis=1)[None, None, :, None], axis=3)

@@ -12,7 +12,8 @@ from wcmdp.control import Engine, Policy
 from wcmdp.layout import ByMoment, Moment, Population, Remembered
 from wcmdp.planning import FluidOptimum
 from wcmdp.policies import LPUpdate
-from wcmdp.rounding import neighbours
+from wcmdp.replanning import Guide
+from wcmdp.rounding import Kinds, neighbours
 from wcmdp.simulation import Estimate
 from wcmdp.solvers import FEASIBLE
 from wcmdp.tuning._value import QuadraticValue
@@ -100,8 +101,6 @@ class _Climbing(Engine):
         super().__init__(plain.population, plain.rng)
         self._plain, self._optimum, self._value, self.route = plain, optimum, value, plain.route
         self.horizon = plain.horizon
-        # A day with facts of its own is not one that the value was fitted to.
-        vars(self).update(_allocate_by_facts=plain._allocate_by_facts, _guide_for=plain._guide_for)
         self._terms = ByMoment(self.population, self._terms_at)
         self._remembered = Remembered(self._decide, self.population)
 
@@ -145,6 +144,13 @@ class _Climbing(Engine):
 
     def allocate(self, counts: Counts, moment: Moment) -> Counts:
         return self._remembered(counts, moment)
+
+    def _allocate_by_facts(self, kinds: Kinds, moment: Moment, today: Population) -> Counts:
+        # A day with facts of its own is not one that the value was fitted to.
+        return self._plain._allocate_by_facts(kinds, moment, today)
+
+    def _guide_for(self, counts: Counts, moment: Moment) -> Guide:
+        return self._plain._guide_for(counts, moment)
 
     def snapshot(self) -> dict[str, Any]:
         return self._plain.snapshot()

@@ -70,7 +70,7 @@ def _steps_to_trap(population: Population) -> int:
         traps = (lowest > layout.of_owners(most)) | (highest < layout.of_owners(least))
         traps = traps.any(axis=0) & layout.present
         if traps.any():
-            drift = layout.kernel[layout.cheapest * layout.cells + np.arange(layout.cells)]
+            drift = layout.kernel[layout.cheapest_pairs]
             steps = csgraph.dijkstra(
                 drift.T, indices=np.flatnonzero(traps), unweighted=True, min_only=True
             )
@@ -89,7 +89,7 @@ def _steps_to_balance(population: Population) -> int:
     carried = layout.of_owners(population.carries_over)
     for use in layout.draws * carried[:, None] / layout.of_owners(layout.use_units)[:, None]:
         for steps in range(_LONGEST if use.any() else 0):
-            alone = use[layout.cheapest, np.arange(layout.cells)]
+            alone = layout.at_cheapest(use)
             if (np.abs(use - alone)[layout.allowed] > FEASIBLE).any():
                 longest = max(longest, steps)
                 break
