@@ -55,6 +55,16 @@ def test_models_without_a_register_get_a_report(name, steps, tmp_path):
     assert "nan" not in page.replace("maintenance", "")
 
 
+def test_a_mean_over_the_bound_is_explained(tmp_path):
+    """One machine left alone earns 1 or 2 in two steps, and 1.8 on average."""
+    model, said = machines(0, objective=wcmdp.Deadline(2), initial="up"), {}
+    for seed in range(12):
+        future = wcmdp.forecast(model, arms=1, replications=1, seed=seed)
+        wcmdp.report(future, tmp_path / "report.html")
+        said[future.outcomes.item()] = "by chance" in (tmp_path / "report.html").read_text("utf-8")
+    assert said == {1: False, 2: True}
+
+
 def test_the_commands_take_a_model_file_and_a_register(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     wcmdp.save(machines(resources=[Resource("crew", [0, 1], total=1, per="site")]), "model.json")

@@ -133,7 +133,10 @@ class Findings:
         each = f" and {self.period}" if isinstance(self.model.objective, Average) else " in all"
         text = "The plan earns {mean} for each arm{0}, and in 8 futures of 10 from {p10} to {p90}."
         if self.future.steps == getattr(self.model.objective, "steps", None):
-            text += f" On this model, no plan can expect more than {figure(self._relaxed.gain)}."
+            bound = self._relaxed.gain
+            text += f" On this model, no plan can expect more than {figure(bound)}."
+            if self.future.outcomes.mean() > bound and earned["mean"] != figure(bound):
+                text += " These futures pass that by chance, unless a warning gives a cause."
         return text.format(each, **earned)
 
     @cached_property
