@@ -1,7 +1,6 @@
 """Pricing the budgets, solving each arm alone, and mixing the answers."""
 
 from wcmdp.decomposition._horizon_pricing import HorizonPricing
-from wcmdp.decomposition._master import MixingSolver
 from wcmdp.decomposition._optimum import solve_decomposed, solve_roughly
 from wcmdp.decomposition._price_search import Guess, Mixture
 from wcmdp.decomposition._sample import SAMPLED_FROM, sampled_guess
@@ -13,7 +12,6 @@ __all__ = [
     "Decomposition",
     "Guess",
     "HorizonPricing",
-    "MixingSolver",
     "Mixture",
     "SoftPricing",
     "sampled_guess",

@@ -4,12 +4,13 @@ import numpy as np
 
 from wcmdp._arrays import Flags, Floats
 from wcmdp._threads import in_parts
-from wcmdp.decomposition._master import Answer, MixingSolver
+from wcmdp.decomposition._master import Answer
 from wcmdp.decomposition._pass_arrays import PassResults, arm_arrays, stage_arrays
 from wcmdp.decomposition._price_search import Guess, Mixture, PriceSearch, group_edges
 from wcmdp.decomposition._settings import Decomposition
 from wcmdp.layout import FluidProblem, Start
 from wcmdp.single_arm import LoopingStages, on_pairs
+from wcmdp.solvers import Solver
 
 _CHUNK = 1024  # Twice this many cells fit the processor's cache.
 
@@ -18,7 +19,7 @@ class HorizonPricing:
     """Solves one problem from any start."""
 
     def __init__(
-        self, problem: FluidProblem, unit: float, settings: Decomposition, solver: MixingSolver
+        self, problem: FluidProblem, unit: float, settings: Decomposition, solver: Solver
     ) -> None:
         self.problem, stages, layout = problem, problem.stages, problem.layout
         self._search = PriceSearch(problem, unit, settings, solver)
@@ -107,9 +108,8 @@ class HorizonPricing:
             prices = rows.prices(row_prices)
             found = self._pass(prices, start.shares, reach, unrecorded)
             values = found.values / rows.unit
-            return Answer(
-                values, rows.totals(found.use), values.sum(), (prices, found.first_actions)
-            )
+            detail = prices, found.first_actions
+            return Answer(row_prices, values, rows.totals(found.use), values.sum(), detail)
 
         return self._search.run(respond, start, guess, leeway)
 

@@ -1,22 +1,26 @@
 """The master program: the best mixture of the arms' answers so far.
 
-It may buy and sell resources at the edges of a box around the best prices. While the search runs,
-a small compiled simplex method stands in for the solver, whose set-up alone would cost ten rounds.
-The solver then makes the mixture that is used, and takes over if that is not good enough.
+It may buy and sell resources at the edges of a box around the best prices. A small compiled simplex
+method stands in for the solver, whose set-up alone would cost ten rounds. The solver takes over
+where that fails, and one that the user has chosen makes the mixture that is used.
 """
 
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse import csr_array
 
-from wcmdp._arrays import Array, Counts, Floats
+from wcmdp._arrays import Array, Counts, Floats, unsigned
 from wcmdp.decomposition._budget_rows import BudgetRows
 from wcmdp.decomposition._master_columns import MasterColumns
-from wcmdp.solvers import DenseHighs, Program, Solver, backend, is_embedded, open_session
+from wcmdp.solvers import HIGHS, Program, Solver, open_session
 
+DEAREST = 1e3  # In reward units. A plan that cannot keep a budget pays this, and goes on.
 _MOST_ROWS = 1500  # Past this, a dense inverse is slower than the solver's sparse factors.
 _ROOM = 6  # Columns kept for each row.
-_REFRESH = 50  # Rounds between fresh inverses.
 _LARGEST_COST = 1e4  # Larger costs are scaled down for the solver.
 _NO_WEIGHT = 1e-12
 
@@ -24,10 +28,16 @@ _NO_WEIGHT = 1e-12
 class Answer(NamedTuple):
     """What the arms do at some prices, in units of order 1."""
 
+    prices: Floats  # [row]
     values: Floats  # [group]: what they earn, net of the prices
-    use: Floats  # [group, row]
+    use: Floats | csr_array  # [group, row]
     most: float  # At least the most that all arms can earn net of the prices.
     detail: tuple[Any, ...]  # Whatever rebuilds their occupancy.
+
+    @property
+    def rewards(self) -> Floats:
+        """``[group]``."""
+        return self.values + self.use @ self.prices
 
 
 class Review(NamedTuple):
@@ -40,76 +50,72 @@ class Review(NamedTuple):
     move: float  # The distance of the next prices from the best.
 
 
-class MixingSolver:
-    """The user's solver, for master programs."""
-
-    def __init__(self, solver: Solver) -> None:
-        backend(solver)
-        self.solver = solver
-        self._quick = DenseHighs(dict(solver.options)) if is_embedded(solver) else None
-
-    def solve(
-        self, cost: Floats, columns: Floats, rhs: Floats, with_duals: bool
-    ) -> tuple[Floats, Floats | None]:
-        """Maximise over ``x >= 0`` with ``x @ columns == rhs``."""
-        size = max(1.0, np.abs(cost).max() / _LARGEST_COST)
-        if self._quick is not None and not with_duals:
-            solution = self._quick.solve(cost / size, columns, rhs)
-            if solution is not None:
-                return solution, None
-        program = Program(cost / size, columns.T, rhs, np.zeros(len(rhs), dtype=int))
-        session = open_session(self.solver, program)
-        solution = session.optimum("the decomposition's master")
-        return solution, size * session.duals() if with_duals else None
-
-
 class Master:
-    """Holds the answers, and proposes prices."""
+    """Holds the answers, and proposes prices. Its first columns buy, then sell, one row each.
+
+    The others hold differences from the first answer, scaled up, since late answers differ little.
+    """
 
     def __init__(
-        self, first: Answer, prices: Floats, rows: BudgetRows, amounts: Floats, solver: MixingSolver
+        self, answers: Sequence[Answer], rows: BudgetRows, amounts: Floats, solver: Solver
     ) -> None:
-        from wcmdp.decomposition._master_loops import add_columns, review, set_box, simplex
+        from wcmdp.decomposition import _master_loops
 
-        self._add = add_columns
-        self._review = review
-        self._set_box = set_box
-        self._simplex = simplex
-        self._rows, self._solver, (groups, count) = rows, solver, first.use.shape
+        self._loops, self._rows, self._solver = _master_loops, rows, solver
+        self._base_use, self._base_rewards = answers[0].use, answers[0].rewards
+        self._is_local = sparse.issparse(self._base_use)  # Each group uses few of many budgets.
+        self.base_reward = float(self._base_rewards.sum())
+        groups, count = self._base_use.shape
         self._groups, self._trades, height = groups, 2 * count, count + groups
-        self._base = np.column_stack([first.use, first.values + first.use @ prices])
-        self.base_reward = float(self._base[:, -1].sum())
-        self._rhs = np.append(groups * (amounts - first.use.sum(axis=0)), np.ones(groups))
-        self._details, self._round = {0: first.detail}, 0
+        self._rhs = np.append(groups * (amounts - self._base_use.sum(axis=0)), np.ones(groups))
+        self._details: dict[int, tuple[Any, ...]] = {}
+        self._round, self._count = 0, self._trades
 
-        room = self._trades + _ROOM * height
-        cost, weights = np.zeros((2, room))
-        group, born, needed = np.zeros((3, room), dtype=np.int64)
+        room, own = self._trades + _ROOM * height + len(answers[1:]) * groups, np.arange(count)
         self._columns = MasterColumns(
-            cost, np.zeros((room, count)), group, born, needed, weights, np.zeros(height)
+            np.arange(room + 1),
+            unsigned(np.tile(own, 2)),
+            np.repeat([-1.0, 1.0], count),
+            np.zeros(room),
+            np.zeros(room, dtype=np.int64),
+            np.zeros(room, dtype=np.int64),
+            np.zeros(room),
+            np.append(np.zeros(count), np.full(groups, -np.inf)),  # Any answer improves on none.
         )
-        own = np.arange(count)
-        self._columns.use[own, own], self._columns.use[count + own, own] = -1, 1
-        self._count = self._trades + groups
-        group[: self._trades], group[self._trades : self._count] = -1, np.arange(groups)
-
+        for answer in answers:
+            self.offer(answer)
         # The first answer, with what it lacks bought and what it leaves sold, is feasible.
         sells = self._rhs[:count] >= 0
         self._basis = np.append(np.where(sells, count + own, own), self._trades + np.arange(groups))
-        self._stands_in = height <= _MOST_ROWS
+        self._stands_in = height <= _MOST_ROWS and not self._is_local
         if self._stands_in:
             self._inverse = np.diag(np.append(np.where(sells, 1.0, -1.0), np.ones(groups)))
 
-    def offer(self, answer: Answer, prices: Floats) -> bool:
+    def offer(self, answer: Answer) -> bool:
         """Add the groups' answers that improve the mixture, and say whether any did."""
         if self._count + self._groups > len(self._columns.cost):
             self._drop_idle()
-        before = self._count
-        self._count = self._add(
-            self._columns, before, self._round, answer.values, answer.use, prices, self._base
+        use, before, columns = answer.use - self._base_use, self._count, self._columns
+        if isinstance(use, np.ndarray):
+            starts = np.arange(0, use.size + 1, use.shape[1])
+            rows, entries = np.arange(use.size) % use.shape[1], use.reshape(-1)
+        else:
+            starts, rows, entries = use.indptr.astype(int), use.indices.astype(int), use.data
+        if (size := columns.starts[before] + len(entries) + self._groups) > len(columns.entries):
+            self._columns = columns._replace(
+                rows=np.resize(columns.rows, 2 * size), entries=np.resize(columns.entries, 2 * size)
+            )
+        rewards, self._round = answer.rewards - self._base_rewards, self._round + 1
+        self._count = self._loops.add_columns(
+            self._columns, before, self._round, rewards, starts, rows, entries
         )
         self._details[self._round] = answer.detail
         return self._count > before
+
+    def _matrix(self, chosen: Counts) -> sparse.csc_array:
+        columns = self._columns
+        arrays = columns.entries, columns.rows, columns.starts[: self._count + 1]
+        return sparse.csc_array(arrays, shape=(len(self._rhs), self._count))[:, chosen]
 
     def _drop_idle(self) -> None:
         """Keep the half of the columns that were needed last."""
@@ -119,54 +125,62 @@ class Master:
         if self._stands_in:
             needed[self._basis] = self._round + 1
         kept = np.sort(np.argsort(-needed, kind="stable")[: (count + self._trades) // 2])
-        for array in columns[:-1]:
+        matrix = self._matrix(kept)
+        columns.starts[: len(kept) + 1] = matrix.indptr
+        columns.rows[: matrix.nnz], columns.entries[: matrix.nnz] = matrix.indices, matrix.data
+        for array in (columns.cost, columns.born, columns.needed, columns.weights):
             array[: len(kept)] = array[kept]
         self._basis, self._count = kept.searchsorted(self._basis), len(kept)
-        self._details = {at: self._details[at] for at in set(columns.born[: len(kept)].tolist())}
+        alive = set(columns.born[self._trades : len(kept)].tolist())
+        self._details = {at: self._details[at] for at in alive}
 
-    def _matrix(self, chosen: Counts) -> Floats:
-        """``[column, row]``."""
-        members = self._columns.group[chosen, None] == np.arange(self._groups)
-        return np.concatenate([self._columns.use[chosen], members], axis=1)
+    def _simplex(self) -> bool:
+        return self._loops.simplex(
+            self._columns, self._count, self._rhs, self._basis, self._inverse
+        )
 
     def solve(self, centre: Floats, box: float) -> tuple[Floats, Review]:
         """Return the next prices, and the best mixture's figures."""
-        self._set_box(self._columns, centre, box, self._rows.floor, self._rows.ceiling)
-        self._round += 1
-        if self._stands_in and self._round % _REFRESH == 0:
-            try:
-                self._inverse = np.linalg.inv(self._matrix(self._basis).T)
-            except np.linalg.LinAlgError:
-                self._stands_in = False
-        if self._stands_in:
-            self._stands_in = self._simplex(
-                self._columns, self._count, self._rhs, self._basis, self._inverse
-            )
+        prices, found = self._within(centre, box)
+        if found.broken > 0 and self._is_local:  # Some price is always at the edge of the box.
+            kept = self._within(centre, max(box, DEAREST), with_duals=False)[1]
+            found = kept._replace(expected=found.expected, move=found.move)
+        return prices, found
+
+    def _within(self, centre: Floats, box: float, with_duals: bool = True) -> tuple[Floats, Review]:
+        self._loops.set_box(self._columns, centre, box, self._rows.floor, self._rows.ceiling)
+        if self._stands_in and not self._simplex():
+            self._stands_in = False
+            with suppress(np.linalg.LinAlgError):  # Once more, without the errors of its updates.
+                self._inverse = np.ascontiguousarray(
+                    np.linalg.inv(self._matrix(self._basis).toarray())
+                )
+                self._stands_in = self._simplex()
         if not self._stands_in:
-            self._ask_solver(np.arange(self._count), with_duals=True)
+            self._ask_solver(np.arange(self._count), with_duals)
         return self._reviewed(centre)
 
     def hand_over(self, centre: Floats) -> Review | None:
-        """Have the solver mix the search's last answers, and all later ones; None if it has."""
-        if not self._stands_in:
+        """Have the user's solver mix the last answers, and all later ones; None if it need not."""
+        if not self._stands_in or self._solver == HIGHS:
             return None
         self._stands_in = False
         self._ask_solver(np.union1d(np.arange(self._trades), self._basis), with_duals=False)
         return self._reviewed(centre)[1]
 
     def _ask_solver(self, chosen: Counts, with_duals: bool) -> None:
-        columns = self._columns
-        weights, duals = self._solver.solve(
-            columns.cost[chosen], self._matrix(chosen), self._rhs, with_duals
-        )
+        columns, equal = self._columns, np.zeros(len(self._rhs), dtype=int)
+        size = max(1.0, np.abs(columns.cost[chosen]).max() / _LARGEST_COST)
+        program = Program(columns.cost[chosen] / size, self._matrix(chosen), self._rhs, equal)
+        session = open_session(self._solver, program)
         columns.weights[:] = 0
-        columns.weights[chosen] = weights
-        if duals is not None:
-            columns.duals[:] = duals
+        columns.weights[chosen] = session.optimum("the decomposition's master")
+        if with_duals:
+            columns.duals[:] = size * session.duals()
 
     def _reviewed(self, centre: Floats) -> tuple[Floats, Review]:
         rows, prices = self._rows, np.empty(len(centre))
-        figures = self._review(
+        figures = self._loops.review(
             self._columns,
             self._count,
             self._round,
@@ -185,7 +199,8 @@ class Master:
             columns.weights[self._trades : self._count] > _NO_WEIGHT
         )
         rounds, places = np.unique(columns.born[used], return_inverse=True)
+        groups = columns.rows[columns.starts[used + 1] - 1] - self._trades // 2
         weights = np.zeros((len(rounds), self._groups))
-        weights[places, columns.group[used]] = columns.weights[used]
+        weights[places, groups] = columns.weights[used]
         weights /= weights.sum(axis=0)
         return [(own, self._details[at]) for own, at in zip(weights, rounds.tolist(), strict=True)]

@@ -2,16 +2,17 @@
 
 from typing import NamedTuple
 
-from wcmdp._arrays import Counts, Floats
+from wcmdp._arrays import Array, Counts, Floats
 
 
 class MasterColumns(NamedTuple):
-    """The master's arrays, with room for more columns than are in use."""
+    """With room for more columns than are in use. Rows are the budgets', and then the groups'."""
 
+    starts: Counts  # [column + 1]: where its entries are in the next two
+    rows: Array  # [entry]; the last of an answer is its group's
+    entries: Floats  # [entry]
     cost: Floats  # [column]
-    use: Floats  # [column, budget row]
-    group: Counts  # [column]: -1 for buying and selling
     born: Counts  # [column]: the round of its answer
-    needed: Counts  # [column]: the last round in which it was as good as any
+    needed: Counts  # [column]: the last round in which it had weight
     weights: Floats  # [column]: the solution
-    duals: Floats  # [budget row, then group]
+    duals: Floats  # [row]

@@ -1,4 +1,4 @@
-"""The compiled loops of the master program. Its first columns buy, then sell, one row each."""
+"""The compiled loops of the master program."""
 
 import numpy as np
 
@@ -9,7 +9,25 @@ from wcmdp.decomposition._master_columns import MasterColumns
 _IMPROVES = 1e-10  # A relative reduced cost that is more than noise.
 _PIVOT = 1e-9  # The least entry to pivot on.
 _TIED = 1e-11  # How far under 0 a basic variable may go, for the sake of a larger pivot.
+_DRIFT = 1e-9  # By how much a solution may miss a row.
 _PIVOTS_PER_ROW = 30  # Past this, the simplex method is going round.
+
+
+@compiled_loop
+def _dot(columns: MasterColumns, column: int, by_row: Floats) -> float:
+    """Two sums at once, so that neither waits for its last addition."""
+    rows, entries = columns.rows, columns.entries
+    first, last = np.uint64(columns.starts[column]), np.uint64(columns.starts[column + 1])
+    even = odd = 0.0
+    one = np.uint64(1)
+    at = first
+    while at + one < last:
+        even += by_row[rows[at]] * entries[at]
+        odd += by_row[rows[at + one]] * entries[at + one]
+        at += one + one
+    if at < last:
+        even += by_row[rows[at]] * entries[at]
+    return even + odd
 
 
 @compiled_loop
@@ -17,28 +35,25 @@ def add_columns(
     columns: MasterColumns,
     count: int,
     round_: int,
-    values: Floats,
+    rewards: Floats,
+    starts: Counts,
+    rows: Counts,
     use: Floats,
-    prices: Floats,
-    base: Floats,
 ) -> int:
     """Add the groups' answers that improve on the duals, and return the new number of columns.
 
-    ``base[group]`` is the use, then the reward, of the first answer. Columns hold differences
-    from it, scaled up, since late answers differ little.
+    Each group's ``rows`` and ``use`` are from ``starts[group]`` on.
     """
-    groups, rows = use.shape
+    groups = len(rewards)
     for group in range(groups):
-        reward = values[group]
-        for row in range(rows):
-            reward += prices[row] * use[group, row]
-        columns.cost[count] = groups * (reward - base[group, rows])
-        gain = columns.cost[count] - columns.duals[rows + group]
-        for row in range(rows):
-            columns.use[count, row] = groups * (use[group, row] - base[group, row])
-            gain -= columns.duals[row] * columns.use[count, row]
-        if gain > 20 * _IMPROVES:
-            columns.group[count], columns.born[count], columns.needed[count] = group, round_, round_
+        end = columns.starts[count]
+        for at in range(starts[group], starts[group + 1]):
+            columns.rows[end], columns.entries[end] = rows[at], groups * use[at]
+            end += use[at] != 0
+        columns.rows[end], columns.entries[end] = len(columns.duals) - groups + group, 1
+        columns.starts[count + 1], columns.cost[count] = end + 1, groups * rewards[group]
+        if columns.cost[count] - _dot(columns, count, columns.duals) > 20 * _IMPROVES:
+            columns.born[count] = columns.needed[count] = round_
             count += 1
     return count
 
@@ -55,24 +70,21 @@ def set_box(
 
 
 @compiled_loop
-def _dot(longer: Floats, shorter: Floats) -> float:
-    """Two sums at once, so that neither waits for its last addition."""
-    even = odd = 0.0
-    for at in range(1, len(shorter), 2):
-        even += longer[at - 1] * shorter[at - 1]
-        odd += longer[at] * shorter[at]
-    if len(shorter) % 2:
-        even += longer[len(shorter) - 1] * shorter[-1]
-    return even + odd
+def _holds(columns: MasterColumns, basis: Counts, rhs: Floats) -> bool:
+    """Whether the weights meet the rows, which the errors of an updated inverse may prevent."""
+    left = rhs.copy()
+    for column in basis:
+        for at in range(columns.starts[column], columns.starts[column + 1]):
+            left[columns.rows[at]] -= columns.weights[column] * columns.entries[at]
+    return np.abs(left).max() <= _DRIFT
 
 
 @compiled_loop
 def simplex(
     columns: MasterColumns, count: int, rhs: Floats, basis: Counts, inverse: Floats
 ) -> bool:
-    """The primal simplex method from a feasible basis and its inverse; false if it gets stuck."""
-    cost, use, groups, duals = columns.cost, columns.use, columns.group, columns.duals
-    height, rows = len(basis), use.shape[1]
+    """The primal simplex method from a feasible basis and its inverse; false if it fails."""
+    cost, duals, height = columns.cost, columns.duals, len(basis)
     levels, direction, pivot_row, size = np.zeros(height), np.zeros(height), np.zeros(height), 1.0
     duals[:] = 0
     for at in range(height):
@@ -84,25 +96,18 @@ def simplex(
     for _ in range(_PIVOTS_PER_ROW * height):
         entering, gain = -1, _IMPROVES * size
         for column in range(count):
-            reduced = cost[column]
-            if column < 2 * rows:
-                reduced -= duals[column % rows] * use[column, column % rows]
-            else:
-                reduced -= duals[rows + groups[column]] + _dot(duals, use[column])
+            reduced = cost[column] - _dot(columns, column, duals)
             if reduced > gain:
                 entering, gain = column, reduced
         if entering < 0:
             columns.weights[:count] = 0
             for at in range(height):
                 columns.weights[basis[at]] = max(levels[at], 0)
-            return True
+            return _holds(columns, basis, rhs)
 
-        limit, group = np.inf, groups[entering]
+        limit = np.inf
         for at in range(height):
-            entry = _dot(inverse[at], use[entering]) + (
-                inverse[at, rows + group] if group >= 0 else 0.0
-            )
-            direction[at] = entry
+            entry = direction[at] = _dot(columns, entering, inverse[at])
             if entry > _PIVOT:
                 limit = min(limit, (max(levels[at], 0) + _TIED) / entry)
         leaving, pivot = -1, _PIVOT

@@ -3,7 +3,6 @@
 import numpy as np
 
 from wcmdp.decomposition._horizon_pricing import HorizonPricing
-from wcmdp.decomposition._master import MixingSolver
 from wcmdp.decomposition._sample import sampled_guess
 from wcmdp.decomposition._settings import Decomposition
 from wcmdp.decomposition._steady_pricing import SteadyPricing
@@ -21,17 +20,16 @@ def solve_decomposed(
     scale: Scale,
 ) -> Solution:
     """``start`` is None for the long run."""
-    mixing = MixingSolver(solver)
-    guess = sampled_guess(problem, start, scale.unit, mixing, None)
+    guess = sampled_guess(problem, start, scale.unit, solver, None)
     if problem.layout.has_many_budgets:
-        mixture, occupancy = SoftPricing(problem, scale.unit, settings, mixing).optimum(start)
+        mixture, occupancy = SoftPricing(problem, scale.unit, settings, solver).optimum(start)
         values = values_at(problem, mixture.prices, scale.unit)
     elif start is None:
-        mixture, occupancy, values = SteadyPricing(problem, scale.unit, settings, mixing).solve(
+        mixture, occupancy, values = SteadyPricing(problem, scale.unit, settings, solver).solve(
             guess
         )
     else:
-        pricing = HorizonPricing(problem, scale.unit, settings, mixing)
+        pricing = HorizonPricing(problem, scale.unit, settings, solver)
         mixture = pricing.solve(start, guess)
         occupancy, values = pricing.whole(start, mixture), values_at(problem, mixture.prices)
     if start is None:
@@ -44,7 +42,7 @@ def solve_decomposed(
 def solve_roughly(problem: FluidProblem, start: Start | None, solver: Solver) -> Solution | None:
     """Only prices from a sample and the values at them, which is all that a controller needs."""
     scale = scale_of(problem)
-    guess = sampled_guess(problem, start, scale.unit, MixingSolver(solver), None)
+    guess = sampled_guess(problem, start, scale.unit, solver, None)
     if guess is None:
         return None
     values = values_at(problem, guess.prices, scale.unit)

@@ -4,7 +4,7 @@ Types are pooled into groups, each with its own cuts, and prices move inside a b
 best ones so far. Without the groups or the box, it takes several times as many rounds.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -14,9 +14,10 @@ import numpy as np
 from wcmdp._arrays import Counts, Floats
 from wcmdp._progress import progress_bar
 from wcmdp.decomposition._budget_rows import BudgetRows
-from wcmdp.decomposition._master import Answer, Master, MixingSolver, Review
+from wcmdp.decomposition._master import Answer, Master, Review
 from wcmdp.decomposition._settings import Decomposition
 from wcmdp.layout import FluidProblem, Start, UnmetBudgets, use_range
+from wcmdp.solvers import Solver
 
 _KEPT = 1e-8  # A hard budget that is broken by less holds; CBC reports eight digits.
 _PRECISION = 1e-11  # The relative gap that floating point can resolve.
@@ -63,7 +64,7 @@ class PriceSearch:
     """Finds the prices of one problem's budgets."""
 
     def __init__(
-        self, problem: FluidProblem, unit: float, settings: Decomposition, solver: MixingSolver
+        self, problem: FluidProblem, unit: float, settings: Decomposition, solver: Solver
     ) -> None:
         self.rows, self._problem = BudgetRows(problem, unit), problem
         self._settings, self._solver = settings, solver
@@ -75,9 +76,12 @@ class PriceSearch:
         start: Start | None,
         guess: Guess | None,
         leeway: float = 0.0,
-        open_master: Callable[..., Any] = Master,
+        seeds: Sequence[Answer] = (),
     ) -> Mixture:
-        """``respond`` answers row prices. Steps after the first may miss budgets by ``leeway``."""
+        """``respond`` answers row prices, and ``seeds`` are answers to start from.
+
+        Steps after the first may miss their budgets by ``leeway``.
+        """
         rows, amounts = self.rows, self.rows.amounts(start)
         guess = guess or Guess(np.zeros(rows.shape), 1.0)
         origin = centre = rows.row_prices(guess.prices)
@@ -87,7 +91,7 @@ class PriceSearch:
             return Mixture(
                 [(np.ones(len(answer.values)), answer.detail)], rows.prices(centre), gap, 0
             )
-        master = open_master(answer, centre, rows, amounts, self._solver)
+        master = Master([answer, *seeds], rows, amounts, self._solver)
         bound = answer.most + float(centre @ amounts) - master.base_reward
 
         def settled(found: Review) -> bool:
@@ -112,7 +116,7 @@ class PriceSearch:
                 promised = bound - found.expected
                 achieved = bound - (answer.most + float(prices @ amounts) - master.base_reward)
                 at_edge = found.move > _AT_EDGE * box
-                if not master.offer(answer, prices) and achieved <= 0 and not at_edge:
+                if not master.offer(answer) and achieved <= 0 and not at_edge:
                     break  # Nothing is left to learn within the master's precision.
                 if achieved > 0:
                     centre, bound = prices, bound - achieved

@@ -5,11 +5,11 @@ import numpy as np
 
 from wcmdp._arrays import Floats, evenly_spread
 from wcmdp.decomposition._horizon_pricing import HorizonPricing
-from wcmdp.decomposition._master import MixingSolver
 from wcmdp.decomposition._price_search import Guess
 from wcmdp.decomposition._settings import Decomposition
 from wcmdp.decomposition._steady_pricing import SteadyPricing
 from wcmdp.layout import FluidProblem, Start, UnmetBudgets
+from wcmdp.solvers import Solver
 
 _SAMPLE = 4000  # Types that give prices to within a few percent.
 SAMPLED_FROM = 5 * _SAMPLE
@@ -21,7 +21,7 @@ def sampled_guess(
     problem: FluidProblem,
     start: Start | None,
     unit: float,
-    solver: MixingSolver,
+    solver: Solver,
     guess: Guess | None,
     size: int = _SAMPLE,
 ) -> Guess | None:

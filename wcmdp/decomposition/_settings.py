@@ -24,8 +24,8 @@ class Decomposition:
     """Solve by pricing the budgets, which suits many types or many states.
 
     Every ``method=`` argument takes one of these, ``"decomposition"``, ``"flat"`` (the Pyomo
-    program as it is) or ``"auto"``. The solver mixes the arms' answers in a small master
-    program.
+    program as it is) or ``"auto"``. A small master program mixes the arms' answers. A
+    built-in simplex method solves it, and any solver but the default makes the final mixture.
 
     Attributes
     ----------

@@ -3,18 +3,19 @@
 import numpy as np
 
 from wcmdp._arrays import Floats
-from wcmdp.decomposition._master import Answer, MixingSolver
+from wcmdp.decomposition._master import Answer
 from wcmdp.decomposition._price_search import Guess, Mixture, PriceSearch, group_edges
 from wcmdp.decomposition._settings import Decomposition
 from wcmdp.layout import FluidProblem
 from wcmdp.single_arm import LoopingStages, gains, on_pairs
+from wcmdp.solvers import Solver
 
 
 class SteadyPricing:
     """Solves one relaxation."""
 
     def __init__(
-        self, problem: FluidProblem, unit: float, settings: Decomposition, solver: MixingSolver
+        self, problem: FluidProblem, unit: float, settings: Decomposition, solver: Solver
     ) -> None:
         self._problem, self._edges = problem, group_edges(problem)
         self._search = PriceSearch(problem, unit, settings, solver)
@@ -29,7 +30,8 @@ class SteadyPricing:
         use = rows.totals(totals[..., 1:])
         values = totals[..., 0].sum(axis=1) / rows.unit - use @ row_prices
         most = weights @ gains(problem, prices, bias) @ problem.shares / rows.unit
-        return Answer(values, use, float(most), (self._arms.policy.astype(np.uint16), mass))
+        detail = self._arms.policy.astype(np.uint16), mass
+        return Answer(row_prices, values, use, float(most), detail)
 
     def solve(self, guess: Guess | None) -> tuple[Mixture, Floats, Floats]:
         """Return the mixture, its ``[stage, action, cell]`` occupancy, and the storage."""

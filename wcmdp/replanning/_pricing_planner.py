@@ -10,7 +10,6 @@ from wcmdp.decomposition import (
     Decomposition,
     Guess,
     HorizonPricing,
-    MixingSolver,
     Mixture,
     SoftPricing,
     sampled_guess,
@@ -52,7 +51,7 @@ class PricingPlanner:
         self._sample = outlook.population.layout.types // _SAMPLE_PARTS
         self._is_sampled = may_sample and self._sample >= _LEAST_SAMPLE
         self._is_sampled &= not outlook.population.has_balance
-        self._outlook, self._solver, self._settings = outlook, MixingSolver(solver), settings
+        self._outlook, self._solver, self._settings = outlook, solver, settings
         self._pricings: dict[tuple[int, int], tuple[_Pricing, Guess, float]] = {}
         self._last = last
 

@@ -1,6 +1,6 @@
 """Solving any linear program, with any solver. Nothing here knows of MDPs."""
 
-from wcmdp.solvers._highs import MAX_NODES, DenseHighs, HighsSession, bound_whole
+from wcmdp.solvers._highs import MAX_NODES, HighsSession, bound_whole
 from wcmdp.solvers._integers import solve_whole
 from wcmdp.solvers._naming import (
     HIGHS,
@@ -21,7 +21,6 @@ __all__ = [
     "HIGHS",
     "LARGEST_ENTRY",
     "MAX_NODES",
-    "DenseHighs",
     "HighsSession",
     "Program",
     "Solver",

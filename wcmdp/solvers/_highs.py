@@ -61,46 +61,28 @@ def check_options(options: Mapping[str, object]) -> None:
     _configured(options)
 
 
-def _renew_time_limit(highs: highspy.Highs, limit: object) -> None:
-    """HiGHS counts all of an instance's runs together."""
-    if limit is not None:
-        highs.setOptionValue("time_limit", highs.getRunTime() + float(cast(float, limit)))
-
-
-def _pass_model(
-    highs: highspy.Highs,
-    cost: Floats,
-    bounds: tuple[Floats, Floats, Floats, Floats],
-    starts: Counts,
-    rows: Counts,
-    entries: Floats,
-    whole: Array,
-) -> None:
-    """``bounds`` are those of the columns, then of the rows; the matrix goes by column."""
-    status = highs.passModel(
-        len(cost),
-        len(bounds[2]),
-        len(entries),
-        int(highspy.MatrixFormat.kColwise),
-        int(highspy.ObjSense.kMaximize),
-        0.0,
-        cost,
-        *bounds,
-        starts.astype(np.int32),
-        rows.astype(np.int32),
-        entries,
-        whole.astype(np.int32),
-    )
-    if status == highspy.HighsStatus.kError:
-        raise SolverError("solver 'highs' refused the program; look for extreme coefficients")
-
-
 def _loaded(
     program: Program, rhs: Floats, options: Mapping[str, object], whole: Array
 ) -> highspy.Highs:
     highs, matrix = _configured(options), sparse.csc_array(program.matrix)
-    bounds = program.lower, program.upper, *_row_range(rhs, program.signs)
-    _pass_model(highs, program.cost, bounds, matrix.indptr, matrix.indices, matrix.data, whole)
+    status = highs.passModel(
+        len(program.cost),
+        len(rhs),
+        len(matrix.data),
+        int(highspy.MatrixFormat.kColwise),
+        int(highspy.ObjSense.kMaximize),
+        0.0,
+        program.cost,
+        program.lower,
+        program.upper,
+        *_row_range(rhs, program.signs),
+        matrix.indptr.astype(np.int32),
+        matrix.indices.astype(np.int32),
+        matrix.data,
+        whole.astype(np.int32),
+    )
+    if status == highspy.HighsStatus.kError:
+        raise SolverError("solver 'highs' refused the program; look for extreme coefficients")
     return highs
 
 
@@ -129,7 +111,10 @@ class HighsSession(Session):
         self._highs.changeRowsBounds(len(rows), rows.astype(np.int32), *ranges)
 
     def solve(self) -> Floats | None:
-        _renew_time_limit(self._highs, self._options.get("time_limit"))
+        if (limit := self._options.get("time_limit")) is not None:
+            # HiGHS counts all of an instance's runs together.
+            spent = self._highs.getRunTime()
+            self._highs.setOptionValue("time_limit", spent + float(cast(float, limit)))
         verdicts = 0
         for changes in (None, *_RETRIES):
             highs = self._highs if changes is None else self._fresh(changes)
@@ -169,27 +154,6 @@ class HighsSession(Session):
         tight = np.ones(len(self.rhs), dtype=bool)
         tight[-1 - basic[basic < 0]] = False
         return basic[basic >= 0], np.flatnonzero(tight)
-
-
-class DenseHighs:
-    """Solves one tiny dense program after another, without the cost of a new session."""
-
-    def __init__(self, options: Mapping[str, object]) -> None:
-        self._highs = _configured({"presolve": "off", **options})
-        self._limit = options.get("time_limit")
-
-    def solve(self, cost: Floats, columns: Floats, rhs: Floats) -> Floats | None:
-        """Maximise over ``x >= 0`` with ``x @ columns == rhs``; None for any end but an optimum."""
-        highs, count = self._highs, len(cost)
-        _renew_time_limit(highs, self._limit)
-        owners, rows = columns.nonzero()
-        starts = owners.searchsorted(np.arange(count + 1))
-        bounds = np.zeros(count), np.full(count, np.inf), rhs, rhs
-        _pass_model(highs, cost, bounds, starts, rows, columns[owners, rows], np.zeros(count))
-        highs.run()
-        if highs.getModelStatus() != _STATUS.kOptimal:
-            return None
-        return np.array(highs.getSolution().col_value)
 
 
 def whole_by_highs(

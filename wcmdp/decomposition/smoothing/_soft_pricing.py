@@ -5,7 +5,6 @@ needs no more than its prices. For a bound, Dantzig-Wolfe rounds go on from ther
 """
 
 from collections import deque
-from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -14,12 +13,12 @@ from scipy.optimize import OptimizeResult, minimize
 from wcmdp._arrays import Counts, Floats, typical
 from wcmdp._progress import progress_bar
 from wcmdp._threads import one_blas_thread
-from wcmdp.decomposition._master import Answer, MixingSolver
+from wcmdp.decomposition._master import DEAREST, Answer
 from wcmdp.decomposition._price_search import Guess, Mixture, PriceSearch
 from wcmdp.decomposition._settings import Decomposition
-from wcmdp.decomposition.smoothing._group_master import DEAREST, GroupMaster
 from wcmdp.decomposition.smoothing._soft_arms import SoftArms
 from wcmdp.layout import FluidProblem, Layout, Start
+from wcmdp.solvers import Solver
 
 _HEATS = (0.1, 0.03, 0.01, 0.003)  # For a bound: a descent at each, from where the last ended.
 _DECIDING_HEAT = 0.01  # A controller starts near the right prices, and descends once.
@@ -53,7 +52,7 @@ class SoftPricing:
     """Solves one problem from any start; that is None for the long run."""
 
     def __init__(
-        self, problem: FluidProblem, unit: float, settings: Decomposition, solver: MixingSolver
+        self, problem: FluidProblem, unit: float, settings: Decomposition, solver: Solver
     ) -> None:
         self.problem, weights = problem, problem.stages.weights
         self._search = PriceSearch(problem, unit, settings, solver)
@@ -141,7 +140,7 @@ class SoftPricing:
                 used.append((now.sparse_use @ by_group).T)
             use = rows.totals(sparse.hstack(used, format="csr"))
             values = earned / rows.unit - use @ row_prices
-            return Answer(values, use, most / rows.unit, (prices, heat, endless))
+            return Answer(row_prices, values, use, most / rows.unit, (prices, heat, endless))
 
         def respond(row_prices: Floats) -> Answer:
             return answer(row_prices, _COLD, arms.endless_values(rows.prices(row_prices), _COLD))
@@ -153,8 +152,8 @@ class SoftPricing:
         for more in _CAUTIONS:
             higher = centre * (1 + more) + more * _BOX * problem.layout.signs[rows.resource]
             self._passes.append((higher, heat, arms.endless_values(rows.prices(higher), heat)))
-        seeds = [(answer(*own), own[0]) for own in self._passes]
-        mixture = self._search.run(respond, start, guess, open_master=partial(GroupMaster, seeds))
+        seeds = [answer(*own) for own in self._passes]
+        mixture = self._search.run(respond, start, guess, seeds=seeds)
         occupancy = np.zeros((len(problem.stages), *layout.allowed.shape))
         for weights, (prices, heat, endless) in mixture.parts:
             occupancy += weights[groups] * arms.course(prices, heat, endless, start)[1]
