@@ -83,6 +83,33 @@ def test_features_with_history_beat_either_alone():
     assert 0.9 < np.mean((low <= truth) & (truth <= high)) < 0.98
 
 
+def wearing(arms, hidden):
+    """Four grades. Left alone, an arm keeps its grade or loses one; a repair makes it new."""
+    rng = np.random.default_rng(0)
+    register = pd.DataFrame({"id": range(arms), "age": rng.normal(size=arms)})
+    wear = expit(-1.5 + 0.7 * register["age"].to_numpy() + hidden * rng.normal(size=arms))
+    stay, worse, new = np.eye(4)[[[0, 1, 2, 3], [1, 2, 3, 3], [0, 0, 0, 0]]]
+    alone = stay + wear[:, None, None] * (worse - stay)
+    return register, np.stack(np.broadcast_arrays(alone, new), axis=1)
+
+
+def test_history_helps_where_arms_are_only_inspected_every_other_step():
+    register, truth = wearing(800, hidden=1.0)
+    log = logged(register, truth, 24)
+    log["state"] = log["state"].where(log["time"] % 2 == 0)
+    both = wcmdp.fit(log, features="age", step=1)
+    as_new = both.for_arms(register.assign(id=register["id"] + 1000))
+    assert error(both, truth) < 0.9 * error(as_new, truth)
+
+
+def test_intervals_allow_that_a_move_never_seen_never_happens():
+    register, truth = wearing(300, hidden=0.0)
+    low, high = wcmdp.fit(logged(register, truth), features="age").interval()
+    assert not low[truth == 0].any()
+    assert (high[truth == 1] == 1).all()
+    assert (low[:, 0, 0, :2] > 0).all()
+
+
 def test_intervals_for_new_arms_cover_at_about_their_rate():
     covered, (register, truth) = [], assets(50, 99, first=5000)
     for seed in range(10):

@@ -171,6 +171,10 @@ class Posterior:
             size = self.mean * (1 - self.mean) / np.maximum(squares / count, 1e-300) - 1
             size = size.clip(0, visits)
             own, others = size * self.mean, size * (1 - self.mean)
+            if self.is_learned:  # However sure such a prior is, a move not seen may never happen.
+                happened = (self.source or self).steps.sum(axis=0) >= _SEEN
+                own = np.where(happened, own, np.minimum(own, 0.5))
+                others = np.where(happened.sum(2, keepdims=True) > happened, others, 0.5)
         # Half a count on each side at least, as in Jeffreys' interval: a move not seen may happen.
         low, high = (
             special.betaincinv(np.maximum(own, 0.5), np.maximum(others, 0.5), tail)

@@ -117,6 +117,7 @@ class ByFeatures(Posterior):
             prior,
             steps,
             pooled.settled,
+            is_learned=True,
             fit=fit,
             design=design,
             predicted=predicted,

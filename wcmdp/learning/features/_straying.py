@@ -19,6 +19,7 @@ _FIRST_TILT = 0.5
 NO_STRAYING = 1e6
 _STRENGTHS = np.append(1.5 ** np.arange(14), NO_STRAYING)
 _AMONG_CLASSES = 25  # The greatest strength beside classes, as a few only sketch how arms differ.
+_TIED = 0.5  # A difference of log-likelihood that is within one standard error.
 _SURE, _LIKELY = 4.0, 2.0  # Log-likelihood that straying must earn, and a row's own strength.
 
 
@@ -92,7 +93,8 @@ def _with_strengths(found: Straying, evidence: Evidence, predicted: Floats) -> S
 
     scores = np.array([score(gains(own).sum(axis=(2, 3), keepdims=True)) for own in _STRENGTHS])
     is_sure = len(found.weights) > 1 or scores.max() > scores[-1] + _SURE
-    shared = int(scores.argmax()) if is_sure else -1
+    # Rows stray no more than the log shows, and one without single steps shows nothing.
+    shared = np.flatnonzero(scores >= scores.max() - _TIED)[-1] if is_sure else -1
     usual = gains(_STRENGTHS[shared])
     others = usual.sum(axis=(2, 3), keepdims=True) - usual
     scores = np.array([score(others + gains(own)) for own in _STRENGTHS])
