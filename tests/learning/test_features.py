@@ -94,7 +94,7 @@ def wearing(arms, hidden):
 
 
 def test_history_helps_where_arms_are_only_inspected_every_other_step():
-    register, truth = wearing(800, hidden=1.0)
+    register, truth = wearing(800, hidden=0.7)
     log = logged(register, truth, 24)
     log["state"] = log["state"].where(log["time"] % 2 == 0)
     both = wcmdp.fit(log, features="age", step=1)

@@ -17,18 +17,14 @@ _STATES_TESTED = 5
 def _history_matters(log: Log) -> float:
     """The p-value of Anderson and Goodman's test: is the next state independent of the last?"""
     size = len(log.labels.states)
-    visits = 1 + np.flatnonzero((log.gaps[:-1] == 1) & (log.gaps[1:] == 1))
-    rows = np.ravel_multi_index(
-        (log.types[visits], log.actions[visits], log.states[visits]), log.labels.shape
-    )
-    keys, counts = np.unique(
-        (rows * size + log.states[visits - 1]) * size + log.states[visits + 1], return_counts=True
-    )
+    is_second = (log.gaps[:-2] == 1) & (log.gaps[1:-1] == 1)
+    # Each key is a move, and then the state before it.
+    keys = log.moves[1:] * size + log.states[:-2]
+    keys, counts = np.unique(keys[is_second], return_counts=True)
     statistic, freedom = 0.0, 0
     for own in np.split(np.arange(len(keys)), np.flatnonzero(np.diff(keys // size**2)) + 1):
-        places = [
-            np.unique(part, return_inverse=True)[1] for part in np.divmod(keys[own] % size**2, size)
-        ]
+        then, earlier = np.divmod(keys[own] % size**2, size)
+        places = [np.unique(part, return_inverse=True)[1] for part in (earlier, then)]
         table = sparse.coo_array((counts[own], places)).toarray() if len(own) else np.zeros((0, 0))
         while min(table.shape) > 1:
             before, after = table.sum(axis=1), table.sum(axis=0)
@@ -46,16 +42,22 @@ def _history_matters(log: Log) -> float:
 
 def _arms_differ(log: Log, single: Floats) -> float:
     """The p-value of a test whether an arm's surprises, such as staying put, go together."""
-    visits = np.flatnonzero(log.gaps == 1)
-    arms, now, then = log.arms[visits], log.states[visits], log.states[visits + 1]
-    rows = np.ravel_multi_index((log.types[visits], log.actions[visits], now), log.labels.shape)
-    chances = normalised(single).reshape(-1, single.shape[3])
+    if not single.any():
+        return np.nan
+    size, is_single = single.shape[3], log.gaps[:-1] == 1
+    # A row for each arm, and a column for each move that was ever made.
+    made = np.flatnonzero(single)
+    columns = (single.reshape(-1) > 0).cumsum() - 1
+    starts = np.flatnonzero(np.diff(log.arms[:-1][is_single], prepend=-1, append=-1))
+    arrays = np.ones(starts[-1]), columns[log.moves[is_single]], starts
+    by_arm = sparse.csr_array(arrays, shape=(len(starts) - 1, len(made)))
+    (rows, then), chances = np.divmod(made, size), normalised(single).reshape(-1, size)
     common = np.argsort(-single.sum(axis=(0, 1, 2)))[:_STATES_TESTED]
     scores = []
-    for target in [now, *common]:
+    for target in [rows % size, *common]:
         surprises = (then == target) - chances[rows, target]
         # The products of different steps have mean 0 if all arms follow one chain.
-        products = np.bincount(arms, surprises) ** 2 - np.bincount(arms, surprises**2)
+        products = (by_arm @ surprises) ** 2 - by_arm @ surprises**2
         if np.count_nonzero(products.round(12)) >= _FEWEST_ARMS:
             scores.append(products.sum() / np.linalg.norm(products))
     return min(float(special.ndtr(-max(scores))) * len(scores), 1.0) if scores else np.nan

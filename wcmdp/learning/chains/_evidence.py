@@ -160,7 +160,7 @@ def evidence_of(log: Log, impossible: object) -> tuple[Evidence, Flags]:
         return log.types[visits], log.actions[visits], log.states[visits], log.states[visits + 1]
 
     one, several = np.flatnonzero(log.gaps == 1), np.flatnonzero(log.gaps > 1)
-    single = np.bincount(np.ravel_multi_index(moves(one), shape), minlength=math.prod(shape))
+    single = np.bincount(log.moves[one], minlength=math.prod(shape))
     schedules, works = _schedules(log)
     gaps, places = _distinct(
         np.column_stack([*moves(several), log.gaps[several], schedules[several]])

@@ -104,7 +104,7 @@ def _settled(
     """EM from ``prior``, counting each type ``times[type, 1]``; also returns the log-likelihood."""
     score = -np.inf
     for _ in range(_ITERATIONS):
-        logs = tally.log_likelihoods(prior)
+        logs = np.asfortranarray(tally.log_likelihoods(prior))  # Quicker to reduce by row.
         top = logs.max(axis=1, keepdims=True)
         shares = np.exp(logs - top)
         totals = shares.sum(axis=1, keepdims=True)

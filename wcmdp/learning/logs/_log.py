@@ -1,6 +1,7 @@
 """A log as visits in order, with labels and whole steps."""
 
 from collections.abc import Hashable, Sequence
+from functools import cached_property
 
 import attrs
 import numpy as np
@@ -15,7 +16,7 @@ from wcmdp.tables import Columns, as_numbers
 MAX_GAP = 10_000
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Log:
     """One entry per visit with a known state, by arm and then by time."""
 
@@ -32,6 +33,13 @@ class Log:
     gap_action: int  # What is taken to be done between visits.
     works: Counts  # [work, 3]: one inside a gap: the visit before it, the steps since, its action
     step: str
+
+    @cached_property
+    def moves(self) -> Counts:
+        """For all visits but the last: its place in ``[type, action, state, next state]``."""
+        _, actions, states = self.labels.shape
+        rows = (self.types * actions + self.actions) * states + self.states
+        return rows[:-1] * states + self.states[1:]
 
 
 def _merged(
@@ -82,9 +90,10 @@ def _whole_gaps(
         raise ModelError(
             "no arm is seen twice in the log, so it shows no move; check id= and time="
         )
-    step = times.step or usual_step(np.diff(at)[follows], times)
-    steps = np.diff(at) / step
-    if middle(steps[follows]) <= 0.5:  # The log is finer than the step.
+    apart = np.diff(at)[follows]
+    step = times.step or usual_step(apart, times)
+    steps = apart / step
+    if middle(steps) <= 0.5:  # The log is finer than the step.
         firsts = np.maximum.accumulate(np.where(np.append(True, ~follows), np.arange(len(arms)), 0))
         numbers = np.floor((at - at[firsts]) / step + 1e-9)
         kept[1:] = ~follows | (np.diff(numbers) > 0)
@@ -92,18 +101,20 @@ def _whole_gaps(
             f"the log is finer than the step of {times.described(step)}, so only each step's first "
             f"visit is used, and {np.sum(~kept):,} others are left out with their actions"
         )
-        follows, steps = np.diff(arms[kept]) == 0, np.diff(numbers[kept])
-    rounded = np.count_nonzero(~are_whole_steps(steps[follows]))
+        follows = np.diff(arms[kept]) == 0
+        steps = np.diff(numbers[kept])[follows]
+    rounded = np.count_nonzero(~are_whole_steps(steps[steps != 1]))
     if rounded:
         notes.append(
             f"{rounded:,} times between visits were rounded to whole steps, at least one each."
         )
-    gaps = np.append(np.where(follows, np.maximum(np.rint(steps), 1), 0), 0)
-    if gaps.max() > MAX_GAP:
+    if (longest := np.rint(steps.max(initial=0))) > MAX_GAP:
         raise TooLargeError(
-            f"a gap of {gaps.max():,.0f} steps passes the limit of {MAX_GAP:,}; give a longer step="
+            f"a gap of {longest:,.0f} steps passes the limit of {MAX_GAP:,}; give a longer step="
         )
-    return kept, gaps.astype(np.int64), times.described(step)
+    gaps = np.zeros(len(follows) + 1, dtype=np.int64)
+    gaps[:-1][follows] = np.rint(steps).clip(1)
+    return kept, gaps, times.described(step)
 
 
 def _placed(
@@ -169,15 +180,16 @@ def read_log(
         facts["reward"] = as_numbers(table, "reward")[table.columns["reward"].codes]
     times = read_times(table, seen != UNKNOWN, step, dayfirst)
     rows = _merged(table, arms, times.values, facts, notes)
-    is_visit = seen[rows] != UNKNOWN
-    is_work = ~is_visit & (taken[rows] != UNKNOWN) & (taken[rows] != idle)
+    acted = np.where(taken == idle, UNKNOWN, taken)
+    is_visit = (seen != UNKNOWN)[rows]
+    is_work = ~is_visit & (acted != UNKNOWN)[rows]
     if empty := np.count_nonzero(~is_visit & ~is_work):
         notes.append(f"{empty:,} entries have no state, and count as missed visits.")
     order, work_rows = rows[is_visit], rows[is_work]
     at, when = (times.values[table.columns["time"].codes[own]] for own in (order, work_rows))
     kept, gaps, step_text = _whole_gaps(arms[order], at, times, notes)
     is_visit[is_visit], order = kept, order[kept]
-    is_blank, done = taken[order] == UNKNOWN, np.where(taken[order] == idle, UNKNOWN, taken[order])
+    is_blank, done = (taken == UNKNOWN)[order], acted[order]
     before = is_visit.cumsum()[is_work] - 1
     works = _placed(before, when, taken[work_rows], at[kept], gaps, done, notes)
     if "reward" in facts and (unpaid := np.isnan(facts["reward"][order]).sum()):

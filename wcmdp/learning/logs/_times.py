@@ -130,9 +130,9 @@ def read_times(table: Columns, has_state: Flags, step: object, dayfirst: bool | 
 def usual_step(gaps: Floats, times: Times) -> float:
     """The step of a log that gives none: its shortest gap, if all others are multiples of that."""
     shortest = float(gaps.min())
-    steps = gaps / shortest
-    is_regular = np.abs(steps - np.rint(steps)).max() < _REGULAR * steps.max()
-    if is_regular and np.mean(np.rint(steps) == 1) >= _USUAL:
+    longer = gaps[gaps > shortest] / shortest
+    is_regular = (np.abs(longer - np.rint(longer)) < _REGULAR * longer.max(initial=1)).all()
+    if is_regular and (len(gaps) - np.sum(np.rint(longer) > 1)) / len(gaps) >= _USUAL:
         return shortest
     raise ModelError(
         f"the times between visits run from {times.described(shortest)} to "
