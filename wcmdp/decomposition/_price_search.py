@@ -25,7 +25,7 @@ _PRECISION = 1e-11  # The relative gap that floating point can resolve.
 _GOOD_STEP = 0.6
 # and shrinks after one that keeps less than this.
 _POOR_STEP = 0.1
-_SHRINK, _SHRINK_ALONE = 0.6, 0.8  # With one type there is one cut a round, and a step says less.
+_SHRINK = 0.6
 _AT_EDGE = 0.999
 _SMOOTH = 1000  # From this many types, the bound is a smooth function of the prices.
 _HUGE_BOX = 1e12  # Prices this many times any reward only chase a budget that cannot be met.
@@ -133,10 +133,9 @@ class PriceSearch:
 
     def _shrinking(self, success: float) -> float:
         """What to scale the box by, after a step that kept this share of its promise."""
-        types = self._problem.layout.types
-        if types >= _SMOOTH:
+        if self._problem.layout.types >= _SMOOTH:
             return max(0.5 / (1 - success), 0.2)  # By the parabola through that step.
-        return _SHRINK if types > 1 else _SHRINK_ALONE
+        return _SHRINK
 
     @cached_property
     def _reward_range(self) -> tuple[float, float]:
