@@ -35,6 +35,16 @@ def test_the_workbook_has_the_tables_and_users_text_stays_text(study, tmp_path):
     assert ("=1+1", 1, "repair", 1) in list(book["Programme"].values)
 
 
+def test_the_page_explains_numbered_actions_and_spending_past_a_budget(tmp_path):
+    fund = Resource("fund", [0, 1], total=1, hold="cumulative", opening=2)
+    model = wcmdp.Model([[[1, 0], [0, 1]], [[1, 0], [1, 0]]], [[1, 0], [1, 0]], [fund])
+    model = model.replace(objective=wcmdp.Deadline(3), initial="1")
+    wcmdp.report(wcmdp.forecast(model, arms=5, replications=2), tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text()
+    assert "Now: action 1 for 3 of the 5." in page
+    assert "Spending may pass it for fund (out of savings)." in page
+
+
 def test_a_bad_path_or_a_foreign_sweep_writes_nothing(study, tmp_path):
     with pytest.raises(ModelError, match=r"ends in \.html or \.xlsx"):
         wcmdp.report(study[0], tmp_path / "report.pdf")

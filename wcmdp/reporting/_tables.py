@@ -95,8 +95,21 @@ class Findings:
         rows = self.sweep.records() if self.sweep else []
         return [{names.get(key, key): own for key, own in row.items()} for row in rows]
 
+    @property
+    def passable(self) -> str:
+        """The budgets that one period's use may pass, each with the reason."""
+        reasons = {"cumulative": "out of savings", "average": "it holds on average"}
+        return _series(
+            [
+                f"{own.name} ({reasons.get(own.hold, 'at a penalty')})"
+                for own in self.model.resources
+                if own.hold != "step" or own.penalty is not None
+            ]
+        )
+
     def _today(self) -> str:
-        counts, names = self.future._taken[0].sum(axis=1), self.model.actions.names
+        counts = self.future._taken[0].sum(axis=1)
+        names = [f"action {own}" if own.isdigit() else own for own in self.model.actions.names]
         works = [
             f"{names[at]} for {own:,.0f}"
             for at, own in enumerate(counts)
