@@ -59,12 +59,15 @@ def trial(seed: int) -> dict[str, list[float]]:
     old, moves = assets(rng, hidden=1.2)
     log = history(moves, 2 * PERIODS, TREATED, rng).merge(old)
     both = wcmdp.fit(log, features=NAMES)
+    sparse = log.assign(state=log["state"].where(rng.random(len(log)) < 0.5))
     return found | {
         "hidden differences, history": judged(wcmdp.fit(log, by="id"), moves),
         "hidden differences, features": judged(
             both.for_arms(old.assign(id=old["id"] + ARMS)), moves
         ),
         "hidden differences, both": judged(both, moves),
+        "with half the visits, history": judged(wcmdp.fit(sparse, by="id"), moves),
+        "with half the visits, both": judged(wcmdp.fit(sparse, features=NAMES), moves),
     }
 
 

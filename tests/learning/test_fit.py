@@ -126,3 +126,10 @@ def test_the_plot_shows_the_fit(rng):
     axes = wcmdp.plotting.fit(wcmdp.fit(log_of(TRUTH, 50, 20, rng)))
     assert axes.has_data()
     plt.close("all")
+
+
+@pytest.mark.parametrize(("seen", "is_said"), [(0.95, False), (0.5, True)])
+def test_a_type_per_arm_says_when_gaps_narrow_its_intervals(seen, is_said, rng):
+    log = log_of(patients(100, rng), 100, 20, rng)
+    found = wcmdp.fit(rows(log, rng.random(2000) < seen), by="id")
+    assert any("too narrow" in note for note in found.notes) == is_said

@@ -18,6 +18,8 @@ from wcmdp.learning.logs import Name, Role, log_columns, read_log, without_codes
 from wcmdp.model import axis_of
 from wcmdp.tables import loose
 
+_MANY_IN_GAPS = 0.25  # From about here, 95% intervals for single arms may cover under 90%.
+
 
 def _strength(prior: object) -> float | None:
     if isinstance(prior, str) and prior == "auto":
@@ -156,6 +158,12 @@ def fit(
         warn(
             "EM stopped before it settled: the gaps say little about single "
             "steps; try a longer step="
+        )
+    in_gaps = 1 - evidence.single.sum() / max(posterior.steps.sum(), 1)
+    if posterior.is_learned and in_gaps > _MANY_IN_GAPS:
+        notes.append(
+            f"{in_gaps:.0%} of the steps lie in gaps, which hide how much arms differ, so the "
+            "intervals may be far too narrow."
         )
     if labels.types is not None and is_by_arm:
         labels.types.takes_others = True
