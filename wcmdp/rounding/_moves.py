@@ -12,6 +12,10 @@ from wcmdp.rounding._today import Today
 
 _MENDING_ROUNDS = 1000
 _RELIEF = 1e-9  # A relative relief that is more than noise.
+# Past this, mending first tries only the cells that the plan splits. It is seldom needed, but at a
+# million arms it then takes half a second and not twelve.
+_MANY_CELLS = 10_000
+_SPLIT = 1e-6  # Arms.
 _MOST_MOVES = 60  # Only the most promising are combined.
 _EFFORT, _MOST_CANDIDATES = 200_000, 4000  # About a millisecond of search, and of scoring.
 
@@ -23,21 +27,26 @@ def moves_from(layout: Layout, taken: Counts) -> tuple[Counts, Counts]:
     return np.repeat(taken, possible.sum(axis=1)), others[possible]
 
 
-def _mend_greedily(population: Population, pairs: Counts, moment: Moment, worth: Floats) -> bool:
-    """Change arms in ``pairs``, and return whether the budgets then hold."""
+def _mend_greedily(
+    population: Population, pairs: Counts, moment: Moment, worth: Floats, cells: Counts
+) -> bool:
+    """Change arms of these cells in ``pairs``, and return whether the budgets then hold."""
     layout = population.layouts[moment.signal]
     least, most = (limit[:, None] for limit in population.limits(moment, INSIDE))
     use, units = layout.pair_use, layout.use_units[:, None]
+    own = (cells + layout.cells * np.arange(layout.actions)[:, None]).reshape(-1)
+    own_use = use[:, own]
+    others = use @ pairs - own_use @ pairs[own] if len(cells) < layout.cells else 0
 
     def breach(used: Floats) -> Floats:
         return (np.maximum(np.maximum(least - used, used - most), 0) / units).sum(axis=0)
 
     for _ in range(_MENDING_ROUNDS):
-        used = (use @ pairs)[:, None]
+        used = (others + own_use @ pairs[own])[:, None]
         before = breach(used)[0]
         if before == 0:
             return True
-        old, new = moves_from(layout, np.flatnonzero(pairs))
+        old, new = moves_from(layout, own[pairs[own] > 0])
         change = use[:, new] - use[:, old]
         relief = before - breach(used + change)
         helpful = np.flatnonzero(relief > _RELIEF * before)
@@ -66,9 +75,13 @@ def mended(
     near: Floats | None = None,
 ) -> Counts:
     """Bring ``[action, cell]`` within the hard budgets: greedily, or else exactly."""
-    changed = allocation.copy()
-    if _mend_greedily(population, changed.reshape(-1), moment, worth):
-        return changed
+    changed, cells = allocation.copy(), allocation.shape[1]
+    searches = [np.arange(cells)]
+    if near is not None and cells > _MANY_CELLS:
+        searches.insert(0, np.flatnonzero((np.abs(near - allocation) > _SPLIT).any(axis=0)))
+    for searched in searches:
+        if _mend_greedily(population, changed.reshape(-1), moment, worth, searched):
+            return changed
     target = allocation.astype(float) if near is None else near
     today = Today(population, moment, Kinds.of(population.layout, allocation.sum(axis=0)))
     return today.nearest(target, worth).allocation
