@@ -28,7 +28,8 @@ def unmet_budgets(
 
     def can_hold(resources: Counts, until: float = np.inf) -> bool:
         kept = (owners == -1) | (np.isin(owners, resources) & (steps <= until))
-        return HighsSession(search.rows(kept)).solve() is not None
+        # This only names the cause, and a second opinion can take a thousand times as long.
+        return HighsSession(search.rows(kept)).solve(opinions=1) is not None
 
     needed = least_conflict(every, can_hold)
     rows = np.flatnonzero(np.isin(owners, needed))

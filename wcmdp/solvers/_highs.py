@@ -110,7 +110,8 @@ class HighsSession(Session):
         ranges = _row_range(values, self.program.signs[rows])
         self._highs.changeRowsBounds(len(rows), rows.astype(np.int32), *ranges)
 
-    def solve(self) -> Floats | None:
+    def solve(self, opinions: int = 2) -> Floats | None:
+        """It takes so many ``opinions`` to call the program infeasible."""
         if (limit := self._options.get("time_limit")) is not None:
             # HiGHS counts all of an instance's runs together.
             spent = self._highs.getRunTime()
@@ -130,7 +131,7 @@ class HighsSession(Session):
                     return solution
             if status in _INFEASIBLE:
                 verdicts += 1
-            if verdicts == 2:  # One alone may come of a warm start or of presolve.
+            if verdicts == opinions:  # One alone may come of a warm start or of presolve.
                 return None
             if status in (_STATUS.kTimeLimit, _STATUS.kIterationLimit):
                 break
