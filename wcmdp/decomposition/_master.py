@@ -7,6 +7,7 @@ where that fails, and one that the user has chosen makes the mixture that is use
 
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -97,8 +98,7 @@ class Master:
             self._drop_idle()
         use, before, columns = answer.use - self._base_use, self._count, self._columns
         if isinstance(use, np.ndarray):
-            starts = np.arange(0, use.size + 1, use.shape[1])
-            rows, entries = np.arange(use.size) % use.shape[1], use.reshape(-1)
+            (starts, rows), entries = self._full_pattern, use.reshape(-1)
         else:
             starts, rows, entries = use.indptr.astype(int), use.indices.astype(int), use.data
         if (size := columns.starts[before] + len(entries) + self._groups) > len(columns.entries):
@@ -111,6 +111,12 @@ class Master:
         )
         self._details[self._round] = answer.detail
         return self._count > before
+
+    @cached_property
+    def _full_pattern(self) -> tuple[Counts, Counts]:
+        """Where each group's entries start, and their rows, if every group uses every row."""
+        groups, count = self._base_use.shape
+        return count * np.arange(groups + 1), np.tile(np.arange(count), groups)
 
     def _matrix(self, chosen: Counts) -> sparse.csc_array:
         columns = self._columns

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import sparse
 
-from wcmdp._arrays import Counts, Floats, apportion, tally, whole_number
+from wcmdp._arrays import Array, Counts, Floats, apportion, tally, whole_number
 from wcmdp._errors import ModelError, NotApplicableError, TooLargeError, listed, warn
 from wcmdp._sampling import Draws
 from wcmdp.constraints import OwnRows, tightened
@@ -192,6 +192,13 @@ class Population(Fluid):
             ever = self._reach / (1 - self.discount)
             left = (left / self.discount).clip(-ever, ever)
         return np.where(self.cumulative, saved, np.where(self.on_average, left, 0))
+
+    def balance_left_by(self, allocation: Array, moment: Moment) -> Floats | None:
+        """The balance after ``allocation`` is taken at ``moment``; None if that has none."""
+        if moment.balance is None:
+            return None
+        used = self.layouts[moment.signal].used(allocation)
+        return self.next_balance(moment.balance, self.totals(moment), used)
 
     def fault(self, allocations: Counts, counts: Counts, moment: Moment) -> tuple[int, str] | None:
         """Find the first of ``[row, action, cell]`` that is no valid action, and say why."""

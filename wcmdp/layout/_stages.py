@@ -122,6 +122,11 @@ class Stages:
         return np.flatnonzero((self.steps == 0) & (not self.is_steady))
 
     @cached_property
+    def chances(self) -> Floats:
+        """``[stage]``: its probability among the stages of its step."""
+        return self.weights / np.bincount(self.steps, self.weights)[self.steps]
+
+    @cached_property
     def is_last(self) -> Flags:
         """``[stage]``: whether the terminal value follows it."""
         return np.diff(self.onward.indptr) == 0

@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Array, Counts, Flags, Floats, Seed, generator, read_only
+from wcmdp._arrays import Counts, Flags, Floats, Seed, generator, read_only
 from wcmdp._display import Record, Tabular
 from wcmdp._errors import ModelError, warn
 from wcmdp.control import PolicyLike
@@ -26,6 +26,7 @@ from wcmdp.model import (
     Resource,
     axis_of,
     by_state,
+    found_in,
     ids_in,
     in_full,
     labels_of,
@@ -77,15 +78,16 @@ class Fit(Tabular):
     _seed: np.random.SeedSequence
     _id_column: Hashable = "id"
 
-    def _public(self, values: Array) -> Array:
-        return read_only(values if self.types else values[0])
+    @property
+    def _labels(self) -> Labels:
+        return Labels(self.types, self.actions, self.states)
 
     def interval(self, level: float = 0.95) -> tuple[Floats, Floats]:
         """Return the low and the high end for each of ``transitions``; 0 and 1 where not seen."""
         if not isinstance(level, numbers.Real) or not 0 < level < 1:
             raise ModelError(f"level must lie between 0 and 1, not {level!r}")
         low, high = self._posterior.interval(level, generator(self._seed))
-        return self._public(low), self._public(high)
+        return self._labels.public(low), self._labels.public(high)
 
     def model(
         self, rewards: object = None, resources: Iterable[Resource] = (), **more: Any
@@ -104,13 +106,12 @@ class Fit(Tabular):
         """
         if rewards is None and self.rewards is None:
             raise ModelError("give rewards=, or fit with reward= naming the log's column of them")
-        labels = Labels(self.types, self.actions, self.states)
         if rewards is None:
             rewards = self.rewards
         elif not (callable(rewards) or isinstance(rewards, BySignal | ByNextState)):
             given = unstacked(table_of(rewards, "rewards"), 1, [self.actions, self.states])
             if given.values.ndim == 1:
-                rewards = np.tile(by_state(given, "rewards", labels), (len(self.actions), 1))
+                rewards = np.tile(by_state(given, "rewards", self._labels), (len(self.actions), 1))
         if self.types is not None:
             more = {"types": self.types, "shares": self._shares} | more
         model = Model(self.transitions, rewards, resources, self.states, self.actions, **more)
@@ -137,7 +138,7 @@ class Fit(Tabular):
         features = posterior.fit.features if isinstance(posterior, ByFeatures) else []
         table = read_register(register, id, [own.name for own in features])
         ids = ids_in(table, id)
-        sources = np.array([-1 if (at := self.types.find(own)) is None else at for own in ids])
+        sources = found_in(self.types, ids)
         if isinstance(posterior, ByFeatures):
             in_log = sources if posterior.source is None else np.full(len(ids), -1)
             posterior = posterior.of_arms(
@@ -209,14 +210,10 @@ class Fit(Tabular):
 
     def records(self) -> list[Record]:
         """One dict for each move, with its ``count``, ``chance``, and 95% ``low`` and ``high``."""
-        axes = {
-            **Labels(self.types, self.actions, self.states).pair_axes(),
-            "next_state": self.states,
-        }
+        axes = {**self._labels.pair_axes(), "next_state": self.states}
         low, high = self.interval()
         columns = {"count": self.counts, "chance": self.transitions, "low": low, "high": high}
         return labelled_records(axes, columns | {"seen": self.seen[..., None]})
 
     def __str__(self) -> str:
-        labels = Labels(self.types, self.actions, self.states)
-        return report(self._posterior, labels, self._headline, self.notes, self.doubts)
+        return report(self._posterior, self._labels, self._headline, self.notes, self.doubts)

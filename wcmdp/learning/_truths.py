@@ -8,7 +8,7 @@ from scipy import spatial
 
 from wcmdp._arrays import Counts, Floats
 from wcmdp._errors import ModelError
-from wcmdp.model import FLOAT_NOISE, Labels, Model, labels_of
+from wcmdp.model import FLOAT_NOISE, Labels, Model, found_in, labels_of
 
 if TYPE_CHECKING:
     from wcmdp.learning._fit import Fit
@@ -40,7 +40,7 @@ class Truths:
         if fit.types is None:
             return np.zeros(labels.shape[0], dtype=np.int64)
         names = labels.types.names if labels.types else [None]
-        found = np.array([-1 if (at := fit.types.find(name)) is None else at for name in names])
+        found = found_in(fit.types, names)
         if (found >= 0).all() and (self._model.arms is None or fit.types.takes_others):
             return found
         known = fit._with_mean(posterior.mean)

@@ -4,6 +4,7 @@ from wcmdp.model._combine import combine
 from wcmdp.model._groups import Budget, budgets_of, groups_of
 from wcmdp.model._matching import (
     OTHER_ARMS,
+    found_in,
     on_axes_of,
     positions_in,
     shares_by_type,
@@ -30,6 +31,7 @@ from wcmdp.model._resource import (
     by_group,
     columns_named,
     group_name,
+    holds_at_every_step,
 )
 from wcmdp.model._signal import BySignal, Signal, each_variant, in_signal_order, under, variants
 from wcmdp.model._transitions import ByNextState, Matrices, as_rows
@@ -88,8 +90,10 @@ __all__ = [
     "distribution",
     "each_variant",
     "fleet_in",
+    "found_in",
     "group_name",
     "groups_of",
+    "holds_at_every_step",
     "ids_in",
     "in_full",
     "in_signal_order",

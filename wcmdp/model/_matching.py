@@ -1,5 +1,6 @@
 """The same model on other axes: in another order, or with more types."""
 
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import attrs
@@ -107,12 +108,17 @@ def with_other_arms(model: Model) -> Model:
     return model.replace(**arguments, shares=np.append(model.shares, 0))
 
 
+def found_in(axis: Axis, labels: Iterable[Hashable]) -> Counts:
+    """Where each label is on the axis; `AVERAGE` for one that is not."""
+    return np.array([AVERAGE if (at := axis.find(label)) is None else at for label in labels])
+
+
 def positions_in(theirs: Axis, ours: Axis, what: str, whose: str) -> Counts:
     """Where each of ``ours`` is among ``theirs``; `AVERAGE` for a type that is not.
 
     If one of them has only default names, which the other does not share, they go by position.
     """
-    found = np.array([AVERAGE if (at := theirs.find(name)) is None else at for name in ours.names])
+    found = found_in(theirs, ours.names)
     if (found != AVERAGE).all() and (what == "type" or len(theirs) == len(ours)):
         return found
     is_unnamed = any(axis.names == tuple(map(str, range(len(axis)))) for axis in (ours, theirs))

@@ -222,6 +222,11 @@ def amount_of(resource: Resource) -> Amount | None:
     return resource.budget if resource.total is None else resource.total
 
 
+def holds_at_every_step(resource: Resource) -> bool:
+    """Whether no step's use may pass the amount: not from savings, on average or at a penalty."""
+    return resource.hold == "step" and resource.penalty is None
+
+
 def by_group(amount: object) -> list[Any]:
     """Each group's amount, or else the one for all."""
     return list(amount.values()) if isinstance(amount, dict) else [amount]

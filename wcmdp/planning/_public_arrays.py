@@ -17,9 +17,7 @@ def by_step(fluid: Fluid, stages: Stages, table: Floats, weighted: bool) -> Floa
     """
     if fluid.model.signal is None:
         return table
-    chances = np.ones(len(stages))
-    if weighted:
-        chances = stages.weights / np.bincount(stages.steps, stages.weights)[stages.steps]
+    chances = stages.chances if weighted else np.ones(len(stages))
     spread = np.zeros((stages.steps[-1] + 1, len(fluid.layouts), *table.shape[1:]))
     np.add.at(spread, (stages.steps, stages.signals), (table.T * chances).T)
     return spread

@@ -42,11 +42,8 @@ class Foresight:
 
     def _has_a_future(self, allocation: Counts, moment: Moment) -> bool:
         population, layout = self._population, self._population.layouts[moment.signal]
-        balance, arriving = moment.balance, layout.advance(allocation)
-        if balance is not None:
-            balance = population.next_balance(
-                balance, population.totals(moment), layout.used(allocation)
-            )
+        arriving = layout.advance(allocation)
+        balance = population.balance_left_by(allocation, moment)
         later = (signal for signal, _ in population.chain.successors(moment.signal))
         return all(self._has_a_plan(arriving, Moment(moment.step + 1, z, balance)) for z in later)
 

@@ -58,12 +58,11 @@ class BalanceValue:
         """``[step, resource]``: the relaxation's mean balance per arm before each step."""
         problem, stages = self._optimum.problem, self._optimum.stages
         left = problem.budgets - problem.use(self._optimum.solution.occupancy)
-        chances = stages.weights / np.bincount(stages.steps, stages.weights)[stages.steps]
         balances = [population.opening]
         growth = np.where(population.on_average, population.discount, 1)
         for step in range(problem.steps - 1):
             own = stages.steps == step
-            balances.append((balances[-1] + chances[own] @ left[own]) / growth)
+            balances.append((balances[-1] + stages.chances[own] @ left[own]) / growth)
         return np.array(balances)
 
     def notches(self, moment: Moment) -> Notches:

@@ -12,7 +12,7 @@ from wcmdp._arrays import Floats
 from wcmdp._display import Record, number
 from wcmdp.control import name_of, solver_of_policy
 from wcmdp.layout import layout_of
-from wcmdp.model import WORDS, Average, Deadline, groups_of
+from wcmdp.model import WORDS, Average, Deadline, groups_of, holds_at_every_step
 from wcmdp.planning import labelled_records, relax
 from wcmdp.studies import Forecast, Sweep, spread_of
 
@@ -103,7 +103,7 @@ class Findings:
             [
                 f"{own.name} ({reasons.get(own.hold, 'at a penalty')})"
                 for own in self.model.resources
-                if own.hold != "step" or own.penalty is not None
+                if not holds_at_every_step(own)
             ]
         )
 

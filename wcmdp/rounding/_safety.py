@@ -142,11 +142,9 @@ class Safety:
         return moment.step if population.deadline else 0, moment.signal, saved
 
     def _after(self, allocation: Counts, moment: Moment, today: Population) -> _Outcome:
-        layout, balance = today.layouts[moment.signal], moment.balance
         if moment.step + 1 == today.deadline:
             return (), ()
-        if balance is not None:
-            balance = today.next_balance(balance, today.totals(moment), layout.used(allocation))
+        layout, balance = today.layouts[moment.signal], today.balance_left_by(allocation, moment)
         signals = today.chain.successors(moment.signal)
         starts, pairs = layout.kernel.indptr, np.flatnonzero(allocation).tolist()
         cells = [tuple(layout.kernel.indices[starts[at] : starts[at + 1]].tolist()) for at in pairs]

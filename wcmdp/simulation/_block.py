@@ -75,10 +75,7 @@ class _Block:
             if self._checks_at_once:
                 check_allocations(population, taken, self.arms.counts[moment.rows], moment)
             if moment.balance is not None:
-                used = population.layouts[moment.signal].used(taken)
-                self._balances[moment.rows] = population.next_balance(
-                    moment.balance, population.totals(moment), used
-                )
+                self._balances[moment.rows] = population.balance_left_by(taken, moment)
         for signal, rows in groups:
             self.arms.move(allocations, signal, rows)
         self.signals.move()

@@ -10,7 +10,7 @@ from wcmdp._arrays import Array, Counts, Floats, read_only
 from wcmdp._display import Printable, Record, Tabular, notable, number
 from wcmdp._errors import ModelError
 from wcmdp.control import PolicyLike
-from wcmdp.model import Model, budgets_of, labels_of
+from wcmdp.model import Model, budgets_of, holds_at_every_step, labels_of
 from wcmdp.planning import labelled_records
 
 _SAME = 1e-6  # A relative difference that no table shows.
@@ -190,7 +190,7 @@ class Run(Tabular):
             "replications": len(self.gain.samples),
         }
         for resource, share in zip(resources, self.overruns.tolist(), strict=False):
-            if resource.hold != "step" or resource.penalty is not None:
+            if not holds_at_every_step(resource.stated):
                 record[f"overruns_{resource.name}"] = share
         how = {"route": self.route or "none", "solver": self.solver, "horizon": self.horizon}
         return [record | how | {"note": "; ".join(run_doubts(self)) or "none"}]

@@ -9,7 +9,7 @@ from scipy import sparse
 from wcmdp._arrays import Floats
 from wcmdp._errors import ModelError, suggestion
 from wcmdp.layout import population_of
-from wcmdp.model import Model, amount_of, each_variant
+from wcmdp.model import Model, amount_of, each_variant, holds_at_every_step
 from wcmdp.planning import Relaxation
 
 _DIGITS = 6  # Uses that are whole in so many decimals have a common step.
@@ -89,7 +89,7 @@ class Dial:
     @cached_property
     def _grain(self) -> float:
         """What all uses are multiples of, for a hard budget; or else 0."""
-        if self.resource.hold != "step" or self.resource.penalty is not None:
+        if not holds_at_every_step(self.resource):
             return 0.0
         uses = [own.sparse_use.tocsr()[self._rows].data for own in self.population.layouts]
         scaled = np.unique(np.abs(np.concatenate(uses))) * 10**_DIGITS

@@ -11,7 +11,7 @@ from wcmdp._arrays import Array, Flags, Floats
 from wcmdp._errors import ModelError, suggestion, warn
 from wcmdp.model._objective import Average, Deadline, Objective
 from wcmdp.model._probabilities import Rows, summing_to_one
-from wcmdp.model._resource import Resource, amount_of, amounts, by_group
+from wcmdp.model._resource import Resource, amount_of, amounts, by_group, holds_at_every_step
 from wcmdp.model._signal import variants
 from wcmdp.model.labels import Axis, Labels, Table, aligned, axis_of, ordered, table_of, unstacked
 
@@ -186,7 +186,7 @@ def check_budget(resource: Resource, objective: Objective) -> None:
             raise ModelError(
                 f"{where} has {len(amount)} budgets, but the deadline has {objective.steps} steps"
             )
-    is_hard_cap = resource.sense != ">=" and resource.hold == "step" and resource.penalty is None
+    is_hard_cap = resource.sense != ">=" and holds_at_every_step(resource)
     least_use = min(use.min() for use in variants(resource.consumption))
     if is_hard_cap and amount.min() < 0 <= least_use:
         raise ModelError(

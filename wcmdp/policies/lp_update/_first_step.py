@@ -48,11 +48,8 @@ class FirstStepSearch:
             return (
                 layout.rewards + population.discount * layout.expect(terminal[moment.signal])
             ).reshape(-1)
-        balance, arriving = None, layout.advance(allocation)
-        if moment.balance is not None:
-            balance = population.next_balance(
-                moment.balance, population.totals(moment), layout.used(allocation)
-            )
+        arriving = layout.advance(allocation)
+        balance = population.balance_left_by(allocation, moment)
         cuts = []
         for signal, chance in population.chain.successors(moment.signal):
             cut = self._later.cut(arriving, Moment(moment.step + 1, signal, balance))
