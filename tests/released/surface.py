@@ -16,10 +16,15 @@ MODULES = [
     *(f"wcmdp.{name}" for name in ("cli", "exact", "io", "lp", "model", "plotting", "policies")),
     *(f"wcmdp.{name}" for name in ("registry", "rounding", "simulation", "testing", "theory")),
     *(f"wcmdp_plugins.{name}" for name in ("charging", "maintenance", "outreach", "random")),
-    *(f"wcmdp_plugins.{name}" for name in ("rmab", "screening")),
+    *(f"wcmdp_plugins.{name}" for name in ("rmab", "screening", "bridges", "inventory")),
+    *(f"wcmdp_plugins.{name}" for name in ("deadline_charging", "pavement")),
 ]
+# These also export names for the library's own use. Only their top-level names are public.
+PARTLY_PRIVATE = {
+    f"wcmdp.{name}" for name in ("io", "model", "policies", "registry", "rounding", "simulation")
+}
 # The library builds these from its own private objects, so users have no constructor to call.
-NOT_BUILT_BY_USERS = {"Controller", "Relaxation"}
+NOT_BUILT_BY_USERS = {"Controller", "Decision", "Relaxation"}
 
 
 def arguments(function):
@@ -46,6 +51,8 @@ def names():
     found = {}
     for module in map(importlib.import_module, MODULES):
         for name in module.__all__:
+            if module.__name__ in PARTLY_PRIVATE and name not in wcmdp.__all__:
+                continue
             value, full = getattr(module, name), f"{module.__name__}.{name}"
             found[full] = arguments(value) if inspect.isfunction(value) else None
             if not inspect.isclass(value):

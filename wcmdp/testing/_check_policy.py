@@ -9,12 +9,14 @@ from hypothesis import strategies as st
 from numpy.typing import ArrayLike
 
 from wcmdp._arrays import Array, Counts
-from wcmdp._errors import NotApplicableError
+from wcmdp._errors import InfeasibleError, NotApplicableError
 from wcmdp.control import PolicyLike, check_allocations, name_of, read_allocation
 from wcmdp.layout import Moment, Population
 from wcmdp.model import Model, Resource
+from wcmdp.planning import relax
 from wcmdp.rounding import round_plan
 from wcmdp.simulation import simulate
+from wcmdp.testing._controller_laws import check_controller_laws
 from wcmdp.testing._strategies import models, plans, populations
 from wcmdp.testing._support import as_failure, for_all, require
 
@@ -43,9 +45,18 @@ def _check_on(policy: PolicyLike, model: Model, arms: int, initial: object, seed
         require(np.array_equal(first, actions(copy)), "a pickled copy of the policy acts otherwise")
 
 
+def _has_a_bound(model: Model, arms: int) -> bool:
+    """False where a drawn start leaves no way to keep a limit on states."""
+    try:
+        relax(model, arms=arms)
+    except InfeasibleError:
+        return False
+    return True
+
+
 def check_policy(
     policy: PolicyLike,
-    model: Model | None = None,
+    model: Model | st.SearchStrategy[Model] | None = None,
     arms: int | None = None,
     *,
     examples: int = 25,
@@ -53,13 +64,18 @@ def check_policy(
 ) -> None:
     """Check that a policy gives each arm one allowed action within every budget, repeatably.
 
+    Its controller must also keep two laws, if it can propose. Facts that restate the usual change
+    no decision, today or later. And a proposal changes nothing, a commit books what was done, and
+    a restored or copied controller goes on as the original does.
+
     Parameters
     ----------
     policy
         It must also survive pickling.
     model
-        It is run on this model from drawn starts, and from the model's own. Without one, it is
-        run on drawn `models`, apart from those for which it raises `wcmdp.NotApplicableError`.
+        It is run on this model from drawn starts, and from the model's own. Given a strategy such
+        as `models`, it is run on drawn models, apart from those for which it raises
+        `wcmdp.NotApplicableError`. By default they have any objective, and budgets by step.
     arms
         The number of arms; by default drawn, up to 40.
     examples, seed
@@ -67,23 +83,30 @@ def check_policy(
     """
     failure = f"policy {name_of(policy)!r} fails"
     applied: list[int] = []
-    arms = arms or (model.arms if model else None)
+    drawn = models(objectives="all", features=["budgets by step"]) if model is None else model
 
     def holds(data: st.DataObject) -> None:
-        chosen = model or data.draw(models(), label="model")
+        chosen = drawn if isinstance(drawn, Model) else data.draw(drawn, label="model")
         counts = data.draw(populations(chosen, arms or 40), label="counts")
-        # Only a multiple of 4 is sure to stay feasible on a drawn model.
-        size = arms or (int(counts.sum()) if model else -(-int(counts.sum()) // 4) * 4)
+        size = arms or chosen.arms or int(counts.sum())
+        if chosen is not model and not (arms or chosen.arms):
+            size = -(-size // 4) * 4  # Only a multiple of 4 is sure to stay feasible.
         start = np.where(counts.any(axis=-1, keepdims=True), counts, chosen.allowed.any(axis=-2))
+        start = start / start.sum(axis=-1, keepdims=True)
         with as_failure(failure):
             try:
-                _check_on(policy, chosen, size, start / start.sum(axis=-1, keepdims=True), seed)
+                _check_on(policy, chosen, size, start, seed)
             except NotApplicableError:
-                if model is not None:
+                if chosen is model:
                     raise
                 return
-            if model is not None and not applied:
-                _check_on(policy, model, size, None, seed)
+            except InfeasibleError:
+                if chosen is model or _has_a_bound(chosen.replace(initial=start), size):
+                    raise
+                return
+            if chosen is model and not applied:
+                _check_on(policy, chosen, size, None, seed)
+            check_controller_laws(policy, chosen.replace(initial=start), size, seed)
         applied.append(size)
 
     for_all(holds, examples, seed)

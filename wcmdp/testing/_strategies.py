@@ -1,7 +1,7 @@
 """Models, populations and plans that reach the awkward cases on purpose."""
 
-from collections.abc import Sequence
-from typing import cast
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from typing import TypedDict, cast
 
 import attrs
 import numpy as np
@@ -18,6 +18,8 @@ from wcmdp.model import BySignal, Model, Resource, Signal
 from wcmdp.planning import shares_of, solve
 from wcmdp.rounding import best_allocation
 from wcmdp.solvers import HIGHS
+from wcmdp.testing._features import Drawing, with_features
+from wcmdp.testing._support import reward_size
 
 # Hypothesis picks each case's kind; a seeded generator fills in its numbers.
 _generators = st.integers(0, 2**32 - 1).map(np.random.default_rng)
@@ -60,6 +62,8 @@ def models(
     badly_scaled: bool = False,
     max_signals: int = 1,
     holds: Sequence[str] = ("step",),
+    objectives: Collection[str] = ("average",),
+    features: Collection[str] = (),
 ) -> Model:
     """Draw a model whose budgets can be met from any states by any multiple of 4 arms.
 
@@ -70,6 +74,12 @@ def models(
     ``badly_scaled`` adds huge penalties, rare costly moves and negligible probabilities. With
     ``max_signals`` over 1, transitions and rewards depend on a signal or a clock. ``holds`` may
     list ``"step"``, ``"cumulative"``, ``"average"`` and ``"penalty"``.
+
+    ``objectives`` may list ``"average"``, ``"discounted"`` and ``"deadline"``. Each of the
+    ``features`` is added to about half of the models that can have it: ``"budgets by step"``,
+    ``"budgets by signal"``, ``"openings"``, ``"state limits"`` (soft ones), ``"registers"``
+    (fleets with ``per=`` and ``times=``, which fix the number of arms) and ``"constraints"`` (for
+    up to 1,000 arms). Either may be ``"all"``.
     """
     rng, types = draw(_generators), draw(st.integers(1, max_types))
     # Sizes of 1 are drawn, but are not what Hypothesis favours.
@@ -137,7 +147,9 @@ def models(
             _chain(draw(st.sampled_from(_CHAINS)), rng, (1, 1, values))[0, 0], initial=0
         )
     names = list(map(str, range(types))) if types > 1 else None
-    return Model(moves, earned, resources, allowed=public(allowed), types=names, signal=signal)
+    plain = Model(moves, earned, resources, allowed=public(allowed), types=names, signal=signal)
+    drawing = Drawing(draw, rng, mixture > 0, reward_size(plain))
+    return with_features(plain, objectives, features, drawing)
 
 
 def _held(resource: Resource, hold: str, price: float) -> Resource:
@@ -171,13 +183,13 @@ def populations(draw: st.DrawFn, model: Model, max_arms: int = 40) -> Array:
     """Draw arms per ``[state]`` for which some whole-arm action meets the budgets.
 
     Empty states and a single crowded one are common. Types get their default numbers of arms.
+    A fleet has its own number.
     """
     layout, rng = layout_of(model), draw(_generators)
     wanted, crowding = draw(st.integers(1, max_arms)), draw(st.sampled_from([1.0, 0.2, 0.02]))
     weights = layout.by_type((rng.gamma(crowding, size=layout.cells) + 1e-200) * layout.present)
-    for arms in sorted(
-        range(max(wanted - 20, 1), min(wanted + 20, max_arms) + 1), key=lambda n: abs(n - wanted)
-    ):
+    near = range(max(wanted - 20, 1), min(wanted + 20, max_arms) + 1)
+    for arms in [model.arms] if model.arms else sorted(near, key=lambda n: abs(n - wanted)):
         population = Population(model, arms)
         counts = apportion(weights, population.sizes).reshape(-1)
         try:
@@ -222,3 +234,37 @@ def plans(
         return reject()
     share = draw(st.sampled_from([0.0, 0.5, rng.random()]))
     return (1 - share) * ends[0] + share * ends[1]
+
+
+class Facts(TypedDict):
+    """Keyword arguments of `wcmdp.Controller.propose`."""
+
+    totals: dict[str, float]
+    force: dict[Hashable, str]
+    forbid: dict[Hashable, list[str]]
+
+
+@st.composite
+def facts(draw: st.DrawFn, model: Model, states: Mapping[Hashable, Hashable]) -> Facts:
+    """Draw a day's ``totals``, ``force`` and ``forbid``, for arms with these ``states`` by id.
+
+    They are valid arguments of `wcmdp.Controller.propose`, but may leave no action within the
+    hard budgets. Only actions that every type allows in a state are forced, and one of those
+    always stays open.
+    """
+    population, layout = Population(model, len(states)), layout_of(model)
+    usual = zip(model.resource_names, population.totals(Moment()), layout.use_units, strict=True)
+    found = Facts(totals={}, force={}, forbid={})
+    for name, total, one_use in usual:
+        changed = draw(st.sampled_from([None, total + one_use, total / 2, 0.0, total]))
+        if changed is not None:
+            found["totals"][name] = float(changed)
+    is_allowed = layout.by_type(layout.allowed).all(axis=1)
+    for arm in draw(st.lists(st.sampled_from(list(states)), max_size=3, unique=True)):
+        state = model.states.position(states[arm], "state")
+        actions = [model.actions.names[at] for at in np.flatnonzero(is_allowed[:, state])]
+        if actions and draw(st.booleans()):
+            found["force"][arm] = draw(st.sampled_from(actions))
+        elif len(actions) > 1:
+            found["forbid"][arm] = [draw(st.sampled_from(actions))]
+    return found

@@ -1,0 +1,67 @@
+"""Facts that say nothing change nothing, and every policy keeps one controller contract."""
+
+import warnings
+
+import numpy as np
+import pytest
+from hypothesis import given, reject
+from hypothesis import strategies as st
+
+import wcmdp
+from tests.laws.problems import BUILT_IN, RANKING, policies, problems
+from wcmdp import InfeasibleError
+from wcmdp.testing import facts
+from wcmdp.testing._controller_laws import World, check_contract, check_restated_facts
+
+SEEDS = st.integers(0, 99)
+LEARNERS = [wcmdp.Learner(), wcmdp.Learner(wcmdp.LPPriority())]
+pytestmark = pytest.mark.filterwarnings("ignore:.* do not divide by the types' shares")
+
+
+def any_policy(model):
+    """A learner's draws may make a limit on states infeasible."""
+    has_limit = model.resources and model.resources[-1].name == "last state"
+    return policies([*BUILT_IN, *([] if has_limit else LEARNERS)], model)
+
+
+@given(problems(), SEEDS, st.data())
+def test_a_fact_that_restates_the_usual_changes_no_decision(problem, seed, data):
+    check_restated_facts(data.draw(any_policy(problem[0])), World(*problem, seed), seed)
+
+
+@given(problems(), SEEDS, st.data())
+def test_built_in_policies_keep_the_controller_contract(problem, seed, data):
+    check_contract(data.draw(any_policy(problem[0])), World(*problem, seed), seed)
+
+
+@given(problems(sizes=[4]), SEEDS, st.booleans())
+def test_tuned_policies_keep_both_laws(problem, seed, exact):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* steps are too short")
+        tuned = wcmdp.tune(*problem, effort=0.02, exact=exact, progress=False)
+    check_restated_facts(tuned, World(*problem, seed), seed)
+    check_contract(tuned, World(*problem, seed), seed)
+
+
+@given(problems(senses=["<="]), SEEDS, st.data())
+def test_a_days_facts_are_obeyed_unless_no_action_can(problem, seed, data):
+    """With caps alone, a day is impossible only through what is forced or forbidden."""
+    model, world = problem[0], World(*problem, seed)
+    controller = world.controller(data.draw(policies(RANKING, model)), seed)
+    for _ in range(world.days):
+        today = data.draw(facts(model, world.states))
+        try:
+            decision = controller.propose(world.states, world.signal, **today)
+        except InfeasibleError as error:
+            assert today["force"] or today["forbid"], error  # noqa: PT017
+            reject()
+        actions = decision.actions
+        assert all(actions[arm] == action for arm, action in today["force"].items())
+        assert not any(actions[arm] in barred for arm, barred in today["forbid"].items())
+        assert today["totals"].items() <= decision.totals.items()
+        room = np.array(list(decision.totals.values())) + controller.balance
+        for name, use, most in zip(model.resource_names, world.use(actions), room, strict=True):
+            entry = next(own for own in model.resources if own.name == name.partition("[")[0])
+            assert entry.hold == "average" or entry.penalty is not None or use <= most * (1 + 1e-9)
+        controller.commit(decision)
+        world.move(actions)
