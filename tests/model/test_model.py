@@ -77,7 +77,6 @@ def test_a_forbidden_action_needs_no_row():
         ({"resources": [Resource("crew", [0, 1], -1)]}, "negative budget"),
         ({"resources": [Resource("crew", [0, 1], [1, 2])]}, "needs objective=Deadline"),
         ({"resources": ["crew"]}, "must be wcmdp.Resource"),
-        ({"objective": Discounted(0.9)}, "give initial="),
         ({"objective": "discounted"}, "objective must be"),
         ({"objective": Deadline(2, [1, 2, 3]), "initial": "up"}, "terminal reward: got shape"),
         ({"initial": [30, 70]}, "give shares, not counts"),

@@ -5,9 +5,11 @@ from wcmdp.control._checked import check_allocations, read_allocation
 from wcmdp.control._contract import Policy
 from wcmdp.control._controller import Controller
 from wcmdp.control._decision import Decision
-from wcmdp.control._engine import Engine, allocations_of, by_program
+from wcmdp.control._engine import Engine, allocations_of
 from wcmdp.control._memory import go_on_from, state_of
+from wcmdp.control._proposals import Proposal, ProposingEngine
 from wcmdp.control._state_file import read_state, write_state
+from wcmdp.control.allocation import round_plan
 
 __all__ = [
     "Controller",
@@ -15,14 +17,16 @@ __all__ = [
     "Engine",
     "Policy",
     "PolicyLike",
+    "Proposal",
+    "ProposingEngine",
     "allocations_of",
-    "by_program",
     "check_allocations",
     "engine_of",
     "go_on_from",
     "name_of",
     "read_allocation",
     "read_state",
+    "round_plan",
     "solver_of_policy",
     "state_of",
     "write_state",

@@ -14,6 +14,7 @@ from wcmdp.control._checked import checked_engine, read_allocation
 from wcmdp.control._contract import Policy
 from wcmdp.control._controller import Controller
 from wcmdp.control._engine import Engine
+from wcmdp.control._proposals import ProposingEngine
 from wcmdp.layout import Moment, Population
 from wcmdp.model import by_index_or_label
 from wcmdp.solvers import HIGHS, Solver
@@ -41,7 +42,9 @@ def solver_of_policy(policy: PolicyLike) -> Solver:
     return solver if isinstance(solver, Solver) else HIGHS
 
 
-def engine_of(policy: PolicyLike, population: Population, rng: Generator, rows: int) -> Engine:
+def engine_of(
+    policy: PolicyLike, population: Population, rng: Generator, rows: int
+) -> ProposingEngine:
     """Start a policy for ``rows`` replications. One that has its own controller is run by that."""
     name_of(policy)
     if getattr(policy.controller, "__func__", None) is Policy.controller:
@@ -84,7 +87,6 @@ class _OwnControllers(Engine):
         return np.array(allocations)
 
     def act(self, cells: Counts, moment: Moment) -> Counts:
-
         (controllers, told), actions = self._asked(moment), np.empty_like(cells)
         for row, controller in enumerate(controllers):
             with warnings.catch_warnings():  # These numbers are indices, whatever the labels are.

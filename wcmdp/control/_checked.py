@@ -9,6 +9,7 @@ import numpy as np
 from wcmdp._arrays import Counts, Floats, floats, tally
 from wcmdp._errors import ModelError, NotApplicableError, PolicyError, listed
 from wcmdp.control._engine import Engine, allocations_of
+from wcmdp.control._proposals import ProposingEngine
 from wcmdp.layout import Layout, Moment, Population
 from wcmdp.model import ordered
 
@@ -52,15 +53,13 @@ def check_allocations(
         raise PolicyError(f"at step {moment.step} the policy {fault[1]}")
 
 
-class CheckedEngine(Engine):
+class CheckedEngine(ProposingEngine):
     """The one check of a user's policy, however it is written: each answer, as it comes."""
-
-    trusted = True
 
     def __init__(self, engine: Engine) -> None:
         super().__init__(engine.population, engine.rng)
         self._engine, self.by_arm = engine, engine.by_arm
-        self.route, self.horizon = engine.route, engine.horizon
+        self.route, self.horizon, self.name = engine.route, engine.horizon, type(engine).__name__
 
     def allocate(self, counts: Counts, moment: Moment) -> Counts:
         read = partial(floats, self._engine.allocate(counts.copy(), moment), "an allocation")
@@ -97,17 +96,25 @@ class CheckedEngine(Engine):
         kind = type(self._engine)
         return kind.snapshot is not Engine.snapshot and kind.restore is not Engine.restore
 
-    def _check_can_go_back(self) -> None:
-        own = vars(self._engine).keys() - vars(Engine(self.population, self.rng)).keys()
-        if own and not self._has_snapshots:
-            raise NotApplicableError(
-                f"{type(self._engine).__name__} has its own memory ({listed(sorted(own), 3)}); "
-                "to propose, save or copy, define its snapshot() and restore(snapshot)"
-            )
+    @property
+    def unsaved_memory(self) -> list[str]:
+        """The attributes in which the engine may remember something that no snapshot holds."""
+        if self._has_snapshots or self._engine.trusted:
+            return []
+        return sorted(vars(self._engine).keys() - vars(Engine(self.population, self.rng)).keys())
 
 
-def checked_engine(engine: object) -> Engine:
+def checked_engine(engine: object) -> ProposingEngine:
     """What `Policy.start_engine` returned, ready to run."""
     if not isinstance(engine, Engine):
         raise PolicyError(f"start_engine must return a wcmdp.Engine, not {engine!r}")
-    return engine if engine.trusted else CheckedEngine(engine)
+    return engine if isinstance(engine, ProposingEngine) else CheckedEngine(engine)
+
+
+def require_snapshots(engine: Engine | None) -> None:
+    """Refuse a user's engine that could not be put back as it was."""
+    if isinstance(engine, CheckedEngine) and (names := engine.unsaved_memory):
+        raise NotApplicableError(
+            f"{engine.name} has its own memory ({listed(names, 3)}); "
+            "to propose, save or copy, define its snapshot() and restore(snapshot)"
+        )

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from wcmdp._arrays import Counts, Seed, generator, whole_number
 from wcmdp._errors import PolicyError
-from wcmdp.control._checked import read_allocation
+from wcmdp.control._checked import CheckedEngine, read_allocation
 from wcmdp.control._controller import Controller, Time
 from wcmdp.control._engine import Engine
 from wcmdp.control._roster import Roster
@@ -76,7 +76,9 @@ class _Deciding(Engine):
     def __init__(self, policy: Policy, population: Population, rng: Generator) -> None:
         super().__init__(population, rng)
         self._policy = policy
-        self._view = Controller(policy, Roster.of(self.model, self.arms, None), rng, self)
+        self._view = Controller(
+            policy, Roster.of(self.model, self.arms, None), rng, CheckedEngine(self)
+        )
 
     def snapshot(self) -> dict[str, Any]:
         return {}  # A policy is frozen.

@@ -11,18 +11,18 @@ from numpy.random import Generator
 from wcmdp._arrays import Counts, Floats, read_only, whole_number
 from wcmdp._errors import InfeasibleError, ModelError, PolicyError, listed
 from wcmdp._files import PathLike
-from wcmdp.control._checked import checked_engine
+from wcmdp.control._checked import checked_engine, require_snapshots
 from wcmdp.control._decision import Decision
-from wcmdp.control._engine import Engine, allocations_of
+from wcmdp.control._engine import allocations_of
 from wcmdp.control._facts import ArmsToday, read_counts, read_totals, shaped_like
 from wcmdp.control._memory import followed, go_on_from, state_of, with_types
 from wcmdp.control._overdrafts import balance_after, without_deep_overdrafts
+from wcmdp.control._proposals import Proposal, ProposingEngine
 from wcmdp.control._roster import Roster
 from wcmdp.control._state_file import read_state, type_names, write_state
 from wcmdp.layout import Moment, Population
 from wcmdp.model import Model, arm_ids, by_index_or_label, by_label
 from wcmdp.planning import balance_of, signal_index
-from wcmdp.replanning import Guide
 
 if TYPE_CHECKING:
     from wcmdp.control._contract import Policy
@@ -40,7 +40,7 @@ class _Standing(NamedTuple):
     """All that a decision changes, apart from the time."""
 
     roster: Roster
-    engine: Engine
+    engine: ProposingEngine
     memory: dict[str, Any]
     lots: Mapping[str, Any]  # The generator's state.
 
@@ -49,6 +49,7 @@ class _Booking(NamedTuple):
     turn: object  # Of the controller, when it proposed.
     after: _Standing
     order: Counts | slice  # [place]: the arm
+    proposal: Proposal
 
 
 class Controller:
@@ -60,14 +61,18 @@ class Controller:
     """
 
     def __init__(
-        self, policy: "Policy", roster: Roster, rng: Generator, engine: Engine | None = None
+        self,
+        policy: "Policy",
+        roster: Roster,
+        rng: Generator,
+        engine: ProposingEngine | None = None,
     ) -> None:
         self._policy, self._roster, self._rng = policy, roster, rng
         self._identity = roster.model  # What a state file must belong to.
         self._population = roster.population() if engine is None else engine.population
         # Without a number of arms, the engine waits for them, and any memory waits with it.
         self._started, self._memory = engine, dict[str, Any]()
-        self._spare: Engine | None = None  # That of the last proposal for other arms.
+        self._spare: ProposingEngine | None = None  # That of the last proposal for other arms.
         self._used: Floats = np.zeros(len(self._population.penalties))
         self._time, self._turn, self._booked = Time(0, None, None), object(), object()
         self.step = 0
@@ -75,14 +80,14 @@ class Controller:
             self._engine  # noqa: B018  A model that the policy does not suit is refused now.
 
     @property
-    def _engine(self) -> Engine:
+    def _engine(self) -> ProposingEngine:
         if self._started is None:
             self._started = self._engine_for(self._population)
             if self._memory:
                 self._started.restore(self._memory)
         return self._started
 
-    def _engine_for(self, population: Population) -> Engine:
+    def _engine_for(self, population: Population) -> ProposingEngine:
         for engine in filter(None, (self._started, self._spare)):
             if engine.model is population.model and np.array_equal(
                 engine.population.sizes, population.sizes
@@ -217,10 +222,10 @@ class Controller:
         changed, actions = arms.one_action_each(done, "done"), decision._taken.copy()
         actions[list(changed)] = list(changed.values())
         self._stand_at(booking.after)
-        if changed:
-            self._engine._book_actions(actions[booking.order])
+        order, moment = booking.order, decision._moment
+        self._engine.observe(moment, booking.proposal, arms.cells[order], actions[order])
         allocation = allocations_of(arms.layout, arms.cells[None], actions[None])[0]
-        self._advance(allocation, decision._moment, decision._today)
+        self._advance(allocation, moment)
         self._booked = booking
 
     def assign(self, states: object, signal: Hashable | None = None) -> Any:
@@ -257,7 +262,7 @@ class Controller:
         standing.engine.restore(standing.memory)
 
     @contextmanager
-    def _trying(self, engine: Engine, memory: dict[str, Any]) -> Iterator[None]:
+    def _trying(self, engine: ProposingEngine, memory: dict[str, Any]) -> Iterator[None]:
         """Let an engine work from this memory, and then undo what it did."""
         own, lots = engine.snapshot(), self._rng.bit_generator.state
         try:
@@ -295,39 +300,25 @@ class Controller:
             raise ModelError(
                 f"arm {arms.ids[arm]!r} is in {where}, a state which that type does not have"
             )
-        told, is_open = read_totals(population, totals), arms.open_actions(force, forbid)
+        todays_totals, is_open = read_totals(population, totals), arms.open_actions(force, forbid)
+        is_restricted = (force is not None or forbid is not None) and len(arms.limited(is_open))
         engine = self._engine_for(population)
+        moment = self._moment(engine.population, value, todays_totals)
         order = slice(None) if places is None else np.argsort(places)
-        today = engine.population.today(told) if told else engine.population
-        moment, actions = self._moment(today, value), np.empty_like(cells)
         if not is_final:
-            engine._check_can_go_back()
+            require_snapshots(engine)
         with self._trying(engine, memory):
-            if told or ((force is not None or forbid is not None) and len(arms.limited(is_open))):
-                kinds, of_arms = arms.kinds(is_open)
-                try:
-                    actions[order] = engine._act_by_facts(
-                        cells[order], of_arms[order], kinds, moment, today
-                    )
-                except InfeasibleError as error:
-                    raise arms.blamed(error, is_open, today, moment) from None
-            else:
-                actions[order] = engine.act(cells[order][None], moment)[0]
+            try:
+                restricted = is_open[:, order] if is_restricted else None
+                proposal = engine.propose(cells[order], restricted, moment)
+            except InfeasibleError as error:
+                raise arms.blamed(error, is_open, engine.population, moment) from None
             after = _Standing(roster, engine, engine.snapshot(), self._rng.bit_generator.state)
-
-        def guide() -> Guide:
-            with self._trying(engine, engine._for_reasons(memory, after.memory)):
-                return engine._guide_for(np.bincount(cells, minlength=layout.cells), moment)
-
+        actions = np.empty_like(cells)
+        actions[order] = proposal.actions
+        booking = _Booking(self._turn, after, order, proposal)
         return Decision(
-            shaped_like(given),
-            arms,
-            actions,
-            is_open,
-            today,
-            moment,
-            guide,
-            _Booking(self._turn, after, order),
+            shaped_like(given), arms, actions, is_open, engine.population, moment, proposal, booking
         )
 
     def allocate(self, counts: object, signal: Hashable | None = None) -> Counts:
@@ -343,9 +334,9 @@ class Controller:
             roster, memory = self._roster.resized(sizes, self._population.sizes), self._remembered()
             engine = self._engine_for(roster.population())
             self._stand_at(_Standing(roster, engine, memory, self._rng.bit_generator.state))
-        moment = self._moment(self._population, value)
+        moment = self._moment(self._population, value, {})
         allocation = self._engine.allocate(row, moment)[0]
-        self._advance(allocation, moment, self._population)
+        self._advance(allocation, moment)
         return self._population.layout.public_pairs(allocation.copy())
 
     def _signal_now(self, signal: Hashable | None, is_deciding: bool = False) -> int:
@@ -361,14 +352,19 @@ class Controller:
             raise ModelError(f"give the signal's present value as signal=, one of {values}")
         return value
 
-    def _moment(self, today: Population, signal: int) -> Moment:
-        return without_deep_overdrafts(today, Moment(self.step, signal, self._balance_for(today)))
+    def _moment(self, population: Population, signal: int, totals: dict[int, float]) -> Moment:
+        moment = Moment(self.step, signal, self._balance_for(population))
+        if totals:
+            moment = population.with_totals(moment, totals)
+        return without_deep_overdrafts(population, moment)
 
-    def _advance(self, allocation: Counts, moment: Moment, today: Population) -> None:
-        self._used = today.layouts[moment.signal].used(allocation)
-        if (balance := self._balance_for(today)) is not None:
-            balance = balance_after(today, moment, balance, self._used)
-        later = today.chain.successors(moment.signal) if len(today.layouts) > 1 else [(0, 1.0)]
+    def _advance(self, allocation: Counts, moment: Moment) -> None:
+        population = self._population
+        self._used = population.layouts[moment.signal].used(allocation)
+        if (balance := self._balance_for(population)) is not None:
+            balance = balance_after(population, moment, balance, self._used)
+        has_signal = len(population.layouts) > 1
+        later = population.chain.successors(moment.signal) if has_signal else [(0, 1.0)]
         self._time = Time(self.step + 1, later[0][0] if len(later) == 1 else None, balance)
         self._turn = object()
 

@@ -11,10 +11,10 @@ from wcmdp._arrays import Counts, Flags, Floats
 from wcmdp._display import Record, Tabular, number, short_table
 from wcmdp.control._engine import allocations_of
 from wcmdp.control._facts import ArmsToday
+from wcmdp.control._proposals import Proposal, has_no_q_values
 from wcmdp.control._reasons import Reasons, reasons_for
+from wcmdp.control.pipeline import TodaysPrices
 from wcmdp.layout import Moment, Population
-from wcmdp.replanning import Guide
-from wcmdp.rounding import Today
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)
@@ -25,9 +25,9 @@ class Decision(Tabular):
     _arms: ArmsToday
     _taken: Counts  # [arm]
     _open: Flags  # [action, arm]
-    _today: Population
+    _population: Population
     _moment: Moment
-    _ask_guide: Callable[[], Guide]
+    _proposal: Proposal
     _booking: object  # What the controller needs to commit it.
 
     @cached_property
@@ -40,6 +40,11 @@ class Decision(Tabular):
     def step(self) -> int:
         """The number of the decision, from 0."""
         return self._moment.step
+
+    @property
+    def method(self) -> str:
+        """The name of the allocator that made it, such as ``"Algorithm 2"``."""
+        return self._proposal.method
 
     def _named(self, values: Floats) -> dict[str, float]:
         return {
@@ -59,45 +64,46 @@ class Decision(Tabular):
     @property
     def totals(self) -> dict[str, float]:
         """By resource: today's budget for all arms, without any balance."""
-        return self._named(self._today.totals(self._moment))
+        return self._named(self._population.totals(self._moment))
 
     @property
     def variables(self) -> dict[str, float]:
         """By name, such as ``"visit[north]"``: the values of the model's own Pyomo variables."""
-        own = self._today.own_rows(self._moment)
+        own = self._population.own_rows(self._moment)
         return {} if own is None else own.values(self._allocation)
 
     @property
     def cost(self) -> float:
         """What the model's own constraints charge for this decision."""
-        return float(self._today.own_costs(self._allocation, self._moment))
+        return float(self._population.own_costs(self._allocation, self._moment))
 
     @cached_property
-    def _valued(self) -> tuple[Guide, Floats]:
-        guide, kinds = self._ask_guide(), self._arms.kinds(self._open)[0]
-        return guide, Today(self._today, self._moment, kinds).prices(guide.worth, guide.prices)
+    def _prices(self) -> TodaysPrices:
+        outcome = self._proposal.outcome
+        if outcome is None:
+            raise has_no_q_values("give reasons or prices")
+        return TodaysPrices(outcome.step, outcome.first, self._arms.classes(self._open))
 
     @property
     def prices(self) -> dict[str, float]:
         """By resource: what one more unit today adds to the reward of all arms, now and later."""
-        guide, prices = self._valued
-        return self._named(prices + guide.balance_prices + 0.0)
+        return self._named(self._prices.for_more + 0.0)
 
     @cached_property
     def _reasons(self) -> Reasons:
-        (guide, prices), today = self._valued, self._today
+        q_values, prices, population = self._prices.q_values, self._prices.duals, self._population
         used = self._arms.layout.used(self._allocation)
-        limits = today.within(today.available(self._moment))
-        least = np.where(today.on_average, -np.inf, np.minimum(limits[0] - used, 0))
-        most = np.where(today.on_average, np.inf, np.maximum(limits[1] - used, 0))
-        worth, barring, cells = guide.worth, np.full(self._open.shape, -1), self._arms.cells
-        if (own := today.own_rows(self._moment)) is not None:
-            worth = worth - own.arm_costs.reshape(worth.shape)
-            new = np.arange(len(worth))[:, None] * worth.shape[1] + cells
-            old = np.tile(self._taken * worth.shape[1] + cells, len(worth))
-            barring = own.barring(self._allocation, old, new.reshape(-1)).reshape(new.shape)
+        limits = population.within(population.available(self._moment))
+        least = np.where(population.on_average, -np.inf, np.minimum(limits[0] - used, 0))
+        most = np.where(population.on_average, np.inf, np.maximum(limits[1] - used, 0))
+        barring, cells = np.full(self._open.shape, -1), self._arms.cells
+        if (user_rows := population.own_rows(self._moment)) is not None:
+            q_values = q_values - user_rows.arm_costs.reshape(q_values.shape)
+            new = np.arange(len(q_values))[:, None] * q_values.shape[1] + cells
+            old = np.tile(self._taken * q_values.shape[1] + cells, len(q_values))
+            barring = user_rows.barring(self._allocation, old, new.reshape(-1)).reshape(new.shape)
         room = least, most
-        return reasons_for(self._arms, self._taken, self._open, worth, prices, room, barring)
+        return reasons_for(self._arms, self._taken, self._open, q_values, prices, room, barring)
 
     def records(self) -> list[Record]:
         """One dict for each arm, with its ``id``, ``state`` and ``action``, and the reasons.
@@ -109,7 +115,7 @@ class Decision(Tabular):
         """
         layout, reasons = self._arms.layout, self._reasons
         states, actions = layout.labels.states.labels, layout.labels.actions.labels
-        own = self._today.own_rows(self._moment)
+        own = self._population.own_rows(self._moment)
         names = [*(entry.name for entry in layout.resources), *(own.names if own else ()), None]
         columns = {
             "id": self._arms.ids,
@@ -133,14 +139,14 @@ class Decision(Tabular):
 
     def _budget_rows(self, used: Floats) -> tuple[list[list[str]], list[tuple[bool, float]]]:
         """Each resource's name, use and budget, and its weight in a `short_table`."""
-        rows, weights, totals = [], [], self._today.totals(self._moment)
+        rows, weights, totals = [], [], self._population.totals(self._moment)
         for entry, use, total in zip(self._arms.layout.resources, used, totals, strict=True):
             rows.append([entry.name, number(use, 12), f"{entry.sense} {number(total, 12)}"])
             weights.append((entry.is_shared, use - total))
         return rows, weights
 
     def _about_constraints(self) -> list[str]:
-        if not self._today.constraints:
+        if not self._population.constraints:
             return []
         rows = [[name, number(value)] for name, value in self.variables.items() if value]
         shown = [short_table(["variable", "value"], rows, [0] * len(rows))] if rows else []

@@ -8,8 +8,6 @@ from numpy.random import Generator
 from wcmdp._arrays import Counts, Floats, rank_within, tally
 from wcmdp._errors import NotApplicableError, PolicyError
 from wcmdp.layout import Layout, Moment, Population
-from wcmdp.replanning import Guide
-from wcmdp.rounding import Kinds
 
 
 class Engine:
@@ -64,9 +62,10 @@ class Engine:
         raise PolicyError(f"{type(self).__name__} must define allocate(counts, moment)")
 
     def act(self, cells: Counts, moment: Moment) -> Counts:
-        """``[row, arm]`` cells to ``[row, arm]`` actions. Arms in one cell are drawn by lot."""
+        """``[row, arm]`` cells to ``[row, arm]`` actions. Arms of a cell are drawn at random."""
         allocations = self.allocate(tally(cells, self.layout.cells), moment)
-        return np.array([by_lot(*own, self.rng) for own in zip(allocations, cells, strict=True)])
+        rows = zip(allocations, cells, strict=True)
+        return np.array([dealt(taken, row, self.rng.permutation(len(row))) for taken, row in rows])
 
     def law(self, counts: Counts, moment: Moment) -> tuple[Floats, Counts]:
         """The probabilities and the allocations for one ``[cell]``; by default, a sure one."""
@@ -88,41 +87,13 @@ class Engine:
     def restore(self, snapshot: dict[str, Any]) -> None:
         """Go back to a `snapshot`, which may be of another number of arms."""
 
-    def _check_can_go_back(self) -> None:
-        """Raise if the engine may remember something that its `snapshot` lacks."""
 
-    def _act_by_facts(
-        self, cells: Counts, of_arms: Counts, kinds: Kinds, moment: Moment, today: Population
-    ) -> Counts:
-        """``[arm]``: actions, for arms in ``cells[arm]`` and of the kinds ``of_arms[arm]``."""
-        return by_lot(self._allocate_by_facts(kinds, moment, today), of_arms, self.rng)
+def dealt(taken: Counts, groups: Counts, shuffled: Counts) -> Counts:
+    """``[arm]``: actions, for ``taken[action, group]`` of the arms in ``groups[arm]``.
 
-    def _for_reasons(self, before: dict[str, Any], after: dict[str, Any]) -> dict[str, Any]:
-        """The snapshot from which `_guide_for` sees a decision as it was taken."""
-        return before
-
-    def _allocate_by_facts(self, kinds: Kinds, moment: Moment, today: Population) -> Counts:
-        """``[action, kind]``: a decision by today's totals, and each kind's open actions."""
-        raise _has_no_worth("take totals, forced or forbidden actions")
-
-    def _guide_for(self, counts: Counts, moment: Moment) -> Guide:
-        """What each action is worth to the policy, from ``counts[cell]``."""
-        raise _has_no_worth("give reasons or prices")
-
-    def _book_actions(self, actions: Counts) -> None:
-        """Hear that the arms took ``actions[arm]``, and not those of the last decision."""
-
-
-def _has_no_worth(what: str) -> NotApplicableError:
-    return NotApplicableError(
-        f"this policy puts no worth on actions, so it cannot {what}; use LP-update or LP-priority"
-    )
-
-
-def by_lot(taken: Counts, groups: Counts, rng: Generator) -> Counts:
-    """``[arm]``: actions, for ``taken[action, group]`` of the arms in ``groups[arm]``."""
-    lots, actions = rng.permutation(len(groups)), np.empty_like(groups)
-    order = lots[np.argsort(groups[lots], kind="stable")]
+    Within a group, the actions go to the arms in the order of the permutation ``shuffled``.
+    """
+    order, actions = shuffled[np.argsort(groups[shuffled], kind="stable")], np.empty_like(groups)
     actions[order] = (taken[:, groups[order]].cumsum(axis=0) <= rank_within(groups[order])).sum(0)
     return actions
 
@@ -131,9 +102,3 @@ def allocations_of(layout: Layout, cells: Counts, actions: Counts) -> Counts:
     """``[row, action, cell]`` arms from ``[row, arm]`` cells and actions."""
     pairs = actions * layout.cells + cells
     return tally(pairs, layout.allowed.size).reshape(-1, *layout.allowed.shape)
-
-
-def by_program(engine: Engine, counts: Counts, moment: Moment) -> Counts:
-    """``[action, cell]``: the engine's integer program on a day with no facts of its own."""
-    kinds = Kinds.of(engine.layout, counts)
-    return kinds.by_cell(engine.layout, engine._allocate_by_facts(kinds, moment, engine.population))

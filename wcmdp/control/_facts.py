@@ -11,9 +11,9 @@ import numpy as np
 from wcmdp._arrays import Counts, Flags
 from wcmdp._errors import DEAD_END, InfeasibleError, ModelError, listed, suggestion
 from wcmdp.control._checked import are_whole
+from wcmdp.control.one_step import Classes
 from wcmdp.layout import Layout, Moment, Population
 from wcmdp.model import arm_ids, group_name, ordered
-from wcmdp.rounding import Kinds
 from wcmdp.tables import is_series
 
 
@@ -99,28 +99,23 @@ class ArmsToday:
             found[:, arm] = np.arange(len(actions)) == action
         return found
 
-    def kinds(self, is_open: Flags) -> tuple[Kinds, Counts]:
-        """The kinds, and ``[arm]`` each arm's."""
-        keys, limited = self.cells * (len(self.cells) + 1), self.limited(is_open)
-        keys[limited] += 1 + np.unique(is_open[:, limited], axis=1, return_inverse=True)[1].reshape(
-            -1
-        )
-        _, firsts, of_arms, sizes = np.unique(keys, True, True, True)
-        return Kinds(self.cells[firsts], sizes, is_open[:, firsts]), of_arms
+    def classes(self, is_open: Flags) -> Classes:
+        """The arms that are interchangeable today."""
+        return Classes.of_arms(self.layout, self.cells, is_open)[0]
 
     def limited(self, is_open: Flags) -> Counts:
         """The arms that have lost some action."""
         return np.flatnonzero((is_open != self.layout.allowed[:, self.cells]).any(axis=0))
 
     def blamed(
-        self, error: InfeasibleError, is_open: Flags, today: Population, moment: Moment
+        self, error: InfeasibleError, is_open: Flags, population: Population, moment: Moment
     ) -> InfeasibleError:
         """The error, with the forced and forbidden arms that have a part in it."""
         layout, limited = self.layout, self.limited(is_open)
         if not len(limited):
             return error
-        lowest, highest = self.kinds(is_open)[0].reach(layout)
-        least, most = today.limits(moment)
+        lowest, highest = self.classes(is_open).use_range(layout)
+        least, most = population.limits(moment)
         cells, reason = self.cells[limited], str(error).replace(f". {DEAD_END}", "")
         for k in np.flatnonzero((lowest > most) | (highest < least))[:1].tolist():
             sign = 1 if lowest[k] > most[k] else -1
@@ -128,7 +123,7 @@ class ArmsToday:
             usual = use.min(axis=0, where=layout.allowed[:, cells], initial=np.inf)
             limited = limited[use.min(axis=0, where=is_open[:, limited], initial=np.inf) > usual]
             amount = f"at least {lowest[k]:.12g}" if sign > 0 else f"at most {highest[k]:.12g}"
-            reason = f"the arms use {amount} of {today.demand(k, moment)}"
+            reason = f"the arms use {amount} of {population.demand(k, moment)}"
         if not len(limited):
             return error
         names = listed(self.ids[arm] for arm in limited.tolist())

@@ -7,6 +7,7 @@ import numpy as np
 
 from wcmdp._arrays import Counts, Floats
 from wcmdp._errors import ModelError, listed, warn
+from wcmdp.control._checked import require_snapshots
 from wcmdp.control._roster import Roster
 from wcmdp.control._state_file import check_same_model, fingerprint, type_names
 from wcmdp.model import OTHER_ARMS, Model, with_other_arms
@@ -42,8 +43,7 @@ def _kind_of(policy: object) -> str:
 def state_of(controller: "Controller") -> dict[str, Any]:
     """As plain values and arrays."""
     roster, time, model = controller._roster, controller._time, controller.model
-    if controller._started is not None:
-        controller._started._check_can_go_back()
+    require_snapshots(controller._started)
     return {
         "model": fingerprint(controller._identity),
         "policy": _kind_of(controller._policy),

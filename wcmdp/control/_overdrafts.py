@@ -6,21 +6,21 @@ from wcmdp._arrays import Floats
 from wcmdp.layout import Moment, Population
 
 
-def without_deep_overdrafts(today: Population, moment: Moment) -> Moment:
+def without_deep_overdrafts(population: Population, moment: Moment) -> Moment:
     """An overdraft that today's budget does not cover leaves nothing to spend, and no less."""
-    if moment.balance is None or not today.cumulative.any():
+    if moment.balance is None or not population.cumulative.any():
         return moment
-    signs = today.layout.signs
-    income = np.maximum(signs * today.totals(moment), 0)
-    is_deep = today.cumulative & (signs * moment.balance < -income)
+    signs = population.layout.signs
+    income = np.maximum(signs * population.totals(moment), 0)
+    is_deep = population.cumulative & (signs * moment.balance < -income)
     return moment._replace(balance=np.where(is_deep, -signs * income, moment.balance))
 
 
-def balance_after(today: Population, moment: Moment, balance: Floats, used: Floats) -> Floats:
+def balance_after(population: Population, moment: Moment, balance: Floats, used: Floats) -> Floats:
     """As `Population.next_balance`, but an overdraft is kept."""
-    totals = today.totals(moment)
-    least, most = today.within(totals + balance)
-    is_overdrawn = today.cumulative & ((used < least) | (used > most))
+    totals = population.totals(moment)
+    least, most = population.within(totals + balance)
+    is_overdrawn = population.cumulative & ((used < least) | (used > most))
     return np.where(
-        is_overdrawn, balance + totals - used, today.next_balance(balance, totals, used)
+        is_overdrawn, balance + totals - used, population.next_balance(balance, totals, used)
     )

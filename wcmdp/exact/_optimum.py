@@ -7,13 +7,13 @@ from numpy.random import Generator
 from wcmdp._arrays import Array, Counts, read_only
 from wcmdp._chains import discounted, gain_and_bias
 from wcmdp._errors import InfeasibleError, NotApplicableError, SolverError, listed
-from wcmdp.control import Engine, Policy
+from wcmdp.control import Engine, Policy, ProposingEngine
+from wcmdp.control.one_step import best_allocation
 from wcmdp.exact._choices import JointChoices
 from wcmdp.exact._evaluate import Evaluation
 from wcmdp.exact._space import Space, joint_start, spaces_of, too_large
 from wcmdp.layout import Moment, Population, population_of
 from wcmdp.model import Model
-from wcmdp.rounding import best_allocation
 from wcmdp.single_arm import scale_of
 
 _MAX_TABLE = 50_000_000
@@ -44,7 +44,9 @@ class _Table(Policy):
         return _LookingUp(population, rng, self.allocations)
 
 
-class _LookingUp(Engine):
+class _LookingUp(ProposingEngine):
+    method = "exact optimum"
+
     def __init__(self, population: Population, rng: np.random.Generator, table: Array) -> None:
         super().__init__(population, rng)
         self._space, self._table = Space(population), table

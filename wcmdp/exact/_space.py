@@ -8,9 +8,9 @@ from scipy import sparse, special
 
 from wcmdp._arrays import Array, Counts, Floats
 from wcmdp._errors import NotApplicableError, TooLargeError
+from wcmdp.control.improvement import ViabilityGuard
 from wcmdp.layout import Moment, Population
 from wcmdp.planning import start_weights
-from wcmdp.policies import foresight_of
 from wcmdp.solvers import HIGHS, Solver
 
 MAX_COUNTS = 6000
@@ -163,12 +163,12 @@ def joint_start(spaces: list[Space], solver: Solver = HIGHS) -> Floats:
     """``[joint state]``: the law of the start of `wcmdp.simulate`."""
     population = spaces[0].population
     law = np.outer(population.chain.start, spaces[0].start_law(start_weights(population, solver)))
-    foresight = None if population.start is not None else foresight_of(population, solver)
-    if foresight is None:
+    guard = None if population.start is not None else ViabilityGuard.of(population, solver)
+    if guard is None:
         return law.reshape(-1)
     for signal, own in enumerate(law):
         states = np.flatnonzero(own)
-        alive = [foresight.is_alive(spaces[0].counts[at], Moment(0, signal)) for at in states]
+        alive = [guard.is_alive(spaces[0].counts[at], Moment(0, signal)) for at in states]
         if any(alive):
             own[states] *= np.array(alive) * own.sum() / own[states[alive]].sum()
     return law.reshape(-1)

@@ -132,8 +132,8 @@ class FlatProgram:
         load = layout.load[layout.allowed] / (1 + np.abs(layout.load).max())
         return (_NUDGE * weights[:, None] * (scatter - _THRIFT * load)).reshape(-1)
 
-    def enter(self, first: Counts) -> None:
-        """Let the arms enter at these stages.
+    def enter(self, first: Counts, first_budgets: Floats | None = None) -> None:
+        """Let the arms enter at these stages, whose ``first_budgets[resource]`` may be others.
 
         Stages that they cannot then reach stay empty, so one program serves every time left
         before a deadline. Its *inputs* are the shares by cell, then the balances by resource.
@@ -146,6 +146,8 @@ class FlatProgram:
         if not np.array_equal(first, stages.first):
             mass = discounted(stages.backward, entering, 1.0)
         budgets = mass[:, None] * problem.budgets_in_reach
+        if first_budgets is not None:
+            budgets[first] = problem.in_reach(first_budgets)
         averages = (stages.weights @ budgets)[problem.averaged]
         self.fixed = np.zeros(len(self.row_sizes))
         self.fixed[self._budget_rows] = np.append(budgets[self._by_stage], averages)

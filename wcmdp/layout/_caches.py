@@ -33,21 +33,22 @@ class ByMoment(Generic[_Built]):
 class Remembered:
     """Keeps a deterministic rule's answer to each row, while rows repeat often enough."""
 
-    def __init__(self, rule: Callable[[Array, Moment], Array], population: Population) -> None:
-        self._rule, self._timed, layout = rule, population.deadline is not None, population.layout
+    def __init__(self, population: Population) -> None:
+        self._timed, layout = population.deadline is not None, population.layout
         self._room = _BYTES // (8 * layout.allowed.size + 8 * layout.cells + _ENTRY_BYTES)
         self._answers: dict[tuple[object, ...], Array] = {}
         self._hits = 0
 
-    def __call__(self, counts: Array, moment: Moment) -> Array:
+    def answers(self, counts: Array, moment: Moment, rule: Callable[[Array], Array]) -> Array:
+        """One for each row of ``counts``. The ``rule`` is asked about the new rows alone."""
         answers = self._answers
         if len(answers) + len(counts) > self._room:
             if self._hits <= len(answers) // 2:
                 self._room = 0
             self._hits = 0
             answers.clear()
-        if not self._room:
-            return self._rule(counts, moment)
+        if not self._room or moment.totals is not None:
+            return rule(counts)
         balance = None if moment.balance is None else moment.balance.tobytes()
         when = moment.step if self._timed else 0, moment.signal, balance
         keys = [(when, row.tobytes()) for row in counts]
@@ -55,5 +56,5 @@ class Remembered:
         self._hits += len(keys) - len(new)
         if new:
             rows = counts if len(new) == len(keys) else counts[list(new.values())]
-            answers.update(zip(new, self._rule(rows, moment), strict=True))
+            answers.update(zip(new, rule(rows), strict=True))
         return np.array([answers[key] for key in keys])

@@ -39,12 +39,20 @@ class Moment(NamedTuple):
         ``[resource]``: carried so far, for all arms; None if no budget carries over.
     rows
         The replications that are at this moment, as an index into all of them.
+    totals
+        ``[resource]``: today's budgets for all arms; None where they are the model's.
     """
 
     step: int = 0
     signal: int = 0
     balance: Floats | None = None
     rows: Counts | slice = slice(None)
+    totals: Floats | None = None
+
+    @property
+    def has_usual_limits(self) -> bool:
+        """Whether the step and the signal alone say what may be used."""
+        return self.balance is None and self.totals is None
 
 
 class Population(Fluid):
@@ -64,7 +72,6 @@ class Population(Fluid):
         self._cancelling = self.arms * np.minimum(most.clip(0), (-least).clip(0))
         self._reach = self.arms * (self.largest_use + np.abs(self.budget_table).max((0, 1)))
         self._forbidden = np.flatnonzero(~self.layout.allowed)
-        self._told: dict[int, float] = {}  # Today's totals, by resource.
         self._limits: dict[tuple[int, int, float], tuple[Floats, Floats]] = {}
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -110,23 +117,30 @@ class Population(Fluid):
 
     def totals(self, moment: Moment) -> Floats:
         """``[resource]``: the step's budgets for all arms, without floating-point dust."""
-        totals = self._without_dust(self.arms * self.budgets(moment.step, moment.signal))
-        if self._told:
-            totals[list(self._told)] = list(self._told.values())
-        return totals
+        if moment.totals is not None:
+            return moment.totals
+        return self._without_dust(self.arms * self.budgets(moment.step, moment.signal))
 
-    def today(self, totals: dict[int, float]) -> "Population":
-        """For one decision, with other `totals` for some resources."""
-        changed = object.__new__(Population)
-        vars(changed).update(vars(self), _told=totals, _limits={})
-        return changed
+    def with_totals(self, moment: Moment, given: dict[int, float]) -> Moment:
+        """The moment with today's totals, by resource. One that restates the usual is dropped."""
+        usual = self.totals(moment)
+        totals = usual.copy()
+        totals[list(given)] = list(given.values())
+        is_restated = np.abs(totals - usual) <= INSIDE * self._slack(usual)
+        if is_restated.all():
+            return moment
+        return moment._replace(totals=np.where(is_restated, usual, totals))
 
     def for_planning(self) -> "Population":
         """With the user's constraints `tightened`, which changes no whole-arm action."""
         if not (stated := self.constraints):
             return self
         types = np.arange(self.layout.allowed.size) % self.layout.cells // self.layout.states
-        tight, changed = cache(lambda own: tightened(own, types, self.sizes)), self.today({})
+        tight, changed = (
+            cache(lambda own: tightened(own, types, self.sizes)),
+            object.__new__(Population),
+        )
+        vars(changed).update(vars(self))
         changed.constraints = lambda step, signal: tight(stated(step, signal))
         return changed
 
@@ -153,11 +167,14 @@ class Population(Fluid):
     def limits(self, moment: Moment, margin: float = 1.0) -> tuple[Floats, Floats]:
         """The least and the most of each resource that all arms may use. Soft budgets set none."""
         key = self.budget_row(moment.step), moment.signal, margin
-        if key in self._limits and not self.cumulative.any():
+        is_usual = moment.totals is None and not self.cumulative.any()
+        if is_usual and key in self._limits:
             return self._limits[key]
         least, most = self.within(self.available(moment), margin)
-        self._limits[key] = np.where(self.soft, -np.inf, least), np.where(self.soft, np.inf, most)
-        return self._limits[key]
+        limits = np.where(self.soft, -np.inf, least), np.where(self.soft, np.inf, most)
+        if is_usual:
+            self._limits[key] = limits
+        return limits
 
     def fines(self, used: Floats, totals: Floats) -> Floats:
         """``[...]``: the penalties that ``used[..., resource]`` incurs."""

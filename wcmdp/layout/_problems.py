@@ -87,13 +87,17 @@ class FluidProblem:
 
     @cached_property
     def budgets_in_reach(self) -> Floats:
-        """The budgets, with one that is far out of reach moved to just out of reach."""
+        """``[stage, resource]``: the budgets, `in_reach`."""
+        return self.in_reach(self.budgets)
+
+    def in_reach(self, budgets: Floats) -> Floats:
+        """``[..., resource]``: a hard budget far out of reach is moved to just out of reach."""
         most = np.abs(use_range(self.layouts)).max(axis=0)
         hard = ~(self.carried | self.averaged)
         hard &= np.where(self.layout.signs < 0, -self.least_prices, self.most_prices) == np.inf
         reach = np.where(hard, 2 * most, np.inf)
         # A resource that nothing uses has only the sign of its budget to go by.
-        return np.where(hard & (most == 0), np.sign(self.budgets), self.budgets.clip(-reach, reach))
+        return np.where(hard & (most == 0), np.sign(budgets), budgets.clip(-reach, reach))
 
     def ahead(self, stage: int, values: Floats) -> Floats:
         """``[cell]``: the value of the state reached from a stage, by ``values[stage, cell]``."""

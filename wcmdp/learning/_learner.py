@@ -1,24 +1,20 @@
 """Learning the transitions while acting."""
 
 import math
-from collections.abc import Callable
-from functools import partial
-from typing import Any, cast
+from typing import Any
 
 import attrs
 import numpy as np
 from numpy.random import Generator
 
-from wcmdp._arrays import Counts, Floats
+from wcmdp._arrays import Counts, Flags, Floats
 from wcmdp._errors import InfeasibleError, ModelError, NotApplicableError, TooLargeError
-from wcmdp.control import Engine, Policy, PolicyLike, engine_of, name_of
+from wcmdp.control import Engine, Policy, PolicyLike, Proposal, ProposingEngine, engine_of, name_of
 from wcmdp.layout import Moment, Population
 from wcmdp.learning._fit import Fit
 from wcmdp.learning.chains import MAX_ENTRIES, dirichlet, learned_prior, weak_prior
 from wcmdp.model import BySignal, Labels, positions_in
 from wcmdp.policies import LPUpdate, check_tracked
-from wcmdp.replanning import Guide
-from wcmdp.rounding import Kinds
 
 _FRESH = (
     25  # A draw is kept for one step in this many of those so far, as planning on one takes time.
@@ -95,13 +91,13 @@ class _Memory:
     decisions: int = 0
     next_draw: int = 0
     draws: Floats | None = None  # Shaped as the steps.
-    engine: Engine | None = None
+    engine: ProposingEngine | None = None
     last: tuple[int, int] = (-2, 0)  # The step and the signal of the last decision.
     arms: Counts | None = None  # [arm, 2]: their states and actions then; -1 for a new arm.
 
 
-class _Learning(Engine):
-    by_arm = trusted = True
+class _Learning(ProposingEngine):
+    by_arm = True
 
     def __init__(
         self, policy: Learner, population: Population, rng: Generator, replications: int
@@ -122,7 +118,10 @@ class _Learning(Engine):
             )
         self._present = self.layout.by_type(self.layout.present)[:, None, None]
         self._prior = None if policy.start is None else _counts_from(policy.start, labels)
-        self._engines: dict[bytes, Engine] = {}  # Of the latest draws, for going back and forth.
+        self._engines: dict[
+            bytes, ProposingEngine
+        ] = {}  # Of the latest draws, for going back and forth.
+        self._methods = set[str]()
         self._memories = [_Memory(np.zeros(shape)) for _ in range(replications)]
 
     def _draw(self, steps: Floats) -> Floats:
@@ -135,7 +134,7 @@ class _Learning(Engine):
             prior = np.full(steps.shape[1:], min(1, 2 / self.layout.states))
         return dirichlet((steps + prior) * self._present, self.rng)
 
-    def _engine_on(self, draws: Floats) -> Engine:
+    def _engine_on(self, draws: Floats) -> ProposingEngine:
         moves = draws if self.model.types else draws[:, 0]
         model = self.model.replace(transitions=BySignal(moves) if self._by_signal else moves[0])
         population = Population(model, self.arms, self.population.sizes)
@@ -150,53 +149,44 @@ class _Learning(Engine):
                 raise
             self._plan_on_a_draw(memory, tries - 1)
 
-    def _learning(
-        self,
-        memory: _Memory,
-        cells: Counts,
-        moment: Moment,
-        act: Callable[[Engine, Moment], Counts],
-    ) -> Counts:
-        types, states = np.divmod(cells, self.layout.states)
+    @property
+    def methods(self) -> set[str]:
+        return self._methods
+
+    def _memory_at(self, moment: Moment) -> _Memory:
+        return self._memories[0 if isinstance(moment.rows, slice) else moment.rows[0]]
+
+    def propose(self, cells: Counts, is_open: Flags | None, moment: Moment) -> Proposal:
+        """Count the transitions that led to these cells, draw again if it is time, and decide."""
+        memory, (types, states) = self._memory_at(moment), np.divmod(cells, self.layout.states)
         if memory.arms is not None and memory.last[0] + 1 == moment.step:
-            moves = (types, memory.arms[:, 1], memory.arms[:, 0], states)
+            transitions = (types, memory.arms[:, 1], memory.arms[:, 0], states)
             stayed = memory.arms[:, 0] >= 0
-            own = memory.steps[memory.last[1] if self._by_signal else 0]
-            np.add.at(own, tuple(part[stayed] for part in moves), 1)
+            counted = memory.steps[memory.last[1] if self._by_signal else 0]
+            np.add.at(counted, tuple(part[stayed] for part in transitions), 1)
         if memory.engine is None or memory.decisions >= memory.next_draw:
             self._plan_on_a_draw(memory)
             memory.next_draw = memory.decisions + 1 + memory.decisions // _FRESH
-        actions = act(cast(Engine, memory.engine), moment._replace(rows=slice(None)))
-        memory.last, memory.arms = (moment.step, moment.signal), np.column_stack([states, actions])
+        assert memory.engine is not None
+        return memory.engine.propose(cells, is_open, moment._replace(rows=slice(None)))
+
+    def observe(self, moment: Moment, proposal: Proposal, cells: Counts, done: Counts) -> None:
+        memory = self._memory_at(moment)
+        if memory.engine is not None:
+            memory.engine.observe(moment._replace(rows=slice(None)), proposal, cells, done)
+        memory.last = moment.step, moment.signal
+        memory.arms = np.column_stack([cells % self.layout.states, done])
         memory.decisions += 1
-        return actions
+        self._methods.add(proposal.method)
 
     def act(self, cells: Counts, moment: Moment) -> Counts:
         actions = np.empty_like(cells)
         for at, row in enumerate(np.arange(len(self._memories))[moment.rows]):
-            act = partial(_first_row, cells[[at]])
-            actions[at] = self._learning(self._memories[row], cells[at], moment, act)
+            alone = moment._replace(rows=np.array([row]))
+            proposal = self.propose(cells[at], None, alone)
+            self.observe(alone, proposal, cells[at], proposal.actions)
+            actions[at] = proposal.actions
         return actions
-
-    def _act_by_facts(
-        self, cells: Counts, of_arms: Counts, kinds: Kinds, moment: Moment, today: Population
-    ) -> Counts:
-        def act(engine: Engine, now: Moment) -> Counts:
-            return engine._act_by_facts(
-                cells, of_arms, kinds, now, engine.population.today(today._told)
-            )
-
-        return self._learning(self._memories[0], cells, moment, act)
-
-    def _for_reasons(self, before: dict[str, Any], after: dict[str, Any]) -> dict[str, Any]:
-        return after  # It has the draw that the decision was taken on.
-
-    def _guide_for(self, counts: Counts, moment: Moment) -> Guide:
-        return cast(Engine, self._memories[0].engine)._guide_for(counts, moment)
-
-    def _book_actions(self, actions: Counts) -> None:
-        memory = self._memories[0]
-        memory.arms = np.column_stack([cast(Counts, memory.arms)[:, 0], actions])
 
     def snapshot(self) -> dict[str, Any]:
         memory = self._memories[0]
@@ -222,7 +212,3 @@ class _Learning(Engine):
             memory.engine = self._engines.get(draws.tobytes()) or self._engine_on(draws)
             memory.engine.restore(snapshot["policy"])
         self._memories[0] = memory
-
-
-def _first_row(cells: Counts, engine: Engine, moment: Moment) -> Counts:
-    return engine.act(cells, moment)[0]

@@ -163,9 +163,7 @@ class Model(Value):
         usable = mask(allowed, labels)
         reader = PairReader(labels, usable, _rows(moves, usable, labels, signal), signal)
         earned = reader.read(rewards, "rewards")
-        # A model that waits for a register may take its start from there.
-        has_start = initial is not None or bool(columns_named(given_resources))
-        goal = checked_objective(objective, has_start, labels)
+        goal = checked_objective(objective, labels)
         budgets = tuple(map(reader.resource, given_resources))
         for entry in budgets:
             check_budget(entry, goal)

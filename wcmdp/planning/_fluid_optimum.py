@@ -7,6 +7,7 @@ import numpy as np
 
 from wcmdp._arrays import Array, Floats
 from wcmdp._chains import discounted
+from wcmdp._errors import ModelError
 from wcmdp.decomposition import SAMPLED_FROM, solve_roughly
 from wcmdp.flat import USED
 from wcmdp.layout import MAX_PLAN, Fluid, FluidProblem, Moment, Population, laid_out
@@ -30,6 +31,11 @@ def lifetime(fluid: Fluid, memory: int = 1) -> FluidProblem:
     chain, layout = fluid.chain.remembering(memory), fluid.layout
     if fluid.average:
         return fluid.steady(chain)
+    if fluid.start is None:
+        raise ModelError(
+            f"the {fluid.model.objective} depends on where arms start; give initial=, or "
+            "for_arms(state=)"
+        )
     if fluid.deadline is not None:
         return fluid.horizon(fluid.deadline, fluid.terminal, chain=chain)
     width = 1 if chain.is_clock else len(chain.signals)

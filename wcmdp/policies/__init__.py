@@ -2,7 +2,6 @@
 
 from wcmdp.control import Controller, Engine, Policy
 from wcmdp.policies._following import check_tracked
-from wcmdp.policies._foresight import foresight_of, starting_counts
 from wcmdp.policies._ftva import FTVA
 from wcmdp.policies._id import IDPolicy
 from wcmdp.policies._lp_priority import LPPriority
@@ -23,6 +22,4 @@ __all__ = [
     "PriorityPolicy",
     "RandomPolicy",
     "check_tracked",
-    "foresight_of",
-    "starting_counts",
 ]

@@ -6,10 +6,10 @@ from numpy.random import Generator
 from wcmdp._arrays import Counts, evenly_spread
 from wcmdp._errors import TooLargeError
 from wcmdp._sampling import Draws
-from wcmdp.control import Engine
+from wcmdp.control import ProposingEngine
+from wcmdp.control.allocation import Queue
 from wcmdp.layout import ByMoment, Moment, Population
 from wcmdp.planning import FluidOptimum
-from wcmdp.rounding import Queue
 from wcmdp.solvers import Solver
 
 MAX_TRACKED = 50_000_000
@@ -24,10 +24,10 @@ def check_tracked(arms: int, replications: int) -> None:
         )
 
 
-class Following(Engine):
+class Following(ProposingEngine):
     """An engine that draws wishes from the relaxation's single-arm policy."""
 
-    by_arm = trusted = True
+    by_arm, method = True, "queue"
 
     def __init__(
         self, population: Population, rng: Generator, replications: int, solver: Solver

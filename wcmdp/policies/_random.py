@@ -6,10 +6,10 @@ from numpy.random import Generator
 
 from wcmdp._arrays import Counts, cells_of
 from wcmdp._sampling import Draws
-from wcmdp.control import Engine, Policy, allocations_of
+from wcmdp.control import Engine, Policy, ProposingEngine, allocations_of
+from wcmdp.control.allocation import Queue
 from wcmdp.layout import ByMoment, Moment, Population
 from wcmdp.policies._following import check_tracked
-from wcmdp.rounding import Queue
 
 
 @attrs.frozen
@@ -25,15 +25,15 @@ class RandomPolicy(Policy):
         return _AtRandom(population, rng)
 
 
-class _AtRandom(Engine):
-    trusted = True
+class _AtRandom(ProposingEngine):
+    method = "queue"
 
     def __init__(self, population: Population, rng: Generator) -> None:
         super().__init__(population, rng)
-        allowed, no_worth = self.layout.allowed, np.zeros(self.layout.allowed.shape)
+        allowed, no_values = self.layout.allowed, np.zeros(self.layout.allowed.shape)
         self._choose = Draws((allowed / np.maximum(allowed.sum(axis=0), 1)).T)
         self._queue = ByMoment(
-            population, lambda moment: Queue(population, no_worth, moment.signal, thrifty=True)
+            population, lambda moment: Queue(population, no_values, moment.signal, thrifty=True)
         )
 
     def allocate(self, counts: Counts, moment: Moment) -> Counts:

@@ -44,6 +44,13 @@ class BalanceValue:
         self._one_step = arms * np.where(
             budgets > 0, budgets, units * (layout.touches @ population.shares) + FEASIBLE * units
         )
+        if population.average:
+            # A balance that nothing refills adds nothing to the long-run average, whenever it is
+            # spent. Any surplus of it then takes the price to 0, so that it is used.
+            is_grant = (budgets == 0) & (layout.signs > 0) & (layout.use_range[0] >= 0)
+        else:
+            is_grant = np.zeros(len(units), dtype=bool)
+        self._surplus_step = np.where(is_grant, FEASIBLE * units, self._one_step)
         self._targets: Floats = np.zeros((1, len(units)))
         occupancy = optimum.solution.occupancy
         if occupancy.size and not population.average:
@@ -69,7 +76,8 @@ class BalanceValue:
         """For each resource, by how many notches its price stands over the relaxation's."""
         assert moment.balance is not None
         target = self._targets[min(moment.step, len(self._targets) - 1)]
-        short = (target - moment.balance) / self._one_step
+        short = target - moment.balance
+        short /= np.where(short < 0, self._surplus_step, self._one_step)
         steps = np.abs(short) * (1 + np.abs(short) / _STEEP)
         steps = np.where(steps < 1, 0, _RATIO ** np.floor(np.log(steps.clip(1)) / np.log(_RATIO)))
         size = np.maximum(self._gently * steps, steps - _GENTLE)

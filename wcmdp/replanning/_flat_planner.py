@@ -1,15 +1,17 @@
 """Re-planning with the flat program, which is solved only where no kept basis applies."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 
 import numpy as np
 
 from wcmdp._arrays import Array, Counts, Floats
 from wcmdp.flat import FlatProgram
-from wcmdp.layout import FluidProblem, Moment, Remembered, UnmetBudgets
+from wcmdp.layout import Moment, Remembered, UnmetBudgets
 from wcmdp.replanning._kept_bases import MAX_BYTES, Rule, RuleBook, RuleMaker
 from wcmdp.replanning._outlook import Outlook
+from wcmdp.replanning._priced_plan import PricedPlan
 from wcmdp.single_arm import values_at
 from wcmdp.solvers import Solver
 
@@ -27,7 +29,7 @@ class FlatPlanner:
         self._outlook, self._solver = outlook, solver
         self._entries: dict[tuple[int, int], _Entry] = {}
         self._whole: list[tuple[int, FlatProgram]] = []  # Up to the deadline, from these steps.
-        self._solved = Remembered(self._solve, outlook.population)
+        self._solved = Remembered(outlook.population)
 
     def _program(self, moment: Moment) -> FlatProgram:
         outlook, (step, signal) = self._outlook, self._outlook.key(moment)
@@ -57,33 +59,50 @@ class FlatPlanner:
             )
         return self._entries[key]
 
+    @contextmanager
+    def _with_todays_totals(self, moment: Moment) -> Iterator["_Entry"]:
+        """The entry for a moment. Kept bases hold for the model's budgets, so they are not used."""
+        entry = self._entry(moment)
+        if moment.totals is None:
+            yield entry
+            return
+        program = entry.program
+        program.enter(program.first, moment.totals / self._outlook.population.arms)
+        try:
+            yield entry
+        finally:
+            program.enter(program.first)
+
     def first(self, counts: Array, moment: Moment) -> Floats:
         """As `Lookahead.first`, but raises `UnmetBudgets`."""
-        found, missed = self._entry(moment).look_up(_inputs(counts, moment))
+        if moment.totals is not None:
+            return np.array([self.priced(row, moment, None).occupancy for row in counts])
+        entry = self._entry(moment)
+        found, missed = entry.look_up(_inputs(counts, moment))
         if len(missed):
-            found[missed] = self._solved(counts[missed], moment)
+            found[missed] = self._solved.answers(
+                counts[missed], moment, lambda new: entry.first_steps(_inputs(new, moment))
+            )
         return found.reshape(-1, *self._outlook.population.layout.allowed.shape)
 
-    def _solve(self, counts: Array, moment: Moment) -> Floats:
-        return self._entry(moment).first_steps(_inputs(counts, moment))
-
-    def priced(self, counts: Counts, moment: Moment) -> tuple[Floats, FluidProblem, int, Floats]:
-        """One plan's first step, its problem, its first stage there, and the stages' prices."""
-        entry = self._entry(moment)
-        program, arms = entry.program, self._outlook.population.arms
-        program.session.forget()
-        occupancy = program.occupancy(entry.solve(_inputs(counts[None], moment)[0]))
+    def priced(self, counts: Array, moment: Moment, replication: int | None) -> PricedPlan:
+        """As `Lookahead.priced`, but raises `UnmetBudgets`."""
+        with self._with_todays_totals(moment) as entry:
+            program = entry.program
+            program.session.forget()  # Or else earlier solves would choose among tied duals.
+            occupancy = program.occupancy(entry.solve(_inputs(counts[None], moment)[0]))
+            duals = program.session.duals()
         (stage,) = program.first.tolist()
-        duals = program.session.duals()
         if (charges := program.charges(duals)) is not None:
-            charges[stage] = 0  # Today's program has the user's constraints themselves.
-        problem = program.problem.charged(charges)
-        return arms * occupancy[stage], problem, stage, program.prices(duals)
+            charges[stage] = 0  # The one-step program has the user's constraints themselves.
+        first = self._outlook.population.arms * occupancy[stage]
+        return PricedPlan(first, program.problem.charged(charges), stage, program.prices(duals))
 
     def whole_first(self, counts: Counts, moment: Moment) -> Counts | None:
         """As `Lookahead.whole_first`."""
-        program, arms = self._entry(moment).program, self._outlook.population.arms
-        found = program.solve_in_whole_arms(_inputs(counts[None], moment)[0], arms)
+        with self._with_todays_totals(moment) as entry:
+            program, arms = entry.program, self._outlook.population.arms
+            found = program.solve_in_whole_arms(_inputs(counts[None], moment)[0], arms)
         return None if found is None else np.rint(found[program.first[0]]).astype(np.int64)
 
     def cut(self, counts: Floats, moment: Moment) -> Floats:

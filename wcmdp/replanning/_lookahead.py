@@ -1,7 +1,5 @@
 """The first step of the plan, again and again for changing counts."""
 
-from collections.abc import Hashable
-
 import attrs
 import numpy as np
 
@@ -11,22 +9,9 @@ from wcmdp.layout import Moment, UnmetBudgets
 from wcmdp.planning import Method
 from wcmdp.replanning._flat_planner import FlatPlanner
 from wcmdp.replanning._outlook import Outlook
-from wcmdp.replanning._pricing_planner import LastPrices, PricingPlanner
-from wcmdp.single_arm import values_at
+from wcmdp.replanning._priced_plan import PricedPlan
+from wcmdp.replanning._pricing_planner import PricingPlanner, WarmStarts
 from wcmdp.solvers import Solver, backend
-
-_STRAYING = 0.05  # As a share of a price.
-
-
-@attrs.frozen(eq=False)
-class Guide:
-    """What a plan says about its first step."""
-
-    worth: Floats  # [action, cell]: the reward, and the later value of the arm and the balances
-    prices: Floats  # [resource]: of using more today, beyond what the worth has paid
-    balance_prices: Floats  # [resource]: what it has paid
-    straying: Floats  # [resource]: what it costs on top to pass the plan's use of an average
-    plan: Floats | None = None  # [action, cell]: arms, in fractions
 
 
 class Lookahead:
@@ -37,7 +22,7 @@ class Lookahead:
     """
 
     def __init__(
-        self, outlook: Outlook, solver: Solver, method: Method, last: LastPrices | None = None
+        self, outlook: Outlook, solver: Solver, method: Method, last: WarmStarts | None = None
     ) -> None:
         """``last`` is where a decomposition keeps each replication's prices, to start from."""
         backend(solver)
@@ -49,9 +34,6 @@ class Lookahead:
             else PricingPlanner(outlook, solver, settings, last, may_sample=method == "auto")
         )
         self._shorter: Lookahead | None = None
-        # A decision's reasons ask for the guide that the decision has just had.
-        self._latest: dict[Hashable, Guide] = {}
-        self._starts_afresh = last is None or settings is None
 
     def first(self, counts: Counts, moment: Moment) -> Floats:
         """``[row, action, cell]``: arms, in fractions, for ``counts[row, cell]``."""
@@ -76,31 +58,20 @@ class Lookahead:
             self._shorter = Lookahead(shorter, self._solver, self._method)
         return self._shorter
 
-    def guide(self, counts: Counts, moment: Moment) -> Guide:
-        """The plan from ``counts[cell]``. Where none is feasible, today's facts may still allow."""
-        balance = None if moment.balance is None else moment.balance.tobytes()
-        key = counts.tobytes(), moment.step, moment.signal, balance
-        if key not in self._latest or not self._starts_afresh:
-            self._latest = {key: self._guide(counts, moment)}
-        return self._latest[key]
+    def priced(self, counts: Counts, moment: Moment, replication: int | None) -> PricedPlan:
+        """The plan from ``counts[cell]``, with its duals.
 
-    def _guide(self, counts: Counts, moment: Moment) -> Guide:
-        outlook, layout = self._outlook, self._outlook.population.layouts[moment.signal]
+        A decomposition starts from the last prices of the ``replication``, if one is given. Where
+        not even one step is feasible, there is no occupancy, and the prices are the relaxation's.
+        """
+        outlook = self._outlook
         try:
-            plan, problem, stage, prices = self._planner.priced(counts, moment)
+            return self._planner.priced(counts, moment, replication)
         except UnmetBudgets:
             if not outlook.is_final(moment.step):
-                return self._halved(outlook.steps(moment.step)).guide(counts, moment)
-            plan, problem, stage = None, outlook.problem(moment), 0
-            prices = outlook.first_prices(problem, moment.step)
-        later = problem.balance_prices(stage, prices)
-        worth = problem.worth(stage, values_at(problem, prices)) - layout.charge(later)
-        # Prices alone leave arms indifferent, and would let an average stray far from the plan.
-        debts = np.where(layout.signs < 0, problem.least_prices, problem.most_prices)
-        steep = np.abs(np.where(problem.averaged & (later != 0), debts - later, 0))
-        if not outlook.is_final(moment.step):
-            steep = np.minimum(steep, _STRAYING * np.abs(later))
-        return Guide(worth, prices[stage] - later, later, steep, plan)
+                return self._halved(outlook.steps(moment.step)).priced(counts, moment, None)
+        problem = outlook.problem(moment)
+        return PricedPlan(None, problem, 0, outlook.first_prices(problem, moment.step))
 
     def whole_first(self, counts: Counts, moment: Moment) -> Counts | None:
         """The first step of a plan that is whole there, and wherever arms move for certain.

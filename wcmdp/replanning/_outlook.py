@@ -68,14 +68,17 @@ class Outlook:
         tolerance = np.clip(_OF_ONE_ARM / self.population.arms, *_TOLERANCES)
         return route(method, first, float(tolerance))
 
+    def final_slopes(self, problem: FluidProblem) -> tuple[Floats, Floats]:
+        """As ``slopes``, where no step follows: a surplus is lost, and a debt is a last resort."""
+        layout = problem.layout
+        prices = 0 if self.optimum is None else np.abs(self.optimum.mean_prices)
+        debt = _FINAL_DEBT * np.maximum(prices, self.scale(problem).unit / layout.use_units)
+        return np.where(layout.signs > 0, 0, -debt), np.where(layout.signs < 0, 0, debt)
+
     def _bending(self, problem: FluidProblem, step: int) -> FluidProblem:
         population, signs = self.population, problem.layout.signs
         if self.slopes is None or self.reaches_deadline(step):
-            prices = 0 if self.optimum is None else np.abs(self.optimum.mean_prices)
-            debt = _FINAL_DEBT * np.maximum(
-                prices, self.scale(problem).unit / problem.layout.use_units
-            )
-            least, most = np.where(signs > 0, 0, -debt), np.where(signs < 0, 0, debt)
+            least, most = self.final_slopes(problem)
         else:
             least, most = self.slopes(step + self.steps(step))
         least = np.where(population.cumulative & (signs < 0), -np.inf, least)

@@ -1,6 +1,6 @@
 """Re-planning by decomposition, from each replication's last prices."""
 
-from typing import Any, TypeAlias
+from typing import TypeAlias, TypedDict
 
 import attrs
 import numpy as np
@@ -16,6 +16,7 @@ from wcmdp.decomposition import (
 )
 from wcmdp.layout import FluidProblem, Moment, Stages, Start
 from wcmdp.replanning._outlook import Outlook
+from wcmdp.replanning._priced_plan import PricedPlan
 from wcmdp.single_arm import values_at
 from wcmdp.solvers import Solver
 
@@ -29,9 +30,16 @@ _SAMPLE_PARTS, _LEAST_SAMPLE = 16, 20_000
 _BOX_RANGE = 1e-4, 1.0
 
 
-# By replication: its last plan's "steps", "signals" and "prices" by stage, and their "box".
-LastPrices: TypeAlias = dict[int, dict[str, Any]]
+class WarmStart(TypedDict):
+    """A plan's prices, from which the search of the next step starts."""
 
+    steps: Counts  # [stage]
+    signals: Counts  # [stage]
+    prices: Floats  # [stage, resource]
+    box: float  # How far the first round of the search may move them.
+
+
+WarmStarts: TypeAlias = dict[int, WarmStart]  # By replication.
 
 _Pricing: TypeAlias = HorizonPricing | SoftPricing
 
@@ -44,7 +52,7 @@ class PricingPlanner:
         outlook: Outlook,
         solver: Solver,
         settings: Decomposition,
-        last: LastPrices | None,
+        last: WarmStarts | None,
         may_sample: bool,
     ) -> None:
         """With ``may_sample``, a sample of very many types sets the prices of later steps."""
@@ -85,8 +93,12 @@ class PricingPlanner:
         pricing, guess, unit = self._pricing(moment)
         population, stages = self._outlook.population, pricing.problem.stages
         start = population.starting_from(counts / population.arms)
-        if moment.balance is not None:
-            start = Start(start.shares, moment.balance / population.arms)
+        balance = start.balance if moment.balance is None else moment.balance / population.arms
+        if moment.totals is not None:
+            # A start's balance adds to the first stage's budgets, of any hold.
+            today = pricing.problem.in_reach(moment.totals / population.arms)
+            balance = balance + today - pricing.problem.budgets_in_reach[0]
+        start = Start(start.shares, balance)
         if self._is_sampled and row is not None and len(stages) > 1:
             sampled = sampled_guess(pricing.problem, start, unit, self._solver, guess, self._sample)
             if sampled is not None and sampled is not guess:
@@ -99,24 +111,20 @@ class PricingPlanner:
         mixture = pricing.solve(start, guess, _LEEWAY * self._settings.tolerance)
         box = min(max(max(mixture.moved, guess.box) / 2, _BOX_RANGE[0]), _BOX_RANGE[1])
         if self._last is not None and row is not None:
-            self._last[row] = {"steps": stages.steps, "signals": stages.signals}
-            self._last[row] |= {"prices": mixture.prices, "box": box}
+            self._last[row] = WarmStart(
+                steps=stages.steps, signals=stages.signals, prices=mixture.prices, box=box
+            )
         return pricing, start, mixture
 
     def first(self, counts: Array, moment: Moment) -> Floats:
         """As `Lookahead.first`, but raises `UnmetBudgets`."""
-        rows = range(len(counts)) if isinstance(moment.rows, slice) else moment.rows.tolist()
-        plans = []
-        for row, own in zip(rows, counts, strict=False):
-            pricing, start, mixture = self._solve(own, moment, row)
-            plans.append(pricing.first(start, mixture))
-        return self._outlook.population.arms * np.array(plans)
+        return np.array([self.priced(row, moment, None).occupancy for row in counts])
 
-    def priced(self, counts: Counts, moment: Moment) -> tuple[Floats, FluidProblem, int, Floats]:
-        """As `FlatPlanner.priced`."""
-        pricing, start, mixture = self._solve(counts, moment, 0)
-        plan = self._outlook.population.arms * pricing.first(start, mixture)
-        return plan, pricing.problem, 0, mixture.prices
+    def priced(self, counts: Array, moment: Moment, replication: int | None) -> PricedPlan:
+        """As `Lookahead.priced`, but raises `UnmetBudgets`."""
+        pricing, start, mixture = self._solve(counts, moment, replication)
+        first = self._outlook.population.arms * pricing.first(start, mixture)
+        return PricedPlan(first, pricing.problem, 0, mixture.prices)
 
     def cut(self, counts: Floats, moment: Moment) -> Floats:
         """As `Lookahead.cut`, but raises `UnmetBudgets`."""
@@ -128,7 +136,7 @@ class PricingPlanner:
         return np.append(slopes, np.where(problem.carried | problem.averaged, prices[0], 0))
 
 
-def _shifted(last: dict[str, Any], stages: Stages, usual: Guess) -> Guess:
+def _shifted(last: WarmStart, stages: Stages, usual: Guess) -> Guess:
     """This plan starts one step after the last. Its new stages get the usual prices."""
     prices = usual.prices.copy()
     for step, signal, own in zip(last["steps"], last["signals"], last["prices"], strict=True):

@@ -8,9 +8,9 @@ import numpy as np
 from wcmdp._arrays import Counts, Floats
 from wcmdp._errors import PolicyError
 from wcmdp.control import PolicyLike, check_allocations, engine_of, solver_of_policy
+from wcmdp.control.improvement import starting_counts
 from wcmdp.layout import Moment, Population
 from wcmdp.planning import FluidOptimum
-from wcmdp.policies import starting_counts
 from wcmdp.simulation._course import Course
 from wcmdp.simulation._ledger import Ledger, Steps, signal_groups
 from wcmdp.simulation._study import Study
@@ -33,6 +33,7 @@ class Outcome:
     bound: float
     route: str | None
     horizon: int | None
+    methods: set[str]
     allocations: Counts | None  # [replication, step, action, cell], if recorded
     signals: Counts | None  # [replication, step], if recorded
     end: Counts | None  # [replication, cell], if recorded
@@ -145,6 +146,7 @@ def run_block(
         running.optimum.solution.bound,
         running.engine.route,
         running.engine.horizon,
+        running.engine.methods,
         allocations,
         signals,
         running.arms.counts if study.record else None,

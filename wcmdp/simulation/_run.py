@@ -144,6 +144,8 @@ class Run(Tabular):
         The average budgets that the run did not keep, each with its amount per arm.
     unsettled
         Whether the arms were still drifting, so that the gain is not that of the long run.
+    method
+        The allocators that made its decisions, as `Decision.method` names them.
     """
 
     model: Model
@@ -163,6 +165,7 @@ class Run(Tabular):
     horizon: int | None = None
     missed: dict[str, float] = attrs.Factory(dict)
     unsettled: bool = False
+    method: str | None = None
 
     @property
     def share(self) -> float:
@@ -193,7 +196,8 @@ class Run(Tabular):
             if not holds_at_every_step(resource.stated):
                 record[f"overruns_{resource.name}"] = share
         how = {"route": self.route or "none", "solver": self.solver, "horizon": self.horizon}
-        return [record | how | {"note": "; ".join(run_doubts(self)) or "none"}]
+        note = "; ".join(run_doubts(self)) or "none"
+        return [record | how | {"note": note, "method": self.method}]
 
     def __str__(self) -> str:
         against = f"the bound is {number(self.bound)}"

@@ -126,6 +126,7 @@ def summarise(task: Task, outcomes: Sequence[Outcome]) -> Run:
         outcomes[0].horizon,
         missed_budgets(study.population, outcomes),
         unsettled,
+        ", ".join(sorted(set[str]().union(*(outcome.methods for outcome in outcomes)))) or None,
     )
 
 

@@ -12,9 +12,9 @@ from wcmdp._arrays import Counts, cells_of
 from wcmdp._errors import NotApplicableError
 from wcmdp._sampling import Draws
 from wcmdp.control import Controller, Policy, PolicyLike
+from wcmdp.control.improvement import starting_counts
 from wcmdp.layout import Population
 from wcmdp.model import Model
-from wcmdp.policies import starting_counts
 from wcmdp.solvers import HIGHS
 from wcmdp.testing._strategies import Facts
 from wcmdp.testing._support import require
@@ -58,7 +58,9 @@ class World:
     def restated(self, totals: dict[str, float]) -> Facts:
         """Facts that say only what the model says: these totals, and the mask."""
         labels, facts = self._population.model.actions, Facts(totals=totals, force={}, forbid={})
-        for arm, allowed in zip(self.ids, self._population.layout.allowed.T[self._cells], strict=True):
+        for arm, allowed in zip(
+            self.ids, self._population.layout.allowed.T[self._cells], strict=True
+        ):
             facts["forbid"][arm] = [labels[at] for at in np.flatnonzero(~allowed)]
             if allowed.sum() == 1:
                 facts["force"][arm] = labels[int(allowed.argmax())]
@@ -77,7 +79,9 @@ class World:
     def move(self, actions: dict[Hashable, Hashable]) -> None:
         """Go to the next day."""
         population = self._population
-        self._cells = Draws(population.layouts[self._signal].kernel)(self._pairs(actions), self._rng)
+        self._cells = Draws(population.layouts[self._signal].kernel)(
+            self._pairs(actions), self._rng
+        )
         self._signal = int(Draws(population.chain.moves)(np.array([self._signal]), self._rng)[0])
 
 
@@ -86,7 +90,9 @@ def check_restated_facts(policy: Policy, world: World, seed: int) -> None:
     plain, told = world.controller(policy, seed), world.controller(policy, seed)
     for day in range(world.days):
         usual = plain.propose(world.states, world.signal)
-        facts = world.restated(usual.totals) if day % 2 == 0 else {}
+        facts = (
+            world.restated(usual.totals) if day % 2 == 0 else Facts(totals={}, force={}, forbid={})
+        )
         restated = told.propose(world.states, world.signal, **facts)
         require(
             restated.actions == usual.actions,
@@ -126,7 +132,9 @@ def check_contract(policy: Policy, world: World, seed: int) -> None:
         )
         world.move(actions)
         is_restart = day % 2 == 0
-        busy = _restored(busy, world.controller(policy, seed + 1)) if is_restart else copy.copy(busy)
+        busy = (
+            _restored(busy, world.controller(policy, seed + 1)) if is_restart else copy.copy(busy)
+        )
 
 
 def check_controller_laws(policy: PolicyLike, model: Model, arms: int, seed: int) -> None:

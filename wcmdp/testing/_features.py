@@ -54,7 +54,9 @@ def _with_objective(model: Model, objective: str, drawing: Drawing) -> Model:
     weights = rng.integers(4, size=shape) + np.eye(shape[-1])[rng.integers(shape[-1])]
     initial = weights / weights.sum(axis=-1, keepdims=True)
     if objective == "discounted":
-        return model.replace(objective=Discounted(draw(st.sampled_from([0.5, 0.8]))), initial=initial)
+        return model.replace(
+            objective=Discounted(draw(st.sampled_from([0.5, 0.8]))), initial=initial
+        )
     terminal = drawing.reward_size * rng.integers(4, size=shape) if draw(st.booleans()) else None
     return model.replace(
         objective=Deadline(draw(st.sampled_from([3, 2, 4, 1])), terminal), initial=initial
@@ -99,7 +101,9 @@ def _state_limits(model: Model, drawing: Drawing) -> Model:
         # Half way between the least share that the budgets allow, and that of the optimum.
         goal = model.objective
         unrewarded = Deadline(goal.steps) if isinstance(goal, Deadline) else goal
-        free = [attrs.evolve(entry, penalty=0) if entry.penalty else entry for entry in model.resources]
+        free = [
+            attrs.evolve(entry, penalty=0) if entry.penalty else entry for entry in model.resources
+        ]
         least = relax(model.replace(rewards=-use, objective=unrewarded, resources=free))
         shares = [own.occupancy[..., -1].sum() for own in (least, relax(model))]
         limit = Resource("last state", use, min(np.mean(shares) + 0.05, 1), hold="average")

@@ -13,10 +13,10 @@ from scipy import sparse
 
 from wcmdp._arrays import Array, Flags, Floats, apportion
 from wcmdp._errors import InfeasibleError
+from wcmdp.control.one_step import best_allocation
 from wcmdp.layout import Fluid, Moment, Population, layout_of
 from wcmdp.model import BySignal, Model, Resource, Signal
 from wcmdp.planning import shares_of, solve
-from wcmdp.rounding import best_allocation
 from wcmdp.solvers import HIGHS
 from wcmdp.testing._features import Drawing, with_features
 from wcmdp.testing._support import reward_size

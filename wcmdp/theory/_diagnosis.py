@@ -7,10 +7,10 @@ import attrs
 
 from wcmdp._display import Printable, number, table
 from wcmdp._errors import InfeasibleError, TooLargeError
+from wcmdp.control.allocation import unit_costs
 from wcmdp.layout import Fluid, fluid_of
 from wcmdp.model import Model
 from wcmdp.planning import FluidOptimum, stuck_arms
-from wcmdp.rounding import unit_costs
 from wcmdp.solvers import SolverLike, as_solver
 from wcmdp.theory._local import MAX_CELLS, Local, LocalRule, examine
 from wcmdp.theory._mixing import couples, mixing

@@ -194,7 +194,7 @@ def check_budget(resource: Resource, objective: Objective) -> None:
         )
 
 
-def checked_objective(objective: Objective | None, has_start: bool, labels: Labels) -> Objective:
+def checked_objective(objective: Objective | None, labels: Labels) -> Objective:
     """The objective, with its terminal reward in the order of the states."""
     if objective is None:
         return Average()
@@ -203,8 +203,6 @@ def checked_objective(objective: Objective | None, has_start: bool, labels: Labe
             "objective must be wcmdp.Average(), wcmdp.Discounted(factor) or "
             f"wcmdp.Deadline(steps), not {objective!r}"
         )
-    if not has_start and not isinstance(objective, Average):
-        raise ModelError(f"the {objective} depends on where arms start; give initial=")
     if isinstance(objective, Deadline) and objective.terminal is not None:
         return Deadline(
             objective.steps, by_state(objective.terminal, "the terminal reward", labels)

@@ -1,5 +1,5 @@
-"""LP-update: the policy, its horizon and its first step."""
+"""LP-update: the policy, its horizon and its planner."""
 
-from wcmdp.policies.lp_update._policy import LPUpdate
+from wcmdp.policies.lp_update._policy import LPUpdate, planner_of
 
-__all__ = ["LPUpdate"]
+__all__ = ["LPUpdate", "planner_of"]

@@ -4,12 +4,12 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from wcmdp._arrays import Floats, best_rows, evenly_spread
+from wcmdp.control.improvement import FEW_ARMS
 from wcmdp.layout import Moment, Population
 from wcmdp.planning import DEFAULT_HORIZON, FluidOptimum, Method
 from wcmdp.replanning import Outlook
 from wcmdp.solvers import FEASIBLE
 
-FEW_ARMS = 50  # Up to here, the first step is chosen in whole arms by the plan's value.
 _PAST_THE_DELAY = 5  # Steps that a plan looks beyond the latest effect on a budget.
 _LONGEST = 150  # A later effect is not planned for.
 _BEFORE_POOLING = 3  # Steps.

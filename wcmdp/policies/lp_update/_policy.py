@@ -6,6 +6,7 @@ from numpy.random import Generator
 from wcmdp._arrays import whole_number
 from wcmdp._errors import ModelError
 from wcmdp.control import Engine, Policy
+from wcmdp.control.pipeline import Pipeline
 from wcmdp.layout import Population
 from wcmdp.model import Table, kept
 from wcmdp.planning import (
@@ -14,8 +15,8 @@ from wcmdp.planning import (
     Terminal,
     checked_method,
 )
-from wcmdp.policies.lp_update._engine import Updating
 from wcmdp.policies.lp_update._horizon import UNSET, is_unset
+from wcmdp.policies.lp_update._planner import LookaheadPlanner
 from wcmdp.solvers import HIGHS, Solver, as_solver
 
 
@@ -79,4 +80,11 @@ class LPUpdate(Policy):
 
     def start_engine(self, population: Population, rng: Generator, replications: int) -> Engine:
         """See `Policy.start_engine`."""
-        return Updating(self, population, rng, replications)
+        return Pipeline(planner_of(self, population), rng, replications)
+
+
+def planner_of(policy: LPUpdate, population: Population) -> LookaheadPlanner:
+    """What plans for the policy."""
+    return LookaheadPlanner(
+        population, policy.horizon, policy.terminal, policy.solver, policy.method
+    )

@@ -1,4 +1,6 @@
-"""Which whole-arm actions leave a future, whatever chance does. It is exact, and for few arms.
+"""The viability kernel (Aubin, 1991): the states from which the hard budgets can always be kept.
+
+It is exact, whatever chance does, and only in reach for few arms.
 
 A state is *dead* if each of its actions breaks a hard budget, or may lead to a dead state. The
 search gives each state that it meets one action, and gives it the next when that one fails.
@@ -16,9 +18,8 @@ from scipy.sparse import csr_array
 
 from wcmdp._arrays import Counts, cells_of, tally
 from wcmdp._errors import InfeasibleError, SolverError
+from wcmdp.control.one_step import Classes, OneStepProgram
 from wcmdp.layout import INSIDE, Moment, Population
-from wcmdp.rounding._kinds import Kinds
-from wcmdp.rounding._today import Today
 from wcmdp.solvers import FEASIBLE, violation
 
 _MOST_ARMS, _MOST_STATES, _MOST_ACTIONS = 16, 20_000, 20_000  # The last are those of one state.
@@ -68,10 +69,10 @@ def _states_do_not_matter(population: Population) -> bool:
             continue  # If a step fails then, it fails from any states.
         if not is_open[:, types].any(axis=0).all():
             return False
-        kinds = Kinds(types * own.states, population.sizes[types], is_open[:, types])
+        classes = Classes(types * own.states, population.sizes[types], is_open[:, types])
         try:
             for step in range(len(population.budget_table)):
-                Today(population, Moment(step, signal), kinds).best([0 * own.rewards])
+                OneStepProgram(population, Moment(step, signal), classes).best([0 * own.rewards])
         except (InfeasibleError, SolverError):
             return False
     return True
@@ -91,7 +92,7 @@ def _idling_obeys(population: Population) -> bool:
     return True
 
 
-class Safety:
+class ViabilityKernel:
     """Remembers what it has found out about one population."""
 
     def __init__(self, population: Population) -> None:
@@ -113,21 +114,26 @@ class Safety:
         if not self.has_time:
             raise TooHard
 
-    def actions(self, kinds: Kinds, moment: Moment, today: Population) -> Counts:
-        """``[row, action, kind]``: all that keep the hard budgets."""
-        layout, choices = today.layouts[moment.signal], kinds.open.sum(axis=0).tolist()
-        ways = [math.comb(int(n) + k - 1, k - 1) for n, k in zip(kinds.sizes, choices, strict=True)]
+    def actions(self, classes: Classes, moment: Moment) -> Counts:
+        """``[row, action, cell]``: all that keep the hard budgets."""
+        layout, choices = self._population.layouts[moment.signal], classes.open.sum(axis=0).tolist()
+        ways = [
+            math.comb(int(n) + k - 1, k - 1) for n, k in zip(classes.sizes, choices, strict=True)
+        ]
         self._spend(_EFFORT + 1 if math.prod(ways) > _MOST_ACTIONS else 0)
         picks = np.indices(ways).reshape(len(ways), -1)
-        taken = np.empty((picks.shape[1], *kinds.open.shape), dtype=np.int64)
-        for kind, (size, own) in enumerate(zip(kinds.sizes.tolist(), kinds.open.T, strict=True)):
-            spreads = np.array(list(combinations_with_replacement(np.flatnonzero(own), size)))
-            taken[:, :, kind] = tally(spreads, layout.actions)[picks[kind]]
-        used = layout.used(kinds.by_cell(layout, taken))
-        least, most = today.limits(moment, INSIDE)
+        taken: Counts = np.empty((picks.shape[1], *classes.open.shape), dtype=np.int64)
+        for at, (size, is_open) in enumerate(
+            zip(classes.sizes.tolist(), classes.open.T, strict=True)
+        ):
+            spreads = np.array(list(combinations_with_replacement(np.flatnonzero(is_open), size)))
+            taken[:, :, at] = tally(spreads, layout.actions)[picks[at]]
+        taken = classes.by_cell(layout, taken)
+        used = layout.used(taken)
+        least, most = self._population.limits(moment, INSIDE)
         taken = taken[((used >= least) & (used <= most)).all(axis=1)]
-        if today.constraints:
-            taken = taken[np.isfinite(today.own_costs(kinds.by_cell(layout, taken), moment))]
+        if self._population.constraints:
+            taken = taken[np.isfinite(self._population.own_costs(taken, moment))]
         return taken
 
     def _when(self, moment: Moment) -> _When:
@@ -141,11 +147,14 @@ class Safety:
             saved = balance.tobytes()
         return moment.step if population.deadline else 0, moment.signal, saved
 
-    def _after(self, allocation: Counts, moment: Moment, today: Population) -> _Outcome:
-        if moment.step + 1 == today.deadline:
+    def _after(self, allocation: Counts, moment: Moment) -> _Outcome:
+        if moment.step + 1 == self._population.deadline:
             return (), ()
-        layout, balance = today.layouts[moment.signal], today.balance_left_by(allocation, moment)
-        signals = today.chain.successors(moment.signal)
+        layout, balance = (
+            self._population.layouts[moment.signal],
+            self._population.balance_left_by(allocation, moment),
+        )
+        signals = self._population.chain.successors(moment.signal)
         starts, pairs = layout.kernel.indptr, np.flatnonzero(allocation).tolist()
         cells = [tuple(layout.kernel.indices[starts[at] : starts[at + 1]].tolist()) for at in pairs]
         return (
@@ -166,12 +175,12 @@ class Safety:
         population, ((step, signal, saved), cells) = self._population, state
         moment = Moment(step, signal, np.frombuffer(saved) if saved else None)
         layout = population.layout
-        kinds = Kinds.of(layout, np.bincount(cells, minlength=layout.cells))
-        allocations = kinds.by_cell(layout, self.actions(kinds, moment, population))
+        classes = Classes.of(layout, np.bincount(cells, minlength=layout.cells))
+        allocations = self.actions(classes, moment)
         self._spend(_CALL + len(allocations))
         for at in np.argsort(np.tensordot(allocations, layout.load, axes=2), kind="stable"):
             self._spend(_CALL // 10)
-            yield self._after(allocations[at], moment, population)
+            yield self._after(allocations[at], moment)
 
     def _are_alive(self, states: list[_State]) -> bool:
         known, waiting, doomed = self._known, list(states), set[_Outcome]()
@@ -206,14 +215,13 @@ class Safety:
         known.update({state: True for state in chosen if state not in known})
         return all(known[state] for state in states)
 
-    def is_safe(self, allocation: Counts, moment: Moment, today: Population) -> bool:
+    def is_safe(self, allocation: Counts, moment: Moment) -> bool:
         """Whether some policy keeps every hard budget after ``[action, cell]``."""
-        outcome = self._after(allocation, moment, today)
+        outcome = self._after(allocation, moment)
         if outcome not in self._safe:
             self._safe[outcome] = self._are_alive(self._states(outcome))
         return self._safe[outcome]
 
     def is_alive(self, counts: Counts, moment: Moment) -> bool:
         """Whether some policy keeps every hard budget from ``[cell]``."""
-
         return self._are_alive([(self._when(moment), tuple(cells_of(counts[None])[0].tolist()))])

@@ -3,17 +3,18 @@
 from collections.abc import Hashable
 
 import numpy as np
+from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from wcmdp._arrays import Counts, Seed, generator, whole_number
+from wcmdp._arrays import Counts, Floats, Seed, generator, whole_number
 from wcmdp._errors import ModelError
+from wcmdp.control.allocation._allocator import Allocator
+from wcmdp.control.allocation._first_stage import FirstStage, Preferences, fitted
+from wcmdp.control.allocation._table import ALLOCATORS, choose_allocator
+from wcmdp.control.one_step import OneStepProgram, StepProblem
 from wcmdp.layout import Moment, Population, laid_out
 from wcmdp.model import Model, ordered, under
 from wcmdp.planning import balance_of, signal_index
-from wcmdp.rounding._general import fitted
-from wcmdp.rounding._kinds import Kinds
-from wcmdp.rounding._rounder import Rounder
-from wcmdp.rounding._today import Today
 
 _NOISE = 1e-6  # As a share of the arms: what a solver may leave in a plan.
 
@@ -90,11 +91,31 @@ def round_plan(
     population = Population(model, counts.sum(), layout.by_type(counts).sum(axis=1))
     saved = population.opening_balance() if balance is None else balance_of(population, balance)
     moment = Moment(whole_number(step, "step", 0), value, saved)
-    target = fitted(layout, wanted[None], counts[None])
-    if population.constraints:
-        today = Today(population, moment, Kinds.of(layout, counts))
-        return layout.public_pairs(today.nearest(target[0], values).allocation)
-    rounded = Rounder(population, values, value, population.has_balance).round(
-        target, counts[None], moment, generator(seed)
-    )
-    return layout.public_pairs(rounded[0])
+    problem = StepProblem(population, moment, counts[None])
+    preferences = Preferences(values, exact=False, unbiased=population.has_balance)
+    first = _GivenPlan(problem, preferences, fitted(layout, wanted[None], counts[None]))
+    allocator = choose_allocator(problem, preferences, (_Nearest, *ALLOCATORS))
+    return layout.public_pairs(allocator.allocate(problem, first, generator(seed))[0])
+
+
+class _GivenPlan(FirstStage):
+    def __init__(self, step: StepProblem, preferences: Preferences, occupancy: Floats) -> None:
+        super().__init__(step, preferences)
+        self._given = occupancy
+
+    def _solve(self) -> Floats:
+        return self._given
+
+
+class _Nearest(Allocator):
+    """Under the user's constraints, a plan without duals is followed as closely as they allow."""
+
+    name = "nearest allocation"
+
+    @staticmethod
+    def accepts(step: StepProblem, preferences: Preferences) -> bool:
+        return step.population.constraints is not None
+
+    def allocate(self, step: StepProblem, first: FirstStage, rng: Generator) -> Counts:
+        program = OneStepProgram(step.population, step.moment, step.classes(0))
+        return program.nearest(first.occupancy[0], first.preferences.q_values)[None]

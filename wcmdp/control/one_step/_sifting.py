@@ -1,4 +1,4 @@
-"""Programs in which each kind of arm spreads over its options, solved on few of the options.
+"""Programs in which each class of arms spreads over its options, solved on few of the options.
 
 At the right prices, nearly all arms have one option that is clearly best. Only the close calls go
 to the solver, and more join them while the prices, or a lack of solutions, say so.
@@ -16,27 +16,29 @@ _NO_LOSS = 1e-7  # In units of order 1.
 
 
 class Sifting:
-    """The first columns of ``program`` are options, in the order of their kinds."""
+    """The first columns of ``program`` are options, in the order of their classes."""
 
-    def __init__(self, program: Program, kinds: Counts, sizes: Counts, solver: Solver) -> None:
-        """``kinds[option]`` says whose each is, and ``sizes[kind]`` how many arms that has."""
-        self._program, self._kinds, self._sizes, self._solver = program, kinds, sizes, solver
+    def __init__(self, program: Program, classes: Counts, sizes: Counts, solver: Solver) -> None:
+        """``classes[option]`` says whose each is, and ``sizes[class]`` how many arms that has."""
+        self._program, self._classes, self._sizes, self._solver = program, classes, sizes, solver
         self._matrix = sparse.csc_array(program.matrix)
-        self._options = self._matrix[:, : len(kinds)]
-        self._firsts = kinds.searchsorted(np.arange(len(sizes)))
+        self._options = self._matrix[:, : len(classes)]
+        self._firsts = classes.searchsorted(np.arange(len(sizes)))
 
     def _losses(self, duals: Floats) -> tuple[Floats, Counts]:
-        """What each option earns less than its kind's best at these duals, and ``[kind]`` that."""
-        net = self._program.cost[: len(self._kinds)] - duals @ self._options
-        losses = np.maximum.reduceat(net, self._firsts)[self._kinds] - net
+        """Each option's reduced cost at these duals, and ``[class]`` the best options."""
+        net = self._program.cost[: len(self._classes)] - duals @ self._options
+        losses = np.maximum.reduceat(net, self._firsts)[self._classes] - net
         best = np.flatnonzero(losses == 0)
-        return losses, best[self._kinds[best].searchsorted(np.arange(len(self._sizes)))]
+        return losses, best[self._classes[best].searchsorted(np.arange(len(self._sizes)))]
 
     def _close_calls(self, losses: Floats, usual: Counts, width: int) -> Flags:
-        """``[option]``: the least losses that are not the ``usual[kind]`` option."""
+        """``[option]``: the least losses that are not the ``usual[class]`` option."""
         others = np.setdiff1d(np.arange(len(losses)), usual, assume_unique=True)
         others = others[np.argsort(losses[others], kind="stable")]
-        changes = (self._options[:, others] - self._options[:, usual[self._kinds[others]]]).tocoo()
+        changes = (
+            self._options[:, others] - self._options[:, usual[self._classes[others]]]
+        ).tocoo()
         ways = 2 * changes.row + (changes.data > 0)
         order = np.lexsort((changes.col, ways))
         chosen = np.zeros(len(losses), dtype=bool)
@@ -45,19 +47,19 @@ class Sifting:
         return chosen
 
     def _restricted(self, base: Floats, chosen: Flags) -> tuple[Program, Counts, Floats]:
-        """The program in which only kinds with a chosen option leave ``base[option]``.
+        """The program in which only classes with a chosen option leave ``base[option]``.
 
         With it come its columns' places in the whole program, and the whole's fixed values.
         """
-        program, count = self._program, len(self._kinds)
+        program, count = self._program, len(self._classes)
         is_open = np.logical_or.reduceat(chosen, self._firsts)
         is_open[0] = True  # A solver needs some column.
-        options = np.flatnonzero(is_open[self._kinds] & (chosen | (base > 0)))
+        options = np.flatnonzero(is_open[self._classes] & (chosen | (base > 0)))
         columns = np.append(options, np.arange(count, len(program.cost)))
         fixed = np.append(
-            np.where(is_open[self._kinds], 0, base), np.zeros(len(program.cost) - count)
+            np.where(is_open[self._classes], 0, base), np.zeros(len(program.cost) - count)
         )
-        places = (is_open.cumsum() - 1)[self._kinds[options]], np.arange(len(options))
+        places = (is_open.cumsum() - 1)[self._classes[options]], np.arange(len(options))
         members = sparse.csr_array((np.ones(len(options)), places), (is_open.sum(), len(columns)))
         small = Program(
             program.cost[columns],
@@ -86,15 +88,15 @@ class Sifting:
                 if not missed.any():
                     values[columns] = found
                     return values, duals
-                chosen |= missed[self._kinds] & (now == 0)
+                chosen |= missed[self._classes] & (now == 0)
             width *= _GROWTH if found is None else 1
 
     def _filled(self, values: Floats) -> Floats:
         """Change single arms to better options while they fit, as a gap leaves some room unused."""
-        program, taken = self._program, np.flatnonzero(values[: len(self._kinds)])
-        widths = np.diff(self._firsts, append=len(self._kinds))[self._kinds[taken]]
+        program, taken = self._program, np.flatnonzero(values[: len(self._classes)])
+        widths = np.diff(self._firsts, append=len(self._classes))[self._classes[taken]]
         old = np.repeat(taken, widths)
-        new = self._firsts[self._kinds[old]] + rank_within(old)
+        new = self._firsts[self._classes[old]] + rank_within(old)
         order = np.argsort(program.cost[old] - program.cost[new], kind="stable")
         order = order[(program.cost[new] - program.cost[old])[order] > _NO_LOSS]
         old, new = old[order], new[order]
@@ -106,7 +108,7 @@ class Sifting:
             fits &= values[old] > 0
             if not fits.any():
                 return values
-            rows, moves, amounts = (own[fits[moves]] for own in (rows, moves, amounts))
+            rows, moves, amounts = (part[fits[moves]] for part in (rows, moves, amounts))
             move = fits.argmax()
             values[old[move]] -= 1
             values[new[move]] += 1
@@ -118,8 +120,8 @@ class Sifting:
     ) -> Floats | None:
         """The optimum near ``base[option]``, among the close calls at any ``duals``."""
         losses, usual = self._losses(np.zeros(len(self._program.rhs)) if duals is None else duals)
-        fullest = np.flatnonzero(base == np.maximum.reduceat(base, self._firsts)[self._kinds])
-        usual, width = fullest[self._kinds[fullest].searchsorted(np.arange(len(usual)))], 1
+        fullest = np.flatnonzero(base == np.maximum.reduceat(base, self._firsts)[self._classes])
+        usual, width = fullest[self._classes[fullest].searchsorted(np.arange(len(usual)))], 1
         is_split = base != np.rint(base)
         while True:
             chosen = np.ones(len(base), dtype=bool)

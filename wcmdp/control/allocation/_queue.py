@@ -3,8 +3,8 @@
 import numpy as np
 
 from wcmdp._arrays import Counts, Floats, rank_within, tally
+from wcmdp.control.one_step import repaired
 from wcmdp.layout import INSIDE, Moment, Population
-from wcmdp.rounding._moves import mended
 
 _TIE_BREAK = 1e-9  # Of two actions that use as much of one resource, the lighter goes first.
 
@@ -28,10 +28,10 @@ class Queue:
     """Arms are served from the first. Those refused take the free action."""
 
     def __init__(
-        self, population: Population, worth: Floats, signal: int, thrifty: bool = False
+        self, population: Population, q_values: Floats, signal: int, thrifty: bool = False
     ) -> None:
         """If ``thrifty``, soft budgets limit the wishes too."""
-        self._population, self._worth, self._thrifty = population, worth, thrifty
+        self._population, self._q_values, self._thrifty = population, q_values, thrifty
         self._layout = layout = population.layouts[signal]
         self._use = layout.pair_use
         self._free = layout.cheapest_pairs
@@ -58,7 +58,7 @@ class Queue:
     def grant(self, cells: Counts, wishes: Counts, moment: Moment, skipping: bool) -> Counts:
         """``[row, arm]``: actions. With ``skipping``, arms behind a refused one may be served."""
         population, layout = self._population, self._layout
-        limits = population.limits(moment, INSIDE / 2)  # Inside what mending aims for.
+        limits = population.limits(moment, INSIDE / 2)  # Inside what a repair aims for.
         if self._thrifty:
             saved = 0 if moment.balance is None else moment.balance
             limits = population.within(population.totals(moment) + saved, INSIDE / 2)
@@ -86,16 +86,16 @@ class Queue:
             needed[:, 1:] = ~enough[:, :-1]
             needed &= np.logical_and.accumulate((running <= most).all(axis=0), axis=1)
             pairs[short, ::-1] = np.where(needed, upgrade[last], last)
-        self._mend(pairs, moment)
+        self._repair(pairs, moment)
         return pairs // layout.cells
 
-    def _mend(self, pairs: Counts, moment: Moment) -> None:
+    def _repair(self, pairs: Counts, moment: Moment) -> None:
         layout, (least, most) = self._layout, self._population.limits(moment, INSIDE)
         allocations = tally(pairs, layout.allowed.size)
         used = allocations @ self._use.T
         for row in np.flatnonzero(((used < least) | (used > most)).any(axis=1)):
             old = allocations[row]
-            new = mended(
-                self._population, old.reshape(layout.allowed.shape), moment, self._worth
+            new = repaired(
+                self._population, old.reshape(layout.allowed.shape), moment, self._q_values
             ).reshape(-1)
             pairs[row] = reassign(pairs[row], old, new - old, layout.cells)

@@ -1,4 +1,4 @@
-"""The compiled loops of the general rounding, and of the search among nearby allocations."""
+"""The compiled loops of the general rounding."""
 
 import numpy as np
 
@@ -6,9 +6,8 @@ from wcmdp._arrays import Array, Counts, Flags, Floats
 from wcmdp._compiled import compiled_loop
 
 _SNAP = 1e-6  # Arms. A plan this little under a whole number is one.
-_GOLDEN = 0.6180339887498949  # Steps of this length cover (0, 1) evenly.
-_MOST_EXTRA_UPGRADES = 8
-_NOISE = 1e-12  # A relative gain in worth that may be rounding alone.
+_MOST_EXTRA_UPGRADES = 8  # For leftover arms that the search had no place for.
+_NOISE = 1e-12  # A relative gain in value that may be rounding alone.
 
 
 @compiled_loop
@@ -41,17 +40,37 @@ def _keep_whole_parts(
 
 
 @compiled_loop
-def _by_fractions(plan: Floats, taken: Counts, cheapest: Counts, cell: int, draw: float) -> int:
-    """The pair at ``draw`` in (0, 1) along what a cell's plan has beyond ``taken``."""
-    cells, total = len(cheapest), 0.0
-    for pair in range(cell, len(plan), cells):
-        total += max(plan[pair] - taken[pair], 0)
-    point = draw * total
-    for pair in range(cell, len(plan), cells):
-        point -= max(plan[pair] - taken[pair], 0)
-        if total > _SNAP and point < 0:
-            return pair
-    return cheapest[cell] * cells + cell
+def _diffuse(
+    plan: Floats, taken: Counts, cheapest: Counts, cell: int, arms: int, owed: Floats
+) -> None:
+    """Place a cell's leftover ``arms`` by error diffusion, so that like cells keep the plan's sums.
+
+    ``owed[action]`` is by how many arms earlier cells in the same state fell short of the plan.
+    """
+    cells = len(cheapest)
+    for action in range(len(owed)):
+        owed[action] += max(plan[action * cells + cell] - taken[action * cells + cell], 0)
+    for _ in range(arms):
+        chosen, most = cheapest[cell], -np.inf
+        for action in range(len(owed)):
+            pair = action * cells + cell
+            if plan[pair] - taken[pair] > _SNAP and owed[action] > most:
+                chosen, most = action, owed[action]
+        taken[chosen * cells + cell] += 1
+        owed[chosen] -= 1
+
+
+@compiled_loop
+def _is_contested(cell: int, cells: int, regret: Floats, use: Floats, tight: Flags) -> bool:
+    """Whether a cell's allowed actions differ in their use of some ``tight`` resource."""
+    for k in range(len(tight)):
+        least, most = np.inf, -np.inf
+        for pair in range(cell, len(regret) if tight[k] else 0, cells):
+            if regret[pair] > -np.inf:
+                least, most = min(least, use[k, pair]), max(most, use[k, pair])
+        if least < most:
+            return True
+    return False
 
 
 @compiled_loop
@@ -64,12 +83,12 @@ def _best_combination(
     used: Floats,
     best: Counts,
 ) -> bool:
-    """Set ``best[slot]`` to the pairs of greatest worth for arms in cells ``slots``, if any fit.
+    """Set ``best[slot]`` to the pairs of greatest value for arms in cells ``slots``, if any fit.
 
     ``used[0]`` is the use of all other arms, and the later rows are for the running sums.
     """
     resources, last = use.shape[0], len(slots) - 1
-    pairs, worth = np.empty(len(slots), np.int64), np.zeros(len(slots) + 1)
+    pairs, value = np.empty(len(slots), np.int64), np.zeros(len(slots) + 1)
     record, slot = -np.inf, 0
     pairs[0] = slots[0] - cells
     while slot >= 0:
@@ -77,8 +96,8 @@ def _best_combination(
         if pairs[slot] >= len(regret):
             slot -= 1
             continue
-        worth[slot + 1] = worth[slot] + regret[pairs[slot]]
-        if worth[slot + 1] <= record:  # Regrets only add up.
+        value[slot + 1] = value[slot] + regret[pairs[slot]]
+        if value[slot + 1] <= record:  # Regrets only add up.
             continue
         for k in range(resources):
             used[slot + 1, k] = used[slot, k] + use[k, pairs[slot]]
@@ -86,7 +105,7 @@ def _best_combination(
             slot += 1
             pairs[slot] = slots[slot] - cells
             continue
-        score = worth[slot + 1]
+        score = value[slot + 1]
         for k in range(resources):
             missed = max(bounds[0, k] - used[slot + 1, k], used[slot + 1, k] - bounds[1, k])
             if missed > 0:
@@ -155,40 +174,53 @@ def round_rows(
     cheapest: Counts,
     bounds: Floats,
     searched: int,
+    states: int,
     allocations: Counts,
     broken: Flags,
 ) -> None:
     """Round ``plans[row, pair]`` into ``allocations``, and mark the rows that break a budget.
 
-    ``regret[pair]`` is the worth less the best of its cell. The rows of ``bounds`` are by resource:
-    the least, the most, the cost per unit of missing them, and a use that is only noise.
+    ``regret[pair]`` is the value less the best of its cell. The rows of ``bounds`` are by resource:
+    the least, the most, the cost per unit of missing them, a use that is only noise, and the most
+    by which the search can change the use. The search has places for ``searched`` arms.
     """
     cells, resources = counts.shape[1], len(signs)
     left, used = np.empty(cells, np.int64), np.empty((searched + 1, resources))
     slots, best = np.empty(searched, np.int64), np.empty(searched, np.int64)
     room, spent = np.empty(resources), np.empty(resources, np.bool_)
+    actions, tight = len(regret) // cells, np.empty(resources, np.bool_)
+    planned, owed = np.empty(resources), np.empty((states, actions))
+    is_searched = np.empty(states, np.bool_)
     for row in range(len(plans)):
         plan, taken = plans[row], allocations[row]
         waiting = _keep_whole_parts(plan, counts[row], regret, cheapest, taken, left)
+        _total_use(plan, use, planned)
+        for k in range(resources):
+            tight[k] = not bounds[0, k] + bounds[4, k] < planned[k] < bounds[1, k] - bounds[4, k]
 
-        # The search takes the first leftover arms, and the plan's fractions place any others.
-        filled = 0
+        # The search goes by Q-values, which are tied wherever the plan splits a cell. So it takes
+        # only leftover arms that compete for a tight budget, and of the others those of one cell
+        # in each state. The rest follow the plan.
+        filled, owed[:], is_searched[:] = 0, 0, False
         for cell in range(cells):
-            for _ in range(left[cell]):
-                if filled < searched:
-                    slots[filled] = cell
-                else:
-                    draw = (0.5 + _GOLDEN * filled) % 1
-                    taken[_by_fractions(plan, taken, cheapest, cell, draw)] += 1
-                filled += 1
+            if left[cell] == 0:
+                continue
+            state, places = cell % states, min(left[cell], searched - filled)
+            if places and is_searched[state] and not _is_contested(cell, cells, regret, use, tight):
+                places = 0
+            slots[filled : filled + places] = cell
+            filled, is_searched[state] = filled + places, True
+            if places < left[cell]:
+                _diffuse(plan, taken, cheapest, cell, left[cell] - places, owed[state])
         # Its other places go to one arm from each costly pair, those in split cells first.
-        filled = min(filled, searched)
         for wanted in (True, False):
-            for action in range(len(plan) // cells if 0 < filled < searched else 0):
+            for action in range(actions if 0 < filled < searched else 0):
                 for cell in range(cells):
                     pair = action * cells + cell
                     is_costly = taken[pair] > 0 and action != cheapest[cell]
-                    if is_costly and (left[cell] > 0) == wanted and filled < searched:
+                    if not is_costly or (left[cell] > 0) != wanted or filled == searched:
+                        continue
+                    if _is_contested(cell, cells, regret, use, tight):
                         taken[pair] -= 1
                         slots[filled] = cell
                         filled += 1
@@ -196,73 +228,19 @@ def round_rows(
             _total_use(taken, use, used[0])
             fits = _best_combination(slots[:filled], cells, regret, use, bounds, used, best)
             for at in range(filled):
-                taken[
-                    best[at] if fits else _by_fractions(plan, taken, cheapest, slots[at], 0.5)
-                ] += 1
+                if fits:
+                    taken[best[at]] += 1
+                else:
+                    _diffuse(plan, taken, cheapest, slots[at], 1, owed[slots[at] % states])
 
         _total_use(taken, use, used[0])
-        _total_use(plan, use, used[1])
         for k in range(resources):
             is_missed = not bounds[0, k] <= used[0, k] <= bounds[1, k]
             broken[row] = broken[row] or (is_missed and bounds[2, k] == np.inf)
             edge = bounds[1, k] if signs[k] > 0 else -bounds[0, k]
             room[k] = max(edge - signs[k] * used[0, k], 0) if signs[k] else 0
-            spent[k] = signs[k] * used[1, k] + bounds[3, k] >= edge
+            spent[k] = signs[k] * planned[k] + bounds[3, k] >= edge
         upgrades = resources + 1 + min(max(waiting - searched, 0), _MOST_EXTRA_UPGRADES)
         for _ in range(0 if broken[row] else upgrades):
             if not _upgrade(taken, cells, regret, use, signs, room, spent):
                 break
-
-
-@compiled_loop
-def list_changes(
-    stock: Counts,
-    sources: Counts,
-    gains: Floats,
-    use: Floats,
-    least: Floats,
-    most: Floats,
-    needed: float,
-    depth: int,
-    effort: int,
-    found: Floats,
-) -> int:
-    """Fill ``found[candidate, move]`` with sets of at most ``depth`` moves, and return how many.
-
-    Each set changes the use by between ``least`` and ``most``, and gains more than ``needed``. A
-    move takes an arm from ``stock[sources[move]]``. ``gains`` fall along the moves. Returns -1
-    if that takes more than ``effort`` steps, or more room than there is.
-    """
-    moves, resources = use.shape
-    chosen, gained = np.zeros(depth + 1, np.int64), np.zeros(depth + 1)
-    used, stock, count, level = np.zeros((depth + 1, resources)), stock.copy(), 0, 0
-    for _ in range(effort):
-        move = chosen[level]
-        hopeless = move == moves or (
-            gained[level] + max(gains[move], (depth - level) * gains[move]) <= needed
-        )
-        if level == depth or hopeless:
-            if level == 0:
-                return count
-            level -= 1
-            stock[sources[chosen[level]]] += 1
-            chosen[level] += 1
-            continue
-        if stock[sources[move]] == 0:
-            chosen[level] += 1
-            continue
-        stock[sources[move]] -= 1
-        level += 1
-        chosen[level], gained[level] = move, gained[level - 1] + gains[move]
-        fits = gained[level] > needed
-        for k in range(resources):
-            used[level, k] = used[level - 1, k] + use[move, k]
-            fits = fits and least[k] <= used[level, k] <= most[k]
-        if fits:
-            if count == len(found):
-                break
-            found[count] = 0
-            for at in range(level):
-                found[count, chosen[at]] += 1
-            count += 1
-    return -1

@@ -9,10 +9,10 @@ import wcmdp
 from tests import oracles
 from tests.cases import bandits, crowds, still
 from wcmdp import InfeasibleError, Resource, round_plan
+from wcmdp.control.allocation import Algorithm2, Preferences
+from wcmdp.control.allocation._rounding import Rounding
+from wcmdp.control.one_step import StepProblem
 from wcmdp.layout import Moment, Population
-from wcmdp.rounding._general import GeneralRounding
-from wcmdp.rounding._rounder import Rounder
-from wcmdp.rounding._switch import Switch
 from wcmdp.testing import plans, populations
 
 
@@ -28,9 +28,15 @@ def bandit_crowds(draw):
     return model, draw(populations(model))
 
 
+def step_of(model, counts):
+    population = Population(model, counts.sum())
+    step = StepProblem(population, Moment(), counts.reshape(1, -1))
+    return step, Preferences(population.layout.rewards)
+
+
 def law(model, plan):
-    counts = np.rint(plan.sum(axis=0)).astype(int)
-    return Rounder(Population(model, counts.sum()), model.rewards).law(plan, counts, Moment())
+    step, preferences = step_of(model, np.rint(plan.sum(axis=0)).astype(int))
+    return Algorithm2(step, preferences).draws(step, preferences, plan[None])
 
 
 @given(planned(crowds(max_types=3)), st.integers(0, 9))
@@ -85,7 +91,7 @@ def test_one_plan_is_rounded_as_a_batch_is(case):
     model, counts, plan = case
     population = Population(model, counts.sum())
     plan, counts = population.layout.private_pairs(plan), counts.reshape(-1)
-    rounding = GeneralRounding(population, population.layout.rewards)
+    rounding = Rounding(*step_of(model, counts))
     batch = rounding.round(np.array([plan, plan]), np.array([counts, counts]), Moment())
     assert np.array_equal(rounding.round(plan[None], counts[None], Moment())[0], batch[0])
 
@@ -93,9 +99,10 @@ def test_one_plan_is_rounded_as_a_batch_is(case):
 @given(planned(bandit_crowds()), st.floats(1e-6, 1 - 1e-6))
 def test_one_plan_is_drawn_as_a_batch_is(case, offset):
     model, counts, plan = case
-    switch = Switch.of(Population(model, counts.sum()))
-    batch = switch.draw(*switch.split(plan[None], Moment()), counts[None], np.array([[offset]]))
-    assert np.array_equal(switch.draw_one(plan, counts, Moment(), offset), batch)
+    step, preferences = step_of(model, counts)
+    allocator = Algorithm2(step, preferences)
+    batch = allocator._draw(step, preferences, plan[None], np.array([[offset]]))
+    assert np.array_equal(allocator._draw_one(plan, counts, Moment(), offset), batch)
 
 
 @pytest.mark.parametrize("sense", ["<=", "=="])

@@ -1,6 +1,5 @@
 """Keeping clear of dead ends: states from which no action keeps the hard budgets for long."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
 
@@ -8,25 +7,41 @@ import numpy as np
 from numpy.random import Generator
 
 from wcmdp._arrays import Counts, Floats
+from wcmdp.control.allocation import Allocator, FirstStage
+from wcmdp.control.improvement._viability import TooHard, ViabilityKernel, can_be_stuck
+from wcmdp.control.one_step import OneStepProgram, StepProblem
 from wcmdp.layout import Layout, Moment, Population
 from wcmdp.planning import DEFAULT_HORIZON, exact_method, start_weights
 from wcmdp.replanning import Lookahead, Outlook
-from wcmdp.rounding import Kinds, Safety, Today, TooHard, can_be_stuck
 from wcmdp.solvers import Solver
 
-_REDRAWS = 20  # Of a start, before its neediest arms are moved.
+_REDRAWS = 20  # Of a start that is a dead end, before its neediest arms are moved.
 
 
-class Foresight:
-    """Exact for few arms. For more, a plan must be feasible, and whole where moves are certain."""
+class ViabilityGuard:
+    """An `Improver` that replaces an allocation which risks a dead end.
+
+    It is exact for few arms. For more, a plan must be feasible from where the allocation leads,
+    and in whole arms where transitions are certain.
+    """
 
     def __init__(self, outlook: Outlook, solver: Solver) -> None:
         self._outlook, self._solver, self._population = outlook, solver, outlook.population
-        self._safety = Safety(self._population)
+        self._kernel = ViabilityKernel(self._population)
+
+    @staticmethod
+    def of(
+        population: Population, solver: Solver, outlook: Outlook | None = None
+    ) -> "ViabilityGuard | None":
+        """None where no choice can lead to a dead end. By default it looks the usual way ahead."""
+        if not can_be_stuck(population):
+            return None
+        steps = population.deadline or DEFAULT_HORIZON
+        return ViabilityGuard(outlook or Outlook(population, steps, population.terminal), solver)
 
     def _may_not_add_up(self, allocation: Counts, layout: Layout) -> bool:
         """Whether a floor or an exact budget may meet a state that is reached for certain."""
-        # Under caps alone, arms whose course is certain and forced are whole in any plan.
+        # Under caps alone, arms whose trajectory is certain and forced are whole in any plan.
         if (layout.signs[~self._population.soft] > 0).all():
             return False
         by_chance = (np.diff(layout.kernel.indptr) > 1).reshape(allocation.shape)
@@ -47,63 +62,41 @@ class Foresight:
         later = (signal for signal, _ in population.chain.successors(moment.signal))
         return all(self._has_a_plan(arriving, Moment(moment.step + 1, z, balance)) for z in later)
 
-    def safest(
-        self,
-        taken: Counts,
-        kinds: Kinds,
-        moment: Moment,
-        today: Population,
-        worth: Callable[[], Floats],
+    def accepts(self, step: StepProblem, allocator: Allocator) -> bool:
+        """See `Improver.accepts`."""
+        return step.moment.step + 1 != step.population.deadline
+
+    def improve(
+        self, step: StepProblem, first: FirstStage, allocator: Allocator, row: int, start: Counts
     ) -> Counts:
-        """``taken[action, kind]`` if it leaves a future, and else the best action that does."""
-        layout = today.layouts[moment.signal]
-        allocation = kinds.by_cell(layout, taken)
-        if moment.step + 1 == today.deadline:
-            return taken
-        if self._safety.has_time:
+        """``start`` if it is safe, and else the best allocation that is."""
+        moment = step.moment
+        if self._kernel.has_time:
             with suppress(TooHard):
-                if self._safety.is_safe(allocation, moment, today):
-                    return taken
-                others = self._safety.actions(kinds, moment, today)
-                allocations = kinds.by_cell(layout, others)
-                values = np.tensordot(allocations, worth(), axes=2)
-                values -= today.fines(layout.used(allocations), today.totals(moment))
-                values -= today.own_costs(allocations, moment)
+                if self._kernel.is_safe(start, moment):
+                    return start
+                others = self._kernel.actions(step.classes(row), moment)
+                values = np.tensordot(others, first.duals(row).q_values, axes=2) - step.costs(
+                    others
+                )
                 for at in np.argsort(-values, kind="stable"):
-                    if self._safety.is_safe(allocations[at], moment, today):
+                    if self._kernel.is_safe(others[at], moment):
                         return others[at]
 
-        if not self._may_not_add_up(allocation, layout) and self._has_a_future(allocation, moment):
-            return taken
-        counts = allocation.sum(axis=0)
-        found = self._planner.whole_first(counts, moment)
-        if found is None:
-            return taken  # Chance may yet be kind; if not, a later step says which budget fails.
-        return Today(today, moment, kinds).nearest(found.astype(float), worth()).taken
-
-    def safest_of(self, allocation: Counts, moment: Moment, worth: Callable[[], Floats]) -> Counts:
-        """`safest` for ``[action, cell]``, on a day with no facts of its own."""
-        layout = self._population.layout
-        kinds = Kinds.of(layout, allocation.sum(axis=0))
-        taken = self.safest(allocation[:, kinds.cells], kinds, moment, self._population, worth)
-        return kinds.by_cell(layout, taken)
+        if not self._may_not_add_up(start, step.layout) and self._has_a_future(start, moment):
+            return start
+        whole = self._planner.whole_first(step.counts[row], moment)
+        if whole is None:
+            return start  # Chance may yet be kind; if not, a later step says which budget fails.
+        program = OneStepProgram(step.population, moment, step.classes(row))
+        return program.nearest(whole.astype(float), first.duals(row).q_values)
 
     def is_alive(self, counts: Counts, moment: Moment) -> bool:
         """Whether the hard budgets can be kept from ``[cell]``."""
-        if self._safety.has_time:
+        if self._kernel.has_time:
             with suppress(TooHard):
-                return self._safety.is_alive(counts, moment)
+                return self._kernel.is_alive(counts, moment)
         return self._has_a_plan(counts.astype(float), moment)
-
-
-def foresight_of(
-    population: Population, solver: Solver, outlook: Outlook | None = None
-) -> Foresight | None:
-    """None where no choice can lead to a dead end. By default it looks the usual way ahead."""
-    if not can_be_stuck(population):
-        return None
-    steps = population.deadline or DEFAULT_HORIZON
-    return Foresight(outlook or Outlook(population, steps, population.terminal), solver)
 
 
 def starting_counts(
@@ -112,8 +105,8 @@ def starting_counts(
     """``[row, cell]``: where arms start. A start that the model leaves open is no dead end."""
     weights, layout = start_weights(population, solver), population.layout
     starts = population.draw_counts(weights, len(signals), rng)
-    foresight = None if population.start is not None else foresight_of(population, solver)
-    if foresight is None:
+    guard = None if population.start is not None else ViabilityGuard.of(population, solver)
+    if guard is None:
         return starts
     needs = np.where(layout.present, layout.at_cheapest(layout.load), np.inf)
     easiest = layout.per_cell(
@@ -121,7 +114,7 @@ def starting_counts(
     )
     for counts, signal in zip(starts, signals.tolist(), strict=True):
         for attempt in range(2 * _REDRAWS):
-            if foresight.is_alive(counts, Moment(0, signal, population.opening_balance())):
+            if guard.is_alive(counts, Moment(0, signal, population.opening_balance())):
                 break
             if attempt < _REDRAWS:
                 counts[:] = population.draw_counts(weights, 1, rng)[0]

@@ -1,0 +1,19 @@
+"""What an improver is."""
+
+from typing import Protocol
+
+from wcmdp._arrays import Counts
+from wcmdp.control.allocation import Allocator, FirstStage
+from wcmdp.control.one_step import StepProblem
+
+
+class Improver(Protocol):
+    """Takes a feasible allocation, and gives one that is no worse. It draws nothing."""
+
+    def accepts(self, step: StepProblem, allocator: Allocator) -> bool:
+        """Whether it applies after this allocator, whatever the counts and the balance."""
+
+    def improve(
+        self, step: StepProblem, first: FirstStage, allocator: Allocator, row: int, start: Counts
+    ) -> Counts:
+        """``[action, cell]``, for one row of the step, from the allocation ``start``."""

@@ -1,0 +1,84 @@
+"""The allocations that differ from a given one in a few arms."""
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from wcmdp._arrays import Counts, Floats
+from wcmdp.control.one_step import single_changes
+from wcmdp.layout import INSIDE, Moment, Population
+
+_MOST_CHANGES = 60  # Only so many of the most promising changes of one arm are combined.
+_EFFORT, _MOST_CANDIDATES = 200_000, 4000  # About a millisecond of search, and of scoring.
+
+
+@attrs.frozen(eq=False)
+class Neighbours:
+    """Allocations within the budgets that differ from ``centre`` in a few arms."""
+
+    centre: Counts  # [action, cell]
+    old: Counts  # [change]: pairs
+    new: Counts
+    times: Floats  # [neighbour, change]
+
+    def change(self, values: Floats) -> Floats:
+        """``[neighbour, ...]``: how the sum of ``values[pair, ...]`` differs from the centre's."""
+        return self.times @ (values[self.new] - values[self.old])
+
+    def penalties(self, population: Population, moment: Moment) -> Floats:
+        """``[neighbour]``: what each pays for missing soft budgets."""
+        if not np.isfinite(population.penalties).any():
+            return np.zeros(len(self.times))
+        layout = population.layouts[moment.signal]
+        used = layout.used(self.centre) + self.change(layout.pair_use.T)
+        return population.fines(used, population.totals(moment))
+
+    def allocation(self, neighbour: int) -> Counts:
+        """``[action, cell]``."""
+        times, size = self.times[neighbour], self.centre.size
+        change = np.bincount(self.new, times, size) - np.bincount(self.old, times, size)
+        return self.centre + change.astype(np.int64).reshape(self.centre.shape)
+
+
+def neighbours(
+    population: Population,
+    centre: Counts,
+    moment: Moment,
+    values: Floats,
+    prices: Floats,
+    needed: float,
+    depths: Sequence[int],
+) -> Neighbours:
+    """Those within the first of ``depths`` changes that is quick to search.
+
+    Some whose ``values[pair]`` cannot pass the centre's by more than ``needed`` are left out, and
+    more of them the nearer ``prices[resource]`` are to the true ones.
+    """
+    from wcmdp.control.improvement._neighbour_loops import list_changes
+
+    layout = population.layouts[moment.signal]
+    used, (least, most) = layout.used(centre), population.limits(moment, INSIDE)
+    least, most = least - used, most - used
+    room = np.where(prices > 0, most, least)
+    prices, room = (np.where(np.isfinite(room), part, 0) for part in (prices, room))
+    old, new = single_changes(layout, np.flatnonzero(centre))
+    use = (layout.pair_use[:, new] - layout.pair_use[:, old]).T
+    gains = values[new] - values[old] - use @ prices
+    order = np.argsort(-gains, kind="stable")[:_MOST_CHANGES]
+    changes = old[order], gains[order], np.ascontiguousarray(use[order])
+    found, count = np.empty((_MOST_CANDIDATES, len(order))), 0
+    for depth in depths:
+        count = list_changes(
+            centre.reshape(-1),
+            *changes,
+            least,
+            most,
+            needed - float(prices @ room),
+            depth,
+            _EFFORT,
+            found,
+        )
+        if count >= 0:
+            break
+    return Neighbours(centre, old[order], new[order], found[: max(count, 0)])

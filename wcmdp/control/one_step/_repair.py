@@ -1,0 +1,82 @@
+"""Bringing an allocation within the hard budgets, by changing the actions of few arms."""
+
+import numpy as np
+
+from wcmdp._arrays import Counts, Floats
+from wcmdp.control.one_step._classes import Classes
+from wcmdp.control.one_step._program import OneStepProgram
+from wcmdp.layout import INSIDE, Layout, Moment, Population
+
+_GREEDY_ROUNDS = 1000  # After so many, the integer program is the quicker way.
+_RELIEF = 1e-9  # A relative fall of the excess that is more than floating-point error.
+# Past this, a repair first tries only the cells that the plan splits. It is seldom needed, but at a
+# million arms it then takes half a second and not twelve.
+_MANY_CELLS = 10_000
+_SPLIT = 1e-6  # A cell is split where the plan is this many arms from the allocation.
+
+
+def single_changes(layout: Layout, taken: Counts) -> tuple[Counts, Counts]:
+    """Every change of action of one arm in the pairs ``taken``, as its old and its new pair."""
+    others = taken[:, None] % layout.cells + layout.cells * np.arange(layout.actions)
+    possible = layout.allowed.take(others) & (others != taken[:, None])
+    return np.repeat(taken, possible.sum(axis=1)), others[possible]
+
+
+def _repair_greedily(
+    population: Population, pairs: Counts, moment: Moment, q_values: Floats, cells: Counts
+) -> bool:
+    """Change arms of these cells in ``pairs``, and return whether the budgets then hold."""
+    layout = population.layouts[moment.signal]
+    least, most = (limit[:, None] for limit in population.limits(moment, INSIDE))
+    use, units = layout.pair_use, layout.use_units[:, None]
+    searched = (cells + layout.cells * np.arange(layout.actions)[:, None]).reshape(-1)
+    searched_use = use[:, searched]
+    others = use @ pairs - searched_use @ pairs[searched] if len(cells) < layout.cells else 0
+
+    def excess(used: Floats) -> Floats:
+        return (np.maximum(np.maximum(least - used, used - most), 0) / units).sum(axis=0)
+
+    for _ in range(_GREEDY_ROUNDS):
+        used = (others + searched_use @ pairs[searched])[:, None]
+        before = excess(used)[0]
+        if before == 0:
+            return True
+        old, new = single_changes(layout, searched[pairs[searched] > 0])
+        change = use[:, new] - use[:, old]
+        relief = before - excess(used + change)
+        helpful = np.flatnonzero(relief > _RELIEF * before)
+        if not len(helpful):
+            break
+        # The cheapest relief goes first, and as many arms at once as keep its full effect.
+        loss = (q_values.take(old[helpful]) - q_values.take(new[helpful])) / relief[helpful]
+        chosen = helpful[np.lexsort((-relief[helpful], loss))[: max(int(before) // 2, 1)]]
+        chosen = chosen[np.sort(np.unique(old[chosen], return_index=True)[1])]
+        old, new = old[chosen], new[chosen]
+        arms = np.minimum(pairs[old], np.maximum(before / relief[chosen] // 2, 1)).astype(int)
+        after = excess(used + (change[:, chosen] * arms).cumsum(axis=1))
+        count = int(after.argmin()) + 1
+        if after[count - 1] >= before:
+            count, arms[0] = 1, 1
+        pairs[old[:count]] -= arms[:count]
+        np.add.at(pairs, new[:count], arms[:count])
+    return False
+
+
+def repaired(
+    population: Population,
+    allocation: Counts,
+    moment: Moment,
+    q_values: Floats,
+    near: Floats | None = None,
+) -> Counts:
+    """Bring ``[action, cell]`` within the hard budgets: greedily, or else exactly."""
+    changed, cells = allocation.copy(), allocation.shape[1]
+    searches = [np.arange(cells)]
+    if near is not None and cells > _MANY_CELLS:
+        searches.insert(0, np.flatnonzero((np.abs(near - allocation) > _SPLIT).any(axis=0)))
+    for searched in searches:
+        if _repair_greedily(population, changed.reshape(-1), moment, q_values, searched):
+            return changed
+    target = allocation.astype(float) if near is None else near
+    classes = Classes.of(population.layout, allocation.sum(axis=0))
+    return OneStepProgram(population, moment, classes).nearest(target, q_values)

@@ -1,0 +1,133 @@
+"""The martingale correction, which keeps an average budget in expectation.
+
+It applies under a deadline or a discount. A plan that saw the true balance would spend what chance
+saves, and could not take back what chance spends. So it is shown the balance plus a martingale that
+cancels the chance. That has mean 0, so on average the true balance ends where the plans aim.
+"""
+
+from typing import TypedDict
+
+import numpy as np
+from numpy.random import Generator
+
+from wcmdp._arrays import Array, Counts, Floats
+from wcmdp.control.allocation import FirstStage
+from wcmdp.control.one_step import StepProblem
+from wcmdp.control.pipeline._future_use import FutureUse
+from wcmdp.layout import Moment, Population
+from wcmdp.planning import FluidOptimum
+
+_TIGHT = 1e-6  # A slack, in typical uses per arm and step, that is only the solver's tolerance.
+
+
+def needs_martingale(population: Population, optimum: FluidOptimum | None) -> bool:
+    """Whether some average budget holds in expectation, and may bind by the relaxation."""
+    if population.average or not population.on_average.any():
+        return False
+    if optimum is None or not optimum.solution.occupancy.size:
+        return True
+    problem, weights = optimum.problem, optimum.stages.weights
+    slack = population.opening + weights @ (
+        problem.budgets - problem.use(optimum.solution.occupancy)
+    )
+    is_tight = np.abs(slack) <= _TIGHT * weights.sum() * population.layout.use_units
+    return bool((population.on_average & (is_tight | (optimum.mean_prices != 0))).any())
+
+
+class MartingaleState(TypedDict, total=False):
+    """All are ``[replication, resource]``. The keys are those of the state file."""
+
+    luck: Floats  # The martingale, before the last transitions.
+    expected: Floats  # The mean of the future use after those transitions; NaN if it is not known.
+    affordable: Floats  # The share of the optional future use that was counted in it.
+
+
+class Martingale:
+    """No correction: for a population that needs none."""
+
+    def corrected_for_transitions(self, step: StepProblem) -> StepProblem:
+        """The step as a plan should see it, with the chance of all earlier steps taken out."""
+        return step
+
+    def corrected_for_rounding(
+        self, step: StepProblem, first: FirstStage, rng: Generator
+    ) -> StepProblem:
+        """Draw the first stage's sample, and credit the balance with what it adds to the use."""
+        return step
+
+    def observe(self, moment: Moment, corrected: StepProblem, done: Counts) -> None:
+        """Book the step of the true ``moment``, at which the arms did ``[row, action, cell]``."""
+
+    def snapshot(self) -> MartingaleState:
+        """See `Engine.snapshot`."""
+        return {}
+
+    def restore(self, saved: MartingaleState) -> None:
+        """See `Engine.restore`."""
+
+
+class AverageMartingale(Martingale):
+    """Sums the noise of the roundings, and of the transitions where a ``future`` use is known.
+
+    A population with a balance decides for one replication at a time, so each step has one row.
+    """
+
+    def __init__(self, population: Population, future: FutureUse | None, replications: int) -> None:
+        self._population, self._future = population, future
+        shape = replications, len(population.layout.resources)
+        self._sums, self._expected = np.zeros(shape), np.full(shape, np.nan)
+        self._affordable = np.ones(shape)
+
+    def _credited(self, step: StepProblem, amounts: Floats) -> StepProblem:
+        assert step.moment.balance is not None
+        balance = step.moment.balance + np.where(self._population.on_average, amounts, 0)
+        return step._replace(moment=step.moment._replace(balance=balance))
+
+    def _knows_future_after(self, moment: Moment) -> bool:
+        return self._future is not None and moment.step + 1 != self._population.deadline
+
+    def corrected_for_transitions(self, step: StepProblem) -> StepProblem:
+        moment, rows = step.moment, step.moment.rows
+        noise = self._sums[rows][0]
+        if self._future is not None and moment.step > 0:
+            arrived = self._future.of_counts(moment, step.counts[0], self._affordable[rows][0])
+            noise = noise + np.nan_to_num(arrived - self._expected[rows][0])
+        return self._credited(step, noise)
+
+    def corrected_for_rounding(
+        self, step: StepProblem, first: FirstStage, rng: Generator
+    ) -> StepProblem:
+        plan, sample = first.occupancy[0], first.sample(rng)[0]
+        noise = step.layout.used(sample - plan)
+        if self._future is not None and self._knows_future_after(step.moment):
+            share = self._affordable_after(step, plan)
+            planned, drawn = (self._future.after(step.moment, y, share) for y in (plan, sample))
+            noise += drawn - planned
+        return self._credited(step, noise)
+
+    def _affordable_after(self, step: StepProblem, allocation: Array) -> Floats:
+        assert self._future is not None
+        balance = self._population.balance_left_by(allocation, step.moment)
+        assert balance is not None
+        return self._future.affordable_share(step.moment, allocation, balance)
+
+    def observe(self, moment: Moment, corrected: StepProblem, done: Counts) -> None:
+        assert corrected.moment.balance is not None
+        assert moment.balance is not None
+        rows, correction = moment.rows, corrected.moment.balance - moment.balance
+        self._sums[rows], self._expected[rows] = correction / self._population.discount, np.nan
+        if self._future is not None and self._knows_future_after(moment):
+            self._affordable[rows] = share = self._affordable_after(corrected, done[0])
+            self._expected[rows] = self._future.after(moment, done[0], share)
+
+    def snapshot(self) -> MartingaleState:
+        return {
+            "luck": self._sums.copy(),
+            "expected": self._expected.copy(),
+            "affordable": self._affordable.copy(),
+        }
+
+    def restore(self, saved: MartingaleState) -> None:
+        self._sums[:] = saved.get("luck", 0.0)
+        self._expected[:] = saved.get("expected", np.nan)
+        self._affordable[:] = saved.get("affordable", 1.0)

@@ -1,0 +1,87 @@
+"""What a planner is: the part in which LP-update and the priority policies differ."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from wcmdp._arrays import Floats
+from wcmdp.control.allocation import Duals, FirstStage, Preferences
+from wcmdp.control.improvement import Improver
+from wcmdp.control.one_step import StepProblem
+from wcmdp.control.pipeline._martingale import Martingale
+from wcmdp.layout import Moment, Population
+from wcmdp.replanning import Lookahead, PricedPlan, WarmStarts
+
+KEPT_PRICE_LEVELS = 64  # Of the balances' prices, each of which has a compiled program of its own.
+
+
+class Planner(Protocol):
+    """Gives the first stage of a plan from each step."""
+
+    population: Population
+    route: str | None  # As in `Engine`.
+    horizon: int | None
+
+    @property
+    def warm_starts(self) -> WarmStarts | None:
+        """What its plans remember of earlier ones, if anything."""
+
+    def plan(self, step: StepProblem) -> FirstStage:
+        """It should solve nothing until the first stage is asked for its parts."""
+
+    def improvers(self, step: StepProblem) -> Sequence[Improver]:
+        """Those that go with its plans, in order."""
+
+    def martingale(self, replications: int) -> Martingale:
+        """The correction that it wants for average budgets."""
+
+
+class PricedPlanning(Protocol):
+    """Holds a `Lookahead`, which it may build only when asked."""
+
+    @property
+    def lookahead(self) -> Lookahead:
+        """Solves the plans."""
+
+
+class PlannedStage(FirstStage):
+    """The first stage of a linear program's solution."""
+
+    def __init__(self, step: StepProblem, preferences: Preferences, source: PricedPlanning) -> None:
+        super().__init__(step, preferences)
+        self._source = source
+        self._priced: dict[int, PricedPlan] = {}
+
+    def _priced_plan(self, row: int) -> PricedPlan:
+        if row not in self._priced:
+            counts, moment = self.step.counts[row], self.step.moment
+            replication = row if isinstance(moment.rows, slice) else int(moment.rows[row])
+            self._priced[row] = self._source.lookahead.priced(counts, moment, replication)
+        return self._priced[row]
+
+    def _solve(self) -> Floats:
+        lookahead, step = self._source.lookahead, self.step
+        # Kept bases give a flat plan without its duals. A decomposition finds both at once.
+        if lookahead.route != "flat":
+            plans = [self._priced_plan(row).occupancy for row in range(len(step.counts))]
+            if all(plan is not None for plan in plans):
+                return np.array(plans)
+        return lookahead.first(step.counts, step.moment)
+
+    def duals(self, row: int, moment: Moment | None = None) -> Duals:
+        """A decomposition is too coarse to see a small change of totals, so it keeps its prices."""
+        lookahead = self._source.lookahead
+        if moment is not None and lookahead.route == "flat":
+            plan = lookahead.priced(self.step.counts[row], moment, None)
+        else:
+            plan = self._priced_plan(row)
+        problem, paid = plan.problem, plan.balance_prices
+        return Duals(
+            plan.q_values,
+            plan.prices[plan.stage] - paid,
+            paid,
+            plan.occupancy,
+            (problem.least_prices, problem.most_prices) if problem.averaged.any() else None,
+            bool(problem.stages.is_last[plan.stage]),
+        )

@@ -1,0 +1,145 @@
+"""LP-update's planner: the finite-horizon problem (8), from the observed counts."""
+
+from collections.abc import Sequence
+from functools import cache, lru_cache, partial
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from wcmdp._errors import InfeasibleError
+from wcmdp.control.allocation import FirstStage, Preferences, rounds_badly
+from wcmdp.control.improvement import FEW_ARMS, CutSearch, Improver, ViabilityGuard
+from wcmdp.control.one_step import StepProblem
+from wcmdp.control.pipeline import (
+    KEPT_PRICE_LEVELS,
+    AverageMartingale,
+    FutureUse,
+    Martingale,
+    PlannedStage,
+    needs_martingale,
+)
+from wcmdp.layout import ByMoment, Moment, Population
+from wcmdp.planning import FluidOptimum, Method, Terminal, exact_method, terminal_values
+from wcmdp.policies.lp_update._horizon import default_horizon, is_unset
+from wcmdp.replanning import BalanceValue, Lookahead, Notches, Outlook, WarmStarts
+from wcmdp.solvers import Solver
+
+# Duals cannot tell tied plans apart, so in the integer program an arm that leaves the plan costs
+# this share of a typical regret. At the last step the Q-values are exact, and it costs nothing.
+_PLAN_WEIGHT = 0.03
+
+
+class _AtPrices(NamedTuple):
+    """The parts that depend on what the balances are worth."""
+
+    lookahead: Lookahead
+    search: CutSearch
+    preferences: ByMoment[Preferences]
+
+
+class LookaheadPlanner:
+    """A `Planner`, with the settings of `LPUpdate`."""
+
+    def __init__(
+        self,
+        population: Population,
+        horizon: int,
+        terminal: Terminal,
+        solver: Solver,
+        method: Method,
+    ) -> None:
+        self.population, self._solver, self._method = population, solver, method
+        self._ends_on_storage = terminal == "storage"
+        self._outlook = outlook = _outlook_of(
+            population.for_planning(), horizon, terminal, solver, method
+        )
+        self.horizon: int | None = outlook.horizon
+        if method == "auto" and population.deadline is None and outlook.horizon > horizon:
+            self._method = exact_method(outlook.problem(Moment()))
+        self._guard = ViabilityGuard.of(population, solver, outlook)
+        self.refinements: Sequence[Improver] = ()  # Those that follow the cut search.
+        self._balance_value = None
+        if outlook.optimum is not None and population.has_balance:
+            self._balance_value = BalanceValue(population, outlook.optimum)
+        self._tracks_noise = needs_martingale(population, outlook.optimum)
+        # Slow decisions are remembered, so they must not depend on the plans before them.
+        is_quick = population.arms > FEW_ARMS and not rounds_badly(population)
+        self.warm_starts: WarmStarts | None = None
+        if is_quick and outlook.route(self._method) is not None:
+            self.warm_starts = {}
+        self._at_prices = lru_cache(KEPT_PRICE_LEVELS)(self._build)
+        self._usual = self._at_prices((0.0,) * len(population.penalties))
+        self.route: str | None = self._usual.lookahead.route
+
+    def plan(self, step: StepProblem) -> FirstStage:
+        """See `Planner.plan`."""
+        parts = self._at(step.moment)
+        return PlannedStage(step, parts.preferences.at(step.moment), parts)
+
+    def improvers(self, step: StepProblem) -> Sequence[Improver]:
+        """See `Planner.improvers`."""
+        guards = [] if self._guard is None else [self._guard]
+        return [self._at(step.moment).search, *self.refinements, *guards]
+
+    def martingale(self, replications: int) -> Martingale:
+        """See `Planner.martingale`."""
+        if not self._tracks_noise:
+            return Martingale()
+        population, future = self.population, None
+        if population.deadline is not None and self._outlook.optimum is not None:
+            optimum = FluidOptimum(self._outlook.population, self._solver, self._method)
+            future = FutureUse(population, optimum)
+        return AverageMartingale(population, future, replications)
+
+    def _at(self, moment: Moment) -> _AtPrices:
+        # A plan that reaches the end of time needs no value for what is left after it.
+        if self._balance_value is None or self._outlook.tail or self.population.deadline:
+            return self._usual
+        return self._at_prices(self._balance_value.notches(moment))
+
+    def _build(self, notches: Notches) -> _AtPrices:
+        population, outlook, value = self.population, self._outlook, self._balance_value
+        optimum, values = outlook.optimum, None if value is None else value.values(notches)
+        if value is not None and not outlook.tail:
+            outlook = attrs.evolve(outlook, slopes=partial(value.slopes, notches))
+        if optimum is not None and values is not None and self._ends_on_storage:
+            ends = [optimum.storage(Moment(0, z), values) for z in range(len(population.layouts))]
+            outlook = attrs.evolve(outlook, terminal=np.array(ends))
+
+        def preferences_at(moment: Moment) -> Preferences:
+            layout = population.layouts[moment.signal]
+            if optimum is None:
+                q_values = layout.rewards + population.discount * layout.expect(outlook.terminal)
+            else:
+                q_values = optimum.worth(moment, values)
+            if value is not None:
+                q_values = q_values - layout.charge(value.of_savings(notches, moment))
+            return Preferences(
+                q_values,
+                unbiased=self._tracks_noise,
+                tracks_noise=self._tracks_noise,
+                plan_weight=0.0 if moment.step + 1 == population.deadline else _PLAN_WEIGHT,
+                solver=self._solver,
+            )
+
+        lookahead = Lookahead(outlook, self._solver, self._method, self.warm_starts)
+        search = CutSearch(outlook, self._solver, self._method, lookahead.route)
+        return _AtPrices(lookahead, search, ByMoment(population, preferences_at))
+
+
+def _outlook_of(
+    population: Population, horizon: int, terminal: Terminal, solver: Solver, method: Method
+) -> Outlook:
+    solve = cache(partial(FluidOptimum, population, solver, method, rough=True))
+    ending = terminal_values(population, None if population.deadline else terminal, solve)
+    try:
+        optimum = solve()
+    except InfeasibleError:
+        optimum = None  # No steady state keeps the budgets, but the steps asked for may.
+    on_storage = terminal == "storage"
+    tail = on_storage and population.has_balance and population.discount < 1
+    outlook = Outlook(population, population.deadline or int(horizon), ending, optimum, tail=tail)
+    if population.deadline is None and is_unset(horizon):
+        return attrs.evolve(outlook, horizon=default_horizon(outlook, on_storage, method))
+    return outlook
