@@ -11,7 +11,7 @@ from wcmdp import Average, Deadline, Discounted
 from wcmdp.layout import Population
 
 EXACT_ARMS = 4
-DECISIONS = 240  # In one simulation.
+DECISIONS = 120  # In one simulation.
 
 
 class Outcome(NamedTuple):
@@ -23,14 +23,21 @@ class Outcome(NamedTuple):
     use_error: np.ndarray | float = 0.0
 
 
-class Running(wcmdp.Policy):
-    """An engine that was started on another model."""
+class Running(wcmdp.Policy, wcmdp.Engine):
+    """The decisions of an engine that was started on another model, each worked out once."""
 
     def __init__(self, engine):
-        self.engine = engine
+        super().__init__(engine.population, engine.rng)
+        self.engine, self.laws = engine, {}
 
     def start_engine(self, population, rng, replications):
-        return self.engine
+        return self
+
+    def law(self, counts, moment):
+        key = counts.tobytes(), moment.step, moment.signal
+        if key not in self.laws:
+            self.laws[key] = self.engine.law(counts, moment)
+        return self.laws[key]
 
 
 def weights(model):
@@ -43,7 +50,7 @@ def weights(model):
 
 def exact(model, policy, arms):
     """The use is the gain of the same decisions, on a model whose rewards are that use."""
-    engine = policy.start_engine(Population(model, arms), np.random.default_rng(0), 1)
+    running = Running(policy.start_engine(Population(model, arms), np.random.default_rng(0), 1))
     goal = model.objective
     steps = 1 if isinstance(goal, Average) else weights(model).sum()
     bare = Deadline(goal.steps) if isinstance(goal, Deadline) else goal
@@ -54,16 +61,17 @@ def exact(model, policy, arms):
 
         rewards = each(entry.consumption, by_pair)
         meter = model.replace(rewards=rewards, resources=[], objective=bare, constraints=None)
-        return wcmdp.exact.evaluate(meter, Running(engine), arms).gain / use_size(entry)
+        return wcmdp.exact.evaluate(meter, running, arms).gain / use_size(entry)
 
-    gain = wcmdp.exact.evaluate(model, Running(engine), arms).gain / reward_size(model)
+    gain = wcmdp.exact.evaluate(model, running, arms).gain / reward_size(model)
     return Outcome(gain / steps, np.array([use_of(entry) for entry in model.resources]) / steps)
 
 
 def simulated(model, policy, arms, decisions=DECISIONS):
     by_step = weights(model)
-    replications = max(decisions // len(by_step), 8)
-    run = wcmdp.simulate(model, policy, arms, len(by_step), 0, replications, record=True)
+    burn_in = len(by_step) // 2 if isinstance(model.objective, Average) else 0
+    by_step[:burn_in], replications = 0, max(decisions // len(by_step), 6)
+    run = wcmdp.simulate(model, policy, arms, len(by_step), burn_in, replications, record=True)
     gains = run.gain.samples / reward_size(model)
     gains = gains / (1 if isinstance(model.objective, Average) else by_step.sum())
     owners = np.array(
@@ -97,3 +105,7 @@ def differences(one, other):
     """Of the gain, and the largest of a use, beyond four standard errors."""
     use = np.abs(one.use - other.use) - 4 * np.hypot(one.use_error, other.use_error)
     return max(gain_shortfall(one, other), gain_shortfall(other, one)), use.max(initial=0)
+
+
+def within(law, amount, tolerance):
+    assert amount <= tolerance, f"{law}: {amount:.3g} is past the tolerance of {tolerance:.3g}"

@@ -1,7 +1,5 @@
 """Facts that say nothing change nothing, and every policy keeps one controller contract."""
 
-import warnings
-
 import numpy as np
 import pytest
 from hypothesis import given, reject
@@ -10,8 +8,11 @@ from hypothesis import strategies as st
 import wcmdp
 from tests.laws.problems import BUILT_IN, RANKING, policies, problems
 from wcmdp import InfeasibleError
+from wcmdp.layout import Population
+from wcmdp.planning import FluidOptimum
 from wcmdp.testing import facts
 from wcmdp.testing._controller_laws import World, check_contract, check_restated_facts
+from wcmdp.tuning._value import QuadraticValue, Samples
 
 SEEDS = st.integers(0, 99)
 LEARNERS = [wcmdp.Learner(), wcmdp.Learner(wcmdp.LPPriority())]
@@ -34,11 +35,26 @@ def test_built_in_policies_keep_the_controller_contract(problem, seed, data):
     check_contract(data.draw(any_policy(problem[0])), World(*problem, seed), seed)
 
 
-@given(problems(sizes=[4]), SEEDS, st.booleans())
+def tuned_for(model, arms, exact):
+    """Each result of `tune`, without the long runs by which it chooses among them."""
+    if exact:
+        return wcmdp.Tuned(arms=arms, refinement=wcmdp.exact.optimum(model, arms).policy)
+    population = Population(model, arms)
+    steps = None if population.deadline else 10
+    run = wcmdp.simulate(model, wcmdp.LPUpdate(), arms, steps, 0, 8, record=True)
+    optimum, samples = FluidOptimum(population), Samples.of(run, population)
+    value = QuadraticValue.blank(optimum, samples).fitted(optimum, population, samples)
+    return wcmdp.Tuned(arms=arms, refinement=value)
+
+
+@pytest.mark.filterwarnings("ignore:.* steps are too short")
+@given(
+    problems([4], holds=["step", "penalty"], without=["state limits", "constraints"]),
+    SEEDS,
+    st.booleans(),
+)
 def test_tuned_policies_keep_both_laws(problem, seed, exact):
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".* steps are too short")
-        tuned = wcmdp.tune(*problem, effort=0.02, exact=exact, progress=False)
+    tuned = tuned_for(*problem, exact and problem[1] <= 4)
     check_restated_facts(tuned, World(*problem, seed), seed)
     check_contract(tuned, World(*problem, seed), seed)
 

@@ -267,3 +267,13 @@ def test_a_weight_multiplies_the_terminal_value_too():
     model = machines(resources=[], objective=wcmdp.Deadline(1, [10, 0]), initial="down")
     fleet = model.for_arms({"id": ["A", "B"], "size": [1, 3]}, weight="size")
     assert wcmdp.relax(fleet).gain == pytest.approx(10 * 2)
+
+
+@pytest.mark.parametrize("goal", [wcmdp.Deadline(2), wcmdp.Discounted(0.5)])
+def test_a_start_may_come_from_the_register_alone(goal):
+    crew = wcmdp.Resource("crew", [0, 1], total=1)
+    model = wcmdp.Model([np.eye(2)] * 2, [[1, 0], [1, 0]], [crew], ["up", "down"], objective=goal)
+    with pytest.raises(wcmdp.ModelError, match="depends on where arms start; give initial="):
+        wcmdp.relax(model, arms=2)
+    fleet = model.for_arms({"id": ["A", "B"], "now": ["up", "down"]}, state="now")
+    assert wcmdp.relax(fleet).gain == pytest.approx(1)  # One arm of two earns 2.

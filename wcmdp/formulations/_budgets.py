@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from wcmdp._arrays import Floats
 from wcmdp.formulations._terms import Key, Occupancy, constraints, pyomo_index
-from wcmdp.layout import FluidProblem
+from wcmdp.layout import FluidProblem, use_range
 from wcmdp.solvers import relation
 
 
@@ -49,6 +49,8 @@ def add_budgets(
     on_average: dict[Key, object] = {}
     for k in np.flatnonzero(problem.averaged).tolist():
         spent = sum(w * use[(*stage, names[k])] for w, stage in zip(weights, y.stages, strict=True))
+        if not np.any(use_range(problem.layouts), axis=0)[k]:
+            spent = use[(*y.stages[0], names[k])]  # The one form of an empty row that compiles.
         allowance = float(stages.weights @ problem.budgets[:, k] + balance[k])
         on_average[names[k],] = relation(trades.bend(spent, (names[k],), k, 1), signs[k], allowance)
 

@@ -10,6 +10,7 @@ from typing import TypeAlias
 import numpy as np
 
 from wcmdp._arrays import Floats
+from wcmdp._errors import listed, warn
 from wcmdp.layout import Moment, Population
 from wcmdp.planning import FluidOptimum
 from wcmdp.single_arm import values_at
@@ -44,12 +45,16 @@ class BalanceValue:
         self._one_step = arms * np.where(
             budgets > 0, budgets, units * (layout.touches @ population.shares) + FEASIBLE * units
         )
-        if population.average:
-            # A balance that nothing refills adds nothing to the long-run average, whenever it is
-            # spent. Any surplus of it then takes the price to 0, so that it is used.
-            is_grant = (budgets == 0) & (layout.signs > 0) & (layout.use_range[0] >= 0)
-        else:
-            is_grant = np.zeros(len(units), dtype=bool)
+        # A balance that nothing refills is worth nothing to the long-run average. So any surplus
+        # of it takes the price to 0.
+        is_grant = population.cumulative & (budgets == 0) & (layout.use_range[0] >= 0)
+        is_grant &= population.average & (layout.signs > 0)
+        if len(granted := np.flatnonzero(is_grant & (population.opening > 0))):
+            warn(
+                f"nothing refills {listed((layout.resources[k].name for k in granted), 3)}, and a "
+                "one-off balance adds nothing to a long-run average, so the policy has no reason "
+                "to spend it well or soon; use objective=Discounted(factor) or Deadline(steps)"
+            )
         self._surplus_step = np.where(is_grant, FEASIBLE * units, self._one_step)
         self._targets: Floats = np.zeros((1, len(units)))
         occupancy = optimum.solution.occupancy

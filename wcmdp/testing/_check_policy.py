@@ -2,6 +2,7 @@
 
 import pickle
 from collections.abc import Callable
+from functools import partial
 
 import hypothesis
 import numpy as np
@@ -17,6 +18,7 @@ from wcmdp.planning import relax
 from wcmdp.rounding import round_plan
 from wcmdp.simulation import simulate
 from wcmdp.testing._controller_laws import check_controller_laws
+from wcmdp.testing._features import OBJECTIVES
 from wcmdp.testing._strategies import models, plans, populations
 from wcmdp.testing._support import as_failure, for_all, require
 
@@ -54,6 +56,11 @@ def _has_a_bound(model: Model, arms: int) -> bool:
     return True
 
 
+def _usual_models() -> list[st.SearchStrategy[Model]]:
+    """One strategy for each objective, so that none is missed by chance."""
+    return [models(objectives=[name], features=["budgets by step"]) for name in OBJECTIVES]
+
+
 def check_policy(
     policy: PolicyLike,
     model: Model | st.SearchStrategy[Model] | None = None,
@@ -75,17 +82,16 @@ def check_policy(
     model
         It is run on this model from drawn starts, and from the model's own. Given a strategy such
         as `models`, it is run on drawn models, apart from those for which it raises
-        `wcmdp.NotApplicableError`. By default they have any objective, and budgets by step.
+        `wcmdp.NotApplicableError`. By default it is run under each objective in turn.
     arms
         The number of arms; by default drawn, up to 40.
     examples, seed
-        How many cases to draw, and which.
+        How many cases to draw, for each objective by default, and which.
     """
     failure = f"policy {name_of(policy)!r} fails"
     applied: list[int] = []
-    drawn = models(objectives="all", features=["budgets by step"]) if model is None else model
 
-    def holds(data: st.DataObject) -> None:
+    def holds(drawn: Model | st.SearchStrategy[Model], data: st.DataObject) -> None:
         chosen = drawn if isinstance(drawn, Model) else data.draw(drawn, label="model")
         counts = data.draw(populations(chosen, arms or 40), label="counts")
         size = arms or chosen.arms or int(counts.sum())
@@ -109,7 +115,8 @@ def check_policy(
             check_controller_laws(policy, chosen.replace(initial=start), size, seed)
         applied.append(size)
 
-    for_all(holds, examples, seed)
+    for drawn in _usual_models() if model is None else [model]:
+        for_all(partial(holds, drawn), examples, seed)
     require(applied, f"{failure}: it applied to none of the drawn models; pass one that suits it")
 
 

@@ -13,6 +13,7 @@ from wcmdp._errors import ModelError, suggestion
 from wcmdp.constraints import Step
 from wcmdp.model import (
     SIGNS,
+    Average,
     BySignal,
     Deadline,
     Discounted,
@@ -64,11 +65,17 @@ def _with_objective(model: Model, objective: str, drawing: Drawing) -> Model:
 
 
 def _budgets_by_step(model: Model, drawing: Drawing) -> Model:
-    if not isinstance(model.objective, Deadline) or not model.resources:
+    """One step keeps the drawn budgets, and the others get looser ones."""
+    if not isinstance(model.objective, Deadline):
         return model
-    first, *others = model.resources
-    shares = drawing.rng.choice([0, 0.25, 0.5], model.objective.steps).tolist()
-    return model.replace(resources=[attrs.evolve(first, budget=_loosened(first, shares)), *others])
+    shares = drawing.rng.choice([0.25, 0.5], model.objective.steps)
+    shares[drawing.rng.integers(len(shares))] = 0
+    return model.replace(
+        resources=[
+            attrs.evolve(entry, budget=_loosened(entry, shares.tolist()))
+            for entry in model.resources
+        ]
+    )
 
 
 def _budgets_by_signal(model: Model, drawing: Drawing) -> Model:
@@ -82,6 +89,8 @@ def _budgets_by_signal(model: Model, drawing: Drawing) -> Model:
 
 def _openings(model: Model, drawing: Drawing) -> Model:
     def opened(resource: Resource) -> Resource:
+        if isinstance(model.objective, Average) and not amounts(resource).any():
+            return resource  # A one-off balance is warned of there.
         share = drawing.draw(st.sampled_from([0.5, 0.25, 2.0]))
         return attrs.evolve(resource, opening=SIGNS[resource.sense] * share * _use_size(resource))
 
@@ -205,6 +214,6 @@ def with_features(
     objective = choices[0] if len(choices) == 1 else drawing.draw(st.sampled_from(choices))
     model = _with_objective(model, objective, drawing)
     for name in _checked(features, _FEATURES, "feature"):
-        if drawing.draw(st.booleans()):
+        if drawing.rng.random() < 0.5:  # Hypothesis would favour one of the two.
             model = _FEATURES[name](model, drawing)
     return model

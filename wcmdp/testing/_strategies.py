@@ -259,11 +259,12 @@ def facts(draw: st.DrawFn, model: Model, states: Mapping[Hashable, Hashable]) ->
         changed = draw(st.sampled_from([None, total + one_use, total / 2, 0.0, total]))
         if changed is not None:
             found["totals"][name] = float(changed)
-    is_allowed = layout.by_type(layout.allowed).all(axis=1)
+    is_allowed = np.logical_and.reduce(layout.by_type(layout.allowed), axis=1)
     for arm in draw(st.lists(st.sampled_from(list(states)), max_size=3, unique=True)):
         state = model.states.position(states[arm], "state")
         actions = [model.actions.names[at] for at in np.flatnonzero(is_allowed[:, state])]
-        if actions and draw(st.booleans()):
+        is_forced = draw(st.booleans())
+        if actions and is_forced:
             found["force"][arm] = draw(st.sampled_from(actions))
         elif len(actions) > 1:
             found["forbid"][arm] = [draw(st.sampled_from(actions))]

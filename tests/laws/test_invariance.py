@@ -1,0 +1,90 @@
+"""How a problem is written down changes neither the expected gain nor the expected use.
+
+Where whole arms must be chosen among tied fractions, two statements of a problem may choose
+differently. Each tolerance is in arms: a difference of 1 is one arm's largest reward, or largest
+use, at every step. Simulated differences count only beyond four standard errors.
+"""
+
+import attrs
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import wcmdp
+from tests.laws.outcomes import differences, outcome, within
+from tests.laws.problems import BUILT_IN, in_other_units, policies, problems, without_ties
+
+SEEDS = st.integers(0, 10**6)
+SIZES = (4, 4, 12, 4, 12, 52)
+pytestmark = pytest.mark.filterwarnings("ignore:.* steps are too short")
+
+
+def assert_alike(law, one, other, arms, gain_tolerance, use_tolerance):
+    gain, use = differences(one, other)
+    within(f"{law}, gain", arms * gain, gain_tolerance)
+    within(f"{law}, use", arms * use, use_tolerance)
+
+
+def register_of(model, arms, seed):
+    """Each type has as many arms as any other."""
+    rng, types = np.random.default_rng(seed), list(model.types or "0")
+    return {
+        "id": np.array([f"arm {at}" for at in range(arms)]),
+        "type": np.repeat(types, arms // len(types)),
+        "state": rng.choice(list(model.states), arms),
+        "weight": rng.uniform(0.5, 1, arms),
+    }
+
+
+def fleet_of(model, register, **columns):
+    return model.for_arms(register, type="type" if model.types else None, state="state", **columns)
+
+
+def unregistered():
+    """An average limit on states suits only the start that it was drawn for."""
+    return problems(SIZES, without=["registers"]).filter(
+        lambda problem: (
+            not any(
+                entry.name == "last state" and entry.hold == "average"
+                for entry in problem[0].resources
+            )
+        )
+    )
+
+
+@given(unregistered(), SEEDS, st.data())
+def test_giving_equal_arms_ids(problem, seed, data):
+    model, arms = without_ties(problem[0]), problem[1]
+    policy, register = data.draw(policies(BUILT_IN, model)), register_of(model, arms, seed)
+    is_in = register["state"][:, None] == list(model.states)
+    shares = is_in.reshape(len(model.types or "0"), -1, len(model.states)).mean(axis=1)
+    nameless = model.replace(initial=shares if model.types else shares[0])
+    outcomes = (outcome(each, policy, arms) for each in (nameless, fleet_of(model, register)))
+    assert_alike("ids", *outcomes, arms, 1, 1)
+
+
+@given(unregistered(), SEEDS, st.data())
+def test_reordering_the_rows(problem, seed, data):
+    model, arms = without_ties(problem[0]), problem[1]
+    policy, register = data.draw(policies(BUILT_IN, model)), register_of(model, arms, seed)
+    order = np.random.default_rng(seed).permutation(arms)
+    shuffled = {name: column[order] for name, column in register.items()}
+    fleets = (fleet_of(model, rows, weight="weight") for rows in (register, shuffled))
+    assert_alike("order", *(outcome(fleet, policy, arms) for fleet in fleets), arms, 1, 1)
+
+
+@given(problems(SIZES, extreme_units=False), st.data())
+def test_changing_units(problem, data):
+    model, arms = without_ties(problem[0]), problem[1]
+    policy, units = data.draw(policies(BUILT_IN, model)), st.sampled_from([1e6, 1e-6, 37.0, 1.0])
+    changed = in_other_units(model, data.draw(units), data.draw(units))
+    assert_alike("units", *(outcome(each, policy, arms) for each in (model, changed)), arms, 1, 1)
+
+
+@given(problems(SIZES, without=["constraints"]))
+def test_choosing_the_other_route(problem):
+    model, arms = without_ties(problem[0]), problem[1]
+    policy = wcmdp.LPUpdate(3)
+    routes = (attrs.evolve(policy, method=method) for method in ("flat", "decomposition"))
+    assert_alike("route", *(outcome(model, each, arms) for each in routes), arms, 1, 1)
