@@ -61,3 +61,14 @@ POLICIES = [
     wcmdp.Myopic(),
     wcmdp.RandomPolicy(),
 ]
+
+
+def depot(resources, objective=None, **more):
+    """Machines wear in two stages. Running earns 1, 0.6 and 0, and a repair makes them good."""
+    transitions = {"run": [[0.8, 0.2, 0], [0, 0.7, 0.3], [0, 0, 1]], "repair": [[1, 0, 0]] * 3}
+    rewards, states = [[1, 0.6, 0], [0, 0, 0]], ["good", "worn", "down"]
+    return wcmdp.Model(transitions, rewards, resources, states, objective=objective, **more)
+
+
+def repaired(decision):
+    return sorted(arm for arm, action in decision.actions.items() if action == "repair")

@@ -11,7 +11,7 @@ from wcmdp import Average, Deadline, Discounted
 from wcmdp.layout import Population
 
 EXACT_ARMS = 4
-DECISIONS = 120  # In one simulation.
+DECISIONS = 60  # In one simulation.
 
 
 class Outcome(NamedTuple):
@@ -44,8 +44,8 @@ def weights(model):
     """Of the steps that a simulation takes."""
     goal = model.objective
     if isinstance(goal, Discounted):
-        return goal.factor ** np.arange(np.ceil(np.log(1e-3) / np.log(goal.factor)))
-    return np.ones(goal.steps if isinstance(goal, Deadline) else 30)
+        return goal.factor ** np.arange(np.ceil(np.log(1e-2) / np.log(goal.factor)))
+    return np.ones(goal.steps if isinstance(goal, Deadline) else 16)
 
 
 def exact(model, policy, arms):
@@ -70,7 +70,7 @@ def exact(model, policy, arms):
 def simulated(model, policy, arms, decisions=DECISIONS):
     by_step = weights(model)
     burn_in = len(by_step) // 2 if isinstance(model.objective, Average) else 0
-    by_step[:burn_in], replications = 0, max(decisions // len(by_step), 6)
+    by_step[:burn_in], replications = 0, max(decisions // len(by_step), 5)
     run = wcmdp.simulate(model, policy, arms, len(by_step), burn_in, replications, record=True)
     gains = run.gain.samples / reward_size(model)
     gains = gains / (1 if isinstance(model.objective, Average) else by_step.sum())

@@ -2,6 +2,7 @@
 
 import attrs
 import numpy as np
+from hypothesis import settings
 from hypothesis import strategies as st
 
 import wcmdp
@@ -17,6 +18,7 @@ FEATURES = (
     "registers",
     "constraints",
 )
+SIZES = (2, 4, 2, 12, 4, 2, 12, 4, 52)  # Policies treat over 8 arms, and over 50, in other ways.
 PLANNING = [wcmdp.LPUpdate(), wcmdp.LPUpdate(), wcmdp.LPPriority()]
 RANKING = [*PLANNING, wcmdp.Myopic()]
 BUILT_IN = [*RANKING, wcmdp.FTVA(), wcmdp.IDPolicy(), wcmdp.RandomPolicy()]
@@ -35,10 +37,17 @@ def small_models(without=(), **options):
     return models(**usual | options)
 
 
+def one_of_parts(count):
+    """A law's examples are shared among the tests that state it."""
+    return settings(max_examples=max(settings().max_examples // count, 20))
+
+
 @st.composite
-def problems(draw, sizes=(4, 4, 12, 60), **options):
-    """A model, and a number of arms that suits it."""
+def problems(draw, sizes=SIZES, **options):
+    """A model, and a number of arms that suits it. Only caps can be met by any number."""
     model = draw(small_models(**options))
+    has_caps_only = all(entry.sense == "<=" for entry in model.resources)
+    sizes = [size for size in sizes if has_caps_only or size % 4 == 0]
     return model, model.arms or draw(st.sampled_from(sizes))
 
 

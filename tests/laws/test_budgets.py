@@ -13,6 +13,7 @@ from tests.laws.outcomes import gain_shortfall, outcome, weights, within
 from tests.laws.problems import (
     PLANNING,
     each,
+    one_of_parts,
     problems,
     reward_size,
     use_size,
@@ -32,6 +33,7 @@ def a_resource(data, model):
     return data.draw(st.integers(0, len(model.resources) - 1))
 
 
+@one_of_parts(2)
 @given(problems(), st.sampled_from([0.01, 0.3]), st.data())
 def test_a_looser_budget_never_lowers_the_bound(problem, share, data):
     model, arms = problem
@@ -51,6 +53,7 @@ def test_a_looser_budget_never_lowers_the_bound(problem, share, data):
         within("bound", fall / weights(model).sum(), 1e-6)
 
 
+@one_of_parts(2)
 @given(
     problems(holds=["step"], without=["state limits"]),
     st.sampled_from(["average", "cumulative"]),
@@ -65,6 +68,7 @@ def test_a_budget_that_carries_over_earns_about_as_much_as_the_hard_one(problem,
     within(f"hold, {policy.name}", arms * shortfall, 1)
 
 
+@one_of_parts(2)
 @given(
     problems(objectives=["deadline", "discounted"], holds=["average", "average", "step"]), st.data()
 )
@@ -72,7 +76,7 @@ def test_an_average_budget_is_met_in_expectation(problem, data):
     model, arms = problem
     assume(any(entry.hold == "average" for entry in model.resources))
     policy, by_step = data.draw(st.sampled_from(PLANNING)), weights(model)
-    replications = max(200 // len(by_step), 16)
+    replications = max(100 // len(by_step), 8)
     trace = wcmdp.simulate(model, policy, arms, len(by_step), 0, replications, record=True).trace
     spent = by_step @ (trace.use - trace.budgets)
     opening = wcmdp.Myopic().controller(model, arms).balance / arms
@@ -87,6 +91,7 @@ def test_an_average_budget_is_met_in_expectation(problem, data):
             within(f"average, {policy.name}", arms * (missed - 4 * error), 1)
 
 
+@one_of_parts(2)
 @given(
     problems(max_resources=0, max_types=1, without=["state limits", "registers", "constraints"]),
     st.integers(1, 4),

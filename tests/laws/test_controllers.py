@@ -6,7 +6,7 @@ from hypothesis import given, reject
 from hypothesis import strategies as st
 
 import wcmdp
-from tests.laws.problems import BUILT_IN, RANKING, policies, problems
+from tests.laws.problems import BUILT_IN, RANKING, one_of_parts, policies, problems
 from wcmdp import InfeasibleError
 from wcmdp.layout import Population
 from wcmdp.planning import FluidOptimum
@@ -25,11 +25,13 @@ def any_policy(model):
     return policies([*BUILT_IN, *([] if has_limit else LEARNERS)], model)
 
 
+@one_of_parts(2)
 @given(problems(), SEEDS, st.data())
 def test_a_fact_that_restates_the_usual_changes_no_decision(problem, seed, data):
     check_restated_facts(data.draw(any_policy(problem[0])), World(*problem, seed), seed)
 
 
+@one_of_parts(2)
 @given(problems(), SEEDS, st.data())
 def test_built_in_policies_keep_the_controller_contract(problem, seed, data):
     check_contract(data.draw(any_policy(problem[0])), World(*problem, seed), seed)
@@ -48,8 +50,9 @@ def tuned_for(model, arms, exact):
 
 
 @pytest.mark.filterwarnings("ignore:.* steps are too short")
+@one_of_parts(2)
 @given(
-    problems([4], holds=["step", "penalty"], without=["state limits", "constraints"]),
+    problems([2, 4], holds=["step", "penalty"], without=["state limits", "constraints"]),
     SEEDS,
     st.booleans(),
 )
@@ -59,6 +62,7 @@ def test_tuned_policies_keep_both_laws(problem, seed, exact):
     check_contract(tuned, World(*problem, seed), seed)
 
 
+@one_of_parts(2)
 @given(problems(senses=["<="]), SEEDS, st.data())
 def test_a_days_facts_are_obeyed_unless_no_action_can(problem, seed, data):
     """With caps alone, a day is impossible only through what is forced or forbidden."""

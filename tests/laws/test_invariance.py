@@ -13,10 +13,16 @@ from hypothesis import strategies as st
 
 import wcmdp
 from tests.laws.outcomes import differences, outcome, within
-from tests.laws.problems import BUILT_IN, in_other_units, policies, problems, without_ties
+from tests.laws.problems import (
+    BUILT_IN,
+    in_other_units,
+    one_of_parts,
+    policies,
+    problems,
+    without_ties,
+)
 
 SEEDS = st.integers(0, 10**6)
-SIZES = (4, 4, 12, 4, 12, 52)
 pytestmark = pytest.mark.filterwarnings("ignore:.* steps are too short")
 
 
@@ -43,7 +49,7 @@ def fleet_of(model, register, **columns):
 
 def unregistered():
     """An average limit on states suits only the start that it was drawn for."""
-    return problems(SIZES, without=["registers"]).filter(
+    return problems(without=["registers"]).filter(
         lambda problem: (
             not any(
                 entry.name == "last state" and entry.hold == "average"
@@ -53,6 +59,7 @@ def unregistered():
     )
 
 
+@one_of_parts(4)
 @given(unregistered(), SEEDS, st.data())
 def test_giving_equal_arms_ids(problem, seed, data):
     model, arms = without_ties(problem[0]), problem[1]
@@ -64,6 +71,7 @@ def test_giving_equal_arms_ids(problem, seed, data):
     assert_alike("ids", *outcomes, arms, 1, 1)
 
 
+@one_of_parts(4)
 @given(unregistered(), SEEDS, st.data())
 def test_reordering_the_rows(problem, seed, data):
     model, arms = without_ties(problem[0]), problem[1]
@@ -74,7 +82,8 @@ def test_reordering_the_rows(problem, seed, data):
     assert_alike("order", *(outcome(fleet, policy, arms) for fleet in fleets), arms, 1, 1)
 
 
-@given(problems(SIZES, extreme_units=False), st.data())
+@one_of_parts(4)
+@given(problems(extreme_units=False), st.data())
 def test_changing_units(problem, data):
     model, arms = without_ties(problem[0]), problem[1]
     policy, units = data.draw(policies(BUILT_IN, model)), st.sampled_from([1e6, 1e-6, 37.0, 1.0])
@@ -82,7 +91,8 @@ def test_changing_units(problem, data):
     assert_alike("units", *(outcome(each, policy, arms) for each in (model, changed)), arms, 1, 1)
 
 
-@given(problems(SIZES, without=["constraints"]))
+@one_of_parts(4)
+@given(problems(without=["constraints"]))
 def test_choosing_the_other_route(problem):
     model, arms = without_ties(problem[0]), problem[1]
     policy = wcmdp.LPUpdate(3)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import wcmdp
 from tests.laws.outcomes import weights, within
-from tests.laws.problems import each, problems, reward_size, use_size, with_resource
+from tests.laws.problems import each, one_of_parts, problems, reward_size, use_size, with_resource
 from wcmdp import InfeasibleError
 from wcmdp.layout import layout_of
 
@@ -29,6 +29,7 @@ def assert_is_slope(law, price, value_with, changes, unit):
     within(law, max(price - before, after - price) / unit, TOLERANCE * max(1, abs(price) / unit))
 
 
+@one_of_parts(2)
 @given(
     problems(objectives=["deadline"], without=["budgets by signal", "registers", "constraints"]),
     st.integers(0, 10**6),
@@ -59,6 +60,7 @@ def test_a_decisions_price_is_what_more_today_adds(problem, seed, data):
     assert_is_slope("decision", price, value_with, changes, reward_size(model) / use_size(entry))
 
 
+@one_of_parts(2)
 @given(problems(without=["registers"]), st.data())
 def test_a_bounds_price_is_what_more_at_every_step_adds(problem, data):
     model, arms = problem

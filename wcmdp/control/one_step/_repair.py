@@ -54,6 +54,7 @@ def _repair_greedily(
         old, new = old[chosen], new[chosen]
         arms = np.minimum(pairs[old], np.maximum(before / relief[chosen] // 2, 1)).astype(int)
         after = excess(used + (change[:, chosen] * arms).cumsum(axis=1))
+        after[1:][np.logical_or.accumulate(arms < pairs[old])[:-1]] = np.inf  # Cheaper arms remain.
         count = int(after.argmin()) + 1
         if after[count - 1] >= before:
             count, arms[0] = 1, 1
