@@ -6,6 +6,7 @@ Run it after changing a docstring, a flag or an example. The tests fail until th
 import importlib
 import inspect
 import re
+import textwrap
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
@@ -36,7 +37,9 @@ PLUGINS = (
     "rmab maintenance random outreach charging screening inventory pavement deadline_charging "
     "bridges"
 )
-EXAMPLE = re.compile(r"(<!-- (examples/\S+) -->\n```\w+\n).*?^```$", re.DOTALL | re.MULTILINE)
+EXAMPLE = re.compile(
+    r"(<!-- ((?:examples|wcmdp)/\S+) -->\n```\w+\n).*?^```$", re.DOTALL | re.MULTILINE
+)
 
 
 def prose(value: object) -> str:
@@ -137,7 +140,13 @@ def pages() -> dict[Path, str]:
     """Each page as it should be."""
 
     def shown(found: re.Match[str]) -> str:
-        return f"{found[1]}{(ROOT / found[2]).read_text('utf-8')}```"
+        """A whole file, or after a ``#`` the region of that name."""
+        path, _, region = found[2].partition("#")
+        text = (ROOT / path).read_text("utf-8")
+        if region:
+            text = text.split(f"# region {region}\n")[1].split("# endregion")[0]
+            text = textwrap.dedent(text).strip() + "\n"
+        return f"{found[1]}{text}```"
 
     found = {
         page: EXAMPLE.sub(shown, page.read_text("utf-8")) for page in ROOT.glob("docs/**/*.md")

@@ -49,7 +49,7 @@ def tuned_for(model, arms, exact):
     return wcmdp.Tuned(arms=arms, refinement=value)
 
 
-@pytest.mark.filterwarnings("ignore:.* steps are too short")
+@pytest.mark.filterwarnings("ignore:.* steps (are too short|leave out)")
 @one_of_parts(2)
 @given(
     problems([2, 4], holds=["step", "penalty"], without=["state limits", "constraints"]),

@@ -112,12 +112,12 @@ def test_under_a_discount_the_correction_bears_interest_as_the_balance_does():
     crew = Resource("crew", [0, 1], total=1, hold="average")
     population = Population(machines(resources=[crew], objective=Discounted(0.5), initial="up"), 1)
     martingale, counts = AverageMartingale(population, None, 1), np.array([[1, 0]])
-    true, credited = (Moment(balance=np.array([amount])) for amount in (2.0, 2.3))
+    true, credited = (Moment(balance=np.array([amount])) for amount in (0.2, 0.5))
     martingale.observe(
         true, StepProblem(population, credited, counts), np.array([[[1, 0], [0, 0]]])
     )
-    later = StepProblem(population, Moment(1, 0, np.array([6.0])), counts)
-    assert martingale.corrected_for_transitions(later).moment.balance == pytest.approx([6.6])
+    later = StepProblem(population, Moment(1, 0, np.array([2.4])), counts)
+    assert martingale.corrected_for_transitions(later).moment.balance == pytest.approx([3.0])
 
 
 def test_a_job_that_falls_through_is_made_up_for():

@@ -5,6 +5,7 @@ saves, and could not take back what chance spends. So it is shown the balance pl
 cancels the chance. That has mean 0, so on average the true balance ends where the plans aim.
 """
 
+from functools import partial
 from typing import TypedDict
 
 import numpy as np
@@ -112,10 +113,12 @@ class AverageMartingale(Martingale):
         return self._future.affordable_share(step.moment, allocation, balance)
 
     def observe(self, moment: Moment, corrected: StepProblem, done: Counts) -> None:
-        assert corrected.moment.balance is not None
-        assert moment.balance is not None
-        rows, correction = moment.rows, corrected.moment.balance - moment.balance
-        self._sums[rows], self._expected[rows] = correction / self._population.discount, np.nan
+        # Both balances bear interest under a discount, and both are capped.
+        rows, left = moment.rows, partial(self._population.balance_left_by, done[0])
+        seen, true = left(corrected.moment), left(moment)
+        assert seen is not None
+        assert true is not None
+        self._sums[rows], self._expected[rows] = seen - true, np.nan
         if self._future is not None and self._knows_future_after(moment):
             self._affordable[rows] = share = self._affordable_after(corrected, done[0])
             self._expected[rows] = self._future.after(moment, done[0], share)

@@ -58,7 +58,7 @@ class Pipeline(ProposingEngine):
         self._usual_parts = WeakKeyDictionary[Preferences, _Parts]()
         self._remembered, self._methods = Remembered(self.population), set[str]()
 
-    # --8<-- [start:algorithm]
+    # region algorithm-1
     def allocate(self, counts: Counts, moment: Moment) -> Counts:
         """Algorithm 1 of Gast and Narasimha (2025): one step, from the observed counts."""
         step, first = self._plan(StepProblem(self.population, moment, counts))
@@ -80,7 +80,7 @@ class Pipeline(ProposingEngine):
                 allocations[row] = improver.improve(step, first, parts.allocator, row, start)
         return allocations
 
-    # --8<-- [end:algorithm]
+    # endregion
 
     def _allocate(self, step: StepProblem, first: FirstStage, parts: _Parts) -> Counts:
         """`_whole_arms`, looked up where the same counts have been seen before."""
