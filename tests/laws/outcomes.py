@@ -1,9 +1,9 @@
 """What a policy earns and uses: exactly where that is quick, and otherwise by simulation."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
+import pytest
 
 import wcmdp
 from tests.laws.problems import each, reward_size, use_size
@@ -12,6 +12,9 @@ from wcmdp.layout import Population
 
 EXACT_ARMS = 4
 DECISIONS = 60  # In one simulation.
+SHORT_RUNS = pytest.mark.filterwarnings(
+    "ignore:.* (steps are too short|steps leave out|do not divide by the types' shares)"
+)
 
 
 class Outcome(NamedTuple):
@@ -89,11 +92,9 @@ def outcome(model, policy, arms):
     if model.initial is None:  # Or else the start would depend on ties in the relaxation.
         model = model.replace(initial=np.full(len(model.states), 1 / len(model.states)))
     has_balance = any(entry.hold != "step" for entry in model.resources)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".* do not divide by the types' shares")
-        if arms > EXACT_ARMS or has_balance or policy.name in ("FTVA", "ID", "random"):
-            return simulated(model, policy, arms)
-        return exact(model, policy, arms)
+    if arms > EXACT_ARMS or has_balance or policy.name in ("FTVA", "ID", "random"):
+        return simulated(model, policy, arms)
+    return exact(model, policy, arms)
 
 
 def gain_shortfall(found, expected):

@@ -9,7 +9,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import wcmdp
-from tests.laws.outcomes import gain_shortfall, outcome, weights, within
+from tests.laws.outcomes import SHORT_RUNS, gain_shortfall, outcome, weights, within
 from tests.laws.problems import (
     PLANNING,
     each,
@@ -22,10 +22,7 @@ from tests.laws.problems import (
 from wcmdp import BySignal, Deadline, Resource
 from wcmdp.model import SIGNS
 
-pytestmark = [
-    pytest.mark.filterwarnings("ignore:.* steps are too short"),
-    pytest.mark.filterwarnings("ignore:.* do not divide by the types' shares"),
-]
+pytestmark = SHORT_RUNS
 
 
 def a_resource(data, model):

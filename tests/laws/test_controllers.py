@@ -1,11 +1,11 @@
 """Facts that say nothing change nothing, and every policy keeps one controller contract."""
 
 import numpy as np
-import pytest
 from hypothesis import given, reject
 from hypothesis import strategies as st
 
 import wcmdp
+from tests.laws.outcomes import SHORT_RUNS
 from tests.laws.problems import BUILT_IN, RANKING, one_of_parts, policies, problems
 from wcmdp import InfeasibleError
 from wcmdp.layout import Population
@@ -16,7 +16,7 @@ from wcmdp.tuning._value import QuadraticValue, Samples
 
 SEEDS = st.integers(0, 99)
 LEARNERS = [wcmdp.Learner(), wcmdp.Learner(wcmdp.LPPriority())]
-pytestmark = pytest.mark.filterwarnings("ignore:.* do not divide by the types' shares")
+pytestmark = SHORT_RUNS
 
 
 def any_policy(model):
@@ -49,7 +49,6 @@ def tuned_for(model, arms, exact):
     return wcmdp.Tuned(arms=arms, refinement=value)
 
 
-@pytest.mark.filterwarnings("ignore:.* steps (are too short|leave out)")
 @one_of_parts(2)
 @given(
     problems([2, 4], holds=["step", "penalty"], without=["state limits", "constraints"]),

@@ -7,12 +7,11 @@ use, at every step. Simulated differences count only beyond four standard errors
 
 import attrs
 import numpy as np
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import wcmdp
-from tests.laws.outcomes import differences, outcome, within
+from tests.laws.outcomes import SHORT_RUNS, differences, outcome, within
 from tests.laws.problems import (
     BUILT_IN,
     in_other_units,
@@ -23,7 +22,7 @@ from tests.laws.problems import (
 )
 
 SEEDS = st.integers(0, 10**6)
-pytestmark = pytest.mark.filterwarnings("ignore:.* steps are too short")
+pytestmark = SHORT_RUNS
 
 
 def assert_alike(law, one, other, arms, gain_tolerance, use_tolerance):

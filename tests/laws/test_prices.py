@@ -5,18 +5,17 @@ the small change at which it was taken, and those agree unless there is a kink i
 """
 
 import numpy as np
-import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import wcmdp
-from tests.laws.outcomes import weights, within
+from tests.laws.outcomes import SHORT_RUNS, weights, within
 from tests.laws.problems import each, one_of_parts, problems, reward_size, use_size, with_resource
 from wcmdp import InfeasibleError
 from wcmdp.layout import layout_of
 
 TOLERANCE = 2e-3  # In largest rewards per largest use. A change of 1e-4 magnifies solvers' errors.
-pytestmark = pytest.mark.filterwarnings("ignore:.* do not divide by the types' shares")
+pytestmark = SHORT_RUNS
 
 
 def assert_is_slope(law, price, value_with, changes, unit):

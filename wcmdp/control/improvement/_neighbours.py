@@ -26,10 +26,10 @@ class Neighbours:
         """``[neighbour, ...]``: how the sum of ``values[pair, ...]`` differs from the centre's."""
         return self.times @ (values[self.new] - values[self.old])
 
-    def penalties(self, population: Population, moment: Moment) -> Floats:
+    def penalties(self, population: Population, moment: Moment) -> Floats | float:
         """``[neighbour]``: what each pays for missing soft budgets."""
-        if not np.isfinite(population.penalties).any():
-            return np.zeros(len(self.times))
+        if not population.bends:
+            return 0.0
         layout = population.layouts[moment.signal]
         used = layout.used(self.centre) + self.change(layout.pair_use.T)
         return population.fines(used, population.totals(moment))

@@ -33,8 +33,10 @@ class StepProblem(NamedTuple):
         """The arms of one replication, with the actions that are open to them."""
         return self.restricted or Classes.of(self.layout, self.counts[row])
 
-    def costs(self, allocations: Counts) -> Floats:
+    def costs(self, allocations: Counts) -> Floats | float:
         """``[...]``: the penalties and the user's costs of ``[..., action, cell]``."""
+        if not self.population.bends:
+            return 0.0
         population, used = self.population, self.layout.used(allocations)
         penalties = population.fines(used, population.totals(self.moment))
         return penalties + population.own_costs(allocations, self.moment)
