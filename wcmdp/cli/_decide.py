@@ -173,8 +173,10 @@ def _records(
     reasons = decision.records() if explain else []
     for key in ("wanted", "blocked_by", "benefit", "rank") if explain else ():
         table[key] = [str(own[key]) if key == "wanted" else own[key] for own in reasons]
-    for name, cells in arms.others.items():
-        table[f"{name} (given)" if name in table else name] = cells
+    for name, cells in arms.others:
+        while name in table:
+            name = f"{name} (given)"
+        table[name] = cells
     return [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
 
 

@@ -1,12 +1,12 @@
 """Keeping standard output for results alone."""
 
 import gc
-import json
-import math
 import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
+
+from wcmdp._files import json_text
 
 
 def _flush() -> None:
@@ -43,13 +43,4 @@ def close_results() -> None:
 
 def print_json(document: object) -> None:
     """Print strict JSON, in which a figure that is not finite is null."""
-
-    def plain(value: object) -> object:
-        value = value.tolist() if hasattr(value, "tolist") else value
-        if isinstance(value, dict):
-            return {key: plain(entry) for key, entry in value.items()}
-        if isinstance(value, list | tuple):
-            return list(map(plain, value))
-        return None if isinstance(value, float) and not math.isfinite(value) else value
-
-    print(json.dumps(plain(document), indent=2, default=str))
+    print(json_text(document, indent=2))

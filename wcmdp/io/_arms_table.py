@@ -1,11 +1,9 @@
 """The table of arms that the commands read."""
 
-import json
 import re
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import attrs
 import numpy as np
@@ -13,7 +11,7 @@ import numpy as np
 from wcmdp._arrays import Counts
 from wcmdp._display import Record, rows_of
 from wcmdp._errors import ModelError, listed, suggestion
-from wcmdp._files import PathLike, csv_text, replacing, write_csv
+from wcmdp._files import PathLike, check_encodable, csv_text, json_text, replacing, write_csv
 from wcmdp.model import (
     Axis,
     Model,
@@ -26,7 +24,7 @@ from wcmdp.model import (
     with_other_arms,
     words_of,
 )
-from wcmdp.tables import BLANK, Columns, loose, read_columns, write_workbook
+from wcmdp.tables import BLANK, Columns, is_missing, loose, read_columns, write_workbook
 
 # A name that promises one of these must not get CSV.
 _OTHER_FORMATS = re.findall(
@@ -35,6 +33,7 @@ _OTHER_FORMATS = re.findall(
     ".yaml .yml .html .htm .pdf .doc .docx .gz .bz2 .xz .zst .zip",
 )
 _ROLES = ("id", "state", "type", "weight", "must", "cannot")
+_WRITTEN = ("id", "state", "type")
 
 
 @attrs.frozen(eq=False)
@@ -47,26 +46,33 @@ class Arms:
     types: Counts | None
     force: dict[str, str]
     forbid: dict[str, list[str]]
-    others: dict[str, list[Any]]  # The columns that were kept.
+    others: list[tuple[str, list[object]]]  # The columns that were kept, whose names may repeat.
 
 
 def _table(
-    path: PathLike, model: Model, given: Mapping[str, str], required: Sequence[str], keep: bool
+    path: PathLike,
+    model: Model,
+    given: Mapping[str, str],
+    required: Sequence[str],
+    optional: Sequence[str],
+    keep: bool = False,
 ) -> tuple[Columns, dict[str, str]]:
     """The columns, and the name of each role that the table has. Only weights must be asked for."""
     for role in given.keys() - set(_ROLES):
         raise ModelError(f"--column has no role {role!r}; {suggestion(role, _ROLES)}")
-    names = {role: given.get(role, role) for role in required} | dict(given)
-    optional = ["state", "must", "cannot", *(["type"] if len(model.types or ()) > 1 else [])]
+    names = {role: given.get(role, role) for role in required} | {
+        role: name for role, name in given.items() if role in (*optional, "type", "weight")
+    }
+    optional = [*optional, *(["type"] if len(model.types or ()) > 1 else [])]
 
     def choose(header: Sequence[str]) -> list[str]:
         present = [loose(str(name)) for name in header]
         names.update({role: role for role in optional if role in present and role not in names})
-        taken = set(map(loose, [*names.values(), ""]))
-        others = [name for name in header if keep and loose(str(name)) not in taken]
-        return list(dict.fromkeys([*names.values(), *others, *columns_named(model.resources)]))
+        return list(dict.fromkeys([*names.values(), *columns_named(model.resources)]))
 
-    return read_columns(path, [names[role] for role in required], choose, words_of(model)), names
+    headings = [names[role] for role in required]
+    table = read_columns(path, headings, choose, words_of(model), keep=keep, ids_may_be_index=True)
+    return table, names
 
 
 def _fleet(model: Model, table: Columns, names: Mapping[str, str]) -> Model:
@@ -75,7 +81,7 @@ def _fleet(model: Model, table: Columns, names: Mapping[str, str]) -> Model:
 
 def read_fleet(path: PathLike, model: Model, columns: Mapping[str, str]) -> Model:
     """`Model.for_arms`, with the columns ``state`` and ``type`` taken if they are there."""
-    return _fleet(model, *_table(path, model, columns, ["id"], keep=False))
+    return _fleet(model, *_table(path, model, columns, ["id"], ["state"]))
 
 
 def _actions_named(table: Columns, name: str | None, actions: Axis) -> list[list[str]]:
@@ -85,11 +91,12 @@ def _actions_named(table: Columns, name: str | None, actions: Axis) -> list[list
     column, found = table.columns[name], []
     for code, entry in enumerate(column.distinct):
         text = "" if entry is None else str(entry).strip(BLANK)
+        text = "" if is_missing(text) and not actions.spelt_like(text) else text
         parts = [text] if actions.spelt_like(text) else re.split(r"[;,|]", text)
         places = {part: actions.spelt_like(part) for part in parts if part.strip(BLANK)}
         for part in (part for part in places if len(places[part]) != 1):
             why = f"unknown action {part!r} in column {name!r}; {suggestion(part, actions.names)}"
-            raise table.error(column.first_row(code), why)
+            raise table.entry_error(name, code, why)
         found.append([actions.names[at] for (at,) in places.values()])
     return [found[code] for code in column.codes.tolist()]
 
@@ -105,32 +112,31 @@ def read_arms(
     path: PathLike, model: Model, columns: Mapping[str, str] | None = None, keep: bool = False
 ) -> Arms:
     """Read ``id``, ``state``, and any ``type``, ``must`` and ``cannot``; with ``keep``, all."""
-    table, names = _table(path, model, columns or {}, ["id", "state"], keep)
+    table, names = _table(path, model, columns or {}, ["id", "state"], ["must", "cannot"], keep)
     ids, types = list(map(str, ids_in(table, names["id"]))), model.types
-    own: Counts | None = None
+    by_row: Counts | None = None
     if "weight" in names or columns_named(model.resources):
-        model, own = _fleet(model, table, names), np.arange(len(ids))
+        model, by_row = _fleet(model, table, names), np.arange(len(ids))
         names.pop("type", None)  # It is now one of the other columns.
     elif types is not None and "type" in names:
-        own = look_up(table, names["type"], types, "type")
+        by_row = look_up(table, names["type"], types, "type")
     elif types is not None and len(types) > 1:
-        own = types_by_id(table, names["id"], types, other=len(types))
-        model = with_other_arms(model) if own.max() == len(types) else model
+        by_row = types_by_id(table, names["id"], types, other=len(types))
+        model = with_other_arms(model) if by_row.max() == len(types) else model
     must = _one_each(table, names.get("must"), model)
     cannot = _actions_named(table, names.get("cannot"), model.actions)
-    read = [names[role] for role in ("id", "state", "type") if role in names]
+    # The columns with a role come first, apart from those that the output has anyway.
+    kept = [(name, table.columns[name]) for role, name in names.items() if role not in _WRITTEN]
+    taken = set(map(loose, names.values()))
+    kept += [(name, column) for name, column in table.kept if loose(name) not in taken]
     return Arms(
         model,
         ids,
-        states_in(table, names["state"], model, own),
-        own,
+        states_in(table, names["state"], model, by_row),
+        by_row,
         {name: action for name, action in zip(ids, must, strict=True) if action is not None},
         {name: actions for name, actions in zip(ids, cannot, strict=True) if actions},
-        {
-            str(name): [column.distinct[code] for code in column.codes.tolist()]
-            for name, column in table.columns.items()
-            if keep and name not in read
-        },
+        [(name, column.cells()) for name, column in kept if keep],
     )
 
 
@@ -160,12 +166,14 @@ def write_table(path: PathLike | None, records: Sequence[Record], sheet: str) ->
     if suffix in _OTHER_FORMATS:
         raise ModelError(f"cannot write {path} as {suffix}; use .csv, .tsv, .json or .xlsx")
     if path is None:
-        sys.stdout.write(csv_text(header, rows))
+        text = csv_text(header, rows)
+        check_encodable(text, sys.stdout.encoding or "utf-8", "to standard output")
+        sys.stdout.write(text)
     elif suffix == ".json":
         with replacing(path) as file:
-            file.write(f"{json.dumps(records, indent=1, default=str)}\n".encode())
+            file.write(f"{json_text(records, indent=1)}\n".encode())
     elif suffix == ".xlsx":
         with replacing(path) as file:
-            write_workbook(file, {sheet: [header, *rows]})
+            write_workbook(file, {sheet: [header, *rows]}, instead="CSV")
     else:
         write_csv(path, csv_text(header, rows, "\t" if suffix in (".tsv", ".tab") else ","))

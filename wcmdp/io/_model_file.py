@@ -2,7 +2,10 @@
 
 import io
 import json
+import math
+import zipfile
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
@@ -16,6 +19,7 @@ from wcmdp.tables import decode, read_bytes
 
 MAX_BYTES = 2_000_000_000
 _MAX_JSON_NUMBERS = 20_000_000
+_BYTES_PER_NUMBER = 8  # In a model, however few a file takes.
 
 
 def save(model: Model, path: PathLike) -> None:
@@ -86,21 +90,47 @@ def _no_repeats(pairs: list[tuple[str, object]]) -> Document:
     return dict(pairs)
 
 
+def _check_size(size: float) -> None:
+    if size > MAX_BYTES:
+        raise TooLargeError(
+            f"it unpacks to {size / 10**6:,.0f} MB, past the limit of {MAX_BYTES // 10**6:,} MB; "
+            "give the transitions as sparse matrices, or use fewer types"
+        )
+
+
+def _size_in_a_model(archive: zipfile.ZipFile, name: str) -> int:
+    """The bytes that an array will take, from its header alone."""
+    with archive.open(name if name in archive.namelist() else f"{name}.npy") as file:
+        is_first_version = np.lib.format.read_magic(file) == (1, 0)
+        shape, _, dtype = (
+            np.lib.format.read_array_header_1_0(file)
+            if is_first_version
+            else np.lib.format.read_array_header_2_0(file)
+        )
+    return abs(math.prod(shape)) * max(dtype.itemsize, _BYTES_PER_NUMBER)
+
+
 def _read_archive(data: bytes) -> object:
+    def with_arrays(header: bytes, array: Callable[[str], object]) -> object:
+        return json.loads(
+            header,
+            object_hook=lambda found: (
+                array(found["array"]) if isinstance(found.get("array"), str) else found
+            ),
+        )
+
     try:
         if not data.startswith(b"PK"):
             raise ValueError("it is no zip file")
         with np.load(io.BytesIO(data), allow_pickle=False) as archive:
-            if sum(entry.file_size for entry in archive.zip.infolist()) > MAX_BYTES:
-                raise TooLargeError(f"it unpacks to more than {MAX_BYTES // 10**6} MB")
-            header = archive["model"].tobytes()
-            check_format(json.loads(header))
-            return json.loads(
-                header,
-                object_hook=lambda found: (
-                    archive[found["array"]] if isinstance(found.get("array"), str) else found
-                ),
-            )
+            _check_size(sum(entry.file_size for entry in archive.zip.infolist()))
+            _check_size(_size_in_a_model(archive.zip, "model"))
+            header, names = archive["model"].tobytes(), list[str]()
+            check_format(with_arrays(header, names.append))
+            # An array counts as often as the model refers to it.
+            sizes = {name: _size_in_a_model(archive.zip, name) for name in set(names)}
+            _check_size(sum(sizes[name] for name in names))
+            return with_arrays(header, archive.__getitem__)
     except WcmdpError:
         raise
     except Exception as error:  # NumPy and zipfile raise whatever their parsers do.
@@ -108,6 +138,7 @@ def _read_archive(data: bytes) -> object:
 
 
 def _read_json(text: str) -> object:
+    _check_size(text.count(",") * _BYTES_PER_NUMBER)
     try:
         return json.loads(text, object_pairs_hook=_no_repeats)
     except json.JSONDecodeError as error:

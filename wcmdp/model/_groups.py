@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from wcmdp._arrays import Counts, Floats
-from wcmdp._errors import ModelError, suggestion, warn
+from wcmdp._errors import ModelError, listed, suggestion, warn
 from wcmdp.model._resource import Resource, amount_of
 from wcmdp.model.labels import Axis, Labels, ordered, places_of
-from wcmdp.tables import column_of
+from wcmdp.tables import column_of, slips
 
 
 class Budget(NamedTuple):
@@ -101,6 +101,14 @@ def groups_by_type(resource: Resource, labels: Labels) -> tuple[str, ...]:
                 f"resource {resource.name!r} has an opening balance for the unknown group "
                 f"{group!r}; {suggestion(group, known)}"
             )
+    # Where each group has an amount of its own, the user has named both spellings.
+    if not isinstance(amount, dict) and (pairs := slips(groups)):
+        first, second = pairs[0]
+        warn(
+            f"resource {resource.name!r} has a budget for {first!r} and another for {second!r}, "
+            f"the group of {types[per.index(second)]!r}; if they are one group, spell it one way"
+            + (f", and likewise {listed(pairs[1:], 3)}" if pairs[1:] else "")
+        )
     if isinstance(amount, tuple) and len(amount) == len(groups) > 1:
         warn(
             f"the {len(amount)} amounts of resource {resource.name!r} are read as one for each "

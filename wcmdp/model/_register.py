@@ -15,27 +15,39 @@ from wcmdp.model._objective import Average, Deadline
 from wcmdp.model._resource import Resource, amount_of, group_name
 from wcmdp.model._signal import each_variant
 from wcmdp.model.labels import Axis, axis_of, look_up
-from wcmdp.tables import BLANK, Columns, as_numbers, is_frame, is_missing, loose, read_columns
+from wcmdp.tables import (
+    NOT_AVAILABLE,
+    Columns,
+    as_labels,
+    as_numbers,
+    is_missing,
+    loose,
+    read_columns,
+)
 
 FEW_TYPES = 5  # So few are classes of arms, and no list of ids.
 
 
 def read_register(
-    register: Any, ids: Hashable, columns: Iterable[Hashable | None], names: Sequence[str] = ()
+    register: object, ids: Hashable, columns: Iterable[Hashable | None], names: Sequence[str] = ()
 ) -> Columns:
     """Read the ids and some more columns; ``names`` are words that the table should hold."""
-    if is_frame(register) and loose(str(ids)) not in (loose(str(own)) for own in register.columns):
-        is_numbering = type(register.index).__name__ == "RangeIndex"
-        if register.index.nlevels == 1 and (ids == "id" or not register.index.name):
-            register = register if is_numbering else register.rename_axis(ids)
     wanted = list(dict.fromkeys([ids, *(name for name in columns if name is not None)]))
-    return read_columns(register, wanted[:2], lambda _: wanted, names, "the register")
+    return read_columns(
+        register, wanted[:2], lambda _: wanted, names, "the register", ids_may_be_index=True
+    )
 
 
 def ids_in(table: Columns, name: Hashable) -> list[Any]:
     """One id for each row; none may be missing or repeated."""
-    column = table.columns[name].changed(lambda own: own.strip(BLANK) if type(own) is str else own)
-    texts = column.changed(lambda own: "" if type(own) is not str and is_missing(own) else str(own))
+    column = as_labels(table.intact(name))
+
+    def as_text(entry: object) -> str:
+        if type(entry) is str:
+            return "" if entry == NOT_AVAILABLE else entry
+        return "" if is_missing(entry) else str(entry)
+
+    texts = column.changed(as_text)
     if "" in texts.distinct:
         raise table.error(texts.first_row(texts.distinct.index("")), "the id is missing")
     if len(texts.distinct) < len(texts.codes):
@@ -43,7 +55,7 @@ def ids_in(table: Columns, name: Hashable) -> list[Any]:
         row = int((firsts != np.arange(len(firsts))).argmax())
         text, before = texts.distinct[texts.codes[row]], table.numbers[firsts[row]]
         raise table.error(row, f"duplicate id {text!r}, also in row {before}")
-    return [column.distinct[code] for code in column.codes.tolist()]
+    return column.cells()
 
 
 def types_by_id(table: Columns, name: Hashable, types: Axis, other: int | None) -> Counts:
@@ -85,11 +97,11 @@ def _sizes(table: Columns, name: Hashable) -> Floats:
 
 def _groups(table: Columns, resource: Resource) -> list[str]:
     name, amount = resource.per, amount_of(resource)
-    column = table.columns[name].changed(
-        lambda own: "" if type(own) is not str and is_missing(own) else group_name(own).strip(BLANK)
+    column = as_labels(table.intact(name)).changed(
+        lambda entry: "" if entry is None else group_name(entry)
     )
     # Groups that differ only in case or spaces are one, under the first spelling.
-    spellings = {loose(own): own for own in reversed(column.distinct)}
+    spellings = {loose(group): group for group in reversed(column.distinct)}
     known = axis_of(list(amount), None, "group") if isinstance(amount, dict) else None
     found = []
     for code, group in enumerate(column.distinct):
@@ -137,7 +149,9 @@ def fleet_in(
         fleet["initial"][np.arange(count), states_in(table, state, model, types)] = 1
     if weight is not None:
         weights, goal = _sizes(table, weight)[:, None], fleet["objective"]
-        fleet["rewards"] = each_variant(fleet["rewards"], lambda own: weights[..., None] * own)
+        fleet["rewards"] = each_variant(
+            fleet["rewards"], lambda rewards: weights[..., None] * rewards
+        )
         if isinstance(goal, Deadline) and goal.terminal is not None:
             fleet["objective"] = Deadline(goal.steps, weights * goal.terminal)
     if fleet["initial"] is None and not isinstance(model.objective, Average):
@@ -147,5 +161,5 @@ def fleet_in(
 
 def words_of(model: Model) -> list[str]:
     """The names that a table of the model's arms may hold."""
-    groups = (own for own in map(amount_of, model.resources) if isinstance(own, dict))
+    groups = (amount for amount in map(amount_of, model.resources) if isinstance(amount, dict))
     return [*model.states.names, *(model.types.names if model.types else ()), *chain(*groups)]

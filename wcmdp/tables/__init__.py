@@ -1,27 +1,48 @@
-"""Reading tables as people save them: delimited text in any encoding, or a workbook."""
+"""Tables as people keep them: delimited text, workbooks, Parquet files and data frames."""
 
-from wcmdp.tables._columns import BLANK, Column, Columns, column_of, is_frame, is_series, loose
+from wcmdp.tables._cells import (
+    BLANK,
+    NOT_AVAILABLE,
+    TRUTH_VALUES,
+    is_blank,
+    is_missing,
+    loose,
+    simplest,
+    without_padding,
+)
+from wcmdp.tables._columns import Column, Columns, column_of, is_frame, is_series
+from wcmdp.tables._dates import as_dates, holds_dates, is_date
+from wcmdp.tables._labels import as_labels, slips
+from wcmdp.tables._numbers import as_numbers, is_number
 from wcmdp.tables._periods import as_periods
 from wcmdp.tables._reading import read_columns
 from wcmdp.tables._text import decode, read_bytes
-from wcmdp.tables._values import as_dates, as_numbers, holds_dates, is_missing
-from wcmdp.tables._workbook import write_workbook
+from wcmdp.tables._writing import write_workbook
 
 __all__ = [
     "BLANK",
+    "NOT_AVAILABLE",
+    "TRUTH_VALUES",
     "Column",
     "Columns",
     "as_dates",
+    "as_labels",
     "as_numbers",
     "as_periods",
     "column_of",
     "decode",
     "holds_dates",
+    "is_blank",
+    "is_date",
     "is_frame",
     "is_missing",
+    "is_number",
     "is_series",
     "loose",
     "read_bytes",
     "read_columns",
+    "simplest",
+    "slips",
+    "without_padding",
     "write_workbook",
 ]

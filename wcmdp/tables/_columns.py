@@ -2,11 +2,9 @@
 
 import itertools
 import operator
-import re
 import sys
-import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard
 
 import attrs
@@ -14,11 +12,12 @@ import numpy as np
 
 from wcmdp._arrays import Counts
 from wcmdp._errors import ModelError, suggestion
+from wcmdp.tables._cells import SPREADSHEET_ERRORS, UNCOMPUTED, is_blank, loose
 
 if TYPE_CHECKING:
     import pandas
+    import pyarrow
 
-BLANK = " \t\n\xa0\u2009\u202f\u3000\ufeff\u200b\u200e\u200f"
 Choice: TypeAlias = Callable[[Sequence[Any]], Sequence[Hashable]]  # Columns, given the header.
 
 
@@ -30,12 +29,6 @@ def is_series(value: object) -> TypeGuard["pandas.Series"]:
 def is_frame(value: object) -> TypeGuard["pandas.DataFrame"]:
     """Without importing pandas, which is optional."""
     return "pandas" in sys.modules and isinstance(value, sys.modules["pandas"].DataFrame)
-
-
-def loose(text: str) -> str:
-    """Text without the differences that a person does not mean."""
-    plain = unicodedata.normalize("NFKC", text).casefold().replace("\u2019", "'")
-    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", " ".join(plain.strip(BLANK).split()))
 
 
 @attrs.frozen(eq=False)
@@ -52,16 +45,38 @@ class Column:
     def changed(self, change: Callable[[Any], Hashable]) -> "Column":
         """With each entry changed, and those that become equal joined."""
         entries = list(map(change, self.distinct))
-        if all(map(operator.is_, entries, self.distinct)):
-            return self
+        return self if all(map(operator.is_, entries, self.distinct)) else self.renamed(entries)
+
+    def renamed(self, entries: Sequence[Hashable]) -> "Column":
+        """With these in the place of the distinct entries, and equal ones joined."""
         joined = column_of(entries, "a column")
         return Column(joined.distinct, joined.codes[self.codes])
 
+    def at(self, rows: Counts) -> "Column":
+        """Only these rows."""
+        present = column_of(self.codes[rows].tolist(), "a column")
+        return Column([self.distinct[code] for code in present.distinct], present.codes)
 
-def from_arrow(coded: Any) -> Column:
-    """From an Arrow column that is dictionary-encoded, with no null or idle entry."""
-    whole = coded.combine_chunks()
-    return Column(whole.dictionary.to_pylist(), whole.indices.to_numpy().astype(np.int64))
+    def cells(self) -> list[Any]:
+        """One entry for each row."""
+        return [self.distinct[code] for code in self.codes.tolist()]
+
+
+def from_arrow(values: "pyarrow.ChunkedArray | pyarrow.Array") -> Column:
+    """From an Arrow column of any type that has no parts. Missing entries become None."""
+    import pyarrow as pa
+
+    whole = values.combine_chunks() if isinstance(values, pa.ChunkedArray) else values
+    if isinstance(whole, pa.DictionaryArray):  # Its entries may be repeated, or in no row.
+        indices = from_arrow(whole.indices)
+        entries = whole.dictionary.to_pylist()
+        return indices.renamed([None if at is None else entries[at] for at in indices.distinct])
+    if isinstance(whole, pa.ExtensionArray):
+        stored = from_arrow(whole.storage)
+        entries = whole.type.wrap_array(pa.array(stored.distinct, whole.storage.type)).to_pylist()
+        return stored.renamed(entries)
+    coded = whole.dictionary_encode(null_encoding="encode")
+    return Column(coded.dictionary.to_pylist(), coded.indices.to_numpy().astype(np.int64))
 
 
 def column_of(values: Any, what: str) -> Column:
@@ -74,8 +89,7 @@ def column_of(values: Any, what: str) -> Column:
         return Column(list(distinct) if values.dtype.kind == "M" else distinct.tolist(), codes)
     try:
         if hasattr(values, "dictionary_encode"):
-            plain = values.cast(getattr(values.type, "value_type", values.type))
-            return from_arrow(plain.dictionary_encode(null_encoding="encode"))
+            return from_arrow(values)
         numbers: dict[Hashable, int] = defaultdict(itertools.count().__next__)
         codes = np.fromiter(map(numbers.__getitem__, values), dtype=np.int64)
     except (TypeError, NotImplementedError):
@@ -91,6 +105,10 @@ class Columns:
     numbers: Counts  # [row]: the number that a person sees
     columns: dict[Hashable, Column]
     below: tuple[int, str] | None = None  # The row from which another source follows, and that.
+    missing: frozenset[str] = frozenset()  # The user's codes for an empty cell, in `loose` form.
+    dayfirst: bool | None = None  # What the user says of dates such as 01/02/2024.
+    expects_decimal_commas: bool = False  # As a file split by semicolons does.
+    kept: tuple[tuple[str, Column], ...] = ()  # If asked for: all columns, under their headings.
 
     def source_of(self, row: int) -> str:
         """The file or table that a row came from."""
@@ -100,17 +118,61 @@ class Columns:
         """The error for one row."""
         return ModelError(f"{self.source_of(row)}, row {self.numbers[row]}: {why}")
 
+    def entry_error(self, name: Hashable, code: int, why: str) -> ModelError:
+        """The error for the first row with an entry. A failed formula is named as the cause."""
+        column = self.columns[name]
+        entry, where = column.distinct[code], f"column {heading(name)!r}"
+        if entry in SPREADSHEET_ERRORS:
+            why = f"{where} holds the error {entry}; correct the formula, or clear the cell"
+        if entry == UNCOMPUTED:
+            why = f"{where} holds a formula with no stored value; open the workbook and save it"
+        return self.error(column.first_row(code), why)
+
+    def intact(self, name: Hashable) -> Column:
+        """A column in which any text may be a label, so that damage would pass for one."""
+        column = self.columns[name]
+        for code, entry in enumerate(column.distinct):
+            if isinstance(entry, str) and (entry in SPREADSHEET_ERRORS or "\0" in entry):
+                why = f"{entry[:40]!r} in column {heading(name)!r} has a null character; remove it"
+                raise self.entry_error(name, code, why)
+        return column
+
+    def without(self, codes: frozenset[str], names: Collection[Hashable]) -> "Columns":
+        """With the user's ``codes`` for a missing value made empty in these columns."""
+
+        def emptied(entry: Hashable) -> Hashable:
+            return None if loose(str(entry)) in codes else entry
+
+        changed = {name: self.columns[name].changed(emptied) for name in names if codes}
+        return attrs.evolve(self, columns=self.columns | changed, missing=codes)
+
+
+def heading(name: Hashable) -> Hashable:
+    """What the user calls a column whose key may be a role and a name."""
+    return name[-1] if isinstance(name, tuple) else name
+
 
 def places_in(header: Sequence[Hashable], choose: Choice, where: str) -> dict[Hashable, int]:
     """Where each chosen column stands: by its very name, or else by one spelt like it."""
     plain, places = [loose(str(name)) for name in header], {}
     for name in choose(header):
-        like = [at for at, own in enumerate(plain) if own == loose(str(name))]
+        like = [at for at, text in enumerate(plain) if text == loose(str(name))]
         found = [at for at in like if header[at] == name] or like
         if len(found) > 1:
-            raise ModelError(f"{where}: two columns are called {name!r}")
+            raise ModelError(f"{where}: two columns are called {name!r}; rename one")
         if not found:
             near = suggestion(name, map(str, header))
             raise ModelError(f"{where}: missing column {name!r}; {near}")
         places[name] = found[0]
     return places
+
+
+def blank_rows(columns: Iterable[Column]) -> Counts:
+    """The rows that are empty in all these columns."""
+    marks = []
+    for column in sorted(columns, key=lambda column: len(column.distinct)):
+        blanks = list(map(is_blank, column.distinct))
+        if not any(blanks):
+            return np.zeros(0, dtype=np.int64)
+        marks.append(np.array(blanks)[column.codes])
+    return np.flatnonzero(np.logical_and.reduce(marks))

@@ -3,66 +3,196 @@
 import csv
 import io
 import re
-from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
-from itertools import chain
-from operator import methodcaller
-from typing import TypeAlias
+import sys
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import chain, dropwhile, islice
+from operator import itemgetter
+from pathlib import Path
 
+import attrs
 import numpy as np
 
 from wcmdp._arrays import Counts
 from wcmdp._errors import ModelError, warn
-from wcmdp._files import PathLike
-from wcmdp.tables._columns import BLANK, Column, from_arrow
+from wcmdp._files import PathLike, without_guard
+from wcmdp._progress import progress_bar
+from wcmdp.tables._cells import BLANK
+from wcmdp.tables._columns import Column, blank_rows, column_of
+from wcmdp.tables._header import NumberedRows
 
-# With the numbers that a person sees.
-NumberedRows: TypeAlias = Iterator[tuple[int, Sequence[str]]]
 DELIMITERS = ",;\t|"
-_END = "\0"
+_END = "\udfff"  # Half a character, which no decoded text has.
 _PART, _BLOCK = 2**20, 2**24  # Letters at a time: for `csv`, and for Arrow.
+_BATCH = 250  # Rows. More would live long enough to keep the garbage collector busy.
 _DIGIT = re.compile(r"\d")
 
 
-def regular_columns(
-    text: str, delimiter: str, header: int, places: dict[Hashable, int]
-) -> tuple[Counts, dict[Hashable, Column]] | None:
-    """The row numbers and the columns under line ``header``, if each line is one whole row."""
-    import pyarrow as pa
-    from pyarrow import csv as arrow_csv
-
-    *titles, body = text.split("\n", header)
-    if len(titles) < header or titles[-1].count('"') % 2 or body[body.rfind("\n") :].count('"') % 2:
-        return None
-    if '"' in body and (f'{delimiter} "' in body or f"{delimiter}  " in body or '\n "' in body):
-        return None  # Arrow takes a quotation mark after a space for text.
-    names, coded = [f"f{at}" for at in set(places.values())], pa.dictionary(pa.int32(), pa.string())
+@contextmanager
+def cells_up_to(letters: int) -> Iterator[None]:
+    """Lift the limit that `csv` keeps for the whole process."""
+    before = csv.field_size_limit(max(letters, csv.field_size_limit()))
     try:
-        table = arrow_csv.read_csv(
-            pa.BufferReader(body.encode()),
-            arrow_csv.ReadOptions(
-                autogenerate_column_names=True, use_threads=False, block_size=_BLOCK
-            ),
-            arrow_csv.ParseOptions(
-                delimiter=delimiter, newlines_in_values='"' in body, ignore_empty_lines=False
-            ),
-            arrow_csv.ConvertOptions(
-                column_types=dict.fromkeys(names, coded), include_columns=names
-            ),
+        yield
+    finally:
+        csv.field_size_limit(before)
+
+
+def _as_typed(cell: str) -> str:
+    cell = cell.lstrip(" ")
+    return without_guard(cell) if cell[:1] == "'" else cell
+
+
+@attrs.define
+class Delimited:
+    """Text with line feeds alone. ``words`` mark a line as a row of data, and are in lower case."""
+
+    text: str
+    delimiter: str
+    path: PathLike
+    words: Collection[str]
+    name: str | None = None
+    hidden: bool = False
+
+    def rows(self) -> NumberedRows:
+        """From the top."""
+        reader = csv.reader(
+            chain.from_iterable(_lines(self.text)), delimiter=self.delimiter, skipinitialspace=True
         )
-    except pa.ArrowException:
-        return None
-    columns = {
-        name: from_arrow(table[f"f{at}"]).changed(methodcaller("lstrip", " "))
-        for name, at in places.items()
-    }
-    blanks = [np.array([not own.strip(BLANK) for own in c.distinct]) for c in columns.values()]
-    if all(map(np.any, blanks)):
-        by_row = [own[column.codes] for own, column in zip(blanks, columns.values(), strict=True)]
-        if np.logical_and.reduce(by_row).any():
+        number = 1
+        for row in reader:
+            if row and row[-1].endswith(_END):
+                if row != [_END]:
+                    raise self._error(
+                        number, "a quotation mark is never closed; close or remove it"
+                    )
+                return
+            if reader.line_num > number:
+                self._check_no_row_is_swallowed(number, row)
+            yield number, row
+            number = reader.line_num + 1
+
+    def columns(
+        self, header: int, width: int, places: Collection[int], with_blank_rows: bool
+    ) -> tuple[Counts, dict[int, Column]]:
+        """The rows' numbers and some columns, under line ``header`` and its ``width`` cells."""
+        found = self._by_arrow(header, width, places)
+        if found is None or len(blank_rows(found[1].values())):
+            found = self._row_by_row(header, width, places, with_blank_rows)
+        return found[0], {at: column.changed(_as_typed) for at, column in found[1].items()}
+
+    def _error(self, number: int, why: str) -> ModelError:
+        return ModelError(f"{self.path}, row {number}: {why}")
+
+    def _below(self, header: int) -> NumberedRows:
+        return dropwhile(lambda entry: entry[0] <= header, self.rows())
+
+    def _by_arrow(
+        self, header: int, width: int, places: Collection[int]
+    ) -> tuple[Counts, dict[int, Column]] | None:
+        """None unless each line is one row, and all have the same cells."""
+        import pyarrow as pa
+        from pyarrow import csv as arrow_csv
+
+        number, first = next(self._below(header), (0, []))
+        if not first:
             return None
-    if '"' in body and len(table) != body.count("\n") + 1:
-        return None
-    return header + 1 + np.arange(len(table)), columns
+        body, delimiter = self.text.split("\n", number - 1)[-1], self.delimiter
+        has_quotes = '"' in body
+        if has_quotes and body[body.rfind("\n") + 1 :].count('"') % 2:
+            return None
+        if has_quotes and (f'{delimiter} "' in body or f"{delimiter}  " in body or '\n "' in body):
+            return None  # Arrow takes a quotation mark after a space for text.
+        extra = range(width, len(first))
+        names = {at: f"f{at}" for at in (*places, *extra)}
+        try:
+            table = arrow_csv.read_csv(
+                pa.BufferReader(body.encode()),
+                arrow_csv.ReadOptions(
+                    autogenerate_column_names=True, use_threads=False, block_size=_BLOCK
+                ),
+                arrow_csv.ParseOptions(
+                    delimiter=delimiter, newlines_in_values=has_quotes, ignore_empty_lines=False
+                ),
+                arrow_csv.ConvertOptions(
+                    column_types=dict.fromkeys(
+                        names.values(), pa.dictionary(pa.int32(), pa.string())
+                    ),
+                    include_columns=list(names.values()),
+                ),
+            )
+        except pa.ArrowException:
+            return None
+        if has_quotes and len(table) != body.count("\n") + 1:
+            return None
+        columns = {}
+        for at, name in names.items():
+            coded = table[name].combine_chunks()
+            codes = coded.indices.to_numpy().astype(np.int64)
+            columns[at] = Column(coded.dictionary.to_pylist(), codes)
+        if any("".join(columns.pop(at).distinct).strip(BLANK) for at in extra):
+            return None
+        return number + np.arange(len(table)), columns
+
+    def _row_by_row(
+        self, header: int, width: int, places: Collection[int], with_blank_rows: bool
+    ) -> tuple[Counts, dict[int, Column]]:
+        rows = (
+            entry
+            for entry in self._below(header)
+            if (entry[1] if with_blank_rows else "".join(entry[1]).strip(BLANK))
+        )
+        numbers, lengths = list[int](), list[int]()
+        cells: dict[int, list[str]] = {at: [] for at in places}
+        with progress_bar(None, after=1) as update:
+            while batch := list(islice(rows, _BATCH)):
+                batch_numbers, lines = zip(*batch, strict=True)
+                sizes = list(map(len, lines))
+                numbers += batch_numbers
+                lengths += sizes
+                for number, line in batch if max(sizes) > width else ():
+                    if "".join(line[width:]).strip(BLANK):
+                        raise self._too_long(number, len(line), width)
+                if min(sizes) < width:
+                    lines = tuple([*line, *[""] * width] for line in lines)
+                for at, column in cells.items():
+                    column += map(sys.intern, map(itemgetter(at), lines))
+                update(f"reading {Path(self.path).name}: {len(numbers):,} rows", 1)
+        # Empty cells past the header are a habit if every row has them, and otherwise a shift.
+        for row in np.flatnonzero(np.array(lengths) > max(width, min(lengths, default=0)))[:1]:
+            raise self._too_long(numbers[row], lengths[row], width)
+        columns = {at: column_of(column, "a column") for at, column in cells.items()}
+        return np.array(numbers, dtype=np.int64), columns
+
+    def _too_long(self, number: int, cells: int, width: int) -> ModelError:
+        line = self.text.split("\n", number)[number - 1]
+        return self._error(
+            number,
+            f"the line {line[:60]!r} has {cells} cells, but the header has {width}; put quotation "
+            f"marks around a cell that holds {self.delimiter!r}, or give every column a heading",
+        )
+
+    def _check_no_row_is_swallowed(self, number: int, row: Sequence[str]) -> None:
+        """A cell may span lines, but two stray quotation marks make one of the rows between."""
+
+        def kind(cell: str) -> str:
+            plain = cell.strip(' "').casefold()
+            return "name" if plain in self.words else "number" if _DIGIT.search(plain) else ""
+
+        broken = next((at for at, cell in enumerate(row) if "\n" in cell), 0)
+        first, *lines = self.delimiter.join(row).split("\n")
+        if first.count(self.delimiter) + 1 < len(row):
+            return
+        usual = list(map(kind, first.split(self.delimiter)[:broken]))
+        for line in lines:
+            # A row has like cells in like places, and a remark that runs over two lines does not.
+            kinds = list(map(kind, line.split(self.delimiter)))
+            if len(kinds) < max(len(row), 2) or kinds[:broken] != usual:
+                continue
+            why = f"a quotation mark runs on into the line {line[:60]!r}, which looks like a row"
+            if any(usual) or (not broken and "name" in kinds):
+                raise self._error(number, f"{why}; close or remove the mark")
+            warn(f"{self.path}, row {number}: {why}; it is read as part of one cell")
 
 
 def _lines(text: str) -> Iterator[Iterable[str]]:
@@ -74,51 +204,3 @@ def _lines(text: str) -> Iterator[Iterable[str]]:
         first = last
     # An unclosed quote would swallow the remaining rows in silence, and this last line with them.
     yield [_END]
-
-
-def split_rows(text: str, delimiter: str, path: PathLike, names: Collection[str]) -> NumberedRows:
-    """``names`` are words that mark a line as a row of data, in lower case."""
-    reader = csv.reader(
-        chain.from_iterable(_lines(text)), delimiter=delimiter, skipinitialspace=True
-    )
-    number = 1
-    try:
-        for row in reader:
-            if row and row[-1].endswith(_END):
-                if row != [_END]:
-                    raise csv.Error("a quotation mark is never closed")
-                return
-            if reader.line_num > number:
-                _check_no_row_is_swallowed(row, delimiter, names, f"{path}, row {number}")
-            yield number, row
-            number = reader.line_num + 1
-    except csv.Error as error:
-        why = (
-            "a cell is too long; is a quotation mark left open?" if "limit" in str(error) else error
-        )
-        raise ModelError(f"{path}, row {number}: {why}") from None
-
-
-def _check_no_row_is_swallowed(
-    row: list[str], delimiter: str, names: Collection[str], where: str
-) -> None:
-    """A cell may span lines, but two stray quotation marks make one of the rows between them."""
-
-    def kinds(cells: Sequence[str]) -> list[str]:
-        plain = (cell.strip(' "').casefold() for cell in cells)
-        return ["name" if own in names else "number" if _DIGIT.search(own) else "" for own in plain]
-
-    broken = next((at for at, cell in enumerate(row) if "\n" in cell), 0)
-    for line in delimiter.join(row).split("\n")[1:]:
-        # A row has like cells in like places, and a remark that runs over two lines does not.
-        cells = line.split(delimiter)
-        own, first = kinds(cells), kinds(row)
-        if len(cells) < 2 or own[:broken] != first[:broken]:
-            continue
-        message = (
-            f"{where}: a quotation mark runs on into the line {line[:60]!r}, which looks like a row"
-        )
-        if any(first[:broken]) or (not broken and "name" in own):
-            raise ModelError(f"{message}; close or remove the mark")
-        if len(cells) >= len(row):
-            warn(f"{message}; it is read as part of one cell")

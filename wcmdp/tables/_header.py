@@ -1,15 +1,29 @@
 """Finding a table's header, under any titles and in any sheet or delimiter."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import islice
+from typing import Protocol, TypeAlias, TypeVar
 
 from wcmdp._errors import ModelError, listed, warn
 from wcmdp._files import PathLike
-from wcmdp.tables._columns import BLANK, loose
-from wcmdp.tables._delimited import NumberedRows
-from wcmdp.tables._workbook import Sheet
+from wcmdp.tables._cells import BLANK, loose
 
+# With the numbers that a person sees.
+NumberedRows: TypeAlias = Iterator[tuple[int, Sequence[str]]]
 _HEADER_WITHIN = 100
+
+
+class Sheet(Protocol):
+    """One way to read a file: a workbook's sheet, or text split by one delimiter."""
+
+    name: str | None
+    hidden: bool
+
+    def rows(self) -> NumberedRows:
+        """From the top, as text."""
+
+
+_SomeSheet = TypeVar("_SomeSheet", bound=Sheet)
 
 
 def _filled(sheet: Sheet) -> NumberedRows:
@@ -20,33 +34,32 @@ def _has_header(sheet: Sheet, wanted: set[str]) -> bool:
     return any(wanted <= set(map(loose, row)) for _, row in islice(_filled(sheet), _HEADER_WITHIN))
 
 
-def _is_one_column(readings: list[Sheet]) -> bool:
+def _is_one_column(readings: Sequence[Sheet]) -> bool:
     """Otherwise, a lone cell that reads like a header is a title."""
     rows = (row for sheet in readings for _, row in islice(_filled(sheet), _HEADER_WITHIN))
     return all(len(row) == 1 for row in rows)
 
 
 def find_header(
-    path: PathLike, readings: list[Sheet], required: Sequence[str]
-) -> tuple[Sheet, int, Sequence[str], NumberedRows]:
-    """The reading that has the ``required`` columns, its header by number, and the rows below."""
+    path: PathLike, readings: Sequence[_SomeSheet], required: Sequence[str]
+) -> tuple[_SomeSheet, int, Sequence[str]]:
+    """The reading that has the ``required`` columns, and its header's number and cells."""
     wanted = set(map(loose, required))
     nearest: tuple[int, int, int, Sequence[str]] = (-1, 0, 0, [])
     visible, problem = [sheet for sheet in readings if not sheet.hidden], None
     for at, sheet in enumerate(visible):
-        rows = _filled(sheet)
         try:
-            for number, row in islice(rows, _HEADER_WITHIN):
+            for number, row in islice(_filled(sheet), _HEADER_WITHIN):
                 found = wanted & set(map(loose, row))
                 if found == wanted and (len(row) > 1 or _is_one_column(readings)):
                     others = [
-                        own.name
-                        for own in visible[at + 1 :]
-                        if own.name and _has_header(own, wanted)
+                        later.name
+                        for later in visible[at + 1 :]
+                        if later.name and _has_header(later, wanted)
                     ]
                     if others:
                         warn(f"{path}: only sheet {sheet.name!r} is read, and not {listed(others)}")
-                    return sheet, number, row, rows
+                    return sheet, number, row
                 nearest = max(nearest, (len(found), len(row), -number, row))
         except ModelError as error:  # It may come of trying the wrong delimiter.
             problem = problem or error

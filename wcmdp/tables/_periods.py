@@ -1,6 +1,5 @@
 """Months, quarters, weeks and seasons as people write them. Two readings are an error."""
 
-import calendar
 import datetime
 import re
 from collections.abc import Hashable
@@ -8,13 +7,13 @@ from typing import TypeAlias
 
 import attrs
 
-from wcmdp.tables._columns import BLANK, Column, Columns
-from wcmdp.tables._values import is_missing
+from wcmdp.tables._cells import BLANK, is_missing
+from wcmdp.tables._columns import Column, Columns
+from wcmdp.tables._dates import MONTHS, full_year
 
 _YEAR, _GAP = r"(?P<year>(?:19|20)\d\d)", r"[\s./_'-]*"
 _ANY_YEAR = r"(?P<year>(?:19|20)?\d\d)"
-_MONTHS = [name.casefold() for name in calendar.month_abbr[1:]]
-_MONTH = rf"(?P<part>{'|'.join(_MONTHS)})[a-z]*"
+_MONTH = rf"(?P<part>{'|'.join(MONTHS)})[a-z]*"
 _PARTS_OF_A_YEAR = [
     rf"{_YEAR}{_GAP}(?P<kind>[qhw])(?P<part>\d\d?)",
     rf"(?P<kind>[qh])(?P<part>\d){_GAP}{_ANY_YEAR}",
@@ -22,7 +21,7 @@ _PARTS_OF_A_YEAR = [
     rf"(?P<kind>w)(?P<part>\d\d?)[\s./_-]+{_YEAR}",
 ]
 _LENGTHS = {"q": 3, "h": 6}  # Months.
-_PIVOT = 69  # As in POSIX: a lower year of two digits is in this century.
+_FULL_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 _Dates: TypeAlias = list[datetime.date] | None
 
@@ -31,61 +30,66 @@ def _matches(texts: list[str], *patterns: str) -> list[re.Match[str]] | None:
     """For every text, or else for none."""
     found = []
     for text in texts:
-        if not (match := next(filter(None, (re.fullmatch(own, text) for own in patterns)), None)):
+        if not (match := next(filter(None, (re.fullmatch(form, text) for form in patterns)), None)):
             return None
         found.append(match)
     return found
 
 
 def _date(year: str, month: int) -> datetime.date:
-    century = 0 if len(year) == 4 else 2000 if int(year) < _PIVOT else 1900
-    return datetime.date(century + int(year), month, 1)
+    return datetime.date(full_year(year), month, 1)
 
 
 def _named_parts(texts: list[str], months: float | None) -> _Dates:
     """2024Q1, H2 24, 2024-W05."""
     return [
-        datetime.date.fromisocalendar(int(own["year"]), int(own["part"]), 1)
-        if own["kind"] == "w"
-        else _date(own["year"], _LENGTHS[own["kind"]] * (int(own["part"]) - 1) + 1)
-        for own in _matches(texts, *_PARTS_OF_A_YEAR) or ()
+        datetime.date.fromisocalendar(int(match["year"]), int(match["part"]), 1)
+        if match["kind"] == "w"
+        else _date(match["year"], _LENGTHS[match["kind"]] * (int(match["part"]) - 1) + 1)
+        for match in _matches(texts, *_PARTS_OF_A_YEAR) or ()
     ]
 
 
 def _seasons(texts: list[str], months: float | None) -> _Dates:
     """2008-09 and 2009-10, where each ends in the year after."""
     found = _matches(texts, rf"(?:fy ?)?{_YEAR} ?[/\u2013-] ?(?P<part>(?:19|20)?\d\d)")
-    if not found or any((int(own["part"]) - int(own["year"])) % 100 != 1 for own in found):
+    if not found or any((int(match["part"]) - int(match["year"])) % 100 != 1 for match in found):
         return None
-    return [_date(own["year"], 1) for own in found]
+    return [_date(match["year"], 1) for match in found]
+
+
+def _years(texts: list[str], months: float | None) -> _Dates:
+    """2024, where the step is given in months or years."""
+    found = _matches(texts, rf"{_YEAR}(?:\.0)?") if months else None
+    return [_date(match["year"], 1) for match in found or ()]
 
 
 def _short_years(texts: list[str], months: float | None) -> _Dates:
     """Jan-24."""
     found = _matches(texts, rf"{_MONTH}{_GAP}(?P<year>\d\d?)", rf"(?P<year>\d\d?){_GAP}{_MONTH}")
-    if not found or months == 0 or any(len(own["year"]) == 1 for own in found):
+    if not found or months == 0 or any(len(match["year"]) == 1 for match in found):
         return None
-    if months is None and all(1 <= int(own["year"]) <= 31 for own in found):
+    if months is None and all(1 <= int(match["year"]) <= 31 for match in found):
         raise ValueError("the number may be a year or a day; say which by step='month' or '1D'")
-    return [_date(own["year"], 1 + _MONTHS.index(own["part"])) for own in found]
+    return [_date(match["year"], 1 + MONTHS.index(match["part"])) for match in found]
 
 
 def _numbered_parts(texts: list[str], months: float | None) -> _Dates:
     """2024.12, where a number has lost the last 0 of 2024.10; and 20241 or 202452."""
     found = _matches(texts, rf"{_YEAR}(?P<point>[.,]?)(?P<part>\d\d?)")
-    parts = [own["part"] for own in found or ()]
+    parts = [match["part"] for match in found or ()]
     if not found or min(map(int, parts)) == 0:
         return None
-    has_point = any(own["point"] for own in found)
-    filled = [int(own.ljust(2, "0")) for own in parts]
+    has_point = any(match["point"] for match in found)
+    filled = [int(part.ljust(2, "0")) for part in parts]
     most = max(map(int, parts))
     if months == _LENGTHS["q"] and most <= 4 and max(map(len, parts)) == 1:
-        return [_date(own["year"], 3 * int(own["part"]) - 2) for own in found]
+        return [_date(match["year"], 3 * int(match["part"]) - 2) for match in found]
     if max(filled) <= 12 and max(map(len, parts)) == 2 and not {"1", "10"} <= set(parts):
-        return [_date(own["year"], month) for own, month in zip(found, filled, strict=True)]
+        return [_date(match["year"], month) for match, month in zip(found, filled, strict=True)]
     if has_point and most <= 12 and ("10" in parts or (months and most < 10)):
-        return [_date(own["year"], int(own["part"])) for own in found]
-    crosses_a_year = len({own["year"] for own in found}) > 1
+        return [_date(match["year"], int(match["part"])) for match in found]
+    crosses_a_year = len({match["year"] for match in found}) > 1
     if (crosses_a_year or has_point * most > 10) and most <= (12 if has_point else 53):
         raise ValueError(
             "it may be a plain number, or a year and a part of it; write such as 2024-03, 2024Q1 "
@@ -101,8 +105,13 @@ def as_periods(table: Columns, name: Hashable, months: float | None) -> Columns:
     """
     column = table.columns[name]
     known = [entry for entry in column.distinct if not is_missing(entry)]
+    periods = [entry for entry in known if not _FULL_DATE.match(str(entry))]
+    readings = [_named_parts, _seasons, _years, _short_years, _numbered_parts]
+    if len(periods) < len(known):
+        # Beside dates, as of works, a period must be one whose first day is certain.
+        known, readings = [entry for entry in periods if isinstance(entry, str)], [_named_parts]
     texts = [str(entry).strip(BLANK).casefold() for entry in known]
-    for reading in (_named_parts, _seasons, _short_years, _numbered_parts):
+    for reading in readings:
         try:
             dates = reading(texts, months)
         except ValueError as error:
@@ -112,6 +121,6 @@ def as_periods(table: Columns, name: Hashable, months: float | None) -> Columns:
             ) from None
         if dates:
             firsts = dict(zip(known, dates, strict=True))
-            changed = Column(list(map(firsts.get, column.distinct)), column.codes)
+            changed = Column(list(map(firsts.get, column.distinct, column.distinct)), column.codes)
             return attrs.evolve(table, columns=table.columns | {name: changed})
     return table

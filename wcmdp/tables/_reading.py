@@ -1,30 +1,65 @@
 """Columns from any source: a file of text, a workbook, Parquet, a data frame or a dict."""
 
 import os
-import sys
-from collections.abc import Hashable, Mapping, Sequence
-from functools import partial
+from collections.abc import Hashable, Sequence
 from itertools import islice
-from operator import itemgetter
-from pathlib import Path
-from typing import Any
 
+import attrs
 import numpy as np
 
 from wcmdp._arrays import Counts
-from wcmdp._errors import ModelError, TooLargeError
-from wcmdp._files import PathLike
-from wcmdp._progress import progress_bar
-from wcmdp.tables._columns import Choice, Column, Columns, column_of, is_frame, places_in
-from wcmdp.tables._delimited import DELIMITERS, NumberedRows, regular_columns, split_rows
+from wcmdp._errors import ModelError, TooLargeError, listed, warn
+from wcmdp._files import PathLike, without_guard
+from wcmdp.tables._cells import BLANK, loose
+from wcmdp.tables._columns import Choice, Column, Columns, blank_rows, places_in
+from wcmdp.tables._delimited import DELIMITERS, Delimited, cells_up_to
+from wcmdp.tables._frames import Frame, frame_of, parquet_frame
 from wcmdp.tables._header import find_header
-from wcmdp.tables._text import decode, read_bytes
-from wcmdp.tables._workbook import Sheet, readable, sheets
+from wcmdp.tables._text import Text, read_bytes, text_of, unpacked
+from wcmdp.tables._workbook import worksheets
 
 MAX_TABLE_BYTES = 500_000_000
 MAX_ROWS = 10_000_000
-_BATCH = 250  # Rows. More would live long enough to keep the garbage collector busy.
-_PACKED = {b"\x1f\x8b": "gzip", b"BZh9": "bz2", b"\x28\xb5\x2f\xfd": "zstd"}
+
+
+@attrs.frozen
+class _Request:
+    """The arguments of `read_columns` that every reader needs."""
+
+    required: list[str]
+    choose: Choice
+    keep: bool
+    rows_are_steps: bool
+
+    def places(
+        self, header: Sequence[Hashable], where: str
+    ) -> tuple[dict[Hashable, int], list[int]]:
+        """Where the chosen columns stand, and where all stand that are to be read."""
+        used = places_in(header, self.choose, where)
+        named = [at for at, name in enumerate(header) if self.keep and str(name).strip(BLANK)]
+        return used, sorted({*used.values(), *named})
+
+    def table(
+        self,
+        source: str,
+        header: Sequence[Hashable],
+        used: dict[Hashable, int],
+        numbers: Counts,
+        columns: dict[int, Column],
+    ) -> Columns:
+        """Without the rows that have nothing in any used column, such as footnotes."""
+        places = set(used.values())
+        blank = blank_rows(columns[at] for at in places)
+        if len(blank) and len(places) > 1 and not self.rows_are_steps:
+            warn(
+                f"{source}: row {listed(numbers[blank].tolist(), 4)} is left out, as it is empty "
+                f"in the columns {listed(used, 4)}"
+            )
+            numbers, columns = _without_rows(numbers, columns, blank)
+        if not len(numbers):
+            raise ModelError(f"{source} has a header but no arms or visits")
+        kept = tuple((str(header[at]), column) for at, column in columns.items() if self.keep)
+        return Columns(source, numbers, {name: columns[at] for name, at in used.items()}, kept=kept)
 
 
 def read_columns(
@@ -33,66 +68,45 @@ def read_columns(
     choose: Choice,
     names: Sequence[str] = (),
     what: str = "the table",
+    *,
+    keep: bool = False,
+    rows_are_steps: bool = False,
+    ids_may_be_index: bool = False,
 ) -> Columns:
     """Read the columns that ``choose(header)`` names, under the first row that has ``required``.
 
-    The first required column holds ids, which are read as a spreadsheet shows them. ``names`` are
-    words that the table is expected to hold, which help to tell its code page.
+    Parameters
+    ----------
+    required
+        The first holds ids, which are read as a spreadsheet shows them.
+    names
+        Words that the table is expected to hold, which help to tell its code page.
+    keep
+        Also give all columns as `Columns.kept`. What they hold is never judged.
+    rows_are_steps
+        An empty row counts too.
+    ids_may_be_index
+        A pandas index stands for a column of ids that is not there.
     """
+    request = _Request(list(map(str, required)), choose, keep, rows_are_steps)
     if not isinstance(source, str | os.PathLike):
-        return _in_memory(source, choose, what)
-    data = _unpacked(read_bytes(source, MAX_TABLE_BYTES), source)
+        return _from_frame(frame_of(source, what), what, request, ids_may_be_index)
+    data = unpacked(read_bytes(source, MAX_TABLE_BYTES), source, MAX_TABLE_BYTES)
     if data.startswith(b"PAR1"):
-        return _in_memory(_parquet(data, source), choose, str(source))
+        frame = parquet_frame(data, source)
+        _check_rows(frame.rows or 0, source)
+        return _from_frame(frame, str(source), request, ids_may_be_index)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ModelError(
             f"{source} is an old .xls or a protected workbook; save it as .xlsx or CSV"
         )
-    text = None if data.startswith(b"PK\x03\x04") else _lines(decode(data, source, names), source)
-    if text is None:
-        readings = sheets(data, source)
-    else:
-        marks = {name.casefold() for name in names}
-        readings = [
-            Sheet(None, partial(split_rows, text, own, source, marks), delimiter=own)
-            for own in DELIMITERS
-        ]
+    if data.startswith(b"PK\x03\x04"):
+        return _from_workbook(data, source, request)
+    text = text_of(data, source, [*request.required, *names])
     del data
-    sheet, number, header, rows = find_header(source, readings, list(map(str, required)))
-    places = places_in(header, choose, f"{source}, row {number}")
-    found = None if text is None else regular_columns(text, sheet.delimiter, number, places)
-    numbers, columns = found or _row_by_row(source, rows, places, required[0], text is None)
-    if not len(numbers):
-        raise ModelError(f"{source} has a header but no arms or visits")
-    return Columns(str(source), numbers, columns)
-
-
-def _unpacked(data: bytes, path: PathLike) -> bytes:
-    codec = next((name for mark, name in _PACKED.items() if data.startswith(mark)), None)
-    if codec is None:
-        return data
-    import pyarrow as pa
-
-    try:
-        with pa.CompressedInputStream(pa.BufferReader(data), codec) as stream:
-            data = stream.read(MAX_TABLE_BYTES + 1)
-    except (OSError, pa.ArrowException) as error:
-        raise ModelError(f"{path} is packed with {codec}, but damaged ({error})") from None
-    if len(data) > MAX_TABLE_BYTES:
-        raise TooLargeError(f"{path} unpacks past the limit of {MAX_TABLE_BYTES // 10**6} MB")
-    return data
-
-
-def _parquet(data: bytes, path: PathLike) -> object:
-    import pyarrow as pa
-    from pyarrow import parquet
-
-    try:
-        file = parquet.ParquetFile(pa.BufferReader(data))
-        _check_rows(file.metadata.num_rows, path)
-        return file.read(use_threads=False)
-    except (OSError, pa.ArrowException) as error:
-        raise ModelError(f"{path} is not a readable Parquet file ({error})") from None
+    _check_rows(text.content.count("\n"), source)
+    with cells_up_to(2 * len(text.content)):
+        return _from_text(text, request, {name.casefold() for name in names})
 
 
 def _check_rows(rows: int, path: PathLike) -> None:
@@ -100,54 +114,55 @@ def _check_rows(rows: int, path: PathLike) -> None:
         raise TooLargeError(f"{path} passes the limit of {MAX_ROWS:,} rows")
 
 
-def _lines(text: str, path: PathLike) -> str:
-    """With one kind of line end, and none after the last line."""
-    if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    text = text.rstrip("\n")
-    _check_rows(text.count("\n"), path)
-    return text
+def _without_rows(
+    numbers: Counts, columns: dict[int, Column], dropped: Counts
+) -> tuple[Counts, dict[int, Column]]:
+    if not len(dropped):
+        return numbers, columns
+    rows = np.delete(np.arange(len(numbers)), dropped)
+    return numbers[rows], {at: column.at(rows) for at, column in columns.items()}
 
 
-def _row_by_row(
-    path: PathLike, rows: NumberedRows, places: dict[Hashable, int], ids: Hashable, is_sheet: bool
-) -> tuple[Counts, dict[Hashable, Column]]:
-    width, numbers = max(places.values()) + 1, list[int]()
-    cells: dict[Hashable, list[str]] = {name: [] for name in places}
-    with progress_bar(None, after=1) as update:
-        while batch := list(islice(rows, _BATCH)):
-            own_numbers, lines = zip(*batch, strict=True)
-            numbers += own_numbers
-            if min(map(len, lines)) < width:
-                lines = tuple([*line, *[""] * width] for line in lines)
-            for name, place in places.items():
-                column = map(itemgetter(place), lines)
-                if is_sheet:
-                    column = map(partial(readable, path, name, name == ids), own_numbers, column)
-                cells[name] += map(sys.intern, column)
-            update(f"reading {Path(path).name}: {len(numbers):,} rows", 1)
-    return np.array(numbers), {name: column_of(own, str(name)) for name, own in cells.items()}
+def _from_text(text: Text, request: _Request, words: set[str]) -> Columns:
+    path = text.path
+    readings = [Delimited(text.content, delimiter, path, words) for delimiter in DELIMITERS]
+    reading, number, header = find_header(path, readings, request.required)
+    header = list(map(without_guard, header))
+    used, places = request.places(header, f"{path}, row {number}")
+    numbers, columns = reading.columns(number, len(header), places, request.rows_are_steps)
+    if text.guess is not None:
+        texts = [cell for at, column in columns.items() for cell in (header[at], *column.distinct)]
+        deciding = [cell for at in used.values() for cell in (header[at], *columns[at].distinct)]
+        again = iter(text.settled(texts, deciding))
+        for at, column in columns.items():
+            header[at] = next(again)
+            columns[at] = column.renamed(list(islice(again, len(column.distinct))))
+    table = request.table(str(path), header, used, numbers, columns)
+    return attrs.evolve(table, expects_decimal_commas=reading.delimiter == ";")
 
 
-def _in_memory(table: Any, choose: Choice, what: str) -> Columns:
-    if is_frame(table):
-        in_index = [name for name in table.index.names if name and name not in table.columns]
-        table = table.reset_index(in_index) if in_index else table
-        header, values = list(table.columns), [own for _, own in table.items()]
-    elif isinstance(table, Mapping):
-        header, values = list(table), list(table.values())
-    elif hasattr(table, "__arrow_c_stream__"):
-        import pyarrow as pa
+def _from_workbook(data: bytes, path: PathLike, request: _Request) -> Columns:
+    sheet, number, header = find_header(path, worksheets(data, path), request.required)
+    used, places = request.places(header, f"{path}, row {number}")
+    ids = next((at for name, at in used.items() if str(name) == request.required[0]), None)
+    numbers, columns = sheet.columns(number, places, set(used.values()), ids)
+    blank = () if request.rows_are_steps else blank_rows(columns.values())
+    empty = np.array([row for row in blank if sheet.is_empty(numbers[row])], dtype=np.int64)
+    return request.table(str(path), header, used, *_without_rows(numbers, columns, empty))
 
-        table = pa.table(table)
-        header, values = table.column_names, table.columns
-    else:
-        raise ModelError(
-            f"{what} must be a path, a data frame or a dict of columns, not {type(table).__name__}"
-        )
-    places = places_in(header, choose, what)
-    columns = {name: column_of(values[at], f"column {name!r}") for name, at in places.items()}
-    lengths = {name: len(column.codes) for name, column in columns.items()}
+
+def _from_frame(frame: Frame, what: str, request: _Request, ids_may_be_index: bool) -> Columns:
+    header, ids = list(frame.header), request.required[0]
+    if (
+        ids_may_be_index
+        and frame.index is not None
+        and (ids == "id" or not header[frame.index])
+        and loose(ids) not in (loose(str(name)) for name in header)
+    ):
+        header[frame.index] = ids
+    used, places = request.places(header, what)
+    columns = {at: frame.column(at, at in used.values()) for at in places}
+    lengths = {name: len(columns[at].codes) for name, at in used.items()}
     if len(set(lengths.values())) > 1 or not max(lengths.values()):
         raise ModelError(f"{what}'s columns must have rows, and equally many: {lengths}")
-    return Columns(what, np.arange(max(lengths.values())), columns)
+    return request.table(what, header, used, np.arange(max(lengths.values())), columns)

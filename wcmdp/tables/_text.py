@@ -1,13 +1,16 @@
-"""Reading a file's bytes, and text in whatever encoding it was saved."""
+"""Reading a file's bytes, packed or not, and text in whatever encoding it was saved."""
 
 import codecs
 import os
 import re
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Sequence
+from itertools import filterfalse
+
+import attrs
 
 from wcmdp._errors import ModelError, TooLargeError, warn
 from wcmdp._files import PathLike
+from wcmdp.tables._cells import with_line_feeds
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -21,6 +24,9 @@ _CODE_PAGES = (
 )
 _PART = 2**24
 _WORD = re.compile(r"\w{0,20}[^\0-\x7f]\w{0,20}")  # Too slow to run over a whole file.
+_HEAD = 2000  # Bytes that show whether a file is text, and how wide its letters are.
+_SAMPLE_LINES, _SAMPLE_NAMES = 5000, 200
+_PACKED = {rb"\x1f\x8b": "gzip", rb"BZh[1-9]1AY&SY": "bz2", rb"\x28\xb5\x2f\xfd": "zstd"}
 
 
 def read_bytes(path: PathLike, limit: int) -> bytes:
@@ -42,42 +48,115 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
     return data
 
 
-def decode(data: bytes, path: PathLike, expected: Iterable[str] = ()) -> str:
-    """Decode text; among Windows code pages, by the one that spells most ``expected`` names."""
+def unpacked(data: bytes, path: PathLike, limit: int) -> bytes:
+    """What a compressed file holds, up to ``limit`` bytes; any other file as it is."""
+    codec = next((name for mark, name in _PACKED.items() if re.match(mark, data)), None)
+    if codec is None:
+        return data
+    import pyarrow as pa
+
+    try:
+        with pa.CompressedInputStream(pa.BufferReader(data), codec) as stream:
+            data = stream.read(limit + 1)
+    except (OSError, pa.ArrowException) as error:
+        raise ModelError(f"{path} is packed with {codec}, but damaged ({error})") from None
+    if len(data) > limit:
+        raise TooLargeError(f"{path} unpacks past the limit of {limit // 10**6} MB")
+    return data
+
+
+@attrs.frozen
+class Text:
+    """A file's text. Unless it is valid Unicode, ``guess`` is the encoding that it was read in.
+
+    A guess is good enough to split a table, and is then `settled` by the cells in use.
+    """
+
+    content: str
+    path: PathLike
+    guess: str | None
+    names: Sequence[str]  # Words that it is expected to hold.
+
+    def settled(self, parts: Sequence[str], used: Sequence[str]) -> list[str]:
+        """``parts`` of the content, in the encoding that fits those of them that are ``used``."""
+        guess = self.guess or "utf-8"
+        if guess == "utf-8":
+            for part in (part for part in used if "\ufffd" in part):
+                raise ModelError(f"{self.path} is not all UTF-8, {self._at(part)}; save it again")
+            for part in [part for part in parts if "\ufffd" in part][:1]:
+                warn(f"{self.path} is not all UTF-8, {self._at(part)}; save it again")
+            return list(parts)
+        telling = list(filterfalse(str.isascii, used)) or list(filterfalse(str.isascii, parts))
+        raw, encoding, is_sure = [part.encode(guess) for part in telling], "utf-8", True
+        if not _decodes(raw, encoding):
+            encoding, is_sure = _code_page(raw, self.names)
+
+        def again(part: str) -> str:
+            try:
+                return part if part.isascii() else part.encode(guess).decode(encoding)
+            except UnicodeDecodeError:  # Not in use, and saved in another encoding than the rest.
+                return part
+
+        if not is_sure:
+            warn(
+                f"{self.path} is not UTF-8, so it was read as {encoding}, "
+                f"{self._at(telling[0], again(telling[0]))}; if that is wrong, save it as UTF-8"
+            )
+        return list(map(again, parts))
+
+    def _at(self, part: str, shown: str | None = None) -> str:
+        line = self.content.count("\n", 0, self.content.find(_WORD.findall(part)[0])) + 1
+        return f"with {_WORD.findall(shown or part)[0]!r} in line {line}"
+
+
+def decode(data: bytes, path: PathLike) -> str:
+    """Decode a file that is all used, with a warning if its code page is a guess."""
+    text = text_of(data, path, ())
+    if text.guess is None:
+        return text.content
+    lines = text.content.split("\n")
+    return "\n".join(text.settled(lines, lines))
+
+
+def text_of(data: bytes, path: PathLike, names: Sequence[str]) -> Text:
+    """With line feeds alone, and none after the last line."""
+    head, guess = data[:_HEAD], None
     wide = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    head = data[:2000]
     if wide is None and head.count(0) > len(head) // 8:
         wide = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
         text = data.decode(wide or "utf-8")
     except UnicodeDecodeError:
-        if wide or data.startswith(codecs.BOM_UTF8):
+        if wide:
             raise ModelError(f"{path} is damaged, cut short or not text; save it again") from None
-        names = [name.casefold() for name in expected if not name.isascii()]
-        text = _from_code_page(data, path, names)
+        lines = [line for line in data.splitlines() if not line.isascii()]
+        valid = [_decodes([line], "utf-8") for line in lines[:_SAMPLE_LINES]]
+        is_mostly_valid = data.startswith(codecs.BOM_UTF8) or 2 * sum(valid) > len(valid)
+        guess = "utf-8" if is_mostly_valid else _code_page(lines, names)[0]
+        text = data.decode(guess, "replace")
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
-    if "\0" in text:
+    if "\0" in text[:_HEAD].partition("\n")[0]:
         raise ModelError(f"{path} is not a text file")
-    return text
+    return Text(with_line_feeds(text).rstrip("\n"), path, guess, names)
 
 
-def _from_code_page(data: bytes, path: PathLike, names: list[str]) -> str:
-    lines = b"\n".join([line for line in data.splitlines() if not line.isascii()][:5000])
+def _decodes(parts: Sequence[bytes], encoding: str) -> bool:
+    try:
+        b"\n".join(parts).decode(encoding)
+    except UnicodeDecodeError:
+        return False
+    return True
 
-    def spelt(page: str) -> int:
-        sample = lines.decode(page, "replace").casefold()
-        return sum(name in sample for name in names[:200])
 
-    for page in sorted(_CODE_PAGES, key=spelt, reverse=True):
-        with suppress(UnicodeDecodeError):  # The last pages decode any bytes.
-            text = data.decode(page)
-            break
-    if not spelt(page) and (letter := re.search(r"[^\0-\x7f]", text)):
-        at = letter.start()
-        word = _WORD.findall(text, max(at - 20, 0), at + 41)[0]
-        line = text.count("\n", 0, at) + 1
-        warn(
-            f"{path} is not UTF-8, so it was read as {page}, with {word!r} in line {line}; "
-            "if that is wrong, save it as UTF-8"
-        )
-    return text
+def _code_page(parts: Sequence[bytes], names: Iterable[str]) -> tuple[str, bool]:
+    """The one that spells most ``names``, and whether it spells any. Some page takes any bytes."""
+    telling = [name.casefold() for name in names if not name.isascii()][:_SAMPLE_NAMES]
+    sample = b"\n".join(parts[:_SAMPLE_LINES])
+
+    def spelt(encoding: str) -> int:
+        text = sample.decode(encoding, "replace").casefold()
+        return sum(name in text for name in telling)
+
+    ranked = sorted(_CODE_PAGES, key=spelt, reverse=True)
+    best = next(name for name in ranked if _decodes(parts, name))
+    return best, spelt(best) > 0

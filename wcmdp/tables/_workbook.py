@@ -1,116 +1,154 @@
-"""The rows of a workbook."""
+"""The sheets of a workbook, as they are shown."""
 
-import datetime
-import io
-import math
 import re
-import warnings
-import zipfile
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from functools import partial
-from string import ascii_uppercase
-from typing import IO, TYPE_CHECKING, cast
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
-import attrs
+import numpy as np
 
-from wcmdp._errors import ModelError, TooLargeError
-from wcmdp._files import PathLike
-from wcmdp.tables._delimited import NumberedRows
+from wcmdp._arrays import Counts
+from wcmdp._errors import ModelError, TooLargeError, WcmdpError
+from wcmdp._files import EXACT_IN_A_SPREADSHEET, PathLike
+from wcmdp.tables._cells import is_blank, simplest, with_line_feeds
+from wcmdp.tables._columns import Column, column_of
+from wcmdp.tables._header import NumberedRows
+from wcmdp.tables._workbook_parts import Parts
 
 if TYPE_CHECKING:
-    from openpyxl import Workbook
-    from openpyxl.cell.read_only import ReadOnlyCell
+    from python_calamine import CalamineSheet, CalamineWorkbook
 
 _MAX_UNPACKED = 600_000_000
-_COLUMN_WIDTH = 14  # Characters.
-_MAX_SHEET_ROWS = 2**20
-_FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 # In a number format: quoted text, an escaped letter, padding or a code in brackets, or any letter.
 _FORMAT_PARTS = re.compile(r'"([^"]*)"|\\(.)|([_*].|\[[^\]]*\])|(.)')
 
 
-class Unreadable(str):
-    """A cell that has no value to read. The text says why."""
-
-
-class Formatted(str):
-    """A whole number that is ``shown`` otherwise, or None if it is not known how."""
-
-    shown: str | None
-
-
-@attrs.frozen
-class Sheet:
-    """One way to read a file."""
-
-    name: str | None
-    rows: Callable[[], NumberedRows]
-    hidden: bool = False
-    delimiter: str = ""
-
-
-def _damaged(path: PathLike, error: Exception) -> ModelError:
-    return ModelError(f"{path} is not a readable .xlsx workbook ({error}); save it as .xlsx or CSV")
-
-
-def _opened(data: bytes, values: bool) -> "Workbook":
-    import openpyxl
-
-    with warnings.catch_warnings(action="ignore"):  # About styles, which are not read.
-        return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values)
-
-
-def sheets(data: bytes, path: PathLike) -> list[Sheet]:
-    """The active sheet comes first."""
+@contextmanager
+def _reading(path: PathLike) -> Iterator[None]:
     try:
-        archive = zipfile.ZipFile(io.BytesIO(data))
-        if sum(entry.file_size for entry in archive.infolist()) > _MAX_UNPACKED:
-            raise TooLargeError(f"{path} unpacks past the limit of {_MAX_UNPACKED // 10**6} MB")
-        book = _opened(data, values=True)
-        parts = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
-        formulas = _opened(data, values=False) if any(map(_FORMULA.search, parts)) else None
-    except TooLargeError:
+        yield
+    except (WcmdpError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception as error:  # openpyxl raises whatever its parsers do.
-        raise _damaged(path, error) from None
+    except BaseException as error:  # A panic in calamine is no `Exception`.
+        raise ModelError(
+            f"{path} is not a readable .xlsx workbook ({error}); save it as .xlsx or CSV"
+        ) from None
 
-    def rows(title: str) -> NumberedRows:
-        views = [own[title] for own in (book, formulas) if own is not None]
-        try:
-            for view in views:
-                view.reset_dimensions()  # Some programs write wrong ones.
-            for number, lines in enumerate(zip(*(view.rows for view in views), strict=True), 1):
-                yield number, list(map(_text, *lines))
-        except Exception as error:
-            raise _damaged(path, error) from None
 
+def _entry(value: object) -> str | float:
+    """Text, as a CSV file would hold it. A fraction stays a number, so its mark is in no doubt."""
+    if isinstance(value, str):
+        return with_line_feeds(value)
+    if isinstance(value, float) and not value.is_integer():
+        return value
+    return str(simplest(value))
+
+
+class Worksheet:
+    """One sheet, which is read only when it is looked at."""
+
+    def __init__(
+        self, path: PathLike, book: "CalamineWorkbook", parts: Parts, title: str, hidden: bool
+    ) -> None:
+        self._path, self._book, self._parts, self._title = path, book, parts, title
+        self.name: str | None = title
+        self.hidden = hidden
+
+    @cached_property
+    def _sheet(self) -> "CalamineSheet":
+        with _reading(self._path):
+            return self._book.get_sheet_by_name(self._title)
+
+    @cached_property
+    def _grid(self) -> list[list[Any]]:
+        """From cell A1."""
+        with _reading(self._path):
+            return self._sheet.to_python(skip_empty_area=False)
+
+    def rows(self) -> NumberedRows:
+        """From the top."""
+        for number, row in enumerate(self._grid, 1):
+            texts = [str(_entry(value)) for value in row]
+            while texts and not texts[-1]:
+                texts.pop()
+            yield number, texts
+
+    def columns(
+        self, header: int, places: Collection[int], used: Collection[int], ids: int | None
+    ) -> tuple[Counts, dict[int, Column]]:
+        """The rows' numbers and some columns, under row ``header``. Merged cells are filled in."""
+        cells = {at: [row[at] for row in self._grid] for at in places}
+        self._apply_marks(cells, header, ids)
+        self._fill_merged(cells, header, used, ids)
+        numbers = np.arange(header, len(next(iter(cells.values())))) + 1
+        return numbers, {
+            at: column_of(map(_entry, column[header:]), "a column") for at, column in cells.items()
+        }
+
+    def is_empty(self, number: int) -> bool:
+        """Whether a row has no value in any column."""
+        return number > len(self._grid) or all(map(is_blank, self._grid[number - 1]))
+
+    def _apply_marks(self, cells: dict[int, list[Any]], header: int, ids: int | None) -> None:
+        """Put errors in their places. Ids are read as shown, and other numbers keep their zeros."""
+        with _reading(self._path):
+            marks = [
+                mark
+                for mark in self._parts.marks(self._title)
+                if mark.row >= header and mark.column in cells
+            ]
+        height = max((mark.row + 1 for mark in marks), default=0)
+        for column in cells.values():  # To calamine, a last row of formulas alone is no row.
+            column += [""] * (height - len(column))
+        for row, at, text, pattern in marks:
+            value = cells[at][row] = text or simplest(cells[at][row])
+            is_whole = type(value) is int or (text or "").isdigit()
+            if pattern and is_whole and (at == ids or set(pattern) == {"0"}):
+                cells[at][row] = _with_pattern(str(value), pattern)
+                if cells[at][row] is None:
+                    raise self._id_error(row, value, "has a number format that changes its look")
+        for row, value in enumerate(cells[ids][header:] if ids in cells else (), header):
+            if isinstance(value, float) and abs(value) >= EXACT_IN_A_SPREADSHEET:
+                raise self._id_error(row, value, "is too long for a number, and has lost digits")
+
+    def _id_error(self, row: int, value: object, why: str) -> ModelError:
+        return ModelError(f"{self._path}, row {row + 1}: the id {value} {why}; store ids as text")
+
+    def _fill_merged(
+        self, cells: dict[int, list[Any]], header: int, used: Collection[int], ids: int | None
+    ) -> None:
+        """A merged cell's value holds for all that it covers, in the rows that add something."""
+        ranges = [area for area in self._sheet.merged_cell_ranges or () if area[0][0] >= header]
+        if not ranges:
+            return
+        lines = zip(*(cells[at] for at in used), strict=True)
+        adds = [not all(map(is_blank, line)) for line in lines]
+        for (top, left), (bottom, right) in ranges:
+            if top >= len(self._grid) or left >= len(self._grid[top]):
+                continue
+            value = cells[left][top] if left in cells else self._grid[top][left]
+            # A heading that is merged across the ids is no value of the other columns.
+            right = left if ids is not None and left <= ids <= right else right
+            for at in cells.keys() & range(left, right + 1):
+                for row in range(top, min(bottom + 1, len(adds))):
+                    cells[at][row] = value if adds[row] else cells[at][row]
+
+
+def worksheets(data: bytes, path: PathLike) -> list[Worksheet]:
+    """The active sheet comes first."""
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    with _reading(path):
+        parts = Parts(data)
+        if parts.unpacked_bytes > _MAX_UNPACKED:
+            raise TooLargeError(f"{path} unpacks past the limit of {_MAX_UNPACKED // 10**6} MB")
+        active, book = parts.active, CalamineWorkbook.from_filelike(parts.in_usual_places())
     return [
-        Sheet(sheet.title, partial(rows, sheet.title), sheet.sheet_state != "visible")
-        for sheet in sorted(book.worksheets, key=lambda sheet: sheet is not book.active)
+        Worksheet(path, book, parts, sheet.name, sheet.visible != SheetVisibleEnum.Visible)
+        for _, sheet in sorted(enumerate(book.sheets_metadata), key=lambda pair: pair[0] != active)
+        if sheet.typ == SheetTypeEnum.WorkSheet
     ]
-
-
-def _text(cell: "ReadOnlyCell", source: "ReadOnlyCell | None" = None) -> str:
-    """A cell as the spreadsheet shows it, leading zeros included."""
-    value = cell.value
-    if value is None:
-        if source is not None and source.data_type == "f" and cell.data_type == "n":
-            return Unreadable("a formula with no stored value; open the workbook and save it again")
-        return ""
-    if cell.data_type == "e":
-        return Unreadable(f"the error {value}")
-    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
-        return value.date().isoformat()
-    if type(value) not in (int, float) or value % 1:
-        return str(value)
-    digits, pattern = str(int(value)), cell.number_format or "General"
-    if set(pattern) == {"0"}:
-        return digits.zfill(len(pattern))
-    if re.fullmatch(r"General|@|[#,0]+(\.[0#]+)?", pattern):
-        return digits
-    text = Formatted(digits)
-    text.shown = _with_pattern(digits, pattern)
-    return text
 
 
 def _with_pattern(digits: str, pattern: str) -> str | None:
@@ -127,45 +165,3 @@ def _with_pattern(digits: str, pattern: str) -> str | None:
         taken = digits if at == places[0] else digits[-1:]
         shown[at], digits = taken or letters[at].strip("#"), digits[:-1]
     return "".join(shown)
-
-
-def write_workbook(file: IO[bytes], sheets: Mapping[str, Sequence[Sequence[object]]]) -> None:
-    """Write each sheet's rows. All but numbers is text, so that none is run or loses its zeros."""
-    import openpyxl
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
-
-    def cell(sheet: object, value: object) -> object:
-        if value is None or type(value) in (int, float):
-            return value if value is None or math.isfinite(cast(float, value)) else None
-        text = WriteOnlyCell(sheet, str(value))
-        text.data_type, text.number_format = "s", "@"
-        return text
-
-    for rows in sheets.values():
-        if len(rows) > _MAX_SHEET_ROWS:
-            raise TooLargeError(f"a workbook holds at most {_MAX_SHEET_ROWS:,} rows; write CSV")
-        for row in filter(lambda row: ILLEGAL_CHARACTERS_RE.search("".join(map(str, row))), rows):
-            raise ModelError(f"a workbook cannot hold the control character in {row}; write CSV")
-    book = openpyxl.Workbook(write_only=True)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        sheet.freeze_panes = "A2"
-        for column, heading in zip(ascii_uppercase, rows[0], strict=False):
-            sheet.column_dimensions[column].width = max(len(str(heading)) + 4, _COLUMN_WIDTH)
-        for row in rows:
-            sheet.append([cell(sheet, value) for value in row])
-    book.save(file)
-
-
-def readable(path: PathLike, column: Hashable, is_id: bool, number: int, cell: str) -> str:
-    """A cell's text; an id is read as the spreadsheet shows it."""
-    if isinstance(cell, Unreadable):
-        raise ModelError(f"{path}, row {number}: column {column!r} holds {cell}")
-    if not (is_id and isinstance(cell, Formatted)):
-        return str(cell)
-    if cell.shown is None:
-        raise ModelError(
-            f"{path}, row {number}: the id {cell} has a number format that changes how it is "
-            "shown; store the ids as text"
-        )
-    return cell.shown

@@ -1,8 +1,5 @@
 """Arms' features, from columns to the numbers that a regression takes."""
 
-import datetime
-import numbers
-import re
 from collections.abc import Hashable, Sequence
 
 import attrs
@@ -12,32 +9,38 @@ from wcmdp._arrays import Counts, Floats
 from wcmdp._errors import ModelError, listed, warn
 from wcmdp.learning.logs import cleaned
 from wcmdp.model import Axis
-from wcmdp.tables import Columns, as_dates, as_numbers, is_missing, loose
+from wcmdp.tables import (
+    Columns,
+    as_dates,
+    as_numbers,
+    as_periods,
+    is_date,
+    is_missing,
+    is_number,
+    loose,
+)
 
 _FAR = 2  # Standard deviations past the log's range.
 _MOST_CATEGORIES = 200
 
 
 def _numbers(table: Columns, role: Hashable) -> Floats | None:
-    """``[row]``, unless the column holds categories. A few words among numbers are an error."""
+    """``[row]``, with dates as years; None for categories. A few words among them are an error."""
     column = table.columns[role]
-    known = [own for own in column.distinct if not is_missing(own)]
-    if known and all(isinstance(own, datetime.date | np.datetime64) for own in known):
-        days = as_dates(table, role, None).astype("datetime64[D]")
-        return np.where(np.isnat(days), np.nan, 1970 + days.astype(float) / 365.25)[column.codes]
-    like = [not isinstance(own, str) or re.fullmatch(r"[\W\d]*\d[\W\deE]*", own) for own in known]
-    if 2 * sum(map(bool, like)) <= len(known) or not isinstance(
-        known[0], str | numbers.Number | np.bool_
-    ):
+    known = [entry for entry in column.distinct if not is_missing(entry)]
+    if 2 * sum(map(is_number, known)) > len(known):
+        return as_numbers(table, role)[column.codes]
+    if 2 * sum(map(is_date, known)) <= len(known):
         return None
-    return as_numbers(table, role)[column.codes]
+    days = as_dates(as_periods(table, role, 1), role, table.dayfirst).astype("datetime64[D]")
+    return np.where(np.isnat(days), np.nan, 1970 + days.astype(float) / 365.25)[column.codes]
 
 
 def _categories(
     table: Columns, role: Hashable, known: Sequence[str] = ()
 ) -> tuple[list[str], Floats]:
     """Those ``known`` and any others, and ``[row]`` indices into them."""
-    column = cleaned(table.columns[role], False, None)
+    column = cleaned(table.intact(role), False, None)
     texts = [None if own is None else loose(str(own)) for own in column.distinct]
     found = list(dict.fromkeys([*known, *sorted(filter(None, texts))]))
     places = {text: float(at) for at, text in enumerate(found)}
@@ -51,6 +54,8 @@ class Feature:
     name: Hashable
     categories: list[str] | None
     values: Floats  # [arm of the log]
+    missing: frozenset[str] = frozenset()  # As the fit was told, and so for a register too.
+    dayfirst: bool | None = None
 
     @staticmethod
     def of(table: Columns, name: Hashable, arms: Counts, ids: Axis, is_group: bool) -> "Feature":
@@ -76,10 +81,12 @@ class Feature:
                 f"the feature {name!r} has {len(categories or ()):,} categories, such as "
                 f"{listed(categories or (), 3)}; join them into at most {_MOST_CATEGORIES}"
             )
-        return Feature(name, categories, values)
+        missing = frozenset() if is_group else table.missing
+        return Feature(name, categories, values, missing, table.dayfirst)
 
     def read(self, table: Columns, ids: Sequence[Hashable], sources: Counts) -> Floats:
         """``[row]`` of a register. An empty cell takes the log's value for ``sources[row]``."""
+        table = attrs.evolve(table.without(self.missing, [self.name]), dayfirst=self.dayfirst)
         if self.categories is None:
             found = _numbers(table, self.name)
             if found is None:  # This raises, unless the column is empty.

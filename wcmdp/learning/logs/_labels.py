@@ -3,7 +3,7 @@
 import numbers
 import re
 import unicodedata
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, cast
 
 import attrs
@@ -12,13 +12,25 @@ import numpy as np
 from wcmdp._arrays import Counts, Flags
 from wcmdp._errors import ModelError, listed, warn
 from wcmdp.model import Axis, axis_of, look_up
-from wcmdp.tables import BLANK, Column, Columns, column_of, is_missing, loose
+from wcmdp.tables import (
+    BLANK,
+    Column,
+    Columns,
+    as_labels,
+    column_of,
+    is_missing,
+    loose,
+    simplest,
+    slips,
+)
 
 UNKNOWN = -1
 _WHOLE_NUMBER = re.compile(r"-?(0|[1-9]\d*)")
+_DECIMAL = re.compile(r"-?(0|[1-9]\d*)(\.(0|\d*[1-9]))?")  # As a float is printed.
 _DIGITS = re.compile(r"(\d+)")
 _DOING_NOTHING = "0,false,none,no,nothing,no action,wait,rest,idle,passive,run,keep"
 _NO_ACTION = "none"
+_MOST_SLIPS = 3  # Warnings for one column.
 
 
 def _natural(label: Hashable) -> tuple[object, ...]:
@@ -32,13 +44,12 @@ def _natural(label: Hashable) -> tuple[object, ...]:
 
 def without_codes(table: Columns, missing: Sequence[Hashable]) -> Columns:
     """With the user's own codes for "missing" made empty, except among ids, times and groups."""
-    codes = {loose(str(own)) for own in missing}
-    columns = {
-        role: column.changed(lambda entry: None if loose(str(entry)) in codes else entry)
-        for role, column in table.columns.items()
-        if codes and role not in ("id", "time") and cast(tuple[str], role)[0] != "by"
-    }
-    return attrs.evolve(table, columns=table.columns | columns)
+    roles = [
+        role
+        for role in table.columns
+        if role not in ("id", "time") and cast(tuple[str], role)[0] != "by"
+    ]
+    return table.without(frozenset(loose(str(code)) for code in missing), roles)
 
 
 def cleaned(column: Column, exact: bool, given: Axis | None) -> Column:
@@ -46,28 +57,32 @@ def cleaned(column: Column, exact: bool, given: Axis | None) -> Column:
     kept = ["NA", "-"] if exact else []
     # Beside "+" or other signs, "-" is one more.
     if not exact and any(
-        re.fullmatch(r"\s*[+=<>~*\u00b1]+[/-]*\s*", str(own)) for own in column.distinct
+        re.fullmatch(r"\s*[+=<>~*\u00b1]+[/-]*\s*", str(entry)) for entry in column.distinct
     ):
         kept = ["-"]
 
     def clean(entry: object) -> Hashable:
         if exact and type(entry) is str and entry[-1:].isdigit():  # As most ids are.
-            return entry.lstrip(BLANK)
+            return entry
         if isinstance(entry, np.generic):
             entry = entry.item() if not isinstance(entry, np.datetime64) else entry
         if is_missing(entry) and not (entry in (given or ()) or str(entry).strip(BLANK) in kept):
             return None
         if isinstance(entry, str):
-            return entry.strip(BLANK) if exact else unicodedata.normalize("NFC", entry.strip(BLANK))
-        return int(entry) if isinstance(entry, float) and entry.is_integer() else entry
+            return entry if exact else unicodedata.normalize("NFC", entry)
+        return simplest(entry) if isinstance(entry, float) else entry
 
-    column = column.changed(clean)
+    column = as_labels(column).changed(clean)
     texts = [entry for entry in column.distinct if isinstance(entry, str)]
     plain = (lambda text: text) if exact else loose
     if given is None and all(_WHOLE_NUMBER.fullmatch(plain(text)) for text in texts):
         return column.changed(lambda entry: int(plain(entry)) if isinstance(entry, str) else entry)
     if exact or given is not None:
         return column
+    if all(map(_DECIMAL.fullmatch, texts)):
+        return column.changed(
+            lambda entry: simplest(float(entry)) if isinstance(entry, str) else entry
+        )
     spellings: dict[str, str] = {}
     times = np.bincount(column.codes, minlength=len(column.distinct))
     for code in np.argsort(-times, kind="stable"):
@@ -86,17 +101,20 @@ def in_order(column: Column, what: str) -> tuple[Axis, Counts]:
     return axis_of(labels, None, what, as_text=False), codes
 
 
+def _warn_of_slips(names: Iterable[str], what: str) -> None:
+    for first, second in slips(names)[:_MOST_SLIPS]:
+        warn(f"{first!r} and {second!r} are taken for two different {what}s; is one a typo?")
+
+
 def coded(table: Columns, role: str, given: Axis | None, notes: list[str]) -> tuple[Axis, Counts]:
     """As `in_order`, or by the labels ``given``. Letter case and spaces tell no labels apart."""
-    raw = table.columns[role]
+    raw = table.intact(role)
     column = cleaned(raw, False, given)
     if given is None:
         axis, codes = in_order(column, role)
         if not axis:
             raise ModelError(f"{table.source}: the column of the {role}s is empty")
-        for name in axis.names:
-            if (bare := name.rstrip(".,;")) != name and bare in axis.names:
-                warn(f"{bare!r} and {name!r} are taken for two different {role}s; is one a typo?")
+        _warn_of_slips(axis.names, role)
     else:
         axis = given
         codes = look_up(
@@ -113,7 +131,9 @@ def coded(table: Columns, role: str, given: Axis | None, notes: list[str]) -> tu
 
 def groups_in(table: Columns, roles: Sequence[Hashable], has_state: Flags) -> tuple[Axis, Counts]:
     """A group is one column's label, or the tuple of several columns'."""
-    columns = [cleaned(table.columns[role], True, None) for role in roles]
+    columns = [cleaned(table.intact(role), True, None) for role in roles]
+    for column in columns:
+        _warn_of_slips((str(label) for label in column.distinct if label is not None), "group")
     sizes = [len(own.distinct) for own in columns]
     keys = column_of(np.ravel_multi_index([own.codes for own in columns], sizes), "the groups")
     parts = zip(columns, np.unravel_index(keys.distinct, sizes), strict=True)

@@ -165,7 +165,7 @@ def read_log(
     notes: list[str],
 ) -> Log:
     """From the columns by role. ``by`` are the roles that make a type, or None for each arm."""
-    ids = cleaned(table.columns["id"], True, None)
+    ids = cleaned(table.intact("id"), True, None)
     if None in ids.distinct:
         raise table.error(ids.first_row(ids.distinct.index(None)), "the id is missing")
     table = attrs.evolve(table, columns=table.columns | {"id": ids})

@@ -96,7 +96,7 @@ class _Roles:
                 table.columns[series[t]] if t in series else _constant(None, rows) for t in times
             ]
             columns[role] = _end_to_end(parts)
-        return Columns(table.source, np.tile(table.numbers, len(times)), columns)
+        return attrs.evolve(table, numbers=np.tile(table.numbers, len(times)), columns=columns)
 
 
 def _with_works(
@@ -125,7 +125,8 @@ def _with_works(
         for role in table.columns | own
     }
     numbers = np.append(table.numbers, below.numbers)
-    return Columns(table.source, numbers, columns, (len(table.numbers), below.source))
+    start = (len(table.numbers), below.source)
+    return attrs.evolve(table, numbers=numbers, columns=columns, below=start)
 
 
 def log_columns(
@@ -135,5 +136,7 @@ def log_columns(
     roles = _Roles(names, notes, works is not None)
     known = names["id"] if names["id"] is not None else names["state"]
     required = list(known)[:1] if is_list(known) else [known]
-    table = roles.long(read_columns(log, required, roles.choose, words, "the log"))
+    is_series = names["id"] is None and names["time"] is None
+    table = read_columns(log, required, roles.choose, words, "the log", rows_are_steps=is_series)
+    table = roles.long(table)
     return table if works is None else _with_works(table, works, names, words)

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import Any, TypeAlias, TypeGuard
+from typing import Any, NamedTuple, TypeAlias, TypeGuard
 
 from wcmdp._errors import ModelError, listed, warn
 from wcmdp.tables import BLANK, loose
@@ -19,6 +19,13 @@ _FIRST_YEAR = 1900
 Series: TypeAlias = dict[Hashable, Hashable]  # Columns, by time.
 
 
+class _Repeated(NamedTuple):
+    """Stands for the time of a column, where an earlier one of its series has that time too."""
+
+    time: str
+    name: Hashable
+
+
 def _parts(name: Hashable) -> tuple[str, str] | None:
     """What a column holds, and its time."""
     text = str(name).strip(BLANK).removesuffix(" 00:00:00")
@@ -30,6 +37,10 @@ def _parts(name: Hashable) -> tuple[str, str] | None:
 
 def _with_baseline(series: Series) -> Series:
     """A baseline comes at 0, before periods that are counted from it."""
+    for time in (time for time in series if isinstance(time, _Repeated)):
+        raise ModelError(
+            f"columns {series[time.time]!r} and {time.name!r} have one time; rename one"
+        )
     words = [time for time in series if str(time).isalpha()]
     others = [str(time) for time in series if time not in words]
     if len(words) > 1 or (
@@ -45,15 +56,21 @@ def series_in(header: Iterable[Hashable]) -> dict[str, Series]:
     """Columns such as ``week1, week2``, ``state 2020, state 2021`` or dates, by what they hold."""
     found: dict[str, Series] = defaultdict(dict)
     for name in header:
-        if (parts := _parts(name)) and found[parts[0]].setdefault(parts[1], name) != name:
-            raise ModelError(f"columns {found[parts[0]][parts[1]]!r} and {name!r} have one time")
+        if parts := _parts(name):
+            stem, time = parts
+            # Two columns of one time are a fault only in a series that is then read.
+            found[stem][_Repeated(time, name) if time in found[stem] else time] = name
     # A lone "baseline" or "state baseline" belongs with the one series that it could begin.
     for stem in [stem for stem, own in found.items() if all(str(time).isalpha() for time in own)]:
         hosts = [own for own in found if own != stem and set(stem.split()) <= set(own.split())]
         hosts = [own for own in hosts if len(found[own]) > 1]
         if len(hosts) == 1:
             found[hosts[0]] |= found.pop(stem)
-    return {stem: own for stem, own in found.items() if len(own) > 1}
+    return {
+        stem: series
+        for stem, series in found.items()
+        if sum(not isinstance(time, _Repeated) for time in series) > 1
+    }
 
 
 def _listed(names: Sequence[Hashable]) -> Series | None:

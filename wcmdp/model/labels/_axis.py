@@ -10,7 +10,11 @@ import numpy as np
 
 from wcmdp._arrays import Array, read_only
 from wcmdp._errors import ModelError, suggestion, warn
-from wcmdp.tables import loose
+from wcmdp.tables import TRUTH_VALUES, loose, without_padding
+
+# True is 1 in a typed table, so it is in text too.
+_SAME_TRUTH = {word: str(int(value)) for word, value in TRUTH_VALUES.items()}
+_SAME_TRUTH |= {digit: word for word, digit in _SAME_TRUTH.items()}
 
 
 class Axis(tuple[Any, ...]):
@@ -42,8 +46,11 @@ class Axis(tuple[Any, ...]):
             return self._places[label]
         if isinstance(label, float) and label.is_integer():
             label = int(label)
-        at = self._places.get(str(label))
-        return at if at is not None and self.names[at] == str(label) else None
+        for name in (str(label), without_padding(str(label))):
+            at = self._places.get(name)
+            if at is not None and self.names[at] == name:
+                return at
+        return None
 
     @cached_property
     def _near(self) -> dict[str, list[int]]:
@@ -59,7 +66,9 @@ class Axis(tuple[Any, ...]):
             if at is not None:
                 return [at]
         # A spreadsheet, or this program, may have put an apostrophe before a name such as "+1".
-        return self._near.get(loose(text)) or self._near.get(loose(text.removeprefix("'")), [])
+        plain = loose(text)
+        near = self._near.get(plain) or self._near.get(loose(text.removeprefix("'")))
+        return near or self._near.get(_SAME_TRUTH.get(plain, ""), [])
 
     def position(self, label: object, what: str) -> int:
         """As `find`, but an unknown label is an error."""

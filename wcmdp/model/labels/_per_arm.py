@@ -126,6 +126,6 @@ def look_up(
             why = f"unknown {what} {shown!r}; {suggestion(shown, axis.names)}"
             if matches:
                 why = f"{what} {entry!r} could be any of {listed(axis.names[at] for at in matches)}"
-            raise table.error(column.first_row(code), f"the {what} is missing" if is_empty else why)
+            raise table.entry_error(name, code, f"the {what} is missing" if is_empty else why)
         found.append(matches[0])
     return np.array(found, dtype=np.int64)[column.codes]
