@@ -23,7 +23,7 @@ def read(source):
 
 def test_files_and_frames(tmp_path):
     (tmp_path / "a").write_bytes(gzip.compress(TEXT.encode()))
-    (tmp_path / "b").write_bytes(bz2.compress(TEXT.encode("utf-16")))
+    (tmp_path / "b").write_bytes(bz2.compress(TEXT.encode("utf-16"), compresslevel=5))
     frame = pd.DataFrame(TABLE)
     frame.astype({"state": "category"}).to_parquet(tmp_path / "c")
     frames = [TABLE, frame, frame.set_index("id"), polars.DataFrame(TABLE), pa.table(TABLE)]

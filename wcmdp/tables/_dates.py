@@ -191,7 +191,7 @@ def as_dates(table: Columns, name: Hashable, dayfirst: bool | None) -> Array:
             dates[code] = entry
         else:
             texts[code] = str(entry).strip(BLANK)
-    fields = {code: date for code, text in texts.items() if (date := _fields(text))}
+    fields = {code: parts for code, text in texts.items() if (parts := _fields(text))}
     order = _order(
         table, name, {code: date for code, date in fields.items() if date.days}, dayfirst
     )

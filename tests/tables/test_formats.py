@@ -1,0 +1,154 @@
+"""A column has one format of numbers or dates. It is read rightly, or refused by its cell."""
+
+import datetime
+import re
+from decimal import Decimal
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import wcmdp
+from wcmdp.tables import as_dates, as_numbers, read_columns
+
+NAMES_THE_CELL = r"row \d+: .*'.*ambiguous.*; .*write"
+
+
+def column(cells):
+    return read_columns({"x": cells}, ["x"], lambda _: ["x"])
+
+
+def numbers(cells):
+    table = column(cells)
+    return as_numbers(table, "x")[table.columns["x"].codes].tolist()
+
+
+def dates(cells, dayfirst=None):
+    table = column(cells)
+    return as_dates(table, "x", dayfirst)[table.columns["x"].codes].astype("datetime64[D]").tolist()
+
+
+@settings(max_examples=300)
+@given(
+    cents=st.lists(
+        st.integers(-(10**9), 10**9) | st.integers(0, 10**5).map(lambda whole: 100 * whole),
+        min_size=1,
+        max_size=5,
+    ),
+    marks=st.sampled_from([".", ".,", ".'", ". ", ",", ",.", ", ", ",\u202f"]),
+    form=st.sampled_from(["{}", "${}", "£ {}", "{} €", "€{}", "R$ {}", " {} "]),
+    drops_zeros=st.booleans(),
+)
+def test_numbers_in_one_format_are_read_rightly_or_refused(cents, marks, form, drops_zeros):
+    def written(amount):
+        text = f"{Decimal(amount) / 100:,.2f}"
+        text = text.removesuffix(".00") if drops_zeros else text
+        return text.translate({ord("."): marks[0], ord(","): marks[1:]})
+
+    texts = list(map(written, cents))
+    # Alone, such cells are what every program writes for a number with three decimals.
+    may_be_decimals = all(re.fullmatch(r"-?\d{1,3}([.,]\d{3})?", text) for text in texts)
+    if may_be_decimals and marks == ",." and form.strip() == "{}":
+        return
+    try:
+        found = numbers(list(map(form.format, texts)))
+    except wcmdp.ModelError as error:
+        found = error
+    if isinstance(found, wcmdp.ModelError):
+        assert may_be_decimals
+        assert re.search(NAMES_THE_CELL, str(found))
+    else:
+        assert found == [amount / 100 for amount in cents]
+
+
+@given(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1, max_size=5))
+def test_floats_as_programs_print_them_are_exact(values):
+    assert numbers(list(map(repr, values))) == values
+
+
+@pytest.mark.parametrize(
+    ("cells", "values"),
+    [
+        (["$22,100", "$900"], [22100, 900]),
+        (["1.250,5", "2.210", "87,5"], [1250.5, 2210, 87.5]),
+        (["1,250", "0,125"], [1.25, 0.125]),
+        (["1.250", "2.125"], [1.25, 2.125]),
+        (["1,25,000", "(1,500)", "\u22125"], [125000, -1500, -5]),
+        (["12.5%", "0"], [0.125, 0]),
+        (["TRUE", "false"], [1, 0]),
+        (["1,5", 2.125], [1.5, 2.125]),
+    ],
+)
+def test_the_other_cells_tell_the_format(cells, values):
+    assert numbers(cells) == values
+
+
+@pytest.mark.parametrize(
+    ("cells", "cause"),
+    [
+        (["900", "1,250"], "row 1: '1,250'.*ambiguous.*1.2500.*1250"),
+        (["900", "2.210"], "row 1: '2.210'.*ambiguous"),
+        (["2.215 €"], "ambiguous"),
+        (["1.5", "2,5"], "row 1: .*mixes decimal points.*'1.5' and '2,5'"),
+        (["$5", "6", "€7"], "row 2: .*mixes units"),
+        (["5%", "5"], "mixes units"),
+        *(([cell], "is no number") for cell in ("1,2,3", "1 2", "1_000", "1e999", "(5", "12 m")),
+    ],
+)
+def test_what_stays_in_doubt_is_refused(cells, cause):
+    with pytest.raises(wcmdp.ModelError, match=cause):
+        numbers(cells)
+
+
+def test_a_file_split_by_semicolons_may_have_points_for_thousands(tmp_path):
+    (tmp_path / "a").write_text("id;x\nA;1.255\nB;2.215\n")
+    with pytest.raises(wcmdp.ModelError, match=r"row 2: '1\.255'.*ambiguous"):
+        as_numbers(read_columns(tmp_path / "a", ["id"], lambda _: ["id", "x"]), "x")
+
+
+@settings(max_examples=300)
+@given(
+    days=st.lists(
+        st.dates(datetime.date(1985, 1, 1), datetime.date(2030, 12, 31)), min_size=1, max_size=5
+    ),
+    order=st.sampled_from(["dmY", "mdY", "Ymd", "dmy", "mdy", "dbY", "bdY", "dBy", "Ybd"]),
+    gap=st.sampled_from("/-. "),
+    form=st.sampled_from(["{}", "%a {}", "{} %H:%M", "%H:%M {}"]),
+)
+def test_dates_in_one_order_are_read_rightly_or_refused(days, order, gap, form):
+    texts = [day.strftime(form.format(gap.join(f"%{part}" for part in order))) for day in days]
+    assert dates(texts, dayfirst=order[0] == "d") == days
+    try:
+        found = dates(texts)
+    except wcmdp.ModelError as error:
+        found = error
+    if isinstance(found, wcmdp.ModelError):
+        assert order in ("dmy", "mdy", "dBy") or all(day.day <= 12 for day in days)
+        assert order not in ("Ymd", "dbY", "bdY", "Ybd", "dBy")
+        assert re.search(NAMES_THE_CELL, str(found))
+    else:
+        assert found == days
+
+
+@pytest.mark.parametrize(
+    ("cells", "cause"),
+    [
+        (["13/01/2024", "01/13/2024"], "row 1: .*mixes the orders"),
+        (["Dec 24", "Dec 31", "Jan 07"], "no year"),
+        (["Feb 22", "Mar 01"], "no year"),
+        (["1 May", "2024-05-08"], "no year"),
+        (["15/06/65", "15/06/75"], "century"),
+        *(([cell], "is no date") for cell in ("2024/13/01", "2024-13-01", "31/02/2024", "Mon 10")),
+    ],
+)
+def test_dates_in_doubt_are_refused(cells, cause):
+    with pytest.raises(wcmdp.ModelError, match=cause):
+        dates(cells)
+
+
+def test_days_within_one_summer_need_no_year():
+    assert np.diff(dates(["May 25", "Jun 01", "Jun 15"])).tolist() == [
+        datetime.timedelta(7),
+        datetime.timedelta(14),
+    ]

@@ -1,0 +1,69 @@
+"""Workbooks as other programs save them."""
+
+import datetime
+import re
+import zipfile
+
+import pytest
+
+import wcmdp
+from tests.tables.forms import MODEL, workbook
+from wcmdp.io import read_arms
+from wcmdp.tables import read_columns
+
+ROWS = [["id", "x"], [1, datetime.date(2024, 1, 31)], [2, "North_x000D_\n"], [3, "#DIV/0!"]]
+
+
+def rewritten(folder, rows, change):
+    with (
+        zipfile.ZipFile(workbook(folder / "a.xlsx", rows)) as old,
+        zipfile.ZipFile(folder / "b.xlsx", "w") as new,
+    ):
+        for name in old.namelist():
+            new.writestr(change(name), change(old.read(name).decode()))
+    return folder / "b.xlsx"
+
+
+def strict(text):
+    usual = r"schemas\.openxmlformats\.org/(spreadsheetml|officeDocument)/2006/(main|relationships)"
+    return re.sub(usual, r"purl.oclc.org/ooxml/\1/\2", text)
+
+
+def read(path):
+    table = read_columns(path, ["id"], lambda _: ["id", "x"])
+    return [column.cells() for column in table.columns.values()]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        strict,
+        lambda text: text.replace("styles.xml", "formats.xml").replace("sheet1.xml", "first.xml"),
+        lambda text: re.sub(r' r="\w+"', "", text),
+    ],
+    ids=["strict", "other names", "no addresses"],
+)
+def test_any_valid_layout_is_read(change, tmp_path):
+    found = read(rewritten(tmp_path, ROWS, change))
+    assert found == [["1", "2", "3"], ["2024-01-31", "North\n", "#DIV/0!"]]
+
+
+def test_a_long_id_is_exact_or_refused(tmp_path):
+    rows, digits = [["id", "x"], [4.1e17, 1]], "410000000000000001"
+    path = rewritten(tmp_path, rows, lambda text: text.replace("4.1e+17", digits))
+    assert read(path)[0] == [digits]
+    with pytest.raises(wcmdp.ModelError, match=r"row 2: .*lost digits; store ids as text"):
+        read(tmp_path / "a.xlsx")
+
+
+def test_failed_formulas_are_kept_where_they_are_not_used(tmp_path):
+    header = ["id", "state", "size", "district", "ratio"]
+    rows = [header, ["A", "poor", 1, "N", "#DIV/0!"], ["B", "poor", 1, "N", "=1+1"]]
+    arms = read_arms(workbook(tmp_path / "a.xlsx", rows), MODEL, keep=True)
+    assert arms.others[-1] == ("ratio", ["#DIV/0!", "#UNCOMPUTED!"])
+
+
+def test_a_heading_merged_across_a_wide_log_is_no_state(tmp_path):
+    rows = [["id", 2020, 2021, 2022], ["North"], ["A", "good", None, "poor"]]
+    fit = wcmdp.fit(workbook(tmp_path / "a.xlsx", rows, ["A2:D2", "B3:C3"]), action=None)
+    assert (list(fit.states), fit.counts.tolist()) == (["good", "poor"], [[[1, 1], [0, 0]]])
