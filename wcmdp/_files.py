@@ -21,7 +21,7 @@ from wcmdp._errors import ModelError
 PathLike: TypeAlias = str | os.PathLike[str]
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 EXACT_IN_A_SPREADSHEET = 10**15  # It keeps 15 digits of a number.
-_FORMULA = re.compile(r"'*(?:[\t\r]|\s*[-=+@\uff0d\uff1d\uff0b\uff20])")
+_FORMULA = re.compile(r"'*(?:[\t\r\n]|\s*[-=+@\uff0d\uff1d\uff0b\uff20])")
 _MOST_LINKS = 40  # As many as Linux follows.
 
 

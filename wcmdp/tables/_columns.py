@@ -68,8 +68,7 @@ def from_arrow(values: "pyarrow.ChunkedArray | pyarrow.Array") -> Column:
 
     whole = values.combine_chunks() if isinstance(values, pa.ChunkedArray) else values
     if isinstance(whole, pa.DictionaryArray):  # Its entries may be repeated, or in no row.
-        indices = from_arrow(whole.indices)
-        entries = whole.dictionary.to_pylist()
+        indices, entries = from_arrow(whole.indices), whole.dictionary.to_pylist()
         return indices.renamed([None if at is None else entries[at] for at in indices.distinct])
     if isinstance(whole, pa.ExtensionArray):
         stored = from_arrow(whole.storage)

@@ -122,6 +122,9 @@ def parquet_frame(data: bytes, path: PathLike) -> Frame:
     try:
         file = parquet.ParquetFile(pa.BufferReader(data))
         schema = file.schema_arrow
+        # Parquet stores most text as codes, which need not be spelt out and then coded again.
+        texts = [field.name for field in schema if field.type in (pa.string(), pa.large_string())]
+        file = parquet.ParquetFile(pa.BufferReader(data), read_dictionary=texts)
     except (OSError, pa.ArrowException) as error:
         raise damaged(error) from None
     return _from_arrow(schema, file.metadata.num_rows, read)

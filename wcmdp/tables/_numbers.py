@@ -19,6 +19,8 @@ _PARTS = re.compile(
     rf"(?P<digits>[.,]?\d[\d.,{_SPACERS}]*?(?:[eE][-+]?\d+)?)"
     rf"\s*(?P<after>{_CURRENCY}|%)?\s*(?P<close>\)?)"
 )
+# Not 0, and with a point that can only be a decimal one. In a long column, most are like this.
+_PLAINLY_DECIMAL = re.compile(r"(?=.*[1-9])-?(?:0\.\d+|\d+\.(?:\d\d?|\d{4,}))")
 _BARE = re.compile(r"-?\d+(?:\.\d+)?")
 _WITHOUT_MARKS = {
     ".": str.maketrans("", "", f",{_SPACERS}"),
@@ -145,11 +147,15 @@ def as_numbers(table: Columns, name: Hashable) -> Floats:
         )
         return table.entry_error(name, code, why)
 
+    has_example = False  # One plain decimal says as much about the format as all do.
     for code, entry in enumerate(entries):
-        if not isinstance(entry, str | complex) and isinstance(entry, Number | np.bool_):
+        is_plain = type(entry) is str and _PLAINLY_DECIMAL.fullmatch(entry) is not None
+        if is_plain and has_example:
+            values[code] = float(entry)
+        elif not isinstance(entry, str | complex) and isinstance(entry, Number | np.bool_):
             values[code] = entry
         elif (number := _written(str(entry))) is not None:
-            texts[code] = number
+            texts[code], has_example = number, has_example or is_plain
         elif not is_missing(entry):
             raise refusal(code)
     _check_one_unit(table, name, texts)

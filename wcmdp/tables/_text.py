@@ -1,10 +1,12 @@
 """Reading a file's bytes, packed or not, and text in whatever encoding it was saved."""
 
 import codecs
+import io
 import os
 import re
 from collections.abc import Iterable, Sequence
-from itertools import filterfalse
+from contextlib import suppress
+from itertools import filterfalse, islice
 
 import attrs
 
@@ -89,7 +91,7 @@ class Text:
         telling = list(filterfalse(str.isascii, used)) or list(filterfalse(str.isascii, parts))
         raw, encoding, is_sure = [part.encode(guess) for part in telling], "utf-8", True
         if not _decodes(raw, encoding):
-            encoding, is_sure = _code_page(raw, self.names)
+            _, encoding, is_sure = _in_code_page(b"\n".join(raw), raw, self.names)
 
         def again(part: str) -> str:
             try:
@@ -129,11 +131,12 @@ def text_of(data: bytes, path: PathLike, names: Sequence[str]) -> Text:
     except UnicodeDecodeError:
         if wide:
             raise ModelError(f"{path} is damaged, cut short or not text; save it again") from None
-        lines = [line for line in data.splitlines() if not line.isascii()]
-        valid = [_decodes([line], "utf-8") for line in lines[:_SAMPLE_LINES]]
-        is_mostly_valid = data.startswith(codecs.BOM_UTF8) or 2 * sum(valid) > len(valid)
-        guess = "utf-8" if is_mostly_valid else _code_page(lines, names)[0]
-        text = data.decode(guess, "replace")
+        lines = list(islice(filterfalse(bytes.isascii, io.BytesIO(data)), _SAMPLE_LINES))
+        valid = sum(_decodes([line], "utf-8") for line in lines)
+        if data.startswith(codecs.BOM_UTF8) or 2 * valid > len(lines):
+            text, guess = data.decode("utf-8", "replace"), "utf-8"
+        else:
+            text, guess, _ = _in_code_page(data, lines, names)
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text[:_HEAD].partition("\n")[0]:
         raise ModelError(f"{path} is not a text file")
@@ -148,15 +151,19 @@ def _decodes(parts: Sequence[bytes], encoding: str) -> bool:
     return True
 
 
-def _code_page(parts: Sequence[bytes], names: Iterable[str]) -> tuple[str, bool]:
-    """The one that spells most ``names``, and whether it spells any. Some page takes any bytes."""
+def _in_code_page(
+    data: bytes, parts: Sequence[bytes], names: Iterable[str]
+) -> tuple[str, str, bool]:
+    """The text, the page in which its ``parts`` spell most ``names``, and whether any."""
     telling = [name.casefold() for name in names if not name.isascii()][:_SAMPLE_NAMES]
     sample = b"\n".join(parts[:_SAMPLE_LINES])
 
-    def spelt(encoding: str) -> int:
-        text = sample.decode(encoding, "replace").casefold()
+    def spelt(page: str) -> int:
+        text = sample.decode(page, "replace").casefold()
         return sum(name in text for name in telling)
 
-    ranked = sorted(_CODE_PAGES, key=spelt, reverse=True)
-    best = next(name for name in ranked if _decodes(parts, name))
-    return best, spelt(best) > 0
+    for page in sorted(_CODE_PAGES, key=spelt, reverse=True):
+        with suppress(UnicodeDecodeError):  # The last pages decode any bytes.
+            text = data.decode(page)
+            break
+    return text, page, spelt(page) > 0
