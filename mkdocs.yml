@@ -44,6 +44,7 @@ nav:
       - architecture.md
   - Reference:
       - problems.md
+      - tables.md
       - file-format.md
       - limits.md
       - commands.md

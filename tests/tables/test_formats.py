@@ -139,7 +139,10 @@ def test_dates_in_one_order_are_read_rightly_or_refused(days, order, gap, form):
         (["Feb 22", "Mar 01"], "no year"),
         (["1 May", "2024-05-08"], "no year"),
         (["15/06/65", "15/06/75"], "century"),
-        *(([cell], "is no date") for cell in ("2024/13/01", "2024-13-01", "31/02/2024", "Mon 10")),
+        *(
+            ([cell], "is no date")
+            for cell in ("2024/13/01", "2024-13-01", "31/02/2024", "Mon 10", "Wed 03/04")
+        ),
     ],
 )
 def test_dates_in_doubt_are_refused(cells, cause):

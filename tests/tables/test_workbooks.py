@@ -4,6 +4,7 @@ import datetime
 import re
 import zipfile
 
+import openpyxl
 import pytest
 
 import wcmdp
@@ -61,6 +62,17 @@ def test_failed_formulas_are_kept_where_they_are_not_used(tmp_path):
     rows = [header, ["A", "poor", 1, "N", "#DIV/0!"], ["B", "poor", 1, "N", "=1+1"]]
     arms = read_arms(workbook(tmp_path / "a.xlsx", rows), MODEL, keep=True)
     assert arms.others[-1] == ("ratio", ["#DIV/0!", "#UNCOMPUTED!"])
+
+
+def test_a_stray_cell_far_away_stops_only_its_own_sheet(tmp_path):
+    book = openpyxl.load_workbook(workbook(tmp_path / "a.xlsx", ROWS))
+    book.create_sheet()["A1"] = book.worksheets[1]["XFD1048576"] = "stray"
+    book.save(tmp_path / "a.xlsx")
+    assert read(tmp_path / "a.xlsx")[0] == ["1", "2", "3"]
+    book.active["XFD1048576"] = "stray"
+    book.save(tmp_path / "a.xlsx")
+    with pytest.raises(wcmdp.ModelError, match="delete any stray cells"):
+        read(tmp_path / "a.xlsx")
 
 
 def test_a_heading_merged_across_a_wide_log_is_no_state(tmp_path):

@@ -16,7 +16,8 @@ from wcmdp.tables._numbers import is_number
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH, _GAP = rf"(?<![a-z])(?:{'|'.join(MONTHS)})[a-z]*", r"(?:st|nd|rd|th)?[\s.,/-]+"
 _FIELDS = re.compile(
-    rf"(?<![\d:])(\d{{4}}|\d\d?|{_MONTH}){_GAP}(\d\d?|{_MONTH}){_GAP}(\d{{4}}|\d\d?)(?![\d:])",
+    rf"(?<![\d:])(\d{{4}}|\d\d?|{_MONTH}){_GAP}(\d\d?|{_MONTH}){_GAP}"
+    r"(\d{4}|\d\d?(?!:))(?!\d)",
     re.IGNORECASE,
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d")
@@ -148,10 +149,10 @@ def _parsed(text: str) -> datetime.datetime:
         datetime.date.fromisoformat(iso[0])  # The parser would swap a 13th month for the day.
     date = parser.parse(text, default=datetime.datetime(_NO_YEAR, 1, 1))
     date.utcoffset()  # Raises where other digits were taken for a time zone.
-    if date.year == _NO_YEAR and (
-        parser.parse(text, default=datetime.datetime(_OTHER_YEAR, 3, 3)).replace(_NO_YEAR) != date
-    ):
-        raise ValueError  # The day or the month is not written either.
+    if date.year == _NO_YEAR:
+        other = parser.parse(text, default=datetime.datetime(_OTHER_YEAR, 3, 3))
+        if other.replace(year=_NO_YEAR) != date or not re.search(_MONTH, text, re.IGNORECASE):
+            raise ValueError  # Its day or its month is in doubt too.
     return date
 
 

@@ -38,13 +38,23 @@ class Frame:
         """With the entries that the same table would have in any other form."""
         values = self.values(at)
         try:
-            column = column_of(values, f"column {self.header[at]!r}")
-        except (ModelError, ValueError, OverflowError):
+            column = column_of(values, "a column")
+        except (TypeError, ValueError, OverflowError):  # Lists, say, or dates past the year 9999.
             if is_used:
-                raise
-            cells = values.to_pylist() if hasattr(values, "to_pylist") else values
-            column = column_of([None if cell is None else str(cell) for cell in cells], "a column")
+                raise ModelError(
+                    f"column {self.header[at]!r} must hold numbers, dates or labels"
+                ) from None
+            column = _as_text(values)
         return _plain(column, values)
+
+
+def _as_text(values: "pyarrow.ChunkedArray") -> Column:
+    """For a column of a Parquet file that is only kept."""
+    with suppress(NotImplementedError, ValueError):
+        return column_of(values.cast("string"), "a column")
+    return column_of(
+        [None if cell is None else str(cell) for cell in values.to_pylist()], "a column"
+    )
 
 
 def _plain(column: Column, values: object) -> Column:

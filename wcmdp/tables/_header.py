@@ -31,7 +31,11 @@ def _filled(sheet: Sheet) -> NumberedRows:
 
 
 def _has_header(sheet: Sheet, wanted: set[str]) -> bool:
-    return any(wanted <= set(map(loose, row)) for _, row in islice(_filled(sheet), _HEADER_WITHIN))
+    try:
+        rows = islice(_filled(sheet), _HEADER_WITHIN)
+        return any(wanted <= set(map(loose, row)) for _, row in rows)
+    except ModelError:  # A sheet that is not read stops nothing.
+        return False
 
 
 def _is_one_column(readings: Sequence[Sheet]) -> bool:

@@ -27,6 +27,7 @@ _CODE_PAGES = (
 _PART = 2**24
 _WORD = re.compile(r"\w{0,20}[^\0-\x7f]\w{0,20}")  # Too slow to run over a whole file.
 _HEAD = 2000  # Bytes that show whether a file is text, and how wide its letters are.
+_CONTROL, _MOST_CONTROLS = re.compile(r"[\0-\x08\x0e-\x1f]"), 100  # Among those bytes.
 _SAMPLE_LINES, _SAMPLE_NAMES = 5000, 200
 _PACKED = {rb"\x1f\x8b": "gzip", rb"BZh[1-9]1AY&SY": "bz2", rb"\x28\xb5\x2f\xfd": "zstd"}
 
@@ -138,7 +139,8 @@ def text_of(data: bytes, path: PathLike, names: Sequence[str]) -> Text:
         else:
             text, guess, _ = _in_code_page(data, lines, names)
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
-    if "\0" in text[:_HEAD].partition("\n")[0]:
+    start = text[:_HEAD]
+    if "\0" in start.partition("\n")[0] or len(_CONTROL.findall(start)) > _MOST_CONTROLS:
         raise ModelError(f"{path} is not a text file")
     return Text(with_line_feeds(text).rstrip("\n"), path, guess, names)
 

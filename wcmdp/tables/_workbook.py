@@ -31,6 +31,11 @@ def _reading(path: PathLike) -> Iterator[None]:
     except (WcmdpError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # A panic in calamine is no `Exception`.
+        if "limit" in str(error):
+            raise ModelError(
+                f"{path} has a sheet that is too large ({error}); delete any stray cells far "
+                "from the table, or save it as CSV"
+            ) from None
         raise ModelError(
             f"{path} is not a readable .xlsx workbook ({error}); save it as .xlsx or CSV"
         ) from None
