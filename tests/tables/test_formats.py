@@ -155,3 +155,17 @@ def test_days_within_one_summer_need_no_year():
         datetime.timedelta(7),
         datetime.timedelta(14),
     ]
+
+
+def test_the_order_that_a_fit_was_told_holds_for_features_and_their_register():
+    arms = np.repeat(range(40), 5)
+    states = np.random.default_rng(0).random(200) < 0.1 + 0.8 * (arms % 2)
+    log = {"id": arms, "time": [*range(5)] * 40, "state": states}
+    log["built"] = [["12/01/2000", "01/12/2000"][arm % 2] for arm in arms]
+    fit = wcmdp.fit(log, action=None, features="built", dayfirst=True)
+    typed, written = (
+        fit.for_arms({"id": ["new"], "built": [day]}).transitions
+        for day in (datetime.date(2000, 12, 1), "01/12/2000")
+    )
+    assert written == pytest.approx(typed)
+    assert typed[0, 0, 0, 1] > 0.7

@@ -135,7 +135,8 @@ def fit(
     }
     names |= {("by", own): own for own in groups} | {("feature", own): own for own in columns}
     with progress_bar(4, show=progress, after=1) as update:
-        table = without_codes(log_columns(log, works, names, words, notes), _names(missing))
+        table = log_columns(log, works, names, words, notes, dayfirst)
+        table = without_codes(table, _names(missing))
         update("putting the visits in order", 1)
         roles = None if is_by_arm else [("by", own) for own in groups]
         visits = read_log(table, roles, state_axis, action_axis, step, dayfirst, gap_action, notes)

@@ -130,7 +130,12 @@ def _with_works(
 
 
 def log_columns(
-    log: object, works: object, names: dict[Role, Name], words: Sequence[str], notes: list[str]
+    log: object,
+    works: object,
+    names: dict[Role, Name],
+    words: Sequence[str],
+    notes: list[str],
+    dayfirst: bool | None = None,
 ) -> Columns:
     """``words`` are expected labels. What is assumed or left out is added to the ``notes``."""
     roles = _Roles(names, notes, works is not None)
@@ -138,5 +143,5 @@ def log_columns(
     required = list(known)[:1] if is_list(known) else [known]
     is_series = names["id"] is None and names["time"] is None
     table = read_columns(log, required, roles.choose, words, "the log", rows_are_steps=is_series)
-    table = roles.long(table)
+    table = attrs.evolve(roles.long(table), dayfirst=dayfirst)
     return table if works is None else _with_works(table, works, names, words)
