@@ -22,6 +22,8 @@ _PARTS = re.compile(
 # Not 0, and with a point that can only be a decimal one. In a long column, most are like this.
 _PLAINLY_DECIMAL = re.compile(r"(?=.*[1-9])-?(?:0\.\d+|\d+\.(?:\d\d?|\d{4,}))")
 _BARE = re.compile(r"-?\d+(?:\.\d+)?")
+# The minus sign, and the full-width forms of East Asian keyboards.
+_TO_ASCII = str.maketrans({"\u2212": "-"} | {chr(0xFEE0 + ord(c)): c for c in "0123456789.,-+%$"})
 _WITHOUT_MARKS = {
     ".": str.maketrans("", "", f",{_SPACERS}"),
     ",": str.maketrans(",", ".", f".{_SPACERS}"),
@@ -57,7 +59,7 @@ class _Written(NamedTuple):
 def _written(text: str) -> _Written | None:
     if _BARE.fullmatch(text):
         return _Written(text)
-    text = text.strip(BLANK).replace("\u2212", "-")
+    text = text.strip(BLANK).translate(_TO_ASCII)
     if text.casefold() in TRUTH_VALUES:
         return _Written(str(int(TRUTH_VALUES[text.casefold()])))
     found = _PARTS.fullmatch(text)
