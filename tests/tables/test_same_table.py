@@ -138,6 +138,25 @@ def test_an_index_holds_the_ids_in_parquet_too(ids, name, tmp_path):
         assert list(MODEL.for_arms(source).types) == ids
 
 
+@pytest.mark.parametrize(
+    "ids",
+    [
+        [b"a", b"b"],
+        [b"\xff", b"\0"],
+        [bytes(16), b"\xff" * 16],
+        ["1.0", "2.0"],
+        [DAY, DAY.replace(day=2)],
+    ],
+    ids=str,
+)
+def test_arms_answer_to_their_ids_as_the_table_had_them(ids):
+    fleet = MODEL.for_arms(REGISTER | {"id": ids})
+    states = dict(zip(reversed(ids), ["poor", "good"], strict=True))
+    decision = wcmdp.LPUpdate().controller(fleet).propose(states)
+    assert decision.actions[ids[1]] == "repair"
+    assert decision.used["crew[S]"] == 1
+
+
 def test_single_precision_is_read_as_it_prints():
     frame = pd.DataFrame(REGISTER | {"size": np.float32([0.1, 72.3])})
     for source in (frame, pa.table(frame), polars.from_pandas(frame)):

@@ -4,15 +4,13 @@ from wcmdp.tables._cells import (
     BLANK,
     NOT_AVAILABLE,
     TRUTH_VALUES,
-    is_blank,
     is_missing,
     loose,
     simplest,
-    without_padding,
 )
 from wcmdp.tables._columns import Column, Columns, column_of, is_frame, is_series
 from wcmdp.tables._dates import as_dates, holds_dates, is_date
-from wcmdp.tables._labels import as_labels, slips
+from wcmdp.tables._labels import as_labels, slips, spellings
 from wcmdp.tables._numbers import as_numbers, is_number
 from wcmdp.tables._periods import as_periods
 from wcmdp.tables._reading import read_columns
@@ -32,7 +30,6 @@ __all__ = [
     "column_of",
     "decode",
     "holds_dates",
-    "is_blank",
     "is_date",
     "is_frame",
     "is_missing",
@@ -43,6 +40,6 @@ __all__ = [
     "read_columns",
     "simplest",
     "slips",
-    "without_padding",
+    "spellings",
     "write_workbook",
 ]

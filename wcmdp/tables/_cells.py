@@ -11,6 +11,7 @@ UNCOMPUTED = "#UNCOMPUTED!"  # Stands for a workbook's formula that has no store
 SPREADSHEET_ERRORS = frozenset(
     {"#DIV/0!", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!", "#SPILL!", "#CALC!", UNCOMPUTED}
 )
+UUID_BYTES = 16
 TRUTH_VALUES = {"false": False, "true": True}
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "nat", "null", "<na>", "?", "-", "."}
 # The zeros after a whole number, unless they may be thousands; and midnight after a date.

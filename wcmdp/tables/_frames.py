@@ -14,14 +14,13 @@ import numpy as np
 
 from wcmdp._errors import ModelError
 from wcmdp._files import PathLike
-from wcmdp.tables._cells import is_missing, with_line_feeds
+from wcmdp.tables._cells import UUID_BYTES, is_missing, with_line_feeds
 from wcmdp.tables._columns import Column, column_of, is_frame
 
 if TYPE_CHECKING:
     import pandas
     import pyarrow
 
-_UUID_BYTES = 16
 _NARROW_FLOATS = {"float32": np.float32, "float": np.float32, "float16": np.float16}
 
 
@@ -83,7 +82,7 @@ def _bytes_reader(entries: list[bytes]) -> Callable[[bytes], str]:
     with suppress(UnicodeDecodeError):
         if all("".join(entry.decode().split()).isprintable() for entry in entries):
             return lambda entry: with_line_feeds(entry.decode())
-    if all(len(entry) == _UUID_BYTES for entry in entries):
+    if all(len(entry) == UUID_BYTES for entry in entries):
         return lambda entry: str(uuid.UUID(bytes=entry))
     return bytes.hex
 

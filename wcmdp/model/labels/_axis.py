@@ -10,7 +10,7 @@ import numpy as np
 
 from wcmdp._arrays import Array, read_only
 from wcmdp._errors import ModelError, suggestion, warn
-from wcmdp.tables import TRUTH_VALUES, loose, without_padding
+from wcmdp.tables import TRUTH_VALUES, loose, spellings
 
 # True is 1 in a typed table, so it is in text too.
 _SAME_TRUTH = {word: str(int(value)) for word, value in TRUTH_VALUES.items()}
@@ -46,7 +46,7 @@ class Axis(tuple[Any, ...]):
             return self._places[label]
         if isinstance(label, float) and label.is_integer():
             label = int(label)
-        for name in (str(label), without_padding(str(label))):
+        for name in spellings(label):
             at = self._places.get(name)
             if at is not None and self.names[at] == name:
                 return at
