@@ -2,6 +2,7 @@
 
 import csv
 import datetime
+import pickle
 import subprocess
 import sys
 import uuid
@@ -155,6 +156,7 @@ def test_arms_answer_to_their_ids_as_the_table_had_them(ids):
     decision = wcmdp.LPUpdate().controller(fleet).propose(states)
     assert decision.actions[ids[1]] == "repair"
     assert decision.used["crew[S]"] == 1
+    assert pickle.loads(pickle.dumps(fleet)).types.find(ids[1]) == 1
 
 
 def test_single_precision_is_read_as_it_prints():

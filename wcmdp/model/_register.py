@@ -43,7 +43,7 @@ def ids_in(table: Columns, name: Hashable) -> list[Any]:
     column = as_labels(table.intact(name))
 
     def as_text(entry: object) -> str:
-        if type(entry) is str:
+        if isinstance(entry, str):
             return "" if entry == NOT_AVAILABLE else entry
         return "" if is_missing(entry) else str(entry)
 

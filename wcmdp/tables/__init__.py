@@ -4,13 +4,15 @@ from wcmdp.tables._cells import (
     BLANK,
     NOT_AVAILABLE,
     TRUTH_VALUES,
+    Decoded,
     is_missing,
     loose,
     simplest,
+    without_padding,
 )
 from wcmdp.tables._columns import Column, Columns, column_of, is_frame, is_series
 from wcmdp.tables._dates import as_dates, holds_dates, is_date
-from wcmdp.tables._labels import as_labels, slips, spellings
+from wcmdp.tables._labels import as_labels, slips
 from wcmdp.tables._numbers import as_numbers, is_number
 from wcmdp.tables._periods import as_periods
 from wcmdp.tables._reading import read_columns
@@ -23,6 +25,7 @@ __all__ = [
     "TRUTH_VALUES",
     "Column",
     "Columns",
+    "Decoded",
     "as_dates",
     "as_labels",
     "as_numbers",
@@ -40,6 +43,6 @@ __all__ = [
     "read_columns",
     "simplest",
     "slips",
-    "spellings",
+    "without_padding",
     "write_workbook",
 ]

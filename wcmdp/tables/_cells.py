@@ -11,11 +11,16 @@ UNCOMPUTED = "#UNCOMPUTED!"  # Stands for a workbook's formula that has no store
 SPREADSHEET_ERRORS = frozenset(
     {"#DIV/0!", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!", "#SPILL!", "#CALC!", UNCOMPUTED}
 )
-UUID_BYTES = 16
 TRUTH_VALUES = {"false": False, "true": True}
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "nat", "null", "<na>", "?", "-", "."}
 # The zeros after a whole number, unless they may be thousands; and midnight after a date.
 _PADDED = re.compile(r"(-?\d+)(?:\.|,(?!000$))0+|(\d{4}-\d\d-\d\d)[ t]00:00:00(?:\.0+)?")
+
+
+class Decoded(str):
+    """The text for a binary cell. A program may still call an arm by its ``raw`` bytes."""
+
+    raw: bytes
 
 
 def is_missing(entry: object) -> bool:

@@ -14,13 +14,14 @@ import numpy as np
 
 from wcmdp._errors import ModelError
 from wcmdp._files import PathLike
-from wcmdp.tables._cells import UUID_BYTES, is_missing, with_line_feeds
+from wcmdp.tables._cells import BLANK, Decoded, is_missing, with_line_feeds
 from wcmdp.tables._columns import Column, column_of, is_frame
 
 if TYPE_CHECKING:
     import pandas
     import pyarrow
 
+_UUID_BYTES = 16
 _NARROW_FLOATS = {"float32": np.float32, "float": np.float32, "float16": np.float16}
 
 
@@ -69,7 +70,9 @@ def _plain(column: Column, values: object) -> Column:
         if isinstance(entry, str):
             return with_line_feeds(entry)
         if isinstance(entry, bytes):
-            return as_text(entry)
+            text = Decoded(as_text(entry))
+            text.raw = bytes(entry)
+            return text
         if is_missing(entry) if type(entry) is not float else math.isnan(entry):
             return None
         return float(str(narrow(entry))) if narrow and isinstance(entry, float) else entry
@@ -81,8 +84,8 @@ def _bytes_reader(entries: list[bytes]) -> Callable[[bytes], str]:
     """A binary column is text if all of it is, or else UUIDs, or else written in hexadecimal."""
     with suppress(UnicodeDecodeError):
         if all("".join(entry.decode().split()).isprintable() for entry in entries):
-            return lambda entry: with_line_feeds(entry.decode())
-    if all(len(entry) == UUID_BYTES for entry in entries):
+            return lambda entry: with_line_feeds(entry.decode()).strip(BLANK)
+    if all(len(entry) == _UUID_BYTES for entry in entries):
         return lambda entry: str(uuid.UUID(bytes=entry))
     return bytes.hex
 

@@ -2,16 +2,13 @@
 
 import re
 import unicodedata
-import uuid
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable
 
 from wcmdp.tables._cells import (
     BLANK,
-    UUID_BYTES,
     is_missing,
     loose,
     simplest,
-    with_line_feeds,
     without_padding,
 )
 from wcmdp.tables._columns import Column
@@ -46,16 +43,6 @@ def as_labels(column: Column) -> Column:
     return column.changed(
         lambda entry: None if entry is None else firsts.setdefault(str(simplest(entry)), entry)
     )
-
-
-def spellings(label: object) -> Iterator[str]:
-    """The names that a value may have got, if it was read from a table."""
-    yield str(label)
-    yield without_padding(with_line_feeds(str(label)))
-    if isinstance(label, bytes):
-        yield from (label.decode(errors="replace").strip(BLANK), label.hex())
-        if len(label) == UUID_BYTES:
-            yield str(uuid.UUID(bytes=label))
 
 
 def slips(labels: Iterable[str]) -> list[tuple[str, str]]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from wcmdp._arrays import Array, read_only
 from wcmdp._errors import ModelError, suggestion, warn
-from wcmdp.tables import TRUTH_VALUES, loose, spellings
+from wcmdp.tables import TRUTH_VALUES, Decoded, loose, without_padding
 
 # True is 1 in a typed table, so it is in text too.
 _SAME_TRUTH = {word: str(int(value)) for word, value in TRUTH_VALUES.items()}
@@ -34,6 +34,9 @@ class Axis(tuple[Any, ...]):
         places: dict[Hashable, int] = {}
         if self.numbered:
             places.update((str(at), at) for at in range(len(self)))
+        for at, label in enumerate(self.labels):
+            if isinstance(label, Decoded):
+                places[label.raw] = places[repr(label.raw)] = at
         places.update(zip(self.names, range(len(self)), strict=True))
         places.update(zip(self.labels, range(len(self)), strict=True))
         return places
@@ -46,7 +49,7 @@ class Axis(tuple[Any, ...]):
             return self._places[label]
         if isinstance(label, float) and label.is_integer():
             label = int(label)
-        for name in spellings(label):
+        for name in (str(label), without_padding(str(label))):
             at = self._places.get(name)
             if at is not None and self.names[at] == name:
                 return at
