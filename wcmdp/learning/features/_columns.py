@@ -41,7 +41,7 @@ def _categories(
 ) -> tuple[list[str], Floats]:
     """Those ``known`` and any others, and ``[row]`` indices into them."""
     column = cleaned(table.intact(role), False, None)
-    texts = [None if own is None else loose(str(own)) for own in column.distinct]
+    texts = [None if label is None else loose(str(label)) for label in column.distinct]
     found = list(dict.fromkeys([*known, *sorted(filter(None, texts))]))
     places = {text: float(at) for at, text in enumerate(found)}
     return found, np.array([places.get(text or "", np.nan) for text in texts])[column.codes]
@@ -60,12 +60,12 @@ class Feature:
     @staticmethod
     def of(table: Columns, name: Hashable, arms: Counts, ids: Axis, is_group: bool) -> "Feature":
         """``arms[row]`` says whose each row is. One row with the value is enough for an arm."""
-        own = attrs.evolve(
+        alone = attrs.evolve(
             table, columns={name: table.columns["by" if is_group else "feature", name]}
         )
-        categories, by_row = None, None if is_group else _numbers(own, name)
+        categories, by_row = None, None if is_group else _numbers(alone, name)
         if by_row is None:
-            categories, by_row = _categories(own, name)
+            categories, by_row = _categories(alone, name)
         rows, values = np.flatnonzero(~np.isnan(by_row)), np.full(len(ids), np.nan)
         if not len(rows):
             raise ModelError(f"{table.source}: the feature {name!r} has no values")

@@ -95,9 +95,9 @@ def cleaned(column: Column, exact: bool, given: Axis | None) -> Column:
 
 def in_order(column: Column, what: str) -> tuple[Axis, Counts]:
     """The sorted labels, and ``[row]`` indices into them; `UNKNOWN` where a cell is empty."""
-    labels = sorted((own for own in column.distinct if own is not None), key=_natural)
+    labels = sorted((label for label in column.distinct if label is not None), key=_natural)
     places = {label: at for at, label in enumerate(labels)}
-    codes = np.array([places.get(own, UNKNOWN) for own in column.distinct])[column.codes]
+    codes = np.array([places.get(label, UNKNOWN) for label in column.distinct])[column.codes]
     return axis_of(labels, None, what, as_text=False), codes
 
 
@@ -121,7 +121,7 @@ def coded(table: Columns, role: str, given: Axis | None, notes: list[str]) -> tu
             attrs.evolve(table, columns={role: column}), role, axis, role, empty=UNKNOWN
         )
     emptied = (raw.distinct[code] for code in np.unique(raw.codes[codes == UNKNOWN]))
-    if marks := [own for own in emptied if isinstance(own, str) and own.strip(BLANK)]:
+    if marks := [entry for entry in emptied if isinstance(entry, str) and entry.strip(BLANK)]:
         text = f"{listed(marks)} is read as no {role}; if it is one, list it in {role}s="
         notes.append(f"{text}.")
         if role == "state" and len(axis) == 1:
@@ -134,11 +134,13 @@ def groups_in(table: Columns, roles: Sequence[Hashable], has_state: Flags) -> tu
     columns = [cleaned(table.intact(role), True, None) for role in roles]
     for column in columns:
         _warn_of_slips((str(label) for label in column.distinct if label is not None), "group")
-    sizes = [len(own.distinct) for own in columns]
-    keys = column_of(np.ravel_multi_index([own.codes for own in columns], sizes), "the groups")
+    sizes = [len(column.distinct) for column in columns]
+    keys = column_of(
+        np.ravel_multi_index([column.codes for column in columns], sizes), "the groups"
+    )
     parts = zip(columns, np.unravel_index(keys.distinct, sizes), strict=True)
-    labels = zip(*([own.distinct[at] for at in places] for own, places in parts), strict=True)
-    known = [None if None in own else own if len(own) > 1 else own[0] for own in labels]
+    labels = zip(*([column.distinct[at] for at in places] for column, places in parts), strict=True)
+    known = [None if None in group else group if len(group) > 1 else group[0] for group in labels]
     axis, codes = in_order(Column(known, keys.codes), "group")
     for row in np.flatnonzero(has_state & (codes == UNKNOWN))[:1]:
         raise table.error(row, "the group is missing")

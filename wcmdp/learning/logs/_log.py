@@ -64,8 +64,8 @@ def _merged(
         for at in np.flatnonzero((np.diff(groups[known]) == 0) & (np.diff(values[rows]) != 0))[:1]:
             first, second = rows[at : at + 2]
             name, time = (
-                own.distinct[own.codes[first]]
-                for own in map(table.columns.__getitem__, ("id", "time"))
+                column.distinct[column.codes[first]]
+                for column in map(table.columns.__getitem__, ("id", "time"))
             )
             one, other = table.source_of(first), table.source_of(second)
             where = f"{one}, rows {table.numbers[first]} and"
@@ -140,8 +140,8 @@ def _placed(
     passed = (when - at[before]) / (at[before + 1] - at[before])
     steps = np.minimum(np.floor(passed * gaps[before] + 1e-9).astype(int), gaps[before] - 1)
     busy = np.unique(before[actions[before] != UNKNOWN])
-    own = np.column_stack([busy, 0 * busy, actions[busy]])
-    works = np.unique(np.vstack([np.column_stack([before, steps, done]), own]), axis=0)
+    at_visits = np.column_stack([busy, 0 * busy, actions[busy]])
+    works = np.unique(np.vstack([np.column_stack([before, steps, done]), at_visits]), axis=0)
     crowded = np.unique(works[1:][(np.diff(works[:, :2], axis=0) == 0).all(axis=1), 0])
     if len(crowded):
         notes.append(f"{len(crowded):,} gaps are left out, as one step in them has two actions.")

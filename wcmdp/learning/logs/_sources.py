@@ -37,7 +37,7 @@ class _Roles:
             names = names | {"state": names["time"], "time": "time"}
         self._names, self._notes, self._has_works = names, notes, has_works
         self.single = {
-            role: own for role, own in names.items() if own is not None and not is_list(own)
+            role: name for role, name in names.items() if name is not None and not is_list(name)
         }
         self.wide: dict[str, Series] = {}
 
@@ -52,11 +52,11 @@ class _Roles:
             self.single.pop("action", None)
         timed = {role: names[role] for role in ("state", "action", "reward")}
         if any(map(is_list, timed.values())) or not (has("time") or has("state")):
-            fixed = {loose(str(own)) for role, own in self.single.items() if role not in timed}
+            fixed = {loose(str(name)) for role, name in self.single.items() if role not in timed}
             others = [name for name in header if loose(str(name)) not in fixed]
             self.wide = wide_columns(others, timed, self._notes) or {}
         if self.wide:
-            self.single = {r: own for r, own in self.single.items() if r not in (*timed, "time")}
+            self.single = {r: name for r, name in self.single.items() if r not in (*timed, "time")}
         elif not has("action") and names["action"] == "action":
             raise ModelError(
                 "the log has no column 'action'; name it with action=, or for a log with no "
@@ -66,7 +66,7 @@ class _Roles:
             raise ModelError("a long log needs state=; for a wide one, list its columns as state=")
         chosen = [
             *self.single.values(),
-            *(name for own in self.wide.values() for name in own.values()),
+            *(name for series in self.wide.values() for name in series.values()),
         ]
         read = {"", *(loose(str(name)) for name in chosen)}
         if unread := [name for name in header if loose(str(name)) not in read]:
@@ -87,8 +87,8 @@ class _Roles:
         columns.setdefault("id", column_of(table.numbers, "the rows"))
         times = list(dict.fromkeys(chain(*self.wide.values())))
         columns = {
-            role: Column(own.distinct, np.tile(own.codes, len(times)))
-            for role, own in columns.items()
+            role: Column(column.distinct, np.tile(column.codes, len(times)))
+            for role, column in columns.items()
         }
         columns["time"] = Column(times, np.repeat(np.arange(len(times)), rows))
         for role, series in self.wide.items():
@@ -108,8 +108,8 @@ def _with_works(
     def choose(header: Sequence[Hashable]) -> list[Hashable]:
         present = {loose(str(name)) for name in header}
         for role in ("id", "time", "action"):
-            own = names[role] if isinstance(names[role], Hashable) else role
-            chosen[role] = own if loose(str(own)) in present else role
+            name = names[role] if isinstance(names[role], Hashable) else role
+            chosen[role] = name if loose(str(name)) in present else role
         if loose(str(chosen["action"])) not in present and len(present - {""}) == 2:
             del chosen["action"]
         return list(chosen.values())
@@ -117,12 +117,12 @@ def _with_works(
     if names["id"] is None or names["time"] is None:
         raise ModelError("works= are matched to the log by id and time, so it needs both")
     below = read_columns(works, [names["id"]], choose, words, "the works")
-    own = {role: below.columns[name] for role, name in chosen.items()}
-    own.setdefault("action", _constant(_WORK, len(below.numbers)))
-    both = (table.columns, len(table.numbers)), (own, len(below.numbers))
+    of_works = {role: below.columns[name] for role, name in chosen.items()}
+    of_works.setdefault("action", _constant(_WORK, len(below.numbers)))
+    both = (table.columns, len(table.numbers)), (of_works, len(below.numbers))
     columns = {
         role: _end_to_end([part.get(role) or _constant(None, rows) for part, rows in both])
-        for role in table.columns | own
+        for role in table.columns | of_works
     }
     numbers = np.append(table.numbers, below.numbers)
     start = (len(table.numbers), below.source)

@@ -52,7 +52,7 @@ class Times:
             else {name: _IN_MS[name] for name in list(_IN_MS)[:-1]}
         )
         name = max(
-            (own for own in sizes if step % sizes[own] == 0),
+            (unit for unit in sizes if step % sizes[unit] == 0),
             key=sizes.__getitem__,
             default=next(iter(sizes)),
         )

@@ -44,7 +44,7 @@ def _with_baseline(series: Series) -> Series:
     words = [time for time in series if str(time).isalpha()]
     others = [str(time) for time in series if time not in words]
     if len(words) > 1 or (
-        words and not all(own.isdigit() and 0 < int(own) < _FIRST_YEAR for own in others)
+        words and not all(time.isdigit() and 0 < int(time) < _FIRST_YEAR for time in others)
     ):
         raise ModelError(
             f"the time of column {series[words[0]]!r} is not known; name it as the others are"
@@ -61,9 +61,13 @@ def series_in(header: Iterable[Hashable]) -> dict[str, Series]:
             # Two columns of one time are a fault only in a series that is then read.
             found[stem][_Repeated(time, name) if time in found[stem] else time] = name
     # A lone "baseline" or "state baseline" belongs with the one series that it could begin.
-    for stem in [stem for stem, own in found.items() if all(str(time).isalpha() for time in own)]:
-        hosts = [own for own in found if own != stem and set(stem.split()) <= set(own.split())]
-        hosts = [own for own in hosts if len(found[own]) > 1]
+    for stem in [
+        stem for stem, times in found.items() if all(str(time).isalpha() for time in times)
+    ]:
+        hosts = [
+            other for other in found if other != stem and set(stem.split()) <= set(other.split())
+        ]
+        hosts = [other for other in hosts if len(found[other]) > 1]
         if len(hosts) == 1:
             found[hosts[0]] |= found.pop(stem)
     return {
@@ -90,10 +94,12 @@ def wide_columns(
     header: Sequence[Hashable], names: Mapping[str, Any], notes: list[str]
 ) -> dict[str, Series] | None:
     """For the state, action and reward, as listed or as found; None if no states are."""
-    lists = {role: list(own) for role, own in names.items() if is_list(own)}
-    taken = {loose(str(name)) for own in lists.values() for name in own}
+    lists = {role: list(given) for role, given in names.items() if is_list(given)}
+    taken = {loose(str(name)) for given in lists.values() for name in given}
     series = series_in(name for name in header if loose(str(name)) not in taken)
-    found = {role: _called(series, own) for role, own in names.items() if own and role not in lists}
+    found = {
+        role: _called(series, given) for role, given in names.items() if given and role not in lists
+    }
     states = _listed(lists["state"]) if "state" in lists else found.get("state")
     if "state" in lists and states is None:
         notes.append("The listed columns name no times, and are taken as successive steps.")
@@ -107,22 +113,22 @@ def wide_columns(
         else states
     )
     for role in lists.keys() - {"state"}:
-        own = _listed(lists[role])
-        if (own is None or not own.keys() <= states.keys()) and len(lists[role]) != len(states):
+        dated = _listed(lists[role])
+        if (dated is None or not dated.keys() <= states.keys()) and len(lists[role]) != len(states):
             raise ModelError("a wide log needs as many columns of actions and rewards as of states")
-        is_dated = own is not None and own.keys() <= states.keys()
-        found[role] = own if is_dated else dict(zip(in_order, lists[role], strict=True))
+        is_dated = dated is not None and dated.keys() <= states.keys()
+        found[role] = dated if is_dated else dict(zip(in_order, lists[role], strict=True))
     for role, name in names.items():
         if found.get(role) is None and name not in (None, "action"):
             raise ModelError(f"the wide log has no columns of {name!r}; list them as {role}=")
     if found.get("action", True) is None:
-        likely = [name for own in series.values() for name in own.values()]
+        likely = [name for columns in series.values() for name in columns.values()]
         if likely := likely + [name for name in header if loose(str(name)) == "action"]:
             warn(
                 f"the log is read as having no actions, and the columns {listed(likely, 4)} are "
                 "left out; list those of the actions as action=, or pass action=None"
             )
-    return {role: own for role, own in found.items() if own is not None}
+    return {role: columns for role, columns in found.items() if columns is not None}
 
 
 def is_list(name: object) -> TypeGuard[Sequence[Hashable]]:

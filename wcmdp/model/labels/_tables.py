@@ -95,20 +95,25 @@ def _stacked(entries: Sequence[object], keys: Keys, what: str, missing: float) -
     if len({part.values.ndim for part in real}) > 1:
         raise uneven
     inner = [_union(column) for column in zip(*(part.keys for part in real), strict=True)]
-    shape = [real[0].values.shape[at] if own is None else len(own) for at, own in enumerate(inner)]
-    places = [{key: at for at, key in enumerate(own or ())} for own in inner]
+    shape = [
+        real[0].values.shape[at] if labels is None else len(labels)
+        for at, labels in enumerate(inner)
+    ]
+    places = [{key: at for at, key in enumerate(labels or ())} for labels in inner]
     values = np.full((len(parts), *shape), missing, dtype=float)
     for at, part in enumerate(parts):
         if part is None:
             values[at] = np.nan
             continue
         where: list[Sequence[int]] = []
-        for own, length, size, place in zip(
+        for labels, length, size, place in zip(
             part.keys, part.values.shape, shape, places, strict=True
         ):
-            if not isinstance(own, tuple) and length != size:
+            if not isinstance(labels, tuple) and length != size:
                 raise uneven
-            where.append([place[key] for key in own] if isinstance(own, tuple) else range(size))
+            where.append(
+                [place[key] for key in labels] if isinstance(labels, tuple) else range(size)
+            )
         values[at, ...][np.ix_(*where)] = part.values
     return Table(values, (keys, *inner), missing)
 
