@@ -75,3 +75,4 @@ _REGISTER = {
     "state": ["up", "down", "down"],
 }
 STORED_3 = {"waiting": _WAITING, "fleet": _WAITING.for_arms(_REGISTER, state="state")}
+STORED_4 = {"warned": STORED["dense"].replace(warnings=["Few moves from 'défaillant'.", "Gaps."])}

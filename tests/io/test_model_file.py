@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import wcmdp
 from tests.cases import machines
-from tests.io.stored import STORED, STORED_2, STORED_3
+from tests.io.stored import STORED, STORED_2, STORED_3, STORED_4
 from wcmdp.testing import models
 
 FILES = Path(__file__).with_name("format_1")
@@ -32,6 +32,39 @@ def test_files_of_format_2_still_open(name, suffix):
 @pytest.mark.parametrize("name", STORED_3)
 def test_files_of_format_3_still_open(name, suffix):
     assert wcmdp.load(FILES.with_name("format_3") / f"{name}.{suffix}") == STORED_3[name]
+
+
+@pytest.mark.parametrize("suffix", ["json", "npz"])
+@pytest.mark.parametrize("name", STORED_4)
+def test_files_of_format_4_still_open(name, suffix):
+    assert wcmdp.load(FILES.with_name("format_4") / f"{name}.{suffix}") == STORED_4[name]
+
+
+@pytest.mark.parametrize(("version", "stored"), [(1, STORED), (2, STORED_2), (3, STORED_3)])
+def test_only_warnings_need_format_4(version, stored, tmp_path):
+    path = tmp_path / "model.json"
+    for model in stored.values():
+        warned = model.replace(warnings=["Decks heal."])
+        for written, expected in ((warned, 4), (warned.replace(warnings=()), version)):
+            wcmdp.save(written, path)
+            assert json.loads(path.read_bytes())["format"] == expected
+            assert wcmdp.load(path) == written
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"format": 3}, 'it needs "format": 4'),
+        ({"warnings": "One."}, "warnings must be a list of sentences"),
+        ({"warnings": [""]}, "warnings must be a list of sentences"),
+        ({"warnings": [1]}, "warnings must be a list of sentences"),
+    ],
+)
+def test_bad_warnings_are_refused(changes, message, tmp_path):
+    document = json.loads((FILES.with_name("format_4") / "warned.json").read_bytes())
+    (tmp_path / "model.json").write_text(json.dumps(document | changes))
+    with pytest.raises(wcmdp.ModelError, match=message):
+        wcmdp.load(tmp_path / "model.json")
 
 
 def test_what_format_1_can_hold_is_written_as_it_always_was(tmp_path):
@@ -96,7 +129,7 @@ def test_a_guessed_code_page_is_announced(tmp_path):
     [
         ('"rewards"', '"reward"', "unknown key 'reward' in the model; did you mean 'rewards'"),
         ('"budget"', '"budgit"', "'budgit' in resource 1; did you mean 'budget'"),
-        ('"format": 1', '"format": 4, "new": 0', "format 4, which is newer"),
+        ('"format": 1', '"format": 5, "new": 0', "format 5, which is newer"),
         ('"format": 1,', "", "lacks the key 'format'"),
         ('"format": 1', '"format": 1, "name": "x"', "'name' is given twice"),
         ('"format": 1,', '"format": 1', "not valid JSON at line 3"),

@@ -29,7 +29,7 @@ from wcmdp.model import (
     variants,
 )
 
-FORMAT = 3
+FORMAT = 4
 Document: TypeAlias = dict[str, Any]
 _AXES = ("states", "actions", "types")
 _PLAIN = ("name", *_AXES, "shares", "initial", "rewards", "allowed")
@@ -40,6 +40,7 @@ _OBJECTIVES: dict[str, tuple[type, tuple[str, ...], tuple[str, ...]]] = {
 }
 # The optional keys of a model and of a resource, each with the format that has it first.
 _MODEL = dict.fromkeys([*_PLAIN, "objective", "resources"], 1) | {"signal": 2, "arms": 3}
+_MODEL |= {"warnings": 4}
 _RESOURCE = {"sense": 1, "budget": 1, "total": 1, "hold": 2, "penalty": 2}
 _RESOURCE |= {"per": 3, "times": 3, "opening": 3}
 
@@ -103,6 +104,7 @@ def to_document(model: Model) -> Document:
 
     document = {
         "format": 1,
+        **({"warnings": list(model.warnings)} if model.warnings else {}),
         **plain,
         **_fields(model, ["arms"]),
         "objective": {"kind": kind, **_fields(model.objective, required + optional)},

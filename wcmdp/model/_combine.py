@@ -1,5 +1,6 @@
 """Joining single-type models into one population."""
 
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import partial
 from itertools import chain
@@ -11,7 +12,7 @@ from scipy import sparse
 from scipy.sparse import csr_array
 
 from wcmdp._arrays import Floats
-from wcmdp._errors import ModelError, suggestion
+from wcmdp._errors import ModelError, listed, suggestion
 from wcmdp.model._model import Model, checked_model
 from wcmdp.model._objective import Deadline, Objective
 from wcmdp.model._resource import Resource
@@ -89,6 +90,7 @@ def combine(
         attrs.evolve(shared, consumption=joined([_use(m, shared.name) for m in members], pairs))
         for shared in _shared_resources(members, {} if budgets is None else dict(budgets))
     ]
+    types = list(models) if isinstance(models, Mapping) else axis_of(None, len(members), "type")
     return Model(
         joined([member.transitions for member in members], moves),
         joined([member.rewards for member in members], pairs),
@@ -96,12 +98,25 @@ def combine(
         states,
         actions,
         pairs([member.allowed.astype(float) for member in members]),
-        types=list(models) if isinstance(models, Mapping) else axis_of(None, len(members), "type"),
+        types=types,
         shares=shares,
         objective=objective,
         initial=None if starts[0] is None else per_state(starts),
         signal=signal,
+        warnings=_joined_warnings(members, types),
     )
+
+
+def _joined_warnings(members: list[Model], types: Sequence[Hashable]) -> list[str]:
+    """Each warning once, with the types that it is about unless those are all."""
+    holders = defaultdict(list)
+    for name, member in zip(types, members, strict=True):
+        for text in member.warnings:
+            holders[text].append(name)
+    return [
+        text if len(names) == len(members) else f"For type {listed(names, 4)}: {text}"
+        for text, names in holders.items()
+    ]
 
 
 def _union(axes: list[Axis], what: str) -> Axis:

@@ -96,6 +96,9 @@ class Model(Value):
         step's cost for all arms, or None. Its argument is a block with the numbers of arms
         ``arms[(type,) action, state]``, the ``signal``'s value and, under a deadline, the number
         of the ``step``. It is called when first needed, and its answer is kept.
+    warnings
+        Sentences that results must be read with, such as those of the `Fit` that the model came
+        from. They stay with its copies, fleets and files, and forecasts and reports repeat them.
 
     Examples
     --------
@@ -125,6 +128,7 @@ class Model(Value):
     signal: Signal | None
     arms: int | None
     constraints: Callable[[Any], Any] | None
+    warnings: tuple[str, ...]
 
     def __init__(
         self,
@@ -143,6 +147,7 @@ class Model(Value):
         signal: Signal | None = None,
         arms: int | None = None,
         constraints: Callable[[Any], Any] | None = None,
+        warnings: Iterable[str] = (),
     ) -> None:
         if not (constraints is None or callable(constraints)):
             raise ModelError(f"constraints must be one function of a step, not {constraints!r}")
@@ -196,6 +201,7 @@ class Model(Value):
             signal,
             None if arms is None else whole_number(arms, "arms"),
             constraints,
+            _checked_warnings(warnings),
         )
         # What was given by next state must follow a later change of the transitions.
         followers = {"rewards": rewards} if _by_next_state(rewards) else {}
@@ -364,12 +370,22 @@ class Model(Value):
         parts += [f"states={len(self.states)}", f"actions={len(self.actions)}"]
         parts += [f"signal values={len(self.signal.values)}"] if self.signal else []
         parts += [f"resources={[entry.name for entry in self.resources]}"]
+        parts += [f"warnings={len(self.warnings)}"] if self.warnings else []
         return f"<Model {', '.join(parts)}: {self.objective}>"
 
 
 def own_resources(resources: Iterable[Resource]) -> tuple[Resource, ...]:
     """Mark resources as those of a model that was checked before."""
     return _Checked(resources)
+
+
+def _checked_warnings(given: object) -> tuple[str, ...]:
+    """Each sentence once, in the order given."""
+    if isinstance(given, Iterable) and not isinstance(given, str | Mapping):
+        texts = list(given)
+        if all(isinstance(text, str) and text.strip(" .") for text in texts):
+            return tuple(dict.fromkeys(map(str, texts)))
+    raise ModelError(f"warnings must be a list of sentences, not {given!r}")
 
 
 def _rebuilt(arguments: dict[str, Any]) -> Model:
