@@ -3,7 +3,8 @@
 import difflib
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from itertools import islice
 
 
@@ -62,6 +63,20 @@ def warn(message: str) -> None:
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(("wcmdp.", "attr.")):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, WcmdpWarning, stacklevel=level)
+
+
+@contextmanager
+def recorded_warnings() -> Iterator[list[str]]:
+    """Hold warnings back until the block ends. The list then has the library's, each once."""
+    texts: list[str] = []
+    try:
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            yield texts
+    finally:
+        for text, entry in {str(entry.message): entry for entry in caught}.items():
+            if entry.category is WcmdpWarning:
+                texts.append(text)
+            warnings.warn_explicit(entry.message, entry.category, entry.filename, entry.lineno)
 
 
 # For a budget that no action meets from the present states, though some policy may never get there.
