@@ -1,6 +1,5 @@
 """What will happen from today on, and how sure that is."""
 
-import warnings
 from concurrent.futures import Executor
 from contextlib import suppress
 from operator import itemgetter
@@ -11,7 +10,7 @@ import numpy as np
 
 from wcmdp._arrays import Floats, Seed, read_only, seed_sequence, whole_number
 from wcmdp._display import Record, Tabular, number, short_table
-from wcmdp._errors import ModelError, NotApplicableError, TooLargeError, WcmdpWarning, listed
+from wcmdp._errors import ModelError, NotApplicableError, TooLargeError, listed, recorded_warnings
 from wcmdp.control import Decision, Policy, PolicyLike, name_of
 from wcmdp.layout import Population
 from wcmdp.learning import Fit, Truths
@@ -53,7 +52,7 @@ class Forecast(Tabular):
     notes
         What was assumed.
     warnings
-        What was warned of meanwhile, and what the forecast must be read with.
+        What was warned of meanwhile, and what the forecast must be read with, such as the model's.
     """
 
     model: Model
@@ -190,7 +189,7 @@ def forecast(
     if not isinstance(fit, Fit | None):
         raise ModelError(f"fit must be what wcmdp.fit returns, not {type(fit).__name__}")
     name, entropy = name_of(policy), seed_sequence(seed)
-    with warnings.catch_warnings(record=True, action="always") as caught:
+    with recorded_warnings() as warned:
         study = Study.of(model, arms, None, 0, replications, initial, entropy, record=False)
         population, deadline = study.population, study.population.deadline
         usual = _USUAL_STEPS if population.average else study.steps
@@ -210,11 +209,8 @@ def forecast(
         if isinstance(outcomes, BaseException):
             raise outcomes
         today = None if decision is None else _work_list(decision)
-    for own in {str(own.message): own for own in caught}.values():
-        warnings.warn_explicit(own.message, own.category, own.filename, own.lineno)
-    doubts = [str(own.message) for own in caught if own.category is WcmdpWarning]
     if missed := missed_budgets(population, outcomes):
-        doubts.append(f"in these steps, the average budget of {listed(missed, 4)} is not kept")
+        warned.append(f"in these steps, the average budget of {listed(missed, 4)} is not kept")
     courses, size = [cast(Course, own.course) for own in outcomes], population.arms
     shares = np.concatenate([own.counts for own in courses]) / size
     return Forecast(
@@ -229,7 +225,7 @@ def forecast(
         np.concatenate([own.raw for own in outcomes]),
         today,
         tuple(_notes(study, fit)),
-        tuple(dict.fromkeys([*doubts, *(fit.doubts if fit else ())])),
+        tuple(dict.fromkeys([*warned, *model.warnings, *(fit.doubts if fit else ())])),
         next(own.taken for own in courses if own.taken is not None) / study.replications,
         _is_fleet(population),
     )
