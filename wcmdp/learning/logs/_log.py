@@ -33,6 +33,7 @@ class Log:
     gap_action: int  # What is taken to be done between visits.
     works: Counts  # [work, 3]: one inside a gap: the visit before it, the steps since, its action
     step: str
+    times: Floats  # In steps.
 
     @cached_property
     def moves(self) -> Counts:
@@ -83,8 +84,8 @@ def _merged(
 
 def _whole_gaps(
     arms: Counts, at: Floats, times: Times, notes: list[str]
-) -> tuple[Flags, Counts, str]:
-    """Which visits to keep, the steps from each of those to the next, and the step in words."""
+) -> tuple[Flags, Counts, float]:
+    """Which visits to keep, the steps from each of those to the next, and the length of a step."""
     follows, kept = np.diff(arms) == 0, np.ones(len(arms), dtype=bool)
     if not follows.any():
         raise ModelError(
@@ -114,7 +115,7 @@ def _whole_gaps(
         )
     gaps = np.zeros(len(follows) + 1, dtype=np.int64)
     gaps[:-1][follows] = np.rint(steps).clip(1)
-    return kept, gaps, times.described(step)
+    return kept, gaps, step
 
 
 def _placed(
@@ -187,7 +188,7 @@ def read_log(
         notes.append(f"{empty:,} entries have no state, and count as missed visits.")
     order, work_rows = rows[is_visit], rows[is_work]
     at, when = (times.values[table.columns["time"].codes[own]] for own in (order, work_rows))
-    kept, gaps, step_text = _whole_gaps(arms[order], at, times, notes)
+    kept, gaps, length = _whole_gaps(arms[order], at, times, notes)
     is_visit[is_visit], order = kept, order[kept]
     is_blank, done = (taken == UNKNOWN)[order], acted[order]
     before = is_visit.cumsum()[is_work] - 1
@@ -216,5 +217,6 @@ def read_log(
         gaps,
         idle,
         works,
-        step_text,
+        times.described(length),
+        at[kept] / length,
     )
