@@ -16,6 +16,7 @@ from wcmdp.tables import Columns, as_dates, as_numbers, is_missing, loose
 
 _FAR = 2  # Standard deviations past the log's range.
 _MOST_CATEGORIES = 200
+_ROUNDING = 2e-7  # A relative difference that single precision alone can make.
 
 
 def _numbers(table: Columns, role: Hashable) -> Floats | None:
@@ -86,7 +87,7 @@ class Feature:
                 found = as_numbers(table, self.name)[table.columns[self.name].codes]
             low = np.nanmin(self.values)
             high = np.nanmax(self.values)
-            margin = _FAR * np.nanstd(self.values)
+            margin = max(_FAR * np.nanstd(self.values), _ROUNDING * abs(high))
             is_odd = (found < low - margin) | (found > high + margin)
             how = f"far outside the log's range of {low:.4g} to {high:.4g}"
         else:
@@ -108,7 +109,9 @@ class Feature:
 
         def columns(own: Floats) -> Floats:
             if self.categories is None:
-                return own[:, None] / (np.nanstd(self.values) or 1)
+                low, high = np.nanmin(self.values), np.nanmax(self.values)
+                is_constant = high - low <= _ROUNDING * abs(high)
+                return own[:, None] * (0 if is_constant else 1 / np.nanstd(self.values))
             is_known = own[:, None] < len(self.categories)
             return np.where(is_known, own[:, None] == np.arange(len(self.categories)), np.nan)
 
