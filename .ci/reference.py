@@ -27,7 +27,7 @@ SECTIONS = {
     "Evidence": "simulate compare choose_horizon Run Estimate Trace Comparison Skipped "
     "HorizonChoice exact plotting",
     "Forecasts and reports": "forecast Forecast sweep Sweep least_total LeastTotal report",
-    "Learning": "fit Fit Assessment Learner",
+    "Learning": "fit Fit Backtest Assessment Learner",
     "Theory and checks": "diagnose Diagnosis theory testing",
     "Errors": "WcmdpError ModelError InfeasibleError SolverError TooLargeError PolicyError "
     "NotApplicableError WcmdpWarning",

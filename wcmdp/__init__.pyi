@@ -20,6 +20,7 @@ from .decomposition import Decomposition as Decomposition
 from .io import load as load
 from .io import save as save
 from .learning import Assessment as Assessment
+from .learning import Backtest as Backtest
 from .learning import Fit as Fit
 from .learning import Learner as Learner
 from .learning import fit as fit

@@ -8,16 +8,17 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import MaxNLocator, NullFormatter, PercentFormatter
 
 from wcmdp._arrays import Floats
 from wcmdp._errors import ModelError
-from wcmdp.learning import Fit
+from wcmdp.learning import Backtest, Fit
 from wcmdp.model import budgets_of
 from wcmdp.planning import relax
 from wcmdp.simulation import Run, Trace, several
 
 __all__ = [
+    "backtest",
     "distance",
     "fit",
     "gain",
@@ -29,6 +30,7 @@ __all__ = [
 
 _MARKERS = "osD^vPX*"
 _MOST_MOVES = 40  # That a fit's figure has room for.
+_MOST_STATES = 10  # In a backtest's figure: one for each colour.
 _CORNERS = np.array([[0, 0], [1, 0], [0.5, 3**0.5 / 2]])
 
 
@@ -236,3 +238,23 @@ def fit(found: Fit, ax: Axes | None = None) -> Axes:
         ylabel="move (times seen)",
     )
     return ax
+
+
+def backtest(found: Backtest, ax: Axes | None = None) -> Axes:
+    """Each state's predicted share by step, as a line, and its observed share, as dots.
+
+    Of many states, the fullest are drawn.
+    """
+    if not isinstance(found, Backtest):
+        raise ModelError("plot what Fit.backtest returns")
+    fullest = np.argsort(-(found.predicted + found.observed).max(axis=0), kind="stable")
+    ax = _axes(ax)
+    for state in np.sort(fullest[:_MOST_STATES]):
+        name = found.states.names[state]
+        (line,) = ax.plot(found.steps, found.predicted[:, state], "_-", label=name, gid="named")
+        ax.plot(found.steps, found.observed[:, state], "o", mfc="none", color=line.get_color())
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    return _finish(
+        ax, "held-out step", "share of arms: predicted line, observed dots", headroom=True
+    )

@@ -128,8 +128,16 @@ def test_the_plot_shows_the_fit(rng):
     plt.close("all")
 
 
-@pytest.mark.parametrize(("seen", "is_said"), [(0.95, False), (0.5, True)])
-def test_a_type_per_arm_says_when_gaps_narrow_its_intervals(seen, is_said, rng):
-    log = log_of(patients(100, rng), 100, 20, rng)
-    found = wcmdp.fit(rows(log, rng.random(2000) < seen), by="id")
-    assert any("too narrow" in note for note in found.notes) == is_said
+def test_intervals_for_single_arms_cover_with_half_the_visits_missed(rng):
+    good = rng.beta(2, 2, (600, 2, 2))
+    truth = np.stack([1 - good, good], axis=-1)
+    log = log_of(truth, 600, 24, rng)
+    log["state"] = np.where(rng.random(600 * 24) < 0.5, log["state"], np.nan)
+    found = wcmdp.fit(log, by="id")
+    low, high = found.interval()
+    assert 0.9 < np.mean((low <= truth) & (truth <= high)) < 0.985
+    # The draws behind assess and forecast lie as far from the fit as the truth does.
+    drawn = found._truths(found.model([0, 1]))(rng).transitions
+    assert (drawn - found.transitions).std() == pytest.approx(
+        (truth - found.transitions).std(), rel=0.2
+    )

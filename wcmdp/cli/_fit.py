@@ -25,6 +25,10 @@ def _repeatable(flag: str, form: str, meaning: str) -> Any:
     return typer.Option(flag, metavar=form, help=f"{meaning}; repeatable.")
 
 
+def _split(entries: list[str] | None) -> list[str] | None:
+    return [name.strip() for entry in entries for name in entry.split(",")] if entries else None
+
+
 def fit(
     log: Annotated[
         Path, typer.Argument(metavar="LOG", help="CSV or .xlsx with id, time, state and action.")
@@ -40,6 +44,21 @@ def fit(
     no_actions: Annotated[
         bool, typer.Option("--no-actions", help="The log has no actions.")
     ] = False,
+    states: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAMES", help="The states from best to worst, between commas."),
+    ] = None,
+    actions: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAMES", help="The actions, with any never logged, between commas."),
+    ] = None,
+    unrecorded: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ACTION",
+            help="What an improvement with no recorded work counts as; needs --states.",
+        ),
+    ] = None,
     by: Annotated[
         list[str] | None,
         _repeatable("--by", "COLUMN", "A type for each of its values; the id column for each arm"),
@@ -98,6 +117,13 @@ def fit(
         int | None,
         typer.Option(metavar="ARMS", help="Estimate what LP-update is worth on this many arms."),
     ] = None,
+    backtest: Annotated[
+        int | None,
+        typer.Option(
+            metavar="STEPS",
+            help="Fit again without the last steps, and predict them; --plot then draws that.",
+        ),
+    ] = None,
     plot: FigurePath = None,
     seed: Seed = 0,
 ) -> None:
@@ -120,23 +146,27 @@ def fit(
             None if no_actions else action,
             columns[0] if columns else None,
             by,
+            _split(states),
+            _split(actions),
             step=step,
             seed=seed,
-            features=[name.strip() for entry in features or () for name in entry.split(",")],
+            features=_split(features),
             works=works,
             missing=missing,
             impossible=[entry.split(":") for entry in impossible or ()],
             gap_action=gap_action,
             dayfirst=dayfirst,
+            unrecorded=unrecorded,
         )
         found = found if register is None else found.for_arms(register)
-        lines = [str(found)]
+        tested = None if backtest is None else found.backtest(backtest)
+        lines = [str(found)] if tested is None else [str(found), "", str(tested)]
         if output or assess:
             earned = _rewards(found, by_state, named_values(costs, "--cost"))
             model = found.model(earned, _resources(found, budgets, totals, uses), name=log.stem)
             if assess:
                 lines += ["", str(found.assess(model, wcmdp.LPUpdate(), assess, seed))]
-            if output:  # With names as text, any release can read it.
+            if output:  # With names as text, a model without warnings needs only format 1.
                 types = model.types and model.types.names
                 wcmdp.save(
                     model.replace(
@@ -145,7 +175,9 @@ def fit(
                     output,
                 )
     print(*lines, sep="\n")
-    if plot is not None:
+    if plot is not None and tested is not None:
+        save_figure(lambda ax: wcmdp.plotting.backtest(tested, ax), log.name, plot)
+    elif plot is not None:
         save_figure(lambda ax: wcmdp.plotting.fit(found, ax), log.name, plot)
 
 

@@ -1,31 +1,48 @@
-"""Whether a log speaks against the model that is fitted to it."""
+"""Whether a log speaks against the model that is fitted to it.
+
+Both checks use the transitions of one length, the most common, since those share one matrix.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse, special
 
-from wcmdp._arrays import Floats
-from wcmdp.learning.chains import normalised
+from wcmdp._arrays import Counts, Flags
 from wcmdp.learning.logs import Log
 
-_SIGNIFICANT = 1e-3  # So that a doubt is seldom raised by chance.
+_SIGNIFICANT = 1e-3  # So that a warning is seldom raised by chance.
 _FEWEST_EXPECTED = 5  # Cells with fewer make the chi-square test unreliable.
 _FEWEST_ARMS = 10
+_FEWEST_TRANSITIONS = 50  # Under this, a check that cannot run is put down to the log's length.
 _MOST_GROUPS = 50  # Past this, each has too few steps to be tested.
 _STATES_TESTED = 5
+_NEARLY_NORMAL = 100  # The variance from which a normal tail replaces the slower exact one.
+_REACH = 150  # Counts this far from their mean, 15 standard deviations or more, are left out.
+_DENSE_KEYS = 1 << 20  # Up to this many, counting all keys is quicker than sorting those seen.
 
 
-def _history_matters(log: Log) -> float:
-    """The p-value of Anderson and Goodman's test: is the next state independent of the last?"""
+def _second_order_tables(log: Log, is_tested: Flags) -> Iterator[Counts]:
+    """For each type, action and state: the counts by the state before and the state after."""
     size = len(log.labels.states)
-    is_second = (log.gaps[:-2] == 1) & (log.gaps[1:-1] == 1)
-    # Each key is a move, and then the state before it.
-    keys = log.moves[1:] * size + log.states[:-2]
-    keys, counts = np.unique(keys[is_second], return_counts=True)
+    # Each key is a transition, and then the state before it.
+    keys = (log.moves[1:] * size + log.states[:-2])[is_tested]
+    if keys.max(initial=0) < _DENSE_KEYS:
+        counts = np.bincount(keys)
+        keys, counts = np.flatnonzero(counts), counts[counts > 0]
+    else:
+        keys, counts = np.unique(keys, return_counts=True)
+    for row in np.split(np.arange(len(keys)), np.flatnonzero(np.diff(keys // size**2)) + 1):
+        after, before = np.divmod(keys[row] % size**2, size)
+        if len(set(before)) > 1 and len(set(after)) > 1:
+            places = [np.unique(part, return_inverse=True)[1] for part in (before, after)]
+            yield sparse.coo_array((counts[row], places)).toarray()
+
+
+def _chi_square_test(tables: list[Counts]) -> float:
+    """The p-value of Anderson and Goodman's (1957) test, without rare rows and columns; or NaN."""
     statistic, freedom = 0.0, 0
-    for own in np.split(np.arange(len(keys)), np.flatnonzero(np.diff(keys // size**2)) + 1):
-        then, earlier = np.divmod(keys[own] % size**2, size)
-        places = [np.unique(part, return_inverse=True)[1] for part in (earlier, then)]
-        table = sparse.coo_array((counts[own], places)).toarray() if len(own) else np.zeros((0, 0))
+    for table in tables:
         while min(table.shape) > 1:
             before, after = table.sum(axis=1), table.sum(axis=0)
             expected = np.outer(before, after) / max(table.sum(), 1)
@@ -40,56 +57,106 @@ def _history_matters(log: Log) -> float:
     return float(special.chdtrc(freedom, statistic)) if freedom else np.nan
 
 
-def _arms_differ(log: Log, single: Floats) -> float:
-    """The p-value of a test whether an arm's surprises, such as staying put, go together."""
-    if not single.any():
+def _exact_test(tables: list[Counts]) -> float:
+    """The p-value of the exact Cochran-Mantel-Haenszel test (Birch, 1964), or NaN without power.
+
+    It asks whether an unusual state before goes with an unusual state after, and holds however
+    rare those are: given a table's margins, the count of both is hypergeometric.
+    """
+    margins, both = [], 0
+    for table in tables:
+        before, after = table.sum(axis=1), table.sum(axis=0)
+        margins.append((table.sum(), table.sum() - before.max(), table.sum() - after.max()))
+        both += np.delete(np.delete(table, before.argmax(), 0), after.argmax(), 1).sum()
+    totals, rows, columns = np.array(margins, dtype=float).reshape(-1, 3).T
+    means = rows * columns / totals
+    variance = (means * (totals - rows) * (totals - columns) / totals / (totals - 1)).sum()
+    if variance > _NEARLY_NORMAL:
+        return float(2 * special.ndtr(-abs(both - means.sum()) / np.sqrt(variance)))
+    chances, least = np.ones(1), 0
+    for total, row, column, mean in zip(totals, rows, columns, means, strict=True):
+        low = int(max(0, row + column - total, mean - _REACH))
+        counts = np.arange(low, int(min(row, column, mean + _REACH)) + 1)
+        cells = counts, row - counts, column - counts, total - row - column + counts
+        chances = np.convolve(chances, special.softmax(-special.gammaln(np.add(cells, 1)).sum(0)))
+        least += low
+    if 2 * min(chances[0], chances[-1]) > _SIGNIFICANT:
         return np.nan
-    size, is_single = single.shape[3], log.gaps[:-1] == 1
-    # A row for each arm, and a column for each move that was ever made.
-    made = np.flatnonzero(single)
-    columns = (single.reshape(-1) > 0).cumsum() - 1
-    starts = np.flatnonzero(np.diff(log.arms[:-1][is_single], prepend=-1, append=-1))
-    arrays = np.ones(starts[-1]), columns[log.moves[is_single]], starts
+    values = least + np.arange(len(chances))
+    return min(2 * float(min(chances[values <= both].sum(), chances[values >= both].sum())), 1.0)
+
+
+def _bonferroni(p_values: list[float]) -> float:
+    """One p-value for the tests that could run, or NaN if none could."""
+    known = [value for value in p_values if not np.isnan(value)]
+    return min(min(known) * len(known), 1.0) if known else np.nan
+
+
+def _history_matters(log: Log, is_usual: Flags) -> float | str:
+    """The p-value for the next state's being independent of the last, or the obstacle."""
+    is_tested = (log.gaps[:-2] > 0) & is_usual[1:]
+    tables = list(_second_order_tables(log, is_tested))
+    if not np.isnan(found := _bonferroni([_chi_square_test(tables), _exact_test(tables)])):
+        return found
+    if (count := np.count_nonzero(is_tested)) < _FEWEST_TRANSITIONS:
+        is_short = np.count_nonzero(log.gaps) < 2 * _FEWEST_TRANSITIONS
+        return "The log is too short" if is_short else "Too few arms have three visits in a row"
+    return f"Moves are too rare or too regular, in {count:,} runs of three visits,"
+
+
+def _arms_differ(log: Log, is_usual: Flags) -> float | str:
+    """The p-value for an arm's surprises, such as staying put, being unrelated; or the obstacle."""
+    size, moves = len(log.labels.states), log.moves[is_usual]
+    starts = np.flatnonzero(np.diff(log.arms[:-1][is_usual], prepend=-1, append=-1))
+    if np.count_nonzero(np.diff(starts) > 1) < _FEWEST_ARMS:
+        return "Too few arms have three visits in a row"
+    counts = np.bincount(moves, minlength=np.prod(log.labels.shape) * size).reshape(-1, size)
+    # A row for each arm, and a column for each transition that was ever made.
+    made, columns = np.flatnonzero(counts), (counts.reshape(-1) > 0).cumsum() - 1
+    arrays = np.ones(starts[-1]), columns[moves], starts
     by_arm = sparse.csr_array(arrays, shape=(len(starts) - 1, len(made)))
-    (rows, then), chances = np.divmod(made, size), normalised(single).reshape(-1, size)
-    common = np.argsort(-single.sum(axis=(0, 1, 2)))[:_STATES_TESTED]
-    scores = []
+    (rows, then), chances = np.divmod(made, size), counts / counts.sum(axis=1)[:, None].clip(1)
+    common = np.argsort(-counts.sum(axis=0))[:_STATES_TESTED]
+    p_values = []
     for target in [rows % size, *common]:
         surprises = (then == target) - chances[rows, target]
         # The products of different steps have mean 0 if all arms follow one chain.
         products = (by_arm @ surprises) ** 2 - by_arm @ surprises**2
         if np.count_nonzero(products.round(12)) >= _FEWEST_ARMS:
-            scores.append(products.sum() / np.linalg.norm(products))
-    return min(float(special.ndtr(-max(scores))) * len(scores), 1.0) if scores else np.nan
+            p_values.append(float(special.ndtr(-products.sum() / np.linalg.norm(products))))
+    return _bonferroni(p_values) if p_values else "Moves are too rare or too regular"
 
 
-def doubts(log: Log, single: Floats) -> tuple[list[str], list[str]]:
+def doubts(log: Log) -> tuple[list[str], list[str]]:
     """What the log speaks against, and a sentence for each assumption that it does not."""
     types = log.labels.shape[0]
     if types > _MOST_GROUPS:
         return [], [
             "With this many types, the Markov assumption is not checked; fit one chain for that."
         ]
+    usual = 1 if log.gaps.max() <= 1 else 1 + np.bincount(log.gaps)[1:].argmax()
+    is_usual = log.gaps[:-1] == usual
+    is_usual[log.works[:, 0]] = False  # A work inside a gap changes its matrix.
     within = "arms of one type" if types > 1 else "all arms"
     checks = [
         (
-            _history_matters(log),
+            _history_matters(log, is_usual),
             "the Markov assumption",
             "the next state depends on the one before the present too. Put more "
             "of the past into the state",
         ),
         (
-            _arms_differ(log, single),
+            _arms_differ(log, is_usual),
             f"the assumption that {within} are the same",
             "arms differ by more than chance. Fit a type for each group or each arm, with by=",
         ),
     ]
     against, others = [], []
-    for chance, what, meaning in checks:
-        if chance < _SIGNIFICANT:
+    for found, what, meaning in checks:
+        if isinstance(found, str):
+            others.append(f"{found} to check {what}.")
+        elif found < _SIGNIFICANT:
             against.append(f"The log speaks against {what} (p < {_SIGNIFICANT}): {meaning}.")
-        elif np.isnan(chance):
-            others.append(f"The log is too short to check {what}.")
         else:
-            others.append(f"A check found nothing against {what} (p = {chance:.2g}).")
+            others.append(f"A check found nothing against {what} (p = {found:.2g}).")
     return against, others

@@ -9,11 +9,13 @@ import numpy as np
 
 from wcmdp._arrays import Counts, Flags, Floats, Seed, generator, read_only
 from wcmdp._display import Record, Tabular
-from wcmdp._errors import ModelError, warn
+from wcmdp._errors import ModelError, recorded_warnings, warn
 from wcmdp.control import PolicyLike
 from wcmdp.learning._assess import Assessment, assessment
+from wcmdp.learning._backtest import Backtest, backtest
+from wcmdp.learning._history import History
 from wcmdp.learning._report import report
-from wcmdp.learning._truths import Truths
+from wcmdp.learning._truths import Truths, with_mean
 from wcmdp.learning._unseen import guarded
 from wcmdp.learning.chains import Posterior
 from wcmdp.learning.features import ByFeatures
@@ -57,7 +59,8 @@ class Fit(Tabular):
     rewards
         ``[action, state]``: the means of the log's column, if one was named.
     doubts
-        What the log speaks against: the Markov assumption, or that arms are the same.
+        What the log speaks against: the Markov assumption, that arms are the same, or that all
+        works are recorded. They become the model's ``warnings``.
     notes
         What was assumed in reading the log.
     """
@@ -77,6 +80,12 @@ class Fit(Tabular):
     _headline: str
     _seed: np.random.SeedSequence
     _id_column: Hashable = "id"
+    _history: History | None = None
+    _warned: tuple[str, ...] = ()  # The warnings that were issued in making it.
+
+    @property
+    def _warnings(self) -> tuple[str, ...]:
+        return (*self.doubts, *self._warned)
 
     @property
     def _labels(self) -> Labels:
@@ -96,6 +105,7 @@ class Fit(Tabular):
 
         An action that the log never shows in a state is forbidden there. Where the budgets cannot
         do without it, it leads to the worst state. An arm whose id is no type gets the types' mean.
+        The model's ``warnings`` have the fit's ``doubts``, and what was warned of in making it.
 
         Parameters
         ----------
@@ -115,7 +125,10 @@ class Fit(Tabular):
         if self.types is not None:
             more = {"types": self.types, "shares": self._shares} | more
         model = Model(self.transitions, rewards, resources, self.states, self.actions, **more)
-        self._doubt_gap_action(model)
+        with recorded_warnings() as warned:
+            self._doubt_gap_action(model)
+        if added := (*self._warnings, *warned):
+            model = model.replace(warnings=(*added, *model.warnings))
         return guarded(model, self._posterior.seen, self._posterior.possible)
 
     def for_arms(self, register: object, id: Hashable | None = None) -> "Fit":
@@ -139,18 +152,18 @@ class Fit(Tabular):
         table = read_register(register, id, [own.name for own in features])
         ids = ids_in(table, id)
         sources = found_in(self.types, ids)
-        if isinstance(posterior, ByFeatures):
-            in_log = sources if posterior.source is None else np.full(len(ids), -1)
-            posterior = posterior.of_arms(
-                sources, [own.read(table, ids, in_log) for own in features]
-            )
-        else:
-            posterior = posterior.of_types(sources)
+        with recorded_warnings() as warned:
+            if isinstance(posterior, ByFeatures):
+                in_log = sources if posterior.source is None else np.full(len(ids), -1)
+                values = [feature.read(table, ids, in_log) for feature in features]
+                posterior = posterior.of_arms(sources, values)
+            else:
+                posterior = posterior.of_types(sources)
         types = axis_of(ids, None, "id", as_text=False)
         types.takes_others = True
 
         def followed(values: Floats | None) -> Floats | None:
-            return None if values is None else read_only(self._with_mean(values)[sources])
+            return None if values is None else read_only(with_mean(values, self._shares)[sources])
 
         known = np.count_nonzero(sources >= 0)
         return attrs.evolve(
@@ -164,11 +177,13 @@ class Fit(Tabular):
             posterior=posterior,
             shares=np.full(len(ids), 1 / len(ids)),
             reward_errors=followed(self._reward_errors),
+            warned=(*self._warned, *warned),
         )
 
-    def _with_mean(self, values: Floats) -> Floats:
-        """``[type, ...]`` with the population's mean as a last type, which -1 then picks."""
-        return np.concatenate([values, np.tensordot(self._shares, values, 1)[None]])
+    def _truths(self, model: Model) -> Truths:
+        return Truths(
+            model, self._posterior, self._labels, self._shares, self.rewards, self._reward_errors
+        )
 
     def _doubt_gap_action(self, model: Model) -> None:
         evidence = (self._posterior.source or self._posterior).evidence
@@ -206,7 +221,26 @@ class Fit(Tabular):
         draws, steps
             Runs are 200 steps long by default, under the average objective.
         """
-        return assessment(Truths(self, model), model, policy, arms, seed, draws, steps, progress)
+        return assessment(self._truths(model), model, policy, arms, seed, draws, steps, progress)
+
+    def backtest(self, steps: int) -> Backtest:
+        """Fit again without the log's last ``steps``, and predict those with the logged actions.
+
+        Each arm runs forward from its last visit before them. At each step, the arms that were
+        seen then are compared. Under ``unrecorded=``, improvements count among the logged actions.
+
+        Examples
+        --------
+        >>> import wcmdp
+        >>> log = {"state": ["up", "up", "down", "up", "up", "up"]}
+        >>> found = wcmdp.fit(log, id=None, time=None, action=None, prior=None).backtest(1)
+        >>> [(row["state"], round(row["predicted"], 2), row["observed"]) for row in found.records()]
+        [('down', 0.33, 0.0), ('up', 0.67, 1.0)]
+        """
+        if self._history is None:
+            raise ModelError("a backtest needs the log; use the fit that wcmdp.fit returns")
+        whole = self._posterior.source or self._posterior
+        return backtest(self._history, whole, steps, generator(self._seed))
 
     def records(self) -> list[Record]:
         """One dict for each move, with its ``count``, ``chance``, and 95% ``low`` and ``high``."""
@@ -216,4 +250,4 @@ class Fit(Tabular):
         return labelled_records(axes, columns | {"seen": self.seen[..., None]})
 
     def __str__(self) -> str:
-        return report(self._posterior, self._labels, self._headline, self.notes, self.doubts)
+        return report(self._posterior, self._labels, self._headline, self.notes, self._warnings)

@@ -6,19 +6,26 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 
 from wcmdp._arrays import Seed, generator, seed_sequence
-from wcmdp._errors import ModelError, warn
+from wcmdp._errors import ModelError, recorded_warnings, warn
 from wcmdp._progress import progress_bar
-from wcmdp._threads import one_blas_thread
 from wcmdp.learning._assumptions import doubts
+from wcmdp.learning._estimation import Estimation
 from wcmdp.learning._fit import Fit
+from wcmdp.learning._history import History
+from wcmdp.learning._improvements import (
+    check_can_stay,
+    healing_warnings,
+    passive_axis,
+    unrecorded_remarks,
+    with_action,
+    with_works_found,
+)
 from wcmdp.learning._rewards import mean_rewards
-from wcmdp.learning.chains import Posterior, evidence_of
-from wcmdp.learning.features import ByFeatures, Feature, checked_estimator
+from wcmdp.learning.chains import possible_moves
+from wcmdp.learning.features import Feature, checked_estimator
 from wcmdp.learning.logs import Name, Role, log_columns, read_log, without_codes
 from wcmdp.model import axis_of
 from wcmdp.tables import loose
-
-_MANY_IN_GAPS = 0.25  # From about here, 95% intervals for single arms may cover under 90%.
 
 
 def _strength(prior: object) -> float | None:
@@ -58,6 +65,7 @@ def fit(
     impossible: object = None,
     gap_action: Hashable | None = None,
     dayfirst: bool | None = None,
+    unrecorded: Hashable | None = None,
     progress: bool = True,
 ) -> Fit:
     """Fit transition probabilities to a log of which arm was in which state, and what was done.
@@ -78,7 +86,8 @@ def fit(
         None if arms are alike, one or more columns for a type per group, or the id column for a
         type per arm. Beside ``features``, groups are further features.
     states, actions
-        The labels in the order wanted, with any that the log lacks.
+        The labels in the order wanted, with any that the log lacks. States that have an order
+        run from best to worst, and the fit warns if they often improve with no recorded work.
     step
         The length of a step: a number, or for dates one such as ``"7D"``, ``"month"`` or
         ``"year"``. By default the shortest time between visits, if the others are multiples of it.
@@ -86,7 +95,7 @@ def fit(
         ``"auto"`` is weak for arms that are alike, and learned from all types otherwise. None
         gives maximum likelihood, and a number is added to the count of each move.
     seed
-        For the draws behind some intervals.
+        For the draws behind some intervals, and behind a prior that is learned across gaps.
     features
         Columns of numbers or categories that do not change in time. Each arm is then a type, whose
         moves follow from those and from its own history; see `Fit.for_arms` for new arms.
@@ -103,6 +112,9 @@ def fit(
         or else the most common one.
     dayfirst
         Whether 01/02/2024 is in February. It is needed only if no date in the log tells.
+    unrecorded
+        The action that an improvement with no recorded work counts as, also between visits. It
+        needs ``states``. The passive action then never improves a state.
     progress
         Draw a progress bar for a long log, if standard error is a terminal.
 
@@ -124,6 +136,11 @@ def fit(
         raise ModelError("with features=, the prior is learned; leave out prior=")
     if checked_estimator(estimator) is not None and not columns:
         raise ModelError("an estimator needs features= to predict from")
+    if unrecorded is not None and state_axis is None:
+        raise ModelError(
+            "unrecorded= needs to know what an improvement is; list the states from best to worst "
+            "with states= (--states)"
+        )
     is_by_arm = bool(columns) or (id is not None and loose(str(id)) in map(loose, map(str, groups)))
     groups = [own for own in groups if columns and own != id] if is_by_arm else groups
     names: dict[Role, Name] = {
@@ -134,50 +151,53 @@ def fit(
         "reward": reward,
     }
     names |= {("by", own): own for own in groups} | {("feature", own): own for own in columns}
-    with progress_bar(4, show=progress, after=1) as update:
+    with progress_bar(4, show=progress, after=1) as update, recorded_warnings() as warned:
         table = without_codes(log_columns(log, works, names, words, notes), _names(missing))
         update("putting the visits in order", 1)
         roles = None if is_by_arm else [("by", own) for own in groups]
-        visits = read_log(table, roles, state_axis, action_axis, step, dayfirst, gap_action, notes)
+        logged, work = action_axis, None
+        if unrecorded is not None and action_axis is not None and "action" not in table.columns:
+            logged = passive_axis(action_axis, unrecorded, gap_action)
+        visits = read_log(table, roles, state_axis, logged, step, dayfirst, gap_action, notes)
+        if unrecorded is not None:
+            visits, work = with_action(visits, action_axis, unrecorded)
         update("fitting", 1)
-        labels, (evidence, possible) = visits.labels, evidence_of(visits, impossible)
-        if columns and labels.types is not None:
-            found = [
-                Feature.of(table, own, visits.arms_of_rows, labels.types, own in groups)
-                for own in dict.fromkeys([*columns, *groups])
-            ]
-            with one_blas_thread():
-                posterior: Posterior = ByFeatures.from_log(
-                    evidence, possible, found, estimator, generator(fitting)
-                )
-        else:
-            posterior = Posterior.of(evidence, possible, strength, generator(fitting))
+        labels, possible = visits.labels, possible_moves(impossible, visits.labels)
+        if work is not None:
+            check_can_stay(possible, labels, visits.gap_action)
+        predictors = [
+            Feature.of(table, name, visits.arms_of_rows, labels.types, name in groups)
+            for name in dict.fromkeys([*columns, *groups])
+            if columns and labels.types is not None
+        ]
+        estimation = Estimation(strength, possible, work, predictors, estimator)
+        posterior, steps = estimation.fitted(visits, generator(fitting))
+        if not posterior.settled:
+            warn(
+                "EM stopped before it settled: the gaps say little about single "
+                "steps; try a longer step="
+            )
         update("checking the assumptions", 1)
-        against, checked = doubts(visits, evidence.single)
-    if not posterior.settled:
-        warn(
-            "EM stopped before it settled: the gaps say little about single "
-            "steps; try a longer step="
-        )
-    in_gaps = 1 - evidence.single.sum() / max(posterior.steps.sum(), 1)
-    if posterior.is_learned and in_gaps > _MANY_IN_GAPS:
-        notes.append(
-            f"{in_gaps:.0%} of the steps lie in gaps, which hide how much arms differ, so the "
-            "intervals may be far too narrow."
-        )
+        against, checked = doubts(visits)
+    if work is not None:
+        doubted, noted = unrecorded_remarks(steps, labels, visits.gap_action, work)
+        against, notes = doubted + against, notes + noted
+    elif state_axis is not None:
+        against = healing_warnings(steps, labels, visits.gap_action) + against
     if labels.types is not None and is_by_arm:
         labels.types.takes_others = True
     last_visits = np.flatnonzero(np.append(np.diff(visits.arms) != 0, True))
     arms = np.bincount(visits.types[last_visits], minlength=labels.shape[0])
 
-    rewards, errors = (
-        (None, None) if visits.rewards is None else map(labels.public, mean_rewards(visits))
-    )
+    rewards = errors = None
+    if visits.rewards is not None:
+        paid = visits if work is None else with_works_found(visits, work)
+        rewards, errors = map(labels.public, mean_rewards(paid))
     return Fit(
         labels.states,
         labels.actions,
         labels.types,
-        labels.public(evidence.successive().astype(np.int64)),
+        labels.public(posterior.evidence.successive().astype(np.int64)),
         labels.public(posterior.mean),
         labels.public(posterior.seen),
         rewards,
@@ -190,4 +210,6 @@ def fit(
         f"in steps of {visits.step}",
         later,
         id or "id",
+        History.of(visits, estimation),
+        tuple(warned),
     )

@@ -13,7 +13,7 @@ from wcmdp._display import Record, Tabular, number, short_table
 from wcmdp._errors import ModelError, NotApplicableError, TooLargeError, listed, recorded_warnings
 from wcmdp.control import Decision, Policy, PolicyLike, name_of
 from wcmdp.layout import Population
-from wcmdp.learning import Fit, Truths
+from wcmdp.learning import Fit
 from wcmdp.model import Axis, Model
 from wcmdp.planning import labelled_records
 from wcmdp.policies import LPUpdate
@@ -203,7 +203,7 @@ def forecast(
             steps=steps,
             has_course=True,
             today=None if decision is None else decision._allocation,
-            truths=None if fit is None else Truths(fit, population.model),
+            truths=None if fit is None else fit._truths(population.model),
         )
         (outcomes,) = run_tasks([Task(study, policy, name)], jobs, executor, progress)
         if isinstance(outcomes, BaseException):
@@ -225,7 +225,7 @@ def forecast(
         np.concatenate([own.raw for own in outcomes]),
         today,
         tuple(_notes(study, fit)),
-        tuple(dict.fromkeys([*warned, *model.warnings, *(fit.doubts if fit else ())])),
+        tuple(dict.fromkeys([*warned, *model.warnings, *(fit._warnings if fit else ())])),
         next(own.taken for own in courses if own.taken is not None) / study.replications,
         _is_fleet(population),
     )

@@ -6,9 +6,11 @@ from typing import cast
 
 import attrs
 import numpy as np
+from numpy.random import Generator
 
 from wcmdp._arrays import Counts, Flags, Floats, rank_within
 from wcmdp._errors import ModelError, TooLargeError
+from wcmdp.learning.chains._unrecorded import Unrecorded
 from wcmdp.learning.logs import Log
 from wcmdp.model import Labels
 
@@ -28,6 +30,7 @@ class Evidence:
     between: int  # The action inside gaps.
     works: Counts  # [schedule, work, 2]: the steps into a gap, or 0 for none, and another action
     ends: Flags  # [state]: never seen to be left, and so not left inside gaps either
+    unrecorded: Unrecorded | None = None
 
     @property
     def work(self) -> int:
@@ -37,14 +40,31 @@ class Evidence:
     def successive(self) -> Floats:
         """Moves between successive visits, however far apart."""
         counts = self.single.copy()
-        np.add.at(counts, tuple(self.gaps[:, :4].T), self.times)
+        arm_type, action, first, last, _, schedule = self.gaps.T
+        if self.unrecorded is not None:  # An improvement goes to its gap's first work, if any.
+            since, work = self.works[schedule, 0].T
+            work = np.where(since > 0, work, self.unrecorded.action)
+            action = np.where((action == self.between) & (last < first), work, action)
+        np.add.at(counts, (arm_type, action, first, last), self.times)
         return counts
+
+    def with_unrecorded(self, unrecorded: Unrecorded) -> "Evidence":
+        """With each improvement under the passive action counted as an unrecorded work."""
+        single = unrecorded.relabelled(self.single)
+        return attrs.evolve(self, single=single, unrecorded=unrecorded)
 
     def pooled(self) -> "Evidence":
         """As if all types were one."""
         gaps, places = _distinct(np.column_stack([0 * self.gaps[:, 0], self.gaps[:, 1:]]))
         times = np.bincount(places, self.times, len(gaps)).astype(float)
-        return attrs.evolve(self, single=self.single.sum(axis=0)[None], gaps=gaps, times=times)
+        single, unrecorded = self.single.sum(axis=0)[None], self.unrecorded
+        return attrs.evolve(
+            self,
+            single=single,
+            gaps=gaps,
+            times=times,
+            unrecorded=unrecorded and unrecorded.pooled(),
+        )
 
     def of_types(self, sources: Counts) -> "Evidence":
         """For some of the types, each at most once; -1 for a new one, which has none."""
@@ -53,7 +73,10 @@ class Evidence:
         gaps = np.column_stack([places[self.gaps[:, 0]], self.gaps[:, 1:]])
         single = self.single[sources] * (sources >= 0)[:, None, None, None]
         kept = gaps[:, 0] >= 0
-        return attrs.evolve(self, single=single, gaps=gaps[kept], times=self.times[kept])
+        unrecorded = self.unrecorded and self.unrecorded.of_types(sources)
+        return attrs.evolve(
+            self, single=single, gaps=gaps[kept], times=self.times[kept], unrecorded=unrecorded
+        )
 
     def likelihoods(self, transitions: Floats) -> tuple[Floats, Floats]:
         """``[type]``: the log-likelihood of what was seen; and the `steps`."""
@@ -61,16 +84,33 @@ class Evidence:
         in_gaps = np.bincount(self.gaps[:, 0], self.times * np.log(chances + _NEVER), len(steps))
         return in_gaps + (self.single * np.log(transitions + _NEVER)).sum(axis=(1, 2, 3)), steps
 
-    def steps(self, transitions: Floats) -> tuple[Floats, Floats]:
-        """All single steps, with those in gaps as expected; and ``[gap]`` likelihoods."""
-        steps, chances = self.single.copy(), np.zeros(len(self.gaps))
-        if len(self.gaps):
-            from wcmdp.learning.chains._gap_loops import expected_steps
+    def steps(self, transitions: Floats, rng: Generator | None = None) -> tuple[Floats, Floats]:
+        """All single steps, and ``[gap]`` likelihoods.
 
-            moves = np.array(transitions, order="C")
-            moves[:, :, self.ends] = np.eye(len(self.ends))[self.ends]
-            expected_steps(moves, self.gaps, self.times, self.between, self.works, steps, chances)
-        return steps, chances
+        Those inside gaps are as expected or, with ``rng``, drawn at random.
+        """
+        if not len(self.gaps):
+            return self.single.copy(), np.zeros(0)
+        return self._filled(self.single.copy(), transitions, self.gaps[:, 0], 0, rng)
+
+    def steps_by_time(self, transitions: Floats, starts: Counts) -> Floats:
+        """``[time, action, state, next state]``: the expected steps of gaps with these starts."""
+        steps = np.zeros(((starts + self.gaps[:, 4]).max(), *self.single.shape[1:]))
+        return self._filled(steps, transitions, starts, 1, None)[0]
+
+    def _filled(
+        self, steps: Floats, transitions: Floats, slots: Counts, stride: int, rng: Generator | None
+    ) -> tuple[Floats, Floats]:
+        from wcmdp.learning.chains._gap_loops import fill_gaps
+
+        unrecorded, chances = self.unrecorded, np.zeros(len(self.gaps))
+        logged = np.array(transitions, order="C")
+        if unrecorded is not None:
+            logged[:, self.between] = unrecorded.as_logged(transitions)
+        logged[:, :, self.ends] = np.eye(len(self.ends))[self.ends]
+        about_gaps = self.gaps, self.times, self.between, self.works, np.ascontiguousarray(slots)
+        fill_gaps(logged, *about_gaps, stride, rng, steps, chances)
+        return steps if unrecorded is None else unrecorded.relabelled(steps), chances
 
     def first_guess(self, possible: Flags) -> Floats:
         """Each gap as one move among steps that stay put, and some chance for any move."""
@@ -110,7 +150,13 @@ def _distinct(rows: Counts) -> tuple[Counts, Counts]:
 
 def possible_moves(impossible: object, labels: Labels) -> Flags:
     """``[action, state, next state]``, from pairs or triples of labels, or from a mask."""
-    possible = np.ones((*labels.shape[1:], len(labels.states)), dtype=bool)
+    types, actions, states = labels.shape
+    if types * actions * states**2 > MAX_ENTRIES:
+        raise TooLargeError(
+            f"{types:,} types, {actions:,} actions and {states:,} states pass the limit of "
+            f"{MAX_ENTRIES:,} probabilities; put the states into fewer classes"
+        )
+    possible = np.ones((actions, states, states), dtype=bool)
     if isinstance(impossible, np.ndarray) and impossible.dtype == bool:
         if impossible.shape not in (possible.shape, possible.shape[1:]):
             raise ModelError(f"impossible: got shape {impossible.shape}, expected {possible.shape}")
@@ -133,8 +179,8 @@ def possible_moves(impossible: object, labels: Labels) -> Flags:
     return possible
 
 
-def _schedules(log: Log) -> tuple[Counts, Counts]:
-    """``[visit]``: the schedule of the gap after it; and `Evidence.works`."""
+def gap_rows(log: Log, firsts: Counts) -> tuple[Counts, Counts]:
+    """`Evidence.gaps` for the gap after each of the visits ``firsts``, and `Evidence.works`."""
     visits, places = np.unique(log.works[:, 0], return_inverse=True)
     turns = rank_within(places)
     table = np.zeros((len(visits) + 1, turns.max(initial=0) + 1, 2), dtype=np.int64)
@@ -142,29 +188,18 @@ def _schedules(log: Log) -> tuple[Counts, Counts]:
     works, numbers = np.unique(table, axis=0, return_inverse=True)
     schedules = np.zeros(len(log.gaps), dtype=np.int64)
     schedules[visits] = numbers.reshape(-1)[1:]
-    return schedules, works
+    transitions = log.types[firsts], log.actions[firsts], log.states[firsts], log.states[firsts + 1]
+    return np.column_stack([*transitions, log.gaps[firsts], schedules[firsts]]), works
 
 
-def evidence_of(log: Log, impossible: object) -> tuple[Evidence, Flags]:
-    """Count the log's moves, and refuse one that was declared impossible."""
+def evidence_of(log: Log, possible: Flags) -> Evidence:
+    """Count the log's transitions, and refuse one that is not ``possible``."""
     labels = log.labels
     shape = (*labels.shape, len(labels.states))
-    if math.prod(shape) > MAX_ENTRIES:
-        raise TooLargeError(
-            f"{shape[0]:,} types, {shape[1]:,} actions and {shape[2]:,} states pass the limit of "
-            f"{MAX_ENTRIES:,} probabilities; put the states into fewer classes"
-        )
-    possible = possible_moves(impossible, labels)
-
-    def moves(visits: Counts) -> tuple[Counts, ...]:
-        return log.types[visits], log.actions[visits], log.states[visits], log.states[visits + 1]
-
     one, several = np.flatnonzero(log.gaps == 1), np.flatnonzero(log.gaps > 1)
     single = np.bincount(log.moves[one], minlength=math.prod(shape))
-    schedules, works = _schedules(log)
-    gaps, places = _distinct(
-        np.column_stack([*moves(several), log.gaps[several], schedules[several]])
-    )
+    rows, works = gap_rows(log, several)
+    gaps, places = _distinct(rows)
     times, ends = np.bincount(places, minlength=len(gaps)).astype(float), np.zeros(shape[2], bool)
     evidence = Evidence(
         single.reshape(shape).astype(float), gaps, times, log.gap_action, works, ends
@@ -175,8 +210,9 @@ def evidence_of(log: Log, impossible: object) -> tuple[Evidence, Flags]:
         if not evidence.steps(evidence.first_guess(possible))[1].all():
             ends[:] = False  # The only way from one visit to the next may lead through them.
         chances = evidence.steps(evidence.first_guess(possible))[1]
-        for visit in np.append(one[~possible[moves(one)[1:]]], several[chances[places] == 0])[:1]:
+        is_possible = possible[log.actions[one], log.states[one], log.states[one + 1]]
+        for visit in np.append(one[~is_possible], several[chances[places] == 0])[:1]:
             now, then = (labels.states[log.states[at]] for at in (visit, visit + 1))
             why = f"the arm came from state {now!r} to {then!r}, which impossible= rules out"
             raise log.table.error(log.rows[visit + 1], why)
-    return evidence, possible
+    return evidence

@@ -10,20 +10,22 @@ from scipy import special
 
 from wcmdp._arrays import Counts, Flags, Floats
 from wcmdp.learning.chains._evidence import Evidence, normalised
-from wcmdp.learning.chains._prior import Prior, learned_prior, redrawn_prior, weak_prior
+from wcmdp.learning.chains._prior import (
+    Prior,
+    dirichlet,
+    drawn_components,
+    imputed_prior,
+    redrawn_prior,
+    weak_prior,
+)
 
 # Operations of EM, which take about a second for each billion: for the fit, and for all draws.
 _FITTING_WORK, _DRAWING_WORK = 3e9, 3e9
 _CALL_WORK = 30_000  # What one round costs at least.
-_PRIOR_ROUNDS = 3  # With gaps, the prior and the steps inside them are fitted in turn.
+_MEMBERSHIP_ROUNDS = 2  # A type's component and the steps inside its gaps are fitted in turn.
 _DRAWS, _FEWEST_DRAWS, _DRAWN_ENTRIES = 400, 40, 50_000_000
 _DRAW_SETTLED = 1e-4
 _SEEN = 0.5  # Expected steps from which a row counts as seen.
-
-
-def dirichlet(counts: Floats, rng: Generator) -> Floats:
-    """One draw for each row. A tiny count's gamma underflows, so a row of those is its mean."""
-    return normalised(rng.gamma(counts), normalised(counts))
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -38,6 +40,8 @@ class Posterior:
     is_learned: bool = False  # Whether the prior comes from the types themselves.
     # Where the types are some arms of a log, and new ones: the log's own posterior.
     source: "Posterior | None" = None
+    # The steps that a prior was learned from: of a sample of types, with gaps filled at random.
+    imputed: Floats | None = None
 
     most_draws: ClassVar[int] = _DRAWS  # For an interval.
 
@@ -62,14 +66,12 @@ class Posterior:
             return Posterior(
                 evidence, possible, prior, *evidence.fitted(prior.counts, start, _FITTING_WORK)
             )
-        steps = evidence.steps(start)[0]
-        for _ in range(_PRIOR_ROUNDS if len(evidence.gaps) else 1):
-            prior = learned_prior(steps, possible, rng)
-            own = np.tensordot(prior.memberships(steps), prior.counts, axes=1)
-            steps = evidence.fitted(
-                own, normalised(steps + own), _FITTING_WORK / _PRIOR_ROUNDS, _DRAW_SETTLED
-            )[0]
-        return Posterior(evidence, possible, prior, steps, settled, is_learned=True)
+        prior, imputed = imputed_prior(evidence, start[0], possible, rng)
+        steps, work = evidence.steps(start)[0], _FITTING_WORK / _MEMBERSHIP_ROUNDS
+        for _ in range(_MEMBERSHIP_ROUNDS if len(evidence.gaps) else 0):
+            counts = np.tensordot(prior.memberships(steps), prior.counts, axes=1)
+            steps = evidence.fitted(counts, normalised(steps + counts), work, _DRAW_SETTLED)[0]
+        return Posterior(evidence, possible, prior, steps, settled, True, imputed=imputed)
 
     @cached_property
     def memberships(self) -> Floats:
@@ -129,16 +131,13 @@ class Posterior:
 
     def with_prior_redrawn(self, rng: Generator) -> "Posterior":
         """An error of a learned prior is shared by all types, so it does not average out."""
-        if not self.is_learned:
+        if self.imputed is None:
             return self
-        steps = (self.source or self).steps
-        return attrs.evolve(self, prior=redrawn_prior(self.prior, steps, self.possible, rng))
+        return attrs.evolve(self, prior=redrawn_prior(self.prior, self.imputed, self.possible, rng))
 
     def draw(self, rng: Generator, work: float = _DRAWING_WORK / _DRAWS) -> Floats:
         """With gaps, EM runs again on randomly weighted moves: a Bayesian bootstrap."""
-        components = (
-            self.memberships.cumsum(axis=1)[:, :-1] < rng.random((len(self.steps), 1))
-        ).sum(axis=1)
+        components = drawn_components(self.memberships, rng)
         prior, evidence = self.priors[components, np.arange(len(components))], self.evidence
         if not len(evidence.gaps):
             return self._where_seen(dirichlet(self.steps + prior, rng))

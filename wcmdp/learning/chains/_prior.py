@@ -13,7 +13,7 @@ from scipy import sparse, special
 from scipy.sparse import csr_array
 
 from wcmdp._arrays import Counts, Flags, Floats
-from wcmdp.learning.chains._evidence import normalised
+from wcmdp.learning.chains._evidence import Evidence, normalised
 
 _MOST_COMPONENTS = 8
 _TYPES_PER_COMPONENT = 30
@@ -25,6 +25,9 @@ _WEAKEST = 1e-3
 _FLOOR = 10  # A learned count may be this many times under the weak prior's.
 # Log-likelihood that each parameter must earn: half of Akaike's, as a spare component costs little.
 _PENALTY = 0.5
+# Stochastic EM chooses the components anew in each stage, and then sweeps. Fewer sweeps leave the
+# prior too sure; many more let it drift where gaps cannot tell two priors apart.
+_STAGES, _SWEEPS, _BURN_IN = 3, 10, 5
 
 
 @attrs.frozen(eq=False)
@@ -39,6 +42,16 @@ class Prior:
         if len(self.weights) == 1:
             return np.ones((len(steps), 1))
         return special.softmax(_Tally(steps).log_likelihoods(self), axis=1)
+
+
+def dirichlet(counts: Floats, rng: Generator) -> Floats:
+    """One draw for each row. A tiny count's gamma underflows, so a row of those is its mean."""
+    return normalised(rng.gamma(counts), normalised(counts))
+
+
+def drawn_components(memberships: Floats, rng: Generator) -> Counts:
+    """``[type]``: one draw from ``memberships[type, component]``."""
+    return (memberships.cumsum(axis=1)[:, :-1] < rng.random((len(memberships), 1))).sum(axis=1)
 
 
 def weak_prior(possible: Flags) -> Prior:
@@ -99,11 +112,16 @@ def _distinct_counts(table: Floats) -> tuple[csr_array, Counts, Floats]:
 
 
 def _settled(
-    tally: _Tally, prior: Prior, floor: Floats, strongest: float, times: Floats | float = 1.0
+    tally: _Tally,
+    prior: Prior,
+    floor: Floats,
+    strongest: float,
+    times: Floats | float = 1.0,
+    iterations: int = _ITERATIONS,
 ) -> tuple[Prior, float]:
     """EM from ``prior``, counting each type ``times[type, 1]``; also returns the log-likelihood."""
     score = -np.inf
-    for _ in range(_ITERATIONS):
+    for _ in range(iterations):
         logs = np.asfortranarray(tally.log_likelihoods(prior))  # Quicker to reduce by row.
         top = logs.max(axis=1, keepdims=True)
         shares = np.exp(logs - top)
@@ -117,12 +135,17 @@ def _settled(
     return prior, score
 
 
+def _sample(types: int, rng: Generator) -> Counts:
+    if types <= _SAMPLE:
+        return np.arange(types)
+    return np.sort(rng.choice(types, _SAMPLE, replace=False))
+
+
 def learned_prior(
     steps: Floats, possible: Flags, rng: Generator, most: int = _MOST_COMPONENTS
 ) -> Prior:
     """From ``steps[type, action, state, next state]``."""
-    if len(steps) > _SAMPLE:
-        steps = steps[np.sort(rng.choice(len(steps), _SAMPLE, replace=False))]
+    steps = steps[_sample(len(steps), rng)]
     weak, strongest = weak_prior(possible).counts, _strongest(steps)
     floor, tally = weak / _FLOOR, _Tally(steps)
     best, record = _settled(
@@ -142,9 +165,43 @@ def learned_prior(
     return best
 
 
+def imputed_prior(
+    evidence: Evidence, pooled: Floats, possible: Flags, rng: Generator
+) -> tuple[Prior, Floats]:
+    """The prior across gaps, by stochastic EM (Celeux and Diebolt, 1985); and its last steps.
+
+    Expected steps vary less than real ones, so a prior learned from them takes all types to be
+    alike. Here each sweep draws the types' transitions, and from those a path through each gap.
+    It starts from the ``pooled`` transitions.
+    """
+    evidence = evidence.of_types(_sample(len(evidence.single), rng))
+    if not len(evidence.gaps):
+        return learned_prior(evidence.single, possible, rng), evidence.single
+    floor, strongest = weak_prior(possible).counts / _FLOOR, _strongest(evidence.single)
+
+    def swept(steps: Floats, prior: Prior, memberships: Floats) -> Floats:
+        counts = steps + prior.counts[drawn_components(memberships, rng)]
+        # A trace of the pooled chances keeps every gap's likelihood from underflowing.
+        return evidence.steps(dirichlet(counts, rng) + _WEAKEST**2 * pooled, rng)[0]
+
+    steps = evidence.steps(np.broadcast_to(pooled, evidence.single.shape), rng)[0]
+    prior = Prior(2 * pooled[None], np.ones(1))
+    for _ in range(_BURN_IN):
+        steps = swept(steps, prior, prior.memberships(steps))
+    for stage in range(_STAGES):
+        prior = learned_prior(steps, possible, rng, _MOST_COMPONENTS if stage else 1)
+        memberships = prior.memberships(steps)
+        for _ in range(_SWEEPS):
+            steps = swept(steps, prior, memberships)
+            tally = _Tally(steps)
+            prior = _settled(tally, prior, floor, strongest, iterations=_UPDATES)[0]
+            memberships = special.softmax(tally.log_likelihoods(prior), axis=1)
+    return prior, steps
+
+
 def redrawn_prior(prior: Prior, steps: Floats, possible: Flags, rng: Generator) -> Prior:
     """Another prior that the types might have given, by a Bayesian bootstrap over them."""
-    if len(steps) > _SAMPLE:
+    if len(steps) >= _SAMPLE:
         return prior  # It is known well enough.
     times, floor = rng.dirichlet(np.ones(len(steps)))[:, None], weak_prior(possible).counts / _FLOOR
     return _settled(_Tally(steps), prior, floor, _strongest(steps), len(steps) * times)[0]

@@ -99,6 +99,7 @@ class ByFeatures(Posterior):
         regressing = Regressing(evidence, possible, estimator)
         design = [own.encoded(own.values) for own in features]
         regression, steps = regressing.fitted(design, steps, rng)
+        regression.report_refusals()
         unseen, scores = regressing.held_out(design, steps, rng)
         is_used = [own.errors > _KEPT for own in scores[1:]]
         if not all(is_used):

@@ -2,21 +2,23 @@
 
 import warnings
 from itertools import chain
-from typing import Any, NamedTuple, TypeAlias, cast
+from typing import Any, NamedTuple, TypeAlias
 
 import attrs
 import numpy as np
 from numpy.random import Generator
 
 from wcmdp._arrays import Counts, Flags, Floats
-from wcmdp._errors import ModelError
+from wcmdp._errors import ModelError, warn
 from wcmdp.learning.chains import Evidence, normalised, weak_prior
 
 _SEEN = 0.5  # Expected steps from which a move gets a class of its own.
 _ROUNDS, _OTHERS_ROUNDS = 40, 4  # Of EM, with the logit and with the user's classifier.
 _SETTLED = 2e-4  # The mean change of a probability at which EM stops.
 _FOLDS = 5
-_FEWEST_MOVES = 20  # Of a row, for a classifier that may not be regularised.
+# Of a transition, for a user's classifier, which may split its rows into folds by class. Rarer ones
+# keep their pooled chances.
+_FEWEST_IN_CLASS = 10
 _HEDGE = 0.01  # The pooled chances' share beside a user's classifier, which may rule a move out.
 
 Design: TypeAlias = list[Floats]  # For each feature, [arm, column].
@@ -38,54 +40,94 @@ def checked_estimator(estimator: Any) -> Any:
     return estimator
 
 
-def _classifier(estimator: Any, x: Floats, counts: Floats, rng: Generator) -> Any:
-    """Fitted to ``counts[arm, class]``; None if only one class occurs."""
-    from sklearn.base import clone
+def _logit(x: Floats, counts: Floats) -> tuple[Counts, Any]:
+    """The classes, and a multinomial logit fitted to ``counts[arm, class]``."""
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.linear_model import LogisticRegression
 
     arms, classes = np.nonzero(counts)
-    weights = counts[arms, classes]
-    if estimator is None:
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            return LogisticRegression(tol=1e-5).fit(x[arms], classes, sample_weight=weights)
-    # Not all classifiers take weights, so each move is a row.
-    moves = np.repeat(np.arange(len(arms)), (weights + rng.random(len(arms))).astype(int))
-    own = clone(estimator)
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        logit = LogisticRegression(tol=1e-5).fit(x[arms], classes, counts[arms, classes])
+    return logit.classes_, logit
+
+
+def _classifier(estimator: Any, x: Floats, counts: Floats, rng: Generator) -> tuple[Counts, Any]:
+    """As `_logit`, for the classes that are common enough; no classifier if those are under two."""
+    from sklearn.base import clone
+
+    # Not all classifiers take weights, so each transition is a row.
+    arms, classes = np.nonzero(counts)
+    repeats = (counts[arms, classes] + rng.random(len(arms))).astype(int)
+    is_common = np.bincount(classes, repeats) >= _FEWEST_IN_CLASS
+    if is_common.sum() < 2:
+        return np.flatnonzero(is_common), None
+    rows = np.repeat(np.arange(len(arms)), repeats * is_common[classes])
+    classifier = clone(estimator)
     unseeded = [
         key
-        for key, value in own.get_params().items()
+        for key, value in classifier.get_params().items()
         if key.endswith("random_state") and value is None
     ]
-    own.set_params(**dict.fromkeys(unseeded, int(rng.integers(2**31))))
-    return own.fit(x[arms[moves]], classes[moves]) if len(set(classes[moves])) > 1 else None
+    classifier.set_params(**dict.fromkeys(unseeded, int(rng.integers(2**31))))
+    classifier.fit(x[arms[rows]], (is_common.cumsum() - 1)[classes[rows]])
+    classifier.predict_proba(x[:1])  # Some find only now that they have too few rows.
+    return np.flatnonzero(is_common), classifier
 
 
 class Regression:
-    """Rare moves, and all moves if there are no features, keep their pooled chances."""
+    """Rare transitions, and all if there are no features, keep their pooled chances.
+
+    ``refusals`` has the error of the user's classifier for each row that the logit took over.
+    """
 
     def __init__(
         self, design: Design, steps: Floats, possible: Flags, estimator: Any, rng: Generator
     ) -> None:
         totals, self._estimator = steps.sum(axis=0), estimator
         self.pooled = normalised(totals + weak_prior(possible).counts[0])
+        self.refusals: list[str] = []
         self._rows: dict[tuple[int, ...], tuple[Counts, Any]] = {}
-        x = np.hstack(design) if design else None
-        for row in np.ndindex(totals.shape[:2]) if x is not None else ():
+        x = np.hstack(design) if design else np.zeros((len(steps), 0))
+        for row in np.ndindex(totals.shape[:2]) if design else ():
             targets = np.flatnonzero(totals[row] >= _SEEN)
-            if len(targets) > 1 and (estimator is None or totals[row].sum() >= _FEWEST_MOVES):
-                own = _classifier(estimator, cast(Floats, x), steps[:, *row][:, targets], rng)
-                self._rows |= {} if own is None else {row: (targets[own.classes_], own)}
+            if len(targets) > 1:
+                classes, classifier = self._fitted(x, steps[:, *row][:, targets], rng)
+                if classifier is not None:
+                    self._rows[row] = targets[classes], classifier
+
+    def _fitted(self, x: Floats, counts: Floats, rng: Generator) -> tuple[Counts, Any]:
+        if self._estimator is not None:
+            try:
+                return _classifier(self._estimator, x, counts, rng)
+            except (ValueError, np.linalg.LinAlgError) as error:
+                self.refusals.append(" ".join(str(error).split()))
+        return _logit(x, counts)
+
+    def report_refusals(self) -> None:
+        """Warn where the logit took over, and refuse a classifier that took no row at all."""
+        if not self.refusals:
+            return
+        name, why = type(self._estimator).__name__, self.refusals[0].rstrip(".")
+        if len(self.refusals) == len(self._rows):
+            raise ModelError(
+                f"the estimator {name} fits no action and state of this log ({why}); change its "
+                "settings, or leave out estimator="
+            )
+        warn(
+            f"the estimator {name} cannot fit {len(self.refusals):,} of {len(self._rows):,} pairs "
+            f"of an action and a state ({why}), so those get the logit"
+        )
 
     def __call__(self, design: Design, arms: int) -> Floats:
         """``[arm, action, state, next state]``."""
         found, x = np.tile(self.pooled, (arms, 1, 1, 1)), np.hstack(design) if design else None
-        for (action, state), (targets, own) in self._rows.items():
+        hedge = 0 if self._estimator is None else _HEDGE
+        for (action, state), (targets, classifier) in self._rows.items():
             usual = self.pooled[action, state, targets]
-            hedge = 0 if self._estimator is None else _HEDGE
-            found[:, action, state, targets] = hedge * usual + (
-                1 - hedge
-            ) * usual.sum() * own.predict_proba(x)
+            chances = hedge * usual + (1 - hedge) * usual.sum() * classifier.predict_proba(x)
+            # A classifier may give NaN, as where the features do not vary within a class.
+            is_known = np.isfinite(chances).all(axis=1, keepdims=True)
+            found[:, action, state, targets] = np.where(is_known, chances, usual)
         return found
 
 

@@ -1,0 +1,128 @@
+"""Improvements with no recorded work: the action that they count as, and what to say of them.
+
+States run from best to worst, and ``steps`` are ``[action, state, next state]``, as logged.
+"""
+
+from collections.abc import Hashable
+
+import attrs
+import numpy as np
+from scipy import special
+
+from wcmdp._arrays import Flags, Floats
+from wcmdp._errors import ModelError, listed, suggestion
+from wcmdp.learning.chains import normalised
+from wcmdp.learning.logs import Log
+from wcmdp.model import Axis, Labels, axis_of
+
+# A passive improvement is frequent if the low end of its interval passes this chance a step. Lower,
+# and the noise of inspections would be warned of; higher, and a plan would count on it unseen.
+_OFTEN, _TAIL = 0.02, 0.025
+_SURE = 3.0  # Standard errors by which works must make states worse for the order to be doubted.
+_FEWEST_WORKS = 10  # Recorded in one state, to tell how often they fail there.
+_OVERSTATED = 0.05  # A rise in the chance of success that is worth a warning.
+
+
+def passive_axis(actions: Axis, unrecorded: Hashable, gap_action: Hashable | None) -> Axis:
+    """The one action of a log that records none: ``gap_action``, or else the first that can be."""
+    work = actions.position(unrecorded, "action")
+    first = min(int(work == 0), len(actions) - 1)
+    at = first if gap_action is None else actions.position(gap_action, "action")
+    return axis_of([actions.labels[at]], None, "action", as_text=False)
+
+
+def with_action(log: Log, given: Axis | None, unrecorded: Hashable) -> tuple[Log, int]:
+    """The log on an axis that has the action ``unrecorded``, and the position of that."""
+    logged = log.labels.actions
+    actions = logged if given is None else given
+    if given is None and len(logged) == 1 and not logged.spelt_like(unrecorded):
+        actions = axis_of([*logged.labels, unrecorded], None, "action", as_text=False)
+    places = actions.spelt_like(unrecorded)
+    if len(places) != 1:
+        raise ModelError(
+            f"unrecorded={unrecorded!r} is none of the actions; "
+            f"{suggestion(unrecorded, actions.names)} (list it in actions= if it is never logged)"
+        )
+    passive = actions.position(logged.labels[log.gap_action], "action")
+    if places[0] == passive:
+        raise ModelError(
+            f"unrecorded={unrecorded!r} is also the action that is taken for doing nothing; name "
+            "a work, or name the passive action with gap_action="
+        )
+    if len(actions) > len(logged):  # Then every logged action is the passive one.
+        labels, taken = (
+            attrs.evolve(log.labels, actions=actions),
+            np.full(len(log.actions), passive),
+        )
+        log = attrs.evolve(log, labels=labels, actions=taken, gap_action=passive)
+    return log, places[0]
+
+
+def check_can_stay(possible: Flags, labels: Labels, passive: int) -> None:
+    """Refuse a state that the passive action could only improve."""
+    for state in np.flatnonzero(~np.triu(possible[passive]).any(axis=1))[:1]:
+        raise ModelError(
+            f"with unrecorded=, action {labels.actions[passive]!r} cannot improve state "
+            f"{labels.states[state]!r}, and impossible= rules out all else; allow it to stay"
+        )
+
+
+def with_works_found(log: Log, action: int) -> Log:
+    """With ``action`` at each passive visit whose next step is an improvement."""
+    improves = np.append(np.diff(log.states) < 0, False)
+    is_found = improves & (log.gaps == 1) & (log.actions == log.gap_action)
+    return attrs.evolve(log, actions=np.where(is_found, action, log.actions))
+
+
+def _runs_backwards(steps: Floats, passive: int) -> bool:
+    """Whether recorded works lead to later states than doing nothing does."""
+    ranks = np.arange(steps.shape[1])
+    worsening = ranks - (normalised(steps[passive]) @ ranks)[:, None]
+    works = np.delete(steps, passive, axis=0).sum(axis=0)
+    return bool((works * worsening).sum() > _SURE * np.sqrt((works * worsening**2).sum()) + 1e-9)
+
+
+def healing_warnings(steps: Floats, labels: Labels, passive: int) -> list[str]:
+    """Without ``unrecorded=``: whether the passive action often improves the state."""
+    improved, total = np.tril(steps[passive], -1).sum(axis=1), steps[passive].sum(axis=1)
+    # The low end of Clopper and Pearson's interval.
+    least = special.betaincinv(improved.clip(1e-9), (total - improved).clip(0) + 1, _TAIL)
+    if least.max() <= _OFTEN or _runs_backwards(steps, passive):
+        return []
+    state = int(least.argmax())
+    return [
+        f"Under action {labels.actions[passive]!r}, state {labels.states[state]!r} improves by "
+        f"itself in {improved[state] / total[state]:.1%} of steps, if states run from best to "
+        "worst, and a plan will count on that. If the log leaves works out, name their action "
+        "with unrecorded=."
+    ]
+
+
+def unrecorded_remarks(
+    steps: Floats, labels: Labels, passive: int, action: int
+) -> tuple[list[str], list[str]]:
+    """With ``unrecorded=``: the warnings, and the notes."""
+    name, found = labels.actions[action], np.tril(steps[passive], -1).sum(axis=1)
+    succeeded, recorded = np.tril(steps[action], -1).sum(axis=1), steps[action].sum(axis=1)
+    notes = [
+        f"{found.sum():,.0f} improvements with no recorded work count as action {name!r}, beside "
+        f"{recorded.sum():,.0f} recorded works. A work that improved nothing cannot be found."
+    ]
+    if _runs_backwards(steps, passive):
+        backwards = (
+            f"Recorded works lead to later states among {listed(labels.states, 6)}, but "
+            "unrecorded= takes those to run from best to worst. Check the order of states=."
+        )
+        return [backwards], notes
+    alone = succeeded / recorded.clip(1)
+    together = (succeeded + found) / (recorded + found).clip(1)
+    excess = np.where(recorded >= _FEWEST_WORKS, together - alone, 0)
+    if excess.max() <= _OVERSTATED:
+        return [], notes
+    state = int(excess.argmax())
+    overstated = (
+        f"Action {name!r} improves state {labels.states[state]!r} in {alone[state]:.0%} of its "
+        f"recorded works, but in {together[state]:.0%} with the unrecorded ones, whose failures "
+        "do not show. To keep the two apart, give unrecorded= a new action from actions=."
+    )
+    return [overstated], notes
