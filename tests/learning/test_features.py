@@ -4,6 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit
+from sklearn.calibration import CalibratedClassifierCV
+from sklearn.discriminant_analysis import QuadraticDiscriminantAnalysis
+from sklearn.ensemble import HistGradientBoostingClassifier
+from sklearn.naive_bayes import GaussianNB, MultinomialNB
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.tree import DecisionTreeClassifier
 
@@ -136,6 +140,43 @@ def test_a_classifier_of_the_users_finds_what_a_logit_cannot(estimator):
     )
     again = wcmdp.fit(log, features="age", estimator=estimator)
     assert np.array_equal(fit.transitions, again.transitions)
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        HistGradientBoostingClassifier(max_iter=3, early_stopping=True),
+        CalibratedClassifierCV(GaussianNB()),
+        QuadraticDiscriminantAnalysis(),
+    ],
+    ids=lambda estimator: type(estimator).__name__,
+)
+def test_a_rare_transition_keeps_its_pooled_chance_under_any_classifier(estimator):
+    log = logged(*assets(120, 0), steps=8)
+    log.loc[log["action"].eq(0).idxmax() + 120, "state"] = 2
+    fit = wcmdp.fit(log, action=None, features="age", estimator=estimator)
+    new = fit.for_arms({"id": ["a", "b"], "age": [10, 50]}).transitions[:, 0, :2]
+    pooled = wcmdp.fit(log, action=None).transitions[0, :2, 2]
+    assert new[:, :, 2] == pytest.approx(np.array([pooled, pooled]), rel=0.05)
+    assert (new[0, :, 1] > new[1, :, 1]).all()
+
+
+def test_where_a_classifier_cannot_be_fitted_the_user_is_told():
+    log = logged(*assets(120, 0))
+    with pytest.warns(WcmdpWarning, match="KNeighborsClassifier cannot fit 2 of 4 .* the logit"):
+        fit = wcmdp.fit(log, features="age", estimator=KNeighborsClassifier(300))
+    assert "cannot fit" in fit.model([0, 1]).warnings[-1]
+    with pytest.raises(ModelError, match="MultinomialNB fits no action and state"):
+        wcmdp.fit(log, features="age", estimator=MultinomialNB())
+
+
+def test_a_feature_with_one_value_tells_only_whether_it_is_missing():
+    log = logged(*assets(120, 0))
+    fit = wcmdp.fit(log.assign(age=np.where(log["age"] > 30, 0.7, np.nan)), features="age")
+    register = {"id": ["a", "b", "c"], "age": [0.7, float(np.float32(0.7)), None]}
+    exact, near, missing = fit.for_arms(register).transitions
+    assert near == pytest.approx(exact)
+    assert missing[0, 1, 1] > exact[0, 1, 1] + 0.1
 
 
 @pytest.mark.parametrize(

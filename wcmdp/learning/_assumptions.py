@@ -72,7 +72,8 @@ def _exact_test(tables: list[Counts]) -> float:
     means = rows * columns / totals
     variance = (means * (totals - rows) * (totals - columns) / totals / (totals - 1)).sum()
     if variance > _NEARLY_NORMAL:
-        return float(2 * special.ndtr(-abs(both - means.sum()) / np.sqrt(variance)))
+        excess = max(abs(both - means.sum()) - 0.5, 0)  # With the correction for continuity.
+        return float(2 * special.ndtr(-excess / np.sqrt(variance)))
     chances, least = np.ones(1), 0
     for total, row, column, mean in zip(totals, rows, columns, means, strict=True):
         low = int(max(0, row + column - total, mean - _REACH))

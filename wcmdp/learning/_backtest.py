@@ -61,14 +61,14 @@ class Backtest(Tabular):
         misses, rows = self.predicted - self.observed, []
         states = notable((self.predicted + self.observed).max(axis=0).tolist())
         shown = np.unique(np.linspace(0, len(self.steps) - 1, _STEPS_SHOWN).round().astype(int))
-        for at in shown:
+        for at in shown.tolist():
             start = [str(self.steps[at]), f"{self.arms[at]:,}"]
             for state in states:
                 shares = (f"{part[at, state]:.1%}" for part in (self.predicted, self.observed))
                 miss = f"{round(100 * misses[at, state], 1) + 0.0:+.1f}"
                 rows.append([*start, self.states.names[state], *shares, miss])
                 start = ["", ""]
-        at, state = np.unravel_index(np.abs(misses).argmax(), misses.shape)
+        at, state = divmod(int(np.abs(misses).argmax()), len(self.states))
         notes = [
             f"The largest miss is {100 * abs(misses[at, state]):.1f} points, for state "
             f"{self.states[state]!r} at step {self.steps[at]}. Chance alone gives a standard "
@@ -234,6 +234,8 @@ def backtest(history: History, whole: Posterior, steps: int, rng: Generator) -> 
             f"Improvements in these steps count as action {name!r}, so this checks the wear and "
             "the effect of works, and not how many works were done."
         )
+    if not refit.settled:
+        notes.append("EM stopped before it settled on the earlier log.")
     if unseen > _MANY_UNSEEN:
         notes.append(
             f"{unseen:.0%} of the steps take an action in a state where the earlier log never "

@@ -1,5 +1,7 @@
 """What a fit keeps of its log, to be made again without the last steps."""
 
+from typing import Any
+
 import attrs
 import numpy as np
 
@@ -27,7 +29,7 @@ class History:
         no_rows = np.zeros(0, dtype=np.int64)
         table = attrs.evolve(log.table, numbers=no_rows, columns={})
         bare = attrs.evolve(log, table=table, rows=no_rows, arms_of_rows=no_rows, rewards=None)
-        narrow = {name: _narrowed(getattr(log, name)) for name in _BY_VISIT}
+        narrow: dict[str, Any] = {name: _narrowed(getattr(log, name)) for name in _BY_VISIT}
         return History(estimation, attrs.evolve(bare, **narrow))
 
     def log(self) -> Log:

@@ -24,7 +24,8 @@ _FITTING_WORK, _DRAWING_WORK = 3e9, 3e9
 _CALL_WORK = 30_000  # What one round costs at least.
 _MEMBERSHIP_ROUNDS = 2  # A type's component and the steps inside its gaps are fitted in turn.
 _DRAWS, _FEWEST_DRAWS, _DRAWN_ENTRIES = 400, 40, 50_000_000
-_DRAW_SETTLED = 1e-4
+_TYPES_SETTLED, _DRAW_SETTLED = 1e-4, 1e-5  # The change of a probability at which EM stops.
+_NEGLIGIBLE = 0.02  # A change in standard errors. More makes draws quicker, and too narrow.
 _SEEN = 0.5  # Expected steps from which a row counts as seen.
 
 
@@ -70,7 +71,7 @@ class Posterior:
         steps, work = evidence.steps(start)[0], _FITTING_WORK / _MEMBERSHIP_ROUNDS
         for _ in range(_MEMBERSHIP_ROUNDS if len(evidence.gaps) else 0):
             counts = np.tensordot(prior.memberships(steps), prior.counts, axes=1)
-            steps = evidence.fitted(counts, normalised(steps + counts), work, _DRAW_SETTLED)[0]
+            steps = evidence.fitted(counts, normalised(steps + counts), work, _TYPES_SETTLED)[0]
         return Posterior(evidence, possible, prior, steps, settled, True, imputed=imputed)
 
     @cached_property
@@ -135,6 +136,13 @@ class Posterior:
             return self
         return attrs.evolve(self, prior=redrawn_prior(self.prior, self.imputed, self.possible, rng))
 
+    @cached_property
+    def _draw_tolerance(self) -> float:
+        """EM stops on the largest change of any type, which for many types is an outlier."""
+        standard_error = self.as_counts().sum(axis=3).max().clip(1) ** -0.5
+        loosest = min(len(self.steps) * _DRAW_SETTLED, _NEGLIGIBLE * standard_error)
+        return float(max(loosest, _DRAW_SETTLED))
+
     def draw(self, rng: Generator, work: float = _DRAWING_WORK / _DRAWS) -> Floats:
         """With gaps, EM runs again on randomly weighted moves: a Bayesian bootstrap."""
         components = drawn_components(self.memberships, rng)
@@ -145,7 +153,7 @@ class Posterior:
             evidence, single=rng.gamma(evidence.single + prior), times=rng.gamma(evidence.times)
         )
         work *= weighted.work / (weighted.work + _CALL_WORK)
-        steps = weighted.fitted(np.zeros(1), self.mean, work, _DRAW_SETTLED / 10)[0]
+        steps = weighted.fitted(np.zeros(1), self.mean, work, self._draw_tolerance)[0]
         return self._where_seen(normalised(steps, self.mean))
 
     def interval(self, level: float, rng: Generator) -> tuple[Floats, Floats]:
