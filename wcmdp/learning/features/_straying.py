@@ -18,7 +18,9 @@ _ROUNDS, _SETTLED = 100, 1e-5  # Of EM, and the rise of the log-likelihood per a
 _FIRST_TILT = 0.5
 NO_STRAYING = 1e6
 _STRENGTHS = np.append(1.5 ** np.arange(14), NO_STRAYING)
-_AMONG_CLASSES = 25  # The greatest strength beside classes, as a few only sketch how arms differ.
+# The greatest strength beside classes, as a few only sketch how arms differ: with no step in a gap,
+# and with all, where a row's variation cannot show. Less widens intervals, and trusts history more.
+_AMONG_CLASSES = 25, 6
 _TIED = 0.5  # A difference of log-likelihood that is within one standard error.
 _SURE, _LIKELY = 4.0, 2.0  # Log-likelihood that straying must earn, and a row's own strength.
 
@@ -100,7 +102,10 @@ def _with_strengths(found: Straying, evidence: Evidence, predicted: Floats) -> S
     scores = np.array([score(others + gains(own)) for own in _STRENGTHS])
     is_own = scores.max(axis=0) > scores[shared] + (_LIKELY if is_sure else _SURE)
     strengths = _STRENGTHS[np.where(is_own, scores.argmax(axis=0), shared)]
-    strengths = np.minimum(strengths, _AMONG_CLASSES if len(found.weights) > 1 else NO_STRAYING)
+    if len(found.weights) > 1:
+        in_gaps = evidence.times @ evidence.gaps[:, 4]
+        share = in_gaps / max(in_gaps + evidence.single.sum(), 1)
+        strengths = np.minimum(strengths, np.interp(share, (0, 1), _AMONG_CLASSES))
     return attrs.evolve(found, strengths=strengths[..., None])
 
 
