@@ -185,9 +185,12 @@ def gap_rows(log: Log, firsts: Counts) -> tuple[Counts, Counts]:
     turns = rank_within(places)
     table = np.zeros((len(visits) + 1, turns.max(initial=0) + 1, 2), dtype=np.int64)
     table[places + 1, turns] = log.works[:, 1:]
-    works, numbers = np.unique(table, axis=0, return_inverse=True)
+    numbers = np.zeros(len(table), dtype=np.int64)
+    for turn in range(table.shape[1]):  # One at a time, so that the keys cannot overflow.
+        numbers = _distinct(np.column_stack([numbers, table[:, turn]]))[1]
+    works = table[np.unique(numbers, return_index=True)[1]]
     schedules = np.zeros(len(log.gaps), dtype=np.int64)
-    schedules[visits] = numbers.reshape(-1)[1:]
+    schedules[visits] = numbers[1:]
     transitions = log.types[firsts], log.actions[firsts], log.states[firsts], log.states[firsts + 1]
     return np.column_stack([*transitions, log.gaps[firsts], schedules[firsts]]), works
 
