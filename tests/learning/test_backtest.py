@@ -124,6 +124,7 @@ def test_records_that_end_in_death_compare_the_survivors(rng):
     found = wcmdp.fit(rows(log, ~was_dead), action=None).backtest(3)
     assert found.predicted[:, 1] == pytest.approx(0.2, abs=0.01)
     assert found.observed[:, 1] == pytest.approx(0.2, abs=0.02)
+    assert not found.notes
 
 
 def test_dates_features_and_a_register_change_nothing_of_it(rng):

@@ -191,7 +191,7 @@ def _run_forward(
     for time, now, actions in held.each_step():
         arms = held.arms[now]
         flows = _flows(chances[arms], actions, taken[time - earliest])
-        unseen += flows[~refit.seen[types[now]]].sum()
+        unseen += flows[~refit.seen[types[now]] & goes_on].sum()
         rows = (types[now, None] * pairs + np.arange(pairs)).ravel()
         by_row = flows.ravel(), rows, pairs * np.arange(len(now) + 1)
         chances[arms] = sparse.csr_array(by_row, (len(now), len(transitions))) @ transitions

@@ -185,7 +185,7 @@ def gap_rows(log: Log, firsts: Counts) -> tuple[Counts, Counts]:
     turns = rank_within(places)
     table = np.zeros((len(visits) + 1, turns.max(initial=0) + 1, 2), dtype=np.int64)
     table[places + 1, turns] = log.works[:, 1:]
-    numbers = np.zeros(len(table), dtype=np.int64)
+    numbers: Counts = np.zeros(len(table), dtype=np.int64)
     for turn in range(table.shape[1]):  # One at a time, so that the keys cannot overflow.
         numbers = _distinct(np.column_stack([numbers, table[:, turn]]))[1]
     works = table[np.unique(numbers, return_index=True)[1]]
