@@ -15,6 +15,9 @@ _UNEQUAL = 5  # Uses are unequal if the largest is this many typical ones.
 # The penalty on leaving the plan's use of an average budget, as a share of its price. Less lets
 # tied arms swing the use; more overrides real differences between arms.
 _DEVIATION = 0.05
+# Prices tell distinct arms apart, so these are held to the plan by only this share of its weight.
+# At the full weight, the depots of the benchmarks lose 0.02% of their bound.
+_DISTINCT = 0.1
 
 
 def rounds_badly(population: Population) -> bool:
@@ -50,7 +53,10 @@ class IntegerProgram(Allocator):
         return rounds_badly(step.population) if preferences.exact is None else preferences.exact
 
     def allocate(self, step: StepProblem, first: FirstStage, rng: Generator) -> Counts:
-        preferences, allocations = first.preferences, []
+        preferences, allocations, population = first.preferences, [], step.population
+        weight = preferences.plan_weight
+        if population.sizes.max() == 1 and not population.constraints:
+            weight *= _DISTINCT
         for row, counts in enumerate(step.counts):
             duals, target = first.duals(row), None
             if duals.plan is not None and self.is_random:
@@ -62,9 +68,7 @@ class IntegerProgram(Allocator):
             )
             deviation = _deviation(step, duals, target)
             allocations.append(
-                program.best(
-                    [duals.q_values], duals.prices, target, preferences.plan_weight, deviation
-                )
+                program.best([duals.q_values], duals.prices, target, weight, deviation)
             )
         return np.array(allocations)
 
