@@ -8,7 +8,7 @@ SOURCE = Path(__file__).parents[1] / "wcmdp"
 
 def trespasses(importer, imported):
     """Whether an import reaches past the face of a package that the importer is not in."""
-    is_face = SOURCE.parent.joinpath(*imported.split("."), "__init__.py").exists()
+    is_face = not imported.rpartition(".")[2].startswith("_")
     package = [] if is_face else imported.split(".")[:-1]
     return imported.startswith("wcmdp.") and importer.split(".")[: len(package)] != package
 

@@ -4,19 +4,18 @@ from . import lp as lp
 from . import plotting as plotting
 from . import testing as testing
 from . import theory as theory
-from ._errors import InfeasibleError as InfeasibleError
-from ._errors import ModelError as ModelError
-from ._errors import NotApplicableError as NotApplicableError
-from ._errors import PolicyError as PolicyError
-from ._errors import SolverError as SolverError
-from ._errors import TooLargeError as TooLargeError
-from ._errors import WcmdpError as WcmdpError
-from ._errors import WcmdpWarning as WcmdpWarning
+from ._util.errors import InfeasibleError as InfeasibleError
+from ._util.errors import ModelError as ModelError
+from ._util.errors import NotApplicableError as NotApplicableError
+from ._util.errors import PolicyError as PolicyError
+from ._util.errors import SolverError as SolverError
+from ._util.errors import TooLargeError as TooLargeError
+from ._util.errors import WcmdpError as WcmdpError
+from ._util.errors import WcmdpWarning as WcmdpWarning
 from .control import Controller as Controller
 from .control import Decision as Decision
 from .control import Engine as Engine
 from .control import Policy as Policy
-from .decomposition import Decomposition as Decomposition
 from .io import load as load
 from .io import save as save
 from .learning import Assessment as Assessment
@@ -38,6 +37,7 @@ from .planning import Relaxation as Relaxation
 from .planning import plan as plan
 from .planning import relax as relax
 from .planning import whole_bound as whole_bound
+from .planning.decomposition import Decomposition as Decomposition
 from .policies import FTVA as FTVA
 from .policies import IDPolicy as IDPolicy
 from .policies import LPPriority as LPPriority
@@ -65,9 +65,9 @@ from .studies import Sweep as Sweep
 from .studies import forecast as forecast
 from .studies import least_total as least_total
 from .studies import sweep as sweep
+from .studies.tuning import Tuned as Tuned
+from .studies.tuning import tune as tune
 from .theory import Diagnosis as Diagnosis
 from .theory import diagnose as diagnose
-from .tuning import Tuned as Tuned
-from .tuning import tune as tune
 
 __version__: str

@@ -3,10 +3,10 @@
 from collections.abc import Hashable
 from typing import TYPE_CHECKING
 
-from wcmdp.formulations import write_horizon, write_steady
 from wcmdp.layout import fluid_of
 from wcmdp.model import Model
 from wcmdp.planning import Terminal, posed
+from wcmdp.planning.formulations import write_horizon, write_steady
 
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel

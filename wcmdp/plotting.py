@@ -10,8 +10,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullFormatter, PercentFormatter
 
-from wcmdp._arrays import Floats
-from wcmdp._errors import ModelError
+from wcmdp._util.arrays import Floats
+from wcmdp._util.errors import ModelError
 from wcmdp.learning import Backtest, Fit
 from wcmdp.model import budgets_of
 from wcmdp.planning import relax

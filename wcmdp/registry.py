@@ -5,7 +5,7 @@ from collections import defaultdict
 from importlib.metadata import EntryPoint, entry_points
 from typing import TYPE_CHECKING
 
-from wcmdp._errors import ModelError, WcmdpError, suggestion
+from wcmdp._util.errors import ModelError, WcmdpError, suggestion
 
 if TYPE_CHECKING:
     from wcmdp.model import Model

@@ -10,9 +10,9 @@ from tests.laws.problems import BUILT_IN, RANKING, one_of_parts, policies, probl
 from wcmdp import InfeasibleError
 from wcmdp.layout import Population
 from wcmdp.planning import FluidOptimum
+from wcmdp.studies.tuning._value import QuadraticValue, Samples
 from wcmdp.testing import facts
 from wcmdp.testing._controller_laws import World, check_contract, check_restated_facts
-from wcmdp.tuning._value import QuadraticValue, Samples
 
 SEEDS = st.integers(0, 99)
 LEARNERS = [wcmdp.Learner(), wcmdp.Learner(wcmdp.LPPriority())]

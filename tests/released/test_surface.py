@@ -54,3 +54,11 @@ def test_released_commands_keep_their_flags(released):
 
 def test_released_problems_remain(released):
     assert set(released["problems"]) <= set(wcmdp.problems())
+
+
+def test_packages_that_have_moved_keep_their_import_paths():
+    from wcmdp.constraints import Step
+    from wcmdp.decomposition import Decomposition
+    from wcmdp.tuning import tune
+
+    assert (Decomposition, tune, Step.__name__) == (wcmdp.Decomposition, wcmdp.tune, "Step")

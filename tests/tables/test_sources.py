@@ -9,7 +9,7 @@ import pyarrow as pa
 import pytest
 
 import wcmdp
-from wcmdp._files import inert
+from wcmdp._util.files import inert
 from wcmdp.tables import read_columns
 
 TABLE = {"id": ["007", "B 2", "c"], "state": ["up", "défaut, grave", "up"]}

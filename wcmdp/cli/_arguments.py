@@ -15,7 +15,7 @@ from typing import Annotated, Any
 import typer
 
 import wcmdp
-from wcmdp._errors import suggestion
+from wcmdp._util.errors import suggestion
 
 Problem = Annotated[
     str,

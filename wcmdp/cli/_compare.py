@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import wcmdp
-from wcmdp._files import check_writable
+from wcmdp._util.files import check_writable
 from wcmdp.cli._arguments import (
     ColumnNames,
     Horizon,
@@ -30,7 +30,7 @@ from wcmdp.cli._output import chatter_to_stderr, print_json
 
 
 def _sizes(text: str) -> list[int]:
-    from wcmdp._arrays import whole_number
+    from wcmdp._util.arrays import whole_number
 
     try:
         return list(dict.fromkeys(whole_number(float(part), "arms") for part in text.split(",")))

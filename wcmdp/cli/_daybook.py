@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import wcmdp
-from wcmdp._files import check_writable
+from wcmdp._util.files import check_writable
 
 _PATIENCE = 600  # Seconds to wait for another run.
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import wcmdp
-from wcmdp._files import check_not_an_input
+from wcmdp._util.files import check_not_an_input
 from wcmdp.cli._arguments import (
     ColumnNames,
     Horizon,
@@ -26,7 +26,7 @@ from wcmdp.cli._daybook import Daybook, locked
 from wcmdp.cli._output import chatter_to_stderr
 
 if TYPE_CHECKING:
-    from wcmdp._arrays import Floats
+    from wcmdp._util.arrays import Floats
     from wcmdp.io import Arms
 
 
@@ -202,7 +202,7 @@ def _set_time(
     is_remembered: bool,
 ) -> None:
     """Without a state file, a run remembers neither the time nor the balance."""
-    from wcmdp._errors import listed, warn
+    from wcmdp._util.errors import listed, warn
     from wcmdp.layout import SignalChain
     from wcmdp.model import budgets_of
 
@@ -241,7 +241,7 @@ def _about_resources(
 ) -> list[str]:
     import shlex
 
-    from wcmdp._display import number, short_table
+    from wcmdp._util.display import number, short_table
     from wcmdp.model import budgets_of
 
     resources, after = budgets_of(controller.model.resources), controller.balance

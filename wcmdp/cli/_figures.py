@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import wcmdp
-from wcmdp._files import check_writable, replacing
+from wcmdp._util.files import check_writable, replacing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

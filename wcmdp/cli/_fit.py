@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 import typer
 
 import wcmdp
-from wcmdp._files import check_not_an_input
+from wcmdp._util.files import check_not_an_input
 from wcmdp.cli._arguments import Seed, named_values
 from wcmdp.cli._figures import FigurePath, check_figure, save_figure
 from wcmdp.cli._output import chatter_to_stderr
 
 if TYPE_CHECKING:
-    from wcmdp._arrays import Floats
+    from wcmdp._util.arrays import Floats
     from wcmdp.model import Axis
 
 
@@ -185,7 +185,7 @@ def _numbers(given: dict[str, object], axis: "Axis", what: str) -> "Floats":
     """By the axis, with 0 for what is left out."""
     import numpy as np
 
-    from wcmdp._arrays import floats
+    from wcmdp._util.arrays import floats
 
     values = np.zeros(len(axis))
     for name, value in given.items():

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
 
-from wcmdp._files import json_text
+from wcmdp._util.files import json_text
 
 
 def _flush() -> None:

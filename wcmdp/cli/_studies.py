@@ -8,8 +8,8 @@ from typing import Annotated, Any
 import typer
 
 import wcmdp
-from wcmdp._display import Tabular
-from wcmdp._files import check_not_an_input
+from wcmdp._util.display import Tabular
+from wcmdp._util.files import check_not_an_input
 from wcmdp.cli._arguments import (
     ColumnNames,
     Jobs,

@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.random import Generator
 
-from wcmdp._arrays import Counts, Floats
-from wcmdp._errors import ModelError, NotApplicableError, PolicyError, WcmdpWarning
+from wcmdp._util.arrays import Counts, Floats
+from wcmdp._util.errors import ModelError, NotApplicableError, PolicyError, WcmdpWarning
 from wcmdp.control._checked import checked_engine, read_allocation
 from wcmdp.control._contract import Policy
 from wcmdp.control._controller import Controller

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from wcmdp._arrays import Counts, Floats, floats, tally
-from wcmdp._errors import ModelError, NotApplicableError, PolicyError, listed
+from wcmdp._util.arrays import Counts, Floats, floats, tally
+from wcmdp._util.errors import ModelError, NotApplicableError, PolicyError, listed
 from wcmdp.control._engine import Engine, allocations_of
 from wcmdp.control._proposals import ProposingEngine
 from wcmdp.layout import Layout, Moment, Population

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from wcmdp._arrays import Counts, Seed, generator, whole_number
-from wcmdp._errors import PolicyError
+from wcmdp._util.arrays import Counts, Seed, generator, whole_number
+from wcmdp._util.errors import PolicyError
 from wcmdp.control._checked import CheckedEngine, read_allocation
 from wcmdp.control._controller import Controller, Time
 from wcmdp.control._engine import Engine

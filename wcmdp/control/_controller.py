@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, cast
 import numpy as np
 from numpy.random import Generator
 
-from wcmdp._arrays import Counts, Floats, read_only, whole_number
-from wcmdp._errors import InfeasibleError, ModelError, PolicyError, listed
-from wcmdp._files import PathLike
+from wcmdp._util.arrays import Counts, Floats, read_only, whole_number
+from wcmdp._util.errors import InfeasibleError, ModelError, PolicyError, listed
+from wcmdp._util.files import PathLike
 from wcmdp.control._checked import checked_engine, require_snapshots
 from wcmdp.control._decision import Decision
 from wcmdp.control._engine import allocations_of

@@ -7,8 +7,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Counts, Flags, Floats
-from wcmdp._display import Record, Tabular, number, short_table
+from wcmdp._util.arrays import Counts, Flags, Floats
+from wcmdp._util.display import Record, Tabular, number, short_table
 from wcmdp.control._engine import allocations_of
 from wcmdp.control._facts import ArmsToday
 from wcmdp.control._proposals import Proposal, has_no_q_values

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from wcmdp._arrays import Counts, Floats, rank_within, tally
-from wcmdp._errors import NotApplicableError, PolicyError
+from wcmdp._util.arrays import Counts, Floats, rank_within, tally
+from wcmdp._util.errors import NotApplicableError, PolicyError
 from wcmdp.layout import Layout, Moment, Population
 
 

@@ -8,8 +8,8 @@ from typing import Any, cast
 
 import numpy as np
 
-from wcmdp._arrays import Counts, Flags
-from wcmdp._errors import DEAD_END, InfeasibleError, ModelError, listed, suggestion
+from wcmdp._util.arrays import Counts, Flags
+from wcmdp._util.errors import DEAD_END, InfeasibleError, ModelError, listed, suggestion
 from wcmdp.control._checked import are_whole
 from wcmdp.control.one_step import Classes
 from wcmdp.layout import Layout, Moment, Population

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Counts, Floats
-from wcmdp._errors import ModelError, listed, warn
+from wcmdp._util.arrays import Counts, Floats
+from wcmdp._util.errors import ModelError, listed, warn
 from wcmdp.control._checked import require_snapshots
 from wcmdp.control._roster import Roster
 from wcmdp.control._state_file import check_same_model, fingerprint, type_names

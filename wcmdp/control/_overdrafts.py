@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wcmdp._arrays import Floats
+from wcmdp._util.arrays import Floats
 from wcmdp.layout import Moment, Population
 
 

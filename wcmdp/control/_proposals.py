@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from wcmdp._arrays import Counts, Flags
-from wcmdp._errors import NotApplicableError
+from wcmdp._util.arrays import Counts, Flags
+from wcmdp._util.errors import NotApplicableError
 from wcmdp.control._engine import Engine
 from wcmdp.control.allocation import FirstStage
 from wcmdp.control.one_step import StepProblem

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wcmdp._arrays import Counts, Flags, Floats, typical
+from wcmdp._util.arrays import Counts, Flags, Floats, typical
 from wcmdp.control._facts import ArmsToday
 
 _TIED = 1e-9  # A relative difference of worth that is only noise.

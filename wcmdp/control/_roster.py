@@ -6,8 +6,8 @@ from collections.abc import Hashable, Iterable, Mapping
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Counts, whole_number
-from wcmdp._errors import ModelError, listed, warn
+from wcmdp._util.arrays import Counts, whole_number
+from wcmdp._util.errors import ModelError, listed, warn
 from wcmdp.layout import Population, layout_of
 from wcmdp.model import FEW_TYPES, OTHER_ARMS, Model, arm_ids, by_index_or_label, with_other_arms
 

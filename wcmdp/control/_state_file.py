@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from wcmdp._arrays import Array, Floats, evenly_spread, whole_number
-from wcmdp._errors import ModelError, listed
-from wcmdp._files import PathLike, replacing
+from wcmdp._util.arrays import Array, Floats, evenly_spread, whole_number
+from wcmdp._util.errors import ModelError, listed
+from wcmdp._util.files import PathLike, replacing
 from wcmdp.model import BySignal, Model, amounts, as_rows, in_full, labels_of, variants
 from wcmdp.tables import read_bytes
 

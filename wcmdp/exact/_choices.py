@@ -13,10 +13,10 @@ from itertools import combinations_with_replacement, pairwise, product
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Array, Counts, Floats
-from wcmdp.constraints import OwnRows
+from wcmdp._util.arrays import Array, Counts, Floats
 from wcmdp.exact._space import Space, TypeCounts, too_large, ways, with_next_signal
 from wcmdp.layout import INSIDE, Moment
+from wcmdp.layout.constraints import OwnRows
 
 MAX_ACTIONS = 20_000_000
 MAX_SPLITS = 20_000

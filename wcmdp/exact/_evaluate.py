@@ -4,10 +4,10 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from wcmdp._arrays import Counts, Floats
-from wcmdp._chains import discounted, gain_and_bias
-from wcmdp._display import Printable, number
-from wcmdp._errors import NotApplicableError
+from wcmdp._util.arrays import Counts, Floats
+from wcmdp._util.chains import discounted, gain_and_bias
+from wcmdp._util.display import Printable, number
+from wcmdp._util.errors import NotApplicableError
 from wcmdp.control import (
     Engine,
     PolicyLike,

@@ -4,9 +4,9 @@ import attrs
 import numpy as np
 from numpy.random import Generator
 
-from wcmdp._arrays import Array, Counts, read_only
-from wcmdp._chains import discounted, gain_and_bias
-from wcmdp._errors import InfeasibleError, NotApplicableError, SolverError, listed
+from wcmdp._util.arrays import Array, Counts, read_only
+from wcmdp._util.chains import discounted, gain_and_bias
+from wcmdp._util.errors import InfeasibleError, NotApplicableError, SolverError, listed
 from wcmdp.control import Engine, Policy, ProposingEngine
 from wcmdp.control.one_step import best_allocation
 from wcmdp.exact._choices import JointChoices
@@ -14,7 +14,7 @@ from wcmdp.exact._evaluate import Evaluation
 from wcmdp.exact._space import Space, joint_start, spaces_of, too_large
 from wcmdp.layout import Moment, Population, population_of
 from wcmdp.model import Model
-from wcmdp.single_arm import scale_of
+from wcmdp.planning.single_arm import scale_of
 
 _MAX_TABLE = 50_000_000
 _SWEEPS = 10

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse, special
 
-from wcmdp._arrays import Array, Counts, Floats
-from wcmdp._errors import NotApplicableError, TooLargeError
+from wcmdp._util.arrays import Array, Counts, Floats
+from wcmdp._util.errors import NotApplicableError, TooLargeError
 from wcmdp.control.improvement import ViabilityGuard
 from wcmdp.layout import Moment, Population
 from wcmdp.planning import start_weights

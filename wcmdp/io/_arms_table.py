@@ -8,10 +8,10 @@ from pathlib import Path
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Counts
-from wcmdp._display import Record, rows_of
-from wcmdp._errors import ModelError, listed, suggestion
-from wcmdp._files import PathLike, check_encodable, csv_text, json_text, replacing, write_csv
+from wcmdp._util.arrays import Counts
+from wcmdp._util.display import Record, rows_of
+from wcmdp._util.errors import ModelError, listed, suggestion
+from wcmdp._util.files import PathLike, check_encodable, csv_text, json_text, replacing, write_csv
 from wcmdp.model import (
     Axis,
     Model,

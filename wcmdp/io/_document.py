@@ -9,8 +9,8 @@ from typing import Any, TypeAlias, cast
 import numpy as np
 from scipy.sparse import csr_array
 
-from wcmdp._arrays import whole_number
-from wcmdp._errors import ModelError, suggestion, warn
+from wcmdp._util.arrays import whole_number
+from wcmdp._util.errors import ModelError, suggestion, warn
 from wcmdp.io._sparse_entries import from_entries, to_entries
 from wcmdp.model import (
     Average,

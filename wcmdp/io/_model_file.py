@@ -11,8 +11,8 @@ from typing import IO, Any
 
 import numpy as np
 
-from wcmdp._errors import ModelError, TooLargeError, WcmdpError
-from wcmdp._files import PathLike, replacing
+from wcmdp._util.errors import ModelError, TooLargeError, WcmdpError
+from wcmdp._util.files import PathLike, replacing
 from wcmdp.io._document import Document, check_format, from_document, to_document
 from wcmdp.model import Matrices, Model, as_rows, checked_model, variants
 from wcmdp.tables import decode, read_bytes

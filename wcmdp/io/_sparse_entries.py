@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csr_array
 
-from wcmdp._arrays import floats, whole_number
-from wcmdp._errors import ModelError, TooLargeError
+from wcmdp._util.arrays import floats, whole_number
+from wcmdp._util.errors import ModelError, TooLargeError
 from wcmdp.model import Matrices, as_rows
 
 _MAX_ROWS = 50_000_000

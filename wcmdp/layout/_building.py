@@ -9,10 +9,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csr_array
 
-from wcmdp._arrays import Flags, Floats, sample_of, typical
-from wcmdp._errors import ModelError
-from wcmdp.constraints import OwnConstraints
+from wcmdp._util.arrays import Flags, Floats, sample_of, typical
+from wcmdp._util.errors import ModelError
 from wcmdp.layout._cells import Layout, compact, to_cells
+from wcmdp.layout.constraints import OwnConstraints
 from wcmdp.model import (
     SIGNS,
     BySignal,

@@ -5,7 +5,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from wcmdp._arrays import Array
+from wcmdp._util.arrays import Array
 from wcmdp.layout._population import Moment, Population
 
 _Built = TypeVar("_Built")

@@ -12,8 +12,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csr_array
 
-from wcmdp._arrays import Array, Counts, Flags, Floats, best_rows, read_only
-from wcmdp._errors import TooLargeError
+from wcmdp._util.arrays import Array, Counts, Flags, Floats, best_rows, read_only
+from wcmdp._util.errors import TooLargeError
 from wcmdp.model import Budget, Labels, axis_of
 
 _NEGLIGIBLE = 1e-8  # A probability this far under the others into its state stalls solvers.

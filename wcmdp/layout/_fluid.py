@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from wcmdp._arrays import Counts, Floats
-from wcmdp._errors import ModelError, TooLargeError
-from wcmdp.constraints import OwnRows
+from wcmdp._util.arrays import Counts, Floats
+from wcmdp._util.errors import ModelError, TooLargeError
 from wcmdp.layout._building import laid_out
 from wcmdp.layout._problems import FluidProblem, Start
 from wcmdp.layout._stages import SignalChain, Stages, horizon_stages, steady_stages
+from wcmdp.layout.constraints import OwnRows
 from wcmdp.model import (
     Average,
     Deadline,

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.random import Generator
 from scipy import sparse
 
-from wcmdp._arrays import Array, Counts, Floats, apportion, tally, whole_number
-from wcmdp._errors import ModelError, NotApplicableError, TooLargeError, listed, warn
-from wcmdp._sampling import Draws
-from wcmdp.constraints import OwnRows, tightened
+from wcmdp._util.arrays import Array, Counts, Floats, apportion, tally, whole_number
+from wcmdp._util.errors import ModelError, NotApplicableError, TooLargeError, listed, warn
+from wcmdp._util.sampling import Draws
 from wcmdp.layout._building import laid_out
 from wcmdp.layout._cells import use_range
 from wcmdp.layout._fluid import Fluid
+from wcmdp.layout.constraints import OwnRows, tightened
 from wcmdp.model import WORDS, Model, checked_model, shares_by_type
 
 MAX_ARMS = 10**10

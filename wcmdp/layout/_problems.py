@@ -7,11 +7,11 @@ from typing import cast
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Counts, Flags, Floats
-from wcmdp._errors import listed
-from wcmdp.constraints import OwnRows, constraints_named
+from wcmdp._util.arrays import Counts, Flags, Floats
+from wcmdp._util.errors import listed
 from wcmdp.layout._cells import Layout, use_range
 from wcmdp.layout._stages import Stages
+from wcmdp.layout.constraints import OwnRows, constraints_named
 
 
 @attrs.frozen(eq=False)

@@ -13,9 +13,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph, csr_array
 
-from wcmdp._arrays import Counts, Flags, Floats
-from wcmdp._chains import discounted, long_run
-from wcmdp._errors import TooLargeError
+from wcmdp._util.arrays import Counts, Flags, Floats
+from wcmdp._util.chains import discounted, long_run
+from wcmdp._util.errors import TooLargeError
 from wcmdp.model import Signal
 
 MAX_HISTORIES = 5000

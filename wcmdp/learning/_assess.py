@@ -8,9 +8,9 @@ import attrs
 import numpy as np
 from numpy.random import Generator
 
-from wcmdp._arrays import Seed, seed_sequence, whole_number
-from wcmdp._display import Record, Tabular
-from wcmdp._progress import progress_bar
+from wcmdp._util.arrays import Seed, seed_sequence, whole_number
+from wcmdp._util.display import Record, Tabular
+from wcmdp._util.progress import progress_bar
 from wcmdp.control import PolicyLike, name_of
 from wcmdp.layout import population_of
 from wcmdp.model import Average, Model

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse, special
 
-from wcmdp._arrays import Counts, Flags
+from wcmdp._util.arrays import Counts, Flags
 from wcmdp.learning.logs import Log
 
 _SIGNIFICANT = 1e-3  # So that a warning is seldom raised by chance.

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.random import Generator
 from scipy import sparse
 
-from wcmdp._arrays import Counts, Flags, Floats, read_only, whole_number
-from wcmdp._display import Record, Tabular, notable, table
-from wcmdp._errors import ModelError, TooLargeError
+from wcmdp._util.arrays import Counts, Flags, Floats, read_only, whole_number
+from wcmdp._util.display import Record, Tabular, notable, table
+from wcmdp._util.errors import ModelError, TooLargeError
 from wcmdp.learning._history import History
 from wcmdp.learning.chains import MAX_ENTRIES, Posterior, gap_rows, normalised
 from wcmdp.learning.logs import Log

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import attrs
 from numpy.random import Generator
 
-from wcmdp._arrays import Flags, Floats
-from wcmdp._threads import one_blas_thread
+from wcmdp._util.arrays import Flags, Floats
+from wcmdp._util.threads import one_blas_thread
 from wcmdp.learning.chains import (
     Evidence,
     Posterior,

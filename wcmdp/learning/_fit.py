@@ -7,9 +7,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Counts, Flags, Floats, Seed, generator, read_only
-from wcmdp._display import Record, Tabular
-from wcmdp._errors import ModelError, recorded_warnings, warn
+from wcmdp._util.arrays import Counts, Flags, Floats, Seed, generator, read_only
+from wcmdp._util.display import Record, Tabular
+from wcmdp._util.errors import ModelError, recorded_warnings, warn
 from wcmdp.control import PolicyLike
 from wcmdp.learning._assess import Assessment, assessment
 from wcmdp.learning._backtest import Backtest, backtest

@@ -5,9 +5,9 @@ from collections.abc import Hashable, Iterable
 
 import numpy as np
 
-from wcmdp._arrays import Seed, generator, seed_sequence
-from wcmdp._errors import ModelError, recorded_warnings, warn
-from wcmdp._progress import progress_bar
+from wcmdp._util.arrays import Seed, generator, seed_sequence
+from wcmdp._util.errors import ModelError, recorded_warnings, warn
+from wcmdp._util.progress import progress_bar
 from wcmdp.learning._assumptions import doubts
 from wcmdp.learning._estimation import Estimation
 from wcmdp.learning._fit import Fit

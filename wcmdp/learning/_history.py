@@ -5,7 +5,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Array, Counts
+from wcmdp._util.arrays import Array, Counts
 from wcmdp.learning._estimation import Estimation
 from wcmdp.learning.logs import Log
 

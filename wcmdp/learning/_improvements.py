@@ -9,8 +9,8 @@ import attrs
 import numpy as np
 from scipy import special
 
-from wcmdp._arrays import Flags, Floats
-from wcmdp._errors import ModelError, listed, suggestion
+from wcmdp._util.arrays import Flags, Floats
+from wcmdp._util.errors import ModelError, listed, suggestion
 from wcmdp.learning.chains import normalised
 from wcmdp.learning.logs import Log
 from wcmdp.model import Axis, Labels, axis_of

@@ -7,8 +7,8 @@ import attrs
 import numpy as np
 from numpy.random import Generator
 
-from wcmdp._arrays import Counts, Flags, Floats
-from wcmdp._errors import InfeasibleError, ModelError, NotApplicableError, TooLargeError
+from wcmdp._util.arrays import Counts, Flags, Floats
+from wcmdp._util.errors import InfeasibleError, ModelError, NotApplicableError, TooLargeError
 from wcmdp.control import Engine, Policy, PolicyLike, Proposal, ProposingEngine, engine_of, name_of
 from wcmdp.layout import Moment, Population
 from wcmdp.learning._fit import Fit

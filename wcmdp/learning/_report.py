@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from wcmdp._display import table
+from wcmdp._util.display import table
 from wcmdp.learning.chains import Posterior
 from wcmdp.learning.features import ByFeatures
 from wcmdp.model import Labels

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from wcmdp._arrays import Floats
-from wcmdp._errors import ModelError
+from wcmdp._util.arrays import Floats
+from wcmdp._util.errors import ModelError
 from wcmdp.learning.logs import Log
 
 _OWN_WEIGHT = 5  # Visits at which a type's own mean counts as much as that of all types.

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.random import Generator
 from scipy import spatial
 
-from wcmdp._arrays import Counts, Floats
-from wcmdp._errors import ModelError
+from wcmdp._util.arrays import Counts, Floats
+from wcmdp._util.errors import ModelError
 from wcmdp.learning.chains import Posterior
 from wcmdp.model import FLOAT_NOISE, Labels, Model, found_in, labels_of
 

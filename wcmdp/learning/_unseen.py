@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wcmdp._arrays import Flags
+from wcmdp._util.arrays import Flags
 from wcmdp.model import Model, in_full, labels_of, variants
 
 _DISCOUNT, _SWEEPS = 0.9, 60  # Enough to rank the states.

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import attrs
 
-from wcmdp._errors import ModelError, suggestion, warn
+from wcmdp._util.errors import ModelError, suggestion, warn
 from wcmdp.model._groups import Budget, budgets_of, groups_of
 from wcmdp.model._resource import GivenAmount, Resource, amount_of
 

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csr_array
 
-from wcmdp._arrays import Floats
-from wcmdp._errors import ModelError, listed, suggestion
+from wcmdp._util.arrays import Floats
+from wcmdp._util.errors import ModelError, listed, suggestion
 from wcmdp.model._model import Model, checked_model
 from wcmdp.model._objective import Deadline, Objective
 from wcmdp.model._resource import Resource

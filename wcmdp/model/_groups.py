@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wcmdp._arrays import Counts, Floats
-from wcmdp._errors import ModelError, listed, suggestion, warn
+from wcmdp._util.arrays import Counts, Floats
+from wcmdp._util.errors import ModelError, listed, suggestion, warn
 from wcmdp.model._resource import Resource, amount_of
 from wcmdp.model.labels import Axis, Labels, ordered, places_of
 from wcmdp.tables import column_of, slips

@@ -7,8 +7,8 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from wcmdp._arrays import Array, Counts, Floats
-from wcmdp._errors import ModelError, listed, warn
+from wcmdp._util.arrays import Array, Counts, Floats
+from wcmdp._util.errors import ModelError, listed, warn
 from wcmdp.model._groups import budgets_of
 from wcmdp.model._model import Model, labels_of, own_resources
 from wcmdp.model._objective import Deadline

@@ -6,9 +6,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Flags, Floats, read_only, whole_number
-from wcmdp._errors import ModelError, suggestion
-from wcmdp._value import Value, fields_of
+from wcmdp._util.arrays import Flags, Floats, read_only, whole_number
+from wcmdp._util.errors import ModelError, suggestion
+from wcmdp._util.value import Value, fields_of
 from wcmdp.model._amounts import with_amount
 from wcmdp.model._groups import budgets_of
 from wcmdp.model._objective import Average, Objective

@@ -6,9 +6,9 @@ from typing import TypeAlias
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Floats, floats, whole_number
-from wcmdp._errors import ModelError
-from wcmdp._value import Value
+from wcmdp._util.arrays import Floats, floats, whole_number
+from wcmdp._util.errors import ModelError
+from wcmdp._util.value import Value
 from wcmdp.model.labels import Table, kept
 
 

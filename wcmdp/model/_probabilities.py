@@ -6,8 +6,8 @@ from typing import TypeAlias
 import numpy as np
 from scipy.sparse import csr_array
 
-from wcmdp._arrays import Flags, Floats
-from wcmdp._errors import ModelError, warn
+from wcmdp._util.arrays import Flags, Floats
+from wcmdp._util.errors import ModelError, warn
 from wcmdp.model.labels import Axis
 
 _EXACT = 1e-12  # Closer rows stay untouched, so a saved model loads bit for bit.

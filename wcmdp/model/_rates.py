@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.linalg import expm
 
-from wcmdp._arrays import Floats
-from wcmdp._errors import ModelError
+from wcmdp._util.arrays import Floats
+from wcmdp._util.errors import ModelError
 from wcmdp.model._model import Model
 from wcmdp.model._resource import Resource
 from wcmdp.model._signal import BySignal, each_variant, in_signal_order, under, variants

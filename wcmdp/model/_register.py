@@ -7,8 +7,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Counts, Floats
-from wcmdp._errors import ModelError, listed, suggestion, warn
+from wcmdp._util.arrays import Counts, Floats
+from wcmdp._util.errors import ModelError, listed, suggestion, warn
 from wcmdp.model._matching import AVERAGE, on_axes
 from wcmdp.model._model import Model, labels_of
 from wcmdp.model._objective import Average, Deadline

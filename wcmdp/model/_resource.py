@@ -11,9 +11,9 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wcmdp._arrays import Floats, floats
-from wcmdp._errors import ModelError, listed
-from wcmdp._value import Value
+from wcmdp._util.arrays import Floats, floats
+from wcmdp._util.errors import ModelError, listed
+from wcmdp._util.value import Value
 from wcmdp.model._signal import BySignal, each_variant, variants
 from wcmdp.model._transitions import ByNextState
 from wcmdp.model.labels import Table, arm_ids, axis_of, kept, per_arm_entries, table_of

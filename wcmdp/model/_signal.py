@@ -7,10 +7,10 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from wcmdp._arrays import Floats, read_only, whole_number
-from wcmdp._chains import long_run
-from wcmdp._errors import ModelError, TooLargeError, listed
-from wcmdp._value import Value
+from wcmdp._util.arrays import Floats, read_only, whole_number
+from wcmdp._util.chains import long_run
+from wcmdp._util.errors import ModelError, TooLargeError, listed
+from wcmdp._util.value import Value
 from wcmdp.model._probabilities import Rows, check_and_rescale, summing_to_one
 from wcmdp.model._transitions import GivenMoves
 from wcmdp.model.labels import Axis, Labels, axis_of, ordered, places_of

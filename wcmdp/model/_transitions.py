@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csr_array
 
-from wcmdp._arrays import Flags, Floats
-from wcmdp._errors import ModelError
+from wcmdp._util.arrays import Flags, Floats
+from wcmdp._util.errors import ModelError
 from wcmdp.model._probabilities import Rows, check_and_rescale
 from wcmdp.model.labels import (
     Axis,

@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from wcmdp._arrays import Array, Floats
-from wcmdp._chains import discounted
-from wcmdp._errors import ModelError
-from wcmdp.decomposition import SAMPLED_FROM, solve_roughly
-from wcmdp.flat import USED
+from wcmdp._util.arrays import Array, Floats
+from wcmdp._util.chains import discounted
+from wcmdp._util.errors import ModelError
 from wcmdp.layout import MAX_PLAN, Fluid, FluidProblem, Moment, Population, laid_out
 from wcmdp.planning._route import Method, solve
-from wcmdp.single_arm import ALMOST_ONE, LoopingStages, Solution, gains
+from wcmdp.planning.decomposition import SAMPLED_FROM, solve_roughly
+from wcmdp.planning.flat import USED
+from wcmdp.planning.single_arm import ALMOST_ONE, LoopingStages, Solution, gains
 from wcmdp.solvers import HIGHS, Solver, identity_of
 
 # Under a discount, budgets hold step by step until the weight is this small, for so many steps at

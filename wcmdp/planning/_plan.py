@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wcmdp._arrays import Floats, read_only, whole_number
-from wcmdp._display import Record, Tabular, number
-from wcmdp._errors import ModelError, listed
+from wcmdp._util.arrays import Floats, read_only, whole_number
+from wcmdp._util.display import Record, Tabular, number
+from wcmdp._util.errors import ModelError, listed
 from wcmdp.layout import Fluid, FluidProblem, Moment, Start, fluid_of
 from wcmdp.model import Model, Table, axis_of, by_cell, distribution, ordered
 from wcmdp.planning._fluid_optimum import FluidOptimum

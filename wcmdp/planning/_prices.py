@@ -7,8 +7,8 @@ from itertools import product
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Flags, Floats
-from wcmdp._errors import InfeasibleError, WcmdpWarning
+from wcmdp._util.arrays import Flags, Floats
+from wcmdp._util.errors import InfeasibleError, WcmdpWarning
 from wcmdp.planning._fluid_optimum import FluidOptimum
 from wcmdp.planning._route import solve
 

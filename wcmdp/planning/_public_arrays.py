@@ -4,8 +4,8 @@ from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 
-from wcmdp._arrays import Array, Flags, Floats
-from wcmdp._display import Record
+from wcmdp._util.arrays import Array, Flags, Floats
+from wcmdp._util.display import Record
 from wcmdp.layout import Fluid, Stages
 from wcmdp.model import Axis, Model, labels_of
 

@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wcmdp._arrays import Floats, read_only, whole_number
-from wcmdp._display import Record, Tabular, number, short_table, table
-from wcmdp._errors import ModelError, NotApplicableError
+from wcmdp._util.arrays import Floats, read_only, whole_number
+from wcmdp._util.display import Record, Tabular, number, short_table, table
+from wcmdp._util.errors import ModelError, NotApplicableError
 from wcmdp.layout import Fluid, Moment, fluid_of
 from wcmdp.model import Model, ordered
 from wcmdp.planning._fluid_optimum import FluidOptimum

@@ -2,12 +2,12 @@
 
 from typing import Literal, TypeAlias
 
-from wcmdp._errors import ModelError, NotApplicableError
-from wcmdp.decomposition import Decomposition, solve_decomposed
-from wcmdp.flat import no_policy_can, solve_flat
-from wcmdp.formulations import MAX_NONZEROS, flat_size
+from wcmdp._util.errors import ModelError, NotApplicableError
 from wcmdp.layout import FluidProblem, Start, UnmetBudgets
-from wcmdp.single_arm import Solution, scale_of
+from wcmdp.planning.decomposition import Decomposition, solve_decomposed
+from wcmdp.planning.flat import no_policy_can, solve_flat
+from wcmdp.planning.formulations import MAX_NONZEROS, flat_size
+from wcmdp.planning.single_arm import Solution, scale_of
 from wcmdp.solvers import Solver, backend
 
 Method: TypeAlias = Literal["auto", "flat", "decomposition"] | Decomposition

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wcmdp._errors import listed
+from wcmdp._util.errors import listed
 from wcmdp.planning._fluid_optimum import FluidOptimum
 
 _NOTABLE = 0.01  # Of a type's arms.

@@ -12,8 +12,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csr_array
 
-from wcmdp._arrays import Counts, Floats
-from wcmdp._errors import InfeasibleError, SolverError
+from wcmdp._util.arrays import Counts, Floats
+from wcmdp._util.errors import InfeasibleError, SolverError
 from wcmdp.layout import FluidProblem, Moment, Population, laid_out, population_of
 from wcmdp.model import Model
 from wcmdp.planning._fluid_optimum import FluidOptimum

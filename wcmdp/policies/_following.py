@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.random import Generator
 
-from wcmdp._arrays import Counts, evenly_spread
-from wcmdp._errors import TooLargeError
-from wcmdp._sampling import Draws
+from wcmdp._util.arrays import Counts, evenly_spread
+from wcmdp._util.errors import TooLargeError
+from wcmdp._util.sampling import Draws
 from wcmdp.control import ProposingEngine
 from wcmdp.control.allocation import Queue
 from wcmdp.layout import ByMoment, Moment, Population

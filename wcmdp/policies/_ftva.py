@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 from numpy.random import Generator
 
-from wcmdp._arrays import Counts
-from wcmdp._sampling import Draws
+from wcmdp._util.arrays import Counts
+from wcmdp._util.sampling import Draws
 from wcmdp.control import Engine, Policy
 from wcmdp.layout import ByMoment, Moment, Population
 from wcmdp.policies._following import Following

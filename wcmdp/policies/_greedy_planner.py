@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from wcmdp._arrays import Floats
+from wcmdp._util.arrays import Floats
 from wcmdp.control.allocation import Duals, FirstStage, Preferences
 from wcmdp.control.improvement import Improver, ViabilityGuard
 from wcmdp.control.one_step import StepProblem
@@ -20,7 +20,7 @@ from wcmdp.control.pipeline import (
 )
 from wcmdp.layout import ByMoment, Moment, Population
 from wcmdp.planning import FluidOptimum
-from wcmdp.replanning import BalanceValue, Lookahead, Notches, Outlook
+from wcmdp.planning.replanning import BalanceValue, Lookahead, Notches, Outlook
 from wcmdp.solvers import HIGHS
 
 _EXACT_COUNTS = 1000  # An integer program for each of this many counts takes a few seconds.

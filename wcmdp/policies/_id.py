@@ -3,7 +3,7 @@
 import attrs
 from numpy.random import Generator
 
-from wcmdp._arrays import Counts
+from wcmdp._util.arrays import Counts
 from wcmdp.control import Engine, Policy
 from wcmdp.layout import Moment, Population
 from wcmdp.policies._following import Following

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 from numpy.random import Generator
 
-from wcmdp._arrays import Floats, read_only
+from wcmdp._util.arrays import Floats, read_only
 from wcmdp.control import Engine, Policy
 from wcmdp.control.pipeline import Pipeline
 from wcmdp.layout import Moment, Population, fluid_of

@@ -2,7 +2,7 @@
 
 import attrs
 
-from wcmdp._arrays import Floats
+from wcmdp._util.arrays import Floats
 from wcmdp.model import BySignal, Model
 from wcmdp.policies._priority import PriorityPolicy
 

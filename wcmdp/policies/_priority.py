@@ -3,8 +3,8 @@
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from wcmdp._arrays import Floats
-from wcmdp._errors import PolicyError
+from wcmdp._util.arrays import Floats
+from wcmdp._util.errors import PolicyError
 from wcmdp.control import Engine, Policy
 from wcmdp.control.pipeline import Pipeline
 from wcmdp.layout import Population, to_cells

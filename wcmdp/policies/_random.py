@@ -4,8 +4,8 @@ import attrs
 import numpy as np
 from numpy.random import Generator
 
-from wcmdp._arrays import Counts, cells_of
-from wcmdp._sampling import Draws
+from wcmdp._util.arrays import Counts, cells_of
+from wcmdp._util.sampling import Draws
 from wcmdp.control import Engine, Policy, ProposingEngine, allocations_of
 from wcmdp.control.allocation import Queue
 from wcmdp.layout import ByMoment, Moment, Population

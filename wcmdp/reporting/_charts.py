@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wcmdp._arrays import Floats
+from wcmdp._util.arrays import Floats
 
 FRAME = {"width": 300, "height": 190, "left": 46, "right": 284, "top": 8, "bottom": 156}
 _SUFFIXES = ("", "k", "M", "G", "T")

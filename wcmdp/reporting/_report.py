@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 import wcmdp
-from wcmdp._display import notable, rows_of
-from wcmdp._errors import ModelError
-from wcmdp._files import PathLike, check_writable, replacing
+from wcmdp._util.display import notable, rows_of
+from wcmdp._util.errors import ModelError
+from wcmdp._util.files import PathLike, check_writable, replacing
 from wcmdp.model import labels_of
 from wcmdp.reporting._charts import FRAME, Chart, chart
 from wcmdp.reporting._tables import Findings, figure

@@ -8,8 +8,8 @@ from typing import cast
 
 import numpy as np
 
-from wcmdp._arrays import Floats
-from wcmdp._display import Record, number
+from wcmdp._util.arrays import Floats
+from wcmdp._util.display import Record, number
 from wcmdp.control import name_of, solver_of_policy
 from wcmdp.layout import layout_of
 from wcmdp.model import WORDS, Average, Deadline, groups_of, holds_at_every_step

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Counts, Floats
-from wcmdp._errors import PolicyError
+from wcmdp._util.arrays import Counts, Floats
+from wcmdp._util.errors import PolicyError
 from wcmdp.control import PolicyLike, check_allocations, engine_of, solver_of_policy
 from wcmdp.control.improvement import starting_counts
 from wcmdp.layout import Moment, Population

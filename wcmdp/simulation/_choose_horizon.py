@@ -5,9 +5,9 @@ from concurrent.futures import Executor
 
 import attrs
 
-from wcmdp._arrays import Seed, seed_sequence
-from wcmdp._display import Printable
-from wcmdp._errors import ModelError, NotApplicableError
+from wcmdp._util.arrays import Seed, seed_sequence
+from wcmdp._util.display import Printable
+from wcmdp._util.errors import ModelError, NotApplicableError
 from wcmdp.layout import arms_of
 from wcmdp.model import Deadline, Model, checked_model
 from wcmdp.policies import LPUpdate

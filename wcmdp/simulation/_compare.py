@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from typing import Any
 
-from wcmdp._arrays import Seed, seed_sequence
-from wcmdp._errors import ModelError, NotApplicableError, TooLargeError, WcmdpError, warn
+from wcmdp._util.arrays import Seed, seed_sequence
+from wcmdp._util.errors import ModelError, NotApplicableError, TooLargeError, WcmdpError, warn
 from wcmdp.control import PolicyLike, name_of
 from wcmdp.model import Model, checked_model
 from wcmdp.policies import FTVA, IDPolicy, LPPriority, LPUpdate

@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Counts, Floats
+from wcmdp._util.arrays import Counts, Floats
 from wcmdp.layout import Layout
 from wcmdp.simulation._ledger import Steps
 

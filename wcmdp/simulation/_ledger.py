@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Counts, Floats
+from wcmdp._util.arrays import Counts, Floats
 from wcmdp.layout import ByMoment, Moment, Population
 from wcmdp.planning import FluidOptimum
 from wcmdp.simulation._study import Study

@@ -6,9 +6,9 @@ from itertools import zip_longest
 
 import attrs
 
-from wcmdp._display import Record, Tabular, number, rows_of, table
-from wcmdp._errors import InfeasibleError, WcmdpWarning
-from wcmdp._files import PathLike, csv_text, write_csv
+from wcmdp._util.display import Record, Tabular, number, rows_of, table
+from wcmdp._util.errors import InfeasibleError, WcmdpWarning
+from wcmdp._util.files import PathLike, csv_text, write_csv
 from wcmdp.model import Average, Model
 from wcmdp.planning import whole_bound
 from wcmdp.simulation._run import Run, remarks

@@ -6,9 +6,9 @@ import attrs
 import numpy as np
 from scipy import special
 
-from wcmdp._arrays import Array, Counts, Floats, read_only
-from wcmdp._display import Printable, Record, Tabular, notable, number
-from wcmdp._errors import ModelError
+from wcmdp._util.arrays import Array, Counts, Floats, read_only
+from wcmdp._util.display import Printable, Record, Tabular, notable, number
+from wcmdp._util.errors import ModelError
 from wcmdp.control import PolicyLike
 from wcmdp.model import Model, budgets_of, holds_at_every_step, labels_of
 from wcmdp.planning import labelled_records

@@ -5,8 +5,8 @@ from concurrent.futures import Executor
 
 import numpy as np
 
-from wcmdp._arrays import Array, Counts, Seed, read_only, seed_sequence
-from wcmdp._errors import warn
+from wcmdp._util.arrays import Array, Counts, Seed, read_only, seed_sequence
+from wcmdp._util.errors import warn
 from wcmdp.control import PolicyLike, name_of, solver_of_policy
 from wcmdp.layout import Moment, Population
 from wcmdp.model import Model

@@ -7,8 +7,8 @@ import attrs
 import numpy as np
 from numpy.random import Generator
 
-from wcmdp._arrays import Counts, Floats, whole_number
-from wcmdp._errors import ModelError, TooLargeError, warn
+from wcmdp._util.arrays import Counts, Floats, whole_number
+from wcmdp._util.errors import ModelError, TooLargeError, warn
 from wcmdp.layout import Population, population_of
 from wcmdp.model import Model, checked_model, on_axes_of
 

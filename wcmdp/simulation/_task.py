@@ -9,8 +9,8 @@ from contextlib import suppress
 import attrs
 import cloudpickle
 
-from wcmdp._errors import NotApplicableError, PolicyError
-from wcmdp._threads import one_blas_thread
+from wcmdp._util.errors import NotApplicableError, PolicyError
+from wcmdp._util.threads import one_blas_thread
 from wcmdp.control import PolicyLike
 from wcmdp.simulation._block import Outcome, run_block
 from wcmdp.simulation._study import Study

@@ -13,9 +13,9 @@ from typing import Any, TypeAlias, cast
 
 import loky
 
-from wcmdp._arrays import whole_number
-from wcmdp._errors import ModelError, PolicyError, warn
-from wcmdp._progress import progress_bar
+from wcmdp._util.arrays import whole_number
+from wcmdp._util.errors import ModelError, PolicyError, warn
+from wcmdp._util.progress import progress_bar
 from wcmdp.control import solver_of_policy
 from wcmdp.planning import FluidOptimum
 from wcmdp.simulation._block import Outcome

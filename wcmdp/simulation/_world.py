@@ -8,8 +8,8 @@ import numpy as np
 from numpy.random import Generator
 from scipy.sparse import csr_array
 
-from wcmdp._arrays import Counts, cells_of, tally
-from wcmdp._sampling import Draws, spreading
+from wcmdp._util.arrays import Counts, cells_of, tally
+from wcmdp._util.sampling import Draws, spreading
 from wcmdp.control import Engine, allocations_of
 from wcmdp.layout import Moment, Population, SignalChain
 from wcmdp.policies import check_tracked

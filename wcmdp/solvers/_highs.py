@@ -8,8 +8,8 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from wcmdp._arrays import Array, Counts, Flags, Floats
-from wcmdp._errors import SolverError
+from wcmdp._util.arrays import Array, Counts, Flags, Floats
+from wcmdp._util.errors import SolverError
 from wcmdp.solvers._program import Program
 from wcmdp.solvers._session import Session
 

@@ -3,8 +3,8 @@
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Flags, Floats
-from wcmdp._errors import SolverError, warn
+from wcmdp._util.arrays import Flags, Floats
+from wcmdp._util.errors import SolverError, warn
 from wcmdp.solvers._highs import MAX_NODES, HighsSession, whole_by_highs
 from wcmdp.solvers._naming import HIGHS, Solver, backend, is_embedded
 from wcmdp.solvers._program import Program

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 import pyomo.environ as pyo
 
-from wcmdp._errors import SolverError, suggestion
+from wcmdp._util.errors import SolverError, suggestion
 from wcmdp.solvers._highs import HighsSession, check_options
 from wcmdp.solvers._interfaces import PyomoSolver, inside_pyomo, options_of, time_limit_of
 from wcmdp.solvers._program import Program

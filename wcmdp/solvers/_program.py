@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csr_array
 
-from wcmdp._arrays import Counts, Flags, Floats
+from wcmdp._util.arrays import Counts, Flags, Floats
 
 LARGEST_ENTRY = 1e7  # Among entries of order 1. Solvers drop rows with far larger ones.
 

@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 import pyomo.environ as pyo
 
-from wcmdp._arrays import Counts, Floats
-from wcmdp._errors import SolverError
+from wcmdp._util.arrays import Counts, Floats
+from wcmdp._util.errors import SolverError
 from wcmdp.solvers._highs import HighsSession
 from wcmdp.solvers._interfaces import OPTIMAL, PyomoSolver, inside_pyomo, solve_and_load
 from wcmdp.solvers._program import Program, violation

@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from wcmdp._arrays import Counts, Floats
-from wcmdp._errors import SolverError
+from wcmdp._util.arrays import Counts, Floats
+from wcmdp._util.errors import SolverError
 from wcmdp.solvers._program import Program, violation
 
 FEASIBLE = 1e-9  # A row of order 1 that is broken by less holds.

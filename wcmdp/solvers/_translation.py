@@ -11,7 +11,7 @@ from pyomo.repn.plugins import standard_form
 from scipy import sparse
 from scipy.sparse import csr_array
 
-from wcmdp._arrays import Floats
+from wcmdp._util.arrays import Floats
 from wcmdp.solvers._program import Program
 
 # Pyomo 6.11 renamed this option.

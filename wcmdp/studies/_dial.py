@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from wcmdp._arrays import Floats
-from wcmdp._errors import ModelError, suggestion
+from wcmdp._util.arrays import Floats
+from wcmdp._util.errors import ModelError, suggestion
 from wcmdp.layout import population_of
 from wcmdp.model import Model, amount_of, each_variant, holds_at_every_step
 from wcmdp.planning import Relaxation

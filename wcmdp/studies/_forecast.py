@@ -8,9 +8,15 @@ from typing import cast
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Floats, Seed, read_only, seed_sequence, whole_number
-from wcmdp._display import Record, Tabular, number, short_table
-from wcmdp._errors import ModelError, NotApplicableError, TooLargeError, listed, recorded_warnings
+from wcmdp._util.arrays import Floats, Seed, read_only, seed_sequence, whole_number
+from wcmdp._util.display import Record, Tabular, number, short_table
+from wcmdp._util.errors import (
+    ModelError,
+    NotApplicableError,
+    TooLargeError,
+    listed,
+    recorded_warnings,
+)
 from wcmdp.control import Decision, Policy, PolicyLike, name_of
 from wcmdp.layout import Population
 from wcmdp.learning import Fit

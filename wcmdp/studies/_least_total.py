@@ -9,9 +9,9 @@ from typing import Any, NamedTuple, cast
 import attrs
 from numpy.random import Generator
 
-from wcmdp._arrays import Seed, generator, seed_sequence
-from wcmdp._display import Record, Tabular
-from wcmdp._errors import InfeasibleError, ModelError
+from wcmdp._util.arrays import Seed, generator, seed_sequence
+from wcmdp._util.display import Record, Tabular
+from wcmdp._util.errors import InfeasibleError, ModelError
 from wcmdp.control import PolicyLike, name_of, solver_of_policy
 from wcmdp.model import Model, checked_model
 from wcmdp.planning import relax

@@ -8,9 +8,9 @@ from typing import cast
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Seed, floats, seed_sequence
-from wcmdp._display import Record, Tabular, number, table
-from wcmdp._errors import InfeasibleError, ModelError
+from wcmdp._util.arrays import Seed, floats, seed_sequence
+from wcmdp._util.display import Record, Tabular, number, table
+from wcmdp._util.errors import InfeasibleError, ModelError
 from wcmdp.control import PolicyLike, name_of, solver_of_policy
 from wcmdp.model import Model
 from wcmdp.planning import relax

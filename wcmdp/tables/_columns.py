@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Counts
-from wcmdp._errors import ModelError, suggestion
+from wcmdp._util.arrays import Counts
+from wcmdp._util.errors import ModelError, suggestion
 from wcmdp.tables._cells import SPREADSHEET_ERRORS, UNCOMPUTED, is_blank, loose
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wcmdp._arrays import Array
+from wcmdp._util.arrays import Array
 from wcmdp.tables._cells import BLANK, is_missing
 from wcmdp.tables._columns import Column, Columns, heading
 from wcmdp.tables._numbers import is_number

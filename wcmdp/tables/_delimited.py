@@ -13,10 +13,10 @@ from pathlib import Path
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Counts
-from wcmdp._errors import ModelError, warn
-from wcmdp._files import PathLike, without_guard
-from wcmdp._progress import progress_bar
+from wcmdp._util.arrays import Counts
+from wcmdp._util.errors import ModelError, warn
+from wcmdp._util.files import PathLike, without_guard
+from wcmdp._util.progress import progress_bar
 from wcmdp.tables._cells import BLANK
 from wcmdp.tables._columns import Column, blank_rows, column_of
 from wcmdp.tables._header import NumberedRows

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from wcmdp._errors import ModelError
-from wcmdp._files import PathLike
+from wcmdp._util.errors import ModelError
+from wcmdp._util.files import PathLike
 from wcmdp.tables._cells import BLANK, Decoded, is_missing, with_line_feeds
 from wcmdp.tables._columns import Column, column_of, is_frame
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import Protocol, TypeAlias, TypeVar
 
-from wcmdp._errors import ModelError, listed, warn
-from wcmdp._files import PathLike
+from wcmdp._util.errors import ModelError, listed, warn
+from wcmdp._util.files import PathLike
 from wcmdp.tables._cells import BLANK, loose
 
 # With the numbers that a person sees.

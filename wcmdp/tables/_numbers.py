@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wcmdp._arrays import Floats
+from wcmdp._util.arrays import Floats
 from wcmdp.tables._cells import BLANK, TRUTH_VALUES, is_missing
 from wcmdp.tables._columns import Columns, heading
 

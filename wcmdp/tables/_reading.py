@@ -7,9 +7,9 @@ from itertools import islice
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Counts
-from wcmdp._errors import ModelError, TooLargeError, listed, warn
-from wcmdp._files import PathLike, without_guard
+from wcmdp._util.arrays import Counts
+from wcmdp._util.errors import ModelError, TooLargeError, listed, warn
+from wcmdp._util.files import PathLike, without_guard
 from wcmdp.tables._cells import BLANK, loose
 from wcmdp.tables._columns import Choice, Column, Columns, blank_rows, places_in
 from wcmdp.tables._delimited import DELIMITERS, Delimited, cells_up_to

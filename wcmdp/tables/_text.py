@@ -10,8 +10,8 @@ from itertools import filterfalse, islice
 
 import attrs
 
-from wcmdp._errors import ModelError, TooLargeError, warn
-from wcmdp._files import PathLike
+from wcmdp._util.errors import ModelError, TooLargeError, warn
+from wcmdp._util.files import PathLike
 from wcmdp.tables._cells import with_line_feeds
 
 _MARKS = (

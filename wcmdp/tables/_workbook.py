@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wcmdp._arrays import Counts
-from wcmdp._errors import ModelError, TooLargeError, WcmdpError
-from wcmdp._files import EXACT_IN_A_SPREADSHEET, PathLike
+from wcmdp._util.arrays import Counts
+from wcmdp._util.errors import ModelError, TooLargeError, WcmdpError
+from wcmdp._util.files import EXACT_IN_A_SPREADSHEET, PathLike
 from wcmdp.tables._cells import is_blank, simplest, with_line_feeds
 from wcmdp.tables._columns import Column, column_of
 from wcmdp.tables._header import NumberedRows

@@ -9,8 +9,8 @@ from typing import IO
 
 import numpy as np
 
-from wcmdp._errors import ModelError, TooLargeError
-from wcmdp._files import EXACT_IN_A_SPREADSHEET
+from wcmdp._util.errors import ModelError, TooLargeError
+from wcmdp._util.files import EXACT_IN_A_SPREADSHEET
 
 _COLUMN_WIDTH = 14  # Characters.
 _MAX_ROWS, _MAX_COLUMNS, _MAX_LETTERS = 2**20, 2**14, 2**15 - 1

@@ -3,14 +3,14 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wcmdp._arrays import Floats
-from wcmdp._errors import InfeasibleError
+from wcmdp._util.arrays import Floats
+from wcmdp._util.errors import InfeasibleError
 from wcmdp.layout import Fluid, FluidProblem, Population, Start
 from wcmdp.model import Model, by_cell, checked_model
 from wcmdp.planning import FluidOptimum, Relaxation, relax
+from wcmdp.planning.single_arm import gains
 from wcmdp.policies import LPUpdate
 from wcmdp.simulation import Run, simulate
-from wcmdp.single_arm import gains
 from wcmdp.solvers import SolverLike
 from wcmdp.testing._support import as_failure, require, reward_size
 

@@ -9,8 +9,8 @@ import numpy as np
 from hypothesis import strategies as st
 from numpy.typing import ArrayLike
 
-from wcmdp._arrays import Array, Counts
-from wcmdp._errors import InfeasibleError, NotApplicableError
+from wcmdp._util.arrays import Array, Counts
+from wcmdp._util.errors import InfeasibleError, NotApplicableError
 from wcmdp.control import PolicyLike, check_allocations, name_of, read_allocation
 from wcmdp.layout import Moment, Population
 from wcmdp.model import Model, Resource

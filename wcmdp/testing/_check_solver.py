@@ -2,7 +2,7 @@
 
 from hypothesis import strategies as st
 
-from wcmdp._errors import InfeasibleError
+from wcmdp._util.errors import InfeasibleError
 from wcmdp.layout import Fluid
 from wcmdp.model import Model, Resource
 from wcmdp.planning import plan, relax

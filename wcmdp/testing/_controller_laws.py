@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from wcmdp._arrays import Counts, cells_of
-from wcmdp._errors import NotApplicableError
-from wcmdp._sampling import Draws
+from wcmdp._util.arrays import Counts, cells_of
+from wcmdp._util.errors import NotApplicableError
+from wcmdp._util.sampling import Draws
 from wcmdp.control import Controller, Policy, PolicyLike
 from wcmdp.control.improvement import starting_counts
 from wcmdp.layout import Population

@@ -8,9 +8,9 @@ import pyomo.environ as pyo
 from hypothesis import strategies as st
 from numpy.random import Generator
 
-from wcmdp._arrays import Flags
-from wcmdp._errors import ModelError, suggestion
-from wcmdp.constraints import Step
+from wcmdp._util.arrays import Flags
+from wcmdp._util.errors import ModelError, suggestion
+from wcmdp.layout.constraints import Step
 from wcmdp.model import (
     SIGNS,
     Average,

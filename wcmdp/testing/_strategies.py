@@ -11,8 +11,8 @@ from numpy.random import Generator
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from wcmdp._arrays import Array, Flags, Floats, apportion
-from wcmdp._errors import InfeasibleError
+from wcmdp._util.arrays import Array, Flags, Floats, apportion
+from wcmdp._util.errors import InfeasibleError
 from wcmdp.control.one_step import best_allocation
 from wcmdp.layout import Fluid, Moment, Population, layout_of
 from wcmdp.model import BySignal, Model, Resource, Signal

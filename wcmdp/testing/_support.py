@@ -7,7 +7,7 @@ import hypothesis
 import numpy as np
 from hypothesis import strategies as st
 
-from wcmdp._errors import WcmdpError
+from wcmdp._util.errors import WcmdpError
 from wcmdp.model import Model, variants
 
 

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from wcmdp._arrays import Array, read_only
-from wcmdp._errors import NotApplicableError
+from wcmdp._util.arrays import Array, read_only
+from wcmdp._util.errors import NotApplicableError
 from wcmdp.layout import fluid_of
 from wcmdp.model import Model
 from wcmdp.planning import check_theory_applies, plan, relax, shares_of

@@ -5,8 +5,8 @@ from typing import Literal
 
 import attrs
 
-from wcmdp._display import Printable, number, table
-from wcmdp._errors import InfeasibleError, TooLargeError
+from wcmdp._util.display import Printable, number, table
+from wcmdp._util.errors import InfeasibleError, TooLargeError
 from wcmdp.control.allocation import unit_costs
 from wcmdp.layout import Fluid, fluid_of
 from wcmdp.model import Model

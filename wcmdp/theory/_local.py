@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from wcmdp._arrays import Array, floats, read_only
-from wcmdp._errors import ModelError
-from wcmdp.flat import USED, ZERO
+from wcmdp._util.arrays import Array, floats, read_only
+from wcmdp._util.errors import ModelError
 from wcmdp.model import Axis, ordered
 from wcmdp.planning import FluidOptimum
-from wcmdp.single_arm import gains
+from wcmdp.planning.flat import USED, ZERO
+from wcmdp.planning.single_arm import gains
 
 MAX_CELLS = 1500
 _RANK = 1e-9  # A smaller singular value, of rows of order 1, counts as 0.

@@ -5,8 +5,8 @@ from itertools import islice
 
 import numpy as np
 
-from wcmdp._arrays import Array, whole_number
-from wcmdp._errors import NotApplicableError, TooLargeError
+from wcmdp._util.arrays import Array, whole_number
+from wcmdp._util.errors import NotApplicableError, TooLargeError
 from wcmdp.layout import Layout, laid_out, layout_of
 from wcmdp.model import Model
 

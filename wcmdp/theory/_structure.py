@@ -8,11 +8,11 @@ import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from wcmdp._arrays import Array, Counts, Flags
-from wcmdp._errors import InfeasibleError, listed
-from wcmdp.flat import USED
+from wcmdp._util.arrays import Array, Counts, Flags
+from wcmdp._util.errors import InfeasibleError, listed
 from wcmdp.layout import Fluid, Layout
 from wcmdp.planning import FluidOptimum, solve
+from wcmdp.planning.flat import USED
 
 _MAX_PATTERNS = 1000
 _MAX_SOLVES = 20

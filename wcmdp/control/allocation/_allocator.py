@@ -6,8 +6,8 @@ from typing import ClassVar
 import numpy as np
 from numpy.random import Generator
 
-from wcmdp._arrays import Counts, Floats
-from wcmdp._errors import NotApplicableError
+from wcmdp._util.arrays import Counts, Floats
+from wcmdp._util.errors import NotApplicableError
 from wcmdp.control.allocation._first_stage import FirstStage, Preferences
 from wcmdp.control.one_step import StepProblem
 

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from numpy.random import Generator
 
-from wcmdp._arrays import Counts, Floats, evenly_spread
+from wcmdp._util.arrays import Counts, Floats, evenly_spread
 from wcmdp.control.one_step import StepProblem
 from wcmdp.layout import Layout, Moment
 from wcmdp.solvers import HIGHS, Solver

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from wcmdp._arrays import Counts
+from wcmdp._util.arrays import Counts
 from wcmdp.control.allocation._allocator import Allocator
 from wcmdp.control.allocation._first_stage import FirstStage, Preferences
 from wcmdp.control.allocation._two_actions import ArmLimit

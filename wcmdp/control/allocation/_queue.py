@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wcmdp._arrays import Counts, Floats, rank_within, tally
+from wcmdp._util.arrays import Counts, Floats, rank_within, tally
 from wcmdp.control.one_step import repaired
 from wcmdp.layout import INSIDE, Moment, Population
 

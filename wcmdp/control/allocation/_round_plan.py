@@ -6,8 +6,8 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from wcmdp._arrays import Counts, Floats, Seed, generator, whole_number
-from wcmdp._errors import ModelError
+from wcmdp._util.arrays import Counts, Floats, Seed, generator, whole_number
+from wcmdp._util.errors import ModelError
 from wcmdp.control.allocation._allocator import Allocator
 from wcmdp.control.allocation._first_stage import FirstStage, Preferences, fitted
 from wcmdp.control.allocation._table import ALLOCATORS, choose_allocator

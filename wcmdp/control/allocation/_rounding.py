@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from wcmdp._arrays import Counts, Floats
+from wcmdp._util.arrays import Counts, Floats
 from wcmdp.control.allocation._allocator import Allocator
 from wcmdp.control.allocation._first_stage import FirstStage, Preferences
 from wcmdp.control.one_step import StepProblem, regrets, repaired

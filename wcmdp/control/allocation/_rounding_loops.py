@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from wcmdp._arrays import Array, Counts, Flags, Floats
-from wcmdp._compiled import compiled_loop
+from wcmdp._util.arrays import Array, Counts, Flags, Floats
+from wcmdp._util.compiled import compiled_loop
 
 _SNAP = 1e-6  # Arms. A plan this little under a whole number is one.
 _MOST_EXTRA_UPGRADES = 8  # For leftover arms that the search had no place for.

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from wcmdp._arrays import Array, Counts
+from wcmdp._util.arrays import Array, Counts
 from wcmdp.control.one_step import StepProblem
 from wcmdp.layout import INSIDE, Layout, Moment
 

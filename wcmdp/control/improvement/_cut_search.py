@@ -9,13 +9,13 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Array, Counts, Floats
+from wcmdp._util.arrays import Array, Counts, Floats
 from wcmdp.control.allocation import Allocator, FirstStage, IntegerProgram
 from wcmdp.control.improvement._masters import Master, NeighbourMaster, ProgramMaster
 from wcmdp.control.one_step import StepProblem
 from wcmdp.layout import FluidProblem, Moment
 from wcmdp.planning import Method
-from wcmdp.replanning import Lookahead, Outlook
+from wcmdp.planning.replanning import Lookahead, Outlook
 from wcmdp.solvers import FEASIBLE, Solver
 
 _MOST_TRIALS = 13  # Allocations tried for one decision. Few decisions need half as many.

@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from wcmdp._arrays import Counts
+from wcmdp._util.arrays import Counts
 from wcmdp.control.allocation import Allocator, FirstStage
 from wcmdp.control.one_step import StepProblem
 

@@ -6,11 +6,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from wcmdp._arrays import Array, Counts, Floats
+from wcmdp._util.arrays import Array, Counts, Floats
 from wcmdp.control.allocation import FirstStage, rounds_badly
 from wcmdp.control.improvement._neighbours import Neighbours, neighbours
 from wcmdp.control.one_step import OneStepProgram, StepProblem
-from wcmdp.replanning import Outlook
+from wcmdp.planning.replanning import Outlook
 
 FEW_ARMS = 50  # Up to here, a search gains about half a point of the optimum over a rounding.
 _DEPTHS = (6, 4, 3, 2)  # Arms that may leave the rounded plan: the most that is quick to search.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from wcmdp._arrays import Counts, Floats
-from wcmdp._compiled import compiled_loop
+from wcmdp._util.arrays import Counts, Floats
+from wcmdp._util.compiled import compiled_loop
 
 
 @compiled_loop

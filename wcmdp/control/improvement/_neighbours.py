@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Counts, Floats
+from wcmdp._util.arrays import Counts, Floats
 from wcmdp.control.one_step import single_changes
 from wcmdp.layout import INSIDE, Moment, Population
 

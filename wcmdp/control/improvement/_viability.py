@@ -16,8 +16,8 @@ from typing import TypeAlias
 import numpy as np
 from scipy.sparse import csr_array
 
-from wcmdp._arrays import Counts, cells_of, tally
-from wcmdp._errors import InfeasibleError, SolverError
+from wcmdp._util.arrays import Counts, cells_of, tally
+from wcmdp._util.errors import InfeasibleError, SolverError
 from wcmdp.control.one_step import Classes, OneStepProgram
 from wcmdp.layout import INSIDE, Moment, Population
 from wcmdp.solvers import FEASIBLE, violation

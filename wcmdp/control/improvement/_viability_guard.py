@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 from numpy.random import Generator
 
-from wcmdp._arrays import Counts, Floats
+from wcmdp._util.arrays import Counts, Floats
 from wcmdp.control.allocation import Allocator, FirstStage
 from wcmdp.control.improvement._viability import TooHard, ViabilityKernel, can_be_stuck
 from wcmdp.control.one_step import OneStepProgram, StepProblem
 from wcmdp.layout import Layout, Moment, Population
 from wcmdp.planning import DEFAULT_HORIZON, exact_method, start_weights
-from wcmdp.replanning import Lookahead, Outlook
+from wcmdp.planning.replanning import Lookahead, Outlook
 from wcmdp.solvers import Solver
 
 _REDRAWS = 20  # Of a start that is a dead end, before its neediest arms are moved.

@@ -5,7 +5,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import maximum_flow
 
-from wcmdp._arrays import Array, Counts, Flags
+from wcmdp._util.arrays import Array, Counts, Flags
 from wcmdp.layout import Layout
 
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from wcmdp._arrays import Counts, Floats
+from wcmdp._util.arrays import Counts, Floats
 from wcmdp.control.one_step._classes import Classes
 from wcmdp.layout import Layout, Moment, Population
 

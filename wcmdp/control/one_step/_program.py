@@ -7,8 +7,8 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from wcmdp._arrays import Counts, Floats, typical, without_gulfs
-from wcmdp._errors import DEAD_END, InfeasibleError, SolverError
+from wcmdp._util.arrays import Counts, Floats, typical, without_gulfs
+from wcmdp._util.errors import DEAD_END, InfeasibleError, SolverError
 from wcmdp.control.one_step._classes import Classes
 from wcmdp.control.one_step._sifting import Sifting
 from wcmdp.layout import Layout, Moment, Population, UnmetBudgets

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wcmdp._arrays import Counts, Floats
+from wcmdp._util.arrays import Counts, Floats
 from wcmdp.control.one_step._classes import Classes
 from wcmdp.control.one_step._program import OneStepProgram
 from wcmdp.layout import INSIDE, Layout, Moment, Population

@@ -7,7 +7,7 @@ to the solver, and more join them while the prices, or a lack of solutions, say 
 import numpy as np
 from scipy import sparse
 
-from wcmdp._arrays import Counts, Flags, Floats, rank_within
+from wcmdp._util.arrays import Counts, Flags, Floats, rank_within
 from wcmdp.solvers import Program, Solver, open_session, solve_whole, violation
 
 _CORE, _CORE_PER_ROW = 200, 3  # Close calls: overall, and more for each way to move a row.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wcmdp._arrays import Array, Floats
+from wcmdp._util.arrays import Array, Floats
 from wcmdp.layout import Moment, Population
 from wcmdp.planning import FluidOptimum
 

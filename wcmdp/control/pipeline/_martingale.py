@@ -11,7 +11,7 @@ from typing import TypedDict
 import numpy as np
 from numpy.random import Generator
 
-from wcmdp._arrays import Array, Counts, Floats
+from wcmdp._util.arrays import Array, Counts, Floats
 from wcmdp.control.allocation import FirstStage
 from wcmdp.control.one_step import StepProblem
 from wcmdp.control.pipeline._future_use import FutureUse

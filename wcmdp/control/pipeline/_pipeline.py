@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.random import Generator
 
-from wcmdp._arrays import Counts, Flags, Floats
+from wcmdp._util.arrays import Counts, Flags, Floats
 from wcmdp.control._engine import allocations_of, dealt
 from wcmdp.control._proposals import Outcome, Proposal, ProposingEngine
 from wcmdp.control.allocation import (
@@ -23,7 +23,7 @@ from wcmdp.control.one_step import Classes, StepProblem
 from wcmdp.control.pipeline._martingale import MartingaleState
 from wcmdp.control.pipeline._planner import Planner
 from wcmdp.layout import Moment, Remembered
-from wcmdp.replanning import WarmStart
+from wcmdp.planning.replanning import WarmStart
 
 
 class _Parts(NamedTuple):

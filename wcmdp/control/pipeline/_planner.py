@@ -5,13 +5,13 @@ from typing import Protocol
 
 import numpy as np
 
-from wcmdp._arrays import Floats
+from wcmdp._util.arrays import Floats
 from wcmdp.control.allocation import Duals, FirstStage, Preferences
 from wcmdp.control.improvement import Improver
 from wcmdp.control.one_step import StepProblem
 from wcmdp.control.pipeline._martingale import Martingale
 from wcmdp.layout import Moment, Population
-from wcmdp.replanning import Lookahead, PricedPlan, WarmStarts
+from wcmdp.planning.replanning import Lookahead, PricedPlan, WarmStarts
 
 KEPT_PRICE_LEVELS = 64  # Of the balances' prices, each of which has a compiled program of its own.
 

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from wcmdp._arrays import Counts, Floats
-from wcmdp._errors import InfeasibleError
+from wcmdp._util.arrays import Counts, Floats
+from wcmdp._util.errors import InfeasibleError
 from wcmdp.control.allocation import FirstStage
 from wcmdp.control.one_step import Classes, OneStepProgram, StepProblem
 

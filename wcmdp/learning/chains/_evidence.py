@@ -8,8 +8,8 @@ import attrs
 import numpy as np
 from numpy.random import Generator
 
-from wcmdp._arrays import Counts, Flags, Floats, rank_within
-from wcmdp._errors import ModelError, TooLargeError
+from wcmdp._util.arrays import Counts, Flags, Floats, rank_within
+from wcmdp._util.errors import ModelError, TooLargeError
 from wcmdp.learning.chains._unrecorded import Unrecorded
 from wcmdp.learning.logs import Log
 from wcmdp.model import Labels

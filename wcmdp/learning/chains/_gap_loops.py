@@ -8,8 +8,8 @@ A row of ``gaps`` is a type, a first action, a first state, a last state, a leng
 import numpy as np
 from numpy.random import Generator
 
-from wcmdp._arrays import Counts, Floats
-from wcmdp._compiled import compiled_loop
+from wcmdp._util.arrays import Counts, Floats
+from wcmdp._util.compiled import compiled_loop
 
 _NEVER = 1e-300  # A likelihood so small that dividing by it may overflow.
 _MOST_PATHS = 20  # A gap that a type has more often gets its expectation: near, and quicker.

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from wcmdp._arrays import Counts, Flags, Floats
+from wcmdp._util.arrays import Counts, Flags, Floats
 from wcmdp.learning.chains._evidence import Evidence, normalised
 from wcmdp.learning.chains._prior import (
     Prior,

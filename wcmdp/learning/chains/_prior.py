@@ -12,7 +12,7 @@ from numpy.random import Generator
 from scipy import sparse, special
 from scipy.sparse import csr_array
 
-from wcmdp._arrays import Counts, Flags, Floats
+from wcmdp._util.arrays import Counts, Flags, Floats
 from wcmdp.learning.chains._evidence import Evidence, normalised
 
 _MOST_COMPONENTS = 8

@@ -6,7 +6,7 @@ States run from best to worst, so the improvements of a matrix lie below its dia
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Counts, Flags, Floats
+from wcmdp._util.arrays import Counts, Flags, Floats
 
 _TINY = 1e-12  # Keeps a rate defined where there are no steps.
 

@@ -10,9 +10,9 @@ import attrs
 import numpy as np
 from numpy.random import Generator
 
-from wcmdp._arrays import Counts, Flags, Floats
-from wcmdp._display import table
-from wcmdp._threads import one_blas_thread
+from wcmdp._util.arrays import Counts, Flags, Floats
+from wcmdp._util.display import table
+from wcmdp._util.threads import one_blas_thread
 from wcmdp.learning.chains import Evidence, Posterior, Prior, normalised
 from wcmdp.learning.features._columns import Feature
 from wcmdp.learning.features._regression import Design, Regressing, Regression, Score

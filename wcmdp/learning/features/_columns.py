@@ -5,8 +5,8 @@ from collections.abc import Hashable, Sequence
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Counts, Floats
-from wcmdp._errors import ModelError, listed, warn
+from wcmdp._util.arrays import Counts, Floats
+from wcmdp._util.errors import ModelError, listed, warn
 from wcmdp.learning.logs import cleaned
 from wcmdp.model import Axis
 from wcmdp.tables import (

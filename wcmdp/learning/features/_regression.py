@@ -8,8 +8,8 @@ import attrs
 import numpy as np
 from numpy.random import Generator
 
-from wcmdp._arrays import Counts, Flags, Floats
-from wcmdp._errors import ModelError, warn
+from wcmdp._util.arrays import Counts, Flags, Floats
+from wcmdp._util.errors import ModelError, warn
 from wcmdp.learning.chains import Evidence, normalised, weak_prior
 
 _SEEN = 0.5  # Expected steps from which a move gets a class of its own.

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 from scipy import special
 
-from wcmdp._arrays import Flags, Floats
+from wcmdp._util.arrays import Flags, Floats
 from wcmdp.learning.chains import Evidence, normalised
 
 _MOST_CLASSES, _ARMS_PER_CLASS = 4, 30

@@ -9,8 +9,8 @@ from typing import Any, cast
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Counts, Flags
-from wcmdp._errors import ModelError, listed, warn
+from wcmdp._util.arrays import Counts, Flags
+from wcmdp._util.errors import ModelError, listed, warn
 from wcmdp.model import Axis, axis_of, look_up
 from wcmdp.tables import (
     BLANK,

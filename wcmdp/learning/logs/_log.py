@@ -6,8 +6,8 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Array, Counts, Flags, Floats, middle
-from wcmdp._errors import ModelError, TooLargeError, warn
+from wcmdp._util.arrays import Array, Counts, Flags, Floats, middle
+from wcmdp._util.errors import ModelError, TooLargeError, warn
 from wcmdp.learning.logs._labels import UNKNOWN, actions_in, cleaned, coded, groups_in, in_order
 from wcmdp.learning.logs._times import Times, are_whole_steps, read_times, usual_step
 from wcmdp.model import Axis, Labels

@@ -7,8 +7,8 @@ from typing import TypeAlias
 import attrs
 import numpy as np
 
-from wcmdp._arrays import rank_within
-from wcmdp._errors import ModelError, listed
+from wcmdp._util.arrays import rank_within
+from wcmdp._util.errors import ModelError, listed
 from wcmdp.learning.logs._wide import Series, is_list, wide_columns
 from wcmdp.tables import Column, Columns, column_of, loose, read_columns
 

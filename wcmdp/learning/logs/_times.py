@@ -6,8 +6,8 @@ import re
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Array, Flags, Floats, middle
-from wcmdp._errors import ModelError
+from wcmdp._util.arrays import Array, Flags, Floats, middle
+from wcmdp._util.errors import ModelError
 from wcmdp.tables import Columns, as_dates, as_numbers, as_periods, holds_dates
 
 _MS_PER_DAY = 86_400_000

@@ -6,8 +6,8 @@ from typing import cast
 
 import numpy as np
 
-from wcmdp._arrays import Floats, read_only
-from wcmdp._errors import ModelError, listed, suggestion, warn
+from wcmdp._util.arrays import Floats, read_only
+from wcmdp._util.errors import ModelError, listed, suggestion, warn
 from wcmdp.model.labels._axis import Axis, axis_of
 from wcmdp.model.labels._tables import Keys, Table, table_of, unstacked
 

@@ -8,8 +8,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Array, read_only
-from wcmdp._errors import ModelError, suggestion, warn
+from wcmdp._util.arrays import Array, read_only
+from wcmdp._util.errors import ModelError, suggestion, warn
 from wcmdp.tables import TRUTH_VALUES, Decoded, loose, without_padding
 
 # True is 1 in a typed table, so it is in text too.

@@ -6,8 +6,8 @@ from collections.abc import Callable, Hashable, Iterable, Mapping
 
 import numpy as np
 
-from wcmdp._arrays import Array, Counts
-from wcmdp._errors import ModelError, listed, suggestion, warn
+from wcmdp._util.arrays import Array, Counts
+from wcmdp._util.errors import ModelError, listed, suggestion, warn
 from wcmdp.model.labels._axis import Axis
 from wcmdp.tables import Columns, column_of, is_frame, is_series
 

@@ -9,9 +9,9 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from wcmdp._arrays import Floats, floats
-from wcmdp._errors import ModelError
-from wcmdp._value import Value
+from wcmdp._util.arrays import Floats, floats
+from wcmdp._util.errors import ModelError
+from wcmdp._util.value import Value
 from wcmdp.model.labels._axis import Axis
 from wcmdp.tables import is_frame, is_series
 

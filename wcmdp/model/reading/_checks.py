@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 from scipy import sparse
 
-from wcmdp._arrays import Array, Flags, Floats
-from wcmdp._errors import ModelError, suggestion, warn
+from wcmdp._util.arrays import Array, Flags, Floats
+from wcmdp._util.errors import ModelError, suggestion, warn
 from wcmdp.model._objective import Average, Deadline, Objective
 from wcmdp.model._probabilities import Rows, summing_to_one
 from wcmdp.model._resource import Resource, amount_of, amounts, by_group, holds_at_every_step

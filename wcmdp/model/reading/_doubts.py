@@ -1,6 +1,6 @@
 """Warnings for input that is valid, but may well mean something else."""
 
-from wcmdp._errors import warn
+from wcmdp._util.errors import warn
 from wcmdp.model._objective import Deadline, Objective
 from wcmdp.model._resource import Resource, amounts
 from wcmdp.model._signal import Signal, variants

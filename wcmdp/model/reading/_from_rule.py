@@ -10,9 +10,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csr_array
 
-from wcmdp._arrays import Counts, Flags, Floats
-from wcmdp._errors import ModelError, TooLargeError, listed
-from wcmdp._progress import progress_bar
+from wcmdp._util.arrays import Counts, Flags, Floats
+from wcmdp._util.errors import ModelError, TooLargeError, listed
+from wcmdp._util.progress import progress_bar
 from wcmdp.model._probabilities import ANY_ROW_SLACK, FLOAT_NOISE
 from wcmdp.model._signal import BySignal, Signal, variants
 from wcmdp.model.labels import Axis, axis_of, is_hashable

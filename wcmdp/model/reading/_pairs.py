@@ -8,8 +8,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from wcmdp._arrays import Flags, Floats, read_only
-from wcmdp._errors import ModelError, warn
+from wcmdp._util.arrays import Flags, Floats, read_only
+from wcmdp._util.errors import ModelError, warn
 from wcmdp.model._groups import groups_by_type, sizes_by_type
 from wcmdp.model._probabilities import Rows
 from wcmdp.model._resource import Resource

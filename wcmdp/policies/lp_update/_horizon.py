@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.sparse import csgraph
 
-from wcmdp._arrays import Floats, best_rows, evenly_spread
+from wcmdp._util.arrays import Floats, best_rows, evenly_spread
 from wcmdp.control.improvement import FEW_ARMS
 from wcmdp.layout import Moment, Population
 from wcmdp.planning import DEFAULT_HORIZON, FluidOptimum, Method
-from wcmdp.replanning import Outlook
+from wcmdp.planning.replanning import Outlook
 from wcmdp.solvers import FEASIBLE
 
 _PAST_THE_DELAY = 5  # Steps that a plan looks beyond the latest effect on a budget.

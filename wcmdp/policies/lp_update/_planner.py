@@ -7,7 +7,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from wcmdp._errors import InfeasibleError
+from wcmdp._util.errors import InfeasibleError
 from wcmdp.control.allocation import FirstStage, Preferences, rounds_badly
 from wcmdp.control.improvement import FEW_ARMS, CutSearch, Improver, ViabilityGuard
 from wcmdp.control.one_step import StepProblem
@@ -21,8 +21,8 @@ from wcmdp.control.pipeline import (
 )
 from wcmdp.layout import ByMoment, Moment, Population
 from wcmdp.planning import FluidOptimum, Method, Terminal, exact_method, terminal_values
+from wcmdp.planning.replanning import BalanceValue, Lookahead, Notches, Outlook, WarmStarts
 from wcmdp.policies.lp_update._horizon import default_horizon, is_unset
-from wcmdp.replanning import BalanceValue, Lookahead, Notches, Outlook, WarmStarts
 from wcmdp.solvers import Solver
 
 # Duals cannot tell tied plans apart, so in the integer program an arm that leaves the plan costs

@@ -3,8 +3,8 @@
 import attrs
 from numpy.random import Generator
 
-from wcmdp._arrays import whole_number
-from wcmdp._errors import ModelError
+from wcmdp._util.arrays import whole_number
+from wcmdp._util.errors import ModelError
 from wcmdp.control import Engine, Policy
 from wcmdp.control.pipeline import Pipeline
 from wcmdp.layout import Population

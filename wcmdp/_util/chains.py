@@ -1,0 +1,104 @@
+"""Markov chains, periodic or multichain as they may be: where they go, and what they earn."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph, csr_array
+from scipy.sparse.linalg import spsolve
+
+from wcmdp._util.arrays import Array, Counts, Flags, Floats
+
+_TINY = 1e-280  # An exit that has underflowed still counts as one.
+_WARM_UP = 100  # Steps that are enough to tell a likely state.
+
+
+def until_exit(stay: Floats | csr_array, leave: Floats, earned: Floats) -> Floats:
+    """Solve ``(I - stay) x = earned[state, column]``, where ``leave`` is what a row lacks of 1.
+
+    A dense chain is eliminated by halves with no subtraction, in the manner of Grassmann, Taksar
+    and Heyman: count chains have exits as unlikely as 0.1 ** arms, which an ordinary solve loses.
+    """
+    if sparse.issparse(stay):
+        system = sparse.csc_array(sparse.eye_array(len(earned)) - stay)
+        return spsolve(system, earned).reshape(earned.shape) if len(earned) else earned
+    half = len(stay) // 2
+    if not half:
+        return earned / np.maximum(leave[:, None], _TINY)
+    across = stay[:half, half:]
+    first = until_exit(
+        stay[:half, :half],
+        leave[:half] + across.sum(axis=1),
+        np.column_stack([across, leave[:half], earned[:half]]),
+    )
+    rest, back = across.shape[1], stay[half:, :half] @ first
+    second = until_exit(
+        stay[half:, half:] + back[:, :rest],
+        leave[half:] + back[:, rest],
+        earned[half:] + back[:, rest + 1 :],
+    )
+    return np.vstack([first[:, rest + 1 :] + first[:, :rest] @ second, second])
+
+
+def discounted(chain: Floats | csr_array, rewards: Floats, factor: float) -> Floats:
+    """``[state]``: the sum of rewards, where step t counts ``factor**t``.
+
+    A sparse chain's transpose, with a start for the rewards, gives the visits to each state.
+    """
+    return until_exit(factor * chain, np.full(len(rewards), 1 - factor), rewards[:, None])[:, 0]
+
+
+def _classes(chain: Floats | csr_array) -> tuple[list[Counts], Flags]:
+    """The states of each closed class, and which states are in none."""
+    moves = sparse.csr_array(chain > 0)
+    count, classes = csgraph.connected_components(moves, connection="strong")
+    tails, heads = moves.nonzero()
+    closed = np.setdiff1d(np.arange(count), classes[tails[classes[tails] != classes[heads]]])
+    return [np.flatnonzero(classes == entry) for entry in closed], ~np.isin(classes, closed)
+
+
+def long_run(chain: csr_array, start: Floats) -> Floats:
+    """The share of all time spent in each state from ``start``."""
+    closed, passing = _classes(chain)
+    visits = discounted(chain[passing][:, passing].T, start[passing], 1.0).clip(0)
+    arriving, shares = start + visits @ chain[passing], np.zeros(len(start))
+    for members in closed:
+        # Visits to the other states between two visits to the first.
+        home, others = members[:1], members[1:]
+        leaving = chain[home][:, others].toarray()[0]
+        visits = np.append(1, discounted(chain[others][:, others].T, leaving, 1.0).clip(0))
+        shares[members] = arriving[members].sum() * visits / visits.sum()
+    return shares
+
+
+def _recurrent(chain: Array, rewards: Array) -> tuple[float, Array]:
+    """By renewal at a likely state."""
+    visits = np.ones(len(chain))
+    for _ in range(_WARM_UP):
+        visits += visits @ chain
+    home = int(visits.argmax())
+    others = np.flatnonzero(np.arange(len(chain)) != home)
+    earned = np.column_stack([rewards, np.ones(len(chain))])
+    ahead = np.zeros_like(earned)
+    ahead[others] = until_exit(chain[np.ix_(others, others)], chain[others, home], earned[others])
+    total, steps = earned[home] + chain[home] @ ahead
+    gain = float(total / steps)
+    return gain, ahead[:, 0] - gain * ahead[:, 1]
+
+
+def gain_and_bias(chain: Array, rewards: Array) -> tuple[Array, Array]:
+    """``[state]`` each. The bias is 0 in a likely state, or the first of each closed class."""
+    closed, passing = _classes(chain)
+    gain, bias = np.zeros(len(chain)), np.zeros(len(chain))
+    for members in closed:
+        gain[members], bias[members] = _recurrent(chain[np.ix_(members, members)], rewards[members])
+        if len(closed) > 1:  # Policy iteration needs a class to keep its bias, whatever its home.
+            bias[members] -= bias[members[0]]
+    if passing.any():
+        stay, out = chain[np.ix_(passing, passing)], chain[np.ix_(passing, ~passing)]
+        leave = out.sum(axis=1)
+        if len(closed) == 1:
+            gain[passing] = gain[~passing][0]
+        else:
+            gain[passing] = until_exit(stay, leave, out @ gain[~passing, None])[:, 0]
+        earned = (rewards - gain)[passing] + out @ bias[~passing]
+        bias[passing] = until_exit(stay, leave, earned[:, None])[:, 0]
+    return gain, bias

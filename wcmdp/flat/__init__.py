@@ -1,8 +1,0 @@
-"""The flat route: the Pyomo program as it is, scaled, solved and checked."""
-
-from wcmdp.flat._infeasible import no_policy_can
-from wcmdp.flat._optimum import solve_flat
-from wcmdp.flat._program import FlatProgram
-from wcmdp.flat._strict_duals import USED, ZERO
-
-__all__ = ["USED", "ZERO", "FlatProgram", "no_policy_can", "solve_flat"]

@@ -1,0 +1,125 @@
+"""One step's constraints and cost as arrays."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csr_array
+
+from wcmdp._util.arrays import Counts, Flags, Floats
+from wcmdp._util.errors import listed
+from wcmdp.solvers import FEASIBLE, Program, least_conflict, solve_whole, violation
+
+_KEPT_BYTES = 2**24  # Of the answers of `OwnRows.settled`.
+_SLACK = 1e-9  # In rows of order 1, and relative to their right-hand sides.
+
+
+class Settled(NamedTuple):
+    """The cheapest values of the user's variables that go with one action of all arms."""
+
+    cost: float  # Infinite if there are none.
+    columns: Floats | None
+
+
+@attrs.frozen(eq=False, slots=False)
+class OwnRows:
+    """``on_arms @ arms + program.matrix @ columns`` is compared with ``program.rhs``.
+
+    The columns are not negative, and the rows are of order 1. The user's variables are
+    ``offsets + to_variables @ columns``. The program maximises minus their cost.
+    """
+
+    on_arms: csr_array  # [row, pair]
+    program: Program
+    whole: Flags  # [column]
+    arm_costs: Floats  # [pair]
+    fixed_cost: float
+    names: tuple[str, ...]  # [row]; empty for the bound of a variable
+    variables: tuple[str, ...]
+    offsets: Floats
+    to_variables: csr_array
+
+    @property
+    def needs_the_number_of_arms(self) -> bool:
+        """Whether it says more than ratios between the numbers."""
+        return bool(self.fixed_cost or self.program.rhs.any())
+
+    @cached_property
+    def _known(self) -> dict[bytes, Settled]:
+        return {}
+
+    def _solved(self, program: Program) -> Floats | None:
+        if len(program.cost):
+            return solve_whole(program, self.whole, 0.0)
+        is_broken = violation(program.signs, -program.rhs) > _SLACK * (
+            1 + np.abs(program.rhs).max(initial=0)
+        )
+        return None if is_broken.any() else np.zeros(0)
+
+    def _given(self, activity: Floats) -> Program:
+        return attrs.evolve(self.program, rhs=self.program.rhs - activity)
+
+    def settled(self, activity: Floats) -> Settled:
+        """For ``activity[row]``, the arms' part in each row."""
+        key = activity.tobytes()
+        found = self._known.get(key)
+        if found is None:
+            columns, cost = self._solved(self._given(activity)), np.inf
+            if columns is not None:
+                columns = np.where(self.whole, np.rint(columns), columns)
+                cost = self.fixed_cost - float(self.program.cost @ columns)
+            if len(self._known) * (len(key) + self.program.cost.nbytes) > _KEPT_BYTES:
+                self._known.clear()
+            found = self._known[key] = Settled(cost, columns)
+        return found
+
+    def costs_at(self, activities: Floats) -> Floats:
+        """``[case]`` for ``[case, row]``, without the `arm_costs`."""
+        distinct, places = np.unique(activities, axis=0, return_inverse=True)
+        return np.array([self.settled(own).cost for own in distinct])[places.reshape(-1)]
+
+    def costs(self, allocations: Counts) -> Floats:
+        """``[...]``: the least cost of ``[..., action, cell]``; infinite if it breaks a row."""
+        arms = allocations.reshape(-1, len(self.arm_costs))
+        found = self.costs_at((self.on_arms @ arms.T).T) + arms @ self.arm_costs
+        return found.reshape(allocations.shape[:-2])
+
+    def values(self, allocation: Counts) -> dict[str, float]:
+        """The user's variables, by name."""
+        columns = self.settled(self.on_arms @ allocation.reshape(-1)).columns
+        values = self.offsets + self.to_variables @ columns + 0.0
+        return dict(zip(self.variables, values.tolist(), strict=True))
+
+    def broken_by(self, allocation: Counts) -> str:
+        """Names the constraints that an action cannot meet together."""
+        program, named = self._given(self.on_arms @ allocation.reshape(-1)), self.named_rows
+
+        def can_hold(rows: Counts) -> bool:
+            kept = ~np.isin(np.arange(len(self.names)), np.setdiff1d(named, rows))
+            return self._solved(program.rows(kept)) is not None
+
+        return constraints_named([self.names[at] for at in least_conflict(named, can_hold)])
+
+    @cached_property
+    def named_rows(self) -> Counts:
+        """Those that the user wrote as constraints."""
+        return np.flatnonzero(list(map(bool, self.names)))
+
+    def barring(self, allocation: Counts, old: Counts, new: Counts) -> Counts:
+        """For each move of one arm from pair ``old`` to ``new``: a row in its way, or -1."""
+        activity, found = self.on_arms @ allocation.reshape(-1), np.full(len(old), -1)
+        excess = activity + self.program.matrix @ self.settled(activity).columns - self.program.rhs
+        by_pair = sparse.csc_array(self.on_arms)
+        change = sparse.coo_array(by_pair[:, new] - by_pair[:, old])
+        passed = violation(self.program.signs[change.row], excess[change.row] + change.data)
+        found[change.col[passed > FEASIBLE]] = change.row[passed > FEASIBLE]
+        return found
+
+
+def constraints_named(names: Sequence[str]) -> str:
+    """For example ``constraint 'batch'``."""
+    names = list(dict.fromkeys(names))
+    return f"constraint{'s' * (len(names) > 1)} {listed(names, 6)}"

@@ -1,0 +1,79 @@
+"""The budgets as rows that can each be priced within a range of their own, in units of order 1."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csr_array
+
+from wcmdp._util.arrays import Floats
+from wcmdp.layout import FluidProblem, Start
+
+
+class BudgetRows:
+    """A row for each stage and resource, but one in all for a budget held on average.
+
+    The row of a cumulative budget is the running sum up to its stage.
+    """
+
+    def __init__(self, problem: FluidProblem, unit: float) -> None:
+        self._problem, stages, layout = problem, problem.stages, problem.layout
+        shape = problem.budgets.shape
+        has_row = ~problem.averaged | (np.arange(len(stages)) == 0)[:, None]
+        self._stage, self.resource = np.nonzero(has_row)
+        self._use_units = layout.use_units[self.resource]
+        self._price_units = unit / self._use_units
+        self.shape, self.unit = shape, unit
+        self._spread = self._spreading() if (problem.averaged | problem.carried).any() else None
+
+        least, most = (
+            np.tile(own, (len(stages), 1)) for own in (problem.least_prices, problem.most_prices)
+        )
+        # Of a cumulative budget, only the final balance is worth anything of itself.
+        final = np.where(stages.is_last, stages.discount, 0)[:, None]
+        for limit in (least, most):
+            valued = problem.carried & np.isfinite(limit[0])
+            limit[:, valued] *= final
+        self.floor, self.ceiling = (limit[has_row] / self._price_units for limit in (least, most))
+        self.is_first = (stages.steps[self._stage] == 0) & ~problem.averaged[self.resource]
+
+    def _spreading(self) -> csr_array:
+        """``[(stage, resource), row]``: how much of a row's price each stage pays."""
+        problem, stages = self._problem, self._problem.stages
+        own = later = np.eye(len(stages))
+        if problem.carried.any():
+            later = np.linalg.inv(own - stages.discount * stages.onward.toarray())
+        kinds = [
+            (np.ones(own.shape), problem.averaged),
+            (later, problem.carried),
+            (own, ~(problem.averaged | problem.carried)),
+        ]
+        spread = sum(sparse.kron(paying, sparse.diags_array(1.0 * kind)) for paying, kind in kinds)
+        return sparse.csr_array(spread)[:, self._stage * self.shape[1] + self.resource]
+
+    def prices(self, row_prices: Floats) -> Floats:
+        """``[stage, resource]``, in the user's units."""
+        prices = row_prices * self._price_units
+        return (prices if self._spread is None else self._spread @ prices).reshape(self.shape)
+
+    def row_prices(self, prices: Floats) -> Floats:
+        """Row prices near those that give ``prices[stage, resource]``."""
+        problem, stages = self._problem, self._problem.stages
+        if problem.carried.any():
+            prices = np.where(
+                problem.carried, prices - stages.discount * (stages.onward @ prices), prices
+            )
+        return (prices[self._stage, self.resource] / self._price_units).clip(
+            self.floor, self.ceiling
+        )
+
+    def totals(self, weighted: Floats | csr_array) -> Floats:
+        """``[group, row]`` from weighted amounts ``[group, stage, resource]``, dense or sparse."""
+        amounts = weighted.reshape(weighted.shape[0], -1)
+        return (amounts if self._spread is None else amounts @ self._spread) / self._use_units
+
+    def amounts(self, start: Start | None) -> Floats:
+        """``[row]``: the right-hand sides."""
+        problem = self._problem
+        budgets = problem.budgets_in_reach.copy()
+        if start is not None:
+            budgets[problem.stages.first] += start.balance
+        return self.totals((problem.stages.weights[:, None] * budgets)[None])[0]

@@ -1,0 +1,164 @@
+"""Dantzig-Wolfe decomposition: price the budget rows, and let every arm answer by itself.
+
+Types are pooled into groups, each with its own cuts, and prices move inside a box around the
+best ones so far. Without the groups or the box, it takes several times as many rounds.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from wcmdp._util.arrays import Counts, Floats
+from wcmdp._util.progress import progress_bar
+from wcmdp.layout import FluidProblem, Start, UnmetBudgets, use_range
+from wcmdp.planning.decomposition._budget_rows import BudgetRows
+from wcmdp.planning.decomposition._master import Answer, Master, Review
+from wcmdp.planning.decomposition._settings import Decomposition
+from wcmdp.solvers import Solver
+
+_KEPT = 1e-8  # A hard budget that is broken by less holds; CBC reports eight digits.
+_PRECISION = 1e-11  # The relative gap that floating point can resolve.
+# The box doubles after a step to its edge that keeps this share of its promise,
+_GOOD_STEP = 0.6
+# and shrinks after one that keeps less than this.
+_POOR_STEP = 0.1
+_SHRINK = 0.6
+_AT_EDGE = 0.999
+_SMOOTH = 1000  # From this many types, the bound is a smooth function of the prices.
+_HUGE_BOX = 1e12  # Prices this many times any reward only chase a budget that cannot be met.
+_BLAMED = 1e-3  # Budgets whose price is this share of the highest are named as the cause.
+_CELLS_PER_GROUP, _FEWEST_GROUPS, _MOST_GROUPS = 150, 12, 60
+_MASTER_ENTRIES = 20_000  # Groups times rows, past which the master costs more than it saves.
+
+
+@attrs.frozen(eq=False)
+class Guess:
+    """Prices ``[stage, resource]`` to start from, and how far off they may be, in reward units."""
+
+    prices: Floats
+    box: float
+
+
+@attrs.frozen(eq=False)
+class Mixture:
+    """A combination of answers, with the best prices found."""
+
+    parts: list[tuple[Floats, tuple[Any, ...]]]  # The weight of each group, and the detail.
+    prices: Floats  # [stage, resource]
+    gap: float  # Infinite if the combination does not meet the budgets yet.
+    moved: float  # How far the prices went from the guess.
+
+
+def group_edges(problem: FluidProblem) -> Counts:
+    """The first cell of each group of whole types, and the end of the last."""
+    layout = problem.layout
+    wanted = min(max(layout.cells // _CELLS_PER_GROUP, _FEWEST_GROUPS), _MOST_GROUPS)
+    count = min(layout.types, wanted, max(_MASTER_ENTRIES // max(problem.budgets.size, 1), 1))
+    return np.linspace(0, layout.types, count + 1).astype(np.int64) * layout.states
+
+
+class PriceSearch:
+    """Finds the prices of one problem's budgets."""
+
+    def __init__(
+        self, problem: FluidProblem, unit: float, settings: Decomposition, solver: Solver
+    ) -> None:
+        self.rows, self._problem = BudgetRows(problem, unit), problem
+        self._settings, self._solver = settings, solver
+        self._target = settings.tolerance * problem.stages.weights.sum()
+
+    def run(
+        self,
+        respond: Callable[[Floats], Answer],
+        start: Start | None,
+        guess: Guess | None,
+        leeway: float = 0.0,
+        seeds: Sequence[Answer] = (),
+    ) -> Mixture:
+        """``respond`` answers row prices, and ``seeds`` are answers to start from.
+
+        Steps after the first may miss their budgets by ``leeway``.
+        """
+        rows, amounts = self.rows, self.rows.amounts(start)
+        guess = guess or Guess(np.zeros(rows.shape), 1.0)
+        origin = centre = rows.row_prices(guess.prices)
+        answer, box = respond(centre), guess.box
+        if not len(centre):
+            gap = rows.unit * max(answer.most - answer.values.sum(), 0)
+            return Mixture(
+                [(np.ones(len(answer.values)), answer.detail)], rows.prices(centre), gap, 0
+            )
+        master = Master([answer, *seeds], rows, amounts, self._solver)
+        bound = answer.most + float(centre @ amounts) - master.base_reward
+
+        def settled(found: Review) -> bool:
+            close = bound - found.reward <= self._target + _PRECISION * (
+                abs(bound) + abs(master.base_reward)
+            )
+            return close and found.broken_first <= _KEPT and found.broken <= max(leeway, _KEPT)
+
+        with progress_bar(None, after=2) as update:
+            for done in range(1, self._settings.max_rounds + 1):
+                prices, found = master.solve(centre, box)
+                if settled(found):
+                    found = master.hand_over(centre) or found
+                    if settled(found):
+                        break
+                    continue
+                if done == self._settings.max_rounds:
+                    break
+                gap = rows.unit * max(bound - found.expected, 0)
+                update(f"pricing the budgets, round {done}, gap {gap:.2g}", 1)
+                answer = respond(prices)
+                promised = bound - found.expected
+                achieved = bound - (answer.most + float(prices @ amounts) - master.base_reward)
+                at_edge = found.move > _AT_EDGE * box
+                if not master.offer(answer) and achieved <= 0 and not at_edge:
+                    break  # Nothing is left to learn within the master's precision.
+                if achieved > 0:
+                    centre, bound = prices, bound - achieved
+                if at_edge and achieved >= _GOOD_STEP * promised - _PRECISION:
+                    box *= 2
+                    self._check_feasible(bound + master.base_reward, centre, box, amounts)
+                elif achieved < _POOR_STEP * promised and promised > self._target:
+                    box *= self._shrinking(achieved / promised)
+        found = master.hand_over(centre) or found
+        gap = rows.unit * max(bound - found.reward, 0) if found.broken <= _KEPT else np.inf
+        return Mixture(
+            master.parts(), rows.prices(centre), gap, float(np.abs(centre - origin).max())
+        )
+
+    def _shrinking(self, success: float) -> float:
+        """What to scale the box by, after a step that kept this share of its promise."""
+        if self._problem.layout.types >= _SMOOTH:
+            return max(0.5 / (1 - success), 0.2)  # By the parabola through that step.
+        return _SHRINK
+
+    @cached_property
+    def _reward_range(self) -> tuple[float, float]:
+        """The least that any plan earns before penalties, and the largest reward, in units."""
+        problem, unit = self._problem, self.rows.unit
+        low = min(layout.rewards.min() for layout in problem.layouts)
+        high = max(layout.rewards.max() for layout in problem.layouts)
+        least = problem.stages.weights.sum() * low + min(problem.terminal.min(), 0)
+        return least / unit, max(-low, high, np.abs(problem.terminal).max(), unit) / unit
+
+    def _check_feasible(self, bound: float, centre: Floats, box: float, amounts: Floats) -> None:
+        """A bound under the least that any plan earns proves the hard budgets infeasible."""
+        rows, (least, largest) = self.rows, self._reward_range
+        limits = np.abs(np.append(rows.floor, rows.ceiling))
+        dearest = limits[np.isfinite(limits)].max(initial=0)
+        if dearest:
+            problem = self._problem
+            most_use = np.abs(use_range(problem.layouts) / problem.layout.use_units).max()
+            least -= (
+                dearest * (np.abs(amounts) + most_use * self._problem.stages.weights.sum()).sum()
+            )
+        if bound < least - self._target - _KEPT * abs(least) or box > _HUGE_BOX * max(
+            largest, dearest
+        ):
+            blamed = np.unique(rows.resource[np.abs(centre) > _BLAMED * np.abs(centre).max()])
+            raise UnmetBudgets(blamed)

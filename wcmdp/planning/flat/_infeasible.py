@@ -1,0 +1,66 @@
+"""Saying which budgets make a program infeasible."""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from wcmdp._util.arrays import Counts
+from wcmdp._util.errors import InfeasibleError
+from wcmdp.layout import FluidProblem, Layout, UnmetBudgets
+from wcmdp.model import amounts
+from wcmdp.solvers import HighsSession, Program, least_conflict
+
+
+def unmet_budgets(
+    program: Program, owners: Counts, steps: Counts, layout: Layout, own_rows: Sequence[str]
+) -> UnmetBudgets:
+    """Find a least set of resources that is infeasible. ``owners[row]`` is -1 for other rows.
+
+    The user's constraints count as further resources; ``own_rows`` names the last rows.
+    """
+    count, names = len(layout.resources), list(dict.fromkeys(filter(None, own_rows)))
+    places = {name: count + at for at, name in enumerate(names)}
+    owners, every = owners.copy(), np.arange(count + len(names))
+    owners[len(owners) - len(own_rows) :] = [places.get(name, -1) for name in own_rows]
+    search = attrs.evolve(program, cost=np.zeros(len(program.cost)))
+
+    def can_hold(resources: Counts, until: float = np.inf) -> bool:
+        kept = (owners == -1) | (np.isin(owners, resources) & (steps <= until))
+        # This only names the cause, and a second opinion can take a thousand times as long.
+        return HighsSession(search.rows(kept)).solve(opinions=1) is not None
+
+    needed = least_conflict(every, can_hold)
+    rows = np.flatnonzero(np.isin(owners, needed))
+    if len(rows) != 1 or needed[0] >= count or layout.resources[needed[0]].hold != "step":
+        first = bisect_left(range(steps.max()), True, key=lambda step: not can_hold(needed, step))
+        when = f": the first step that fails is step {first}" if steps.max() else ""
+        needed = needed if len(needed) else every
+        own = [names[at - count] for at in needed[needed >= count]]
+        return UnmetBudgets(needed[needed < count], when, own)
+    free, use = program.rows(owners < 0), program.matrix[rows].toarray()[0]
+    least, most = (
+        use @ HighsSession(attrs.evolve(free, cost=sign * use)).optimum("a resource's range")
+        for sign in (-1, 1)
+    )
+    unit = layout.use_units[needed[0]]
+    reach = f"{least * unit + 0.0:.6g} and {most * unit + 0.0:.6g}"
+    return UnmetBudgets(needed, f": its use per arm lies between {reach}")
+
+
+def no_policy_can(unmet: UnmetBudgets, problem: FluidProblem) -> InfeasibleError:
+    """The error for budgets that cannot hold even if arms move exactly as expected."""
+    layout, when, remedy = problem.layout, "from these states", "loosen a budget"
+    remedy = "loosen a constraint" if unmet.own else remedy
+    if problem.stages.is_steady:
+        when = "in the long run"
+    elif problem.steps > 1 and problem.stages.is_last.any():
+        when += f" over {problem.steps} steps"
+    for k in unmet.resources:
+        entry = layout.resources[k].stated
+        if entry.total is None and amounts(entry).min() > layout.use_range[1][k] > 0:
+            remedy = f"if the budget of {entry.name!r} is for all arms together, give it as total="
+    return InfeasibleError(
+        f"no policy can meet the {unmet.named(layout)} {when}{unmet.reason}; {remedy}"
+    )

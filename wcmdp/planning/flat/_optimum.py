@@ -1,0 +1,122 @@
+"""Solving the flat program, and checking its answer against the model as it was given."""
+
+import attrs
+import numpy as np
+
+from wcmdp._util.arrays import Floats
+from wcmdp._util.errors import SolverError, warn
+from wcmdp.layout import FluidProblem, Start
+from wcmdp.planning.flat._program import FlatProgram
+from wcmdp.planning.flat._strict_duals import strictly_complementary
+from wcmdp.planning.single_arm import Scale, Solution, bound_at, centred, values_at
+from wcmdp.solvers import Solver
+
+_ATTEMPTS = 4
+_CERTAIN, _DOUBTFUL = 1e-7, 1e-4  # Gaps per step in reward units: good, and worth a warning.
+_FLOAT_ERROR = 1e-12
+_ROWS_FOR_STORAGE = 400  # Past this many, the storage comes from the Bellman equation alone.
+
+
+def solve_flat(
+    problem: FluidProblem, start: Start | None, solver: Solver, scale: Scale
+) -> Solution:
+    """Where the Bellman equation does not confirm the optimum, solve again from its values."""
+    total = problem.stages.weights.sum()
+    potentials = None
+    found: list[Solution] = []
+    if scale.is_wide:
+        potentials = values_at(problem, np.zeros(problem.budgets.shape), scale.unit)
+    for _ in range(_ATTEMPTS):
+        program = FlatProgram(problem, solver, scale.unit, potentials)
+        variables = program.solve(None if start is None else np.append(start.shares, start.balance))
+        if variables is None:
+            raise program.unmet()
+        latest = _solution(program, variables, start, solver, scale)
+        steep = program.steep_loss(variables) / total
+        if steep > 0 and len(found) < _ATTEMPTS - 1:  # The huge costs cannot be avoided.
+            scale = Scale(max(steep, scale.unit), is_wide=True)
+        elif latest.gap <= _CERTAIN * scale.unit * total + _FLOAT_ERROR * abs(latest.value):
+            return attrs.evolve(latest, bound=latest.value, gap=0.0)
+        else:
+            potentials = latest.values
+        found.append(latest)
+    best = min(found, key=lambda solution: solution.gap)
+    if best.gap > _DOUBTFUL * best.scale.unit * total:
+        warn(
+            f"solver {solver.name!r} leaves the optimum between {best.value:.6g} and "
+            f"{best.bound:.6g}, as the model's numbers differ too much in size: "
+            f"{_extremes(problem)}"
+        )
+    return best
+
+
+def _solution(
+    program: FlatProgram, variables: Floats, start: Start | None, solver: Solver, scale: Scale
+) -> Solution:
+    problem, occupancy = program.problem, program.occupancy(variables)
+    if start is None:
+        duals = _best_duals(program, variables, solver)
+    elif problem.budgets.size or problem.constraints:
+        duals = program.session.duals()
+    else:
+        duals = np.zeros(len(program.row_sizes))
+    prices, charges = program.prices(duals), program.charges(duals)
+    problem = problem.charged(charges)
+    if start is None:
+        values = centred(problem, program.storage(duals), occupancy)
+    else:
+        values = values_at(problem, prices)
+    value, bound = program.value(variables, start), bound_at(problem, prices, values, start)
+    if start is None and (
+        _is_too_large_to_search(program) or bound - value > _CERTAIN * scale.unit
+    ):
+        # A solver's duals are loose in states that hold next to no arms.
+        exact = centred(problem, values_at(problem, prices, scale.unit), occupancy)
+        if (tighter := bound_at(problem, prices, exact, start)) < max(
+            bound, value + _CERTAIN * scale.unit
+        ):
+            values, bound = exact, tighter
+    gap = abs(bound - value)
+    return Solution(occupancy, prices, values, value, bound, gap, "flat", scale, charges)
+
+
+def _is_too_large_to_search(program: FlatProgram) -> bool:
+    return program.flows > _ROWS_FOR_STORAGE and len(program.problem.stages) > 1
+
+
+def _best_duals(program: FlatProgram, variables: Floats, solver: Solver) -> Floats:
+    duals, problem, flows = program.session.duals(), program.problem, program.flows
+    if _is_too_large_to_search(program):
+        return duals
+    # Adding a constant to a type's storage changes nothing, so let each type's least be 0.
+    sizes = (
+        program.row_sizes[:flows].reshape(len(problem.stages), -1) * problem.stages.weights[:, None]
+    )
+    storage = duals[:flows].reshape(sizes.shape) / sizes
+    types = program.cells // problem.layout.states
+    least = np.full(problem.layout.types, np.inf)
+    np.minimum.at(least, types, storage.min(axis=0))
+    duals[:flows] = ((storage - least[types]) * sizes).reshape(-1)
+    try:
+        return strictly_complementary(
+            program.session.program, variables, duals, flows, program.masses, solver
+        )
+    except SolverError as error:
+        warn(f"the storage is the solver's own dual, a weaker terminal value, because {error}")
+        return duals
+
+
+def _extremes(problem: FluidProblem) -> str:
+    """Names the largest reward and the least probability."""
+    layout = max(problem.layouts, key=lambda own: np.abs(own.rewards).max())
+    moves = layout.kernel.tocoo()
+
+    def place(pair: int) -> str:
+        action, cell = divmod(int(pair), layout.cells)
+        return f"action {layout.labels.actions[action]!r} in {layout.labels.cell(cell)}"
+
+    largest, rarest = int(np.abs(layout.rewards).argmax()), moves.data.argmin()
+    return (
+        f"{place(largest)} earns {layout.rewards.flat[largest]:g}, and {place(moves.row[rarest])} "
+        f"has a move of probability {moves.data[rarest]:g}; to forbid an action, use allowed="
+    )

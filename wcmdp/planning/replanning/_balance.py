@@ -1,0 +1,122 @@
+"""What a balance is worth: a concave function, for average and cumulative budgets alike.
+
+Its slope is the relaxation's price at a target balance, and rises without limit with the shortfall.
+That is a virtual queue (Neely, 2010), and so it meets any average that can be met. The slope moves
+in *notches*, so that a policy has few different problems to solve.
+"""
+
+from typing import TypeAlias
+
+import numpy as np
+
+from wcmdp._util.arrays import Floats
+from wcmdp._util.errors import listed, warn
+from wcmdp.layout import Moment, Population
+from wcmdp.planning import FluidOptimum
+from wcmdp.planning.single_arm import values_at
+from wcmdp.solvers import FEASIBLE, price_range
+
+_NOTCH = 0.02  # The share of a price that a shortfall of one step's budget adds.
+_INTEREST = 5  # Under a discount, a notch grows by this many times the interest, to outrun a debt.
+_RATIO = 2**0.5  # Between the numbers of notches that are used.
+_STEEP = 50  # Past a shortfall of so many steps, the slope grows with its square.
+
+# For so many steps' shortfall, a small price moves by its own size, and not by that of the rewards.
+# A coarse change can tip arms into a course that is dear to undo, as on the pavement problem.
+_GENTLE = 10
+
+Notches: TypeAlias = tuple[float, ...]
+
+
+class BalanceValue:
+    """For the budgets that carry over, by the relaxation's ``optimum``."""
+
+    def __init__(self, population: Population, optimum: FluidOptimum) -> None:
+        self._optimum, layout, arms = optimum, population.layout, population.arms
+        share = min(_NOTCH + _INTEREST * (1 - population.discount), 1)
+        prices, units = np.abs(optimum.mean_prices), layout.use_units
+        # An average may need enforcing although the fluid keeps it for free. Savings do not.
+        usual = np.maximum(prices, optimum.solution.scale.unit / units)
+        self.notch = share * np.select(
+            [population.on_average, population.cumulative], [usual, prices]
+        )
+        self._gently = np.where(population.on_average, prices / usual, 1)
+        budgets = np.abs(population.budget_table).mean(axis=(0, 1))
+        self._one_step = arms * np.where(
+            budgets > 0, budgets, units * (layout.touches @ population.shares) + FEASIBLE * units
+        )
+        # A balance that nothing refills is worth nothing to the long-run average. So any surplus
+        # of it takes the price to 0.
+        is_grant = population.cumulative & (budgets == 0) & (layout.use_range[0] >= 0)
+        is_grant &= population.average & (layout.signs > 0)
+        if len(granted := np.flatnonzero(is_grant & (population.opening > 0))):
+            warn(
+                f"nothing refills {listed((layout.resources[k].name for k in granted), 3)}, and a "
+                "one-off balance adds nothing to a long-run average, so the policy has no reason "
+                "to spend it well or soon; use objective=Discounted(factor) or Deadline(steps)"
+            )
+        self._surplus_step = np.where(is_grant, FEASIBLE * units, self._one_step)
+        self._targets: Floats = np.zeros((1, len(units)))
+        occupancy = optimum.solution.occupancy
+        if occupancy.size and not population.average:
+            self._targets = arms * self._planned(population)
+        elif occupancy.size:
+            # A reserve covers the chance use of as many steps as the price takes to answer it.
+            squares = layout.sparse_use.power(2) @ optimum.mean.reshape(-1)
+            spread = np.sqrt(arms * (squares - layout.used(optimum.mean) ** 2).clip(0) / share)
+            self._targets[0] = np.where(population.cumulative, layout.signs * spread, 0)
+
+    def _planned(self, population: Population) -> Floats:
+        """``[step, resource]``: the relaxation's mean balance per arm before each step."""
+        problem, stages = self._optimum.problem, self._optimum.stages
+        left = problem.budgets - problem.use(self._optimum.solution.occupancy)
+        balances = [population.opening]
+        growth = np.where(population.on_average, population.discount, 1)
+        for step in range(problem.steps - 1):
+            own = stages.steps == step
+            balances.append((balances[-1] + stages.chances[own] @ left[own]) / growth)
+        return np.array(balances)
+
+    def notches(self, moment: Moment) -> Notches:
+        """For each resource, by how many notches its price stands over the relaxation's."""
+        assert moment.balance is not None
+        target = self._targets[min(moment.step, len(self._targets) - 1)]
+        short = target - moment.balance
+        short /= np.where(short < 0, self._surplus_step, self._one_step)
+        steps = np.abs(short) * (1 + np.abs(short) / _STEEP)
+        steps = np.where(steps < 1, 0, _RATIO ** np.floor(np.log(steps.clip(1)) / np.log(_RATIO)))
+        size = np.maximum(self._gently * steps, steps - _GENTLE)
+        # A price stops at 0, and more surplus then changes nothing.
+        towards_0 = np.sign(short) * self._optimum.layout.signs < 0
+        room = np.abs(self._optimum.mean_prices) / np.where(self.notch > 0, self.notch, 1)
+        size = np.where(towards_0, np.minimum(size, np.ceil(room) + 1), size)
+        return tuple((np.sign(short) * size * (self.notch > 0) + 0.0).tolist())
+
+    def prices(self, notches: Notches) -> Floats:
+        """``[stage, resource]``, for the relaxation's stages."""
+        optimum = self._optimum
+        return optimum.problem.valid_prices(
+            optimum.solution.prices + np.array(notches) * self.notch
+        )
+
+    def values(self, notches: Notches) -> Floats | None:
+        """``[stage, cell]``: an arm's values at those prices; None if they are the relaxation's."""
+        optimum, prices = self._optimum, self.prices(notches)
+        if np.array_equal(prices, optimum.solution.prices):
+            return None
+        return values_at(optimum.problem, prices, optimum.solution.scale.unit)
+
+    def of_savings(self, notches: Notches, moment: Moment) -> Floats:
+        """``[resource]``: about what a unit is worth that a decision leaves unspent."""
+        optimum, fluid = self._optimum, self._optimum.fluid
+        is_last = moment.step + 1 == fluid.deadline
+        prices = optimum.at(self.prices(notches), moment.step + (not is_last), moment.signal)
+        return np.where(fluid.on_average | (fluid.cumulative & (not is_last)), prices, 0)
+
+    def slopes(self, notches: Notches, step: int) -> tuple[Floats, Floats]:
+        """``[resource]``: what a surplus is worth at a step, and what a debt costs."""
+        stages = self._optimum.stages
+        own = stages.steps == min(step, stages.steps[-1])
+        price = np.average(self.prices(notches)[own], axis=0, weights=stages.weights[own])
+        low, high = price_range(self._optimum.layout.signs)
+        return (price - self.notch).clip(low, high), (price + self.notch).clip(low, high)

@@ -1,0 +1,192 @@
+"""Re-planning with the flat program, which is solved only where no kept basis applies."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+
+import numpy as np
+
+from wcmdp._util.arrays import Array, Counts, Floats
+from wcmdp.layout import Moment, Remembered, UnmetBudgets
+from wcmdp.planning.flat import FlatProgram
+from wcmdp.planning.replanning._kept_bases import MAX_BYTES, Rule, RuleBook, RuleMaker
+from wcmdp.planning.replanning._outlook import Outlook
+from wcmdp.planning.replanning._priced_plan import PricedPlan
+from wcmdp.planning.single_arm import values_at
+from wcmdp.solvers import Solver
+
+# A rule costs a credit. A hit earns one and a solve a little, so rules that are not reused die out.
+_FIRST_CREDIT, _MOST_CREDIT, _CREDIT_PER_SOLVE = 100.0, 1000.0, 0.02
+_FEWEST_RULES = 32  # A book that could not hold this many is not kept.
+
+_LIKELY = 1e-3  # A stage of less weight is solved too loosely to start a plan from.
+
+
+class FlatPlanner:
+    """Keeps one program for each value of the signal, or one for all the time before a deadline."""
+
+    def __init__(self, outlook: Outlook, solver: Solver) -> None:
+        self._outlook, self._solver = outlook, solver
+        self._entries: dict[tuple[int, int], _Entry] = {}
+        self._whole: list[tuple[int, FlatProgram]] = []  # Up to the deadline, from these steps.
+        self._solved = Remembered(outlook.population)
+
+    def _program(self, moment: Moment) -> FlatProgram:
+        outlook, (step, signal) = self._outlook, self._outlook.key(moment)
+        in_use = [entry.program for entry in self._entries.values()]
+        for first, program in self._whole:
+            stages = program.problem.stages
+            stage = stages.find(step - first, signal)
+            if stage is not None and stages.weights[stage] >= _LIKELY and program not in in_use:
+                program.enter(np.array([stage]))
+                return program
+        problem = outlook.problem(moment)
+        scale, potentials = outlook.scale(problem), None
+        if scale.is_wide:
+            potentials = values_at(problem, outlook.first_prices(problem, step))
+        program = FlatProgram(problem, self._solver, scale.unit, potentials, break_ties=True)
+        if outlook.reaches_deadline(step) and outlook.worth is None:
+            self._whole = [*self._whole[-len(problem.layouts) :], (step, program)]
+        return program
+
+    def _entry(self, moment: Moment) -> "_Entry":
+        key = self._outlook.key(moment)
+        if key not in self._entries:
+            self._entries = {old: entry for old, entry in self._entries.items() if old[0] == key[0]}
+            population = self._outlook.population
+            self._entries[key] = _Entry(
+                self._program(moment), population.arms, 1 / len(population.layouts)
+            )
+        return self._entries[key]
+
+    @contextmanager
+    def _with_todays_totals(self, moment: Moment) -> Iterator["_Entry"]:
+        """The entry for a moment. Kept bases hold for the model's budgets, so they are not used."""
+        entry = self._entry(moment)
+        if moment.totals is None:
+            yield entry
+            return
+        program = entry.program
+        program.enter(program.first, moment.totals / self._outlook.population.arms)
+        try:
+            yield entry
+        finally:
+            program.enter(program.first)
+
+    def first(self, counts: Array, moment: Moment) -> Floats:
+        """As `Lookahead.first`, but raises `UnmetBudgets`."""
+        if moment.totals is not None:
+            return np.array([self.priced(row, moment, None).occupancy for row in counts])
+        entry = self._entry(moment)
+        found, missed = entry.look_up(_inputs(counts, moment))
+        if len(missed):
+            found[missed] = self._solved.answers(
+                counts[missed], moment, lambda new: entry.first_steps(_inputs(new, moment))
+            )
+        return found.reshape(-1, *self._outlook.population.layout.allowed.shape)
+
+    def priced(self, counts: Array, moment: Moment, replication: int | None) -> PricedPlan:
+        """As `Lookahead.priced`, but raises `UnmetBudgets`."""
+        with self._with_todays_totals(moment) as entry:
+            program = entry.program
+            program.session.forget()  # Or else earlier solves would choose among tied duals.
+            occupancy = program.occupancy(entry.solve(_inputs(counts[None], moment)[0]))
+            duals = program.session.duals()
+        (stage,) = program.first.tolist()
+        if (charges := program.charges(duals)) is not None:
+            charges[stage] = 0  # The one-step program has the user's constraints themselves.
+        first = self._outlook.population.arms * occupancy[stage]
+        return PricedPlan(first, program.problem.charged(charges), stage, program.prices(duals))
+
+    def whole_first(self, counts: Counts, moment: Moment) -> Counts | None:
+        """As `Lookahead.whole_first`."""
+        with self._with_todays_totals(moment) as entry:
+            program, arms = entry.program, self._outlook.population.arms
+            found = program.solve_in_whole_arms(_inputs(counts[None], moment)[0], arms)
+        return None if found is None else np.rint(found[program.first[0]]).astype(np.int64)
+
+    def cut(self, counts: Floats, moment: Moment) -> Floats:
+        """As `Lookahead.cut`, but raises `UnmetBudgets`."""
+        return self._entry(moment).cut(_inputs(counts[None], moment)[0])
+
+
+def _inputs(counts: Array, moment: Moment) -> Floats:
+    if moment.balance is None:
+        return counts.astype(float)
+    return np.concatenate(
+        [counts, np.broadcast_to(moment.balance, (len(counts), len(moment.balance)))], axis=1
+    )
+
+
+class _Entry:
+    """A program that arms enter at one stage, with the rules found so far."""
+
+    def __init__(self, program: FlatProgram, arms: int, share: float) -> None:
+        self.program, self._arms, layout = program, arms, program.problem.layout
+        self._pairs, inputs = layout.allowed.size, len(program.input_units)
+        fits = _FEWEST_RULES * 8 * (self._pairs + len(program.fixed)) * inputs < MAX_BYTES
+        self.book = RuleBook(self._pairs, inputs, share) if fits else None
+        self._credit = _FIRST_CREDIT
+
+    @cached_property
+    def _maker(self) -> RuleMaker:
+        return RuleMaker(self.program)
+
+    def look_up(self, inputs: Floats) -> tuple[Floats, Sequence[int] | Counts]:
+        """``[row, pair]``: arms by the rules, and the rows that none covers."""
+        if self.book is None:
+            return np.empty((len(inputs), self._pairs)), np.arange(len(inputs))
+        if len(inputs) == 1 and (one := self.book.look_up_one(inputs[0])) is not None:
+            self._credit += 1
+            return one, ()
+        found, missed = self.book.look_up(inputs)
+        self._credit = min(self._credit + len(inputs) - len(missed), _MOST_CREDIT)
+        return found, missed
+
+    def first_steps(self, inputs: Floats) -> Floats:
+        """``[row, pair]``: arms by the solver, or by a rule that it gave for an earlier row."""
+        found, missing = np.zeros((len(inputs), self._pairs)), np.arange(len(inputs))
+        pairs = self.program.pairs
+        while len(missing):
+            row, missing = missing[0], missing[1:]
+            solution = self.solve(inputs[row])
+            first = solution[self.program.first[0] * len(pairs) :][: len(pairs)]
+            found[row, pairs] = self._arms * first
+            rule = self._new_rule(solution)
+            if rule is not None and len(missing):
+                inside = (inputs[missing] @ rule.region.T >= 0).all(axis=1)
+                found[missing[inside]] = inputs[missing[inside]] @ rule.first.T
+                missing = missing[~inside]
+        return found
+
+    def _new_rule(self, solution: Floats) -> Rule | None:
+        self._credit += _CREDIT_PER_SOLVE
+        if self.book is None or self._credit < 1:
+            return None
+        self._credit -= 1
+        rule = self._maker.rule(solution)
+        if rule is not None:
+            self.book.add(rule)
+        return rule
+
+    def solve(self, inputs: Floats) -> Floats:
+        solution = self.program.solve(inputs / self._arms)
+        if solution is None:
+            is_one_step = self.program.problem.stages.is_last[self.program.first[0]]
+            # A longer plan is tried again with fewer steps, so its cause is not needed.
+            raise self.program.unmet() if is_one_step else UnmetBudgets(np.zeros(0, dtype=int))
+        return solution
+
+    def cut(self, inputs: Floats) -> Floats:
+        program = self.program
+        if self.book is not None and self.book.look_up_one(inputs) is not None:
+            self._credit = min(self._credit + 1, _MOST_CREDIT)
+            return program.slopes(self.book.least_value(inputs))
+        solution = self.solve(inputs)
+        duals = program.session.duals()
+        if program.session.basis() is not None:
+            self._new_rule(solution)
+        slopes = np.zeros(len(inputs))
+        slopes[: program.problem.layout.cells] = duals @ program.fixed
+        slopes[program.inputs] += duals[program.input_rows] * program.input_sizes
+        return program.slopes(slopes)

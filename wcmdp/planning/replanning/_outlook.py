@@ -1,0 +1,109 @@
+"""The problem that a policy solves at each moment."""
+
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from wcmdp._util.arrays import Floats
+from wcmdp.layout import MAX_PLAN, FluidProblem, Moment, Population
+from wcmdp.planning import FluidOptimum, Method, route
+from wcmdp.planning.decomposition import Decomposition
+from wcmdp.planning.single_arm import Scale, scale_of
+
+# A controller holds only the first step of a plan in full, and one flag for each other entry.
+_MAX_REPLANNED = 10 * MAX_PLAN
+_FINAL_DEBT = 1e3  # In prices. Where a plan has no later, a debt is a last resort.
+# A plan may lose this share of one arm's typical reward a step, which is far less than rounding to
+# whole arms does; but per arm, no less than the first of these shares and no more than the second.
+_OF_ONE_ARM, _TOLERANCES = 0.03, (3e-5, 2e-4)
+
+
+@attrs.frozen(eq=False)
+class Outlook:
+    """How far a policy looks, and what it takes the future beyond that to be worth."""
+
+    population: Population
+    horizon: int
+    terminal: Floats  # [(signal value,) cell]
+    optimum: FluidOptimum | None = None  # Gives first prices and units, if there is one.
+    worth: Callable[[Moment], Floats] | None = None  # Stands for the rewards, if given.
+    # What a surplus is worth and a debt costs after a plan, by the step that follows it.
+    slopes: Callable[[int], tuple[Floats, Floats]] | None = None
+    tail: bool = False  # Whether one more step stands for all of a discounted future.
+
+    def is_final(self, step: int) -> bool:
+        """Whether the plan from ``step`` has no second step."""
+        return self.steps(step) == 1 and not self.tail
+
+    def key(self, moment: Moment) -> tuple[int, int]:
+        """Moments with the same key have the same problem."""
+        return 0 if self.population.deadline is None else moment.step, moment.signal
+
+    def steps(self, step: int) -> int:
+        """The length of the plan from ``step``."""
+        deadline = self.population.deadline
+        return self.horizon if deadline is None else min(self.horizon, deadline - step)
+
+    def reaches_deadline(self, step: int) -> bool:
+        """Whether the plan from ``step`` covers all the time left."""
+        return step + self.steps(step) == self.population.deadline
+
+    def problem(self, moment: Moment) -> FluidProblem:
+        """The plan from a moment, apart from its start."""
+        population, (step, signal) = self.population, self.key(moment)
+        chain = population.chain.starting_at(signal)
+        problem = population.horizon(
+            self.steps(step), self.terminal, step, chain, self.tail, _MAX_REPLANNED
+        )
+        if self.worth is not None:
+            own = population.layouts[signal]
+            valued = attrs.evolve(own, rewards=np.where(own.allowed, self.worth(moment), 0))
+            problem = attrs.evolve(problem, layouts=(valued,) * len(population.layouts))
+        return self._bending(problem, step) if population.has_balance else problem
+
+    def route(self, method: Method) -> Decomposition | None:
+        """How these plans are solved, as `wcmdp.planning.route` says."""
+        first = self.problem(Moment(0, int(self.population.chain.start.argmax())))
+        tolerance = np.clip(_OF_ONE_ARM / self.population.arms, *_TOLERANCES)
+        return route(method, first, float(tolerance))
+
+    def final_slopes(self, problem: FluidProblem) -> tuple[Floats, Floats]:
+        """As ``slopes``, where no step follows: a surplus is lost, and a debt is a last resort."""
+        layout = problem.layout
+        prices = 0 if self.optimum is None else np.abs(self.optimum.mean_prices)
+        debt = _FINAL_DEBT * np.maximum(prices, self.scale(problem).unit / layout.use_units)
+        return np.where(layout.signs > 0, 0, -debt), np.where(layout.signs < 0, 0, debt)
+
+    def _bending(self, problem: FluidProblem, step: int) -> FluidProblem:
+        population, signs = self.population, problem.layout.signs
+        if self.slopes is None or self.reaches_deadline(step):
+            least, most = self.final_slopes(problem)
+        else:
+            least, most = self.slopes(step + self.steps(step))
+        least = np.where(population.cumulative & (signs < 0), -np.inf, least)
+        most = np.where(population.cumulative & (signs > 0), np.inf, most)
+        return attrs.evolve(
+            problem,
+            least_prices=np.where(population.carries_over, least, problem.least_prices),
+            most_prices=np.where(population.carries_over, most, problem.most_prices),
+        )
+
+    def scale(self, problem: FluidProblem) -> Scale:
+        """The relaxation has found out whether huge costs can be avoided."""
+        own = scale_of(problem)
+        if own.is_wide and self.optimum is not None:
+            return Scale(self.optimum.solution.scale.unit, is_wide=True)
+        return own
+
+    def first_prices(self, problem: FluidProblem, step: int) -> Floats:
+        """``[stage, resource]``: the relaxation's."""
+        if self.optimum is None:
+            return np.zeros(problem.budgets.shape)
+        moments = map(
+            Moment, (step + problem.stages.steps).tolist(), problem.stages.signals.tolist()
+        )
+        prices = np.array(list(map(self.optimum.prices, moments)))
+        return problem.valid_prices(
+            np.where(problem.carried | problem.averaged, self.optimum.mean_prices, prices)
+        )

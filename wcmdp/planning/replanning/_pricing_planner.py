@@ -1,0 +1,146 @@
+"""Re-planning by decomposition, from each replication's last prices."""
+
+from typing import TypeAlias, TypedDict
+
+import attrs
+import numpy as np
+
+from wcmdp._util.arrays import Array, Counts, Floats
+from wcmdp.layout import FluidProblem, Moment, Stages, Start
+from wcmdp.planning.decomposition import (
+    Decomposition,
+    Guess,
+    HorizonPricing,
+    Mixture,
+    SoftPricing,
+    sampled_guess,
+)
+from wcmdp.planning.replanning._outlook import Outlook
+from wcmdp.planning.replanning._priced_plan import PricedPlan
+from wcmdp.planning.single_arm import values_at
+from wcmdp.solvers import Solver
+
+# Only the first step is carried out, so later ones may miss their budgets by this many times the
+# tolerance. Meeting them exactly doubles the work.
+_LEEWAY = 100
+# Chance moves the prices by about this many reward units over the root of the number of arms.
+_NOISE, _LEAST_BOX, _MOST_BOX = 3.0, 0.01, 0.1
+# The part of the types that may set later prices. Arms that cycle lose 0.3% by a sample of 4,000.
+_SAMPLE_PARTS, _LEAST_SAMPLE = 16, 20_000
+_BOX_RANGE = 1e-4, 1.0
+
+
+class WarmStart(TypedDict):
+    """A plan's prices, from which the search of the next step starts."""
+
+    steps: Counts  # [stage]
+    signals: Counts  # [stage]
+    prices: Floats  # [stage, resource]
+    box: float  # How far the first round of the search may move them.
+
+
+WarmStarts: TypeAlias = dict[int, WarmStart]  # By replication.
+
+_Pricing: TypeAlias = HorizonPricing | SoftPricing
+
+
+class PricingPlanner:
+    """Keeps one pricing for each value of the signal, at the present step."""
+
+    def __init__(
+        self,
+        outlook: Outlook,
+        solver: Solver,
+        settings: Decomposition,
+        last: WarmStarts | None,
+        may_sample: bool,
+    ) -> None:
+        """With ``may_sample``, a sample of very many types sets the prices of later steps."""
+        self._sample = outlook.population.layout.types // _SAMPLE_PARTS
+        self._is_sampled = may_sample and self._sample >= _LEAST_SAMPLE
+        self._is_sampled &= not outlook.population.has_balance
+        self._outlook, self._solver, self._settings = outlook, solver, settings
+        self._pricings: dict[tuple[int, int], tuple[_Pricing, Guess, float]] = {}
+        self._last = last
+
+    def _pricing(self, moment: Moment) -> tuple[_Pricing, Guess, float]:
+        """With the relaxation's prices, and the unit of reward."""
+        outlook, key = self._outlook, self._outlook.key(moment)
+        if key not in self._pricings:
+            self._pricings = {old: kept for old, kept in self._pricings.items() if old[0] == key[0]}
+            problem = outlook.problem(moment)
+            box = np.clip(_NOISE / outlook.population.arms**0.5, _LEAST_BOX, _MOST_BOX)
+            guess = Guess(
+                outlook.first_prices(problem, key[0]), float(box) if outlook.optimum else 1.0
+            )
+            unit = outlook.scale(problem).unit
+            kind = SoftPricing if problem.layout.has_many_budgets else HorizonPricing
+            self._pricings[key] = kind(problem, unit, self._settings, self._solver), guess, unit
+        return self._pricings[key]
+
+    def _first_step(
+        self, problem: FluidProblem, prices: Floats, moment: Moment, unit: float
+    ) -> HorizonPricing:
+        """The plan cut to one step, which ends on each arm's value at these later prices."""
+        ahead = problem.ahead(0, values_at(problem, prices))
+        short = attrs.evolve(self._outlook, horizon=1, terminal=ahead)
+        return HorizonPricing(short.problem(moment), unit, self._settings, self._solver)
+
+    def _solve(
+        self, counts: Array, moment: Moment, row: int | None
+    ) -> tuple[_Pricing, Start, Mixture]:
+        """A plan for no ``row`` starts afresh, and is not remembered."""
+        pricing, guess, unit = self._pricing(moment)
+        population, stages = self._outlook.population, pricing.problem.stages
+        start = population.starting_from(counts / population.arms)
+        balance = start.balance if moment.balance is None else moment.balance / population.arms
+        if moment.totals is not None:
+            # A start's balance adds to the first stage's budgets, of any hold.
+            today = pricing.problem.in_reach(moment.totals / population.arms)
+            balance = balance + today - pricing.problem.budgets_in_reach[0]
+        start = Start(start.shares, balance)
+        if self._is_sampled and row is not None and len(stages) > 1:
+            sampled = sampled_guess(pricing.problem, start, unit, self._solver, guess, self._sample)
+            if sampled is not None and sampled is not guess:
+                first = self._first_step(pricing.problem, sampled.prices, moment, unit)
+                return first, start, first.solve(start, Guess(sampled.prices[:1], sampled.box))
+        if self._last is not None and row in self._last:
+            guess = _shifted(self._last[row], stages, guess)
+        else:
+            guess = sampled_guess(pricing.problem, start, unit, self._solver, guess) or guess
+        mixture = pricing.solve(start, guess, _LEEWAY * self._settings.tolerance)
+        box = min(max(max(mixture.moved, guess.box) / 2, _BOX_RANGE[0]), _BOX_RANGE[1])
+        if self._last is not None and row is not None:
+            self._last[row] = WarmStart(
+                steps=stages.steps, signals=stages.signals, prices=mixture.prices, box=box
+            )
+        return pricing, start, mixture
+
+    def first(self, counts: Array, moment: Moment) -> Floats:
+        """As `Lookahead.first`, but raises `UnmetBudgets`."""
+        return np.array([self.priced(row, moment, None).occupancy for row in counts])
+
+    def priced(self, counts: Array, moment: Moment, replication: int | None) -> PricedPlan:
+        """As `Lookahead.priced`, but raises `UnmetBudgets`."""
+        pricing, start, mixture = self._solve(counts, moment, replication)
+        first = self._outlook.population.arms * pricing.first(start, mixture)
+        return PricedPlan(first, pricing.problem, 0, mixture.prices)
+
+    def cut(self, counts: Floats, moment: Moment) -> Floats:
+        """As `Lookahead.cut`, but raises `UnmetBudgets`."""
+        pricing, _, mixture = self._solve(counts, moment, None)
+        problem, prices = pricing.problem, mixture.prices
+        slopes = values_at(problem, prices)[0] + problem.budget_value(prices, None)
+        if moment.balance is None:
+            return slopes
+        return np.append(slopes, np.where(problem.carried | problem.averaged, prices[0], 0))
+
+
+def _shifted(last: WarmStart, stages: Stages, usual: Guess) -> Guess:
+    """This plan starts one step after the last. Its new stages get the usual prices."""
+    prices = usual.prices.copy()
+    for step, signal, own in zip(last["steps"], last["signals"], last["prices"], strict=True):
+        stage = stages.find(int(step) - 1, int(signal))
+        if stage is not None:
+            prices[stage] = own
+    return Guess(prices, last["box"])

@@ -1,0 +1,122 @@
+"""The MDP of a single arm over endless time, solved for all types at once."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csr_array
+from scipy.sparse.linalg import splu
+
+from wcmdp._util.arrays import Counts, Floats, best_rows, unsigned
+from wcmdp._util.threads import in_parts
+from wcmdp.layout import Layout
+
+# Discounting this lightly orders policies as the average does, on multichain arms too.
+ALMOST_ONE = 1 - 1e-8
+STOP = -1
+_MANY_TYPES, _FEW_STATES = 50, 32  # Where a compiled loop over the types beats one sparse solve.
+_MANY_STATES = 250  # From here, factorising a chain that mixes well costs more than iterating it.
+_SWEEPS, _SWEEPS_PER_CHECK = 400, 10
+_SETTLED = 1e-12  # Relative change at which iterating stops.
+_REWARD_NOISE, _VALUE_NOISE = 1e-11, 1e-14  # A relative improvement that may be rounding alone.
+
+
+def resolve(
+    layout: Layout,
+    policy: Counts,
+    discount: float,
+    rhs: Floats,
+    forward: bool = False,
+    known: tuple[Counts, Floats] | None = None,
+) -> Floats:
+    """Solve ``(I - discount P) v = rhs`` for a policy's chain P, transposed if ``forward``.
+
+    ``known`` is another policy and its v, which stands for the types where the two agree.
+    """
+    going = np.where(policy == STOP, 0, discount)
+    pairs = policy.clip(0) * layout.cells + np.arange(layout.cells)
+    if layout.types >= _MANY_TYPES and layout.states <= _FEW_STATES:
+        changed = np.ones(layout.types, dtype=bool)
+        if known is not None:
+            changed = np.logical_or.reduce(layout.by_type(policy != known[0]), axis=1)
+            rhs = np.where(layout.per_cell(changed), rhs, known[1])
+        return _type_by_type(layout, pairs, going, rhs, forward, np.flatnonzero(changed))
+    chain = layout.kernel[pairs]
+    if layout.states >= _MANY_STATES and (policy != STOP)[layout.present].all():
+        values = _by_iterating(layout, chain, discount, rhs, forward)
+        if values is not None:
+            return values
+    chain.data *= np.repeat(going, np.diff(chain.indptr))
+    # A matrix by rows is its transpose by columns.
+    system = (sparse.eye_array(layout.cells, format="csr") - chain).T
+    return splu(system, permc_spec="MMD_AT_PLUS_A").solve(rhs, "N" if forward else "T")
+
+
+def _type_by_type(
+    layout: Layout, pairs: Counts, going: Floats, rhs: Floats, forward: bool, types: Counts
+) -> Floats:
+    from wcmdp.planning.single_arm._type_loops import solve_types
+
+    kernel, values = layout.kernel, layout.by_type(np.array(rhs, dtype=float))
+    moves = unsigned(kernel.indptr), unsigned(kernel.indices), kernel.data
+
+    def run(first: int, last: int) -> None:
+        solve_types(*moves, pairs, going, forward, types[first:last], values)
+
+    in_parts(run, len(types), len(types) * layout.states**3)
+    return values.reshape(-1)
+
+
+def _by_iterating(
+    layout: Layout, chain: csr_array, discount: float, rhs: Floats, forward: bool
+) -> Floats | None:
+    """Add up the series until its terms only shrink by the discount; None if that takes long."""
+    step = chain.T if forward else chain
+    total, term, last_change = np.zeros(layout.cells), rhs, np.inf
+    for sweep in range(0, _SWEEPS, _SWEEPS_PER_CHECK):
+        for at in range(sweep, sweep + _SWEEPS_PER_CHECK):
+            total += discount**at * term
+            before, term = term, step @ term
+        change = np.abs(term - before).max()
+        if change <= _SETTLED * np.abs(term).max():
+            return total + discount ** (at + 1) / (1 - discount) * term
+        checks_left = (_SWEEPS - sweep) / _SWEEPS_PER_CHECK
+        rate = min(change / last_change, 1)
+        if (
+            sweep > 2 * _SWEEPS_PER_CHECK
+            and change * rate**checks_left > _SETTLED * np.abs(term).max()
+        ):
+            return None
+        last_change = change
+    return None
+
+
+def best_values(
+    layout: Layout,
+    rewards: Floats,
+    discount: float,
+    policy: Counts | None = None,
+    stop: Floats | None = None,
+) -> tuple[Floats, Counts]:
+    """Return the optimal values and policy, by policy iteration from ``policy``.
+
+    ``stop[cell]`` is a sum that the arm may take instead of going on. It must be finite
+    wherever all of ``rewards`` are minus infinity.
+    """
+    cells = np.arange(layout.cells)
+    stop = np.where(layout.present, -np.inf if stop is None else stop, 0)
+    if policy is None:
+        policy = best_rows(rewards)[0]
+    policy = np.where(np.isfinite(rewards[policy, cells]), policy, STOP)
+    known = None
+    for _ in range(100 + 2 * layout.states):  # Far more than it takes, and it cannot go round.
+        earned = np.where(policy == STOP, stop, rewards[policy, cells])
+        values = resolve(layout, policy, discount, earned, known=known)
+        worth = layout.expect(discount * values)
+        worth += rewards
+        action, best = best_rows(worth)
+        action, best = np.where(stop > best, STOP, action), np.maximum(stop, best)
+        better = best > values + _REWARD_NOISE * np.abs(earned) + _VALUE_NOISE * np.abs(values)
+        better &= action != policy
+        if not better.any():
+            break
+        known, policy = (policy, values), np.where(better, action, policy)
+    return values, policy

@@ -1,0 +1,59 @@
+"""The unit of reward. Solvers' tolerances are absolute, so one huge number must not set it."""
+
+import attrs
+import numpy as np
+
+from wcmdp._util.arrays import Floats, best_rows, middle, sample_of, typical
+from wcmdp.layout import FluidProblem, Layout
+
+_WIDE = 1e5  # Numbers that span more than this ratio call for care.
+_LOW = 0.1  # The quantile of the distinct sizes that stands for the small ones.
+_TRIAL_STEPS = 30
+_RESOLVED = 1e-6  # Differences this far under the rewards themselves do not set the unit.
+
+
+@attrs.frozen
+class Scale:
+    """A typical difference of rewards, and whether some numbers are of quite another size."""
+
+    unit: float
+    is_wide: bool
+
+
+def _small_size(values: Floats) -> float:
+    sizes = np.unique(np.abs(values[values != 0]))
+    return float(np.quantile(sizes, _LOW, method="lower")) if len(sizes) else np.inf
+
+
+def scale_of(problem: FluidProblem) -> Scale:
+    """Goes by the rewards themselves, unless they span many orders of magnitude."""
+    layout = problem.layout
+    distinct = {id(own.rewards): own.rewards[layout.allowed] for own in problem.layouts}.values()
+    extremes = [end(own) for own in distinct for end in (np.min, np.max)]
+    rewards = np.concatenate([*map(sample_of, distinct), extremes])
+    ends = sample_of(problem.terminal[:, layout.present])
+    spreads = rewards - rewards.max() if np.ptp(rewards) else ends - ends.max()
+    largest = max(np.ptp(rewards), np.ptp(ends))
+    small = min(_small_size(rewards), _small_size(spreads))
+    if largest <= _WIDE * small:
+        varying = rewards[: -len(extremes)] if np.ptp(rewards) else ends
+        return Scale(typical(varying - middle(varying)), is_wide=False)
+    return Scale(_earned_size(problem.layout_at(0)) or small, is_wide=True)
+
+
+def _earned_size(layout: Layout) -> float:
+    """How much the rewards differ that well-run arms really get, with no budget."""
+    rewards, cells = layout.priced(np.zeros(len(layout.signs))), np.arange(layout.cells)
+    values: Floats = np.zeros(layout.cells)
+    for _ in range(_TRIAL_STEPS):
+        policy, values = best_rows(rewards + layout.expect(values))
+        values[~layout.present] = 0
+    mass = np.where(values == layout.per_cell(layout.most_by_type(values)), 1.0, 0) * layout.present
+    visits, occupancy = np.zeros(layout.cells), np.zeros(layout.allowed.shape)
+    for _ in range(_TRIAL_STEPS):
+        occupancy[policy, cells] = mass
+        visits, mass = visits + mass, layout.advance(occupancy)
+    visits, earned = visits / visits.sum(), layout.rewards[policy, cells]
+    level = visits @ np.abs(earned)
+    spread = visits @ np.abs(earned - visits @ earned)
+    return float(spread if spread > _RESOLVED * level else level)

@@ -1,0 +1,47 @@
+"""The compiled loop that solves each type's small system."""
+
+import numpy as np
+
+from wcmdp._util.arrays import Array, Counts, Floats
+from wcmdp._util.compiled import compiled_loop
+
+
+@compiled_loop
+def solve_types(
+    starts: Array,
+    targets: Array,
+    chances: Floats,
+    pairs: Counts,
+    going: Floats,
+    forward: bool,
+    types: Counts,
+    values: Floats,
+) -> None:
+    """Replace ``values[type, state]`` by the solution of ``(I - going P) v = values``.
+
+    P has the rows ``pairs[cell]``, and is transposed if ``forward``. Such a system is diagonally
+    dominant, so elimination needs no pivoting.
+    """
+    size = values.shape[1]
+    system = np.empty((size, size))
+    for arm_type in types:
+        first, own = arm_type * size, values[arm_type]
+        system[:] = 0
+        for state in range(size):
+            system[state, state] += 1
+            pair = pairs[first + state]
+            for move in range(starts[pair], starts[pair + 1]):
+                target = targets[move] - first
+                row, column = (target, state) if forward else (state, target)
+                system[row, column] -= going[first + state] * chances[move]
+        for pivot in range(size):
+            for row in range(pivot + 1, size):
+                factor = system[row, pivot] / system[pivot, pivot]
+                if factor != 0:
+                    for column in range(pivot + 1, size):
+                        system[row, column] -= factor * system[pivot, column]
+                    own[row] -= factor * own[pivot]
+        for row in range(size - 1, -1, -1):
+            for column in range(row + 1, size):
+                own[row] -= system[row, column] * own[column]
+            own[row] /= system[row, row]

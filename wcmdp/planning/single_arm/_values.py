@@ -1,0 +1,219 @@
+"""What one arm is worth at given prices, and the bound that follows.
+
+No solver's tolerance enters here, so this is also the check on every solver's answer.
+"""
+
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from wcmdp._util.arrays import Array, Counts, Flags, Floats, sample_of
+from wcmdp._util.errors import TooLargeError
+from wcmdp.layout import FluidProblem, Layout, Start, compact
+from wcmdp.model import axis_of
+from wcmdp.planning.single_arm._policy_iteration import ALMOST_ONE, best_values, resolve
+from wcmdp.solvers import FEASIBLE
+
+_MAX_MOVES = 100_000_000
+_FAR_APART = 1e5  # Storage that differs by this many reward units may come of a trap.
+_TRAP = 1e-4  # The difference of long-run gains, in reward units, that makes a trap.
+_ROUNDING = 8 * np.finfo(float).eps
+
+
+class LoopingStages:
+    """The stages that repeat for ever, as one arm whose state includes the stage."""
+
+    def __init__(self, problem: FluidProblem) -> None:
+        self._problem, self._layout = problem, problem.layout
+        self._stages = range(problem.stages.looping, len(problem.stages))
+        self._policy: Counts | None = None
+        self.joint = (
+            problem.layout_at(self._stages[0]) if len(self._stages) == 1 else self._joined()
+        )
+
+    def _joined(self) -> Layout:
+        layout, stages, count = self._layout, self._problem.stages, len(self._stages)
+        edges = stages.onward[stages.looping :, stages.looping :].tocoo()
+        if edges.nnz * layout.kernel.nnz > _MAX_MOVES:
+            raise TooLargeError(
+                f"the arms' moves times the signal's pass the limit of {_MAX_MOVES:,}"
+            )
+        place = self.unfold(np.arange(count * layout.cells))  # [stage, cell]: the joint cell
+        parts = []
+        for now, then, chance in zip(edges.row, edges.col, edges.data, strict=True):
+            moves = self._problem.layout_at(self._stages[now]).kernel.tocoo()
+            actions, cells = np.divmod(moves.row, layout.cells)
+            rows = actions * np.int64(place.size) + place[now, cells]
+            parts.append((chance * moves.data, rows, place[then, moves.col]))
+        chances, rows, columns = map(np.concatenate, zip(*parts, strict=True))
+        kernel = sparse.csr_array(
+            (chances, (rows, columns)), (layout.actions * place.size, place.size)
+        )
+        allowed = self.fold(np.array([layout.allowed] * count))
+        return attrs.evolve(
+            layout,
+            labels=attrs.evolve(
+                layout.labels, states=axis_of(None, count * layout.states, "state")
+            ),
+            kernel=compact(kernel.data, kernel.indices, kernel.indptr, place.size),
+            rewards=np.zeros(allowed.shape),
+            draws=np.zeros((0, *allowed.shape)),
+            owners=layout.owners[:0],
+            allowed=allowed,
+        )
+
+    def fold(self, values: Array) -> Array:
+        """``[stage, ..., cell]`` to ``[..., joint cell]``."""
+        return np.moveaxis(self._layout.by_type(values), 0, -2).reshape(*values.shape[1:-1], -1)
+
+    def unfold(self, values: Array) -> Array:
+        """``[joint cell]`` to ``[stage, cell]``."""
+        by_type = values.reshape(self._layout.types, len(self._stages), -1)
+        return by_type.swapaxes(0, 1).reshape(len(self._stages), -1)
+
+    def priced(self, prices: Floats) -> Floats:
+        """``[action, joint cell]``: the rewards net of ``prices[stage, resource]``."""
+        each = [self._problem.layout_at(stage).priced(prices[stage]) for stage in self._stages]
+        return each[0] if len(each) == 1 else self.fold(np.array(each))
+
+    @property
+    def policy(self) -> Counts:
+        """``[stage, cell]``: the best actions at the last prices."""
+        assert self._policy is not None
+        return self.unfold(self._policy.clip(0))
+
+    def discounted_values(self, prices: Floats) -> Floats:
+        """``[stage, cell]``: at least the optimal values at ``prices[stage, resource]``."""
+        joint, factor, rewards = self.joint, self._problem.stages.discount, self.priced(prices)
+        values, self._policy = best_values(joint, rewards, factor, self._policy)
+        undone = (rewards + factor * joint.expect(values) - values).max(axis=0)
+        undone = (undone - _ROUNDING * np.abs(values)).max()
+        return self.unfold(values + max(undone, 0) / (1 - factor))
+
+    def bias(self, prices: Floats) -> Floats:
+        """``[stage, cell]``: the long-run advantage of starting in each state."""
+        rewards = self.priced(prices)
+        best = sample_of(rewards.max(axis=0)[self.joint.present])
+        rewards -= best[np.abs(best).argmin()]  # Or else a large constant drowns the differences.
+        values, self._policy = best_values(self.joint, rewards, ALMOST_ONE, self._policy)
+        by_type = self._layout.by_type(self.unfold(values))
+        sizes = np.where(self._layout.by_type(self._layout.present), np.abs(by_type), np.inf)
+        centre = np.take_along_axis(by_type, sizes.argmin(axis=2)[..., None], axis=2)
+        return np.where(self._layout.present, (by_type - centre).reshape(len(by_type), -1), 0)
+
+    def storage(self, prices: Floats, unit: float) -> Floats:
+        """As `bias`, but finite in traps, which in the long run are infinitely bad."""
+        bias = self.bias(prices)
+        if np.abs(bias).max() < _FAR_APART * unit or not self._has_traps(bias, unit):
+            return bias
+        # The least solution of the dual: arms may stop anywhere, at the value 0.
+        mean = self._layout.per_cell(
+            self._problem.stages.weights @ gains(self._problem, prices, bias)
+        )
+        net = self.priced(prices) - self.fold(np.array([mean] * len(bias))) - FEASIBLE * unit
+        stop = np.zeros(self.joint.cells)
+        return self.unfold(best_values(self.joint, net, ALMOST_ONE, stop=stop)[0])
+
+    def _has_traps(self, bias: Floats, unit: float) -> bool:
+        """A cost that is paid once fades when averaged over time again, and a lasting one stays."""
+        assert self._policy is not None
+        fading = 1 - ALMOST_ONE
+        lasting = self.fold(fading * bias)
+        for _ in range(3):
+            lasting = fading * resolve(self.joint, self._policy, ALMOST_ONE, lasting)
+        by_stage, layout = self.unfold(lasting), self._layout
+        return bool(
+            (layout.most_by_type(by_stage) + layout.most_by_type(-by_stage)).max() > _TRAP * unit
+        )
+
+    def true_to_bellman(
+        self, prices: Floats, values: Floats, visited: Flags, floor: float
+    ) -> Floats:
+        """``values[stage, cell]`` where ``visited``, and elsewhere the best way to get there."""
+        levels = self._layout.per_cell(gains(self._problem, prices, values))
+        net, known = self.priced(prices) - self.fold(levels), self.fold(visited)
+        stop = np.where(known, self.fold(values), floor)
+        return self.unfold(
+            best_values(self.joint, np.where(known, -np.inf, net), ALMOST_ONE, stop=stop)[0]
+        )
+
+    def settling(self, bias: Floats, visits: Callable[[Floats, float], Floats]) -> Floats:
+        """``[stage, cell]``: where arms are in the long run, given a policy's `visits`.
+
+        They start in their best state, which picks the best class of a multichain arm.
+        """
+        layout, weights = self._layout, self._problem.stages.weights
+        best = layout.by_type(np.where(layout.present, bias, -np.inf)).argmax(axis=2)
+        source = np.where(best[..., None] == np.arange(layout.states), weights[:, None, None], 0)
+        found = layout.by_type(visits(source.reshape(bias.shape), ALMOST_ONE))
+        return (found * (self._problem.shares / found.sum(axis=2))[..., None]).reshape(bias.shape)
+
+    def totals(self, mass: Floats, edges: Counts) -> Floats:
+        """``[group, stage, 1 + resource]``: the reward and use of ``mass[stage, cell]``."""
+        found, cells = [], np.arange(self._layout.cells)
+        for stage, policy, own in zip(self._stages, self.policy, mass, strict=True):
+            layout, pairs = self._problem.layout_at(stage), policy * len(cells) + cells
+            tables = layout.rewards, *layout.use
+            found.append([np.add.reduceat(table.take(pairs) * own, edges[:-1]) for table in tables])
+        return np.moveaxis(np.array(found), 2, 0)
+
+    def visits(self, entering: Floats, factor: float) -> Floats:
+        """``[stage, cell]``: discounted visits under `policy`, by arms that enter as given."""
+        assert self._policy is not None
+        found = resolve(self.joint, self._policy, factor, self.fold(entering), forward=True)
+        return self.unfold(found.clip(0))
+
+
+def on_pairs(layout: Layout, policy: Array, mass: Floats) -> Floats:
+    """``[stage, action, cell]``: ``mass[stage, cell]`` on the actions ``policy[stage, cell]``."""
+    return np.where(policy[:, None] == np.arange(layout.actions)[:, None], mass[:, None], 0)
+
+
+def values_at(problem: FluidProblem, prices: Floats, unit: float = 1.0) -> Floats:
+    """``[stage, cell]``: one arm's value to go, net of ``prices[stage, resource]``."""
+    stages, present = problem.stages, problem.layout.present
+    if stages.is_steady:
+        return LoopingStages(problem).storage(prices, unit)
+    values = np.zeros((len(stages), problem.layout.cells))
+    if stages.looping < len(stages):
+        values[stages.looping :] = LoopingStages(problem).discounted_values(prices)
+    for stage in reversed(range(stages.looping)):
+        layout = problem.layout_at(stage)
+        worth = layout.expect(stages.discount * problem.ahead(stage, values))
+        worth += layout.priced(prices[stage])
+        values[stage] = np.where(present, worth.max(axis=0), 0)
+    return values
+
+
+def gains(problem: FluidProblem, prices: Floats, storage: Floats) -> Floats:
+    """``[stage, type]``: the most that a step earns beyond the storage that it uses up.
+
+    Their weighted sum bounds the average reward, whatever ``storage[stage, cell]`` is.
+    """
+    found = []
+    for stage, own in enumerate(storage):
+        layout = problem.layout_at(stage)
+        worth = layout.expect(problem.ahead(stage, storage))
+        worth += layout.priced(prices[stage])
+        found.append(layout.most_by_type(worth.max(axis=0) - own - _ROUNDING * np.abs(own)))
+    return np.array(found)
+
+
+def bound_at(problem: FluidProblem, prices: Floats, values: Floats, start: Start | None) -> float:
+    """The upper bound that prices give, with the `values_at` them or, in the long run, any."""
+    weights, first = problem.stages.weights, problem.stages.first
+    if start is None:
+        earned = weights @ gains(problem, prices, values) @ problem.shares
+    else:
+        earned = weights[first] @ values[first] @ start.shares
+    return float(earned) + problem.budget_value(prices, start)
+
+
+def centred(problem: FluidProblem, storage: Floats, occupancy: Floats) -> Floats:
+    """The storage counted from each type's fullest state, where digits matter most."""
+    layout = problem.layout
+    fullest = layout.by_type(np.where(layout.present, occupancy.sum(axis=1), -1)).argmax(axis=2)
+    level = np.take_along_axis(layout.by_type(storage), fullest[..., None], axis=2)[..., 0]
+    return np.where(layout.present, storage - layout.per_cell(problem.stages.weights @ level), 0)
