@@ -22,7 +22,7 @@ from wcmdp.cli._arguments import (
     named_values,
     solver_of,
 )
-from wcmdp.cli._daybook import Daybook, locked
+from wcmdp.cli._booked_days import Daybook, locked
 from wcmdp.cli._output import chatter_to_stderr
 
 if TYPE_CHECKING:

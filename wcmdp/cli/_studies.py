@@ -48,10 +48,10 @@ def _check_outputs(outputs: Iterable[Path | None], problem: str, register: Path 
 
 
 def _levels(text: str | None, model: "wcmdp.Model", resource: str, arms: int | None) -> list[float]:
-    from wcmdp.studies import Dial
+    from wcmdp.studies import VariedBudget
 
     if not text:
-        return [Dial(model, resource, arms).level * own for own in _USUAL_FACTORS]
+        return [VariedBudget(model, resource, arms).level * own for own in _USUAL_FACTORS]
     try:
         return list(map(float, text.split(",")))
     except ValueError:

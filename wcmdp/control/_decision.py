@@ -69,13 +69,13 @@ class Decision(Tabular):
     @property
     def variables(self) -> dict[str, float]:
         """By name, such as ``"visit[north]"``: the values of the model's own Pyomo variables."""
-        own = self._population.own_rows(self._moment)
+        own = self._population.user_rows(self._moment)
         return {} if own is None else own.values(self._allocation)
 
     @property
     def cost(self) -> float:
         """What the model's own constraints charge for this decision."""
-        return float(self._population.own_costs(self._allocation, self._moment))
+        return float(self._population.user_costs(self._allocation, self._moment))
 
     @cached_property
     def _prices(self) -> TodaysPrices:
@@ -97,7 +97,7 @@ class Decision(Tabular):
         least = np.where(population.on_average, -np.inf, np.minimum(limits[0] - used, 0))
         most = np.where(population.on_average, np.inf, np.maximum(limits[1] - used, 0))
         barring, cells = np.full(self._open.shape, -1), self._arms.cells
-        if (user_rows := population.own_rows(self._moment)) is not None:
+        if (user_rows := population.user_rows(self._moment)) is not None:
             q_values = q_values - user_rows.arm_costs.reshape(q_values.shape)
             new = np.arange(len(q_values))[:, None] * q_values.shape[1] + cells
             old = np.tile(self._taken * q_values.shape[1] + cells, len(q_values))
@@ -115,7 +115,7 @@ class Decision(Tabular):
         """
         layout, reasons = self._arms.layout, self._reasons
         states, actions = layout.labels.states.labels, layout.labels.actions.labels
-        own = self._population.own_rows(self._moment)
+        own = self._population.user_rows(self._moment)
         names = [*(entry.name for entry in layout.resources), *(own.names if own else ()), None]
         columns = {
             "id": self._arms.ids,

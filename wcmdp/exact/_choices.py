@@ -16,7 +16,7 @@ import numpy as np
 from wcmdp._util.arrays import Array, Counts, Floats
 from wcmdp.exact._space import Space, TypeCounts, too_large, ways, with_next_signal
 from wcmdp.layout import INSIDE, Moment
-from wcmdp.layout.constraints import OwnRows
+from wcmdp.layout.constraints import UserRows
 
 MAX_ACTIONS = 20_000_000
 MAX_SPLITS = 20_000
@@ -115,7 +115,7 @@ class Choices:
         parts = [types[at].counts[m] @ values[a, types[at].cells] for at, a, m in split.groups]
         return _outer_sum(parts).reshape(-1)
 
-    def _own_costs(self, own: OwnRows, split: _Split, chosen: Counts) -> Floats:
+    def _own_costs(self, own: UserRows, split: _Split, chosen: Counts) -> Floats:
         tables = np.vstack([own.arm_costs, own.on_arms.toarray()])
         tables = tables.reshape(-1, *self.space.layout.allowed.shape)
         totals = np.array([self._total(split, table)[chosen] for table in tables])
@@ -125,7 +125,7 @@ class Choices:
         """For each split: the actions within the budgets, their count states and rewards."""
         population, layout = self._population, self.space.layout
         moment = Moment(step, self.space.signal)
-        key = population.budget_row(step), (own := population.own_rows(moment))
+        key = population.budget_row(step), (own := population.user_rows(moment))
         if self._open is None or self._open[0] != key:
             found, (least, most) = [], population.limits(moment, INSIDE)
             for split in self._splits:
@@ -135,11 +135,16 @@ class Choices:
                     used[:, k] = self._total(split, use)[chosen]
                 within = ((used >= least) & (used <= most)).all(axis=1)
                 chosen = chosen[within].astype(np.int32)
-                fines = population.fines(used[within], population.totals(moment))
+                penalty_costs = population.penalty_costs(used[within], population.totals(moment))
                 if own is not None:
-                    fines = fines + self._own_costs(own, split, chosen)
-                    chosen, fines = chosen[np.isfinite(fines)], fines[np.isfinite(fines)]
-                rewards = (self._total(split, layout.rewards)[chosen] - fines) / population.arms
+                    penalty_costs = penalty_costs + self._own_costs(own, split, chosen)
+                    chosen, penalty_costs = (
+                        chosen[np.isfinite(penalty_costs)],
+                        penalty_costs[np.isfinite(penalty_costs)],
+                    )
+                rewards = (
+                    self._total(split, layout.rewards)[chosen] - penalty_costs
+                ) / population.arms
                 found.append((chosen, split.states.reshape(-1)[chosen], rewards))
             self._open = key, found
         return self._open[1]
@@ -198,7 +203,7 @@ class JointChoices:
         self, step: int, values: list[Floats], score: Callable[..., Floats]
     ) -> tuple[Floats, Counts]:
         """As `Choices.best`."""
-        moves, size = self.population.chain.moves, self.spaces[0].size
+        moves, size = self.population.chain.transitions, self.spaces[0].size
         expected, found = [moves @ own.reshape(-1, size) for own in values], []
         for signal, choices in enumerate(self._choices):
 

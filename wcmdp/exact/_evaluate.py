@@ -64,7 +64,7 @@ def _total(spaces: list[Space], engine: Engine, start: Floats, steps: int) -> fl
             states = np.flatnonzero(law[signal])
             laws, rewards = _step(spaces[signal], engine, states, step)
             moved[signal], total = law[signal, states] @ laws, total + law[signal, states] @ rewards
-        law = population.chain.moves.T @ moved
+        law = population.chain.transitions.T @ moved
     return float(total + law.sum(axis=0) @ spaces[0].counts @ population.terminal / population.arms)
 
 

@@ -132,8 +132,8 @@ class Space:
         """The reward per arm of each ``[..., action, cell]``, less any penalties."""
         population, moment = self.population, Moment(step, self.signal)
         earned = np.tensordot(allocations, self.layout.rewards, axes=2)
-        earned -= population.fines(self.layout.used(allocations), population.totals(moment))
-        return (earned - population.own_costs(allocations, moment)) / population.arms
+        earned -= population.penalty_costs(self.layout.used(allocations), population.totals(moment))
+        return (earned - population.user_costs(allocations, moment)) / population.arms
 
     def start_law(self, weights: Floats) -> Floats:
         """``[count state]``: the law of `Population.draw_counts`."""
@@ -176,7 +176,7 @@ def joint_start(spaces: list[Space], solver: Solver = HIGHS) -> Floats:
 
 def with_next_signal(space: Space, laws: Floats) -> Floats:
     """``[row, count state]`` to ``[row, joint state]``."""
-    moves = space.population.chain.moves
+    moves = space.population.chain.transitions
     return laws if moves.shape[0] == 1 else np.kron(moves[[space.signal]].toarray(), laws)
 
 

@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from wcmdp._util.arrays import Flags, Floats, sample_of, typical
 from wcmdp._util.errors import ModelError
 from wcmdp.layout._cells import Layout, compact, to_cells
-from wcmdp.layout.constraints import OwnConstraints
+from wcmdp.layout.constraints import UserConstraints
 from wcmdp.model import (
     SIGNS,
     BySignal,
@@ -43,7 +43,7 @@ class LaidOut:
     """A model's layout for each value of its signal, and what was solved on it."""
 
     layouts: tuple[Layout, ...]
-    constraints: OwnConstraints | None
+    constraints: UserConstraints | None
     results: dict[Hashable, object] = attrs.Factory(dict)
 
     def result(self, key: Hashable, solve: Callable[[], _Result]) -> _Result:
@@ -63,7 +63,7 @@ def laid_out(model: Model) -> LaidOut:
     """The model's numbers in the algorithms' layout."""
     if id(checked_model(model)) not in _LAID_OUT:
         layouts = _layouts(model)
-        own = None if model.constraints is None else OwnConstraints(model, layouts[0].allowed)
+        own = None if model.constraints is None else UserConstraints(model, layouts[0].allowed)
         _LAID_OUT[id(model)] = LaidOut(layouts, own)
         weakref.finalize(model, _LAID_OUT.pop, id(model), None)
     return _LAID_OUT[id(model)]

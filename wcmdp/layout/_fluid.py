@@ -10,7 +10,7 @@ from wcmdp._util.errors import ModelError, TooLargeError
 from wcmdp.layout._building import laid_out
 from wcmdp.layout._problems import FluidProblem, Start
 from wcmdp.layout._stages import SignalChain, Stages, horizon_stages, steady_stages
-from wcmdp.layout.constraints import OwnRows
+from wcmdp.layout.constraints import UserRows
 from wcmdp.model import (
     Average,
     Deadline,
@@ -50,10 +50,12 @@ class Fluid:
         self.soft = self.on_average | np.isfinite(self.penalties)
         self.carries_over = self.cumulative | self.on_average
         self.has_balance = bool(self.carries_over.any())
-        self.constraints: Callable[[int, int], OwnRows] | None = laid_out(model).constraints
+        self.constraints: Callable[[int, int], UserRows] | None = laid_out(model).constraints
         self.size = arms if self.constraints else None  # Only they need it, beyond the budgets.
         # Whether there is more to keep than hard budgets at every step.
-        self.bends = self.has_balance or bool(self.soft.any() or self.constraints)
+        self.has_more_than_hard_budgets = self.has_balance or bool(
+            self.soft.any() or self.constraints
+        )
 
     @cached_property
     def chain(self) -> SignalChain:
@@ -77,7 +79,7 @@ class Fluid:
         return self.budget_table[np.minimum(steps, last_step), np.minimum(signals, last_signal)]
 
     def _problem(self, stages: Stages, first_step: int, terminal: Floats) -> FluidProblem:
-        signs, own = self.layout.signs, list[OwnRows]()
+        signs, own = self.layout.signs, list[UserRows]()
         if self.constraints:
             steps = (first_step + stages.steps).tolist()
             own += map(self.constraints, steps, stages.signals.tolist())

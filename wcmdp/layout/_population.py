@@ -14,7 +14,7 @@ from wcmdp._util.sampling import Draws
 from wcmdp.layout._building import laid_out
 from wcmdp.layout._cells import use_range
 from wcmdp.layout._fluid import Fluid
-from wcmdp.layout.constraints import OwnRows, tightened
+from wcmdp.layout.constraints import UserRows, tightened
 from wcmdp.model import WORDS, Model, checked_model, shares_by_type
 
 MAX_ARMS = 10**10
@@ -176,20 +176,20 @@ class Population(Fluid):
             self._limits[key] = limits
         return limits
 
-    def fines(self, used: Floats, totals: Floats) -> Floats:
+    def penalty_costs(self, used: Floats, totals: Floats) -> Floats:
         """``[...]``: the penalties that ``used[..., resource]`` incurs."""
         fined = np.isfinite(self.penalties)
         least, most = self.within(totals)
         broken = np.where((used < least) | (used > most), np.abs(used - totals), 0)
         return broken[..., fined] @ self.penalties[fined]
 
-    def own_rows(self, moment: Moment) -> OwnRows | None:
+    def user_rows(self, moment: Moment) -> UserRows | None:
         """The user's constraints at a moment."""
         return self.constraints(moment.step, moment.signal) if self.constraints else None
 
-    def own_costs(self, allocations: Counts, moment: Moment) -> Floats | float:
+    def user_costs(self, allocations: Counts, moment: Moment) -> Floats | float:
         """``[...]``: what those charge ``[..., action, cell]``; infinite where it breaks one."""
-        own = self.own_rows(moment)
+        own = self.user_rows(moment)
         return 0.0 if own is None else own.costs(allocations)
 
     def refuse_constraints(self) -> None:
@@ -240,7 +240,7 @@ class Population(Fluid):
         if broken.any():
             row, k = np.argwhere(broken)[0]
             return row, f"used {used[row, k]:.12g} of {self.demand(k, moment)}"
-        if (own := self.own_rows(moment)) is not None:
+        if (own := self.user_rows(moment)) is not None:
             for row in np.flatnonzero(np.isinf(own.costs(allocations))).tolist():
                 return row, f"broke the {own.broken_by(allocations[row])}"
         return None

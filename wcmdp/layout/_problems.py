@@ -11,7 +11,7 @@ from wcmdp._util.arrays import Counts, Flags, Floats
 from wcmdp._util.errors import listed
 from wcmdp.layout._cells import Layout, use_range
 from wcmdp.layout._stages import Stages
-from wcmdp.layout.constraints import OwnRows, constraints_named
+from wcmdp.layout.constraints import UserRows, constraints_named
 
 
 @attrs.frozen(eq=False)
@@ -37,7 +37,7 @@ class FluidProblem:
     terminal: Floats  # [signal value, cell]: the value of the state that a last stage leads to
     least_prices: Floats  # [resource]
     most_prices: Floats  # [resource]
-    constraints: tuple[OwnRows, ...] = ()  # By stage, if the user has any.
+    constraints: tuple[UserRows, ...] = ()  # By stage, if the user has any.
     arms: int = 1  # The number that they are for.
     charges: Floats | None = None  # [stage, action, cell]: see `charged`
 
@@ -105,7 +105,7 @@ class FluidProblem:
             return self.terminal[self.stages.signals[stage]]
         return self.stages.after(stage, values)
 
-    def worth(self, stage: int, values: Floats) -> Floats:
+    def q_values(self, stage: int, values: Floats) -> Floats:
         """``[action, cell]``: the reward plus the value of the next state, before any prices."""
         layout = self.layout_at(stage)
         return layout.rewards + self.stages.discount * layout.expect(self.ahead(stage, values))
@@ -171,15 +171,17 @@ class FluidProblem:
 class UnmetBudgets(Exception):
     """These resources' budgets cannot hold together. The caller says what that means."""
 
-    def __init__(self, resources: Counts, reason: str = "", own: Sequence[str] = ()) -> None:
-        """``own`` are the user's constraints that have a part in it."""
-        self.resources, self.reason, self.own = resources, reason, own
+    def __init__(
+        self, resources: Counts, reason: str = "", constraints: Sequence[str] = ()
+    ) -> None:
+        """``constraints`` are the user's constraints that have a part in it."""
+        self.resources, self.reason, self.constraints = resources, reason, constraints
 
     def named(self, layout: Layout) -> str:
         """For example ``budget of resource 'crew'``."""
         names = listed(layout.resources[k].name for k in self.resources)
         kind = "budget of resource" if len(self.resources) == 1 else "budgets of"
-        parts = [f"{kind} {names}"] if len(self.resources) or not self.own else []
-        parts += [constraints_named(self.own)] if self.own else []
-        together = len(self.resources) + len(set(self.own)) != 1
+        parts = [f"{kind} {names}"] if len(self.resources) or not self.constraints else []
+        parts += [constraints_named(self.constraints)] if self.constraints else []
+        together = len(self.resources) + len(set(self.constraints)) != 1
         return " and the ".join(parts) + " together" * together

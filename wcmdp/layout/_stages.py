@@ -26,7 +26,7 @@ _LEAST_CHANCE = 1e-250  # Rarer stages count as this rare, so that nothing divid
 class SignalChain:
     """The chain that a program conditions on: the signal, or its last few values."""
 
-    moves: csr_array
+    transitions: csr_array
     start: Floats
     signals: Counts  # The signal's present value in each state of this chain.
 
@@ -41,13 +41,17 @@ class SignalChain:
     @property
     def is_clock(self) -> bool:
         """Whether each value has one successor."""
-        return self.moves.nnz == len(self.signals)
+        return self.transitions.nnz == len(self.signals)
 
     def successors(self, state: int) -> list[tuple[int, float]]:
         """The next states, with their probabilities."""
-        own = slice(*self.moves.indptr[state : state + 2])
+        own = slice(*self.transitions.indptr[state : state + 2])
         return list(
-            zip(self.moves.indices[own].tolist(), self.moves.data[own].tolist(), strict=True)
+            zip(
+                self.transitions.indices[own].tolist(),
+                self.transitions.data[own].tolist(),
+                strict=True,
+            )
         )
 
     def starting_at(self, signal: int) -> "SignalChain":
@@ -58,12 +62,12 @@ class SignalChain:
         """The same chain from where it is after some steps."""
         start = self.start
         for _ in range(steps if len(start) > 1 else 0):
-            start = start @ self.moves
+            start = start @ self.transitions
         return attrs.evolve(self, start=start)
 
     def clock_after(self, steps: int) -> int:
         """The value of a clock after some steps, by repeated squaring."""
-        value, jump = int(self.start.argmax()), self.moves.indices
+        value, jump = int(self.start.argmax()), self.transitions.indices
         while steps:
             if steps % 2:
                 value = int(jump[value])
@@ -155,9 +159,9 @@ class Stages:
 
 def steady_stages(chain: SignalChain) -> Stages:
     """One stage for each state that the chain keeps returning to."""
-    shares = long_run(chain.moves, chain.start) if len(chain.start) > 1 else chain.start
+    shares = long_run(chain.transitions, chain.start) if len(chain.start) > 1 else chain.start
     kept = np.flatnonzero(shares > 0)
-    onward = sparse.csr_array(chain.moves[kept][:, kept])
+    onward = sparse.csr_array(chain.transitions[kept][:, kept])
     return Stages(np.zeros(len(kept), int), chain.signals[kept], shares[kept], onward, 1.0, 0)
 
 
@@ -206,7 +210,7 @@ def _tail_weights(
 ) -> dict[int, float]:
     start = np.zeros(len(chain.signals))
     start[list(entering)] = list(entering.values())
-    visits = discounted(chain.moves.T, start, discount)
-    distances = csgraph.dijkstra(chain.moves, indices=list(entering), min_only=True)
+    visits = discounted(chain.transitions.T, start, discount)
+    distances = csgraph.dijkstra(chain.transitions, indices=list(entering), min_only=True)
     reached = np.flatnonzero(np.isfinite(distances)).tolist()
     return {state: max(float(visits[state]), _LEAST_CHANCE) for state in reached}

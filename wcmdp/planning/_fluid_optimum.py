@@ -71,8 +71,8 @@ class FluidOptimum:
         rough = rough and not fluid.constraints
         store, identity = laid_out(fluid.model), identity_of(solver)
         numbers = fluid.shares, fluid.budget_table, fluid.opening
-        own_rows = fluid.size, sum(len(own.names) for own in self.problem.constraints)
-        key = identity, method, memory, rough, own_rows, *(own.tobytes() for own in numbers)
+        user_rows = fluid.size, sum(len(own.names) for own in self.problem.constraints)
+        key = identity, method, memory, rough, user_rows, *(own.tobytes() for own in numbers)
 
         def solved() -> Solution:
             found = solve_roughly(self.problem, self.start, solver) if rough else None
@@ -115,7 +115,7 @@ class FluidOptimum:
             [chance * self.values(moment.step + 1, z, table) for z, chance in later], axis=0
         )
 
-    def worth(self, moment: Moment, table: Floats | None = None) -> Floats:
+    def q_values(self, moment: Moment, table: Floats | None = None) -> Floats:
         """``[action, cell]``: the reward plus the next state's storage, before any prices."""
         layout = self.fluid.layouts[moment.signal]
         return layout.rewards + self.fluid.discount * layout.expect(self.storage(moment, table))
@@ -126,7 +126,7 @@ class FluidOptimum:
 
     def rotated_cost(self, occupancy: Floats) -> Floats:
         """``g - r.y + lambda.x - lambda.Phi(y)`` for ``[..., action, cell]``."""
-        loss = self.storage(Moment()) - self.worth(Moment())
+        loss = self.storage(Moment()) - self.q_values(Moment())
         return self.solution.bound + np.tensordot(occupancy, loss, axes=2)
 
     @cached_property

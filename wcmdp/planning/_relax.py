@@ -183,7 +183,7 @@ class Relaxation(Tabular):
         cost = optimum.fluid.layouts[now.signal].charge(optimum.prices(now))
         if optimum.solution.charges is not None:
             cost = cost + optimum.at(optimum.solution.charges, now.step, now.signal)
-        net = optimum.worth(now, optimum.bellman_values) - cost
+        net = optimum.q_values(now, optimum.bellman_values) - cost
         best = np.where(layout.allowed, net, -np.inf).argmax(axis=0)
         storage = self.storage.reshape(-1, layout.cells).mean(axis=0)
         storage = _without_dust(storage, np.abs(storage).max())
@@ -219,7 +219,7 @@ def check_theory_applies(fluid: Fluid, what: str) -> None:
     """Refuse a model outside the setting of the paper's rotated cost."""
     if not fluid.average:
         raise ModelError(f"{what} is defined for the average objective only")
-    if len(fluid.layouts) > 1 or fluid.bends:
+    if len(fluid.layouts) > 1 or fluid.has_more_than_hard_budgets:
         raise NotApplicableError(
             f"{what} is defined for hard budgets at every step alone, and no signal; compare a "
             "simulated gain with the bound instead"

@@ -101,7 +101,7 @@ class _Search:
             np.vdot(self._start, found.values)
         )
         self._worth = [
-            (problem.worth(at, found.values) - own.layout.charge(prices[at]) - found.values[at])
+            (problem.q_values(at, found.values) - own.layout.charge(prices[at]) - found.values[at])
             / self.unit
             for at, own in enumerate(self.stages)
         ]

@@ -39,7 +39,7 @@ class Following(ProposingEngine):
         self.route = optimum.solution.route
         self.choose = ByMoment(population, lambda moment: Draws(optimum.choices(moment).T))
         self._queue = ByMoment(
-            population, lambda moment: Queue(population, optimum.worth(moment), moment.signal)
+            population, lambda moment: Queue(population, optimum.q_values(moment), moment.signal)
         )
         # Arms often come sorted by type, and the last type would then bear every refusal.
         self.order = np.arange(population.arms)

@@ -20,7 +20,7 @@ from wcmdp.control.pipeline import (
 )
 from wcmdp.layout import ByMoment, Moment, Population
 from wcmdp.planning import FluidOptimum
-from wcmdp.planning.replanning import BalanceValue, Lookahead, Notches, Outlook
+from wcmdp.planning.replanning import BalanceValue, Lookahead, PriceLevels, RecedingHorizon
 from wcmdp.solvers import HIGHS
 
 _EXACT_COUNTS = 1000  # An integer program for each of this many counts takes a few seconds.
@@ -65,7 +65,7 @@ class GreedyPlanner:
     def plan(self, step: StepProblem) -> FirstStage:
         """See `Planner.plan`."""
         value = self.balance_value
-        parts = self._at_prices(() if value is None else value.notches(step.moment))
+        parts = self._at_prices(() if value is None else value.price_levels(step.moment))
         return _GreedyStage(step, parts.preferences.at(step.moment), parts, self.optimum)
 
     def improvers(self, step: StepProblem) -> Sequence[Improver]:
@@ -82,9 +82,9 @@ class GreedyPlanner:
 class _AtPrices:
     """The parts that depend on what the balances are worth."""
 
-    def __init__(self, planner: GreedyPlanner, notches: Notches) -> None:
-        self._planner, self._notches, value = planner, notches, planner.balance_value
-        self._values = None if value is None else value.values(notches)
+    def __init__(self, planner: GreedyPlanner, price_levels: PriceLevels) -> None:
+        self._planner, self._price_levels, value = planner, price_levels, planner.balance_value
+        self._values = None if value is None else value.values(price_levels)
         self.preferences = ByMoment(planner.population, self._preferences_at)
 
     def _q_values(self, moment: Moment) -> Floats:
@@ -93,20 +93,22 @@ class _AtPrices:
     @cached_property
     def lookahead(self) -> Lookahead:
         planner, value = self._planner, self._planner.balance_value
-        slopes = None if value is None else partial(value.slopes, self._notches)
+        slopes = None if value is None else partial(value.slopes, self._price_levels)
         nothing = np.zeros(planner.population.layout.cells)
-        outlook = Outlook(planner.population, 1, nothing, planner.optimum, self._q_values, slopes)
-        return Lookahead(outlook, planner.solver, "auto")
+        receding = RecedingHorizon(
+            planner.population, 1, nothing, planner.optimum, self._q_values, slopes
+        )
+        return Lookahead(receding, planner.solver, "auto")
 
     def _preferences_at(self, moment: Moment) -> Preferences:
         planner, population = self._planner, self._planner.population
         q_values, value, exact = self._q_values(moment), planner.balance_value, planner.exact
         if value is not None:
-            savings = value.of_savings(self._notches, moment)
+            savings = value.of_savings(self._price_levels, moment)
             q_values = q_values - population.layouts[moment.signal].charge(savings)
         follows_ties = _splits_ties(planner.optimum, moment) and not population.on_average.any()
         is_affordable = _has_few_counts(population) if exact is None else exact
-        if follows_ties or (is_affordable and not population.bends):
+        if follows_ties or (is_affordable and not population.has_more_than_hard_budgets):
             exact = True
         elif exact:
             exact = False  # Soft budgets and balances need the plan's own split of the arms.

@@ -44,7 +44,7 @@ class LPPriority(Policy):
         """
         optimum, found = FluidOptimum(fluid_of(model, arms), self.solver), []
         for signal, layout in enumerate(optimum.fluid.layouts):
-            values = optimum.worth(Moment(0, signal), optimum.bellman_values)
+            values = optimum.q_values(Moment(0, signal), optimum.bellman_values)
             values -= layout.charge(optimum.prices(Moment(0, signal)))
             values -= layout.at_cheapest(values)
             found.append(layout.public_pairs(np.where(layout.allowed, values, -np.inf)))
@@ -62,7 +62,7 @@ def _q_values(optimum: FluidOptimum, moment: Moment, values: Floats | None) -> F
 
     The budgets limit the allocation themselves, so to charge their prices would count them twice.
     """
-    q_values = optimum.worth(moment, optimum.bellman_values if values is None else values)
+    q_values = optimum.q_values(moment, optimum.bellman_values if values is None else values)
     if optimum.fluid.deadline is not None and optimum.solution.occupancy.size:
         q_values += _NUDGE * optimum.solution.scale.unit * optimum.choices(moment)
     return q_values

@@ -2,18 +2,17 @@
 
 from wcmdp.simulation._choose_horizon import HorizonChoice, choose_horizon
 from wcmdp.simulation._compare import compare, several
-from wcmdp.simulation._course import Course
 from wcmdp.simulation._results_table import Comparison, Skipped, render, tighter_bound, whole_bounds
-from wcmdp.simulation._run import Estimate, Run, Trace, run_doubts
+from wcmdp.simulation._run import Estimate, Run, Trace, run_warnings
 from wcmdp.simulation._simulate import missed_budgets, simulate, summarise
 from wcmdp.simulation._study import MAX_RECORDED, Study
 from wcmdp.simulation._task import Task
+from wcmdp.simulation._trajectories import Trajectories
 from wcmdp.simulation._workers import run_tasks
 
 __all__ = [
     "MAX_RECORDED",
     "Comparison",
-    "Course",
     "Estimate",
     "HorizonChoice",
     "Run",
@@ -21,12 +20,13 @@ __all__ = [
     "Study",
     "Task",
     "Trace",
+    "Trajectories",
     "choose_horizon",
     "compare",
     "missed_budgets",
     "render",
-    "run_doubts",
     "run_tasks",
+    "run_warnings",
     "several",
     "simulate",
     "summarise",

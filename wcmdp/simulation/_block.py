@@ -11,9 +11,9 @@ from wcmdp.control import PolicyLike, check_allocations, engine_of, solver_of_po
 from wcmdp.control.improvement import starting_counts
 from wcmdp.layout import Moment, Population
 from wcmdp.planning import FluidOptimum
-from wcmdp.simulation._course import Course
 from wcmdp.simulation._ledger import Ledger, Steps, signal_groups
 from wcmdp.simulation._study import Study
+from wcmdp.simulation._trajectories import Trajectories
 from wcmdp.simulation._world import OnCounts, OneByOne, SignalPaths
 
 # Steps are checked and summed in chunks, which costs far less than one by one.
@@ -37,7 +37,7 @@ class Outcome:
     allocations: Counts | None  # [replication, step, action, cell], if recorded
     signals: Counts | None  # [replication, step], if recorded
     end: Counts | None  # [replication, cell], if recorded
-    course: Course | None
+    course: Trajectories | None
 
 
 class _Block:
@@ -116,7 +116,9 @@ def run_block(
     population, running = study.population, _Block(study, policy, block)
     ledger, recorded = Ledger(study, running.truth, running.optimum, running.rows), []
     course = (
-        Course.empty(population.layout, running.rows, study.steps) if study.has_course else None
+        Trajectories.empty(population.layout, running.rows, study.steps)
+        if study.has_course
+        else None
     )
     chunk = min(_CHUNK_ENTRIES // (running.rows * population.layout.allowed.size), _LONGEST_CHUNK)
     chunk = 1 if population.deadline else max(chunk, 1)

@@ -51,7 +51,7 @@ class Ledger:
         for signal, where in signal_groups(steps.signals[:-1]):
             moment, taken = Moment(steps.first, signal), steps.allocations[where].astype(float)
             figures[where] = taken.reshape(*taken.shape[:-2], -1) @ self._tables.at(moment)
-            figures[..., 0][where] -= population.own_costs(steps.allocations[where], moment)
+            figures[..., 0][where] -= population.user_costs(steps.allocations[where], moment)
             used[where] = population.layouts[signal].used(taken)
             totals[where] = population.totals(moment)
         for signal, where in signal_groups(steps.signals[1:]):
@@ -64,7 +64,7 @@ class Ledger:
             self.overruns += np.tensordot(
                 weights, population.soft & ((used < least) | (used > most)), axes=1
             )
-            earned = earned - population.fines(used, totals)
+            earned = earned - population.penalty_costs(used, totals)
         self.earned += weights @ earned
         self.noise += population.discount * weights @ (reached - figures[..., 1])
         self.use += np.tensordot(weights, used, axes=1)

@@ -196,7 +196,7 @@ class Run(Tabular):
             if not holds_at_every_step(resource.stated):
                 record[f"overruns_{resource.name}"] = share
         how = {"route": self.route or "none", "solver": self.solver, "horizon": self.horizon}
-        note = "; ".join(run_doubts(self)) or "none"
+        note = "; ".join(run_warnings(self)) or "none"
         return [record | how | {"note": note, "method": self.method}]
 
     def __str__(self) -> str:
@@ -207,7 +207,7 @@ class Run(Tabular):
         return "\n".join([head, *(f"  {line}" for line in remarks(self))])
 
 
-def run_doubts(run: Run) -> list[str]:
+def run_warnings(run: Run) -> list[str]:
     """Why the gain may not be one that can be had within the budgets."""
     lines, use = [], dict(zip(run.model.resource_names, run.use, strict=True))
     if run.missed:
@@ -236,4 +236,4 @@ def remarks(run: Run) -> list[str]:
     deadline = getattr(run.model.objective, "steps", None)
     if run.horizon not in (None, deadline, getattr(run.policy, "horizon", run.horizon)):
         lines.append(f"horizon: {run.horizon} steps, chosen for this model")
-    return lines + run_doubts(run)
+    return lines + run_warnings(run)

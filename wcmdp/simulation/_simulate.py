@@ -157,18 +157,22 @@ def _trace(task: Task, allocations: Counts, signals: Counts, end: Counts) -> Tra
         earned[where] = np.tensordot(allocations[where], population.layouts[signal].rewards, axes=2)
         used[where] = population.layouts[signal].used(allocations[where])
     for row, step in np.ndindex(signals.shape) if population.constraints else ():
-        earned[row, step] -= population.own_costs(
+        earned[row, step] -= population.user_costs(
             allocations[row, step], Moment(step, int(signals[row, step]))
         )
     course = by_step(
         population, optimum.stages, optimum.solution.occupancy.sum(axis=1), weighted=True
     )
     course = course.reshape(len(course), -1, layout.cells).sum(axis=1)
-    is_plain = population.average and len(population.layouts) == 1 and not population.bends
+    is_plain = (
+        population.average
+        and len(population.layouts) == 1
+        and not population.has_more_than_hard_budgets
+    )
     return Trace(
         layout.public_states(counts),
         read_only(layout.public_pairs(allocations)),
-        read_only((earned - population.fines(used, arms * budgets)) / arms),
+        read_only((earned - population.penalty_costs(used, arms * budgets)) / arms),
         read_only(used / arms),
         read_only(budgets[0] if population.model.signal is None else budgets.mean(axis=0)),
         read_only(

@@ -34,7 +34,7 @@ class Study:
     replications: int
     record: bool
     seed: np.random.SeedSequence
-    # For a forecast: whether to keep a `Course`, today's ``[action, cell]`` if that is decided, and
+    # Whether each step's totals are kept.
     # what draws each replication's own truth.
     has_course: bool = False
     today: Counts | None = None

@@ -19,8 +19,8 @@ from wcmdp._util.progress import progress_bar
 from wcmdp.control import solver_of_policy
 from wcmdp.planning import FluidOptimum
 from wcmdp.simulation._block import Outcome
-from wcmdp.simulation._course import Course
 from wcmdp.simulation._task import Failure, Task, packed, run_here, run_packed
+from wcmdp.simulation._trajectories import Trajectories
 
 _Unit: TypeAlias = tuple[int, int]  # A task's place, and one of its blocks.
 
@@ -75,7 +75,7 @@ class _Batch:
     def _keep(self, unit: _Unit, outcome: Outcome) -> None:
         done = self._done[unit[0]]
         if done and outcome.course is not None:
-            cast(Course, next(iter(done.values())).course).take_over(outcome.course)
+            cast(Trajectories, next(iter(done.values())).course).take_over(outcome.course)
         done[unit[1]] = outcome
 
     def _fail(self, unit: _Unit, error: Exception) -> None:

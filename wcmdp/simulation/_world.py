@@ -22,7 +22,7 @@ class SignalPaths:
 
     def __init__(self, chain: SignalChain, rows: int, rng: Generator) -> None:
         self._rng, self._is_constant = rng, len(chain.signals) == 1
-        self._next = Draws(chain.moves)
+        self._next = Draws(chain.transitions)
         self.now = Draws(chain.start[None])(np.zeros(rows, dtype=np.int64), rng)
 
     def groups(self) -> list[tuple[int, Counts | slice]]:

@@ -23,7 +23,7 @@ from wcmdp.learning import Fit
 from wcmdp.model import Axis, Model
 from wcmdp.planning import labelled_records
 from wcmdp.policies import LPUpdate
-from wcmdp.simulation import MAX_RECORDED, Course, Study, Task, missed_budgets, run_tasks
+from wcmdp.simulation import MAX_RECORDED, Study, Task, Trajectories, missed_budgets, run_tasks
 
 _USUAL_STEPS = 20  # Where the objective is a long-run average, which sets no length.
 POINTS = {"p10": 0.1, "p50": 0.5, "p90": 0.9}
@@ -217,7 +217,7 @@ def forecast(
         today = None if decision is None else _work_list(decision)
     if missed := missed_budgets(population, outcomes):
         warned.append(f"in these steps, the average budget of {listed(missed, 4)} is not kept")
-    courses, size = [cast(Course, own.course) for own in outcomes], population.arms
+    courses, size = [cast(Trajectories, own.course) for own in outcomes], population.arms
     shares = np.concatenate([own.counts for own in courses]) / size
     return Forecast(
         population.model,

@@ -18,8 +18,8 @@ from wcmdp.planning import relax
 from wcmdp.policies import LPUpdate
 from wcmdp.simulation import Run, simulate
 from wcmdp.solvers import Solver
-from wcmdp.studies._dial import Dial
 from wcmdp.studies._forecast import Forecast, forecast
+from wcmdp.studies._varied_budget import VariedBudget
 
 _CLOSE = 0.01  # The share to which a total is found, where whole arms can tell any change.
 _FIRST_STRIDE = 0.05  # As a share of the total that the search starts from.
@@ -82,7 +82,7 @@ class LeastTotal(Tabular):
         return "\n".join([*lines, str(self.evidence)])
 
 
-def _least(holds: Callable[[float], bool], floor: float, start: float, dial: Dial) -> float:
+def _least(holds: Callable[[float], bool], floor: float, start: float, dial: VariedBudget) -> float:
     """Strides from ``start`` that double until they pass the change, and then bisection."""
     step, ample = dial.step, max(dial.ample, floor)
 
@@ -107,7 +107,7 @@ def _least(holds: Callable[[float], bool], floor: float, start: float, dial: Dia
     return lean if holds(lean := dial.without_waste(high)) else high
 
 
-def _by_the_bound(dial: Dial, gain: float, solver: Solver) -> float:
+def _by_the_bound(dial: VariedBudget, gain: float, solver: Solver) -> float:
     """Newton's steps: the bound is concave in the budget, so none of them goes too far."""
 
     def solved(level: float) -> tuple[float, float]:
@@ -183,7 +183,7 @@ def least_total(
         raise ModelError(f"gain must be a finite number, not {gain!r}")
     if settings.get("initial") is not None:
         model = checked_model(model).replace(initial=settings.pop("initial"))
-    dial, policy = Dial(model, resource, arms), LPUpdate() if policy is None else policy
+    dial, policy = VariedBudget(model, resource, arms), LPUpdate() if policy is None else policy
     if dial.resource.sense != "<=":
         raise ModelError(f"resource {resource!r} is no cap, so more may be worse; use sweep")
     settings |= {"arms": dial.population.arms, "seed": seed_sequence(seed)}

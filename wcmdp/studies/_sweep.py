@@ -15,8 +15,8 @@ from wcmdp.control import PolicyLike, name_of, solver_of_policy
 from wcmdp.model import Model
 from wcmdp.planning import relax
 from wcmdp.policies import LPUpdate
-from wcmdp.simulation import Estimate, Run, Study, Task, run_doubts, run_tasks, several, summarise
-from wcmdp.studies._dial import Dial
+from wcmdp.simulation import Estimate, Run, Study, Task, run_tasks, run_warnings, several, summarise
+from wcmdp.studies._varied_budget import VariedBudget
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -94,7 +94,7 @@ def sweep(
     >>> [record["total"] for record in found.records()]
     [2.0, 4.0]
     """
-    policy, dial = LPUpdate() if policy is None else policy, Dial(model, resource, arms)
+    policy, dial = LPUpdate() if policy is None else policy, VariedBudget(model, resource, arms)
     levels, size = floats(several(totals, "totals"), "totals"), dial.population.arms
     if levels.ndim != 1 or not np.isfinite(levels).all():
         raise ModelError(f"totals must be a list of finite numbers, not {totals!r}")
@@ -123,7 +123,7 @@ def sweep(
                 key: x if np.isfinite(x) else None for key, x in zip(keys, figures, strict=True)
             }
         records.append(
-            record | {"note": "; ".join(run_doubts(run)) or None if run else str(result)}
+            record | {"note": "; ".join(run_warnings(run)) or None if run else str(result)}
         )
         runs.append(run)
     return Sweep(model, resource, size, tuple(runs), records, dial.total(dial.level))

@@ -81,7 +81,9 @@ def check_relaxation(found: Relaxation, storage: ArrayLike | None = None) -> Non
         )
     for stage, weight in enumerate(weights):
         cost = problem.layout_at(stage).charge(prices[stage])
-        net = np.where(layout.allowed, problem.worth(stage, values) - cost - values[stage], -np.inf)
+        net = np.where(
+            layout.allowed, problem.q_values(stage, values) - cost - values[stage], -np.inf
+        )
         certified += weight * problem.shares @ layout.by_type(net.max(axis=0)).max(axis=1)
     require(
         abs(certified - found.gain) <= slack,

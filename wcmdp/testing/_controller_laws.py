@@ -82,7 +82,9 @@ class World:
         self._cells = Draws(population.layouts[self._signal].kernel)(
             self._pairs(actions), self._rng
         )
-        self._signal = int(Draws(population.chain.moves)(np.array([self._signal]), self._rng)[0])
+        self._signal = int(
+            Draws(population.chain.transitions)(np.array([self._signal]), self._rng)[0]
+        )
 
 
 def check_restated_facts(policy: Policy, world: World, seed: int) -> None:

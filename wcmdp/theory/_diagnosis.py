@@ -208,7 +208,7 @@ def _beyond_the_theorems(fluid: Fluid) -> list[str]:
             )
     if fluid.constraints:
         advice.append("The theorems do not cover a model's own constraints. The bound still holds.")
-    elif fluid.bends:
+    elif fluid.has_more_than_hard_budgets:
         advice.append(
             "The theorems concern hard budgets at every step, and one of these carries over or has "
             "a penalty. The bound still holds."

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import wcmdp
 from tests import oracles
 from wcmdp.layout import Moment, Population
-from wcmdp.planning.replanning import Lookahead, Outlook
+from wcmdp.planning.replanning import Lookahead, RecedingHorizon
 from wcmdp.planning.replanning import _kept_bases as _rules
 from wcmdp.solvers import Solver
 from wcmdp.solvers._highs import HighsSession
@@ -17,8 +17,8 @@ from wcmdp.testing import models
 
 
 def planner(model, horizon, solver="highs"):
-    outlook = Outlook(Population(model, 100), horizon, np.zeros(len(model.states)))
-    return Lookahead(outlook, Solver(solver), "flat")
+    receding = RecedingHorizon(Population(model, 100), horizon, np.zeros(len(model.states)))
+    return Lookahead(receding, Solver(solver), "flat")
 
 
 def nearby(model, seed, rows):

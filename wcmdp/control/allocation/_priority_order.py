@@ -28,7 +28,7 @@ class PriorityOrder(Allocator):
 
     @staticmethod
     def accepts(step: StepProblem, preferences: Preferences) -> bool:
-        is_plain = step.restricted is None and not step.population.bends
+        is_plain = step.restricted is None and not step.population.has_more_than_hard_budgets
         return preferences.greedy and is_plain and ArmLimit.describes(step)
 
     def allocate(self, step: StepProblem, first: FirstStage, rng: Generator) -> Counts:

@@ -15,7 +15,7 @@ from wcmdp.control.improvement._masters import Master, NeighbourMaster, ProgramM
 from wcmdp.control.one_step import StepProblem
 from wcmdp.layout import FluidProblem, Moment
 from wcmdp.planning import Method
-from wcmdp.planning.replanning import Lookahead, Outlook
+from wcmdp.planning.replanning import Lookahead, RecedingHorizon
 from wcmdp.solvers import FEASIBLE, Solver
 
 _MOST_TRIALS = 13  # Allocations tried for one decision. Few decisions need half as many.
@@ -26,34 +26,36 @@ _TIE = 1e-7  # In reward units: a smaller gain may be the planner's own tie-brea
 
 
 class CutSearch:
-    """An `Improver` for LP-update, whose plans have this ``outlook`` and ``route``."""
+    """An `Improver` for LP-update, whose plans have this ``receding`` and ``route``."""
 
-    def __init__(self, outlook: Outlook, solver: Solver, method: Method, route: str) -> None:
-        self._outlook, self._population = outlook, outlook.population
+    def __init__(
+        self, receding: RecedingHorizon, solver: Solver, method: Method, route: str
+    ) -> None:
+        self._receding, self._population = receding, receding.population
         self._solver, self._method, self._route = solver, method, route
 
     @cached_property
     def _later(self) -> Lookahead | None:
         """Plans from the next step on; None if the plan has no second step."""
-        outlook = self._outlook
-        if not outlook.reaches_deadline(0):
+        receding = self._receding
+        if not receding.reaches_deadline(0):
             shortest = int(self._population.has_balance)  # Only a plan can value a balance.
-            outlook = attrs.evolve(outlook, horizon=max(outlook.horizon - 1, shortest))
-        return Lookahead(outlook, self._solver, self._method) if outlook.horizon else None
+            receding = attrs.evolve(receding, horizon=max(receding.horizon - 1, shortest))
+        return Lookahead(receding, self._solver, self._method) if receding.horizon else None
 
     @cached_property
     def _first_problem(self) -> FluidProblem:
-        return self._outlook.problem(Moment(0, int(self._population.chain.start.argmax())))
+        return self._receding.problem(Moment(0, int(self._population.chain.start.argmax())))
 
     @cached_property
     def _unit(self) -> float:
-        return self._outlook.scale(self._first_problem).unit
+        return self._receding.scale(self._first_problem).unit
 
     def _trials(self, moment: Moment) -> int:
         if self._route != "flat":
             return _MOST_TRIALS
         solves = len(self._population.chain.successors(moment.signal))
-        share_left = self._outlook.steps(moment.step) / self._outlook.steps(0)
+        share_left = self._receding.steps(moment.step) / self._receding.steps(0)
         return min(
             int(_EFFORT / (solves * share_left * self._first_problem.nonzeros)), _MOST_TRIALS
         )
@@ -66,7 +68,7 @@ class CutSearch:
         """See `Improver.accepts`."""
         return (
             allocator.is_searched
-            and self._master_after(allocator).pays(step, self._outlook, self._route)
+            and self._master_after(allocator).pays(step, self._receding, self._route)
             and self._trials(step.moment) > 1
         )
 
@@ -75,7 +77,7 @@ class CutSearch:
     ) -> Counts:
         """Try the master's candidates, until no other can beat the best."""
         master = self._master_after(allocator)(
-            step, first, row, self._outlook, self._unit, self._cut
+            step, first, row, self._receding, self._unit, self._cut
         )
         if master.plan is not None and np.abs(master.plan - start).max() < FEASIBLE:
             return start  # The plan's own optimum is whole.
@@ -115,10 +117,10 @@ class CutSearch:
         balance = population.balance_left_by(allocation, moment)
         if self._later is None or moment.step + 1 == population.deadline:
             by_signal = (len(population.layouts), layout.cells)
-            terminal = np.broadcast_to(self._outlook.terminal, by_signal)[moment.signal]
+            terminal = np.broadcast_to(self._receding.terminal, by_signal)[moment.signal]
             if balance is None:
                 return terminal
-            surplus, debt = self._outlook.final_slopes(self._first_problem)
+            surplus, debt = self._receding.final_slopes(self._first_problem)
             is_over = balance < -FEASIBLE * layout.use_units * layout.signs
             return np.append(terminal, population.on_average * np.where(is_over, debt, surplus))
         arriving, slopes = layout.advance(allocation), []

@@ -10,7 +10,7 @@ from wcmdp._util.arrays import Array, Counts, Floats
 from wcmdp.control.allocation import FirstStage, rounds_badly
 from wcmdp.control.improvement._neighbours import Neighbours, neighbours
 from wcmdp.control.one_step import OneStepProgram, StepProblem
-from wcmdp.planning.replanning import Outlook
+from wcmdp.planning.replanning import RecedingHorizon
 
 FEW_ARMS = 50  # Up to here, a search gains about half a point of the optimum over a rounding.
 _DEPTHS = (6, 4, 3, 2)  # Arms that may leave the rounded plan: the most that is quick to search.
@@ -27,16 +27,16 @@ class Master(ABC):
         step: StepProblem,
         first: FirstStage,
         row: int,
-        outlook: Outlook,
+        receding: RecedingHorizon,
         unit: float,
         cut_at: CutAt,
     ) -> None:
         self._step, self._first, self._row = step, first, row
-        self._outlook, self._unit, self._cut_at = outlook, unit, cut_at
+        self._receding, self._unit, self._cut_at = receding, unit, cut_at
 
     @staticmethod
     @abstractmethod
-    def pays(step: StepProblem, outlook: Outlook, route: str) -> bool:
+    def pays(step: StepProblem, receding: RecedingHorizon, route: str) -> bool:
         """Whether a search with this master gains enough for its time."""
 
     @property
@@ -58,7 +58,7 @@ class NeighbourMaster(Master):
     _near: Neighbours | None = None
 
     @staticmethod
-    def pays(step: StepProblem, outlook: Outlook, route: str) -> bool:
+    def pays(step: StepProblem, receding: RecedingHorizon, route: str) -> bool:
         return step.population.arms <= FEW_ARMS
 
     @property
@@ -66,7 +66,7 @@ class NeighbourMaster(Master):
         return self._first.occupancy[self._row]
 
     def _list_neighbours(self, centre: Counts, cut: Floats, to_beat: float) -> Neighbours:
-        step, population, optimum = self._step, self._step.population, self._outlook.optimum
+        step, population, optimum = self._step, self._step.population, self._receding.optimum
         prices = np.zeros(len(step.layout.signs))
         if optimum is not None:
             prices = np.where(population.cumulative, 0, optimum.prices(step.moment))
@@ -98,10 +98,10 @@ class ProgramMaster(Master):
     _cuts: list[Floats] | None = None
 
     @staticmethod
-    def pays(step: StepProblem, outlook: Outlook, route: str) -> bool:
+    def pays(step: StepProblem, receding: RecedingHorizon, route: str) -> bool:
         # Among many distinct arms, today's choices hardly move the later prices.
         moves_prices = step.population.arms <= FEW_ARMS or not rounds_badly(step.population)
-        return route == "flat" and moves_prices and not outlook.is_final(step.moment.step)
+        return route == "flat" and moves_prices and not receding.is_final(step.moment.step)
 
     @property
     def plan(self) -> Floats | None:

@@ -28,11 +28,11 @@ class Neighbours:
 
     def penalties(self, population: Population, moment: Moment) -> Floats | float:
         """``[neighbour]``: what each pays for missing soft budgets."""
-        if not population.bends:
+        if not population.has_more_than_hard_budgets:
             return 0.0
         layout = population.layouts[moment.signal]
         used = layout.used(self.centre) + self.change(layout.pair_use.T)
-        return population.fines(used, population.totals(moment))
+        return population.penalty_costs(used, population.totals(moment))
 
     def allocation(self, neighbour: int) -> Counts:
         """``[action, cell]``."""

@@ -83,7 +83,7 @@ def _idling_obeys(population: Population) -> bool:
     layout = population.layout
     idle = layout.cheapest_pairs
     moments = product(range(population.deadline or 1), range(len(population.layouts)))
-    for own in filter(None, {population.own_rows(Moment(*moment)) for moment in moments}):
+    for own in filter(None, {population.user_rows(Moment(*moment)) for moment in moments}):
         by_state = [own.on_arms[:, cells] for cells in layout.by_type(idle).T]
         for extreme in (csr_array.minimum, csr_array.maximum):
             excess = reduce(extreme, by_state) @ population.sizes - own.program.rhs
@@ -133,7 +133,7 @@ class ViabilityKernel:
         least, most = self._population.limits(moment, INSIDE)
         taken = taken[((used >= least) & (used <= most)).all(axis=1)]
         if self._population.constraints:
-            taken = taken[np.isfinite(self._population.own_costs(taken, moment))]
+            taken = taken[np.isfinite(self._population.user_costs(taken, moment))]
         return taken
 
     def _when(self, moment: Moment) -> _When:

@@ -12,7 +12,7 @@ from wcmdp.control.improvement._viability import TooHard, ViabilityKernel, can_b
 from wcmdp.control.one_step import OneStepProgram, StepProblem
 from wcmdp.layout import Layout, Moment, Population
 from wcmdp.planning import DEFAULT_HORIZON, exact_method, start_weights
-from wcmdp.planning.replanning import Lookahead, Outlook
+from wcmdp.planning.replanning import Lookahead, RecedingHorizon
 from wcmdp.solvers import Solver
 
 _REDRAWS = 20  # Of a start that is a dead end, before its neediest arms are moved.
@@ -25,19 +25,21 @@ class ViabilityGuard:
     and in whole arms where transitions are certain.
     """
 
-    def __init__(self, outlook: Outlook, solver: Solver) -> None:
-        self._outlook, self._solver, self._population = outlook, solver, outlook.population
+    def __init__(self, receding: RecedingHorizon, solver: Solver) -> None:
+        self._receding, self._solver, self._population = receding, solver, receding.population
         self._kernel = ViabilityKernel(self._population)
 
     @staticmethod
     def of(
-        population: Population, solver: Solver, outlook: Outlook | None = None
+        population: Population, solver: Solver, receding: RecedingHorizon | None = None
     ) -> "ViabilityGuard | None":
         """None where no choice can lead to a dead end. By default it looks the usual way ahead."""
         if not can_be_stuck(population):
             return None
         steps = population.deadline or DEFAULT_HORIZON
-        return ViabilityGuard(outlook or Outlook(population, steps, population.terminal), solver)
+        return ViabilityGuard(
+            receding or RecedingHorizon(population, steps, population.terminal), solver
+        )
 
     def _may_not_add_up(self, allocation: Counts, layout: Layout) -> bool:
         """Whether a floor or an exact budget may meet a state that is reached for certain."""
@@ -50,7 +52,9 @@ class ViabilityGuard:
 
     @cached_property
     def _planner(self) -> Lookahead:
-        return Lookahead(self._outlook, self._solver, exact_method(self._outlook.problem(Moment())))
+        return Lookahead(
+            self._receding, self._solver, exact_method(self._receding.problem(Moment()))
+        )
 
     def _has_a_plan(self, counts: Floats, moment: Moment) -> bool:
         return self._planner.cut(counts, moment) is not None

@@ -35,8 +35,8 @@ class StepProblem(NamedTuple):
 
     def costs(self, allocations: Counts) -> Floats | float:
         """``[...]``: the penalties and the user's costs of ``[..., action, cell]``."""
-        if not self.population.bends:
+        if not self.population.has_more_than_hard_budgets:
             return 0.0
         population, used = self.population, self.layout.used(allocations)
-        penalties = population.fines(used, population.totals(self.moment))
-        return penalties + population.own_costs(allocations, self.moment)
+        penalties = population.penalty_costs(used, population.totals(self.moment))
+        return penalties + population.user_costs(allocations, self.moment)

@@ -72,7 +72,7 @@ class OneStepProgram:
             signs,
         )
         self._whole = np.arange(len(self._budgets.cost)) < len(self._pairs)
-        self._user_rows = user_rows = population.own_rows(moment)
+        self._user_rows = user_rows = population.user_rows(moment)
         if user_rows is not None:
             self._budgets.cost[: len(self._pairs)] = -user_rows.arm_costs[self._pairs]
             added, on_options = user_rows.program, user_rows.on_arms[:, self._pairs]
@@ -240,8 +240,8 @@ class OneStepProgram:
 
         rows = least_conflict(suspects, can_hold)
         needed = self._rows[rows[rows < count]]
-        unmet = UnmetBudgets(needed, own=[names[at - count] for at in rows[rows >= count]])
-        if len(needed) == 1 and not unmet.own:
+        unmet = UnmetBudgets(needed, constraints=[names[at - count] for at in rows[rows >= count]])
+        if len(needed) == 1 and not unmet.constraints:
             return InfeasibleError(
                 f"{start} {population.demand(needed[0], moment)}: no choice of actions adds up to "
                 "that; change the number of arms or the budget, or use '<='"

@@ -23,7 +23,7 @@ class FutureUse:
         self._owners = owners[stated]
         # Sparing a floor means using the most.
         signs = np.where(layout.signs[self._owners] < 0, -1, 1)[:, None]
-        signals, chain = len(population.layouts), population.chain.moves
+        signals, chain = len(population.layouts), population.chain.transitions
         # [step, signal value, unavoidable or in all, stated resource, cell]
         self._use = np.zeros((population.deadline + 1, signals, 2, *self._owners.shape))
         # [step, signal value, resource]: the mean of all budgets from then on.

@@ -15,7 +15,7 @@ from scipy.sparse import csr_array
 
 from wcmdp._util.arrays import Flags, Floats
 from wcmdp._util.errors import ModelError
-from wcmdp.layout.constraints._rows import OwnRows
+from wcmdp.layout.constraints._rows import UserRows
 from wcmdp.layout.constraints._step import Step
 from wcmdp.model import Deadline, Model, labels_of
 from wcmdp.solvers import FEASIBLE, LARGEST_ENTRY, HighsSession, Program
@@ -23,7 +23,7 @@ from wcmdp.solvers import FEASIBLE, LARGEST_ENTRY, HighsSession, Program
 _UNDERSTOOD = ("Var", "Constraint", "Param", "Set", "RangeSet", "SetOf", "Expression", "Block")
 
 
-class OwnConstraints:
+class UserConstraints:
     """The function is called once for each step and signal value that it tells apart."""
 
     def __init__(self, model: Model, allowed: Flags) -> None:
@@ -32,9 +32,9 @@ class OwnConstraints:
         self._labels = labels_of(model)
         self._signals = (None,) if model.signal is None else model.signal.values.labels
         self._has_steps, self._allowed = isinstance(model.objective, Deadline), allowed
-        self._compiled: dict[tuple[int | None, int | None], OwnRows] = {}
+        self._compiled: dict[tuple[int | None, int | None], UserRows] = {}
 
-    def __call__(self, step: int, signal: int) -> OwnRows:
+    def __call__(self, step: int, signal: int) -> UserRows:
         """The rows of one step."""
         for key in product((None, step), (None, signal)):
             if key in self._compiled:
@@ -151,7 +151,7 @@ class _Reader:
         whole = np.array([self._variables[at].is_integer() for at in owners], dtype=bool)
         return offsets, sparse.csr_array((1.0 * signs, places), (len(offsets), len(signs))), whole
 
-    def rows(self, cost: Any) -> OwnRows:
+    def rows(self, cost: Any) -> UserRows:
         """With the cost that the function returned."""
         self._read()
         is_relation = getattr(cost, "is_logical_type", bool)() or isinstance(cost, bool)
@@ -175,7 +175,7 @@ class _Reader:
             np.array(signs, dtype=int),
         )
         _check_solvable(program, names)
-        return OwnRows(
+        return UserRows(
             sparse.csr_array(sparse.diags_array(units) @ on_arms),
             program,
             whole,

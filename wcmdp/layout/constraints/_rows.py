@@ -13,7 +13,7 @@ from wcmdp._util.arrays import Counts, Flags, Floats
 from wcmdp._util.errors import listed
 from wcmdp.solvers import FEASIBLE, Program, least_conflict, solve_whole, violation
 
-_KEPT_BYTES = 2**24  # Of the answers of `OwnRows.settled`.
+_KEPT_BYTES = 2**24  # Of the answers of `UserRows.settled`.
 _SLACK = 1e-9  # In rows of order 1, and relative to their right-hand sides.
 
 
@@ -25,7 +25,7 @@ class Settled(NamedTuple):
 
 
 @attrs.frozen(eq=False, slots=False)
-class OwnRows:
+class UserRows:
     """``on_arms @ arms + program.matrix @ columns`` is compared with ``program.rhs``.
 
     The columns are not negative, and the rows are of order 1. The user's variables are

@@ -5,10 +5,10 @@ import numpy as np
 from scipy import sparse
 
 from wcmdp._util.arrays import Counts
-from wcmdp.layout.constraints._rows import OwnRows
+from wcmdp.layout.constraints._rows import UserRows
 
 
-def tightened(own: OwnRows, types: Counts, sizes: Counts) -> OwnRows:
+def tightened(own: UserRows, types: Counts, sizes: Counts) -> UserRows:
     """Where ``some arms <= M * integer``, the same holds for each type with its size as M.
 
     ``types[pair]`` is each pair's type. Without these rows, a plan pays for a fraction of a visit

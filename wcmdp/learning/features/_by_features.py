@@ -15,8 +15,8 @@ from wcmdp._util.display import table
 from wcmdp._util.threads import one_blas_thread
 from wcmdp.learning.chains import Evidence, Posterior, Prior, normalised
 from wcmdp.learning.features._columns import Feature
+from wcmdp.learning.features._random_effects import Straying, straying_of
 from wcmdp.learning.features._regression import Design, Regressing, Regression, Score
-from wcmdp.learning.features._straying import Straying, straying_of
 
 _MOST_LEARNED = 50  # Steps that a prior is worth at most to a learner, which must stay curious.
 _KEPT, _MATTERS = 1.0, 2.5  # Standard errors by which held-out arms must favour a feature.

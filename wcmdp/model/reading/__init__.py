@@ -13,9 +13,9 @@ from wcmdp.model.reading._checks import (
     resource_list,
     type_shares,
 )
-from wcmdp.model.reading._doubts import doubt_budget, doubt_next_states, doubt_types
 from wcmdp.model.reading._from_rule import MAX_STATES, StepRule, explore
 from wcmdp.model.reading._pairs import PairReader, for_each_signal, known_axes, settle_labels
+from wcmdp.model.reading._warnings import doubt_budget, doubt_next_states, doubt_types
 
 __all__ = [
     "MAX_STATES",

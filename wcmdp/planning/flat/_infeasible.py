@@ -14,16 +14,16 @@ from wcmdp.solvers import HighsSession, Program, least_conflict
 
 
 def unmet_budgets(
-    program: Program, owners: Counts, steps: Counts, layout: Layout, own_rows: Sequence[str]
+    program: Program, owners: Counts, steps: Counts, layout: Layout, user_rows: Sequence[str]
 ) -> UnmetBudgets:
     """Find a least set of resources that is infeasible. ``owners[row]`` is -1 for other rows.
 
-    The user's constraints count as further resources; ``own_rows`` names the last rows.
+    The user's constraints count as further resources; ``user_rows`` names the last rows.
     """
-    count, names = len(layout.resources), list(dict.fromkeys(filter(None, own_rows)))
+    count, names = len(layout.resources), list(dict.fromkeys(filter(None, user_rows)))
     places = {name: count + at for at, name in enumerate(names)}
     owners, every = owners.copy(), np.arange(count + len(names))
-    owners[len(owners) - len(own_rows) :] = [places.get(name, -1) for name in own_rows]
+    owners[len(owners) - len(user_rows) :] = [places.get(name, -1) for name in user_rows]
     search = attrs.evolve(program, cost=np.zeros(len(program.cost)))
 
     def can_hold(resources: Counts, until: float = np.inf) -> bool:
@@ -52,7 +52,7 @@ def unmet_budgets(
 def no_policy_can(unmet: UnmetBudgets, problem: FluidProblem) -> InfeasibleError:
     """The error for budgets that cannot hold even if arms move exactly as expected."""
     layout, when, remedy = problem.layout, "from these states", "loosen a budget"
-    remedy = "loosen a constraint" if unmet.own else remedy
+    remedy = "loosen a constraint" if unmet.constraints else remedy
     if problem.stages.is_steady:
         when = "in the long run"
     elif problem.steps > 1 and problem.stages.is_last.any():

@@ -12,8 +12,8 @@ import pyomo.environ as pyo
 
 from wcmdp.layout import FluidProblem, Start
 from wcmdp.planning.formulations._budgets import add_budgets
-from wcmdp.planning.formulations._own_constraints import add_own_constraints
 from wcmdp.planning.formulations._terms import Occupancy, constraints, pyomo_index
+from wcmdp.planning.formulations._user_constraints import add_user_constraints
 
 
 def write_horizon(
@@ -38,6 +38,6 @@ def write_horizon(
     )
 
     trades = add_budgets(lp, problem, y, start.balance)
-    own = add_own_constraints(lp, problem, y)
+    own = add_user_constraints(lp, problem, y)
     lp.reward = pyo.Objective(expr=y.reward() + trades + own, sense=pyo.maximize)
     return lp

@@ -12,8 +12,8 @@ import pyomo.environ as pyo
 
 from wcmdp.layout import FluidProblem
 from wcmdp.planning.formulations._budgets import add_budgets
-from wcmdp.planning.formulations._own_constraints import add_own_constraints
 from wcmdp.planning.formulations._terms import Occupancy, constraints
+from wcmdp.planning.formulations._user_constraints import add_user_constraints
 
 
 def write_steady(problem: FluidProblem, signal_names: Sequence[str] | None) -> pyo.ConcreteModel:
@@ -28,6 +28,6 @@ def write_steady(problem: FluidProblem, signal_names: Sequence[str] | None) -> p
     lp.mass = constraints({key: of_type[key] == shares[key[-1:]] for key in of_type})
 
     trades = add_budgets(lp, problem, y, balance=np.zeros(len(problem.carried)))
-    own = add_own_constraints(lp, problem, y)
+    own = add_user_constraints(lp, problem, y)
     lp.reward = pyo.Objective(expr=y.reward() + trades + own, sense=pyo.maximize)
     return lp

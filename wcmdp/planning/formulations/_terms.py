@@ -118,7 +118,7 @@ class Occupancy:
         for stage, weight in enumerate(problem.stages.weights):
             own = problem.layout_at(stage).rewards
             if problem.stages.is_last[stage]:
-                own = problem.worth(stage, nothing_later)
+                own = problem.q_values(stage, nothing_later)
             earned.append(weight * own.reshape(-1)[self._pairs])
         return sums(np.concatenate(earned)[None], self._variables)[0]
 

@@ -25,7 +25,7 @@ _STEEP = 50  # Past a shortfall of so many steps, the slope grows with its squar
 # A coarse change can tip arms into a course that is dear to undo, as on the pavement problem.
 _GENTLE = 10
 
-Notches: TypeAlias = tuple[float, ...]
+PriceLevels: TypeAlias = tuple[float, ...]
 
 
 class BalanceValue:
@@ -37,7 +37,7 @@ class BalanceValue:
         prices, units = np.abs(optimum.mean_prices), layout.use_units
         # An average may need enforcing although the fluid keeps it for free. Savings do not.
         usual = np.maximum(prices, optimum.solution.scale.unit / units)
-        self.notch = share * np.select(
+        self.price_step = share * np.select(
             [population.on_average, population.cumulative], [usual, prices]
         )
         self._gently = np.where(population.on_average, prices / usual, 1)
@@ -77,7 +77,7 @@ class BalanceValue:
             balances.append((balances[-1] + stages.chances[own] @ left[own]) / growth)
         return np.array(balances)
 
-    def notches(self, moment: Moment) -> Notches:
+    def price_levels(self, moment: Moment) -> PriceLevels:
         """For each resource, by how many notches its price stands over the relaxation's."""
         assert moment.balance is not None
         target = self._targets[min(moment.step, len(self._targets) - 1)]
@@ -88,35 +88,35 @@ class BalanceValue:
         size = np.maximum(self._gently * steps, steps - _GENTLE)
         # A price stops at 0, and more surplus then changes nothing.
         towards_0 = np.sign(short) * self._optimum.layout.signs < 0
-        room = np.abs(self._optimum.mean_prices) / np.where(self.notch > 0, self.notch, 1)
+        room = np.abs(self._optimum.mean_prices) / np.where(self.price_step > 0, self.price_step, 1)
         size = np.where(towards_0, np.minimum(size, np.ceil(room) + 1), size)
-        return tuple((np.sign(short) * size * (self.notch > 0) + 0.0).tolist())
+        return tuple((np.sign(short) * size * (self.price_step > 0) + 0.0).tolist())
 
-    def prices(self, notches: Notches) -> Floats:
+    def prices(self, price_levels: PriceLevels) -> Floats:
         """``[stage, resource]``, for the relaxation's stages."""
         optimum = self._optimum
         return optimum.problem.valid_prices(
-            optimum.solution.prices + np.array(notches) * self.notch
+            optimum.solution.prices + np.array(price_levels) * self.price_step
         )
 
-    def values(self, notches: Notches) -> Floats | None:
+    def values(self, price_levels: PriceLevels) -> Floats | None:
         """``[stage, cell]``: an arm's values at those prices; None if they are the relaxation's."""
-        optimum, prices = self._optimum, self.prices(notches)
+        optimum, prices = self._optimum, self.prices(price_levels)
         if np.array_equal(prices, optimum.solution.prices):
             return None
         return values_at(optimum.problem, prices, optimum.solution.scale.unit)
 
-    def of_savings(self, notches: Notches, moment: Moment) -> Floats:
+    def of_savings(self, price_levels: PriceLevels, moment: Moment) -> Floats:
         """``[resource]``: about what a unit is worth that a decision leaves unspent."""
         optimum, fluid = self._optimum, self._optimum.fluid
         is_last = moment.step + 1 == fluid.deadline
-        prices = optimum.at(self.prices(notches), moment.step + (not is_last), moment.signal)
+        prices = optimum.at(self.prices(price_levels), moment.step + (not is_last), moment.signal)
         return np.where(fluid.on_average | (fluid.cumulative & (not is_last)), prices, 0)
 
-    def slopes(self, notches: Notches, step: int) -> tuple[Floats, Floats]:
+    def slopes(self, price_levels: PriceLevels, step: int) -> tuple[Floats, Floats]:
         """``[resource]``: what a surplus is worth at a step, and what a debt costs."""
         stages = self._optimum.stages
         own = stages.steps == min(step, stages.steps[-1])
-        price = np.average(self.prices(notches)[own], axis=0, weights=stages.weights[own])
+        price = np.average(self.prices(price_levels)[own], axis=0, weights=stages.weights[own])
         low, high = price_range(self._optimum.layout.signs)
-        return (price - self.notch).clip(low, high), (price + self.notch).clip(low, high)
+        return (price - self.price_step).clip(low, high), (price + self.price_step).clip(low, high)

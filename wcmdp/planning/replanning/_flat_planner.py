@@ -10,8 +10,8 @@ from wcmdp._util.arrays import Array, Counts, Floats
 from wcmdp.layout import Moment, Remembered, UnmetBudgets
 from wcmdp.planning.flat import FlatProgram
 from wcmdp.planning.replanning._kept_bases import MAX_BYTES, Rule, RuleBook, RuleMaker
-from wcmdp.planning.replanning._outlook import Outlook
 from wcmdp.planning.replanning._priced_plan import PricedPlan
+from wcmdp.planning.replanning._receding_horizon import RecedingHorizon
 from wcmdp.planning.single_arm import values_at
 from wcmdp.solvers import Solver
 
@@ -25,14 +25,14 @@ _LIKELY = 1e-3  # A stage of less weight is solved too loosely to start a plan f
 class FlatPlanner:
     """Keeps one program for each value of the signal, or one for all the time before a deadline."""
 
-    def __init__(self, outlook: Outlook, solver: Solver) -> None:
-        self._outlook, self._solver = outlook, solver
+    def __init__(self, receding: RecedingHorizon, solver: Solver) -> None:
+        self._receding, self._solver = receding, solver
         self._entries: dict[tuple[int, int], _Entry] = {}
         self._whole: list[tuple[int, FlatProgram]] = []  # Up to the deadline, from these steps.
-        self._solved = Remembered(outlook.population)
+        self._solved = Remembered(receding.population)
 
     def _program(self, moment: Moment) -> FlatProgram:
-        outlook, (step, signal) = self._outlook, self._outlook.key(moment)
+        receding, (step, signal) = self._receding, self._receding.key(moment)
         in_use = [entry.program for entry in self._entries.values()]
         for first, program in self._whole:
             stages = program.problem.stages
@@ -40,20 +40,20 @@ class FlatPlanner:
             if stage is not None and stages.weights[stage] >= _LIKELY and program not in in_use:
                 program.enter(np.array([stage]))
                 return program
-        problem = outlook.problem(moment)
-        scale, potentials = outlook.scale(problem), None
+        problem = receding.problem(moment)
+        scale, potentials = receding.scale(problem), None
         if scale.is_wide:
-            potentials = values_at(problem, outlook.first_prices(problem, step))
+            potentials = values_at(problem, receding.first_prices(problem, step))
         program = FlatProgram(problem, self._solver, scale.unit, potentials, break_ties=True)
-        if outlook.reaches_deadline(step) and outlook.worth is None:
+        if receding.reaches_deadline(step) and receding.q_values is None:
             self._whole = [*self._whole[-len(problem.layouts) :], (step, program)]
         return program
 
     def _entry(self, moment: Moment) -> "_Entry":
-        key = self._outlook.key(moment)
+        key = self._receding.key(moment)
         if key not in self._entries:
             self._entries = {old: entry for old, entry in self._entries.items() if old[0] == key[0]}
-            population = self._outlook.population
+            population = self._receding.population
             self._entries[key] = _Entry(
                 self._program(moment), population.arms, 1 / len(population.layouts)
             )
@@ -67,7 +67,7 @@ class FlatPlanner:
             yield entry
             return
         program = entry.program
-        program.enter(program.first, moment.totals / self._outlook.population.arms)
+        program.enter(program.first, moment.totals / self._receding.population.arms)
         try:
             yield entry
         finally:
@@ -83,7 +83,7 @@ class FlatPlanner:
             found[missed] = self._solved.answers(
                 counts[missed], moment, lambda new: entry.first_steps(_inputs(new, moment))
             )
-        return found.reshape(-1, *self._outlook.population.layout.allowed.shape)
+        return found.reshape(-1, *self._receding.population.layout.allowed.shape)
 
     def priced(self, counts: Array, moment: Moment, replication: int | None) -> PricedPlan:
         """As `Lookahead.priced`, but raises `UnmetBudgets`."""
@@ -95,13 +95,13 @@ class FlatPlanner:
         (stage,) = program.first.tolist()
         if (charges := program.charges(duals)) is not None:
             charges[stage] = 0  # The one-step program has the user's constraints themselves.
-        first = self._outlook.population.arms * occupancy[stage]
+        first = self._receding.population.arms * occupancy[stage]
         return PricedPlan(first, program.problem.charged(charges), stage, program.prices(duals))
 
     def whole_first(self, counts: Counts, moment: Moment) -> Counts | None:
         """As `Lookahead.whole_first`."""
         with self._with_todays_totals(moment) as entry:
-            program, arms = entry.program, self._outlook.population.arms
+            program, arms = entry.program, self._receding.population.arms
             found = program.solve_in_whole_arms(_inputs(counts[None], moment)[0], arms)
         return None if found is None else np.rint(found[program.first[0]]).astype(np.int64)
 

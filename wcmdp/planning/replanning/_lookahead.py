@@ -8,9 +8,9 @@ from wcmdp._util.errors import DEAD_END, InfeasibleError
 from wcmdp.layout import Moment, UnmetBudgets
 from wcmdp.planning import Method
 from wcmdp.planning.replanning._flat_planner import FlatPlanner
-from wcmdp.planning.replanning._outlook import Outlook
 from wcmdp.planning.replanning._priced_plan import PricedPlan
 from wcmdp.planning.replanning._pricing_planner import PricingPlanner, WarmStarts
+from wcmdp.planning.replanning._receding_horizon import RecedingHorizon
 from wcmdp.solvers import Solver, backend
 
 
@@ -22,16 +22,20 @@ class Lookahead:
     """
 
     def __init__(
-        self, outlook: Outlook, solver: Solver, method: Method, last: WarmStarts | None = None
+        self,
+        receding: RecedingHorizon,
+        solver: Solver,
+        method: Method,
+        last: WarmStarts | None = None,
     ) -> None:
         """``last`` is where a decomposition keeps each replication's prices, to start from."""
         backend(solver)
-        self._solver, self._method, settings = solver, method, outlook.route(method)
-        self._outlook, self.route = outlook, "flat" if settings is None else "decomposition"
+        self._solver, self._method, settings = solver, method, receding.route(method)
+        self._receding, self.route = receding, "flat" if settings is None else "decomposition"
         self._planner = (
-            FlatPlanner(outlook, solver)
+            FlatPlanner(receding, solver)
             if settings is None
-            else PricingPlanner(outlook, solver, settings, last, may_sample=method == "auto")
+            else PricingPlanner(receding, solver, settings, last, may_sample=method == "auto")
         )
         self._shorter: Lookahead | None = None
 
@@ -40,9 +44,9 @@ class Lookahead:
         try:
             return self._planner.first(counts, moment)
         except UnmetBudgets as unmet:
-            steps = self._outlook.steps(moment.step)
-            if self._outlook.is_final(moment.step):
-                what = unmet.named(self._outlook.population.layout)
+            steps = self._receding.steps(moment.step)
+            if self._receding.is_final(moment.step):
+                what = unmet.named(self._receding.population.layout)
                 raise InfeasibleError(
                     f"at step {moment.step}, no action meets the {what} from these "
                     f"states{unmet.reason}. {DEAD_END}"
@@ -53,8 +57,8 @@ class Lookahead:
 
     def _halved(self, steps: int) -> "Lookahead":
         steps = max(steps // 2, 1)
-        if self._shorter is None or self._shorter._outlook.horizon != steps:
-            shorter = attrs.evolve(self._outlook, horizon=steps, tail=False)
+        if self._shorter is None or self._shorter._receding.horizon != steps:
+            shorter = attrs.evolve(self._receding, horizon=steps, tail=False)
             self._shorter = Lookahead(shorter, self._solver, self._method)
         return self._shorter
 
@@ -64,14 +68,14 @@ class Lookahead:
         A decomposition starts from the last prices of the ``replication``, if one is given. Where
         not even one step is feasible, there is no occupancy, and the prices are the relaxation's.
         """
-        outlook = self._outlook
+        receding = self._receding
         try:
             return self._planner.priced(counts, moment, replication)
         except UnmetBudgets:
-            if not outlook.is_final(moment.step):
-                return self._halved(outlook.steps(moment.step)).priced(counts, moment, None)
-        problem = outlook.problem(moment)
-        return PricedPlan(None, problem, 0, outlook.first_prices(problem, moment.step))
+            if not receding.is_final(moment.step):
+                return self._halved(receding.steps(moment.step)).priced(counts, moment, None)
+        problem = receding.problem(moment)
+        return PricedPlan(None, problem, 0, receding.first_prices(problem, moment.step))
 
     def whole_first(self, counts: Counts, moment: Moment) -> Counts | None:
         """The first step of a plan that is whole there, and wherever arms move for certain.

@@ -30,5 +30,5 @@ class PricedPlan:
         Today's hard budgets are not charged, because an allocation keeps them itself.
         """
         problem = self.problem
-        before_prices = problem.worth(self.stage, values_at(problem, self.prices))
+        before_prices = problem.q_values(self.stage, values_at(problem, self.prices))
         return before_prices - problem.layout_at(self.stage).charge(self.balance_prices)

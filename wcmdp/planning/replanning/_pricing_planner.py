@@ -15,8 +15,8 @@ from wcmdp.planning.decomposition import (
     SoftPricing,
     sampled_guess,
 )
-from wcmdp.planning.replanning._outlook import Outlook
 from wcmdp.planning.replanning._priced_plan import PricedPlan
+from wcmdp.planning.replanning._receding_horizon import RecedingHorizon
 from wcmdp.planning.single_arm import values_at
 from wcmdp.solvers import Solver
 
@@ -49,31 +49,31 @@ class PricingPlanner:
 
     def __init__(
         self,
-        outlook: Outlook,
+        receding: RecedingHorizon,
         solver: Solver,
         settings: Decomposition,
         last: WarmStarts | None,
         may_sample: bool,
     ) -> None:
         """With ``may_sample``, a sample of very many types sets the prices of later steps."""
-        self._sample = outlook.population.layout.types // _SAMPLE_PARTS
+        self._sample = receding.population.layout.types // _SAMPLE_PARTS
         self._is_sampled = may_sample and self._sample >= _LEAST_SAMPLE
-        self._is_sampled &= not outlook.population.has_balance
-        self._outlook, self._solver, self._settings = outlook, solver, settings
+        self._is_sampled &= not receding.population.has_balance
+        self._receding, self._solver, self._settings = receding, solver, settings
         self._pricings: dict[tuple[int, int], tuple[_Pricing, Guess, float]] = {}
         self._last = last
 
     def _pricing(self, moment: Moment) -> tuple[_Pricing, Guess, float]:
         """With the relaxation's prices, and the unit of reward."""
-        outlook, key = self._outlook, self._outlook.key(moment)
+        receding, key = self._receding, self._receding.key(moment)
         if key not in self._pricings:
             self._pricings = {old: kept for old, kept in self._pricings.items() if old[0] == key[0]}
-            problem = outlook.problem(moment)
-            box = np.clip(_NOISE / outlook.population.arms**0.5, _LEAST_BOX, _MOST_BOX)
+            problem = receding.problem(moment)
+            box = np.clip(_NOISE / receding.population.arms**0.5, _LEAST_BOX, _MOST_BOX)
             guess = Guess(
-                outlook.first_prices(problem, key[0]), float(box) if outlook.optimum else 1.0
+                receding.first_prices(problem, key[0]), float(box) if receding.optimum else 1.0
             )
-            unit = outlook.scale(problem).unit
+            unit = receding.scale(problem).unit
             kind = SoftPricing if problem.layout.has_many_budgets else HorizonPricing
             self._pricings[key] = kind(problem, unit, self._settings, self._solver), guess, unit
         return self._pricings[key]
@@ -83,7 +83,7 @@ class PricingPlanner:
     ) -> HorizonPricing:
         """The plan cut to one step, which ends on each arm's value at these later prices."""
         ahead = problem.ahead(0, values_at(problem, prices))
-        short = attrs.evolve(self._outlook, horizon=1, terminal=ahead)
+        short = attrs.evolve(self._receding, horizon=1, terminal=ahead)
         return HorizonPricing(short.problem(moment), unit, self._settings, self._solver)
 
     def _solve(
@@ -91,7 +91,7 @@ class PricingPlanner:
     ) -> tuple[_Pricing, Start, Mixture]:
         """A plan for no ``row`` starts afresh, and is not remembered."""
         pricing, guess, unit = self._pricing(moment)
-        population, stages = self._outlook.population, pricing.problem.stages
+        population, stages = self._receding.population, pricing.problem.stages
         start = population.starting_from(counts / population.arms)
         balance = start.balance if moment.balance is None else moment.balance / population.arms
         if moment.totals is not None:
@@ -123,7 +123,7 @@ class PricingPlanner:
     def priced(self, counts: Array, moment: Moment, replication: int | None) -> PricedPlan:
         """As `Lookahead.priced`, but raises `UnmetBudgets`."""
         pricing, start, mixture = self._solve(counts, moment, replication)
-        first = self._outlook.population.arms * pricing.first(start, mixture)
+        first = self._receding.population.arms * pricing.first(start, mixture)
         return PricedPlan(first, pricing.problem, 0, mixture.prices)
 
     def cut(self, counts: Floats, moment: Moment) -> Floats:

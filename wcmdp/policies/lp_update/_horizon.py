@@ -7,7 +7,7 @@ from wcmdp._util.arrays import Floats, best_rows, evenly_spread
 from wcmdp.control.improvement import FEW_ARMS
 from wcmdp.layout import Moment, Population
 from wcmdp.planning import DEFAULT_HORIZON, FluidOptimum, Method
-from wcmdp.planning.replanning import Outlook
+from wcmdp.planning.replanning import RecedingHorizon
 from wcmdp.solvers import FEASIBLE
 
 _PAST_THE_DELAY = 5  # Steps that a plan looks beyond the latest effect on a budget.
@@ -31,7 +31,7 @@ def is_unset(horizon: int) -> bool:
     return isinstance(horizon, _Unset)
 
 
-def default_horizon(usual: Outlook, ends_on_storage: bool, method: Method) -> int:
+def default_horizon(usual: RecedingHorizon, ends_on_storage: bool, method: Method) -> int:
     """The steps to plan, given the outlook of the usual length."""
     population, optimum = usual.population, usual.optimum
     drift = _steps_to_trap(population)

@@ -21,7 +21,13 @@ from wcmdp.control.pipeline import (
 )
 from wcmdp.layout import ByMoment, Moment, Population
 from wcmdp.planning import FluidOptimum, Method, Terminal, exact_method, terminal_values
-from wcmdp.planning.replanning import BalanceValue, Lookahead, Notches, Outlook, WarmStarts
+from wcmdp.planning.replanning import (
+    BalanceValue,
+    Lookahead,
+    PriceLevels,
+    RecedingHorizon,
+    WarmStarts,
+)
 from wcmdp.policies.lp_update._horizon import default_horizon, is_unset
 from wcmdp.solvers import Solver
 
@@ -51,22 +57,22 @@ class LookaheadPlanner:
     ) -> None:
         self.population, self._solver, self._method = population, solver, method
         self._ends_on_storage = terminal == "storage"
-        self._outlook = outlook = _outlook_of(
+        self._receding = receding = _receding_horizon_of(
             population.for_planning(), horizon, terminal, solver, method
         )
-        self.horizon: int | None = outlook.horizon
-        if method == "auto" and population.deadline is None and outlook.horizon > horizon:
-            self._method = exact_method(outlook.problem(Moment()))
-        self._guard = ViabilityGuard.of(population, solver, outlook)
+        self.horizon: int | None = receding.horizon
+        if method == "auto" and population.deadline is None and receding.horizon > horizon:
+            self._method = exact_method(receding.problem(Moment()))
+        self._guard = ViabilityGuard.of(population, solver, receding)
         self.refinements: Sequence[Improver] = ()  # Those that follow the cut search.
         self._balance_value = None
-        if outlook.optimum is not None and population.has_balance:
-            self._balance_value = BalanceValue(population, outlook.optimum)
-        self._tracks_noise = needs_martingale(population, outlook.optimum)
+        if receding.optimum is not None and population.has_balance:
+            self._balance_value = BalanceValue(population, receding.optimum)
+        self._tracks_noise = needs_martingale(population, receding.optimum)
         # Slow decisions are remembered, so they must not depend on the plans before them.
         is_quick = population.arms > FEW_ARMS and not rounds_badly(population)
         self.warm_starts: WarmStarts | None = None
-        if is_quick and outlook.route(self._method) is not None:
+        if is_quick and receding.route(self._method) is not None:
             self.warm_starts = {}
         self._at_prices = lru_cache(KEPT_PRICE_LEVELS)(self._build)
         self._usual = self._at_prices((0.0,) * len(population.penalties))
@@ -87,34 +93,34 @@ class LookaheadPlanner:
         if not self._tracks_noise:
             return Martingale()
         population, future = self.population, None
-        if population.deadline is not None and self._outlook.optimum is not None:
-            optimum = FluidOptimum(self._outlook.population, self._solver, self._method)
+        if population.deadline is not None and self._receding.optimum is not None:
+            optimum = FluidOptimum(self._receding.population, self._solver, self._method)
             future = FutureUse(population, optimum)
         return AverageMartingale(population, future, replications)
 
     def _at(self, moment: Moment) -> _AtPrices:
         # A plan that reaches the end of time needs no value for what is left after it.
-        if self._balance_value is None or self._outlook.tail or self.population.deadline:
+        if self._balance_value is None or self._receding.tail or self.population.deadline:
             return self._usual
-        return self._at_prices(self._balance_value.notches(moment))
+        return self._at_prices(self._balance_value.price_levels(moment))
 
-    def _build(self, notches: Notches) -> _AtPrices:
-        population, outlook, value = self.population, self._outlook, self._balance_value
-        optimum, values = outlook.optimum, None if value is None else value.values(notches)
-        if value is not None and not outlook.tail:
-            outlook = attrs.evolve(outlook, slopes=partial(value.slopes, notches))
+    def _build(self, price_levels: PriceLevels) -> _AtPrices:
+        population, receding, value = self.population, self._receding, self._balance_value
+        optimum, values = receding.optimum, None if value is None else value.values(price_levels)
+        if value is not None and not receding.tail:
+            receding = attrs.evolve(receding, slopes=partial(value.slopes, price_levels))
         if optimum is not None and values is not None and self._ends_on_storage:
             ends = [optimum.storage(Moment(0, z), values) for z in range(len(population.layouts))]
-            outlook = attrs.evolve(outlook, terminal=np.array(ends))
+            receding = attrs.evolve(receding, terminal=np.array(ends))
 
         def preferences_at(moment: Moment) -> Preferences:
             layout = population.layouts[moment.signal]
             if optimum is None:
-                q_values = layout.rewards + population.discount * layout.expect(outlook.terminal)
+                q_values = layout.rewards + population.discount * layout.expect(receding.terminal)
             else:
-                q_values = optimum.worth(moment, values)
+                q_values = optimum.q_values(moment, values)
             if value is not None:
-                q_values = q_values - layout.charge(value.of_savings(notches, moment))
+                q_values = q_values - layout.charge(value.of_savings(price_levels, moment))
             return Preferences(
                 q_values,
                 unbiased=self._tracks_noise,
@@ -123,14 +129,14 @@ class LookaheadPlanner:
                 solver=self._solver,
             )
 
-        lookahead = Lookahead(outlook, self._solver, self._method, self.warm_starts)
-        search = CutSearch(outlook, self._solver, self._method, lookahead.route)
+        lookahead = Lookahead(receding, self._solver, self._method, self.warm_starts)
+        search = CutSearch(receding, self._solver, self._method, lookahead.route)
         return _AtPrices(lookahead, search, ByMoment(population, preferences_at))
 
 
-def _outlook_of(
+def _receding_horizon_of(
     population: Population, horizon: int, terminal: Terminal, solver: Solver, method: Method
-) -> Outlook:
+) -> RecedingHorizon:
     solve = cache(partial(FluidOptimum, population, solver, method, rough=True))
     ending = terminal_values(population, None if population.deadline else terminal, solve)
     try:
@@ -139,7 +145,9 @@ def _outlook_of(
         optimum = None  # No steady state keeps the budgets, but the steps asked for may.
     on_storage = terminal == "storage"
     tail = on_storage and population.has_balance and population.discount < 1
-    outlook = Outlook(population, population.deadline or int(horizon), ending, optimum, tail=tail)
+    receding = RecedingHorizon(
+        population, population.deadline or int(horizon), ending, optimum, tail=tail
+    )
     if population.deadline is None and is_unset(horizon):
-        return attrs.evolve(outlook, horizon=default_horizon(outlook, on_storage, method))
-    return outlook
+        return attrs.evolve(receding, horizon=default_horizon(receding, on_storage, method))
+    return receding

@@ -66,7 +66,7 @@ class HillClimb:
     def _terms_at(self, moment: Moment) -> tuple[Floats, Floats, Floats]:
         period = moment.step if self._population.deadline else 0, moment.signal
         linear, directions, square = self._value.of_allocations(self._population, period)
-        return linear + self._optimum.worth(moment).reshape(-1), directions, square
+        return linear + self._optimum.q_values(moment).reshape(-1), directions, square
 
     def accepts(self, step: StepProblem, allocator: Allocator) -> bool:
         """Neighbours are listed by cell, so they could undo what an arm is forced to do."""

@@ -99,10 +99,10 @@ class QuadraticValue:
         moment, layout = Moment(*period), population.layouts[period[1]]
         taken, counts = allocations.reshape(len(allocations), -1), allocations.sum(axis=1)
         table = optimum.solution.values + optimum.budget_levels[:, None]
-        earned = taken @ optimum.worth(moment, table).reshape(-1) - counts @ optimum.values(
+        earned = taken @ optimum.q_values(moment, table).reshape(-1) - counts @ optimum.values(
             *period, table
         )
-        earned -= population.fines(layout.used(allocations), population.totals(moment))
+        earned -= population.penalty_costs(layout.used(allocations), population.totals(moment))
         expected, covariances = self._features(taken @ layout.kernel), self._covariances(layout)
         expected[:, expected.shape[1] - covariances.shape[1] :] += taken @ covariances
         return earned, self._features(counts), expected

@@ -134,7 +134,7 @@ class SoftPricing:
             for stage, own in enumerate(occupancy):
                 now = problem.layout_at(stage)
                 is_last = problem.stages.is_last[stage]
-                rewards = problem.worth(stage, nothing_later) if is_last else now.rewards
+                rewards = problem.q_values(stage, nothing_later) if is_last else now.rewards
                 by_group = sparse.csr_array((own.reshape(-1), of_pairs, starts))
                 earned += rewards.reshape(-1) @ by_group
                 used.append((now.sparse_use @ by_group).T)

@@ -9,7 +9,7 @@ from wcmdp.planning.formulations._terms import Occupancy, constraints, pyomo_ind
 from wcmdp.solvers import relation, sums
 
 
-def add_own_constraints(lp: pyo.ConcreteModel, problem: FluidProblem, y: Occupancy) -> object:
+def add_user_constraints(lp: pyo.ConcreteModel, problem: FluidProblem, y: Occupancy) -> object:
     """Add ``own_variable[stage, column]``, per arm, and ``own_constraint[stage, row]``.
 
     Constants multiply a last column, which a last row holds to the sum of y. So they vanish at

@@ -20,14 +20,14 @@ _OF_ONE_ARM, _TOLERANCES = 0.03, (3e-5, 2e-4)
 
 
 @attrs.frozen(eq=False)
-class Outlook:
+class RecedingHorizon:
     """How far a policy looks, and what it takes the future beyond that to be worth."""
 
     population: Population
     horizon: int
     terminal: Floats  # [(signal value,) cell]
     optimum: FluidOptimum | None = None  # Gives first prices and units, if there is one.
-    worth: Callable[[Moment], Floats] | None = None  # Stands for the rewards, if given.
+    q_values: Callable[[Moment], Floats] | None = None  # Stands for the rewards, if given.
     # What a surplus is worth and a debt costs after a plan, by the step that follows it.
     slopes: Callable[[int], tuple[Floats, Floats]] | None = None
     tail: bool = False  # Whether one more step stands for all of a discounted future.
@@ -56,9 +56,9 @@ class Outlook:
         problem = population.horizon(
             self.steps(step), self.terminal, step, chain, self.tail, _MAX_REPLANNED
         )
-        if self.worth is not None:
+        if self.q_values is not None:
             own = population.layouts[signal]
-            valued = attrs.evolve(own, rewards=np.where(own.allowed, self.worth(moment), 0))
+            valued = attrs.evolve(own, rewards=np.where(own.allowed, self.q_values(moment), 0))
             problem = attrs.evolve(problem, layouts=(valued,) * len(population.layouts))
         return self._bending(problem, step) if population.has_balance else problem
 

@@ -15,7 +15,7 @@ from wcmdp.planning import Relaxation
 _DIGITS = 6  # Uses that are whole in so many decimals have a common step.
 
 
-class Dial:
+class VariedBudget:
     """Its *level* is the total for all arms; or, where that is no one number, a common factor."""
 
     def __init__(self, model: Model, name: str, arms: int | None) -> None:

@@ -9,7 +9,7 @@ from wcmdp.simulation._ledger import Steps
 
 
 @attrs.define(eq=False)
-class Course:
+class Trajectories:
     """Of one block, for all arms together."""
 
     counts: Counts  # [replication, step + 1, state]
@@ -18,9 +18,9 @@ class Course:
     taken: Counts | None  # [step, action, type], likewise; handed over as blocks arrive
 
     @staticmethod
-    def empty(layout: Layout, rows: int, steps: int) -> "Course":
+    def empty(layout: Layout, rows: int, steps: int) -> "Trajectories":
         """Before any step."""
-        return Course(
+        return Trajectories(
             np.zeros((rows, steps + 1, layout.states), dtype=np.int64),
             np.zeros((rows, steps, len(layout.resources))),
             np.zeros((steps, len(layout.resources))),
@@ -36,7 +36,7 @@ class Course:
         self.used[:, own], self.budgets[own] = used.swapaxes(0, 1), totals.sum(axis=1)
         self.taken[own] = layout.by_type(steps.allocations).sum(axis=(1, 4))
 
-    def take_over(self, other: "Course") -> None:
+    def take_over(self, other: "Trajectories") -> None:
         """Add another block's sums by type, and free them."""
         assert self.taken is not None
         assert other.taken is not None

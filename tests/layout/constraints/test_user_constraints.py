@@ -14,7 +14,7 @@ import wcmdp
 from tests.cases import machines
 from wcmdp import InfeasibleError, ModelError, NotApplicableError, PolicyError, Resource
 
-VISITS = runpy.run_path(str(Path(__file__).parents[2] / "examples/benchmarks/site_visits.py"))
+VISITS = runpy.run_path(str(Path(__file__).parents[3] / "examples/benchmarks/site_visits.py"))
 
 
 def free(constraints, **more):
