@@ -13,7 +13,7 @@ from wcmdp.layout import Population
 EXACT_ARMS = 4
 DECISIONS = 60  # In one simulation.
 SHORT_RUNS = pytest.mark.filterwarnings(
-    "ignore:.* (steps are too short|steps leave out|do not divide by the types' shares)"
+    "ignore:.* (steps are too short|steps leave out|do not divide by the types|can never bind)"
 )
 
 
@@ -24,6 +24,7 @@ class Outcome(NamedTuple):
     use: np.ndarray  # [stated resource]
     gain_error: float = 0.0  # Standard errors.
     use_error: np.ndarray | float = 0.0
+    is_exact: bool = True
 
 
 class Running(wcmdp.Policy, wcmdp.Engine):
@@ -85,7 +86,7 @@ def simulated(model, policy, arms, decisions=DECISIONS):
     ).reshape(len(model.resource_names), len(model.resources))
     use = by_step / by_step.sum() @ run.trace.use @ owners
     errors = (np.std(own, axis=0, ddof=1) / replications**0.5 for own in (gains, use))
-    return Outcome(gains.mean(), use.mean(axis=0), *errors)
+    return Outcome(gains.mean(), use.mean(axis=0), *errors, is_exact=False)
 
 
 def outcome(model, policy, arms):

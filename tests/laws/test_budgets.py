@@ -18,6 +18,7 @@ from tests.laws.problems import (
     reward_size,
     use_size,
     with_resource,
+    without_ties,
 )
 from wcmdp import BySignal, Deadline, Resource
 from wcmdp.model import SIGNS
@@ -70,13 +71,16 @@ def test_a_budget_that_carries_over_earns_about_as_much_as_the_hard_one(problem,
     problems(objectives=["deadline", "discounted"], holds=["average", "average", "step"]), st.data()
 )
 def test_an_average_budget_is_met_in_expectation(problem, data):
-    model, arms = problem
+    model, arms = without_ties(problem[0]), problem[1]
     assume(any(entry.hold == "average" for entry in model.resources))
     policy, by_step = data.draw(st.sampled_from(PLANNING)), weights(model)
     replications = max(100 // len(by_step), 8)
     trace = wcmdp.simulate(model, policy, arms, len(by_step), 0, replications, record=True).trace
     spent = by_step @ (trace.use - trace.budgets)
     opening = wcmdp.Myopic().controller(model, arms).balance / arms
+    # A plan may count on fractions of other budgets that whole arms cannot use.
+    is_alone = len(model.resources) == 1 and not model.constraints
+    cut_off = getattr(model.objective, "factor", 0) ** len(by_step)  # The weight of later steps.
     for at, name in enumerate(model.resource_names):
         entry = next(entry for entry in model.resources if entry.name == name.partition("[")[0])
         if entry.hold == "average":
@@ -85,7 +89,10 @@ def test_an_average_budget_is_met_in_expectation(problem, data):
                 abs(excess.mean()) if entry.sense == "==" else SIGNS[entry.sense] * excess.mean()
             )
             error = excess.std(ddof=1) / replications**0.5
-            within(f"average, {policy.name}", arms * (missed - 4 * error), 1)
+            kind, tolerance = ("alone", 0.1) if is_alone else ("beside others", 1)
+            within(
+                f"average {kind}, {policy.name}", arms * (missed - 4 * error - cut_off), tolerance
+            )
 
 
 @one_of_parts(2)
@@ -130,4 +137,4 @@ def test_a_useful_grant_is_spent_or_the_user_is_told_why_not(problem, units, pol
             policy.controller(granted, arms)
         return
     trace = wcmdp.simulate(granted, policy, arms, steps, 0, 2, record=True).trace
-    assert arms * trace.use.sum(axis=(1, 2)) == pytest.approx(100 * units)
+    assert arms * trace.use.sum(axis=(1, 2)) == pytest.approx(100 * min(units, arms * steps))

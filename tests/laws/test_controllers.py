@@ -22,7 +22,9 @@ pytestmark = SHORT_RUNS
 def any_policy(model):
     """A learner's draws may make a limit on states infeasible."""
     has_limit = model.resources and model.resources[-1].name == "last state"
-    return policies([*BUILT_IN, *([] if has_limit else LEARNERS)], model)
+    return policies(
+        [*BUILT_IN, wcmdp.LPUpdate(3, terminal=None), *([] if has_limit else LEARNERS)], model
+    )
 
 
 @one_of_parts(2)

@@ -21,14 +21,15 @@ from tests.laws.problems import (
     without_ties,
 )
 
+EXACT, SIMULATED = 0.1, 1
 SEEDS = st.integers(0, 10**6)
 pytestmark = SHORT_RUNS
 
 
-def assert_alike(law, one, other, arms, gain_tolerance, use_tolerance):
-    gain, use = differences(one, other)
-    within(f"{law}, gain", arms * gain, gain_tolerance)
-    within(f"{law}, use", arms * use, use_tolerance)
+def assert_alike(law, one, other, arms):
+    kind, tolerance = ("exact", EXACT) if one.is_exact else ("simulated", SIMULATED)
+    for what, difference in zip(("gain", "use"), differences(one, other), strict=True):
+        within(f"{law}, {kind} {what}", arms * difference, tolerance)
 
 
 def register_of(model, arms, seed):
@@ -67,7 +68,7 @@ def test_giving_equal_arms_ids(problem, seed, data):
     shares = is_in.reshape(len(model.types or "0"), -1, len(model.states)).mean(axis=1)
     nameless = model.replace(initial=shares if model.types else shares[0])
     outcomes = (outcome(each, policy, arms) for each in (nameless, fleet_of(model, register)))
-    assert_alike("ids", *outcomes, arms, 1, 1)
+    assert_alike("ids", *outcomes, arms)
 
 
 @one_of_parts(4)
@@ -78,7 +79,7 @@ def test_reordering_the_rows(problem, seed, data):
     order = np.random.default_rng(seed).permutation(arms)
     shuffled = {name: column[order] for name, column in register.items()}
     fleets = (fleet_of(model, rows, weight="weight") for rows in (register, shuffled))
-    assert_alike("order", *(outcome(fleet, policy, arms) for fleet in fleets), arms, 1, 1)
+    assert_alike("order", *(outcome(fleet, policy, arms) for fleet in fleets), arms)
 
 
 @one_of_parts(4)
@@ -87,7 +88,7 @@ def test_changing_units(problem, data):
     model, arms = without_ties(problem[0]), problem[1]
     policy, units = data.draw(policies(BUILT_IN, model)), st.sampled_from([1e6, 1e-6, 37.0, 1.0])
     changed = in_other_units(model, data.draw(units), data.draw(units))
-    assert_alike("units", *(outcome(each, policy, arms) for each in (model, changed)), arms, 1, 1)
+    assert_alike("units", *(outcome(each, policy, arms) for each in (model, changed)), arms)
 
 
 @one_of_parts(4)
@@ -96,4 +97,4 @@ def test_choosing_the_other_route(problem):
     model, arms = without_ties(problem[0]), problem[1]
     policy = wcmdp.LPUpdate(3)
     routes = (attrs.evolve(policy, method=method) for method in ("flat", "decomposition"))
-    assert_alike("route", *(outcome(model, each, arms) for each in routes), arms, 1, 1)
+    assert_alike("route", *(outcome(model, each, arms) for each in routes), arms)

@@ -22,7 +22,7 @@ def assert_is_slope(law, price, value_with, changes, unit):
     """``value_with(more)`` is the value. Nothing is said where more cannot be used up."""
     try:
         values = list(map(value_with, changes))
-    except InfeasibleError:
+    except (InfeasibleError, wcmdp.WcmdpWarning):  # Just past the edge, a solver cannot be sure.
         return
     before, _, after = np.diff(values) / np.diff(changes)
     within(law, max(price - before, after - price) / unit, TOLERANCE * max(1, abs(price) / unit))

@@ -11,10 +11,16 @@ from wcmdp.layout import Moment
 
 
 class Outcome(NamedTuple):
-    """What a proposal rests on."""
+    """What the pipeline made of a step.
 
-    step: StepProblem  # With the balance as the policy corrected it.
+    A martingale correction shifts the balance twice. So ``first.step`` has the one that the plan
+    started from, and ``step`` has that with the rounding's noise credited as well.
+    """
+
+    step: StepProblem
     first: FirstStage
+    allocations: Counts  # [row, action, cell]
+    method: str  # The allocator's name.
 
 
 class Proposal(NamedTuple):

@@ -13,7 +13,7 @@ from wcmdp.control.improvement import Improver, ViabilityGuard
 from wcmdp.control.one_step import StepProblem
 from wcmdp.control.pipeline import (
     KEPT_PRICE_LEVELS,
-    AverageMartingale,
+    BalanceCorrection,
     Martingale,
     PlannedStage,
     needs_martingale,
@@ -72,11 +72,11 @@ class GreedyPlanner:
         """See `Planner.improvers`."""
         return [] if self._guard is None else [self._guard]
 
-    def martingale(self, replications: int) -> Martingale:
+    def correction(self, replications: int) -> BalanceCorrection:
         """A plan of one step knows no future use, so only the rounding is corrected for."""
         if not self.tracks_noise:
-            return Martingale()
-        return AverageMartingale(self.population, None, replications)
+            return BalanceCorrection()
+        return Martingale(self.population, None, replications)
 
 
 class _AtPrices:
@@ -102,22 +102,17 @@ class _AtPrices:
 
     def _preferences_at(self, moment: Moment) -> Preferences:
         planner, population = self._planner, self._planner.population
-        q_values, value, exact = self._q_values(moment), planner.balance_value, planner.exact
+        q_values, value = self._q_values(moment), planner.balance_value
         if value is not None:
             savings = value.of_savings(self._price_levels, moment)
             q_values = q_values - population.layouts[moment.signal].charge(savings)
         follows_ties = _splits_ties(planner.optimum, moment) and not population.on_average.any()
-        is_affordable = _has_few_counts(population) if exact is None else exact
-        if follows_ties or (is_affordable and not population.has_more_than_hard_budgets):
-            exact = True
-        elif exact:
-            exact = False  # Soft budgets and balances need the plan's own split of the arms.
         # In the long run, the balance's price corrects for a rounding that leans one way.
         is_corrected = value is not None and population.average
         return Preferences(
             q_values,
             greedy=not follows_ties,
-            exact=exact,
+            exact=follows_ties or _wants_program(population, planner.exact),
             unbiased=population.has_balance and not is_corrected,
             tracks_noise=planner.tracks_noise,
             plan_weight=_TIES,
@@ -168,6 +163,15 @@ def _splits_ties(optimum: FluidOptimum | None, moment: Moment) -> bool:
     planned = optimum.at(optimum.solution.occupancy, moment.step, moment.signal).any(axis=0)
     splits = np.count_nonzero(choices[:, planned]) - planned.sum()
     return bool(splits > np.count_nonzero(optimum.prices(moment)[~optimum.fluid.soft]))
+
+
+def _wants_program(population: Population, asked: bool | None) -> bool | None:
+    """`Preferences.exact`, from the ``exact=`` that the user asked for."""
+    if population.has_more_than_hard_budgets:
+        return None if asked is None else False  # These need the plan's own split of the arms.
+    if asked is None and _has_few_counts(population):
+        return True
+    return asked
 
 
 def _has_few_counts(population: Population) -> bool:

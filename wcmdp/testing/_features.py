@@ -45,7 +45,10 @@ def _use_size(resource: Resource) -> float:
 def _loosened(resource: Resource, shares: list[float]) -> list[float]:
     """The budget, moved towards slack by these shares of the largest use."""
     step = SIGNS[resource.sense] * _use_size(resource)
-    return [float(amounts(resource).flat[0]) + share * step for share in shares]
+    budget = float(amounts(resource).flat[0])
+    if budget > _use_size(resource):  # It is slack already, and more would look like a total.
+        return [budget] * len(shares)
+    return [budget + share * step for share in shares]
 
 
 def _with_objective(model: Model, objective: str, drawing: Drawing) -> Model:

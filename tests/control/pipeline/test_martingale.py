@@ -11,7 +11,7 @@ import wcmdp
 from tests.cases import depot, machines, repaired
 from wcmdp import BySignal, Deadline, Discounted, Resource, Signal
 from wcmdp.control.one_step import StepProblem
-from wcmdp.control.pipeline import AverageMartingale, FutureUse
+from wcmdp.control.pipeline import FutureUse, Martingale
 from wcmdp.layout import Moment, Population
 from wcmdp.planning import FluidOptimum
 
@@ -67,7 +67,7 @@ def test_the_affordable_share_leaves_the_budget_just_met(seed, sense):
 @CASES
 def test_the_correction_for_transitions_has_mean_0(seed, sense):
     population, optimum, _ = drawn(seed, sense)
-    martingale = AverageMartingale(population, FutureUse(population, optimum), 1)
+    martingale = Martingale(population, FutureUse(population, optimum), 1)
     start, credited = (Moment(0, 0, np.array([0, amount])) for amount in (0.0, 0.3))
     done = np.array([[[1, 0], [0, 1]]])
     martingale.observe(start, StepProblem(population, credited, done.sum(axis=1)), done)
@@ -76,23 +76,26 @@ def test_the_correction_for_transitions_has_mean_0(seed, sense):
         counts = np.bincount([first, second], minlength=2)[None]
         step = StepProblem(population, Moment(1, signal, np.array([0, 5.0])), counts)
         chance = CHAIN[0, signal] * transitions[0, 0, first] * transitions[1, 1, second]
-        mean += chance * martingale.corrected_for_transitions(step).moment.balance
+        mean += chance * martingale.for_transitions(step).moment.balance
     assert mean == pytest.approx([0, 5.3])
+
+
+def after_a_first_step():
+    """Each machine is expected to need half a repair at the last step, and 5 repairs are left."""
+    crew = Resource("crew", [0, 1], total=[0, 5], hold="average")
+    halves, goal = [[[0.5, 0.5], [0, 1]], [[1, 0], [1, 0]]], Deadline(2, [5, 0])
+    model = machines(
+        transitions=halves, rewards=[[9, 0], [0, 0]], resources=[crew], objective=goal, initial="up"
+    )
+    controller = wcmdp.LPUpdate().controller(model)
+    controller.act(["up"] * 10)
+    return controller
 
 
 def test_a_machine_that_fails_by_chance_does_not_cost_its_neighbours_their_repairs():
     """Half of the machines fail, and the budget is the mean number of failures."""
-    crew = Resource("crew", [0, 1], total=[0, 5], hold="average")
-    model = machines(
-        transitions=[[[0.5, 0.5], [0, 1]], [[1, 0], [1, 0]]],
-        rewards=[[9, 0], [0, 0]],
-        resources=[crew],
-        objective=Deadline(2, [5, 0]),
-        initial="up",
-    )
     for failed in (2, 8):
-        controller = wcmdp.LPUpdate().controller(model, 10)
-        assert controller.act(["up"] * 10).sum() == 0
+        controller = after_a_first_step()
         assert controller.act(["down"] * failed + ["up"] * (10 - failed)).sum() == failed
 
 
@@ -111,13 +114,13 @@ def test_four_fifths_of_a_repair_are_bought_four_times_in_five(policy, has_ids):
 def test_under_a_discount_the_correction_bears_interest_as_the_balance_does():
     crew = Resource("crew", [0, 1], total=1, hold="average")
     population = Population(machines(resources=[crew], objective=Discounted(0.5), initial="up"), 1)
-    martingale, counts = AverageMartingale(population, None, 1), np.array([[1, 0]])
+    martingale, counts = Martingale(population, None, 1), np.array([[1, 0]])
     true, credited = (Moment(balance=np.array([amount])) for amount in (0.2, 0.5))
     martingale.observe(
         true, StepProblem(population, credited, counts), np.array([[[1, 0], [0, 0]]])
     )
     later = StepProblem(population, Moment(1, 0, np.array([2.4])), counts)
-    assert martingale.corrected_for_transitions(later).moment.balance == pytest.approx([3.0])
+    assert martingale.for_transitions(later).moment.balance == pytest.approx([3.0])
 
 
 def test_a_job_that_falls_through_is_made_up_for():
@@ -128,3 +131,14 @@ def test_a_job_that_falls_through_is_made_up_for():
     assert len(repaired(decision)) == 3
     controller.commit(decision, done=dict.fromkeys(states, "run"))
     assert len(repaired(controller.propose(states))) == 3
+
+
+def test_arms_that_join_bring_no_credit():
+    assert after_a_first_step().act(["down"] * 14).sum() == 5
+
+
+def test_a_new_season_forgets_the_last_ones_chance():
+    controller = after_a_first_step()
+    assert controller.act(["down"] * 9 + ["up"]).sum() == 9
+    controller.step, controller.balance = 1, [0]
+    assert controller.act(["down"] * 9 + ["up"]).sum() == 5

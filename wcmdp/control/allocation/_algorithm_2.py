@@ -11,14 +11,13 @@ from numpy.random import Generator
 
 from wcmdp._util.arrays import Counts, Floats
 from wcmdp.control.allocation._allocator import Allocator
-from wcmdp.control.allocation._first_stage import FirstStage, Preferences
+from wcmdp.control.allocation._first_stage import SNAP, FirstStage, Preferences
 from wcmdp.control.allocation._rounding import Rounding
 from wcmdp.control.allocation._two_actions import ArmLimit
 from wcmdp.control.one_step import StepProblem
 from wcmdp.layout import Moment
 
 _TINY = 1e-300  # Spares a test for 0 before dividing.
-_SNAP = 1e-7  # A plan this many arms from a whole number is one: the solvers' tolerance.
 _EDGE = 1e-9  # Offsets stay this far inside (0, 1), clear of the sums' floating-point error.
 _SHORT_ROW = 64  # Cells up to which plain Python beats NumPy's calls on one plan.
 
@@ -68,14 +67,14 @@ class Algorithm2(Allocator):
     def _split(self, plan: Floats, moment: Moment) -> tuple[Floats, Floats]:
         """The plan's whole parts, and the running sum of its fractions cut to the budget."""
         wanted = plan[:, self._limit.capped]
-        whole = np.floor(wanted + _SNAP)
+        whole = np.floor(wanted + SNAP)
         parts = wanted - whole
-        parts[parts <= _SNAP] = 0
+        parts[parts <= SNAP] = 0
         edges = parts.cumsum(axis=1)
         room = self._limit.range(moment)[1] - np.add.reduce(whole, axis=1, keepdims=True)
         total = edges[:, -1:]
         # Within the solver's precision of the room, the fractions fill it exactly.
-        edges *= np.where(total > room - _SNAP, room / (total + _TINY), 1)
+        edges *= np.where(total > room - SNAP, room / (total + _TINY), 1)
         return whole, edges
 
     def _draw(
@@ -114,10 +113,10 @@ class Algorithm2(Allocator):
         """`_draw` for one short row, in plain Python; None if the result is not valid."""
         capped, (fewest, most) = self._limit.capped, self._limit.range(moment)
         wanted = plan[capped].tolist()
-        taken = [math.floor(arms + _SNAP) for arms in wanted]
-        parts = [(at, part) for at, part in enumerate(map(sub, wanted, taken)) if part > _SNAP]
+        taken = [math.floor(arms + SNAP) for arms in wanted]
+        parts = [(at, part) for at, part in enumerate(map(sub, wanted, taken)) if part > SNAP]
         room, total = most - sum(taken), sum(part for _, part in parts)
-        scale = room / (total + _TINY) if total > room - _SNAP else 1
+        scale = room / (total + _TINY) if total > room - SNAP else 1
         edge, passed = 0.0, 0
         for at, part in parts:
             edge += part

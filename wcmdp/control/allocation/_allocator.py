@@ -1,7 +1,6 @@
 """What an allocator is."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
 
 import numpy as np
 from numpy.random import Generator
@@ -18,10 +17,11 @@ class Allocator(ABC):
     It is built for one step, and serves all later ones that have the same `Preferences`.
     """
 
-    name: ClassVar[str]  # What `Decision.method` says.
+    name: str  # What `Decision.method` says.
     is_random = False
-    is_slow = False  # Whether to look an answer up takes far less time than to work it out.
+    is_slow = False  # Whether it is slow enough that its answers should be cached.
     is_searched = True  # Whether the cut search may look for a better allocation.
+    is_optimal = False  # Whether it is exactly optimal, dead ends included, so needs no guard.
 
     def __init__(self, step: StepProblem, preferences: Preferences) -> None:
         self._population = step.population

@@ -12,12 +12,15 @@ from wcmdp.control.one_step import StepProblem
 from wcmdp.layout import Layout, Moment
 from wcmdp.solvers import HIGHS, Solver
 
-_SNAP = 1e-7  # A plan this many arms from a whole number is one: the solvers' tolerance.
+SNAP = 1e-7  # A plan this many arms from a whole number is one: the solvers' tolerance.
 
 
 @attrs.frozen(eq=False)
 class Preferences:
     """What a planner asks for at a moment, whatever the counts.
+
+    The pipeline keeps its parts for as long as it is given the same object, so a planner should
+    build one for each signal value and step, and not for each decision.
 
     Attributes
     ----------
@@ -88,8 +91,7 @@ class FirstStage(ABC):
 
     def duals(self, row: int, moment: Moment | None = None) -> Duals:
         """Of one row, at the step's own moment or at one with other totals."""
-        nothing = np.zeros(len(self.step.layout.resources))
-        return Duals(self.preferences.q_values, nothing, nothing)
+        raise NotImplementedError("only a plan that was solved has duals")
 
 
 def fitted(layout: Layout, plan: Floats, counts: Counts) -> Floats:
@@ -108,7 +110,7 @@ def systematic_sample(layout: Layout, plan: Floats, counts: Counts, shift: float
     """
     edges = fitted(layout, plan[None], counts[None])[0].cumsum(axis=0)
     passed = np.rint(edges)
-    is_fraction = np.abs(edges - passed) > _SNAP
+    is_fraction = np.abs(edges - passed) > SNAP
     split = np.flatnonzero(is_fraction.any(axis=0))
     split = split[np.argsort(split % layout.states, kind="stable")]
     offsets = np.zeros(len(counts))

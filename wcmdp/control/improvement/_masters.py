@@ -59,7 +59,9 @@ class NeighbourMaster(Master):
 
     @staticmethod
     def pays(step: StepProblem, receding: RecedingHorizon, route: str) -> bool:
-        return step.population.arms <= FEW_ARMS
+        # Neighbours are listed by cell, so they know nothing of forced actions or user constraints.
+        is_by_cell = step.restricted is None and not step.population.constraints
+        return is_by_cell and step.population.arms <= FEW_ARMS
 
     @property
     def plan(self) -> Floats:
@@ -110,11 +112,15 @@ class ProgramMaster(Master):
     def _plans_cut(self) -> list[Floats]:
         """The plan's Q-values are a cut too, once they are raised to be exact at the plan."""
         duals = self._first.duals(self._row)
-        exact = None if duals.plan is None else self._cut_at(self._step, duals.plan)
+        planned_from, step = self._first.step, self._step
+        exact = None if duals.plan is None else self._cut_at(planned_from, duals.plan)
         if duals.plan is None or exact is None:
             return []
-        level = np.vdot(exact - duals.q_values, duals.plan) / self._step.population.arms
-        return [duals.q_values + level]
+        level = float(np.vdot(exact - duals.q_values, duals.plan))
+        if step.moment.balance is not None and planned_from.moment.balance is not None:
+            credit = step.moment.balance - planned_from.moment.balance
+            level += float(duals.balance_prices @ credit)
+        return [duals.q_values + level / step.population.arms]
 
     def next_candidate(self, tried: Counts, cut: Floats | None, to_beat: float) -> Counts | None:
         if cut is None:

@@ -68,7 +68,7 @@ class ViabilityGuard:
 
     def accepts(self, step: StepProblem, allocator: Allocator) -> bool:
         """See `Improver.accepts`."""
-        return step.moment.step + 1 != step.population.deadline
+        return not allocator.is_optimal and step.moment.step + 1 != step.population.deadline
 
     def improve(
         self, step: StepProblem, first: FirstStage, allocator: Allocator, row: int, start: Counts

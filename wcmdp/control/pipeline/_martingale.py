@@ -36,23 +36,23 @@ def needs_martingale(population: Population, optimum: FluidOptimum | None) -> bo
 
 
 class MartingaleState(TypedDict, total=False):
-    """All are ``[replication, resource]``. The keys are those of the state file."""
+    """The keys are those of the state file. The first three are ``[replication, resource]``."""
 
     luck: Floats  # The martingale, before the last transitions.
     expected: Floats  # The mean of the future use after those transitions; NaN if it is not known.
     affordable: Floats  # The share of the optional future use that was counted in it.
+    step: Floats  # [replication]: the step that all this is for; NaN if it is not known.
+    types: Counts  # [type]: the arms that ``expected`` is for.
 
 
-class Martingale:
-    """No correction: for a population that needs none."""
+class BalanceCorrection:
+    """Changes the balance that a policy sees. This base class changes nothing."""
 
-    def corrected_for_transitions(self, step: StepProblem) -> StepProblem:
+    def for_transitions(self, step: StepProblem) -> StepProblem:
         """The step as a plan should see it, with the chance of all earlier steps taken out."""
         return step
 
-    def corrected_for_rounding(
-        self, step: StepProblem, first: FirstStage, rng: Generator
-    ) -> StepProblem:
+    def for_rounding(self, step: StepProblem, first: FirstStage, rng: Generator) -> StepProblem:
         """Draw the first stage's sample, and credit the balance with what it adds to the use."""
         return step
 
@@ -67,7 +67,7 @@ class Martingale:
         """See `Engine.restore`."""
 
 
-class AverageMartingale(Martingale):
+class Martingale(BalanceCorrection):
     """Sums the noise of the roundings, and of the transitions where a ``future`` use is known.
 
     A population with a balance decides for one replication at a time, so each step has one row.
@@ -77,7 +77,7 @@ class AverageMartingale(Martingale):
         self._population, self._future = population, future
         shape = replications, len(population.layout.resources)
         self._sums, self._expected = np.zeros(shape), np.full(shape, np.nan)
-        self._affordable = np.ones(shape)
+        self._affordable, self._steps = np.ones(shape), np.full(replications, np.nan)
 
     def _credited(self, step: StepProblem, amounts: Floats) -> StepProblem:
         assert step.moment.balance is not None
@@ -87,17 +87,17 @@ class AverageMartingale(Martingale):
     def _knows_future_after(self, moment: Moment) -> bool:
         return self._future is not None and moment.step + 1 != self._population.deadline
 
-    def corrected_for_transitions(self, step: StepProblem) -> StepProblem:
+    def for_transitions(self, step: StepProblem) -> StepProblem:
         moment, rows = step.moment, step.moment.rows
+        if abs(self._steps[rows][0] - moment.step) > 0:
+            return step  # The user has set another step, so this is a new run.
         noise = self._sums[rows][0]
         if self._future is not None and moment.step > 0:
             arrived = self._future.of_counts(moment, step.counts[0], self._affordable[rows][0])
             noise = noise + np.nan_to_num(arrived - self._expected[rows][0])
         return self._credited(step, noise)
 
-    def corrected_for_rounding(
-        self, step: StepProblem, first: FirstStage, rng: Generator
-    ) -> StepProblem:
+    def for_rounding(self, step: StepProblem, first: FirstStage, rng: Generator) -> StepProblem:
         plan, sample = first.occupancy[0], first.sample(rng)[0]
         noise = step.layout.used(sample - plan)
         if self._future is not None and self._knows_future_after(step.moment):
@@ -119,6 +119,7 @@ class AverageMartingale(Martingale):
         assert seen is not None
         assert true is not None
         self._sums[rows], self._expected[rows] = seen - true, np.nan
+        self._steps[rows] = moment.step + 1
         if self._future is not None and self._knows_future_after(moment):
             self._affordable[rows] = share = self._affordable_after(corrected, done[0])
             self._expected[rows] = self._future.after(moment, done[0], share)
@@ -128,9 +129,15 @@ class AverageMartingale(Martingale):
             "luck": self._sums.copy(),
             "expected": self._expected.copy(),
             "affordable": self._affordable.copy(),
+            "step": self._steps.copy(),
+            "types": self._population.sizes.copy(),
         }
 
     def restore(self, saved: MartingaleState) -> None:
         self._sums[:] = saved.get("luck", 0.0)
-        self._expected[:] = saved.get("expected", np.nan)
+        self._steps[:] = saved.get("step", np.nan)
+        # Arms that have come or gone change the future use, but not by chance.
+        sizes = self._population.sizes
+        has_same_arms = np.array_equal(saved.get("types", sizes), sizes)
+        self._expected[:] = saved.get("expected", np.nan) if has_same_arms else np.nan
         self._affordable[:] = saved.get("affordable", 1.0)

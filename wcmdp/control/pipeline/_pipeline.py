@@ -1,6 +1,7 @@
 """The engine of every built-in policy that plans or ranks. With LP-update, it is Algorithm 1."""
 
 from collections.abc import Sequence
+from itertools import product
 from typing import Any, NamedTuple, cast
 from weakref import WeakKeyDictionary
 
@@ -20,6 +21,7 @@ from wcmdp.control.allocation import (
 )
 from wcmdp.control.improvement import Improver
 from wcmdp.control.one_step import Classes, StepProblem
+from wcmdp.control.pipeline._cached import CachedAllocator
 from wcmdp.control.pipeline._martingale import MartingaleState
 from wcmdp.control.pipeline._planner import Planner
 from wcmdp.layout import Moment, Remembered
@@ -30,8 +32,7 @@ class _Parts(NamedTuple):
     """What turns a first stage into whole arms."""
 
     allocator: Allocator
-    improvers: list[Improver]
-    is_remembered: bool  # Whether the result is slow to work out, and depends on the step alone.
+    improvers: Sequence[Improver]
 
 
 class _Snapshot(MartingaleState, total=False):
@@ -54,104 +55,112 @@ class Pipeline(ProposingEngine):
         super().__init__(planner.population, rng)
         self._planner, self._table = planner, table
         self.route, self.horizon = planner.route, planner.horizon
-        self._martingale = planner.martingale(replications)
+        self._correction = planner.correction(replications)
         self._usual_parts = WeakKeyDictionary[Preferences, _Parts]()
-        self._remembered, self._methods = Remembered(self.population), set[str]()
+        self._cache, self._methods = Remembered(self.population), set[str]()
 
     # region algorithm-1
     def allocate(self, counts: Counts, moment: Moment) -> Counts:
         """Algorithm 1 of Gast and Narasimha (2025): one step, from the observed counts."""
-        step, first = self._plan(StepProblem(self.population, moment, counts))
-        allocations = self._allocate(step, first, self._parts(step, first))
-        self._martingale.observe(moment, step, allocations)
-        return allocations
+        outcome = self._decide(StepProblem(self.population, moment, counts))
+        self._correction.observe(moment, outcome.step, outcome.allocations)
+        return outcome.allocations
 
-    def _plan(self, step: StepProblem) -> tuple[StepProblem, FirstStage]:
-        """Solve the finite-horizon problem from the counts, and keep its first stage."""
-        step = self._martingale.corrected_for_transitions(step)
+    def _decide(self, step: StepProblem) -> Outcome:
+        """Solve the finite-horizon problem from the counts, and carry out its first stage."""
+        step = self._correction.for_transitions(step)
         first = self._planner.plan(step)
-        return self._martingale.corrected_for_rounding(step, first, self.rng), first
+        step = self._correction.for_rounding(step, first, self.rng)
+        return self._whole_arms(step, first, self._choose_parts(step, first))
 
-    def _whole_arms(self, step: StepProblem, first: FirstStage, parts: _Parts) -> Counts:
+    def _whole_arms(self, step: StepProblem, first: FirstStage, parts: _Parts) -> Outcome:
         """Round the first stage, and let each improver look at where that leads."""
         allocations = parts.allocator.allocate(step, first, self.rng)
         for improver in parts.improvers:
             for row, start in enumerate(allocations):
                 allocations[row] = improver.improve(step, first, parts.allocator, row, start)
-        return allocations
+        return Outcome(step, first, allocations, parts.allocator.name)
 
     # endregion
 
-    def _allocate(self, step: StepProblem, first: FirstStage, parts: _Parts) -> Counts:
-        """`_whole_arms`, looked up where the same counts have been seen before."""
-        if not parts.is_remembered:
-            return self._whole_arms(step, first, parts)
-
-        def work_out(counts: Counts) -> Counts:
-            if counts is step.counts:
-                return self._whole_arms(step, first, parts)
-            new = step._replace(counts=counts, moment=step.moment._replace(rows=slice(None)))
-            return self._whole_arms(new, self._planner.plan(new), parts)
-
-        return self._remembered.answers(step.counts, step.moment, work_out)
-
-    def _parts(self, step: StepProblem, first: FirstStage) -> _Parts:
+    def _choose_parts(self, step: StepProblem, first: FirstStage) -> _Parts:
         """They are chosen once for all steps that have the same preferences and no facts."""
-        parts = None if step.has_facts else self._usual_parts.get(first.preferences)
+        if step.has_facts:
+            return self._new_parts(step, first)
+        parts = self._usual_parts.get(first.preferences)
         if parts is None:
-            allocator = choose_allocator(step, first.preferences, self._table)
-            offered = self._planner.improvers(step)
-            improvers = [improver for improver in offered if improver.accepts(step, allocator)]
-            varies = allocator.is_random or self._planner.warm_starts is not None or step.has_facts
-            parts = _Parts(
-                allocator, improvers, bool(allocator.is_slow or improvers) and not varies
+            parts = self._usual_parts[first.preferences] = self._cached(
+                self._new_parts(step, first)
             )
-            self._methods.add(allocator.name)
-            if not step.has_facts:
-                self._usual_parts[first.preferences] = parts
         return parts
+
+    def _new_parts(self, step: StepProblem, first: FirstStage) -> _Parts:
+        allocator = choose_allocator(step, first.preferences, self._table)
+        self._methods.add(allocator.name)
+        offered = self._planner.improvers(first.step)
+        return _Parts(allocator, [each for each in offered if each.accepts(step, allocator)])
+
+    def _cached(self, parts: _Parts) -> _Parts:
+        """Slow parts whose result depends on the step alone are wrapped in a cache."""
+        varies = parts.allocator.is_random or self._planner.warm_starts is not None
+        if varies or not (parts.allocator.is_slow or parts.improvers):
+            return parts
+
+        def work_out(step: StepProblem, first: FirstStage | None) -> Counts:
+            return self._whole_arms(step, first or self._planner.plan(step), parts).allocations
+
+        return _Parts(CachedAllocator(parts.allocator.name, work_out, self._cache), ())
 
     @property
     def methods(self) -> set[str]:
         return self._methods
 
     def propose(self, cells: Counts, is_open: Flags | None, moment: Moment) -> Proposal:
-        """Forced and forbidden actions are lazy constraints: they enter only if they are broken."""
+        """`_decide` for one replication, whose actions are then dealt to the arms at random."""
         counts = np.bincount(cells, minlength=self.layout.cells)[None]
-        step, first = self._plan(StepProblem(self.population, moment, counts))
-        parts = self._parts(step, first)
-        allocations, shuffled = self._allocate(step, first, parts), self.rng.permutation(len(cells))
-        actions = dealt(allocations[0], cells, shuffled)
+        outcome = self._decide(StepProblem(self.population, moment, counts))
+        shuffled = self.rng.permutation(len(cells))
+        actions = dealt(outcome.allocations[0], cells, shuffled)
         if is_open is not None and not is_open[actions, np.arange(len(cells))].all():
             classes, class_of_arm = Classes.of_arms(self.layout, cells, is_open)
-            taken = classes.split(allocations[0])
-            if taken is None:
-                step = step._replace(restricted=classes)
-                parts = self._parts(step, first)
-                taken = classes.split(self._allocate(step, first, parts)[0])
-            assert taken is not None
+            outcome, taken = self._within(classes, outcome)
             actions = dealt(taken, class_of_arm, shuffled)
-        return Proposal(actions, parts.allocator.name, Outcome(step, first))
+        return Proposal(actions, outcome.method, outcome)
+
+    def _within(self, classes: Classes, outcome: Outcome) -> tuple[Outcome, Counts]:
+        """An outcome that the classes can carry out, with its ``[action, class]``.
+
+        Their open actions are lazy constraints: they join the step's problem only once broken.
+        """
+        taken = classes.split(outcome.allocations[0])
+        if taken is None:
+            step, first = outcome.step._replace(restricted=classes), outcome.first
+            outcome = self._whole_arms(step, first, self._choose_parts(step, first))
+            taken = classes.split(outcome.allocations[0])
+        assert taken is not None
+        return outcome, taken
 
     def observe(self, moment: Moment, proposal: Proposal, cells: Counts, done: Counts) -> None:
         assert proposal.outcome is not None
-        allocations = allocations_of(self.layout, cells[None], done[None])
-        self._martingale.observe(moment, proposal.outcome.step, allocations)
+        self._correction.observe(
+            moment, proposal.outcome.step, allocations_of(self.layout, cells[None], done[None])
+        )
 
     def law(self, counts: Counts, moment: Moment) -> tuple[Floats, Counts]:
-        step, first = self._plan(StepProblem(self.population, moment, counts[None]))
-        allocator, improvers, _ = self._parts(step, first)
+        """The allocator's law, with each of its allocations improved."""
+        step = StepProblem(self.population, moment, counts[None])
+        first = self._planner.plan(step)
+        allocator, improvers = self._choose_parts(step, first)
         chances, allocations = allocator.law(step, first, self.rng)
-        for improver in improvers:
-            for at, start in enumerate(allocations):
-                allocations[at] = improver.improve(step, first, allocator, 0, start)
+        for improver, at in product(improvers, range(len(allocations))):
+            allocations[at] = improver.improve(step, first, allocator, 0, allocations[at])
         return chances, allocations
 
     def snapshot(self) -> dict[str, Any]:
         snapshot = _Snapshot(resources=[entry.name for entry in self.layout.resources])
         if self._planner.warm_starts:
             snapshot["plan"] = self._planner.warm_starts[0].copy()
-        return {**snapshot, **self._martingale.snapshot()}
+        return {**snapshot, **self._correction.snapshot()}
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         saved, warm_starts = cast(_Snapshot, snapshot), self._planner.warm_starts
@@ -160,4 +169,4 @@ class Pipeline(ProposingEngine):
         if warm_starts is not None:
             warm_starts.clear()
             warm_starts.update({0: saved["plan"]} if saved.get("plan") else {})
-        self._martingale.restore(saved)
+        self._correction.restore(saved)

@@ -9,7 +9,7 @@ from wcmdp._util.arrays import Floats
 from wcmdp.control.allocation import Duals, FirstStage, Preferences
 from wcmdp.control.improvement import Improver
 from wcmdp.control.one_step import StepProblem
-from wcmdp.control.pipeline._martingale import Martingale
+from wcmdp.control.pipeline._martingale import BalanceCorrection
 from wcmdp.layout import Moment, Population
 from wcmdp.planning.replanning import Lookahead, PricedPlan, WarmStarts
 
@@ -33,7 +33,7 @@ class Planner(Protocol):
     def improvers(self, step: StepProblem) -> Sequence[Improver]:
         """Those that go with its plans, in order."""
 
-    def martingale(self, replications: int) -> Martingale:
+    def correction(self, replications: int) -> BalanceCorrection:
         """The correction that it wants for average budgets."""
 
 

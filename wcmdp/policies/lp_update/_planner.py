@@ -13,7 +13,7 @@ from wcmdp.control.improvement import FEW_ARMS, CutSearch, Improver, ViabilityGu
 from wcmdp.control.one_step import StepProblem
 from wcmdp.control.pipeline import (
     KEPT_PRICE_LEVELS,
-    AverageMartingale,
+    BalanceCorrection,
     FutureUse,
     Martingale,
     PlannedStage,
@@ -88,15 +88,15 @@ class LookaheadPlanner:
         guards = [] if self._guard is None else [self._guard]
         return [self._at(step.moment).search, *self.refinements, *guards]
 
-    def martingale(self, replications: int) -> Martingale:
-        """See `Planner.martingale`."""
+    def correction(self, replications: int) -> BalanceCorrection:
+        """See `Planner.correction`."""
         if not self._tracks_noise:
-            return Martingale()
+            return BalanceCorrection()
         population, future = self.population, None
         if population.deadline is not None and self._receding.optimum is not None:
             optimum = FluidOptimum(self._receding.population, self._solver, self._method)
             future = FutureUse(population, optimum)
-        return AverageMartingale(population, future, replications)
+        return Martingale(population, future, replications)
 
     def _at(self, moment: Moment) -> _AtPrices:
         # A plan that reaches the end of time needs no value for what is left after it.

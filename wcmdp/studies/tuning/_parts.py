@@ -22,7 +22,7 @@ class ExactOptimum(Allocator):
     """Looks the allocation up in the optimal policy. It is its own row of the table."""
 
     name = "exact optimum"
-    is_searched = False
+    is_searched, is_optimal = False, True
 
     def __init__(self, optimal: Engine) -> None:
         self._optimal = optimal

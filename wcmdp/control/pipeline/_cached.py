@@ -1,0 +1,34 @@
+"""Looking a slow, deterministic decision up where the same counts have been seen before."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+from numpy.random import Generator
+
+from wcmdp._util.arrays import Counts
+from wcmdp.control.allocation import Allocator, FirstStage, Preferences
+from wcmdp.control.one_step import StepProblem
+from wcmdp.layout import Remembered
+
+# Decides for a step, from its first stage if that is at hand.
+WorkOut: TypeAlias = Callable[[StepProblem, FirstStage | None], Counts]
+
+
+class CachedAllocator(Allocator):
+    """Stands for an allocator and its improvers together."""
+
+    def __init__(self, name: str, work_out: WorkOut, cache: Remembered) -> None:
+        self.name, self._work_out, self._cache = name, work_out, cache
+
+    @staticmethod
+    def accepts(step: StepProblem, preferences: Preferences) -> bool:
+        return not step.has_facts
+
+    def allocate(self, step: StepProblem, first: FirstStage, rng: Generator) -> Counts:
+        def for_new_rows(counts: Counts) -> Counts:
+            if counts is step.counts:
+                return self._work_out(step, first)
+            moment = step.moment._replace(rows=slice(None))
+            return self._work_out(step._replace(counts=counts, moment=moment), None)
+
+        return self._cache.answers(step.counts, step.moment, for_new_rows)
