@@ -110,8 +110,18 @@ class ArmsToday:
     def blamed(
         self, error: InfeasibleError, is_open: Flags, population: Population, moment: Moment
     ) -> InfeasibleError:
-        """The error, with the forced and forbidden arms that have a part in it."""
+        """The error, with today's totals and the restricted arms that have a part in it."""
         layout, limited = self.layout, self.limited(is_open)
+        if moment.totals is not None:
+            changed = np.flatnonzero(
+                moment.totals != population.totals(moment._replace(totals=None))
+            )
+            given = ", ".join(
+                f"{layout.resources[k].name}={moment.totals[k]:.12g}" for k in changed[:4]
+            )
+            error = InfeasibleError(
+                f"with today's totals {given}, {error}".replace(f". {DEAD_END}", "")
+            )
         if not len(limited):
             return error
         lowest, highest = self.classes(is_open).use_range(layout)

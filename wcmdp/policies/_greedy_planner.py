@@ -16,7 +16,7 @@ from wcmdp.control.pipeline import (
     BalanceCorrection,
     Martingale,
     PlannedStage,
-    needs_martingale,
+    needs_unbiased_rounding,
 )
 from wcmdp.layout import ByMoment, Moment, Population
 from wcmdp.planning import FluidOptimum
@@ -55,7 +55,7 @@ class GreedyPlanner:
         )
         self.route = None if optimum is None else optimum.solution.route
         self.solver = HIGHS if optimum is None else optimum.solver
-        self.tracks_noise = needs_martingale(population, optimum)
+        self.tracks_noise = needs_unbiased_rounding(population, optimum)
         self._guard = None if optimum is None else ViabilityGuard.of(population, self.solver)
         self.balance_value = None
         if optimum is not None and population.has_balance:
@@ -66,7 +66,15 @@ class GreedyPlanner:
         """See `Planner.plan`."""
         value = self.balance_value
         parts = self._at_prices(() if value is None else value.price_levels(step.moment))
-        return _GreedyStage(step, parts.preferences.at(step.moment), parts, self.optimum)
+        moment, preferences = step.moment, parts.preferences.at(step.moment)
+        if value is None or moment.balance is None:
+            return _GreedyStage(step, preferences, parts, self.optimum)
+        # A plan of one step would spend the whole balance on arms that are tied at its price.
+        reserve = value.reserve_after(moment.step)
+        spendable = step._replace(moment=moment._replace(balance=moment.balance - reserve))
+        first = _GreedyStage(spendable, preferences, parts, self.optimum)
+        first.reserve = reserve
+        return first
 
     def improvers(self, step: StepProblem) -> Sequence[Improver]:
         """See `Planner.improvers`."""

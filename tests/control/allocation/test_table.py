@@ -114,3 +114,18 @@ def test_a_random_allocator_has_no_law():
     engine = Myopic().start_engine(population, np.random.default_rng(0), 1)
     with pytest.raises(wcmdp.NotApplicableError, match="no known law"):
         engine.law(np.array([0, 0, 4]), wcmdp.layout.Moment(balance=np.zeros(2)))
+
+
+def test_a_total_that_cannot_be_met_is_named():
+    with pytest.raises(
+        wcmdp.InfeasibleError, match=r"^with today's totals crew=-1, at step 0[^.]*$"
+    ):
+        LPUpdate().controller(depot([CREW, VAN])).propose(["down"], totals={"crew": -1, "van": 2})
+
+
+@pytest.mark.parametrize("hold", ["cumulative", "average"])
+def test_a_grant_in_the_long_run_is_warned_of_and_savings_are_spent(hold):
+    grant = Resource("grant", {"repair": 100}, total=0, hold=hold, opening=300)
+    with pytest.warns(wcmdp.WcmdpWarning, match="nothing refills 'grant'"):
+        controller = LPUpdate().controller(depot([grant]), 4)
+    assert hold == "average" or controller.act(["down"] * 4).sum() == 3

@@ -80,7 +80,7 @@ def test_the_correction_for_transitions_has_mean_0(seed, sense):
     assert mean == pytest.approx([0, 5.3])
 
 
-def after_a_first_step():
+def after_a_first_step(ids=range(10)):
     """Each machine is expected to need half a repair at the last step, and 5 repairs are left."""
     crew = Resource("crew", [0, 1], total=[0, 5], hold="average")
     halves, goal = [[[0.5, 0.5], [0, 1]], [[1, 0], [1, 0]]], Deadline(2, [5, 0])
@@ -88,7 +88,7 @@ def after_a_first_step():
         transitions=halves, rewards=[[9, 0], [0, 0]], resources=[crew], objective=goal, initial="up"
     )
     controller = wcmdp.LPUpdate().controller(model)
-    controller.act(["up"] * 10)
+    controller.assign(dict.fromkeys(ids, "up"))
     return controller
 
 
@@ -142,3 +142,32 @@ def test_a_new_season_forgets_the_last_ones_chance():
     assert controller.act(["down"] * 9 + ["up"]).sum() == 9
     controller.step, controller.balance = 1, [0]
     assert controller.act(["down"] * 9 + ["up"]).sum() == 5
+
+
+def test_arms_that_take_the_places_of_others_bring_no_credit():
+    controller = after_a_first_step(ids="ABCDEFGHIJ")
+    assert (
+        list(controller.assign(dict.fromkeys("ABCDEVWXYZ", "down")).values()).count("repair") == 5
+    )
+
+
+def test_chance_does_not_make_a_slack_limit_on_states_bind():
+    """Without repairs, 0.46 steps in 5 are spent down on average. The limit is 0.5."""
+    limit = Resource("down", lambda state, _: float(state == "down"), budget=0.1, hold="average")
+    model = depot([limit], Deadline(5), initial="good").replace(rewards=[[1, 0.6, 0.3], [-3] * 3])
+    run = wcmdp.simulate(model, wcmdp.LPUpdate(), 4, replications=20, record=True)
+    assert not run.trace.allocations[:, :, 1].any()
+
+
+@pytest.mark.parametrize(("total", "opening"), [(0, 250), (100, -300)])
+@pytest.mark.parametrize("by_site", [False, True])
+def test_lp_priority_spreads_an_average_budget_as_the_relaxation_does(total, opening, by_site):
+    """The integer program decides for a tenth of the arms, at two sites."""
+    scale, per = (20, "site") if by_site else (1, None)
+    crew = Resource(
+        "crew", {"repair": 1}, total=total / scale, opening=opening / scale, hold="average", per=per
+    )
+    model = depot([crew], Deadline(5), initial="worn")
+    model = model.for_arms({"id": range(40), "site": [0, 1] * 20}) if by_site else model
+    run = wcmdp.simulate(model, wcmdp.LPPriority(), model.arms or 400, replications=4)
+    assert 5 * run.arms * run.use.mean() * scale == pytest.approx(5 * total + opening, rel=0.12)

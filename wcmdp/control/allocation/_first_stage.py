@@ -66,6 +66,8 @@ class Duals(NamedTuple):
 class FirstStage(ABC):
     """The first stage of the plan for each row of a step. It is solved when first asked for."""
 
+    reserve: Floats | float = 0.0  # [resource]: of an average's balance, kept out of the plan.
+
     def __init__(self, step: StepProblem, preferences: Preferences) -> None:
         self.step, self.preferences = step, preferences
         self._occupancy: Floats | None = None

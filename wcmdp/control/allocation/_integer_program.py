@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from wcmdp._util.arrays import Counts
+from wcmdp._util.arrays import Counts, Floats
 from wcmdp.control.allocation._allocator import Allocator
 from wcmdp.control.allocation._first_stage import Duals, FirstStage, Preferences, systematic_sample
 from wcmdp.control.one_step import Deviation, OneStepProgram, StepProblem
@@ -66,14 +66,16 @@ class IntegerProgram(Allocator):
             program = OneStepProgram(
                 step.population, step.moment, step.classes(row), preferences.solver
             )
-            deviation = _deviation(step, duals, target)
+            deviation = _deviation(step, duals, target, first.reserve)
             allocations.append(
                 program.best([duals.q_values], duals.prices, target, weight, deviation)
             )
         return np.array(allocations)
 
 
-def _deviation(step: StepProblem, duals: Duals, target: Counts | None) -> Deviation | None:
+def _deviation(
+    step: StepProblem, duals: Duals, target: Counts | None, reserve: Floats | float
+) -> Deviation | None:
     """What it costs to use more or less of an average budget than the plan does.
 
     The Q-values charge for it at one price, at which many arms may be indifferent. The true value
@@ -86,6 +88,8 @@ def _deviation(step: StepProblem, duals: Duals, target: Counts | None) -> Deviat
         np.where(population.on_average, side, 0) for side in (debt - price, price - surplus)
     )
     if duals.is_last:  # The kink is known exactly: it is where the balance runs out.
-        return Deviation(step.moment.balance + population.totals(step.moment), over, under)
+        return Deviation(
+            step.moment.balance - reserve + population.totals(step.moment), over, under
+        )
     most = _DEVIATION * np.abs(price)
     return Deviation(step.layout.used(target), np.minimum(over, most), np.minimum(under, most))

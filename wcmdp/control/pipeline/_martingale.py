@@ -19,11 +19,17 @@ from wcmdp.layout import Moment, Population
 from wcmdp.planning import FluidOptimum
 
 _TIGHT = 1e-6  # A slack, in typical uses per arm and step, that is only the solver's tolerance.
+_MOST_LISTED = 10**6  # More arms are known by counts alone, and a state file should not list them.
 
 
-def needs_martingale(population: Population, optimum: FluidOptimum | None) -> bool:
-    """Whether some average budget holds in expectation, and may bind by the relaxation."""
-    if population.average or not population.on_average.any():
+def holds_in_expectation(population: Population) -> bool:
+    """Whether some budget is an average under a deadline or a discount."""
+    return not population.average and bool(population.on_average.any())
+
+
+def needs_unbiased_rounding(population: Population, optimum: FluidOptimum | None) -> bool:
+    """Whether such a budget may bind by the relaxation. A slack one has room for any rounding."""
+    if not holds_in_expectation(population):
         return False
     if optimum is None or not optimum.solution.occupancy.size:
         return True
@@ -42,7 +48,9 @@ class MartingaleState(TypedDict, total=False):
     expected: Floats  # The mean of the future use after those transitions; NaN if it is not known.
     affordable: Floats  # The share of the optional future use that was counted in it.
     step: Floats  # [replication]: the step that all this is for; NaN if it is not known.
-    types: Counts  # [type]: the arms that ``expected`` is for.
+    # The arms that ``expected`` is for: by type, and a 0 for each, which a newcomer makes -1.
+    types: Counts
+    arms: Counts
 
 
 class BalanceCorrection:
@@ -98,6 +106,8 @@ class Martingale(BalanceCorrection):
         return self._credited(step, noise)
 
     def for_rounding(self, step: StepProblem, first: FirstStage, rng: Generator) -> StepProblem:
+        if not first.preferences.tracks_noise:
+            return step
         plan, sample = first.occupancy[0], first.sample(rng)[0]
         noise = step.layout.used(sample - plan)
         if self._future is not None and self._knows_future_after(step.moment):
@@ -125,13 +135,16 @@ class Martingale(BalanceCorrection):
             self._expected[rows] = self._future.after(moment, done[0], share)
 
     def snapshot(self) -> MartingaleState:
-        return {
+        saved: MartingaleState = {
             "luck": self._sums.copy(),
             "expected": self._expected.copy(),
             "affordable": self._affordable.copy(),
             "step": self._steps.copy(),
             "types": self._population.sizes.copy(),
         }
+        if self._population.arms <= _MOST_LISTED:
+            saved["arms"] = np.zeros(self._population.arms, dtype=np.int64)
+        return saved
 
     def restore(self, saved: MartingaleState) -> None:
         self._sums[:] = saved.get("luck", 0.0)
@@ -139,5 +152,6 @@ class Martingale(BalanceCorrection):
         # Arms that have come or gone change the future use, but not by chance.
         sizes = self._population.sizes
         has_same_arms = np.array_equal(saved.get("types", sizes), sizes)
+        has_same_arms &= not np.any(saved.get("arms", 0))
         self._expected[:] = saved.get("expected", np.nan) if has_same_arms else np.nan
         self._affordable[:] = saved.get("affordable", 1.0)

@@ -47,7 +47,7 @@ class BalanceValue:
         )
         # A balance that nothing refills is worth nothing to the long-run average. So any surplus
         # of it takes the price to 0.
-        is_grant = population.cumulative & (budgets == 0) & (layout.use_range[0] >= 0)
+        is_grant = population.carries_over & (budgets == 0) & (layout.use_range[0] >= 0)
         is_grant &= population.average & (layout.signs > 0)
         if len(granted := np.flatnonzero(is_grant & (population.opening > 0))):
             warn(
@@ -55,7 +55,9 @@ class BalanceValue:
                 "one-off balance adds nothing to a long-run average, so the policy has no reason "
                 "to spend it well or soon; use objective=Discounted(factor) or Deadline(steps)"
             )
-        self._surplus_step = np.where(is_grant, FEASIBLE * units, self._one_step)
+        self._surplus_step = np.where(
+            is_grant & population.cumulative, FEASIBLE * units, self._one_step
+        )
         self._targets: Floats = np.zeros((1, len(units)))
         occupancy = optimum.solution.occupancy
         if occupancy.size and not population.average:
@@ -91,6 +93,12 @@ class BalanceValue:
         room = np.abs(self._optimum.mean_prices) / np.where(self.price_step > 0, self.price_step, 1)
         size = np.where(towards_0, np.minimum(size, np.ceil(room) + 1), size)
         return tuple((np.sign(short) * size * (self.price_step > 0) + 0.0).tolist())
+
+    def reserve_after(self, step: int) -> Floats:
+        """``[resource]``: what the relaxation leaves of each average budget for later steps."""
+        fluid = self._optimum.fluid
+        target = self._targets[min(step + 1, len(self._targets) - 1)]
+        return np.where(fluid.on_average & (step + 1 != fluid.deadline), fluid.discount * target, 0)
 
     def prices(self, price_levels: PriceLevels) -> Floats:
         """``[stage, resource]``, for the relaxation's stages."""

@@ -17,7 +17,8 @@ from wcmdp.control.pipeline import (
     FutureUse,
     Martingale,
     PlannedStage,
-    needs_martingale,
+    holds_in_expectation,
+    needs_unbiased_rounding,
 )
 from wcmdp.layout import ByMoment, Moment, Population
 from wcmdp.planning import FluidOptimum, Method, Terminal, exact_method, terminal_values
@@ -68,7 +69,7 @@ class LookaheadPlanner:
         self._balance_value = None
         if receding.optimum is not None and population.has_balance:
             self._balance_value = BalanceValue(population, receding.optimum)
-        self._tracks_noise = needs_martingale(population, receding.optimum)
+        self._tracks_noise = needs_unbiased_rounding(population, receding.optimum)
         # Slow decisions are remembered, so they must not depend on the plans before them.
         is_quick = population.arms > FEW_ARMS and not rounds_badly(population)
         self.warm_starts: WarmStarts | None = None
@@ -90,7 +91,7 @@ class LookaheadPlanner:
 
     def correction(self, replications: int) -> BalanceCorrection:
         """See `Planner.correction`."""
-        if not self._tracks_noise:
+        if not holds_in_expectation(self.population):
             return BalanceCorrection()
         population, future = self.population, None
         if population.deadline is not None and self._receding.optimum is not None:
