@@ -3,10 +3,9 @@
 from wcmdp.control._adapter import PolicyLike, engine_of, name_of, solver_of_policy
 from wcmdp.control._checked import check_allocations, read_allocation
 from wcmdp.control._contract import Policy
-from wcmdp.control._controller import Controller
+from wcmdp.control._controller import Controller, go_on_from, state_of
 from wcmdp.control._decision import Decision
-from wcmdp.control._engine import Engine, allocations_of
-from wcmdp.control._memory import go_on_from, state_of
+from wcmdp.control._engine import Engine, Snapshot, allocations_of
 from wcmdp.control._proposals import Proposal, ProposingEngine
 from wcmdp.control._state_file import read_state, write_state
 from wcmdp.control.allocation import round_plan
@@ -19,6 +18,7 @@ __all__ = [
     "PolicyLike",
     "Proposal",
     "ProposingEngine",
+    "Snapshot",
     "allocations_of",
     "check_allocations",
     "engine_of",

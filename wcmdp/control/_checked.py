@@ -2,13 +2,12 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from wcmdp._util.arrays import Counts, Floats, floats, tally
 from wcmdp._util.errors import ModelError, NotApplicableError, PolicyError, listed
-from wcmdp.control._engine import Engine, allocations_of
+from wcmdp.control._engine import Engine, Snapshot, allocations_of
 from wcmdp.control._proposals import ProposingEngine
 from wcmdp.layout import Layout, Moment, Population
 from wcmdp.model import ordered
@@ -84,10 +83,10 @@ class CheckedEngine(ProposingEngine):
     def law(self, counts: Counts, moment: Moment) -> tuple[Floats, Counts]:
         return self._engine.law(counts, moment)
 
-    def snapshot(self) -> dict[str, Any]:
+    def snapshot(self) -> Snapshot:
         return self._engine.snapshot() if self._has_snapshots else {}
 
-    def restore(self, snapshot: dict[str, Any]) -> None:
+    def restore(self, snapshot: Snapshot) -> None:
         if self._has_snapshots:
             self._engine.restore(snapshot)
 

@@ -1,7 +1,5 @@
 """What a policy is."""
 
-from typing import Any
-
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
@@ -9,8 +7,9 @@ from numpy.typing import ArrayLike
 from wcmdp._util.arrays import Counts, Seed, generator, whole_number
 from wcmdp._util.errors import PolicyError
 from wcmdp.control._checked import CheckedEngine, read_allocation
-from wcmdp.control._controller import Controller, Time
-from wcmdp.control._engine import Engine
+from wcmdp.control._controller import Controller
+from wcmdp.control._engine import Engine, Snapshot
+from wcmdp.control._progress import Time
 from wcmdp.control._roster import Roster
 from wcmdp.layout import Moment, Population
 from wcmdp.model import Model, checked_model
@@ -80,10 +79,10 @@ class _Deciding(Engine):
             policy, Roster.of(self.model, self.arms, None), rng, CheckedEngine(self)
         )
 
-    def snapshot(self) -> dict[str, Any]:
+    def snapshot(self) -> Snapshot:
         return {}  # A policy is frozen.
 
-    def restore(self, snapshot: dict[str, Any]) -> None:
+    def restore(self, snapshot: Snapshot) -> None:
         pass
 
     def allocate(self, counts: Counts, moment: Moment) -> Counts:

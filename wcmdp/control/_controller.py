@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import Any, NamedTuple, Protocol, cast
 
 import numpy as np
 from numpy.random import Generator
@@ -13,27 +13,23 @@ from wcmdp._util.errors import InfeasibleError, ModelError, PolicyError, listed
 from wcmdp._util.files import PathLike
 from wcmdp.control._checked import checked_engine, require_snapshots
 from wcmdp.control._decision import Decision
-from wcmdp.control._engine import allocations_of
+from wcmdp.control._engine import Engine, Snapshot, allocations_of
 from wcmdp.control._facts import ArmsToday, read_counts, read_totals, shaped_like
-from wcmdp.control._memory import followed, go_on_from, state_of, with_types
 from wcmdp.control._overdrafts import balance_after, without_deep_overdrafts
+from wcmdp.control._progress import Progress, SavedState, Time, resumed, saved
 from wcmdp.control._proposals import Proposal, ProposingEngine
 from wcmdp.control._roster import Roster
+from wcmdp.control._snapshots import for_types_of, reindexed
 from wcmdp.control._state_file import read_state, type_names, write_state
 from wcmdp.layout import Moment, Population
 from wcmdp.model import Model, arm_ids, by_index_or_label, by_label
 from wcmdp.planning import balance_of, signal_index
 
-if TYPE_CHECKING:
-    from wcmdp.control._contract import Policy
 
+class _Policy(Protocol):
+    """What a controller needs of a `Policy`."""
 
-class Time(NamedTuple):
-    """How far a controller has come."""
-
-    step: int
-    signal: int | None  # Of the next decision, where it is known.
-    balance: Floats | None  # None for the opening balances.
+    def start_engine(self, population: Population, rng: Generator, replications: int) -> Engine: ...
 
 
 class _Standing(NamedTuple):
@@ -41,7 +37,7 @@ class _Standing(NamedTuple):
 
     roster: Roster
     engine: ProposingEngine
-    memory: dict[str, Any]
+    memory: Snapshot
     lots: Mapping[str, Any]  # The generator's state.
 
 
@@ -62,7 +58,7 @@ class Controller:
 
     def __init__(
         self,
-        policy: "Policy",
+        policy: _Policy,
         roster: Roster,
         rng: Generator,
         engine: ProposingEngine | None = None,
@@ -71,7 +67,7 @@ class Controller:
         self._identity = roster.model  # What a state file must belong to.
         self._population = roster.population() if engine is None else engine.population
         # Without a number of arms, the engine waits for them, and any memory waits with it.
-        self._started, self._memory = engine, dict[str, Any]()
+        self._started, self._memory = engine, Snapshot()
         self._spare: ProposingEngine | None = None  # That of the last proposal for other arms.
         self._used: Floats = np.zeros(len(self._population.penalties))
         self._time, self._turn, self._booked = Time(0, None, None), object(), object()
@@ -253,7 +249,7 @@ class Controller:
         self.commit(decision)
         return decision
 
-    def _remembered(self) -> dict[str, Any]:
+    def _remembered(self) -> Snapshot:
         return self._memory if self._started is None else self._started.snapshot()
 
     def _stand_at(self, standing: _Standing) -> None:
@@ -262,7 +258,7 @@ class Controller:
         standing.engine.restore(standing.memory)
 
     @contextmanager
-    def _trying(self, engine: ProposingEngine, memory: dict[str, Any]) -> Iterator[None]:
+    def _trying(self, engine: ProposingEngine, memory: Snapshot) -> Iterator[None]:
         """Let an engine work from this memory, and then undo what it did."""
         own, lots = engine.snapshot(), self._rng.bit_generator.state
         try:
@@ -288,8 +284,8 @@ class Controller:
         population, memory = self._population, self._remembered()
         if roster is not self._roster:
             population = roster.population()
-            memory = followed(memory, "arms", roster.came_from(self._roster))
-            memory = with_types(memory, type_names(self.model), roster.model)
+            memory = reindexed(memory, "arms", roster.came_from(self._roster))
+            memory = for_types_of(roster.model, memory, type_names(self.model))
         layout, cells = population.layouts[value], states
         if layout.types > 1:
             own = population.arm_types if roster.types is None else roster.types
@@ -368,6 +364,16 @@ class Controller:
         self._time = Time(self.step + 1, later[0][0] if len(later) == 1 else None, balance)
         self._turn = object()
 
+    def _progress(self) -> Progress:
+        random_state = self._rng.bit_generator.state
+        return Progress(self._roster, self._time, self._used, self._remembered(), random_state)
+
+    def _resume(self, progress: Progress) -> None:
+        self._roster, self._population = progress.roster, progress.roster.population()
+        self._spare, self._started, self._memory = self._started, None, progress.snapshot
+        self._used, self._rng.bit_generator.state = progress.used, progress.random_state
+        self._set(**progress.time._asdict())
+
     def save(self, path: PathLike) -> None:
         """Write all that the controller remembers to a JSON file, which is replaced in one step."""
         write_state(path, state_of(self))
@@ -384,8 +390,20 @@ class Controller:
         return _copied, (*parts, state_of(self))
 
 
+def state_of(controller: Controller) -> dict[str, object]:
+    """All that a controller remembers, as plain values and arrays."""
+    require_snapshots(controller._started)
+    return dict(saved(controller._progress(), controller._identity, controller._policy))
+
+
+def go_on_from(controller: Controller, state: Mapping[str, object], source: object) -> None:
+    """Take up a saved state. Nothing changes unless all of it suits the controller."""
+    now, read = controller._progress(), cast(SavedState, state)
+    controller._resume(resumed(read, now, controller._identity, controller._policy, source))
+
+
 def _copied(
-    policy: "Policy", model: Model, arms: int | None, rng: Generator, state: dict[str, Any]
+    policy: _Policy, model: Model, arms: int | None, rng: Generator, state: dict[str, object]
 ) -> Controller:
     controller = Controller(policy, Roster(model, None), rng)
     controller._roster = Roster(model, arms)

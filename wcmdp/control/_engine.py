@@ -1,6 +1,6 @@
 """The contract of a running policy: it decides for many replications at once."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.random import Generator
@@ -8,6 +8,8 @@ from numpy.random import Generator
 from wcmdp._util.arrays import Counts, Floats, rank_within, tally
 from wcmdp._util.errors import NotApplicableError, PolicyError
 from wcmdp.layout import Layout, Moment, Population
+
+Snapshot: TypeAlias = dict[str, Any]  # What an engine remembers. Each engine has keys of its own.
 
 
 class Engine:
@@ -75,7 +77,7 @@ class Engine:
             raise NotApplicableError("its random draws have no known law; simulate it instead")
         return np.ones(1), allocation
 
-    def snapshot(self) -> dict[str, Any]:
+    def snapshot(self) -> Snapshot:
         """What a controller's engine remembers, as numbers, text and arrays, none of them shared.
 
         Define this and `restore` for an engine with a memory, so that its controller can propose
@@ -84,7 +86,7 @@ class Engine:
         """
         return {}
 
-    def restore(self, snapshot: dict[str, Any]) -> None:
+    def restore(self, snapshot: Snapshot) -> None:
         """Go back to a `snapshot`, which may be of another number of arms."""
 
 

@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -41,7 +42,7 @@ def _checksum(state: object) -> str:
     return hashlib.sha256(json.dumps(state, sort_keys=True, default=_plain).encode()).hexdigest()
 
 
-def write_state(path: PathLike, state: dict[str, Any]) -> None:
+def write_state(path: PathLike, state: Mapping[str, object]) -> None:
     """Replace the file in one step."""
     plain = json.loads(json.dumps(state, default=_plain))
     document = {"kind": _KIND, "format": FORMAT, "sha256": _checksum(plain), "state": plain}
@@ -80,8 +81,16 @@ def type_names(model: Model) -> list[str]:
     return list(model.types.names) if model.types else [""]
 
 
-def fingerprint(model: Model) -> dict[str, Any]:
-    """What tells one model from another. Its name, its start and its shares do not."""
+class Fingerprint(TypedDict):
+    """What tells one model from another."""
+
+    form: dict[str, object]  # The labels, the objective and the budgets, which must be equal.
+    types: list[str]
+    numbers: dict[str, Floats]  # For each table of the model, one weighted sum for each type.
+
+
+def fingerprint(model: Model) -> Fingerprint:
+    """It leaves out the model's name, its start and its shares."""
     labels, types = labels_of(model), len(model.types or "1")
     weights = 1 + evenly_spread(len(model.states))
 
@@ -122,7 +131,7 @@ def fingerprint(model: Model) -> dict[str, Any]:
     }
 
 
-def check_same_model(saved: dict[str, Any], model: Model, path: object) -> None:
+def check_same_model(saved: Fingerprint, model: Model, path: object) -> None:
     """A fleet may have gained and lost arms, but those that both have must be the same."""
     own, start = fingerprint(model), f"{path} belongs to another model"
     for what, value in own["form"].items():

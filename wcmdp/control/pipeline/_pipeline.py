@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from itertools import product
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.random import Generator
 
 from wcmdp._util.arrays import Counts, Flags, Floats
-from wcmdp.control._engine import allocations_of, dealt
+from wcmdp.control._engine import Snapshot, allocations_of, dealt
 from wcmdp.control._proposals import Outcome, Proposal, ProposingEngine
 from wcmdp.control.allocation import (
     ALLOCATORS,
@@ -156,13 +156,13 @@ class Pipeline(ProposingEngine):
             allocations[at] = improver.improve(step, first, allocator, 0, allocations[at])
         return chances, allocations
 
-    def snapshot(self) -> dict[str, Any]:
+    def snapshot(self) -> Snapshot:
         snapshot = _Snapshot(resources=[entry.name for entry in self.layout.resources])
         if self._planner.warm_starts:
             snapshot["plan"] = self._planner.warm_starts[0].copy()
         return {**snapshot, **self._correction.snapshot()}
 
-    def restore(self, snapshot: dict[str, Any]) -> None:
+    def restore(self, snapshot: Snapshot) -> None:
         saved, warm_starts = cast(_Snapshot, snapshot), self._planner.warm_starts
         if saved.get("resources") != [entry.name for entry in self.layout.resources]:
             saved = _Snapshot()  # A group has come or gone, so the arrays no longer fit.
