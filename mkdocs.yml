@@ -8,7 +8,11 @@ validation:
   omitted_files: warn
   unrecognized_links: warn
   anchors: warn
+hooks:
+  - .ci/mathml.py
 markdown_extensions:
+  - pymdownx.arithmatex:
+      generic: true
   - pymdownx.superfences
   - pymdownx.highlight
   - toc:
