@@ -8,6 +8,8 @@ validation:
   omitted_files: warn
   unrecognized_links: warn
   anchors: warn
+extra_css:
+  - math.css
 hooks:
   - .ci/mathml.py
 markdown_extensions:
