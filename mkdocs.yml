@@ -8,7 +8,13 @@ validation:
   omitted_files: warn
   unrecognized_links: warn
   anchors: warn
+extra_css:
+  - math.css
+hooks:
+  - .ci/mathml.py
 markdown_extensions:
+  - pymdownx.arithmatex:
+      generic: true
   - pymdownx.superfences
   - pymdownx.highlight
   - toc:
