@@ -15,7 +15,7 @@ from wcmdp._util.errors import ModelError
 from wcmdp.learning import Backtest, Fit
 from wcmdp.model import budgets_of
 from wcmdp.planning import relax
-from wcmdp.simulation import Run, Trace, several
+from wcmdp.simulation import Run, Trace, as_tuple
 
 __all__ = [
     "backtest",
@@ -29,7 +29,7 @@ __all__ = [
 ]
 
 _MARKERS = "osD^vPX*"
-_MOST_MOVES = 40  # That a fit's figure has room for.
+_MOST_TRANSITIONS = 40  # That a fit's figure has room for.
 _MOST_STATES = 10  # In a backtest's figure: one for each colour.
 _CORNERS = np.array([[0, 0], [1, 0], [0.5, 3**0.5 / 2]])
 
@@ -59,7 +59,7 @@ def _finish(ax: Axes, x: str, y: str, *, headroom: bool = False) -> Axes:
 
 
 def _runs(given: Run | Iterable[Run]) -> tuple[Run, ...]:
-    runs = several(given, "runs")
+    runs = as_tuple(given, "runs")
     if not all(isinstance(run, Run) for run in runs):
         raise ModelError("plot what wcmdp.simulate or wcmdp.compare returns")
     return runs
@@ -97,10 +97,10 @@ def gain(
     ax, bounds = _axes(ax), {run.arms: run.bound for run in found}
     sizes = sorted(bounds)
     for at, name in enumerate(dict.fromkeys(run.name for run in found)):
-        own = sorted(
+        points = sorted(
             (run.arms, run.gain.mean, run.gain.half_width) for run in found if run.name == name
         )
-        arms, means, widths = np.array(own).T
+        arms, means, widths = np.array(points).T
         # Hollow markers of falling size keep a policy in sight when a later one ties with it.
         marks: dict[str, Any] = {"marker": _MARKERS[at % 8], "ms": max(9 - 2 * at, 5)}
         (line,) = ax.plot(arms, means, mfc="none", lw=1.2, label=name, gid="named", **marks)
@@ -184,16 +184,16 @@ def resource_use(runs: Run | Iterable[Run], ax: Axes | None = None) -> Axes:
         raise ModelError("the model has no resources to draw")
     ax = _axes(ax)
     for run, (name, trace) in zip(found, traces, strict=True):
-        owners = np.array([entry.stated.name for entry in budgets_of(run.model.resources)])
+        resource_names = np.array([entry.stated.name for entry in budgets_of(run.model.resources)])
         for resource in run.model.resources:
-            own, label = owners == resource.name, resource.name
-            label += f", all {own.sum():,} groups" if own.sum() > 1 else ""
+            columns, label = resource_names == resource.name, resource.name
+            label += f", all {columns.sum():,} groups" if columns.sum() > 1 else ""
             label += f" ({name})" if len(found) > 1 else ""
             style: dict[str, Any] = {"drawstyle": "steps-mid", "lw": 1}
             (line,) = ax.plot(
-                trace.use[:, :, own].sum(axis=2).mean(axis=0), label=label, gid="named", **style
+                trace.use[:, :, columns].sum(axis=2).mean(axis=0), label=label, gid="named", **style
             )
-            ax.plot(trace.budgets[:, own].sum(axis=1), "--", color=line.get_color(), **style)
+            ax.plot(trace.budgets[:, columns].sum(axis=1), "--", color=line.get_color(), **style)
     return _finish(ax, "step", "use per arm", headroom=True)
 
 
@@ -206,13 +206,13 @@ def fit(found: Fit, ax: Axes | None = None) -> Axes:
         raise ModelError("plot what wcmdp.fit returns")
     shape = (-1, len(found.actions), len(found.states), len(found.states))
     chances, counts, low, high = (
-        own.reshape(shape) for own in (found.transitions, found.counts, *found.interval())
+        array.reshape(shape) for array in (found.transitions, found.counts, *found.interval())
     )
     counts, seen = counts.sum(axis=0), np.logical_or.reduce(found.seen.reshape(shape[:3]))
     # An unseen row gets one line, in the place of its move to the same state.
     wanted = np.where(seen[..., None], counts > 0, np.eye(shape[2], dtype=bool))
     places = np.argwhere(wanted)
-    places = places[np.sort(np.argsort(-counts[wanted], kind="stable")[:_MOST_MOVES])]
+    places = places[np.sort(np.argsort(-counts[wanted], kind="stable")[:_MOST_TRANSITIONS])]
     ax, names = _axes(ax), []
     types = np.unique(np.linspace(0, len(chances) - 1, min(len(chances), 100)).astype(int))
     offsets = np.linspace(-0.3, 0.3, len(types) + 2)[1:-1]
@@ -226,10 +226,10 @@ def fit(found: Fit, ax: Axes | None = None) -> Axes:
         names.append(
             f"{source} to {found.states.names[target]} ({counts[action, state, target]:,})"
         )
-        own, color = (types, action, state, target), f"C{action % 10}"
+        index, color = (types, action, state, target), f"C{action % 10}"
         if len(types) <= 10:
-            ax.hlines(line + offsets, low[own], high[own], color=color)
-        ax.plot(chances[own], line + offsets, "o", color=color, ms=4 if len(types) <= 10 else 1.5)
+            ax.hlines(line + offsets, low[index], high[index], color=color)
+        ax.plot(chances[index], line + offsets, "o", color=color, ms=4 if len(types) <= 10 else 1.5)
     ax.set_yticks(range(len(names)), names, fontsize="small", parse_math=False)
     ax.set(
         xlim=(-0.02, 1.02),

@@ -78,7 +78,7 @@ def test_a_day_before_the_last_cannot_be_booked_again(cli):
     assert "day '1' is booked" in err
 
 
-def test_own_column_names_must_cannot_reasons_and_other_columns(cli, tmp_path):
+def test_user_column_names_must_cannot_reasons_and_other_columns(cli, tmp_path):
     table = "Asset,Now,must,cannot,Site\nA,down,,repair,x\nB,down,,,y\nC,up,repair,,Żory\n"
     (tmp_path / "today.csv").write_text(table, "utf-8")
     names = ["--column", "id=Asset", "--column", "state=Now", "--total", "crew=1"]

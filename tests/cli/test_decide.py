@@ -132,9 +132,9 @@ def test_stray_quotes_swallow_no_row(decide):
 def test_hidden_sheets_number_formats_and_formulas_without_values(decide, tmp_path):
     book = openpyxl.Workbook()
     old, sheet = book.active, book.create_sheet()
-    for own, first in ((old, 90), (sheet, 1)):
+    for worksheet, first in ((old, 90), (sheet, 1)):
         for row in [["id", "state"], [first, "up"], [first + 1, "up"]]:
-            own.append(row)
+            worksheet.append(row)
     old.sheet_state, sheet["A2"].number_format = "hidden", '"P"-000'
     book.save(tmp_path / "states")
     assert decide(None)[1] == "id,state,action\nP-001,up,run\n2,up,run\n"

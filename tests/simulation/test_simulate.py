@@ -40,12 +40,14 @@ def test_the_mean_step_is_phi_and_the_noise_is_small(model, arms, policy):
     if policy is None:
         arms, policy = min(arms, 40), wcmdp.IDPolicy()
     trace = wcmdp.simulate(model, policy, arms, 20, replications=20, record=True).trace
-    moves = oracles.arrays(model).P[0]
-    noise = (trace.counts[:, 1:] - np.einsum("rtas,asz->rtz", trace.allocations, moves)) / arms
+    transitions = oracles.arrays(model).P[0]
+    noise = (
+        trace.counts[:, 1:] - np.einsum("rtas,asz->rtz", trace.allocations, transitions)
+    ) / arms
     # The mean of 400 steps has a deviation of at most this over 6.
     assert np.abs(noise.mean(axis=(0, 1))).max() <= 6 * 0.5 / np.sqrt(400 * arms)
     assert np.abs(noise).sum(axis=2).mean() <= np.sqrt(len(model.states) / arms)
-    reachable = np.einsum("rtas,asz->rtz", trace.allocations, moves) > 0
+    reachable = np.einsum("rtas,asz->rtz", trace.allocations, transitions) > 0
     assert not trace.counts[:, 1:][~reachable].any()
 
 

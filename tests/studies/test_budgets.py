@@ -36,8 +36,8 @@ def test_groups_go_by_a_common_factor_and_one_group_by_its_total():
 
 def test_a_total_that_cannot_be_kept_is_a_row_with_a_note():
     model = machines(resources=[Resource("crew", [0, 1], total=1, sense=">=")])
-    fine, bad = wcmdp.sweep(model, "crew", [2, 9], arms=5, steps=20).records()
-    assert (fine["gain"] > 0, bad["gain"], bad["bound"]) == (True, None, None)
+    feasible, bad = wcmdp.sweep(model, "crew", [2, 9], arms=5, steps=20).records()
+    assert (feasible["gain"] > 0, bad["gain"], bad["bound"]) == (True, None, None)
     assert "no policy can meet" in bad["note"]
     with pytest.raises(ModelError, match="did you mean 'crew'"):
         wcmdp.sweep(model, "crow", [1], arms=5)
@@ -98,7 +98,7 @@ def test_the_least_factor_gives_some_group_a_whole_crew():
     assert (float(found), found.is_factor) == (pytest.approx(5 / 3), True)
 
 
-def test_each_arm_of_a_fleet_has_the_same_luck_at_every_total():
+def test_each_arm_of_a_fleet_has_the_same_random_numbers_at_every_total():
     register = {"id": range(40), "state": ["down", "up"] * 20}
     fleet = machines(resources=[Resource("crew", [0, 1], total=0)]).for_arms(
         register, state="state"

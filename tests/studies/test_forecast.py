@@ -19,7 +19,7 @@ def test_arms_left_alone_decay_as_a_binomial():
     up = np.column_stack([future.shares[..., 0], future.final[:, 0]])
     assert up.mean(axis=0) == pytest.approx(chances, abs=0.006)
     assert future.outcomes == pytest.approx(future.shares[..., 0].mean(axis=1))
-    for row in (own for own in future.records() if own["name"] == "up"):
+    for row in (record for record in future.records() if record["name"] == "up"):
         points = stats.binom.ppf([0.1, 0.5, 0.9], 40, chances[row["step"]]) / 40
         assert [row["p10"], row["p50"], row["p90"]] == pytest.approx(points, abs=1.01 / 40)
     assert not future.use.any()
@@ -55,7 +55,7 @@ def test_the_programme_in_closed_form():
         wcmdp.forecast(model, arms=5, steps=2).programme()
 
 
-def test_the_first_step_is_todays_decision_also_where_lots_are_drawn():
+def test_the_first_step_is_todays_decision_also_where_it_is_random():
     model = machines(resources=[Resource("crew", [0, 1], total=1.5, hold="average")])
     states = dict.fromkeys("ABCDE", "down")
     fleet = model.for_arms({"id": list(states), "state": list(states.values())}, state="state")
@@ -100,8 +100,8 @@ def test_truths_from_a_fit_give_the_posteriors_spread(is_fleet):
     model, arms = fit.model([0, 1], initial="up"), 1000
     model = model.for_arms({"id": range(arms)}) if is_fleet else model
     known, drawn = (
-        wcmdp.forecast(model, wcmdp.RandomPolicy(), arms, 1, 300, fit=own).final[:, 0]
-        for own in (None, fit)
+        wcmdp.forecast(model, wcmdp.RandomPolicy(), arms, 1, 300, fit=given_fit).final[:, 0]
+        for given_fit in (None, fit)
     )
     assert known.std() == pytest.approx((2 / 9 / arms) ** 0.5, rel=0.2)
     assert stats.kstest(drawn, stats.beta(4, 8).cdf).pvalue > 0.01

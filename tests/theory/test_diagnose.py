@@ -14,11 +14,11 @@ from wcmdp.testing import models
 from wcmdp.theory import ergodicity_coefficient
 
 
-def rho(moves, k):
+def rho(transitions, k):
     """Equation (10), term by term."""
-    rested = np.linalg.matrix_power(moves[0], k)
-    laws = [row for path in product(moves, repeat=k) for row in reduce(np.matmul, path)]
-    return min(np.minimum(law, other).sum() for law in laws for other in rested)
+    passive_law = np.linalg.matrix_power(transitions[0], k)
+    laws = [row for path in product(transitions, repeat=k) for row in reduce(np.matmul, path)]
+    return min(np.minimum(law, other).sum() for law in laws for other in passive_law)
 
 
 @pytest.mark.parametrize(
@@ -41,9 +41,9 @@ def test_hong_is_proved_never_to_mix():
 
 @given(models(4, 3, 0, masks=False), st.integers(1, 3))
 def test_the_ergodicity_coefficient_and_the_verdict_follow_the_definition(model, k):
-    moves, found = oracles.arrays(model).P[0], diagnose(model)
-    assert ergodicity_coefficient(model, k) == pytest.approx(rho(moves, k))
-    assert (rho(moves, k) > 0) == bool(found.mixes and found.k <= k)
+    transitions, found = oracles.arrays(model).P[0], diagnose(model)
+    assert ergodicity_coefficient(model, k) == pytest.approx(rho(transitions, k))
+    assert (rho(transitions, k) > 0) == bool(found.mixes and found.k <= k)
 
 
 def test_a_search_past_its_limit_is_unknown():
@@ -98,8 +98,8 @@ def test_ties_and_kinks_are_found():
 
 
 def test_the_structure_of_the_chain():
-    moves = np.eye(5)[[1, 2, 1, 3, 3]]
-    model = wcmdp.Model([moves], [[0, 1, 1, 0, 0]], states=list("abcde"))
+    transitions = np.eye(5)[[1, 2, 1, 3, 3]]
+    model = wcmdp.Model([transitions], [[0, 1, 1, 0, 0]], states=list("abcde"))
     found = diagnose(model)
     (chain,) = found.chains
     assert chain.classes == (("a",), ("b", "c"), ("d",), ("e",))

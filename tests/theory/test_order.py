@@ -22,8 +22,8 @@ def reordered(model, rng):
         moved(m.P)[..., states],
         moved(m.r),
         [
-            wcmdp.Resource(own.name, moved(use), own.budget, sense=own.sense)
-            for own, use in zip(model.resources, m.D, strict=True)
+            wcmdp.Resource(entry.name, moved(use), entry.budget, sense=entry.sense)
+            for entry, use in zip(model.resources, m.D, strict=True)
         ],
         allowed=moved(m.allowed),
         types=types.tolist(),
@@ -40,9 +40,9 @@ def reordered(model, rng):
 def test_bounds_optima_and_simulated_means_do_not_depend_on_it(model, objective, rng):
     model = model.replace(objective=objective, initial=rng.dirichlet(np.ones(len(model.states))))
     both, noise = (model, reordered(model, rng)), 1e-5 * oracles.size(model)
-    first, second = (wcmdp.relax(own).gain for own in both)
+    first, second = (wcmdp.relax(version).gain for version in both)
     assert first == pytest.approx(second, abs=noise)
-    first, second = (wcmdp.exact.optimum(own, 2) for own in both)
+    first, second = (wcmdp.exact.optimum(version, 2) for version in both)
     assert first.gain == pytest.approx(second.gain, abs=noise)
     if objective != wcmdp.Average():
         run = wcmdp.simulate(both[1], second.policy, 2, replications=400)

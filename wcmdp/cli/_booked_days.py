@@ -10,7 +10,7 @@ from typing import Any
 import wcmdp
 from wcmdp._util.files import check_writable
 
-_PATIENCE = 600  # Seconds to wait for another run.
+_LOCK_TIMEOUT = 600  # Seconds to wait for another run.
 
 
 class Daybook:
@@ -58,8 +58,8 @@ class Daybook:
         """Write the booked day. ``facts`` are kept for the case that it is run again."""
         from wcmdp.control import state_of, write_state
 
-        labels = [own for own in dict.fromkeys([*self._days["labels"], self._day["label"]]) if own]
-        kept = {name: list(map(list, own.items())) for name, own in facts.items()}
+        labels = [day for day in dict.fromkeys([*self._days["labels"], self._day["label"]]) if day]
+        kept = {name: list(map(list, values.items())) for name, values in facts.items()}
         days = self._day | kept | {"labels": labels, "before": self._before}
         write_state(self._path, state_of(self._controller) | {"days": days})
 
@@ -74,7 +74,7 @@ def locked(path: Path | None) -> Iterator[None]:
 
     check_writable(path)
     try:
-        with FileLock(f"{path.resolve()}.lock", timeout=_PATIENCE):
+        with FileLock(f"{path.resolve()}.lock", timeout=_LOCK_TIMEOUT):
             yield
     except Timeout:
-        raise wcmdp.ModelError(f"another run has held {path} for {_PATIENCE} seconds") from None
+        raise wcmdp.ModelError(f"another run has held {path} for {_LOCK_TIMEOUT} seconds") from None

@@ -105,7 +105,7 @@ def compare(
                 progress=True,
             )
         optima, notes = _optima(model, sizes if exact else [])
-        wholes = whole_bounds(found)
+        whole_arm_bounds = whole_bounds(found)
     if as_json:
         print_json(
             {
@@ -113,7 +113,7 @@ def compare(
                 "objective": str(model.objective),
                 "runs": [
                     record | {"whole_bound": whole}
-                    for record, whole in zip(found.records(), wholes, strict=True)
+                    for record, whole in zip(found.records(), whole_arm_bounds, strict=True)
                 ],
                 "skipped": [attrs.asdict(entry) for entry in found.skipped],
                 "exact": [{"arms": size, "gain": gain} for size, gain in optima.items()],

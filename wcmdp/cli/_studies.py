@@ -29,7 +29,7 @@ from wcmdp.cli._arguments import (
 )
 from wcmdp.cli._output import chatter_to_stderr, print_json
 
-_USUAL_FACTORS = (0.5, 0.75, 1, 1.25, 1.5)
+_DEFAULT_FACTORS = (0.5, 0.75, 1, 1.25, 1.5)
 _CURVE_REPLICATIONS = 4  # A paired mean needs far fewer than a band does.
 
 Arms = Annotated[int | None, typer.Option(help="The number of arms; a fleet has its own.")]
@@ -51,7 +51,7 @@ def _levels(text: str | None, model: "wcmdp.Model", resource: str, arms: int | N
     from wcmdp.studies import VariedBudget
 
     if not text:
-        return [VariedBudget(model, resource, arms).level * own for own in _USUAL_FACTORS]
+        return [VariedBudget(model, resource, arms).level * factor for factor in _DEFAULT_FACTORS]
     try:
         return list(map(float, text.split(",")))
     except ValueError:
@@ -60,7 +60,7 @@ def _levels(text: str | None, model: "wcmdp.Model", resource: str, arms: int | N
         ) from None
 
 
-def _how_to_simulate(
+def _shared_settings(
     policy: str,
     solver: str,
     options: list[str] | None,
@@ -110,8 +110,8 @@ def forecast(
     _check_outputs([output, programme], problem, register)
     with chatter_to_stderr(), cluster(scheduler) as executor:
         model = fleet_of(problem, settings, register, columns)
-        how = _how_to_simulate(policy, solver, options, seed, jobs, executor)
-        future = wcmdp.forecast(model, arms=arms, steps=steps, replications=replications, **how)
+        shared = _shared_settings(policy, solver, options, seed, jobs, executor)
+        future = wcmdp.forecast(model, arms=arms, steps=steps, replications=replications, **shared)
     if programme is not None:
         write_table(programme, future.programme(), "Programme")
     _show(future, output, as_json)
@@ -151,12 +151,12 @@ def sweep(
         raise wcmdp.ModelError("give totals to try or --gain to reach, not both")
     with chatter_to_stderr(), cluster(scheduler) as executor:
         model = fleet_of(problem, settings, register, columns)
-        how = _how_to_simulate(policy, solver, options, seed, jobs, executor)
-        how |= {"steps": steps, "replications": replications}
+        shared = _shared_settings(policy, solver, options, seed, jobs, executor)
+        shared |= {"steps": steps, "replications": replications}
         found = (
-            wcmdp.sweep(model, resource, _levels(totals, model, resource, arms), arms, **how)
+            wcmdp.sweep(model, resource, _levels(totals, model, resource, arms), arms, **shared)
             if gain is None
-            else wcmdp.least_total(model, resource, gain, arms, **how)
+            else wcmdp.least_total(model, resource, gain, arms, **shared)
         )
     _show(found, output, as_json)
 
@@ -199,12 +199,12 @@ def report(
         check_report_path(path)
     with chatter_to_stderr(), cluster(scheduler) as executor:
         model = fleet_of(problem, settings, register, columns)
-        how = _how_to_simulate(policy, solver, options, seed, jobs, executor)
+        shared = _shared_settings(policy, solver, options, seed, jobs, executor)
         if curve is not None:
             name, _, totals = curve.partition("=")
             levels, few = _levels(totals, model, name, arms), min(replications, _CURVE_REPLICATIONS)
-            swept = wcmdp.sweep(model, name, levels, arms, replications=few, **how)
-        future = wcmdp.forecast(model, arms=arms, steps=steps, replications=replications, **how)
+            swept = wcmdp.sweep(model, name, levels, arms, replications=few, **shared)
+        future = wcmdp.forecast(model, arms=arms, steps=steps, replications=replications, **shared)
         for path in paths:
             wcmdp.report(future, path, swept, title=title, period=period)
     print(future, "", *(f"Wrote {path}" for path in paths), sep="\n")

@@ -14,7 +14,7 @@ import attrs
 import numpy as np
 
 from wcmdp._util.arrays import Array, Counts, Floats
-from wcmdp.exact._space import Space, TypeCounts, too_large, ways, with_next_signal
+from wcmdp.exact._space import Space, TypeCounts, compositions, too_large, with_next_signal
 from wcmdp.layout import INSIDE, Moment
 from wcmdp.layout.constraints import UserRows
 
@@ -29,7 +29,7 @@ class _Split:
     states: Array  # One axis per group: the count state that the groups' counts add up to.
 
 
-def _sizes(arms: int, actions: int) -> Iterator[tuple[int, ...]]:
+def _group_sizes(arms: int, actions: int) -> Iterator[tuple[int, ...]]:
     for cuts in combinations_with_replacement(range(arms + 1), actions - 1):
         yield tuple(high - low for low, high in pairwise((0, *cuts, arms)))
 
@@ -58,19 +58,22 @@ class Choices:
             )
         self._matrices = self._group_laws(needed)
         self._splits = [_Split(groups, self._states(groups)) for groups in splits]
-        self._open: tuple[object, list[tuple[Array, Array, Array]]] | None = None
+        self._last_feasible: tuple[object, list[tuple[Array, Array, Array]]] | None = None
 
     def _length(self, group: tuple[int, int, int]) -> int:
-        return ways(group[2], self.space.types[group[0]].states)
+        return compositions(group[2], self.space.types[group[0]].states)
 
     def _possible_splits(self) -> list[list[tuple[int, int, int]]]:
         population, types, layout = self._population, self.space.types, self.space.layout
-        if math.prod(ways(arm_type.arms, layout.actions) for arm_type in types) > MAX_SPLITS:
+        if (
+            math.prod(compositions(arm_type.arms, layout.actions) for arm_type in types)
+            > MAX_SPLITS
+        ):
             raise too_large(
                 population, f"they can share out the actions in over {MAX_SPLITS:,} ways"
             )
         sizes = np.array(
-            list(product(*(_sizes(arm_type.arms, layout.actions) for arm_type in types)))
+            list(product(*(_group_sizes(arm_type.arms, layout.actions) for arm_type in types)))
         )
         low, high = (
             np.tensordot(sizes, [end(layout.use[:, :, k.cells], axis=2).T for k in types], axes=2)
@@ -90,12 +93,14 @@ class Choices:
         matrices = {}
         for at, action in {group[:2] for group in needed}:
             arm_type, laws = self.space.types[at], np.ones((1, 1))
-            for arms in range(1, max(m for *own, m in needed if own == [at, action]) + 1):
+            for arms in range(
+                1, max(m for *type_and_action, m in needed if type_and_action == [at, action]) + 1
+            ):
                 counts = arm_type.counts[arms]
                 state = (counts > 0).argmax(axis=1)
                 fewer = arm_type.rank(counts - np.eye(arm_type.states, dtype=int)[state])
                 laws = arm_type.add_arm(
-                    laws[:, fewer], arms - 1, arm_type.moves[action * arm_type.states + state]
+                    laws[:, fewer], arms - 1, arm_type.transitions[action * arm_type.states + state]
                 )
                 if (at, action, arms) in needed:
                     matrices[at, action, arms] = laws
@@ -106,7 +111,10 @@ class Choices:
         for at, (arm_type, stride) in enumerate(
             zip(self.space.types, self.space.strides, strict=True)
         ):
-            parts.append(stride * _joined(arm_type, [arms for own, _, arms in groups if own == at]))
+            parts.append(
+                stride
+                * _rank_of_sum(arm_type, [arms for type_at, _, arms in groups if type_at == at])
+            )
         return _outer_sum(parts).astype(np.int16)
 
     def _total(self, split: _Split, values: Array) -> Array:
@@ -115,18 +123,18 @@ class Choices:
         parts = [types[at].counts[m] @ values[a, types[at].cells] for at, a, m in split.groups]
         return _outer_sum(parts).reshape(-1)
 
-    def _own_costs(self, own: UserRows, split: _Split, chosen: Counts) -> Floats:
-        tables = np.vstack([own.arm_costs, own.on_arms.toarray()])
+    def _user_costs(self, user_rows: UserRows, split: _Split, chosen: Counts) -> Floats:
+        tables = np.vstack([user_rows.arm_costs, user_rows.on_arms.toarray()])
         tables = tables.reshape(-1, *self.space.layout.allowed.shape)
         totals = np.array([self._total(split, table)[chosen] for table in tables])
-        return totals[0] + own.costs_at(totals[1:].T)
+        return totals[0] + user_rows.costs_at(totals[1:].T)
 
     def _feasible(self, step: int) -> list[tuple[Array, Array, Array]]:
         """For each split: the actions within the budgets, their count states and rewards."""
         population, layout = self._population, self.space.layout
         moment = Moment(step, self.space.signal)
-        key = population.budget_row(step), (own := population.user_rows(moment))
-        if self._open is None or self._open[0] != key:
+        key = population.budget_row(step), (user_rows := population.user_rows(moment))
+        if self._last_feasible is None or self._last_feasible[0] != key:
             found, (least, most) = [], population.limits(moment, INSIDE)
             for split in self._splits:
                 chosen = np.flatnonzero(self._total(split, np.where(layout.allowed, 0, 1)) == 0)
@@ -136,8 +144,8 @@ class Choices:
                 within = ((used >= least) & (used <= most)).all(axis=1)
                 chosen = chosen[within].astype(np.int32)
                 penalty_costs = population.penalty_costs(used[within], population.totals(moment))
-                if own is not None:
-                    penalty_costs = penalty_costs + self._own_costs(own, split, chosen)
+                if user_rows is not None:
+                    penalty_costs = penalty_costs + self._user_costs(user_rows, split, chosen)
                     chosen, penalty_costs = (
                         chosen[np.isfinite(penalty_costs)],
                         penalty_costs[np.isfinite(penalty_costs)],
@@ -146,8 +154,8 @@ class Choices:
                     self._total(split, layout.rewards)[chosen] - penalty_costs
                 ) / population.arms
                 found.append((chosen, split.states.reshape(-1)[chosen], rewards))
-            self._open = key, found
-        return self._open[1]
+            self._last_feasible = key, found
+        return self._last_feasible[1]
 
     def best(
         self, step: int, values: list[Array], score: Callable[..., Array]
@@ -177,13 +185,13 @@ class Choices:
         for at in np.unique(winners[0][winners[0] >= 0]):
             split, states = self._splits[at], np.flatnonzero(winners[0] == at)
             places = np.unravel_index(winners[1, states], split.states.shape)
-            for (own, action, arms), place in zip(split.groups, places, strict=True):
-                arm_type = space.types[own]
+            for (type_at, action, arms), place in zip(split.groups, places, strict=True):
+                arm_type = space.types[type_at]
                 allocations[states[:, None], action, arm_type.cells] = arm_type.counts[arms][place]
         return scores, allocations
 
 
-def _joined(arm_type: TypeCounts, sizes: list[int]) -> Array:
+def _rank_of_sum(arm_type: TypeCounts, sizes: list[int]) -> Array:
     """With one axis per group of these sizes: the number of the sum of their counts."""
     numbers, total = np.arange(len(arm_type.counts[sizes[0]])), sizes[0]
     for arms in sizes[1:]:
@@ -203,14 +211,14 @@ class JointChoices:
         self, step: int, values: list[Floats], score: Callable[..., Floats]
     ) -> tuple[Floats, Counts]:
         """As `Choices.best`."""
-        moves, size = self.population.chain.transitions, self.spaces[0].size
-        expected, found = [moves @ own.reshape(-1, size) for own in values], []
+        transitions, size = self.population.chain.transitions, self.spaces[0].size
+        expected, found = [transitions @ value.reshape(-1, size) for value in values], []
         for signal, choices in enumerate(self._choices):
 
             def shifted(states: Counts, *rest: Floats, first: int = signal * size) -> Floats:
                 return score(first + states.astype(np.int64), *rest)
 
-            found.append(choices.best(step, [own[signal] for own in expected], shifted))
+            found.append(choices.best(step, [by_signal[signal] for by_signal in expected], shifted))
         scores, allocations = map(np.concatenate, zip(*found, strict=True))
         return scores, allocations
 
@@ -219,8 +227,8 @@ class JointChoices:
         signals = states // self.spaces[0].size
         return np.concatenate(
             [
-                with_next_signal(own, own.laws(allocations[states[signals == own.signal]]))
-                for own in self.spaces
+                with_next_signal(space, space.laws(allocations[states[signals == space.signal]]))
+                for space in self.spaces
             ]
         )
 

@@ -56,30 +56,33 @@ def _step(space: Space, engine: Engine, states: Counts, step: int) -> tuple[Floa
     return space.laws(allocations, mixing), mixing @ space.rewards(allocations, step)
 
 
-def _total(spaces: list[Space], engine: Engine, start: Floats, steps: int) -> float:
+def _finite_horizon_value(spaces: list[Space], engine: Engine, start: Floats, steps: int) -> float:
     population, law, total = spaces[0].population, start.reshape(len(spaces), -1), 0.0
     for step in range(steps):
-        moved = np.zeros(law.shape)
+        next_law = np.zeros(law.shape)
         for signal in np.flatnonzero(law.any(axis=1)):
             states = np.flatnonzero(law[signal])
             laws, rewards = _step(spaces[signal], engine, states, step)
-            moved[signal], total = law[signal, states] @ laws, total + law[signal, states] @ rewards
-        law = population.chain.transitions.T @ moved
+            next_law[signal], total = (
+                law[signal, states] @ laws,
+                total + law[signal, states] @ rewards,
+            )
+        law = population.chain.transitions.T @ next_law
     return float(total + law.sum(axis=0) @ spaces[0].counts @ population.terminal / population.arms)
 
 
 def _value(spaces: list[Space], engine: Engine, start: Floats) -> float:
     population, size = spaces[0].population, spaces[0].size
     if population.deadline is not None:
-        return _total(spaces, engine, start, population.deadline)
+        return _finite_horizon_value(spaces, engine, start, population.deadline)
     # Only states that the policy reaches are put to it: elsewhere it may have no action.
     chain, rewards = np.zeros((len(start), len(start))), np.zeros(len(start))
     reached, new = start > 0, np.flatnonzero(start)
     while len(new):
         for signal in np.unique(new // size):
-            own = new[new // size == signal]
-            laws, rewards[own] = _step(spaces[signal], engine, own % size, 0)
-            chain[own] = with_next_signal(spaces[signal], laws)
+            joint_states = new[new // size == signal]
+            laws, rewards[joint_states] = _step(spaces[signal], engine, joint_states % size, 0)
+            chain[joint_states] = with_next_signal(spaces[signal], laws)
         new = np.flatnonzero(chain[new].any(axis=0) & ~reached)
         reached[new] = True
     chain, rewards = chain[np.ix_(reached, reached)], rewards[reached]

@@ -24,7 +24,7 @@ _REWARD_NOISE, _BIAS_NOISE, _FLOAT_NOISE = 1e-11, 1e-12, 1e-14
 
 
 @attrs.frozen(eq=False)
-class _Table(Policy):
+class _TabularPolicy(Policy):
     """An allocation by step, signal and count state; empty where no course keeps the budgets."""
 
     allocations: Array = attrs.field(repr=False, converter=read_only)
@@ -41,10 +41,10 @@ class _Table(Policy):
             raise NotApplicableError(
                 f"this optimal policy is for {sum(self.sizes)} arms of the model it was computed on"
             )
-        return _LookingUp(population, rng, self.allocations)
+        return _TabularEngine(population, rng, self.allocations)
 
 
-class _LookingUp(ProposingEngine):
+class _TabularEngine(ProposingEngine):
     method = "exact optimum"
 
     def __init__(self, population: Population, rng: np.random.Generator, table: Array) -> None:
@@ -55,11 +55,11 @@ class _LookingUp(ProposingEngine):
         table = self._table[min(moment.step, len(self._table) - 1), moment.signal]
         found = table[self._space.number(counts)]
         for row in np.flatnonzero(~found.any(axis=(1, 2))):
-            raise _doomed(self.population, counts[row], moment)
+            raise _dead_end_error(self.population, counts[row], moment)
         return found
 
 
-def _doomed(population: Population, counts: Counts, moment: Moment) -> InfeasibleError:
+def _dead_end_error(population: Population, counts: Counts, moment: Moment) -> InfeasibleError:
     best_allocation(
         population, counts, moment, population.layout.rewards
     )  # Raises if none exists now.
@@ -74,15 +74,15 @@ def _doomed(population: Population, counts: Counts, moment: Moment) -> Infeasibl
 def _greedy(choices: JointChoices, step: int, values: Array, dead: Array) -> tuple[Array, Array]:
     """One step of dynamic programming, among the actions that cannot lead to a dead state."""
     if not dead.any():
-        return choices.best(step, [values], lambda _, reward, ahead: reward + ahead)
+        return choices.best(step, [values], lambda _, reward, next_value: reward + next_value)
     return choices.best(
         step,
         [np.where(dead, 0, values), dead.astype(float)],
-        lambda _, reward, ahead, risk: np.where(risk > 0, -np.inf, reward + ahead),
+        lambda _, reward, next_value, risk: np.where(risk > 0, -np.inf, reward + next_value),
     )
 
 
-def _backward(choices: JointChoices, steps: int) -> tuple[Array, Array]:
+def _backward_induction(choices: JointChoices, steps: int) -> tuple[Array, Array]:
     population, table = choices.population, []
     values = np.tile(
         choices.spaces[0].counts @ population.terminal / population.arms, len(choices.spaces)
@@ -93,7 +93,7 @@ def _backward(choices: JointChoices, steps: int) -> tuple[Array, Array]:
     return values, np.array(table[::-1])
 
 
-def _iterate(choices: JointChoices) -> tuple[Array, Array]:
+def _policy_iteration(choices: JointChoices) -> tuple[Array, Array]:
     """Policy iteration, in Howard's multichain form under the average objective."""
     population = choices.population
     values, dead, sweeps = np.zeros(choices.size), np.zeros(choices.size, dtype=bool), 0
@@ -112,11 +112,11 @@ def _iterate(choices: JointChoices) -> tuple[Array, Array]:
     for _ in range(_MOST_ITERATIONS):
         chain[changed] = choices.laws(allocations, changed)
         rewards = choices.rewards(allocations) - centre
-        own = chain if len(alive) == choices.size else chain[np.ix_(alive, alive)]
+        alive_chain = chain if len(alive) == choices.size else chain[np.ix_(alive, alive)]
         if population.average:
-            gain[alive], bias[alive] = gain_and_bias(own, rewards[alive])
+            gain[alive], bias[alive] = gain_and_bias(alive_chain, rewards[alive])
         else:
-            bias[alive] = discounted(own, rewards[alive], population.discount)
+            bias[alive] = discounted(alive_chain, rewards[alive], population.discount)
         noise = _REWARD_NOISE * unit + _FLOAT_NOISE * (abs(centre) + np.abs(gain).max())
         improved, changed = _improve(
             choices, gain, population.discount * bias, dead, chain, rewards + centre, noise
@@ -146,15 +146,15 @@ def _improve(
         scores, allocations = choices.best(
             0,
             [gain, dead.astype(float)],
-            lambda _, __, ahead, risk: np.where(risk > 0, -np.inf, ahead),
+            lambda _, __, next_value, risk: np.where(risk > 0, -np.inf, next_value),
         )
         if (better := scores > gain + noise).any():
             return allocations, np.flatnonzero(better)
         scores, allocations = choices.best(
             0,
             [gain, bias, dead.astype(float)],
-            lambda states, reward, kept, ahead, risk: np.where(
-                (risk > 0) | (kept < gain[states] - noise), -np.inf, reward + ahead
+            lambda states, reward, next_gain, next_value, risk: np.where(
+                (risk > 0) | (next_gain < gain[states] - noise), -np.inf, reward + next_value
             ),
         )
     margin = noise + _BIAS_NOISE * (chain @ np.abs(bias) + np.abs(rewards))
@@ -185,9 +185,13 @@ def optimum(model: Model, arms: int | None = None, initial: object = None) -> Ev
     if (deadline or 1) * len(spaces) * size * population.layout.allowed.size > _MAX_TABLE:
         raise too_large(population, f"its policy would hold over {_MAX_TABLE:,} numbers")
     choices, start = JointChoices(spaces), joint_start(spaces)
-    values, table = _iterate(choices) if deadline is None else _backward(choices, deadline)
+    values, table = (
+        _policy_iteration(choices) if deadline is None else _backward_induction(choices, deadline)
+    )
     for state in np.flatnonzero((start > 0) & np.isinf(values)).tolist():
-        raise _doomed(population, spaces[0].counts[state % size], Moment(0, state // size))
+        raise _dead_end_error(population, spaces[0].counts[state % size], Moment(0, state // size))
     gain = float(start[start > 0] @ values[start > 0])
     table = table.reshape(len(table), len(spaces), size, *table.shape[2:])
-    return Evaluation(gain, _Table(table, tuple(population.sizes.tolist())), population.arms)
+    return Evaluation(
+        gain, _TabularPolicy(table, tuple(population.sizes.tolist())), population.arms
+    )

@@ -19,7 +19,7 @@ _MAX_STATES = 200
 _BATCH = 128  # Allocations whose laws are held at once.
 
 
-def ways(arms: int, states: int) -> int:
+def compositions(arms: int, states: int) -> int:
     """In how many ways arms can spread over states."""
     return math.comb(arms + states - 1, states - 1)
 
@@ -44,37 +44,39 @@ class TypeCounts:
         self.states = len(self.cells)
         rows = np.add.outer(np.arange(layout.actions) * layout.cells, self.cells).reshape(-1)
         # [(action, state), next state]
-        self.moves = layout.kernel[rows][:, self.cells].toarray()
+        self.transitions = layout.kernel[rows][:, self.cells].toarray()
         bars = np.arange(self.states - 1)[:, None]
         self._binomials = np.rint(special.comb(np.arange(self.arms + 1) + bars, bars + 1))
         self.counts = [np.zeros((1, self.states), dtype=np.int64)]  # By number of arms.
-        self._adding = []
+        self._ranks_after_adding = []
         for arms in range(1, self.arms + 1):
             more = self.counts[-1] + np.eye(self.states, dtype=np.int64)[:, None]
-            self._adding.append(self.rank(more))
-            self.counts.append(np.empty((ways(arms, self.states), self.states), dtype=np.int64))
-            self.counts[-1][self._adding[-1]] = more
+            self._ranks_after_adding.append(self.rank(more))
+            self.counts.append(
+                np.empty((compositions(arms, self.states), self.states), dtype=np.int64)
+            )
+            self.counts[-1][self._ranks_after_adding[-1]] = more
 
     def rank(self, counts: Array) -> Array:
         """The number of each ``[..., state]``."""
         running = counts[..., :-1].cumsum(axis=-1)
         return self._binomials[np.arange(self.states - 1), running].sum(axis=-1).astype(np.intp)
 
-    def add_arm(self, laws: Array, arms: int, moves: Array) -> Array:
+    def add_arm(self, laws: Array, arms: int, transitions: Array) -> Array:
         """From laws ``[counts, row]`` of ``arms`` arms, and ``[row, state]`` of one more."""
         joined = np.zeros((len(self.counts[arms + 1]), laws.shape[1]))
-        for targets, chances in zip(self._adding[arms], moves.T, strict=True):
+        for targets, chances in zip(self._ranks_after_adding[arms], transitions.T, strict=True):
             if chances.any():
                 joined[targets] += laws * chances
         return joined
 
     def laws(self, allocations: Array) -> Array:
         """``[row, next counts]`` for ``[row, action, cell]``."""
-        own = allocations[:, :, self.cells].reshape(len(allocations), -1)
-        pairs = np.tile(np.arange(own.shape[1]), len(own)).repeat(own.reshape(-1))
-        laws = np.ones((1, len(own)))
-        for arms, pair in enumerate(pairs.reshape(len(own), -1).T):
-            laws = self.add_arm(laws, arms, self.moves[pair])
+        by_pair = allocations[:, :, self.cells].reshape(len(allocations), -1)
+        pairs = np.tile(np.arange(by_pair.shape[1]), len(by_pair)).repeat(by_pair.reshape(-1))
+        laws = np.ones((1, len(by_pair)))
+        for arms, pair in enumerate(pairs.reshape(len(by_pair), -1).T):
+            laws = self.add_arm(laws, arms, self.transitions[pair])
         return laws.T
 
 
@@ -88,7 +90,7 @@ class Space:
             raise too_large(population, f"the limit is {MAX_EXACT_ARMS} arms")
         types = np.flatnonzero(population.sizes).tolist()
         states = layout.by_type(layout.present).sum(axis=1)
-        self.shape = tuple(ways(int(population.sizes[k]), int(states[k])) for k in types)
+        self.shape = tuple(compositions(int(population.sizes[k]), int(states[k])) for k in types)
         self.size = math.prod(self.shape)
         joint = self.size * (1 if population.deadline else len(population.layouts))
         if joint > MAX_COUNTS or states.max() > _MAX_STATES:
@@ -112,7 +114,10 @@ class Space:
     def number(self, counts: Counts) -> Counts:
         """The count state of each ``[..., cell]``."""
         parts = zip(self.types, self.strides, strict=True)
-        return np.sum([stride * own.rank(counts[..., own.cells]) for own, stride in parts], axis=0)
+        return np.sum(
+            [stride * arm_type.rank(counts[..., arm_type.cells]) for arm_type, stride in parts],
+            axis=0,
+        )
 
     def laws(self, allocations: Array, mixing: sparse.csc_array | None = None) -> Array:
         """``[row, count state]``: where ``[row, action, cell]`` leads, or mixtures of its rows."""
@@ -137,14 +142,16 @@ class Space:
 
     def start_law(self, weights: Floats) -> Floats:
         """``[count state]``: the law of `Population.draw_counts`."""
-        whole, fractions = (own.reshape(-1) for own in self.population.whole_and_leftover(weights))
+        whole, fractions = (
+            part.reshape(-1) for part in self.population.whole_and_leftover(weights)
+        )
         law: Floats = np.ones(1)
-        for own in self.types:
-            placed, chances = whole[own.cells], fractions[own.cells]
-            laws = np.zeros((len(own.counts[placed.sum()]), 1))
-            laws[own.rank(placed)] = 1
-            for arms in range(placed.sum(), own.arms):
-                laws = own.add_arm(laws, arms, chances[None] / chances.sum())
+        for arm_type in self.types:
+            placed, chances = whole[arm_type.cells], fractions[arm_type.cells]
+            laws = np.zeros((len(arm_type.counts[placed.sum()]), 1))
+            laws[arm_type.rank(placed)] = 1
+            for arms in range(placed.sum(), arm_type.arms):
+                laws = arm_type.add_arm(laws, arms, chances[None] / chances.sum())
             law = np.kron(law, laws[:, 0])
         return law
 
@@ -166,18 +173,22 @@ def joint_start(spaces: list[Space], solver: Solver = HIGHS) -> Floats:
     guard = None if population.start is not None else ViabilityGuard.of(population, solver)
     if guard is None:
         return law.reshape(-1)
-    for signal, own in enumerate(law):
-        states = np.flatnonzero(own)
+    for signal, signal_law in enumerate(law):
+        states = np.flatnonzero(signal_law)
         alive = [guard.is_alive(spaces[0].counts[at], Moment(0, signal)) for at in states]
         if any(alive):
-            own[states] *= np.array(alive) * own.sum() / own[states[alive]].sum()
+            signal_law[states] *= (
+                np.array(alive) * signal_law.sum() / signal_law[states[alive]].sum()
+            )
     return law.reshape(-1)
 
 
 def with_next_signal(space: Space, laws: Floats) -> Floats:
     """``[row, count state]`` to ``[row, joint state]``."""
-    moves = space.population.chain.transitions
-    return laws if moves.shape[0] == 1 else np.kron(moves[[space.signal]].toarray(), laws)
+    transitions = space.population.chain.transitions
+    return (
+        laws if transitions.shape[0] == 1 else np.kron(transitions[[space.signal]].toarray(), laws)
+    )
 
 
 def count_states(population: Population) -> int:

@@ -16,25 +16,25 @@ class Chart(NamedTuple):
     """Lines are SVG lists of points, and marks are a place with its text."""
 
     title: str
-    across: str
+    x_label: str
     mean: str
     band: str
     limit: str | None  # A budget, or a bound.
-    x_marks: list[tuple[float, str]]
-    y_marks: list[tuple[float, str]]
+    x_axis: list[tuple[float, str]]
+    y_axis: list[tuple[float, str]]
     here: float | None  # The present value of x.
 
 
-def _marks(ticks: Floats, is_share: bool) -> list[str]:
+def _tick_labels(ticks: Floats, is_share: bool) -> list[str]:
     if is_share:
-        return [f"{100 * own:.4g}%" for own in ticks]
+        return [f"{100 * tick:.4g}%" for tick in ticks]
     power = int(np.clip(np.log10(np.abs(ticks).max() or 1) // 3, 0, len(_SUFFIXES) - 1))
-    return [f"{own / 1000**power:.5g}{_SUFFIXES[power]}" if own else "0" for own in ticks]
+    return [f"{tick / 1000**power:.5g}{_SUFFIXES[power]}" if tick else "0" for tick in ticks]
 
 
 def chart(
     title: str,
-    across: str,
+    x_label: str,
     x: Floats,
     lines: Sequence[Floats],
     *,
@@ -52,24 +52,24 @@ def chart(
     x_ticks = np.array(locator(integer=here is None).tick_values(first, last))
     x_ticks = x_ticks[(x_ticks >= first) & (x_ticks <= last)]
 
-    def across_at(values: Floats | float) -> Any:
+    def x_pixels(values: Floats | float) -> Any:
         return np.interp(values, (first, last), (FRAME["left"], FRAME["right"])).round(1).tolist()
 
-    def up_at(values: Floats) -> list[float]:
+    def y_pixels(values: Floats) -> list[float]:
         return (
             np.interp(values, y_ticks[[0, -1]], (FRAME["bottom"], FRAME["top"])).round(1).tolist()
         )
 
     mean, under, over, *limit = (
-        [f"{a},{b}" for a, b in zip(across_at(x), up_at(own), strict=True)] for own in lines
+        [f"{a},{b}" for a, b in zip(x_pixels(x), y_pixels(line), strict=True)] for line in lines
     )
     return Chart(
         title,
-        across,
+        x_label,
         " ".join(mean * (1 if len(mean) > 1 else 2)),
         " ".join(under + over[::-1]),
         " ".join(limit[0]) if limit else None,
-        list(zip(across_at(x_ticks), _marks(x_ticks, False), strict=True)),
-        list(zip(up_at(y_ticks), _marks(y_ticks, is_share), strict=True)),
-        across_at(here) if here is not None and first <= here <= last else None,
+        list(zip(x_pixels(x_ticks), _tick_labels(x_ticks, False), strict=True)),
+        list(zip(y_pixels(y_ticks), _tick_labels(y_ticks, is_share), strict=True)),
+        x_pixels(here) if here is not None and first <= here <= last else None,
     )

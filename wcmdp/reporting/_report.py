@@ -48,8 +48,8 @@ def _charts(found: Findings) -> dict[str, list[Chart]]:
     if found.sweep is not None and rows:
         total, gain, width, bound = np.array(sorted(rows)).T
         lines = [gain, gain - width, gain + width, bound]
-        across = f"{found.sweep.resource} a {period}"
-        curve.append(chart("Gain for each arm", across, total, lines, here=found.sweep._present))
+        x_label = f"{found.sweep.resource} a {period}"
+        curve.append(chart("Gain for each arm", x_label, total, lines, here=found.sweep._present))
     return {"condition": condition, "spending": spending, "curve": curve}
 
 
@@ -129,7 +129,7 @@ def report(
     found = Findings(future, sweep, period)
     with replacing(path) as file:
         if Path(path).suffix.lower() == ".xlsx":
-            tables = {name: rows_of(own) for name, own in found.sheets().items() if own}
+            tables = {name: rows_of(records) for name, records in found.sheets().items() if records}
             write_workbook(file, {name: [header, *rows] for name, (header, rows) in tables.items()})
         else:
             heading = title or f"Forecast for {future.model.name or 'the fleet'}"

@@ -17,7 +17,7 @@ from wcmdp.planning import labelled_records, relax
 from wcmdp.studies import Forecast, Sweep, spread_of
 
 _FEW_FUTURES = 20  # With fewer, the ends of a band rest on one or two.
-_NAMED = 3
+_MOST_BLOCKING_BUDGETS = 3
 
 
 def figure(value: object) -> str:
@@ -27,7 +27,7 @@ def figure(value: object) -> str:
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else number(value, 4)
 
 
-def _series(parts: Sequence[str]) -> str:
+def _joined_with_and(parts: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
@@ -51,8 +51,8 @@ class Findings:
     @cached_property
     def spending(self) -> dict[str, Floats]:
         """``[period, stated resource]``, with all groups together."""
-        future, stated = self.future, [own.stated.name for own in self.layout.resources]
-        names = [own.name for own in self.model.resources]
+        future, stated = self.future, [budget.stated.name for budget in self.layout.resources]
+        names = [resource.name for resource in self.model.resources]
         joining = future.arms * np.equal.outer(np.array(stated, object), np.array(names, object))
         return spread_of(future.use @ joining) | {"budget": future.budgets @ joining}
 
@@ -77,15 +77,15 @@ class Findings:
             counts = {"arms": self.future._taken[0].sum(axis=1)}
             return labelled_records({"action": self.model.actions}, counts)
         rows = sorted(self.future.today, key=lambda row: cast(int, row.get("rank", 0)))
-        return [{key.replace("_", " "): own for key, own in row.items()} for row in rows]
+        return [{key.replace("_", " "): value for key, value in row.items()} for row in rows]
 
     @cached_property
     def workload(self) -> list[Record]:
         """The mean number of arms that take each action in each period."""
         names, counts = self.model.actions.names, self.future._taken.sum(axis=2).tolist()
         return [
-            {self.period: at, **dict(zip(names, own, strict=True))}
-            for at, own in enumerate(counts, 1)
+            {self.period: at, **dict(zip(names, by_action, strict=True))}
+            for at, by_action in enumerate(counts, 1)
         ]
 
     @cached_property
@@ -93,40 +93,42 @@ class Findings:
         """The sweep, under plain headings."""
         names = {"half_width": "gain +/-", "rise_half_width": "rise +/-"}
         rows = self.sweep.records() if self.sweep else []
-        return [{names.get(key, key): own for key, own in row.items()} for row in rows]
+        return [{names.get(key, key): value for key, value in row.items()} for row in rows]
 
     @property
-    def passable(self) -> str:
+    def exceedable_budgets(self) -> str:
         """The budgets that one period's use may pass, each with the reason."""
         reasons = {"cumulative": "out of savings", "average": "it holds on average"}
-        return _series(
+        return _joined_with_and(
             [
-                f"{own.name} ({reasons.get(own.hold, 'at a penalty')})"
-                for own in self.model.resources
-                if not holds_at_every_step(own)
+                f"{resource.name} ({reasons.get(resource.hold, 'at a penalty')})"
+                for resource in self.model.resources
+                if not holds_at_every_step(resource)
             ]
         )
 
     def _today(self) -> str:
         counts = self.future._taken[0].sum(axis=1)
-        names = [f"action {own}" if own.isdigit() else own for own in self.model.actions.names]
+        names = [f"action {name}" if name.isdigit() else name for name in self.model.actions.names]
         works = [
-            f"{names[at]} for {own:,.0f}"
-            for at, own in enumerate(counts)
-            if at != self.idle and own >= 0.5
+            f"{names[at]} for {count:,.0f}"
+            for at, count in enumerate(counts)
+            if at != self.idle and count >= 0.5
         ]
-        text = (
-            f"Now: {_series(works) or names[self.idle] + ' for all'} of the {self.future.arms:,}."
-        )
-        stated = {own.name: own.stated.name for own in self.layout.resources}
+        text = f"Now: {_joined_with_and(works) or names[self.idle] + ' for all'} of the {self.future.arms:,}."
+        stated = {budget.name: budget.stated.name for budget in self.layout.resources}
         waiting = Counter(
             stated.get(cast(str, row["blocked_by"]), "a constraint")
             for row in self.future.today or ()
             if row.get("blocked_by") and self._is_idle(row)
         )
-        queues = [f"{count:,} for {name}" for name, count in waiting.most_common(_NAMED)]
+        queues = [
+            f"{count:,} for {name}" for name, count in waiting.most_common(_MOST_BLOCKING_BUDGETS)
+        ]
         return (
-            f"{text} Others could gain from work, and wait: {_series(queues)}." if queues else text
+            f"{text} Others could gain from work, and wait: {_joined_with_and(queues)}."
+            if queues
+            else text
         )
 
     def _condition(self) -> str:
@@ -142,7 +144,9 @@ class Findings:
         )
 
     def _earnings(self) -> str:
-        earned = {key: figure(own.item()) for key, own in spread_of(self.future.outcomes).items()}
+        earned = {
+            key: figure(value.item()) for key, value in spread_of(self.future.outcomes).items()
+        }
         each = f" and {self.period}" if isinstance(self.model.objective, Average) else " in all"
         text = "The plan earns {mean} for each arm{0}, and in 8 futures of 10 from {p10} to {p90}."
         if self.future.steps == getattr(self.model.objective, "steps", None):
@@ -174,7 +178,7 @@ class Findings:
     @cached_property
     def warnings(self) -> list[str]:
         """As sentences."""
-        found = [f"{own[0].upper()}{own[1:].rstrip('.')}." for own in self.future.warnings]
+        found = [f"{text[0].upper()}{text[1:].rstrip('.')}." for text in self.future.warnings]
         found += [f"At {figure(row['total'])}, {row['note']}." for row in self.curve if row["note"]]
         goal = self.model.objective
         if isinstance(goal, Deadline) and goal.terminal is None:
@@ -211,7 +215,10 @@ class Findings:
     def sheets(self) -> dict[str, list[Record]]:
         """All tables, by name."""
         future, period, states = self.future, self.period, self.model.states
-        periods, names = range(1, future.steps + 1), [own.name for own in self.model.resources]
+        periods, names = (
+            range(1, future.steps + 1),
+            [resource.name for resource in self.model.resources],
+        )
         programme = [
             {
                 "id": row["id"],
@@ -222,11 +229,11 @@ class Findings:
             for row in (future.programme() if future._is_fleet else ())
             if not self._is_idle(row)
         ]
-        remarks = [("warning", own) for own in self.warnings]
-        remarks += [("assumption", own) for own in self.assumptions]
+        remarks = [("warning", text) for text in self.warnings]
+        remarks += [("assumption", text) for text in self.assumptions]
         passed = {f"{period}s passed": range(future.steps + 1), "state": states}
         return {
-            "Answer": [{"answer": own} for own in self.answer],
+            "Answer": [{"answer": text} for text in self.answer],
             "Condition": labelled_records(passed, self.condition),
             "Spending": labelled_records({period: periods, "budget name": names}, self.spending),
             "Budget curve": self.curve,

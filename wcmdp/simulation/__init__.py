@@ -1,7 +1,7 @@
 """Judging a policy by sampling."""
 
 from wcmdp.simulation._choose_horizon import HorizonChoice, choose_horizon
-from wcmdp.simulation._compare import compare, several
+from wcmdp.simulation._compare import as_tuple, compare
 from wcmdp.simulation._results_table import Comparison, Skipped, render, tighter_bound, whole_bounds
 from wcmdp.simulation._run import Estimate, Run, Trace, run_warnings
 from wcmdp.simulation._simulate import missed_budgets, simulate, summarise
@@ -21,13 +21,13 @@ __all__ = [
     "Task",
     "Trace",
     "Trajectories",
+    "as_tuple",
     "choose_horizon",
     "compare",
     "missed_budgets",
     "render",
     "run_tasks",
     "run_warnings",
-    "several",
     "simulate",
     "summarise",
     "tighter_bound",

@@ -11,10 +11,10 @@ from wcmdp.control import PolicyLike, check_allocations, engine_of, solver_of_po
 from wcmdp.control.improvement import starting_counts
 from wcmdp.layout import Moment, Population
 from wcmdp.planning import FluidOptimum
-from wcmdp.simulation._ledger import Ledger, Steps, signal_groups
+from wcmdp.simulation._accumulator import Accumulator, Steps, signal_groups
+from wcmdp.simulation._dynamics import CountedArms, SignalPaths, TrackedArms
 from wcmdp.simulation._study import Study
 from wcmdp.simulation._trajectories import Trajectories
-from wcmdp.simulation._world import OnCounts, OneByOne, SignalPaths
 
 # Steps are checked and summed in chunks, which costs far less than one by one.
 _CHUNK_ENTRIES, _LONGEST_CHUNK = 100_000, 50
@@ -37,7 +37,7 @@ class Outcome:
     allocations: Counts | None  # [replication, step, action, cell], if recorded
     signals: Counts | None  # [replication, step], if recorded
     end: Counts | None  # [replication, cell], if recorded
-    course: Trajectories | None
+    trajectories: Trajectories | None
 
 
 class _Block:
@@ -45,19 +45,21 @@ class _Block:
         self._population = population = study.population
         self.rows, solver = study.blocks()[block], solver_of_policy(policy)
         self.optimum = FluidOptimum(population, solver)
-        world, own, start, signal, draw = study.generators(block)
-        self.truth, self._today = population, study.today
-        if study.truths is not None:
-            self.truth = Population(study.truths(draw), population.arms, population.sizes)
-        self.engine = engine_of(policy, study.believed, own, self.rows)
-        self.signals = SignalPaths(population.chain, self.rows, signal)
-        counts = starting_counts(population, solver, self.signals.now, start)
-        self.arms = (OneByOne if self.engine.by_arm else OnCounts)(
-            self.truth, self.engine, counts, world
+        arms_rng, policy_rng, start_rng, signal_rng, truth_rng = study.generators(block)
+        self.truth, self._first_allocation = population, study.first_allocation
+        if study.draw_true_model is not None:
+            self.truth = Population(
+                study.draw_true_model(truth_rng), population.arms, population.sizes
+            )
+        self.engine = engine_of(policy, study.believed, policy_rng, self.rows)
+        self.signals = SignalPaths(population.chain, self.rows, signal_rng)
+        counts = starting_counts(population, solver, self.signals.now, start_rng)
+        self.arms = (TrackedArms if self.engine.by_arm else CountedArms)(
+            self.truth, self.engine, counts, arms_rng
         )
         opening = population.opening_balance()
         self._balances = np.tile(np.zeros(0) if opening is None else opening, (self.rows, 1))
-        self._checks_at_once = population.has_balance  # Each replication has limits of its own.
+        self._checks_each_step = population.has_balance  # Each replication has limits of its own.
 
     def _moments(self, step: int, groups: list[tuple[int, Counts | slice]]) -> list[Moment]:
         if not self._population.has_balance:
@@ -70,16 +72,16 @@ class _Block:
     def _step(self, step: int, allocations: Counts) -> None:
         population, groups = self._population, self.signals.groups()
         for moment in self._moments(step, groups):
-            given = None if step or self.engine.by_arm else self._today
-            allocations[moment.rows] = self.arms.decide(moment) if given is None else given
+            fixed = None if step or self.engine.by_arm else self._first_allocation
+            allocations[moment.rows] = self.arms.decide(moment) if fixed is None else fixed
             taken = allocations[moment.rows]
-            if self._checks_at_once:
+            if self._checks_each_step:
                 check_allocations(population, taken, self.arms.counts[moment.rows], moment)
             if moment.balance is not None:
                 self._balances[moment.rows] = population.balance_left_by(taken, moment)
         for signal, rows in groups:
-            self.arms.move(allocations, signal, rows)
-        self.signals.move()
+            self.arms.advance(allocations, signal, rows)
+        self.signals.advance()
 
     def run(self, first: int, count: int) -> Steps:
         """Take ``count`` steps, and check them."""
@@ -94,7 +96,7 @@ class _Block:
             steps.counts[at], steps.signals[at] = self.arms.counts, self.signals.now
             if at < count:
                 self._step(first + at, steps.allocations[at])
-        if not self._checks_at_once:
+        if not self._checks_each_step:
             self._check(steps)
         return steps
 
@@ -114,37 +116,37 @@ def run_block(
 ) -> Outcome:
     """Simulate one block; ``report`` hears of each part of it that is done."""
     population, running = study.population, _Block(study, policy, block)
-    ledger, recorded = Ledger(study, running.truth, running.optimum, running.rows), []
-    course = (
+    sums, recorded = Accumulator(study, running.truth, running.optimum, running.rows), []
+    trajectories = (
         Trajectories.empty(population.layout, running.rows, study.steps)
-        if study.has_course
+        if study.keeps_trajectories
         else None
     )
     chunk = min(_CHUNK_ENTRIES // (running.rows * population.layout.allowed.size), _LONGEST_CHUNK)
     chunk = 1 if population.deadline else max(chunk, 1)
     for first in range(0, study.steps, chunk):
         steps = running.run(first, min(chunk, study.steps - first))
-        used, totals = ledger.add(steps)
-        if course is not None:
-            course.add(population.layout, steps, used, totals)
+        used, totals = sums.add(steps)
+        if trajectories is not None:
+            trajectories.add(population.layout, steps, used, totals)
         if study.record:
             recorded.append((steps.allocations, steps.signals[:-1]))
         if report is not None:
             report(len(steps.allocations) / study.steps)
-    ending = population.terminal * (study.steps == population.deadline)
-    earned = ledger.earned + running.arms.counts @ ending
+    terminal = population.terminal * (study.steps == population.deadline)
+    earned = sums.earned + running.arms.counts @ terminal
     allocations = signals = None
     if study.record:
         allocations, signals = (
-            np.concatenate(own).swapaxes(0, 1) for own in zip(*recorded, strict=True)
+            np.concatenate(chunks).swapaxes(0, 1) for chunks in zip(*recorded, strict=True)
         )
     return Outcome(
         earned / population.arms,
-        (earned - ledger.noise) / population.arms,
-        ledger.use / (population.arms * ledger.weight),
-        ledger.budgets / (population.arms * ledger.weight),
-        ledger.overruns / ledger.weight,
-        ledger.drift / (population.arms * running.optimum.solution.scale.unit),
+        (earned - sums.control_variate) / population.arms,
+        sums.use / (population.arms * sums.weight),
+        sums.budgets / (population.arms * sums.weight),
+        sums.overruns / sums.weight,
+        sums.drift / (population.arms * running.optimum.solution.scale.unit),
         running.optimum.solution.bound,
         running.engine.route,
         running.engine.horizon,
@@ -152,5 +154,5 @@ def run_block(
         allocations,
         signals,
         running.arms.counts if study.record else None,
-        course,
+        trajectories,
     )

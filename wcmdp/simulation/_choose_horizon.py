@@ -11,7 +11,7 @@ from wcmdp._util.errors import ModelError, NotApplicableError
 from wcmdp.layout import arms_of
 from wcmdp.model import Deadline, Model, checked_model
 from wcmdp.policies import LPUpdate
-from wcmdp.simulation._compare import compare, several
+from wcmdp.simulation._compare import as_tuple, compare
 from wcmdp.simulation._results_table import Comparison
 from wcmdp.simulation._run import Run
 from wcmdp.simulation._simulate import simulate
@@ -60,7 +60,7 @@ def choose_horizon(
         raise NotApplicableError("before a deadline, LP-update plans over all the time left")
     if not isinstance(policy, LPUpdate | None):
         raise ModelError(f"policy must be an LPUpdate, not {policy!r}")
-    tried = [attrs.evolve(policy or LPUpdate(), horizon=h) for h in several(horizons, "horizons")]
+    tried = [attrs.evolve(policy or LPUpdate(), horizon=h) for h in as_tuple(horizons, "horizons")]
     common, fresh = seed_sequence(seed).spawn(2)
     trials = compare(
         model,

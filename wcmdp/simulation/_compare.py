@@ -16,10 +16,10 @@ from wcmdp.simulation._study import Study
 from wcmdp.simulation._task import Task
 from wcmdp.simulation._workers import run_tasks
 
-_USUAL_SIZES = (10, 100)
+_DEFAULT_SIZES = (10, 100)
 
 
-def several(given: object, what: str) -> tuple[Any, ...]:
+def as_tuple(given: object, what: str) -> tuple[Any, ...]:
     """Read one thing, or a list of them."""
     if isinstance(given, Mapping):
         given = given.values()
@@ -32,7 +32,7 @@ def several(given: object, what: str) -> tuple[Any, ...]:
 def compare(
     model: Model | Iterable[Model],
     policies: Iterable[PolicyLike] | None = None,
-    arms: int | Iterable[int] | None = _USUAL_SIZES,
+    arms: int | Iterable[int] | None = _DEFAULT_SIZES,
     seed: Seed = 0,
     jobs: int = 1,
     executor: Executor | None = None,
@@ -63,10 +63,10 @@ def compare(
     seed, jobs, executor, steps, burn_in, replications, initial, record, progress, planned_on
         As in `simulate`.
     """
-    models, entropy = several(model, "models"), seed_sequence(seed)
+    models, entropy = as_tuple(model, "models"), seed_sequence(seed)
     defaults = LPUpdate(), LPPriority(), FTVA(), IDPolicy()
-    chosen = several(defaults if policies is None else policies, "policies")
-    sizes = None if arms is None or arms is _USUAL_SIZES else several(arms, "sizes")
+    chosen = as_tuple(defaults if policies is None else policies, "policies")
+    sizes = None if arms is None or arms is _DEFAULT_SIZES else as_tuple(arms, "sizes")
     seen: Counter[str] = Counter()
     names = []
     given_names = list(map(name_of, chosen))
@@ -76,7 +76,7 @@ def compare(
     studies = [
         Study.of(entry, size, steps, burn_in, replications, initial, entropy, record, planned_on)
         for entry in models
-        for size in sizes or ([None] if checked_model(entry).arms else _USUAL_SIZES)
+        for size in sizes or ([None] if checked_model(entry).arms else _DEFAULT_SIZES)
     ]
     tasks = [Task(study, *entry) for study in studies for entry in zip(chosen, names, strict=True)]
     runs, skipped, errors = [], [], []

@@ -108,7 +108,7 @@ def tighter_bound(model: Model, arms: int, bound: float) -> float | None:
     return whole if whole < bound - _TIGHTER * abs(bound) else None
 
 
-def _as_started(found: Comparison, run: Run) -> Model:
+def _with_start(found: Comparison, run: Run) -> Model:
     """Only a long-run average has the same bound from any start."""
     if found._initial is None or isinstance(run.model.objective, Average):
         return run.model
@@ -117,7 +117,7 @@ def _as_started(found: Comparison, run: Run) -> Model:
 
 def whole_bounds(found: Comparison) -> list[float | None]:
     """`tighter_bound` for each run."""
-    return [tighter_bound(_as_started(found, run), run.arms, run.bound) for run in found.runs]
+    return [tighter_bound(_with_start(found, run), run.arms, run.bound) for run in found.runs]
 
 
 def _share(gain: float, bound: float | None) -> str:
@@ -126,8 +126,8 @@ def _share(gain: float, bound: float | None) -> str:
 
 def render(found: Comparison, optima: Mapping[int, float]) -> str:
     """The table and its notes, with a row after each size whose exact optimum is given."""
-    wholes, rows = whole_bounds(found), []
-    for run, following, whole in zip_longest(found.runs, found.runs[1:], wholes):
+    whole_arm_bounds, rows = whole_bounds(found), []
+    for run, following, whole in zip_longest(found.runs, found.runs[1:], whole_arm_bounds):
         entries = [(run.name, run.gain.mean, number(run.gain.half_width, 2))]
         if run.arms in optima and (following is None or following.arms != run.arms):
             entries.append(("exact optimum", optima[run.arms], "0"))
@@ -146,7 +146,7 @@ def render(found: Comparison, optima: Mapping[int, float]) -> str:
             for name, gain, width in entries
         ]
     header = list(rows[0]) if len(found.models) > 1 else list(rows[0])[1:]
-    if all(whole is None for whole in wholes):
+    if all(whole is None for whole in whole_arm_bounds):
         header = header[:-2]
     lines = [
         table(header, [[row[key] for key in header] for row in rows], left=header.index("arms"))
@@ -154,7 +154,7 @@ def render(found: Comparison, optima: Mapping[int, float]) -> str:
     notes = [f"{run.name} at {run.arms:,} arms, {line}" for run in found for line in remarks(run)]
     notes += [
         f"{run.name} at {run.arms:,} arms, the gain is over the whole-arm bound by chance or start"
-        for run, whole in zip(found, wholes, strict=True)
+        for run, whole in zip(found, whole_arm_bounds, strict=True)
         if whole is not None and whole + _TIGHTER / 10 * abs(whole) < run.gain.mean <= run.bound
     ]
     notes += map(str, found.skipped)

@@ -13,7 +13,7 @@ from wcmdp.control import PolicyLike
 from wcmdp.model import Model, budgets_of, holds_at_every_step, labels_of
 from wcmdp.planning import labelled_records
 
-_SAME = 1e-6  # A relative difference that no table shows.
+_BOUND_TOLERANCE = 1e-6  # A relative difference that no table shows.
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -217,7 +217,7 @@ def run_warnings(run: Run) -> list[str]:
         lines.append(f"the average budget of {name} is missed: {figures}{more}")
     if run.unsettled:
         lines.append("the run is too short: the arms were still drifting")
-    if run.gain.mean > run.bound + _SAME * abs(run.bound) + _SAME**2:
+    if run.gain.mean > run.bound + _BOUND_TOLERANCE * abs(run.bound) + _BOUND_TOLERANCE**2:
         cause = "for that reason" if lines else "by chance, or by where so short a run starts"
         lines.append(f"the gain is over the bound {cause}")
     return lines
@@ -226,10 +226,12 @@ def run_warnings(run: Run) -> list[str]:
 def remarks(run: Run) -> list[str]:
     """What the gain must be read with: a fitted horizon, budgets that may be passed, and doubts."""
     figures = zip(budgets_of(run.model.resources), run.use, run.overruns, strict=False)
-    soft = [own for own in figures if own[0].hold == "average" or own[0].penalty is not None]
+    soft = [
+        budget for budget in figures if budget[0].hold == "average" or budget[0].penalty is not None
+    ]
     lines = [
         f"{entry.name}: uses {number(use, 4)} per arm; past its budget in {share:.1%} of steps"
-        for entry, use, share in (soft[at] for at in notable([own[2] for own in soft]))
+        for entry, use, share in (soft[at] for at in notable([budget[2] for budget in soft]))
     ]
     if len(lines) < len(soft):
         lines.append(f"... and {len(soft) - len(lines):,} more budgets that may be passed")

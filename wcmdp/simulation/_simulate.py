@@ -11,17 +11,17 @@ from wcmdp.control import PolicyLike, name_of, solver_of_policy
 from wcmdp.layout import Moment, Population
 from wcmdp.model import Model
 from wcmdp.planning import FluidOptimum, by_step
+from wcmdp.simulation._accumulator import signal_groups
 from wcmdp.simulation._block import Outcome
-from wcmdp.simulation._ledger import signal_groups
 from wcmdp.simulation._run import Estimate, Run, Trace
 from wcmdp.simulation._study import Study
 from wcmdp.simulation._task import Task
 from wcmdp.simulation._workers import run_tasks
 from wcmdp.solvers import violation
 
-_DRIFT = 0.02  # In reward units: so much of a long-run gain may be owed to the start.
-_MEANT_TO_SETTLE = 150  # Fewer measured steps are a trial, which gets a remark and no warning.
-_MISSED = 0.01  # The share by which an average may pass its budget unremarked.
+_DRIFT_TOLERANCE = 0.02  # In reward units: so much of a long-run gain may be owed to the start.
+_LEAST_STEPS_TO_WARN = 150  # Fewer measured steps are a trial, which gets a remark and no warning.
+_BUDGET_TOLERANCE = 0.01  # The share by which an average may pass its budget unremarked.
 
 
 def simulate(
@@ -99,9 +99,9 @@ def summarise(task: Task, outcomes: Sequence[Outcome]) -> Run:
         return np.concatenate([getattr(outcome, field) for outcome in outcomes])
 
     drift, measured = Estimate(joined("drift")), study.steps - study.burn_in
-    noise = drift.half_width if np.isfinite(drift.half_width) else _DRIFT
-    unsettled = abs(drift.mean) > _DRIFT + noise
-    if unsettled and measured >= _MEANT_TO_SETTLE:
+    noise = drift.half_width if np.isfinite(drift.half_width) else _DRIFT_TOLERANCE
+    unsettled = abs(drift.mean) > _DRIFT_TOLERANCE + noise
+    if unsettled and measured >= _LEAST_STEPS_TO_WARN:
         warn(
             f"{task}: {study.steps:,} steps are too short for this model, as the arms were still "
             "drifting; the gain is not that of the long run, so raise steps= and burn_in="
@@ -133,14 +133,14 @@ def summarise(task: Task, outcomes: Sequence[Outcome]) -> Run:
 def missed_budgets(population: Population, outcomes: Sequence[Outcome]) -> dict[str, float]:
     """The averages that are missed by more than chance explains, with their budgets per arm."""
     layout, found = population.layout, {}
-    use, budgets = np.concatenate([[own.use, own.budgets] for own in outcomes], axis=1)
+    use, budgets = np.concatenate([[outcome.use, outcome.budgets] for outcome in outcomes], axis=1)
     if not population.average:
         span = population.deadline or 1 / (1 - population.discount)
         budgets = budgets + population.opening / span
     for k in np.flatnonzero(population.on_average).tolist():
         excess, budget = Estimate(use[:, k] - budgets[:, k]), float(budgets[:, k].mean())
         noise = excess.half_width if np.isfinite(excess.half_width) else 0
-        margin = _MISSED * max(abs(budget), _MISSED * layout.use_units[k])
+        margin = _BUDGET_TOLERANCE * max(abs(budget), _BUDGET_TOLERANCE * layout.use_units[k])
         if violation(layout.signs[k], np.array(excess.mean)) > max(noise, margin):
             found[layout.resources[k].name] = budget
     return found
@@ -160,11 +160,11 @@ def _trace(task: Task, allocations: Counts, signals: Counts, end: Counts) -> Tra
         earned[row, step] -= population.user_costs(
             allocations[row, step], Moment(step, int(signals[row, step]))
         )
-    course = by_step(
+    fluid_path = by_step(
         population, optimum.stages, optimum.solution.occupancy.sum(axis=1), weighted=True
     )
-    course = course.reshape(len(course), -1, layout.cells).sum(axis=1)
-    is_plain = (
+    fluid_path = fluid_path.reshape(len(fluid_path), -1, layout.cells).sum(axis=1)
+    has_rotated_cost = (
         population.average
         and len(population.layouts) == 1
         and not population.has_more_than_hard_budgets
@@ -176,9 +176,11 @@ def _trace(task: Task, allocations: Counts, signals: Counts, end: Counts) -> Tra
         read_only(used / arms),
         read_only(budgets[0] if population.model.signal is None else budgets.mean(axis=0)),
         read_only(
-            np.abs(counts[:, :-1] / arms - course[np.minimum(steps, len(course) - 1)]).sum(axis=2)
+            np.abs(counts[:, :-1] / arms - fluid_path[np.minimum(steps, len(fluid_path) - 1)]).sum(
+                axis=2
+            )
         ),
-        read_only(optimum.rotated_cost(allocations / arms)) if is_plain else None,
+        read_only(optimum.rotated_cost(allocations / arms)) if has_rotated_cost else None,
         None if population.model.signal is None else read_only(signals),
         task.study.model,
     )

@@ -14,12 +14,15 @@ from wcmdp.model import Model, checked_model, on_axes_of
 
 MAX_RECORDED = 100_000_000
 MAX_REPLICATIONS = 10_000_000
-_STEPS = 1000
-_BURN_IN = 5  # A long-run average leaves out the first of this many parts.
-_FADED, _TOO_MUCH_LEFT = 1e-7, 1e-3  # Discounted weights: where to stop, and where to warn.
+_DEFAULT_STEPS = 1000
+_BURN_IN_DIVISOR = 5  # A long-run average leaves out the first of this many parts.
+_NEGLIGIBLE_WEIGHT, _WARNING_WEIGHT = (
+    1e-7,
+    1e-3,
+)  # Discounted weights: where to stop, and where to warn.
 _BLOCK_ENTRIES, _LARGEST_BLOCK = 200_000, 64
 # From this many cells a decision costs more than a batch saves, so a run is cut up for workers.
-_DEAR_CELLS, _DEAR_BLOCKS = 100, 8
+_SLOW_CELLS, _SLOW_BLOCKS = 100, 8
 
 
 @attrs.frozen(eq=False)
@@ -36,9 +39,9 @@ class Study:
     seed: np.random.SeedSequence
     # Whether each step's totals are kept.
     # what draws each replication's own truth.
-    has_course: bool = False
-    today: Counts | None = None
-    truths: Callable[[Generator], Model] | None = None
+    keeps_trajectories: bool = False
+    first_allocation: Counts | None = None
+    draw_true_model: Callable[[Generator], Model] | None = None
 
     @staticmethod
     def of(
@@ -56,7 +59,7 @@ class Study:
         population = population_of(model, arms, initial)
         steps = _steps(population, steps)
         if burn_in is None:
-            burn_in = steps // _BURN_IN if population.average else 0
+            burn_in = steps // _BURN_IN_DIVISOR if population.average else 0
         burn_in = whole_number(burn_in, "burn_in", least=0)
         if burn_in and not population.average:
             raise ModelError(f"the {model.objective} counts from the first step; leave out burn_in")
@@ -74,17 +77,19 @@ class Study:
             )
         believed = population
         if planned_on is not None:
-            told = on_axes_of(population.model, checked_model(planned_on), "planned_on")
-            believed = Population(told, population.arms, population.sizes)
+            aligned = on_axes_of(population.model, checked_model(planned_on), "planned_on")
+            believed = Population(aligned, population.arms, population.sizes)
         return Study(model, population, believed, steps, burn_in, replications, bool(record), seed)
 
     def blocks(self) -> list[int]:
         """Replications per block. They never depend on the workers."""
         layout = self.population.layout
         size = min(max(_BLOCK_ENTRIES // layout.allowed.size, 1), _LARGEST_BLOCK)
-        size = size if self.truths is None else 1
-        if layout.cells >= _DEAR_CELLS and (self.population.deadline is None or self.has_course):
-            size = min(size, max(math.ceil(self.replications / _DEAR_BLOCKS), 2))
+        size = size if self.draw_true_model is None else 1
+        if layout.cells >= _SLOW_CELLS and (
+            self.population.deadline is None or self.keeps_trajectories
+        ):
+            size = min(size, max(math.ceil(self.replications / _SLOW_BLOCKS), 2))
         return [min(size, self.replications - first) for first in range(0, self.replications, size)]
 
     def generators(self, block: int) -> list[np.random.Generator]:
@@ -106,11 +111,15 @@ class Study:
 def _steps(population: Population, steps: int | None) -> int:
     factor, deadline = population.discount, population.deadline
     if steps is None:
-        return deadline or (_STEPS if population.average else math.ceil(math.log(_FADED, factor)))
+        return deadline or (
+            _DEFAULT_STEPS
+            if population.average
+            else math.ceil(math.log(_NEGLIGIBLE_WEIGHT, factor))
+        )
     steps = whole_number(steps, "steps")
     if deadline not in (None, steps):
         raise ModelError(f"steps={steps} differs from the deadline of {deadline}; leave it out")
-    if _TOO_MUCH_LEFT < factor**steps < 1:
+    if _WARNING_WEIGHT < factor**steps < 1:
         warn(
             f"{steps} steps leave out {factor**steps:.1%} of the discounted future; "
             "leave out steps to cover all of it"

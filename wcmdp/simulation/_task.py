@@ -15,7 +15,7 @@ from wcmdp.control import PolicyLike
 from wcmdp.simulation._block import Outcome, run_block
 from wcmdp.simulation._study import Study
 
-_LARGE = 20_000  # Pairs of action and cell from which a finished block holds megabytes.
+_COLLECT_PAIRS = 20_000  # Pairs of action and cell from which a finished block holds megabytes.
 
 
 @attrs.frozen(eq=False)
@@ -35,7 +35,7 @@ def run_here(task: Task, block: int, report: Callable[[float], None] | None = No
     # Threads would change the order of sums, and with it the numbers; they also slow small arrays.
     with one_blas_thread():
         outcome = run_block(task.study, task.policy, block, report)
-    if task.study.population.layout.allowed.size > _LARGE:
+    if task.study.population.layout.allowed.size > _COLLECT_PAIRS:
         gc.collect()  # An engine's caches point back at it, and arrays do not wake the collector.
     return outcome
 

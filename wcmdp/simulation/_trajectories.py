@@ -5,7 +5,7 @@ import numpy as np
 
 from wcmdp._util.arrays import Counts, Floats
 from wcmdp.layout import Layout
-from wcmdp.simulation._ledger import Steps
+from wcmdp.simulation._accumulator import Steps
 
 
 @attrs.define(eq=False)
@@ -30,13 +30,13 @@ class Trajectories:
     def add(self, layout: Layout, steps: Steps, used: Floats, totals: Floats) -> None:
         """``used`` and ``totals`` are ``[step, row, resource]``."""
         assert self.taken is not None
-        own = slice(steps.first, steps.first + len(used))
+        span = slice(steps.first, steps.first + len(used))
         by_state = layout.by_type(steps.counts).sum(axis=2)
-        self.counts[:, own.start : own.stop + 1] = by_state.swapaxes(0, 1)
-        self.used[:, own], self.budgets[own] = used.swapaxes(0, 1), totals.sum(axis=1)
-        self.taken[own] = layout.by_type(steps.allocations).sum(axis=(1, 4))
+        self.counts[:, span.start : span.stop + 1] = by_state.swapaxes(0, 1)
+        self.used[:, span], self.budgets[span] = used.swapaxes(0, 1), totals.sum(axis=1)
+        self.taken[span] = layout.by_type(steps.allocations).sum(axis=(1, 4))
 
-    def take_over(self, other: "Trajectories") -> None:
+    def absorb_action_counts(self, other: "Trajectories") -> None:
         """Add another block's sums by type, and free them."""
         assert self.taken is not None
         assert other.taken is not None

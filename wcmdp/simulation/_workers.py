@@ -38,7 +38,7 @@ def _watch_parent(parent: int) -> None:
 
 
 @contextmanager
-def _own_pool(workers: int) -> Iterator[Executor]:
+def _local_pool(workers: int) -> Iterator[Executor]:
     pool = loky.ProcessPoolExecutor(workers, initializer=_watch_parent, initargs=(os.getpid(),))
     try:
         yield pool
@@ -74,8 +74,10 @@ class _Batch:
 
     def _keep(self, unit: _Unit, outcome: Outcome) -> None:
         done = self._done[unit[0]]
-        if done and outcome.course is not None:
-            cast(Trajectories, next(iter(done.values())).course).take_over(outcome.course)
+        if done and outcome.trajectories is not None:
+            cast(Trajectories, next(iter(done.values())).trajectories).absorb_action_counts(
+                outcome.trajectories
+            )
         done[unit[1]] = outcome
 
     def _fail(self, unit: _Unit, error: Exception) -> None:
@@ -97,7 +99,7 @@ class _Batch:
         futures: dict[Future[Outcome | Failure], _Unit] = {}
         lost = {}
 
-        def set_aside(unit: _Unit, error: Exception) -> None:
+        def record_error(unit: _Unit, error: Exception) -> None:
             if _killed_its_worker(error):
                 lost[unit] = error
             else:
@@ -111,7 +113,7 @@ class _Batch:
                     else:
                         futures[pool.submit(run_packed, self._packed(at), block)] = at, block
                 except Exception as error:
-                    set_aside((at, block), error)
+                    record_error((at, block), error)
             for future in as_completed(futures):
                 at, block = futures[future]
                 try:
@@ -120,7 +122,7 @@ class _Batch:
                         raise found.error()
                     self._keep((at, block), found)
                 except Exception as error:
-                    set_aside((at, block), error)
+                    record_error((at, block), error)
                 self._update(str(self._tasks[at]), 1)
         finally:
             for future in () if isinstance(pool, loky.ProcessPoolExecutor) else futures:
@@ -131,11 +133,11 @@ class _Batch:
         """One at a time, a dead worker shows whose run killed it. No ``pool`` means our own."""
         waiting = iter(units)
         while units:
-            with nullcontext(pool) if pool is not None else _own_pool(1) as own:
+            with nullcontext(pool) if pool is not None else _local_pool(1) as executor:
                 for unit in waiting:
                     if self._failed[unit[0]]:
                         continue
-                    lost = self.run_on(own, [unit])
+                    lost = self.run_on(executor, [unit])
                     if lost:
                         why = " ".join(str(lost[unit]).split())
                         self._fail(unit, PolicyError(f"its worker process died: {why}"))
@@ -174,7 +176,7 @@ def run_tasks(
         elif min(jobs, len(units)) == 1:
             batch.run_here(units)
         else:
-            with _own_pool(min(jobs, len(units))) as pool:
+            with _local_pool(min(jobs, len(units))) as pool:
                 lost = batch.run_on(pool, units)
             batch.run_singly(sorted(lost), None)
     return batch.results()

@@ -25,14 +25,14 @@ from wcmdp.planning import labelled_records
 from wcmdp.policies import LPUpdate
 from wcmdp.simulation import MAX_RECORDED, Study, Task, Trajectories, missed_budgets, run_tasks
 
-_USUAL_STEPS = 20  # Where the objective is a long-run average, which sets no length.
-POINTS = {"p10": 0.1, "p50": 0.5, "p90": 0.9}
+_DEFAULT_STEPS = 20  # Where the objective is a long-run average, which sets no length.
+QUANTILES = {"p10": 0.1, "p50": 0.5, "p90": 0.9}
 
 
 def spread_of(samples: Floats) -> dict[str, Floats]:
     """The mean and the `POINTS` over the first axis."""
-    points = np.quantile(samples, list(POINTS.values()), axis=0)
-    return {"mean": samples.mean(axis=0), **dict(zip(POINTS, points, strict=True))}
+    points = np.quantile(samples, list(QUANTILES.values()), axis=0)
+    return {"mean": samples.mean(axis=0), **dict(zip(QUANTILES, points, strict=True))}
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -99,10 +99,10 @@ class Forecast(Tabular):
         return labelled_records(cast(dict[str, Axis], axes), {"chance": chances}, chances > 0)
 
     def __str__(self) -> str:
-        outcome = {key: number(own.item(), 4) for key, own in spread_of(self.outcomes).items()}
+        outcome = {key: number(value.item(), 4) for key, value in spread_of(self.outcomes).items()}
         end, now = spread_of(self.final), self.shares[:, 0].mean(axis=0)
         rows = [
-            [name, *(f"{own[at]:.1%}" for own in (now, end["mean"], end["p10"], end["p90"]))]
+            [name, *(f"{shares[at]:.1%}" for shares in (now, end["mean"], end["p10"], end["p90"]))]
             for at, name in enumerate(self.model.states.names)
         ]
         lines = [
@@ -121,7 +121,7 @@ def _is_fleet(population: Population) -> bool:
     return population.model.types is not None and bool((population.sizes == 1).all())
 
 
-def _today(study: Study, policy: PolicyLike, seed: Seed) -> Decision | None:
+def _first_decision(study: Study, policy: PolicyLike, seed: Seed) -> Decision | None:
     """The decision that a controller with this seed gives, where today is known."""
     population, model = study.population, study.population.model
     if not _is_fleet(population) or model.initial is None or model.types is None:
@@ -198,18 +198,18 @@ def forecast(
     with recorded_warnings() as warned:
         study = Study.of(model, arms, None, 0, replications, initial, entropy, record=False)
         population, deadline = study.population, study.population.deadline
-        usual = _USUAL_STEPS if population.average else study.steps
-        steps = usual if steps is None else whole_number(steps, "steps")
+        default_steps = _DEFAULT_STEPS if population.average else study.steps
+        steps = default_steps if steps is None else whole_number(steps, "steps")
         if deadline is not None and steps > deadline:
             raise ModelError(f"steps={steps} passes the deadline of {deadline}")
         _check_size(population, steps, study.replications)
-        decision = _today(study, policy, entropy)
+        decision = _first_decision(study, policy, entropy)
         study = attrs.evolve(
             study,
             steps=steps,
-            has_course=True,
-            today=None if decision is None else decision._allocation,
-            truths=None if fit is None else fit._truths(population.model),
+            keeps_trajectories=True,
+            first_allocation=None if decision is None else decision._allocation,
+            draw_true_model=None if fit is None else fit._truths(population.model),
         )
         (outcomes,) = run_tasks([Task(study, policy, name)], jobs, executor, progress)
         if isinstance(outcomes, BaseException):
@@ -217,8 +217,11 @@ def forecast(
         today = None if decision is None else _work_list(decision)
     if missed := missed_budgets(population, outcomes):
         warned.append(f"in these steps, the average budget of {listed(missed, 4)} is not kept")
-    courses, size = [cast(Trajectories, own.course) for own in outcomes], population.arms
-    shares = np.concatenate([own.counts for own in courses]) / size
+    blocks, size = (
+        [cast(Trajectories, outcome.trajectories) for outcome in outcomes],
+        population.arms,
+    )
+    shares = np.concatenate([block.counts for block in blocks]) / size
     return Forecast(
         population.model,
         policy,
@@ -226,13 +229,13 @@ def forecast(
         steps,
         shares[:, :-1],
         shares[:, -1],
-        np.concatenate([own.used for own in courses]) / size,
-        sum(own.budgets for own in courses) / np.float64(size * study.replications),
-        np.concatenate([own.raw for own in outcomes]),
+        np.concatenate([block.used for block in blocks]) / size,
+        sum(block.budgets for block in blocks) / np.float64(size * study.replications),
+        np.concatenate([outcome.raw for outcome in outcomes]),
         today,
         tuple(_notes(study, fit)),
         tuple(dict.fromkeys([*warned, *model.warnings, *(fit._warnings if fit else ())])),
-        next(own.taken for own in courses if own.taken is not None) / study.replications,
+        next(block.taken for block in blocks if block.taken is not None) / study.replications,
         _is_fleet(population),
     )
 

@@ -21,7 +21,7 @@ from wcmdp.solvers import Solver
 from wcmdp.studies._forecast import Forecast, forecast
 from wcmdp.studies._varied_budget import VariedBudget
 
-_CLOSE = 0.01  # The share to which a total is found, where whole arms can tell any change.
+_PRECISION = 0.01  # The share to which a total is found, where whole arms can tell any change.
 _FIRST_STRIDE = 0.05  # As a share of the total that the search starts from.
 _SMALLEST = 1e-6  # As a share of an ample total: what counts as none.
 _RESAMPLES, _TAIL = 200, 0.025
@@ -70,70 +70,72 @@ class LeastTotal(Tabular):
 
     def records(self) -> list[Record]:
         """One dict for each level tried: its ``total``, its ``gain``, and whether it ``meets``."""
-        return [dict(own) for own in self._records]
+        return [dict(record) for record in self._records]
 
     def __str__(self) -> str:
         what = "factor on the budgets" if self.is_factor else "total"
-        doubt = f"between {self.low:g} and {self.high:g}"
-        doubt = f"at least {self.low:g}" if math.isinf(self.high) else doubt
-        lines = [f"Least {what} of {self.resource!r}: {self.value:g} (at 95%, {doubt})"]
+        interval = f"between {self.low:g} and {self.high:g}"
+        interval = f"at least {self.low:g}" if math.isinf(self.high) else interval
+        lines = [f"Least {what} of {self.resource!r}: {self.value:g} (at 95%, {interval})"]
         if self.by_bound is not None:
             lines.append(f"The bound rules out less than {self.by_bound:.4g}.")
         return "\n".join([*lines, str(self.evidence)])
 
 
-def _least(holds: Callable[[float], bool], floor: float, start: float, dial: VariedBudget) -> float:
+def _least_level(
+    holds: Callable[[float], bool], floor: float, start: float, budget: VariedBudget
+) -> float:
     """Strides from ``start`` that double until they pass the change, and then bisection."""
-    step, ample = dial.step, max(dial.ample, floor)
+    step, slack_level = budget.step, max(budget.slack_level, floor)
 
     def on_grid(level: float) -> float:
         level = step * math.ceil(level / step - 1e-9) if step else level
         return float(f"{level:.{12 if step else 4}g}")
 
-    floor, ample = on_grid(floor), on_grid(ample * (1 + _CLOSE * (not step)))
-    near = far = min(max(on_grid(start), floor), ample)
-    is_met, stride = holds(near), max(step, _FIRST_STRIDE * (near or ample / 10))
+    floor, slack_level = on_grid(floor), on_grid(slack_level * (1 + _PRECISION * (not step)))
+    near = far = min(max(on_grid(start), floor), slack_level)
+    is_met, stride = holds(near), max(step, _FIRST_STRIDE * (near or slack_level / 10))
     while holds(far) == is_met:
-        if far == (floor if is_met else ample):
+        if far == (floor if is_met else slack_level):
             return floor if is_met else math.inf
         near, stride = far, 2 * stride
-        far = min(max(on_grid(near + (-stride if is_met else stride) / 2), floor), ample)
+        far = min(max(on_grid(near + (-stride if is_met else stride) / 2), floor), slack_level)
     low, high = sorted((near, far))
-    while high - low > (1.5 * step if high * _CLOSE < 10 * step else _CLOSE * high):
-        if high < _SMALLEST * ample:
+    while high - low > (1.5 * step if high * _PRECISION < 10 * step else _PRECISION * high):
+        if high < _SMALLEST * slack_level:
             break
         middle = on_grid((low + high - step) / 2)
         low, high = (low, middle) if holds(middle) else (middle, high)
-    return lean if holds(lean := dial.without_waste(high)) else high
+    return rounded if holds(rounded := budget.rounded_down(high)) else high
 
 
-def _by_the_bound(dial: VariedBudget, gain: float, solver: Solver) -> float:
+def _least_level_by_bound(budget: VariedBudget, gain: float, solver: Solver) -> float:
     """Newton's steps: the bound is concave in the budget, so none of them goes too far."""
 
     def solved(level: float) -> tuple[float, float]:
         try:
-            relaxed = relax(dial.at(level), solver, arms=dial.population.arms)
+            relaxed = relax(budget.at(level), solver, arms=budget.population.arms)
         except InfeasibleError:
             return -math.inf, 0.0
-        slope = dial.price(relaxed) * dial.total(1) / dial.population.arms
+        slope = budget.price(relaxed) * budget.total(1) / budget.population.arms
         # A price is for the same amount more at every step, and a factor may not be.
-        return relaxed.gain, slope if dial.population.budget_table.shape[:2] == (1, 1) else 0.0
+        return relaxed.gain, slope if budget.population.budget_table.shape[:2] == (1, 1) else 0.0
 
-    low, high = 0.0, dial.ample
+    low, high = 0.0, budget.slack_level
     if (most := solved(high)[0]) < gain - _SMALLEST * abs(gain):
         raise InfeasibleError(
-            f"no total of {dial.name!r} can meet the gain {gain:g}: with all that the arms can "
+            f"no total of {budget.name!r} can meet the gain {gain:g}: with all that the arms can "
             f"use, the bound is {most:.6g}"
         )
-    level = min(dial.level, high)
-    while high - low > _CLOSE * high > _SMALLEST * dial.ample:
+    level = min(budget.level, high)
+    while high - low > _PRECISION * high > _SMALLEST * budget.slack_level:
         bound, slope = solved(level)
         if slope > 0:
             low = max(low, level + (gain - bound) / slope)
         if math.isclose(bound, gain, rel_tol=_SMALLEST) and slope > 0:
             break
         low, high = (low, level) if bound >= gain else (max(low, level), high)
-        level = low if slope > 0 and abs(low - level) > _CLOSE * level / 2 else (low + high) / 2
+        level = low if slope > 0 and abs(low - level) > _PRECISION * level / 2 else (low + high) / 2
     return min(low, high)
 
 
@@ -183,13 +185,13 @@ def least_total(
         raise ModelError(f"gain must be a finite number, not {gain!r}")
     if settings.get("initial") is not None:
         model = checked_model(model).replace(initial=settings.pop("initial"))
-    dial, policy = VariedBudget(model, resource, arms), LPUpdate() if policy is None else policy
-    if dial.resource.sense != "<=":
+    budget, policy = VariedBudget(model, resource, arms), LPUpdate() if policy is None else policy
+    if budget.resource.sense != "<=":
         raise ModelError(f"resource {resource!r} is no cap, so more may be worse; use sweep")
-    settings |= {"arms": dial.population.arms, "seed": seed_sequence(seed)}
+    settings |= {"arms": budget.population.arms, "seed": seed_sequence(seed)}
     trials: dict[float, _Trial] = {}
 
-    def judged(changed: Model) -> _Trial:
+    def run_trial(changed: Model) -> _Trial:
         if meets is None:
             run = simulate(changed, policy, **settings)
             margin = run.gain.mean - cast(float, gain) + _SMALLEST**2 * abs(run.gain.mean)
@@ -203,14 +205,14 @@ def least_total(
     def holds(how: str, level: float) -> bool:
         if level not in trials:
             try:
-                trials[level] = judged(dial.at(level))
+                trials[level] = run_trial(budget.at(level))
             except InfeasibleError:
                 trials[level] = _Trial()
         return getattr(trials[level], how)
 
-    floor = None if gain is None else _by_the_bound(dial, gain, solver_of_policy(policy))
-    value = _least(
-        partial(holds, "likely"), floor or 0, dial.level if floor is None else floor, dial
+    floor = None if gain is None else _least_level_by_bound(budget, gain, solver_of_policy(policy))
+    value = _least_level(
+        partial(holds, "likely"), floor or 0, budget.level if floor is None else floor, budget
     )
     if math.isinf(value):
         raise InfeasibleError(
@@ -218,15 +220,15 @@ def least_total(
             f"arms can use: {trials[max(trials)].found or 'the other budgets cannot be kept'}"
         )
     low, high = (
-        _least(partial(holds, how), floor or 0, value, dial) for how in ("maybe", "surely")
+        _least_level(partial(holds, how), floor or 0, value, budget) for how in ("maybe", "surely")
     )
     records: list[Record] = [
-        {"total": dial.total(level), "gain": _gain(own.found), "meets": own.likely}
-        for level, own in sorted(trials.items())
+        {"total": budget.total(level), "gain": _gain(trial.found), "meets": trial.likely}
+        for level, trial in sorted(trials.items())
     ]
     evidence = cast(Run | Forecast, trials[value].found)
     return LeastTotal(
-        resource, dial.is_factor, value, low, high, floor, evidence.model, evidence, records
+        resource, budget.is_factor, value, low, high, floor, evidence.model, evidence, records
     )
 
 

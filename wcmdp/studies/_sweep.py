@@ -15,7 +15,16 @@ from wcmdp.control import PolicyLike, name_of, solver_of_policy
 from wcmdp.model import Model
 from wcmdp.planning import relax
 from wcmdp.policies import LPUpdate
-from wcmdp.simulation import Estimate, Run, Study, Task, run_tasks, run_warnings, several, summarise
+from wcmdp.simulation import (
+    Estimate,
+    Run,
+    Study,
+    Task,
+    as_tuple,
+    run_tasks,
+    run_warnings,
+    summarise,
+)
 from wcmdp.studies._varied_budget import VariedBudget
 
 
@@ -46,17 +55,21 @@ class Sweep(Tabular):
         to the bound for all arms together. ``rise`` is the gain over the level before, whose
         ``rise_half_width`` is that of the paired runs. ``note`` says what went wrong.
         """
-        return [dict(own) for own in self._records]
+        return [dict(record) for record in self._records]
 
     def __str__(self) -> str:
         header = [key for key in self._records[0] if key != "note"]
         rows = [
-            [number(cast(float, own[key]), 2 if "half" in key else 6) for key in header]
-            for own in self._records
+            [number(cast(float, record[key]), 2 if "half" in key else 6) for key in header]
+            for record in self._records
         ]
         header = [self.resource if key == "total" else key for key in header]
         lines = [table(["+/-" if "half" in key else key for key in header], rows, left=0)]
-        notes = [f"At {own['total']:g}, {own['note']}" for own in self._records if own["note"]]
+        notes = [
+            f"At {record['total']:g}, {record['note']}"
+            for record in self._records
+            if record["note"]
+        ]
         return "\n".join(lines + notes)
 
 
@@ -94,31 +107,36 @@ def sweep(
     >>> [record["total"] for record in found.records()]
     [2.0, 4.0]
     """
-    policy, dial = LPUpdate() if policy is None else policy, VariedBudget(model, resource, arms)
-    levels, size = floats(several(totals, "totals"), "totals"), dial.population.arms
+    policy, budget = LPUpdate() if policy is None else policy, VariedBudget(model, resource, arms)
+    levels, size = floats(as_tuple(totals, "totals"), "totals"), budget.population.arms
     if levels.ndim != 1 or not np.isfinite(levels).all():
         raise ModelError(f"totals must be a list of finite numbers, not {totals!r}")
     settings = size, steps, burn_in, replications, None, seed_sequence(seed), False
     tasks = [
-        Task(Study.of(dial.at(own), *settings), policy, name_of(policy)) for own in levels.tolist()
+        Task(Study.of(budget.at(level), *settings), policy, name_of(policy))
+        for level in levels.tolist()
     ]
     results, runs, records = run_tasks(tasks, jobs, executor, progress), list[Run | None](), []
     for level, task, result in zip(levels.tolist(), tasks, results, strict=True):
         if isinstance(result, Exception) and not isinstance(result, InfeasibleError):
             raise result
         run = None if isinstance(result, Exception) else summarise(task, result)
-        record: Record = {"factor": level} if dial.is_factor else {}
-        record |= {"total": dial.total(level), "bound": None, "price": None}
+        record: Record = {"factor": level} if budget.is_factor else {}
+        record |= {"total": budget.total(level), "bound": None, "price": None}
         with suppress(InfeasibleError):
             relaxed = relax(task.study.model, solver_of_policy(policy), arms=size)
-            record |= {"bound": relaxed.gain, "price": dial.price(relaxed)}
+            record |= {"bound": relaxed.gain, "price": budget.price(relaxed)}
         before = runs[-1] if runs else None
         rise = Estimate(run.gain.samples - before.gain.samples) if run and before else None
-        for keys, own in (
+        for keys, estimate in (
             (("gain", "half_width"), run and run.gain),
             (("rise", "rise_half_width"), rise),
         ):
-            figures = (own.mean, own.half_width) if isinstance(own, Estimate) else (np.nan,) * 2
+            figures = (
+                (estimate.mean, estimate.half_width)
+                if isinstance(estimate, Estimate)
+                else (np.nan,) * 2
+            )
             record |= {
                 key: x if np.isfinite(x) else None for key, x in zip(keys, figures, strict=True)
             }
@@ -126,4 +144,4 @@ def sweep(
             record | {"note": "; ".join(run_warnings(run)) or None if run else str(result)}
         )
         runs.append(run)
-    return Sweep(model, resource, size, tuple(runs), records, dial.total(dial.level))
+    return Sweep(model, resource, size, tuple(runs), records, budget.total(budget.level))

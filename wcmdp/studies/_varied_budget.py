@@ -21,9 +21,13 @@ class VariedBudget:
     def __init__(self, model: Model, name: str, arms: int | None) -> None:
         self.name, self.population = name, population_of(model, arms)
         population, budgets = self.population, self.population.layout.resources
-        self._rows = [k for k, own in enumerate(budgets) if name in (own.name, own.stated.name)]
+        self._rows = [
+            k for k, entry in enumerate(budgets) if name in (entry.name, entry.stated.name)
+        ]
         if not self._rows:
-            names = dict.fromkeys([*(own.name for own in model.resources), *model.resource_names])
+            names = dict.fromkeys(
+                [*(entry.name for entry in model.resources), *model.resource_names]
+            )
             raise ModelError(f"unknown resource {name!r}; {suggestion(name, names)}")
         self.resource = budgets[self._rows[0]].stated
         self._amount = amount_of(self.resource)
@@ -32,18 +36,18 @@ class VariedBudget:
         is_all_groups = self.resource.per is not None and name == self.resource.name
         self.is_factor = is_all_groups or not isinstance(self._amount, float)
         self._totals = population.arms * population.budget_table[..., self._rows]
-        self._each = self._totals.mean(axis=(0, 1))
-        self.level = 1.0 if self.is_factor else float(f"{self._each.sum():.12g}")
-        if self.is_factor and not self._each.any():
+        self._mean_totals = self._totals.mean(axis=(0, 1))
+        self.level = 1.0 if self.is_factor else float(f"{self._mean_totals.sum():.12g}")
+        if self.is_factor and not self._mean_totals.any():
             raise ModelError(f"resource {name!r} is changed by a factor, but its budgets are all 0")
 
     def total(self, level: float) -> float:
         """For all arms and groups, as a mean over the steps."""
-        return level * float(self._each.sum()) if self.is_factor else level
+        return level * float(self._mean_totals.sum()) if self.is_factor else level
 
     def at(self, level: float) -> Model:
         """The model with this level."""
-        model, amount = self.population.model, _times(self._amount, level)
+        model, amount = self.population.model, _scaled(self._amount, level)
         if self.resource.total is not None:
             return model.with_budget(self.name, total=amount if self.is_factor else level)
         if not self.is_factor:
@@ -53,7 +57,7 @@ class VariedBudget:
 
     def price(self, relaxed: Relaxation) -> float:
         """What a unit more at each step, shared out as the rest, adds for all arms together."""
-        weights = self._each / self._each.sum() if self.is_factor else np.ones(1)
+        weights = self._mean_totals / self._mean_totals.sum() if self.is_factor else np.ones(1)
         return float(relaxed._rates.for_more[self._rows] @ weights)
 
     def _uses(self) -> Floats:
@@ -67,7 +71,7 @@ class VariedBudget:
         return np.array(found)
 
     @cached_property
-    def ample(self) -> float:
+    def slack_level(self) -> float:
         """A level past which the budget is never in the way."""
         needs = (self._uses() @ self.population.sizes).max(axis=0)
         if not self.is_factor:
@@ -77,28 +81,28 @@ class VariedBudget:
     @property
     def step(self) -> float:
         """The least change of the level that whole arms can tell; 0 where any may count."""
-        return 0.0 if self.is_factor else self._grain
+        return 0.0 if self.is_factor else self._use_gcd
 
-    def without_waste(self, level: float) -> float:
+    def rounded_down(self, level: float) -> float:
         """The least factor that gives each budget as many whole uses as ``level`` does."""
-        if not (self.is_factor and self._grain):
+        if not (self.is_factor and self._use_gcd):
             return level
-        uses = self._totals[self._totals > 0] / self._grain
+        uses = self._totals[self._totals > 0] / self._use_gcd
         return float((np.floor(level * uses + 1e-9) / uses).max())
 
     @cached_property
-    def _grain(self) -> float:
+    def _use_gcd(self) -> float:
         """What all uses are multiples of, for a hard budget; or else 0."""
         if not holds_at_every_step(self.resource):
             return 0.0
-        uses = [own.sparse_use.tocsr()[self._rows].data for own in self.population.layouts]
+        uses = [layout.sparse_use.tocsr()[self._rows].data for layout in self.population.layouts]
         scaled = np.unique(np.abs(np.concatenate(uses))) * 10**_DIGITS
         if scaled.max(initial=0) > 2**53 or not np.allclose(scaled, scaled.round(), 1e-12, 0):
             return 0.0
         return float(np.gcd.reduce(scaled.round().astype(np.int64)) / 10**_DIGITS)
 
 
-def _times(amount: Any, factor: float) -> Any:
+def _scaled(amount: Any, factor: float) -> Any:
     if isinstance(amount, dict):
-        return {group: _times(own, factor) for group, own in amount.items()}
-    return each_variant(amount, lambda own: np.multiply(own, factor).tolist())
+        return {group: _scaled(part, factor) for group, part in amount.items()}
+    return each_variant(amount, lambda part: np.multiply(part, factor).tolist())

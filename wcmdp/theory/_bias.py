@@ -11,7 +11,7 @@ from wcmdp.model import Model
 from wcmdp.planning import check_theory_applies, plan, relax, shares_of
 from wcmdp.solvers import SolverLike, as_solver
 
-_FIRST, _LONGEST = 16, 2048
+_FIRST_HORIZON, _LONGEST_HORIZON = 16, 2048
 _FLOAT_ERROR = 1e-14  # Per step, relative to the rewards.
 
 
@@ -78,8 +78,8 @@ def bias(
     """
     cost, stored = _costs(model, x, solver, arms)
     rewards = model.rewards[model.allowed]
-    horizon, costs = _FIRST, [cost(_FIRST // 2), cost(_FIRST)]
-    while horizon < _LONGEST:
+    horizon, costs = _FIRST_HORIZON, [cost(_FIRST_HORIZON // 2), cost(_FIRST_HORIZON)]
+    while horizon < _LONGEST_HORIZON:
         horizon *= 2
         costs.append(cost(horizon))
         noise = _FLOAT_ERROR * horizon * np.abs(rewards).max()

@@ -12,9 +12,9 @@ from wcmdp.layout import Fluid, fluid_of
 from wcmdp.model import Model
 from wcmdp.planning import FluidOptimum, stuck_arms
 from wcmdp.solvers import SolverLike, as_solver
-from wcmdp.theory._local import MAX_CELLS, Local, LocalRule, examine
+from wcmdp.theory._local import MAX_CELLS, LocalProperties, LocalRule, examine
 from wcmdp.theory._mixing import couples, mixing
-from wcmdp.theory._structure import Chain, affordable, any_signal, chains, hazards
+from wcmdp.theory._structure import Chain, affordable, bound_warnings, chains, union_over_signals
 
 _VERDICTS = {
     "none": "none. LP-update may still do well: simulate it against the bound.",
@@ -114,7 +114,9 @@ def _about_mixing(mixes: bool | None, coupled: bool | None) -> list[str]:
     return []
 
 
-def _about_optimum(fluid: Fluid, local: Local, stable: bool | None, bandit: bool) -> list[str]:
+def _about_optimum(
+    fluid: Fluid, local: LocalProperties, stable: bool | None, bandit: bool
+) -> list[str]:
     if not fluid.average:
         return [
             f"The theorems concern the long-run average, and this model maximises the "
@@ -152,7 +154,7 @@ def diagnose(model: Model, solver: SolverLike = "highs", *, arms: int | None = N
     ('sqrt', False)
     """
     fluid, chosen = fluid_of(model, arms), as_solver(solver)
-    layout, structure = fluid.layout, chains(any_signal(fluid), affordable(fluid))
+    layout, structure = fluid.layout, chains(union_over_signals(fluid), affordable(fluid))
     beyond = _beyond_the_theorems(fluid)
     examined = fluid.average and not beyond and layout.cells <= MAX_CELLS
     try:
@@ -161,10 +163,10 @@ def diagnose(model: Model, solver: SolverLike = "highs", *, arms: int | None = N
         if fluid.average:
             raise
         solved = None  # The checks of the chain do without it.
-    local, warnings = Local(), []
+    local, warnings = LocalProperties(), []
     if solved is not None:
         local = examine(solved) if examined else local
-        warnings = hazards(solved, structure) if fluid.average else []
+        warnings = bound_warnings(solved, structure) if fluid.average else []
         if not any(chain.absorbing for _, chain in structure) or not warnings:
             warnings += filter(None, [stuck_arms(solved)])
     mixes, k, rho = mixing(model) if len(fluid.layouts) == 1 else (None, None, None)

@@ -50,7 +50,7 @@ class LocalRule:
 
 
 @attrs.frozen
-class Local:
+class LocalProperties:
     """None stands for "not computed", or for "not defined" at a degenerate optimum."""
 
     unique: bool | None = None
@@ -67,7 +67,7 @@ def _rank(matrix: Array) -> int:
     return int(np.linalg.matrix_rank(rows, tol=_RANK)) if rows.size else 0
 
 
-def examine(solved: FluidOptimum) -> Local:
+def examine(solved: FluidOptimum) -> LocalProperties:
     """Needs a vertex with strictly complementary duals, as the flat program gives."""
     fluid, occupancy, found = solved.fluid, solved.mean, solved.solution
     unit, use_units = found.scale.unit, solved.layout.use_units
@@ -76,7 +76,7 @@ def examine(solved: FluidOptimum) -> Local:
     prices, budgets = found.prices[0] * use_units / unit, solved.problem.budgets[0] / use_units
     cells = np.flatnonzero(layout.present & np.repeat(fluid.shares > 0, layout.states))
     types = (cells // layout.states == np.unique(cells // layout.states)[:, None]).astype(float)
-    real = layout.use.any(axis=(1, 2))
+    is_used = layout.use.any(axis=(1, 2))
 
     def columns(chosen: Array) -> tuple[Array, Array, Array, Array]:
         pairs = np.flatnonzero(chosen & np.isin(np.arange(layout.cells), cells))
@@ -94,16 +94,16 @@ def examine(solved: FluidOptimum) -> Local:
     net = solved.layout.priced(found.prices[0]) + layout.expect(storage) - storage
     cost = (layout.per_cell(levels) - net) / unit
     pairs, present, arriving, use = columns((cost <= ZERO) | (occupancy > USED))
-    spent = real & ((layout.signs == 0) | (np.abs(prices) > ZERO))
+    spent = is_used & ((layout.signs == 0) | (np.abs(prices) > ZERO))
     moving = arriving * (1 - present)
     rank = _rank(np.vstack([present * moving.sum(axis=0) - moving, types @ present, use[spent]]))
     unique, unique_duals = rank == len(pairs), rank == len(cells) + int(spent.sum())
 
     pairs, present, arriving, use = columns(occupancy > USED)
-    tight = real & (np.abs(np.tensordot(layout.use, occupancy, axes=2) - budgets) <= ZERO / 10)
+    tight = is_used & (np.abs(np.tensordot(layout.use, occupancy, axes=2) - budgets) <= ZERO / 10)
     stack = np.vstack([present, use[tight]])
     if _rank(stack) < len(stack):
-        return Local(unique, unique_duals, False, binding=int(tight.sum()))
+        return LocalProperties(unique, unique_duals, False, binding=int(tight.sum()))
     response = np.linalg.pinv(stack)[:, : len(cells)].T
     matrix = np.zeros((layout.cells, layout.allowed.size))
     dynamics = np.zeros((layout.cells, layout.cells))
@@ -115,4 +115,4 @@ def examine(solved: FluidOptimum) -> Local:
     radius = float(np.abs(np.linalg.eigvals(restricted)).max(initial=0))
     matrix = layout.public_pairs(matrix.reshape(layout.cells, *layout.allowed.shape))
     rule = LocalRule(layout.public_pairs(occupancy), matrix, dynamics, layout.labels.state_axes())
-    return Local(unique, unique_duals, True, radius, rule, int(tight.sum()))
+    return LocalProperties(unique, unique_duals, True, radius, rule, int(tight.sum()))

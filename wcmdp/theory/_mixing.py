@@ -75,25 +75,25 @@ def ergodicity_coefficient(model: Model, k: int = 1) -> float:
         layout, sequences if sequences <= _MAX_SEQUENCES and k <= _MAX_STEPS else np.inf, f"rho_{k}"
     )
     chains, free = _chains(layout)
-    rested = np.linalg.matrix_power(free, k)
+    passive_law = np.linalg.matrix_power(free, k)
 
     def least(law: Array, left: int) -> float:
         if not left:
-            return float(_overlaps(law, rested).min())
+            return float(_overlaps(law, passive_law).min())
         return min(least(law @ chain, left - 1) for chain in chains)
 
     return min(least(np.eye(layout.states), k), 1.0)
 
 
-def _meetings(layout: Layout) -> Iterator[float]:
+def _coupling_coefficients(layout: Layout) -> Iterator[float]:
     """The coupling coefficient for k = 1, 2, ..."""
     _check_work(layout, layout.actions, "the coupling coefficient")
     chains, free = _chains(layout)
     use, allowed = layout.by_type(layout.use), layout.by_type(layout.allowed)
     present = layout.by_type(layout.present)
     followers = []
-    resting = layout.at_cheapest(layout.use)
-    if (layout.signs > 0).all() and (layout.use >= 0).all() and not resting.any():
+    passive_use = layout.at_cheapest(layout.use)
+    if (layout.signs > 0).all() and (layout.use >= 0).all() and not passive_use.any():
         followers.append(np.broadcast_to(free, chains.shape))
     first = np.take_along_axis(use, present.argmax(axis=1)[None, None, :, None], axis=3)
     if ((use == first) | ~present).all() and (
@@ -118,7 +118,7 @@ def coupling_coefficient(model: Model, k: int = 1) -> float:
     ``<=`` and there is one. Or it copies the leader, where consumption and the allowed actions
     do not depend on the state. If neither is possible, the result is 0.
     """
-    return next(islice(_meetings(_only_layout(model)), whole_number(k, "k") - 1, None))
+    return next(islice(_coupling_coefficients(_only_layout(model)), whole_number(k, "k") - 1, None))
 
 
 def couples(layout: Layout) -> bool | None:
@@ -129,34 +129,35 @@ def couples(layout: Layout) -> bool | None:
         _COUPLING_WORK * MAX_WORK // (layout.allowed.size * layout.states**2) + 1,
     )
     try:
-        return any(islice(_meetings(layout), steps)) or (
+        return any(islice(_coupling_coefficients(layout), steps)) or (
             False if steps == layout.states**2 else None
         )
     except TooLargeError:
         return None
 
 
-def _first_meeting(chains: Array, free: Array, budget: list[float]) -> int | None:
+def _least_mixing_steps(chains: Array, free: Array, work_left: list[float]) -> int | None:
     """For one type: the least k with rho_k > 0, or 0 if there is none, or None if undecided.
 
     rho_k is 0 exactly when two of the laws have disjoint supports. The set of all supports after
     k steps determines the next one, so once it repeats, every later k has been seen.
     """
-    steps, rest = (chains > 0).astype(np.float32), (free > 0).astype(np.float32)
-    led = rested = np.eye(len(free), dtype=np.float32)
+    steps, passive_step = (chains > 0).astype(np.float32), (free > 0).astype(np.float32)
+    supports = passive_supports = np.eye(len(free), dtype=np.float32)
     seen = set()
     for k in range(1, _MAX_STEPS + 1):
-        budget[0] -= len(steps) * len(led) * (free.size + _CALL_WORK)
-        if len(led) > _MAX_SUPPORTS or budget[0] < 0:
+        work_left[0] -= len(steps) * len(supports) * (free.size + _CALL_WORK)
+        if len(supports) > _MAX_SUPPORTS or work_left[0] < 0:
             break
         packed = np.unique(
-            np.packbits(led @ steps > 0, axis=2).reshape(len(steps) * len(led), -1), axis=0
+            np.packbits(supports @ steps > 0, axis=2).reshape(len(steps) * len(supports), -1),
+            axis=0,
         )
-        led = np.unpackbits(packed, axis=1, count=len(free)).astype(np.float32)
-        rested = (rested @ rest > 0).astype(np.float32)
-        if (led @ rested.T).all():
+        supports = np.unpackbits(packed, axis=1, count=len(free)).astype(np.float32)
+        passive_supports = (passive_supports @ passive_step > 0).astype(np.float32)
+        if (supports @ passive_supports.T).all():
             return k
-        key = packed.tobytes(), np.packbits(rested > 0).tobytes()
+        key = packed.tobytes(), np.packbits(passive_supports > 0).tobytes()
         if key in seen:
             return 0
         seen.add(key)
@@ -170,12 +171,12 @@ def mixing(model: Model) -> tuple[bool | None, int | None, float | None]:
         return None, None, None
     chains, free = _chains(layout)
     patterns = np.packbits(chains.swapaxes(0, 1).reshape(layout.types, -1) > 0, axis=1)
-    budget, found = [_SUPPORT_WORK * MAX_WORK], []
+    work_left, found = [_SUPPORT_WORK * MAX_WORK], []
     for arm_type in np.unique(patterns, axis=0, return_index=True)[1]:
-        k = _first_meeting(chains[:, arm_type], free[arm_type], budget)
+        k = _least_mixing_steps(chains[:, arm_type], free[arm_type], work_left)
         if k is None and any(  # One constant action may already keep two arms apart for good.
-            _first_meeting(
-                chain[None], free[arm_type], [_CONSTANT_WORK * MAX_WORK if budget[0] > 0 else 0]
+            _least_mixing_steps(
+                chain[None], free[arm_type], [_CONSTANT_WORK * MAX_WORK if work_left[0] > 0 else 0]
             )
             == 0
             for chain in chains[:, arm_type]

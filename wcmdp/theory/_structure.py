@@ -66,18 +66,21 @@ def _period(graph: nx.DiGraph) -> int:
 def chains(layout: Layout, usable: Array) -> list[tuple[Array, Chain]]:
     """One chain for each pattern of moves under ``usable[action, cell]``, with its types."""
     gather = sparse.hstack([sparse.diags_array(row.astype(float)) for row in usable], format="csr")
-    moves, size = sparse.coo_array(gather @ layout.kernel), layout.states
-    moves.eliminate_zeros()
-    arm_type, edge = moves.row // size, moves.row % size * np.int64(size) + moves.col % size
+    transitions, size = sparse.coo_array(gather @ layout.kernel), layout.states
+    transitions.eliminate_zeros()
+    arm_type, edge = (
+        transitions.row // size,
+        transitions.row % size * np.int64(size) + transitions.col % size,
+    )
     # Types are grouped by a 64-bit fingerprint of their edges, which avoids a loop over them.
     distinct, number = np.unique(edge, return_inverse=True)
-    prints = np.zeros(layout.types, dtype=np.uint64)
+    fingerprints = np.zeros(layout.types, dtype=np.uint64)
     np.add.at(
-        prints,
+        fingerprints,
         arm_type,
         np.random.default_rng(0).integers(2**64, size=len(distinct), dtype=np.uint64)[number],
     )
-    _, firsts, groups = np.unique(prints, return_index=True, return_inverse=True)
+    _, firsts, groups = np.unique(fingerprints, return_index=True, return_inverse=True)
     found, names = [], np.fromiter(layout.labels.states, dtype=object)
     for first in np.sort(firsts)[:_MAX_PATTERNS]:
         types = np.flatnonzero(groups == groups[first])
@@ -101,15 +104,20 @@ def chains(layout: Layout, usable: Array) -> list[tuple[Array, Chain]]:
     return found
 
 
-def any_signal(fluid: Fluid) -> Layout:
+def union_over_signals(fluid: Fluid) -> Layout:
     """A layout with every move that some value of the signal allows."""
-    kernels = list({id(own.kernel): own.kernel for own in fluid.layouts}.values())
+    kernels = list(
+        {id(signal_layout.kernel): signal_layout.kernel for signal_layout in fluid.layouts}.values()
+    )
     return attrs.evolve(fluid.layout, kernel=sum(kernels[1:], kernels[0]) / len(kernels))
 
 
 def affordable(fluid: Fluid) -> Flags:
     """``[action, cell]``: the allowed actions, less those that need a hard budget of 0."""
-    layout, use = fluid.layout, reduce(np.minimum, (own.use for own in fluid.layouts))
+    layout, use = (
+        fluid.layout,
+        reduce(np.minimum, (signal_layout.use for signal_layout in fluid.layouts)),
+    )
     empty = (layout.signs >= 0) & ~fluid.budget_table.any(axis=(0, 1)) & (use >= 0).all(axis=(1, 2))
     usable = layout.allowed & ~use[empty & ~np.isfinite(fluid.penalties)].any(axis=0)
     return np.where(usable.any(axis=0), usable, layout.allowed)
@@ -121,7 +129,9 @@ def _value_within(solved: FluidOptimum, types: Counts, states: tuple[str, ...]) 
     inside = np.ones((layout.types, layout.states), dtype=bool)
     inside[types] = np.isin(np.arange(layout.states), list(map(layout.labels.states.index, states)))
     allowed = affordable(fluid) & inside.reshape(-1)
-    confined = tuple(attrs.evolve(own, allowed=allowed) for own in fluid.layouts)
+    confined = tuple(
+        attrs.evolve(signal_layout, allowed=allowed) for signal_layout in fluid.layouts
+    )
     try:
         return solve(
             attrs.evolve(solved.problem, layouts=confined), None, solved.solver, "auto"
@@ -130,7 +140,7 @@ def _value_within(solved: FluidOptimum, types: Counts, states: tuple[str, ...]) 
         return -np.inf
 
 
-def hazards(solved: FluidOptimum, found: list[tuple[Array, Chain]]) -> list[str]:
+def bound_warnings(solved: FluidOptimum, found: list[tuple[Array, Chain]]) -> list[str]:
     """Warnings that the long-run bound may be out of reach, or meaningless."""
     layout, warnings, solves = solved.layout, [], 0
     tolerance = _NOTICEABLE * solved.solution.scale.unit + _FLOAT_ERROR * abs(solved.solution.bound)
@@ -154,7 +164,7 @@ def hazards(solved: FluidOptimum, found: list[tuple[Array, Chain]]) -> list[str]
                     f"{listed(states, 6)} stay there, and the population would {result}."
                 )
     followed = solved.mean > USED * np.repeat(solved.fluid.shares, layout.states)
-    periods = [chain.period for _, chain in chains(any_signal(solved.fluid), followed)]
+    periods = [chain.period for _, chain in chains(union_over_signals(solved.fluid), followed)]
     if max(periods) > 1 and len(solved.stages) == 1:
         warnings.append(
             f"The relaxation's own policy cycles with period {max(periods)}. Arms that start "

@@ -18,7 +18,9 @@ def test_it_closes_the_gap_on_yan_and_reports_the_lift(exact):
     model = wcmdp.problem("rmab/yan")
     tuned = pickle.loads(pickle.dumps(wcmdp.tune(model, 10, exact=exact)))
     assert share(model, tuned, 10) > 0.999 > share(model, wcmdp.LPUpdate(), 10)
-    ours, plain = (wcmdp.exact.evaluate(model, own, 10).gain for own in (tuned, wcmdp.LPUpdate()))
+    ours, plain = (
+        wcmdp.exact.evaluate(model, policy, 10).gain for policy in (tuned, wcmdp.LPUpdate())
+    )
     assert tuned.lift.mean == pytest.approx(ours - plain, abs=3 * tuned.lift.half_width)
     assert "fresh paired runs" in str(tuned)
 
@@ -81,7 +83,7 @@ def test_bad_effort_is_refused_and_the_command_reports(cli):
     assert "over the default" in out
 
 
-def test_the_default_gives_up_one_dear_action_for_two_better_ones():
+def test_the_default_gives_up_one_costly_action_for_two_better_ones():
     """The plan gives the long road 6 of 10 dollars, which leaves too few for either short one."""
     roads = wcmdp.Model(
         np.ones((2, 2, 1, 1)),

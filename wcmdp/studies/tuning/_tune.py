@@ -31,10 +31,10 @@ from wcmdp.studies.tuning._value import QuadraticValue, Samples
 _HORIZONS = (1, 2, 3, 5, 7, 10, 20)
 _ROUNDS = 5
 _SAMPLES = 6000  # Decisions in each run, at an effort of 1 on a small model.
-_SMALL = 60  # Cells past which decisions cost more, so that there are fewer.
+_SMALL_MODEL_CELLS = 60  # Cells past which decisions cost more, so that there are fewer.
 _FEWEST_REPLICATIONS, _STEPS, _BURN_IN = 8, 250, 50
-_LIFETIMES = 8  # Under a discount, a run counts for this many times its effective length.
-_CONFIRMING = 3  # The final runs are this many times as large.
+_EFFECTIVE_HORIZONS = 8  # Under a discount, a run counts for this many times its effective length.
+_CONFIRMATION_FACTOR = 3  # The final runs are this many times as large.
 _EXACT_STATES = 1500  # Count states that take seconds, at an effort of 1.
 _EXACT_TIE = 1e-7  # In reward units.
 
@@ -55,14 +55,14 @@ class _Trials:
         self.can_fit = not (population.has_balance or population.constraints)
         self._steps = _STEPS if population.average else None
         self._burn_in = _BURN_IN if population.average else None
-        samples = effort * _SAMPLES / max(population.layout.cells / _SMALL, 1)
+        samples = effort * _SAMPLES / max(population.layout.cells / _SMALL_MODEL_CELLS, 1)
         length = population.deadline or (
-            _STEPS if population.average else _LIFETIMES / (1 - population.discount)
+            _STEPS if population.average else _EFFECTIVE_HORIZONS / (1 - population.discount)
         )
         self._replications = max(math.ceil(samples / length), _FEWEST_REPLICATIONS)
 
-    def run(self, policy: Policy, seed: np.random.SeedSequence, doing: str, times: int = 1) -> Run:
-        self._update(doing, 0)
+    def run(self, policy: Policy, seed: np.random.SeedSequence, label: str, times: int = 1) -> Run:
+        self._update(label, 0)
         population = self.population
         run = simulate(
             population.model,
@@ -74,7 +74,7 @@ class _Trials:
             seed=seed,
             record=self.can_fit,
         )
-        self._update(doing, times)
+        self._update(label, times)
         return run
 
     def first_value(self, run: Run) -> QuadraticValue:
@@ -131,17 +131,17 @@ def _search(
     value = trials.first_value(runs[0])
     latest = max(runs, key=lambda run: trials.scores(run, value).mean())
     candidates = [(latest, value)]
-    for number, own_seed in enumerate(seeds, 1):
+    for number, round_seed in enumerate(seeds, 1):
         policy = attrs.evolve(latest.policy, found="fitted value", refinement=value)
         try:
-            latest = trials.run(policy, own_seed, f"fitting a value, round {number}")
+            latest = trials.run(policy, round_seed, f"fitting a value, round {number}")
         except InfeasibleError:
             break
         value = value.fitted(trials.optimum, population, Samples.of(latest, population))
         candidates.append((latest, value))
     if not population.average:  # Scores then count from the start's value, which must be the same.
         candidates = [(run, value) for run, _ in candidates]
-    best, value = max(candidates, key=lambda own: trials.scores(*own).mean())
+    best, value = max(candidates, key=lambda candidate: trials.scores(*candidate).mean())
     return best.policy, value
 
 
@@ -189,18 +189,18 @@ def tune(
         given.horizon, given.terminal, given.solver, method=given.method, arms=population.arms
     )
     searching, fresh = seed_sequence(seed).spawn(2)
-    total = len(_HORIZONS) + _ROUNDS + 2 * _CONFIRMING
+    total = len(_HORIZONS) + _ROUNDS + 2 * _CONFIRMATION_FACTOR
     with progress_bar(total, show=progress) as update, warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* do not divide by the types' shares")  # Said above.
         trials = _Trials(population, plain, effort, update)
         best, value = _exact_optimum(trials, plain, effort) if exact else None, None
         if best is None:
             best, value = _search(trials, plain, searching)
-        before = trials.run(plain, fresh, "confirming on fresh runs", _CONFIRMING)
+        before = trials.run(plain, fresh, "confirming on fresh runs", _CONFIRMATION_FACTOR)
         after = (
             before
             if best is plain
-            else trials.run(best, fresh, "confirming on fresh runs", _CONFIRMING)
+            else trials.run(best, fresh, "confirming on fresh runs", _CONFIRMATION_FACTOR)
         )
         if value is None and trials.can_fit:
             value = trials.first_value(trials.run(best, searching, "confirming on fresh runs"))

@@ -18,11 +18,15 @@ from wcmdp.layout import Layout, Moment, Population
 from wcmdp.planning import FluidOptimum
 from wcmdp.simulation import Run
 
-_ALL_CELLS = 12  # Up to here the square is over all cells, and beyond over this many directions.
+_MOST_DIRECTIONS = (
+    12  # Up to here the square is over all cells, and beyond over this many directions.
+)
 _LINEAR_CELLS = 200  # Up to here each cell has a linear term of its own.
 _LOOK_AHEAD = 3  # Steps of expected use that give directions.
 _RIDGE = 1e-4  # As a share of the samples' weight; it leans towards the relaxation's values.
-_AS_AVERAGE = 0.999  # A discount that stands for the average, and keeps the equations solvable.
+_AVERAGE_DISCOUNT = (
+    0.999  # A discount that stands for the average, and keeps the equations solvable.
+)
 _RANK = 1e-6
 
 Period: TypeAlias = tuple[int, int]  # The step, or 0 without a deadline, and the signal.
@@ -68,13 +72,15 @@ class QuadraticValue:
         """With directions in which the sampled counts vary by about 1."""
         layout, counts = optimum.layout, samples.allocations.sum(axis=1).astype(float)
         wanted = (
-            np.eye(layout.cells) if layout.cells <= _ALL_CELLS else _telling_directions(optimum)
+            np.eye(layout.cells)
+            if layout.cells <= _MOST_DIRECTIONS
+            else _candidate_directions(optimum)
         )
         _, sizes, axes = np.linalg.svd((counts - counts.mean(axis=0)) @ wanted, full_matrices=False)
-        kept = np.flatnonzero(sizes > _RANK * sizes.max())[:_ALL_CELLS]
+        kept = np.flatnonzero(sizes > _RANK * sizes.max())[:_MOST_DIRECTIONS]
         directions = wanted @ axes[kept].T * np.sqrt(len(counts)) / sizes[kept]
         linear = directions
-        if _ALL_CELLS < layout.cells <= _LINEAR_CELLS:
+        if _MOST_DIRECTIONS < layout.cells <= _LINEAR_CELLS:
             linear = np.diag(1 / np.maximum(counts.std(axis=0), 1))
         return QuadraticValue(directions, counts.mean(axis=0) @ directions, linear)
 
@@ -107,7 +113,7 @@ class QuadraticValue:
         expected[:, expected.shape[1] - covariances.shape[1] :] += taken @ covariances
         return earned, self._features(counts), expected
 
-    def _later(self, population: Population, period: Period) -> Floats:
+    def _next_weights(self, population: Population, period: Period) -> Floats:
         """The weights of the expected next value."""
         step, size = period[0] + 1 if population.deadline else 0, 1 + self.linear.shape[1]
         nothing = np.zeros(size + math.comb(len(self.centre) + 1, 2))
@@ -120,11 +126,11 @@ class QuadraticValue:
         """The value of the policy that made the samples."""
         groups, factor = dict(samples.by_period(population)), population.discount
         places = {period: at for at, period in enumerate(groups)}
-        factor = _AS_AVERAGE if population.average else factor
+        factor = _AVERAGE_DISCOUNT if population.average else factor
         blocks, targets = [], []
-        for (step, signal), own in groups.items():
+        for (step, signal), in_period in groups.items():
             earned, now, expected = self._terms(
-                optimum, population, (step, signal), samples.allocations[own]
+                optimum, population, (step, signal), samples.allocations[in_period]
             )
             ridge = _RIDGE * np.diag(np.arange(now.shape[1]) > 0)
             row = sparse.kron(
@@ -150,13 +156,13 @@ class QuadraticValue:
         Summed over a run, this has the mean of the rewards up to a constant, and far less noise.
         """
         found = np.empty(len(samples.steps))
-        for period, own in samples.by_period(population):
+        for period, in_period in samples.by_period(population):
             earned, now, expected = self._terms(
-                optimum, population, period, samples.allocations[own]
+                optimum, population, period, samples.allocations[in_period]
             )
-            later = self._later(population, period)
-            found[own] = earned + population.discount * expected @ later
-            found[own] -= now @ self.weights.get(period, 0 * later)
+            later = self._next_weights(population, period)
+            found[in_period] = earned + population.discount * expected @ later
+            found[in_period] -= now @ self.weights.get(period, 0 * later)
         return found
 
     def of_allocations(
@@ -164,7 +170,7 @@ class QuadraticValue:
     ) -> tuple[Floats, Floats, Floats]:
         """The next value is ``Y.linear + u H u``, for ``u = Y M - centre``. Gives linear, M, H."""
         layout, size = population.layouts[period[1]], 1 + self.linear.shape[1]
-        weights = population.discount * self._later(population, period)
+        weights = population.discount * self._next_weights(population, period)
         linear = (
             layout.kernel @ (self.linear @ weights[1:size])
             + self._covariances(layout) @ weights[size:]
@@ -174,14 +180,14 @@ class QuadraticValue:
         return linear, layout.kernel @ self.directions, square
 
 
-def _telling_directions(optimum: FluidOptimum) -> Floats:
+def _candidate_directions(optimum: FluidOptimum) -> Floats:
     """``[cell, direction]``: the storage, and the use that the relaxation expects next."""
     layout, now = optimum.layout, Moment(0, int(optimum.stages.signals[0]))
     choices = optimum.choices(now)
     found, ahead = [optimum.storage(now)], (layout.use * choices).sum(axis=1)
     for _ in range(_LOOK_AHEAD):
         found += list(ahead)
-        ahead = np.array([(layout.expect(own) * choices).sum(axis=0) for own in ahead])
-    if layout.states <= _ALL_CELLS:
+        ahead = np.array([(layout.expect(direction) * choices).sum(axis=0) for direction in ahead])
+    if layout.states <= _MOST_DIRECTIONS:
         found += list(np.tile(np.eye(layout.states), layout.types))
-    return np.column_stack([own / (np.ptp(own) or 1) for own in found])
+    return np.column_stack([direction / (np.ptp(direction) or 1) for direction in found])

@@ -19,7 +19,7 @@ class Steps:
     signals: Counts  # [step, row]
 
 
-class Ledger:
+class Accumulator:
     """Sums per replication for all arms, weighted by the objective.
 
     The value that arms and signal reach, less what they were expected to reach, has mean 0 and
@@ -30,13 +30,13 @@ class Ledger:
         self._study, self._population, self._optimum = study, truth, optimum
         self._values = optimum.solution.values + optimum.budget_levels[:, None]
         self._storage = optimum.stages.weights @ optimum.solution.values
-        self._tables = ByMoment(study.population, self._table)
-        self.earned, self.noise, self.weight = np.zeros(rows), np.zeros(rows), 0.0
+        self._tables = ByMoment(study.population, self._reward_and_next_value)
+        self.earned, self.control_variate, self.weight = np.zeros(rows), np.zeros(rows), 0.0
         # The value that the arms lose between the first measured step and the last.
         self.drift = np.zeros(rows)
         self.use, self.budgets, self.overruns = np.zeros((3, rows, len(study.population.penalties)))
 
-    def _table(self, moment: Moment) -> Floats:
+    def _reward_and_next_value(self, moment: Moment) -> Floats:
         """``[pair, 2]``: the reward, and the expected next value."""
         layout = self._population.layouts[moment.signal]
         expected = layout.expect(self._optimum.storage(moment, self._values))
@@ -46,19 +46,19 @@ class Ledger:
         """Return ``[step, row, resource]`` use and budgets. Under a deadline, steps come singly."""
         population, (count, rows) = self._population, steps.allocations.shape[:2]
         weights = self._study.weights(steps.first, count)
-        figures, reached = np.empty((count, rows, 2)), np.empty((count, rows))
+        expected_terms, reached_value = np.empty((count, rows, 2)), np.empty((count, rows))
         totals, used = np.empty((2, count, *self.use.shape))
         for signal, where in signal_groups(steps.signals[:-1]):
             moment, taken = Moment(steps.first, signal), steps.allocations[where].astype(float)
-            figures[where] = taken.reshape(*taken.shape[:-2], -1) @ self._tables.at(moment)
-            figures[..., 0][where] -= population.user_costs(steps.allocations[where], moment)
+            expected_terms[where] = taken.reshape(*taken.shape[:-2], -1) @ self._tables.at(moment)
+            expected_terms[..., 0][where] -= population.user_costs(steps.allocations[where], moment)
             used[where] = population.layouts[signal].used(taken)
             totals[where] = population.totals(moment)
         for signal, where in signal_groups(steps.signals[1:]):
-            reached[where] = steps.counts[1:][where] @ self._optimum.values(
+            reached_value[where] = steps.counts[1:][where] @ self._optimum.values(
                 steps.first + 1, signal, self._values
             )
-        earned = figures[..., 0]
+        earned = expected_terms[..., 0]
         if population.soft.any():
             least, most = population.within(totals)
             self.overruns += np.tensordot(
@@ -66,7 +66,9 @@ class Ledger:
             )
             earned = earned - population.penalty_costs(used, totals)
         self.earned += weights @ earned
-        self.noise += population.discount * weights @ (reached - figures[..., 1])
+        self.control_variate += (
+            population.discount * weights @ (reached_value - expected_terms[..., 1])
+        )
         self.use += np.tensordot(weights, used, axes=1)
         self.budgets += np.tensordot(weights, totals, axes=1)
         self.weight += weights.sum()

@@ -33,7 +33,7 @@ class SignalPaths:
             (value, np.flatnonzero(self.now == value)) for value in np.unique(self.now).tolist()
         ]
 
-    def move(self) -> None:
+    def advance(self) -> None:
         """Go to the next step."""
         if not self._is_constant:
             self.now = self._next(self.now, self._rng)
@@ -48,7 +48,7 @@ def _for_each_kernel(
     return lambda signal: built(id(population.layouts[signal].kernel))
 
 
-class OnCounts:
+class CountedArms:
     """Arms known only by how many are in each cell."""
 
     def __init__(
@@ -56,18 +56,18 @@ class OnCounts:
     ) -> None:
         self._engine, self._rng, self.counts = engine, rng, counts
         sizes = population.arms, len(counts), population.model.arms == population.layout.types
-        self._spread = _for_each_kernel(population, lambda kernel: spreading(kernel, *sizes))
+        self._next_counts = _for_each_kernel(population, lambda kernel: spreading(kernel, *sizes))
 
     def decide(self, moment: Moment) -> Counts:
         """``[row, action, cell]`` for the replications at ``moment``."""
         return self._engine.allocate(self.counts[moment.rows], moment)
 
-    def move(self, allocations: Counts, signal: int, rows: Counts | slice) -> None:
+    def advance(self, allocations: Counts, signal: int, rows: Counts | slice) -> None:
         """Move the arms of some replications."""
-        self.counts[rows] = self._spread(signal)(allocations[rows], self._rng)
+        self.counts[rows] = self._next_counts(signal)(allocations[rows], self._rng)
 
 
-class OneByOne:
+class TrackedArms:
     """Arms followed individually, in the order of their types."""
 
     def __init__(
@@ -78,8 +78,8 @@ class OneByOne:
         self._layout, self._draw = population.layout, _for_each_kernel(population, Draws)
         cells = cells_of(counts)
         # Shuffled within each type: an arm's place must say nothing of its state.
-        lots = cells // self._layout.states + rng.random(cells.shape) / 2
-        self._cells = np.take_along_axis(cells, np.argsort(lots, axis=1), axis=1)
+        sort_keys = cells // self._layout.states + rng.random(cells.shape) / 2
+        self._cells = np.take_along_axis(cells, np.argsort(sort_keys, axis=1), axis=1)
         self._actions = np.zeros_like(self._cells)
 
     def decide(self, moment: Moment) -> Counts:
@@ -88,7 +88,7 @@ class OneByOne:
         self._actions[moment.rows] = self._engine.act(cells, moment)
         return allocations_of(self._layout, cells, self._actions[moment.rows])
 
-    def move(self, _: Counts, signal: int, rows: Counts | slice) -> None:
+    def advance(self, _: Counts, signal: int, rows: Counts | slice) -> None:
         """As `OnCounts.move`."""
         pairs = self._actions[rows] * self._layout.cells + self._cells[rows]
         self._cells[rows] = self._draw(signal)(pairs, self._rng)
