@@ -4,7 +4,7 @@ Those that take runs need ``record=True``, and accept one run or several.
 """
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -29,8 +29,12 @@ __all__ = [
 ]
 
 _MARKERS = "osD^vPX*"
-_MOST_TRANSITIONS = 40  # That a fit's figure has room for.
+# These limits trade detail for legibility, and are set by judgement.
+_MOST_TRANSITIONS = 40  # Rows that a fit's figure has room for.
+_MOST_TYPES = 100  # Dots in one such row; more types are thinned out evenly.
+_MOST_INTERVALS = 10  # Types whose intervals fit in one row; with more, only dots are drawn.
 _MOST_STATES = 10  # In a backtest's figure: one for each colour.
+_LEGEND_ROW = 0.08  # The height of a legend's entry, as a share of the y axis.
 _CORNERS = np.array([[0, 0], [1, 0], [0.5, 3**0.5 / 2]])
 
 
@@ -45,13 +49,13 @@ def _axes(ax: Axes | None) -> Axes:
 def _finish(ax: Axes, x: str, y: str, *, headroom: bool = False) -> Axes:
     """Label the axes and add the legend, in new room at the top if the lines leave none."""
     ax.set(xlabel=x, ylabel=y)
-    # Given outright, since matplotlib hides labels that start with an underscore.
+    # The texts are set afterwards, since matplotlib hides labels that start with an underscore.
     drawn = [line for line in ax.lines if line.get_gid() == "named"]
     legend = ax.legend(drawn, [" "] * len(drawn), frameon=False, fontsize="small")
     if headroom:
         ax.autoscale(axis="y")
         low, high = ax.get_ylim()
-        ax.set_ylim(low, high + 0.08 * len(drawn) * (high - low), auto=True)
+        ax.set_ylim(low, high + _LEGEND_ROW * len(drawn) * (high - low), auto=True)
         legend.set_loc("upper left")
     for text, line in zip(legend.get_texts(), drawn, strict=True):
         text.set(text=line.get_label(), parse_math=False)
@@ -102,8 +106,10 @@ def gain(
         )
         arms, means, widths = np.array(points).T
         # Hollow markers of falling size keep a policy in sight when a later one ties with it.
-        marks: dict[str, Any] = {"marker": _MARKERS[at % 8], "ms": max(9 - 2 * at, 5)}
-        (line,) = ax.plot(arms, means, mfc="none", lw=1.2, label=name, gid="named", **marks)
+        marker, marker_size = _MARKERS[at % 8], max(9 - 2 * at, 5)
+        (line,) = ax.plot(
+            arms, means, mfc="none", lw=1.2, label=name, gid="named", marker=marker, ms=marker_size
+        )
         widths = np.where(np.isfinite(widths), widths, 0)
         ax.errorbar(arms, means, widths, fmt="none", color=line.get_color(), capsize=2)
     if optimum:
@@ -183,24 +189,24 @@ def resource_use(runs: Run | Iterable[Run], ax: Axes | None = None) -> Axes:
     if not all(run.model.resources for run in found):
         raise ModelError("the model has no resources to draw")
     ax = _axes(ax)
+    plot_steps = partial(ax.plot, drawstyle="steps-mid", lw=1)
     for run, (name, trace) in zip(found, traces, strict=True):
         resource_names = np.array([entry.stated.name for entry in budgets_of(run.model.resources)])
         for resource in run.model.resources:
             columns, label = resource_names == resource.name, resource.name
             label += f", all {columns.sum():,} groups" if columns.sum() > 1 else ""
             label += f" ({name})" if len(found) > 1 else ""
-            style: dict[str, Any] = {"drawstyle": "steps-mid", "lw": 1}
-            (line,) = ax.plot(
-                trace.use[:, :, columns].sum(axis=2).mean(axis=0), label=label, gid="named", **style
+            (line,) = plot_steps(
+                trace.use[:, :, columns].sum(axis=2).mean(axis=0), label=label, gid="named"
             )
-            ax.plot(trace.budgets[:, columns].sum(axis=1), "--", color=line.get_color(), **style)
+            plot_steps(trace.budgets[:, columns].sum(axis=1), "--", color=line.get_color())
     return _finish(ax, "step", "use per arm", headroom=True)
 
 
 def fit(found: Fit, ax: Axes | None = None) -> Axes:
     """A fit's probabilities with their 95% intervals, and the rows that have no data.
 
-    With types, each dot is one type's probability. Of many moves, the most common are drawn.
+    With types, each dot is one type's probability. Of many transitions, the commonest are drawn.
     """
     if not isinstance(found, Fit):
         raise ModelError("plot what wcmdp.fit returns")
@@ -209,12 +215,12 @@ def fit(found: Fit, ax: Axes | None = None) -> Axes:
         array.reshape(shape) for array in (found.transitions, found.counts, *found.interval())
     )
     counts, seen = counts.sum(axis=0), np.logical_or.reduce(found.seen.reshape(shape[:3]))
-    # An unseen row gets one line, in the place of its move to the same state.
+    # A row with no data gets one line, in the place of its transition to the same state.
     wanted = np.where(seen[..., None], counts > 0, np.eye(shape[2], dtype=bool))
     places = np.argwhere(wanted)
     places = places[np.sort(np.argsort(-counts[wanted], kind="stable")[:_MOST_TRANSITIONS])]
     ax, names = _axes(ax), []
-    types = np.unique(np.linspace(0, len(chances) - 1, min(len(chances), 100)).astype(int))
+    types = np.unique(np.linspace(0, len(chances) - 1, min(len(chances), _MOST_TYPES)).astype(int))
     offsets = np.linspace(-0.3, 0.3, len(types) + 2)[1:-1]
     for line, (action, state, target) in enumerate(places.tolist()):
         source = f"{found.actions.names[action]}: " if shape[1] > 1 else ""
@@ -227,15 +233,21 @@ def fit(found: Fit, ax: Axes | None = None) -> Axes:
             f"{source} to {found.states.names[target]} ({counts[action, state, target]:,})"
         )
         index, color = (types, action, state, target), f"C{action % 10}"
-        if len(types) <= 10:
+        if len(types) <= _MOST_INTERVALS:
             ax.hlines(line + offsets, low[index], high[index], color=color)
-        ax.plot(chances[index], line + offsets, "o", color=color, ms=4 if len(types) <= 10 else 1.5)
+        ax.plot(
+            chances[index],
+            line + offsets,
+            "o",
+            color=color,
+            ms=4 if len(types) <= _MOST_INTERVALS else 1.5,
+        )
     ax.set_yticks(range(len(names)), names, fontsize="small", parse_math=False)
     ax.set(
         xlim=(-0.02, 1.02),
         ylim=(len(names) - 0.5, -0.5),
         xlabel="probability",
-        ylabel="move (times seen)",
+        ylabel="transition (times seen)",
     )
     return ax
 
@@ -243,7 +255,7 @@ def fit(found: Fit, ax: Axes | None = None) -> Axes:
 def backtest(found: Backtest, ax: Axes | None = None) -> Axes:
     """Each state's predicted share by step, as a line, and its observed share, as dots.
 
-    Of many states, the fullest are drawn.
+    Of many states, those with the largest shares are drawn.
     """
     if not isinstance(found, Backtest):
         raise ModelError("plot what Fit.backtest returns")

@@ -1,4 +1,4 @@
-"""The ``wcmdp`` command. Commands import the library inside, so that help comes at once."""
+"""The ``wcmdp`` command. Commands import the library lazily, so that help prints at once."""
 
 import atexit
 import io

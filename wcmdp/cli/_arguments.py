@@ -52,9 +52,12 @@ Jobs = Annotated[int, typer.Option(help="Local processes; -1 for all cores.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
 
+# Seconds to reach a Dask scheduler. By judgement: a wrong address should fail soon.
+_CONNECT_TIMEOUT = 10
 
-def if_given(context: typer.Context, option: typer.CallbackParam, value: Any) -> Any:
-    """For an option that shows a default, but is None unless it is passed."""
+
+def if_given(context: typer.Context, option: typer.CallbackParam, value: object) -> object:
+    """A callback for an option whose help shows a default, but which is None unless passed."""
     source = context.get_parameter_source(str(option.name))
     return None if source is not None and source.name == "DEFAULT" else value
 
@@ -70,6 +73,7 @@ Horizon = Annotated[
 
 
 def _value(text: str) -> object:
+    """Read a Python or JSON literal, or else keep the text."""
     for read in (ast.literal_eval, json.loads):
         try:
             return read(text)
@@ -130,7 +134,7 @@ def _from_script(path: Path, name: str) -> object:
 
 
 def files_of(problem: str) -> list[Path]:
-    """Those that PROBLEM may name."""
+    """The files that PROBLEM may name."""
     return [Path(problem), Path(problem.rpartition(":")[0])]
 
 
@@ -186,7 +190,7 @@ def cluster(address: str | None) -> Iterator["Executor | None"]:
     except ImportError:
         raise wcmdp.ModelError("--scheduler needs Dask: pip install 'dask[distributed]'") from None
     try:
-        client = Client(address, timeout=10, set_as_default=False)  # type: ignore[no-untyped-call, unused-ignore]
+        client = Client(address, timeout=_CONNECT_TIMEOUT, set_as_default=False)  # type: ignore[no-untyped-call, unused-ignore]
     except (OSError, ValueError) as error:
         raise wcmdp.ModelError(f"cannot reach the Dask scheduler at {address}: {error}") from None
     with client:

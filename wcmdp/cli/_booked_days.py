@@ -1,31 +1,37 @@
-"""The state file of `wcmdp decide`, in which a day that is run again replaces its own booking."""
+"""The state file of `wcmdp decide`, in which rerunning a day replaces that day's record.
+
+A day is *booked* once its decision is committed and saved.
+"""
 
 import datetime
 import hashlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import wcmdp
 from wcmdp._util.files import check_writable
 
-_LOCK_TIMEOUT = 600  # Seconds to wait for another run.
+# Seconds to wait for another run. By judgement: it must exceed the time of a slow decision.
+_LOCK_TIMEOUT = 600
+
+_JsonObject: TypeAlias = dict[str, Any]  # Its keys include the names passed to `close`.
 
 
 class Daybook:
-    """The file is that of `Controller.save`, with the last day and the state before it."""
+    """A `Controller.save` file, which also holds the last day and the state before that day."""
 
     def __init__(self, path: Path, controller: "wcmdp.Controller") -> None:
         from wcmdp.control import read_state
 
         self._path, self._controller = path, controller
         self._saved = read_state(path) if path.exists() else None
-        self._days: dict[str, Any] = (self._saved or {}).get("days", {"labels": []})
-        self.last: dict[str, Any] = {}  # The facts of the booking that is being replaced.
+        self._days: _JsonObject = (self._saved or {}).get("days", {"labels": []})
+        self.last: _JsonObject = {}  # What was stored with the day that is being rerun.
 
     def open(self, arms: object, label: str | None, step: int | None, is_review: bool) -> bool:
-        """Bring the controller to the morning of the day, and say if that was booked before.
+        """Restore the controller to the start of the day, and return whether this is a rerun.
 
         Without a label or a step, a day is known by its date and the arms' states.
         """
@@ -55,7 +61,7 @@ class Daybook:
         return is_repeat
 
     def close(self, **facts: Mapping[str, object]) -> None:
-        """Write the booked day. ``facts`` are kept for the case that it is run again."""
+        """Write the booked day. ``facts`` are stored with it, and are in `last` on a rerun."""
         from wcmdp.control import state_of, write_state
 
         labels = [day for day in dict.fromkeys([*self._days["labels"], self._day["label"]]) if day]

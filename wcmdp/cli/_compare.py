@@ -55,7 +55,7 @@ def compare(
     arms: Annotated[
         str,
         typer.Option(
-            help="Numbers of arms, between commas; a fleet has its own.", callback=if_given
+            help="Numbers of arms, between commas; a fleet's size by default.", callback=if_given
         ),
     ] = "10,100",
     policies: Annotated[

@@ -12,6 +12,8 @@ from wcmdp._util.files import check_writable, replacing
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_INCHES_PER_TICK = 0.2  # A figure grows by this for each label on its y axis, so that none overlap.
+
 FigurePath = Annotated[
     Path | None, typer.Option("--plot", metavar="FILE", help="Draw .png, .svg or .pdf.")
 ]
@@ -34,6 +36,6 @@ def save_figure(draw: Callable[["Axes"], object], title: str, path: Path) -> Non
     ax = figure.subplots()
     draw(ax)
     ax.set_title(title, parse_math=False)
-    figure.set_figheight(max(4, 0.2 * len(ax.get_yticks())))
+    figure.set_figheight(max(4, _INCHES_PER_TICK * len(ax.get_yticks())))
     with replacing(path) as file:
         figure.savefig(file, format=path.suffix[1:].lower(), dpi=150)

@@ -2,7 +2,7 @@
 
 import inspect
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, TypedDict
 
 import typer
 
@@ -81,7 +81,8 @@ def _figures(problem: str, found: "wcmdp.Relaxation") -> dict[str, object]:
         }
         for k, entry in enumerate(budgets_of(model.resources))
     ]
-    if found.route == "flat" and not found._rates.are_dear:  # Or these would multiply the time.
+    # Price ranges take further solves, so they are left out where those are slow.
+    if found.route == "flat" and not found._rates.are_dear:
         for k, entry in enumerate(resources):
             entry["price_range"] = found.price_range[k]
             if isinstance(model.objective, wcmdp.Deadline):
@@ -135,12 +136,21 @@ def export(
     wcmdp.save(fleet_of(problem, settings, register, columns), file)
 
 
-def _described(kind: str) -> list[dict[str, Any]]:
+class _Description(TypedDict):
+    """An installed problem or policy, with the error if it does not load."""
+
+    name: str
+    summary: str
+    parameters: list[str]
+    error: str | None
+
+
+def _described(kind: str) -> list[_Description]:
     from wcmdp.registry import entries_of, load_entry
 
     found = []
     for name in entries_of(kind):
-        entry: dict[str, Any] = {"name": name, "summary": "", "parameters": [], "error": None}
+        entry: _Description = {"name": name, "summary": "", "parameters": [], "error": None}
         try:
             factory = load_entry(kind, name)
         except wcmdp.WcmdpError as error:

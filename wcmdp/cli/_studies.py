@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, TypedDict
 
 import typer
 
@@ -29,10 +29,12 @@ from wcmdp.cli._arguments import (
 )
 from wcmdp.cli._output import chatter_to_stderr, print_json
 
-_DEFAULT_FACTORS = (0.5, 0.75, 1, 1.25, 1.5)
-_CURVE_REPLICATIONS = 4  # A paired mean needs far fewer than a band does.
+# Both are set by judgement. Each level of a sweep costs a simulation.
+_DEFAULT_FACTORS = (0.5, 0.75, 1, 1.25, 1.5)  # Enough to show the curvature around today's budget.
+# A mean on common random numbers needs far fewer replications than a forecast's quantiles do.
+_CURVE_REPLICATIONS = 4
 
-Arms = Annotated[int | None, typer.Option(help="The number of arms; a fleet has its own.")]
+Arms = Annotated[int | None, typer.Option(help="The number of arms; a fleet's size by default.")]
 Steps = Annotated[int | None, typer.Option(help="How far ahead; all up to a deadline by default.")]
 Futures = Annotated[int, typer.Option(help="Simulated futures.")]
 PolicyName = Annotated[str, typer.Option(help="A name from `wcmdp list`.")]
@@ -60,6 +62,21 @@ def _levels(text: str | None, model: "wcmdp.Model", resource: str, arms: int | N
         ) from None
 
 
+class _SharedSettings(TypedDict):
+    """The keyword arguments that all studies share."""
+
+    policy: object
+    seed: int
+    jobs: int
+    executor: Executor | None
+    progress: bool
+
+
+class _RunLength(TypedDict):
+    steps: int | None
+    replications: int
+
+
 def _shared_settings(
     policy: str,
     solver: str,
@@ -67,8 +84,7 @@ def _shared_settings(
     seed: int,
     jobs: int,
     executor: Executor | None,
-) -> dict[str, Any]:
-    """The keyword arguments that all studies share."""
+) -> _SharedSettings:
     chosen = policy_of(policy, {"solver": solver_of(solver, options)})
     return {"policy": chosen, "seed": seed, "jobs": jobs, "executor": executor, "progress": True}
 
@@ -152,11 +168,13 @@ def sweep(
     with chatter_to_stderr(), cluster(scheduler) as executor:
         model = fleet_of(problem, settings, register, columns)
         shared = _shared_settings(policy, solver, options, seed, jobs, executor)
-        shared |= {"steps": steps, "replications": replications}
+        length: _RunLength = {"steps": steps, "replications": replications}
         found = (
-            wcmdp.sweep(model, resource, _levels(totals, model, resource, arms), arms, **shared)
+            wcmdp.sweep(
+                model, resource, _levels(totals, model, resource, arms), arms, **shared, **length
+            )
             if gain is None
-            else wcmdp.least_total(model, resource, gain, arms, **shared)
+            else wcmdp.least_total(model, resource, gain, arms, **shared, **length)
         )
     _show(found, output, as_json)
 

@@ -1,4 +1,4 @@
-"""Exact answers for small populations, on the chain of counts."""
+"""Exact values and optima for small populations, from the MDP whose state is their counts."""
 
 from wcmdp.exact._evaluate import Evaluation, evaluate
 from wcmdp.exact._optimum import optimum

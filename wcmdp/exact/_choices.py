@@ -1,7 +1,7 @@
 """Every whole-arm action of a small population, and the expected value after each.
 
 Arms of one type that take one action form a group. Once the groups' sizes are fixed (a
-*split*), groups move independently, so expectations for all of the split's actions at once are
+*split*), groups are independent, so expectations for all of the split's actions at once are
 one matrix product per group. The joint transition matrix is never built.
 """
 
@@ -18,18 +18,20 @@ from wcmdp.exact._space import Space, TypeCounts, compositions, too_large, with_
 from wcmdp.layout import INSIDE, Moment
 from wcmdp.layout.constraints import UserRows
 
-MAX_ACTIONS = 20_000_000
-MAX_SPLITS = 20_000
-MAX_MATRICES = 150_000_000
+# These limits trade reach against memory and time, and are set by judgement.
+MAX_ACTIONS = 20_000_000  # Over all count states. The reward and the indices of each are stored.
+MAX_SPLITS = 20_000  # Every Bellman backup has a Python loop over the splits.
+MAX_MATRICES = 150_000_000  # Entries of all groups' transition matrices: 1.2 GB.
 
 
 @attrs.frozen(eq=False)
 class _Split:
-    groups: list[tuple[int, int, int]]  # The arm_type's place, the action, and the number of arms.
+    groups: list[tuple[int, int, int]]  # The type's index, the action, and the number of arms.
     states: Array  # One axis per group: the count state that the groups' counts add up to.
 
 
 def _group_sizes(arms: int, actions: int) -> Iterator[tuple[int, ...]]:
+    """Every way to divide a type's arms among the actions."""
     for cuts in combinations_with_replacement(range(arms + 1), actions - 1):
         yield tuple(high - low for low, high in pairwise((0, *cuts, arms)))
 
@@ -58,12 +60,15 @@ class Choices:
             )
         self._matrices = self._group_laws(needed)
         self._splits = [_Split(groups, self._states(groups)) for groups in splits]
+        # The last result of `_feasible`, after the budgets and user constraints that it is for.
         self._last_feasible: tuple[object, list[tuple[Array, Array, Array]]] | None = None
 
     def _length(self, group: tuple[int, int, int]) -> int:
+        """The number of count vectors that a group can have."""
         return compositions(group[2], self.space.types[group[0]].states)
 
     def _possible_splits(self) -> list[list[tuple[int, int, int]]]:
+        """The splits that may keep the budgets at some step, by their least and greatest use."""
         population, types, layout = self._population, self.space.types, self.space.layout
         if (
             math.prod(compositions(arm_type.arms, layout.actions) for arm_type in types)
@@ -89,7 +94,7 @@ class Choices:
         ]
 
     def _group_laws(self, needed: set[tuple[int, int, int]]) -> dict[tuple[int, int, int], Array]:
-        """``[next counts, counts]`` for each group, built up one arm at a time."""
+        """Each group's transition matrix ``[next counts, counts]``, built one arm at a time."""
         matrices = {}
         for at, action in {group[:2] for group in needed}:
             arm_type, laws = self.space.types[at], np.ones((1, 1))
@@ -107,6 +112,7 @@ class Choices:
         return matrices
 
     def _states(self, groups: list[tuple[int, int, int]]) -> Array:
+        """`_Split.states` for these groups."""
         parts = []
         for at, (arm_type, stride) in enumerate(
             zip(self.space.types, self.space.strides, strict=True)
@@ -124,6 +130,7 @@ class Choices:
         return _outer_sum(parts).reshape(-1)
 
     def _user_costs(self, user_rows: UserRows, split: _Split, chosen: Counts) -> Floats:
+        """What the user constraints charge for the ``chosen`` actions; infinite if infeasible."""
         tables = np.vstack([user_rows.arm_costs, user_rows.on_arms.toarray()])
         tables = tables.reshape(-1, *self.space.layout.allowed.shape)
         totals = np.array([self._total(split, table)[chosen] for table in tables])
@@ -192,7 +199,7 @@ class Choices:
 
 
 def _rank_of_sum(arm_type: TypeCounts, sizes: list[int]) -> Array:
-    """With one axis per group of these sizes: the number of the sum of their counts."""
+    """The rank of the sum of the groups' count vectors, with one axis for each group."""
     numbers, total = np.arange(len(arm_type.counts[sizes[0]])), sizes[0]
     for arms in sizes[1:]:
         numbers = arm_type.rank(arm_type.counts[total][:, None] + arm_type.counts[arms])[numbers]
@@ -223,7 +230,7 @@ class JointChoices:
         return scores, allocations
 
     def laws(self, allocations: Counts, states: Counts) -> Floats:
-        """``[state, next joint state]`` for some joint states, in rising order."""
+        """``[state, next joint state]``: the transitions from ``states``, which must be sorted."""
         signals = states // self.spaces[0].size
         return np.concatenate(
             [
@@ -233,6 +240,6 @@ class JointChoices:
         )
 
     def rewards(self, allocations: Counts) -> Floats:
-        """``[joint state]``."""
+        """``[joint state]``: the reward per arm of each state's allocation."""
         by_signal = np.split(allocations, len(self.spaces))
         return np.concatenate(list(map(Space.rewards, self.spaces, by_signal)))

@@ -44,7 +44,7 @@ class Evaluation(Printable):
 
 
 def _step(space: Space, engine: Engine, states: Counts, step: int) -> tuple[Floats, Floats]:
-    """The laws of the next count state from count ``states``, and their rewards."""
+    """The policy's next-state laws and expected rewards in the count states ``states``."""
     moment = Moment(step, space.signal)
     chances, options = zip(
         *(engine.law(space.counts[state], moment) for state in states), strict=True
@@ -57,6 +57,7 @@ def _step(space: Space, engine: Engine, states: Counts, step: int) -> tuple[Floa
 
 
 def _finite_horizon_value(spaces: list[Space], engine: Engine, start: Floats, steps: int) -> float:
+    """The expected total reward, by carrying the law of the joint state forward."""
     population, law, total = spaces[0].population, start.reshape(len(spaces), -1), 0.0
     for step in range(steps):
         next_law = np.zeros(law.shape)
@@ -72,10 +73,11 @@ def _finite_horizon_value(spaces: list[Space], engine: Engine, start: Floats, st
 
 
 def _value(spaces: list[Space], engine: Engine, start: Floats) -> float:
+    """The policy's objective per arm, from the law ``start`` of the joint state."""
     population, size = spaces[0].population, spaces[0].size
     if population.deadline is not None:
         return _finite_horizon_value(spaces, engine, start, population.deadline)
-    # Only states that the policy reaches are put to it: elsewhere it may have no action.
+    # Build the chain on the reachable states alone: elsewhere the policy may have no action.
     chain, rewards = np.zeros((len(start), len(start))), np.zeros(len(start))
     reached, new = start > 0, np.flatnonzero(start)
     while len(new):
@@ -104,8 +106,8 @@ def evaluate(
     TooLargeError
         At once, past 6,000 count states, times the signal's values.
     NotApplicableError
-        For a policy that follows individual arms, or draws by a law that is not known, and for
-        budgets that carry over.
+        For a policy that follows individual arms, or randomises with unknown probabilities, and
+        for budgets that carry over.
     """
     population = population_of(model, arms, initial)
     spaces = spaces_of(population)

@@ -1,4 +1,8 @@
-"""The optimal policy on counts."""
+"""The optimal policy on counts, by backward induction or policy iteration.
+
+A state is *dead* if every policy risks reaching from it a state with no feasible action. Its value
+is minus infinity.
+"""
 
 import attrs
 import numpy as np
@@ -16,16 +20,21 @@ from wcmdp.layout import Moment, Population, population_of
 from wcmdp.model import Model
 from wcmdp.planning.single_arm import scale_of
 
-_MAX_TABLE = 50_000_000
+# These three are set by judgement.
+_MAX_TABLE = 50_000_000  # Entries of the optimal policy's table: 400 MB.
+# Sweeps of value iteration after the last one that finds a dead state. Each is cheaper than
+# evaluating a policy, and gives policy iteration a better start.
 _SWEEPS = 10
-_MOST_ITERATIONS = 200
-# Relative improvements that may be rounding alone.
-_REWARD_NOISE, _BIAS_NOISE, _FLOAT_NOISE = 1e-11, 1e-12, 1e-14
+_MOST_ITERATIONS = 200  # Must far exceed what policy iteration needs; it stops cycling.
+# A smaller improvement than these absorb may be rounding error, on which iteration could cycle.
+_REWARD_NOISE = 1e-11  # Relative to the reward unit.
+_BIAS_NOISE = 1e-12  # Relative to the reward and the bias that are compared.
+_FLOAT_NOISE = 1e-14  # Relative to the size of the gain, with any constant in the rewards.
 
 
 @attrs.frozen(eq=False)
 class _TabularPolicy(Policy):
-    """An allocation by step, signal and count state; empty where no course keeps the budgets."""
+    """An allocation by step, signal and count state; all zeros in a dead state."""
 
     allocations: Array = attrs.field(repr=False, converter=read_only)
     sizes: tuple[int, ...]
@@ -60,19 +69,18 @@ class _TabularEngine(ProposingEngine):
 
 
 def _dead_end_error(population: Population, counts: Counts, moment: Moment) -> InfeasibleError:
-    best_allocation(
-        population, counts, moment, population.layout.rewards
-    )  # Raises if none exists now.
+    """The error for a dead state. If no action is feasible even now, that error is raised."""
+    best_allocation(population, counts, moment, population.layout.rewards)
     return InfeasibleError(
         "from these states, every policy risks reaching states where no whole-arm action meets "
         "the budgets of "
-        f"{listed(entry.name for entry in population.layout.resources)}; for a budget "
-        "that may bend, give it hold='average' or penalty="
+        f"{listed(entry.name for entry in population.layout.resources)}; to make a budget "
+        "soft, give it hold='average' or penalty="
     )
 
 
 def _greedy(choices: JointChoices, step: int, values: Array, dead: Array) -> tuple[Array, Array]:
-    """One step of dynamic programming, among the actions that cannot lead to a dead state."""
+    """One Bellman backup, among the actions that cannot lead to a dead state."""
     if not dead.any():
         return choices.best(step, [values], lambda _, reward, next_value: reward + next_value)
     return choices.best(
@@ -83,6 +91,7 @@ def _greedy(choices: JointChoices, step: int, values: Array, dead: Array) -> tup
 
 
 def _backward_induction(choices: JointChoices, steps: int) -> tuple[Array, Array]:
+    """The optimal values at step 0, and the allocations ``[step, joint state, action, cell]``."""
     population, table = choices.population, []
     values = np.tile(
         choices.spaces[0].counts @ population.terminal / population.arms, len(choices.spaces)
@@ -94,10 +103,14 @@ def _backward_induction(choices: JointChoices, steps: int) -> tuple[Array, Array
 
 
 def _policy_iteration(choices: JointChoices) -> tuple[Array, Array]:
-    """Policy iteration, in Howard's multichain form under the average objective."""
+    """The optimal values and allocations, by Howard's policy iteration.
+
+    Under the average objective it takes the multichain form (Puterman, 1994, section 9.2). Under a
+    discount, ``gain`` stays 0 and ``bias`` holds the discounted value.
+    """
     population = choices.population
     values, dead, sweeps = np.zeros(choices.size), np.zeros(choices.size, dtype=bool), 0
-    while sweeps < _SWEEPS:  # These find the dead states, and a good first policy.
+    while sweeps < _SWEEPS:  # Value iteration finds the dead states, and a good first policy.
         values, allocations = _greedy(choices, 0, population.discount * values, dead)
         sweeps = sweeps + 1 if np.array_equal(dead, np.isinf(values)) else 0
         dead = np.isinf(values)
@@ -139,7 +152,11 @@ def _improve(
     rewards: Array,
     noise: float,
 ) -> tuple[Array, Array]:
-    """Better actions and their states: for the gain if there are any, and else for the bias."""
+    """Policy improvement: greedy allocations, and the states where they are better.
+
+    The expected next gain is improved first. If no state can improve it, the bias is improved among
+    the actions that keep it.
+    """
     if np.ptp(gain[~dead]) <= noise:
         scores, allocations = _greedy(choices, 0, bias, dead)
     else:

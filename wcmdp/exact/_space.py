@@ -1,4 +1,8 @@
-"""The count states of a population, and the law of the next one."""
+"""The count states of a population, and the distribution of the next one.
+
+A *count state* says how many arms are in each cell. Arms of one type are exchangeable, so the count
+state is Markov. A *law* is a probability distribution over count states.
+"""
 
 import math
 from functools import cached_property
@@ -13,14 +17,15 @@ from wcmdp.layout import Moment, Population
 from wcmdp.planning import start_weights
 from wcmdp.solvers import HIGHS, Solver
 
-MAX_COUNTS = 6000
-MAX_EXACT_ARMS = 500
-_MAX_STATES = 200
-_BATCH = 128  # Allocations whose laws are held at once.
+# These limits trade reach against memory and time, and are set by judgement.
+MAX_COUNTS = 6000  # Count states. Their dense transition matrix takes 290 MB.
+MAX_EXACT_ARMS = 500  # Laws are built one arm at a time, so this bounds a Python loop.
+_MAX_STATES = 200  # States of one arm, which another Python loop runs over for each arm.
+_BATCH = 128  # Allocations whose laws are held at once: 6 MB at `MAX_COUNTS`.
 
 
 def compositions(arms: int, states: int) -> int:
-    """In how many ways arms can spread over states."""
+    """The number of ways to spread identical arms over states (stars and bars)."""
     return math.comb(arms + states - 1, states - 1)
 
 
@@ -33,7 +38,10 @@ def too_large(population: Population, why: str) -> TooLargeError:
 
 
 class TypeCounts:
-    """The arms of one type. Counts of m arms are numbered in colexicographic order."""
+    """The count vectors of one type, for each number of arms up to all of the type's.
+
+    Those of m arms are ranked in colexicographic order, by the combinatorial number system.
+    """
 
     def __init__(self, population: Population, arm_type: int, signal: int) -> None:
         layout = population.layouts[signal]
@@ -48,6 +56,7 @@ class TypeCounts:
         bars = np.arange(self.states - 1)[:, None]
         self._binomials = np.rint(special.comb(np.arange(self.arms + 1) + bars, bars + 1))
         self.counts = [np.zeros((1, self.states), dtype=np.int64)]  # By number of arms.
+        # By number of arms, [state, rank]: the new rank once an arm is added in that state.
         self._ranks_after_adding = []
         for arms in range(1, self.arms + 1):
             more = self.counts[-1] + np.eye(self.states, dtype=np.int64)[:, None]
@@ -58,12 +67,15 @@ class TypeCounts:
             self.counts[-1][self._ranks_after_adding[-1]] = more
 
     def rank(self, counts: Array) -> Array:
-        """The number of each ``[..., state]``."""
+        """The rank of each count vector ``[..., state]``, among those with as many arms."""
         running = counts[..., :-1].cumsum(axis=-1)
         return self._binomials[np.arange(self.states - 1), running].sum(axis=-1).astype(np.intp)
 
     def add_arm(self, laws: Array, arms: int, transitions: Array) -> Array:
-        """From laws ``[counts, row]`` of ``arms`` arms, and ``[row, state]`` of one more."""
+        """Convolve the laws ``[counts, row]`` of ``arms`` arms with that of one more arm.
+
+        ``transitions[row, state]`` is the distribution of that arm's next state.
+        """
         joined = np.zeros((len(self.counts[arms + 1]), laws.shape[1]))
         for targets, chances in zip(self._ranks_after_adding[arms], transitions.T, strict=True):
             if chances.any():
@@ -71,7 +83,7 @@ class TypeCounts:
         return joined
 
     def laws(self, allocations: Array) -> Array:
-        """``[row, next counts]`` for ``[row, action, cell]``."""
+        """``[row, next counts]``: this type's law after each allocation ``[row, action, cell]``."""
         by_pair = allocations[:, :, self.cells].reshape(len(allocations), -1)
         pairs = np.tile(np.arange(by_pair.shape[1]), len(by_pair)).repeat(by_pair.reshape(-1))
         laws = np.ones((1, len(by_pair)))
@@ -112,7 +124,7 @@ class Space:
         return counts
 
     def number(self, counts: Counts) -> Counts:
-        """The count state of each ``[..., cell]``."""
+        """The index of the count state of each ``[..., cell]``."""
         parts = zip(self.types, self.strides, strict=True)
         return np.sum(
             [stride * arm_type.rank(counts[..., arm_type.cells]) for arm_type, stride in parts],
@@ -120,7 +132,11 @@ class Space:
         )
 
     def laws(self, allocations: Array, mixing: sparse.csc_array | None = None) -> Array:
-        """``[row, count state]``: where ``[row, action, cell]`` leads, or mixtures of its rows."""
+        """``[row, count state]``: the law after each allocation ``[row, action, cell]``.
+
+        With ``mixing[mixture, row]``, a randomised policy's probabilities, the result has one law
+        for each mixture instead.
+        """
         mixing = sparse.csc_array(sparse.eye_array(len(allocations)) if mixing is None else mixing)
         mixed = np.zeros((mixing.shape[0], self.size))
         for first in range(0, len(allocations), _BATCH):
@@ -157,7 +173,7 @@ class Space:
 
 
 def spaces_of(population: Population) -> list[Space]:
-    """One for each signal value. A *joint state* is ``signal * size + count state``."""
+    """A `Space` for each signal value. A *joint state* is ``signal * size + count state``."""
     if population.has_balance:
         raise NotApplicableError(
             "a budget that carries over has no finite chain of counts; simulate the model, and "
@@ -173,6 +189,7 @@ def joint_start(spaces: list[Space], solver: Solver = HIGHS) -> Floats:
     guard = None if population.start is not None else ViabilityGuard.of(population, solver)
     if guard is None:
         return law.reshape(-1)
+    # The default start is conditioned on the count states from which the budgets can be kept.
     for signal, signal_law in enumerate(law):
         states = np.flatnonzero(signal_law)
         alive = [guard.is_alive(spaces[0].counts[at], Moment(0, signal)) for at in states]
@@ -184,7 +201,7 @@ def joint_start(spaces: list[Space], solver: Solver = HIGHS) -> Floats:
 
 
 def with_next_signal(space: Space, laws: Floats) -> Floats:
-    """``[row, count state]`` to ``[row, joint state]``."""
+    """Extend laws ``[row, count state]`` to ``[row, joint state]`` by the signal's transition."""
     transitions = space.population.chain.transitions
     return (
         laws if transitions.shape[0] == 1 else np.kron(transitions[[space.signal]].toarray(), laws)

@@ -1,4 +1,4 @@
-"""A forecast as a report to hand on."""
+"""A forecast as an HTML report or a workbook."""
 
 from wcmdp.reporting._report import check_report_path, report
 

@@ -1,19 +1,20 @@
-"""Where a chart's lines and marks go; the template draws them."""
+"""The coordinates of a chart's lines and ticks. The template draws them as SVG."""
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from wcmdp._util.arrays import Floats
 
 FRAME = {"width": 300, "height": 190, "left": 46, "right": 284, "top": 8, "bottom": 156}
+_TICK_INTERVALS = 5  # At most, on an axis, so that the labels fit in `FRAME`.
 _SUFFIXES = ("", "k", "M", "G", "T")
 
 
 class Chart(NamedTuple):
-    """Lines are SVG lists of points, and marks are a place with its text."""
+    """Each line is a list of SVG points, and each axis a list of tick positions with labels."""
 
     title: str
     x_label: str
@@ -41,18 +42,22 @@ def chart(
     is_share: bool = False,
     here: float | None = None,
 ) -> Chart:
-    """``lines`` are the mean, the band's two edges, and any limit. Only a curve leaves out 0."""
+    """Lay out a chart. ``lines`` are the mean, the band's two edges, and any limit.
+
+    ``here`` marks the present budget on a budget curve. Without it, x counts steps and the y axis
+    includes 0.
+    """
     from matplotlib.ticker import MaxNLocator
 
     low, high = float(np.min(lines)), float(np.max(lines))
     low, high = (min(low, 0), max(high, 0)) if here is None else (low, high)
-    locator = partial(MaxNLocator, 5, steps=[1, 2, 5, 10])
+    locator = partial(MaxNLocator, _TICK_INTERVALS, steps=[1, 2, 5, 10])
     y_ticks = np.array(locator().tick_values(low, high if high > low else low + 1))
     first, last = (x.min(), x.max()) if np.ptp(x) else (x[0] - 1, x[0] + 1)
     x_ticks = np.array(locator(integer=here is None).tick_values(first, last))
     x_ticks = x_ticks[(x_ticks >= first) & (x_ticks <= last)]
 
-    def x_pixels(values: Floats | float) -> Any:
+    def x_pixels(values: Floats) -> list[float]:
         return np.interp(values, (first, last), (FRAME["left"], FRAME["right"])).round(1).tolist()
 
     def y_pixels(values: Floats) -> list[float]:
@@ -71,5 +76,5 @@ def chart(
         " ".join(limit[0]) if limit else None,
         list(zip(x_pixels(x_ticks), _tick_labels(x_ticks, False), strict=True)),
         list(zip(y_pixels(y_ticks), _tick_labels(y_ticks, is_share), strict=True)),
-        x_pixels(here) if here is not None and first <= here <= last else None,
+        x_pixels(np.array([here]))[0] if here is not None and first <= here <= last else None,
     )

@@ -14,7 +14,9 @@ from wcmdp.reporting._tables import Findings, figure
 from wcmdp.studies import Forecast, Sweep
 from wcmdp.tables import write_workbook
 
-_MOST_ROWS, _MOST_PERIODS = 5000, 12  # Of a table on the page; the workbook has all.
+# Limits of a table on the page, set by judgement. The workbook has everything.
+_MOST_ROWS = 5000  # More make the file larger, and sorting in a browser slower.
+_MOST_PERIODS = 12  # Columns of the programme, which must fit across a printed page.
 _EDGES = ("mean", "p10", "p90")
 
 
@@ -54,7 +56,7 @@ def _charts(found: Findings) -> dict[str, list[Chart]]:
 
 
 def _programme(found: Findings) -> list[tuple[str, list[tuple[str, float]]]]:
-    """For the arms with most work: the likeliest work of each period, and its chance."""
+    """For each arm with work: each period's likeliest action, other than idling, and its chance."""
     future, actions = found.future, found.model.actions.names
     if not future._is_fleet or future.model.types is None:
         return []

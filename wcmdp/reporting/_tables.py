@@ -16,27 +16,31 @@ from wcmdp.model import WORDS, Average, Deadline, groups_of, holds_at_every_step
 from wcmdp.planning import labelled_records, relax
 from wcmdp.studies import Forecast, Sweep, spread_of
 
-_FEW_FUTURES = 20  # With fewer, the ends of a band rest on one or two.
-_MOST_BLOCKING_BUDGETS = 3
+_FEW_FUTURES = 20  # With fewer, the 10% and 90% quantiles rest on one or two futures each.
+_MOST_BLOCKING_BUDGETS = 3  # Named in the summary, which must stay one readable sentence.
 
 
 def figure(value: object) -> str:
-    """A number as a manager writes it, to about four digits; anything else as its text."""
+    """A float to about four digits, with thousands separators; anything else as its text."""
     if not isinstance(value, float):
         return "" if value is None else str(value)
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else number(value, 4)
 
 
-def _joined_with_and(parts: Sequence[str]) -> str:
+def _listing(parts: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
 class Findings:
-    """``period`` is what a step is called. Periods are numbered from 1, and amounts are totals."""
+    """The sentences and tables of a report, each computed when it is first needed.
+
+    ``period`` is what a step is called. Periods are numbered from 1, and amounts are for all arms.
+    """
 
     def __init__(self, future: Forecast, sweep: Sweep | None, period: str) -> None:
         self.future, self.sweep, self.period, self.model = future, sweep, period, future.model
         self.layout = layout_of(future.model)
+        # The action that counts as no work: the one that is cheapest in the most cells.
         self.idle = int(np.bincount(self.layout.cheapest[self.layout.present]).argmax())
         self._relaxed = relax(future.model, solver_of_policy(future.policy), arms=future.arms)
 
@@ -45,12 +49,12 @@ class Findings:
 
     @cached_property
     def condition(self) -> dict[str, Floats]:
-        """``[periods passed, state]``: shares."""
+        """``[periods passed, state]``: the mean and the quantiles of the share of arms."""
         return spread_of(np.concatenate([self.future.shares, self.future.final[:, None]], axis=1))
 
     @cached_property
     def spending(self) -> dict[str, Floats]:
-        """``[period, stated resource]``, with all groups together."""
+        """``[period, resource]``: the use and the budget, each summed over a resource's groups."""
         future, stated = self.future, [budget.stated.name for budget in self.layout.resources]
         names = [resource.name for resource in self.model.resources]
         joining = future.arms * np.equal.outer(np.array(stated, object), np.array(names, object))
@@ -58,7 +62,7 @@ class Findings:
 
     @cached_property
     def prices(self) -> list[Record]:
-        """The budgets that are worth most come first."""
+        """Each budget's shadow price, ordered by what 1% more of it adds."""
         future, prices = self.future, self._relaxed._rates.for_more
         budgets = future.arms * future.budgets.mean(axis=0)
         columns = {
@@ -72,7 +76,7 @@ class Findings:
 
     @cached_property
     def work_list(self) -> list[Record]:
-        """By rank; for arms without ids, their numbers by action."""
+        """The first step's actions by rank; for arms without ids, the number that take each."""
         if self.future.today is None:
             counts = {"arms": self.future._taken[0].sum(axis=1)}
             return labelled_records({"action": self.model.actions}, counts)
@@ -99,7 +103,7 @@ class Findings:
     def exceedable_budgets(self) -> str:
         """The budgets that one period's use may pass, each with the reason."""
         reasons = {"cumulative": "out of savings", "average": "it holds on average"}
-        return _joined_with_and(
+        return _listing(
             [
                 f"{resource.name} ({reasons.get(resource.hold, 'at a penalty')})"
                 for resource in self.model.resources
@@ -115,7 +119,9 @@ class Findings:
             for at, count in enumerate(counts)
             if at != self.idle and count >= 0.5
         ]
-        text = f"Now: {_joined_with_and(works) or names[self.idle] + ' for all'} of the {self.future.arms:,}."
+        text = (
+            f"Now: {_listing(works) or names[self.idle] + ' for all'} of the {self.future.arms:,}."
+        )
         stated = {budget.name: budget.stated.name for budget in self.layout.resources}
         waiting = Counter(
             stated.get(cast(str, row["blocked_by"]), "a constraint")
@@ -126,9 +132,7 @@ class Findings:
             f"{count:,} for {name}" for name, count in waiting.most_common(_MOST_BLOCKING_BUDGETS)
         ]
         return (
-            f"{text} Others could gain from work, and wait: {_joined_with_and(queues)}."
-            if queues
-            else text
+            f"{text} Others could gain from work, and wait: {_listing(queues)}." if queues else text
         )
 
     def _condition(self) -> str:
@@ -158,7 +162,7 @@ class Findings:
 
     @cached_property
     def answer(self) -> list[str]:
-        """In plain words."""
+        """The summary at the top of the report, as sentences."""
         lines = [self._condition(), self._today(), self._earnings()]
         if self.prices and cast(float, self.prices[0]["1% more adds"]) > 0:
             name, adds = self.prices[0]["budget"], figure(self.prices[0]["1% more adds"])
@@ -177,7 +181,7 @@ class Findings:
 
     @cached_property
     def warnings(self) -> list[str]:
-        """As sentences."""
+        """The warnings of the forecast and the sweep, as sentences."""
         found = [f"{text[0].upper()}{text[1:].rstrip('.')}." for text in self.future.warnings]
         found += [f"At {figure(row['total'])}, {row['note']}." for row in self.curve if row["note"]]
         goal = self.model.objective
@@ -192,7 +196,7 @@ class Findings:
 
     @cached_property
     def assumptions(self) -> list[str]:
-        """As sentences."""
+        """What the forecast assumes, as sentences."""
         future = self.future
         holds = {"cumulative": "; what is unspent carries over", "average": ", on average"}
         found = [
@@ -210,7 +214,7 @@ class Findings:
             )
             amount = f"{WORDS[entry.sense]} {figure(float(total))} a {self.period}"
             found.append(f"The budget of {entry.name} is {amount}{split}{how}.")
-        return found + ["The model has constraints of its own."] * bool(self.model.constraints)
+        return found + ["The model has user constraints."] * bool(self.model.constraints)
 
     def sheets(self) -> dict[str, list[Record]]:
         """All tables, by name."""

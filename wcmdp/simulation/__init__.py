@@ -1,4 +1,4 @@
-"""Judging a policy by sampling."""
+"""Estimating a policy's value by Monte Carlo simulation."""
 
 from wcmdp.simulation._choose_horizon import HorizonChoice, choose_horizon
 from wcmdp.simulation._compare import as_tuple, compare

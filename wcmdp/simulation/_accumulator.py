@@ -1,4 +1,4 @@
-"""Adding up what the steps of a block earn and use."""
+"""Accumulating the rewards and the resource use of a block of replications."""
 
 import attrs
 import numpy as np
@@ -11,19 +11,23 @@ from wcmdp.simulation._study import Study
 
 @attrs.frozen(eq=False)
 class Steps:
-    """Consecutive steps of all replications. ``counts`` and ``signals`` have one more."""
+    """Consecutive steps of a block, with one row for each replication.
 
-    first: int
+    ``counts`` and ``signals`` have one more entry, for the state after the last step.
+    """
+
+    first: int  # The number of the first of these steps.
     allocations: Counts  # [step, row, action, cell]
     counts: Counts  # [step, row, cell]
     signals: Counts  # [step, row]
 
 
 class Accumulator:
-    """Sums per replication for all arms, weighted by the objective.
+    """Sums over all arms for each replication, with steps weighted as the objective weighs them.
 
-    The value that arms and signal reach, less what they were expected to reach, has mean 0 and
-    explains most of the noise. It is summed as ``noise``.
+    It also sums a martingale control variate (Henderson and Glynn, 2002): the relaxation's value of
+    the state that each step reaches, less its conditional expectation. That has mean 0 and follows
+    the noise of the rewards closely, so subtracting it narrows the interval and adds no bias.
     """
 
     def __init__(self, study: Study, truth: Population, optimum: FluidOptimum, rows: int) -> None:
@@ -37,13 +41,17 @@ class Accumulator:
         self.use, self.budgets, self.overruns = np.zeros((3, rows, len(study.population.penalties)))
 
     def _reward_and_next_value(self, moment: Moment) -> Floats:
-        """``[pair, 2]``: the reward, and the expected next value."""
+        """``[pair, 2]``: one arm's reward, and the expected value of its next state."""
         layout = self._population.layouts[moment.signal]
         expected = layout.expect(self._optimum.storage(moment, self._values))
         return np.column_stack([layout.rewards.reshape(-1), expected.reshape(-1)])
 
     def add(self, steps: Steps) -> tuple[Floats, Floats]:
-        """Return ``[step, row, resource]`` use and budgets. Under a deadline, steps come singly."""
+        """Add these steps, and return their use and budgets as ``[step, row, resource]``.
+
+        All are valued as at the first step. Values change with the step under a deadline, so the
+        caller then passes one step at a time.
+        """
         population, (count, rows) = self._population, steps.allocations.shape[:2]
         weights = self._study.weights(steps.first, count)
         expected_terms, reached_value = np.empty((count, rows, 2)), np.empty((count, rows))
@@ -78,7 +86,7 @@ class Accumulator:
 
 
 def signal_groups(signals: Counts) -> list[tuple[int, slice | tuple[Counts, ...]]]:
-    """Each value among ``signals[step, row]``, with an index of where it stands."""
+    """Each value in ``signals[step, row]``, with an index that selects its entries."""
     if signals.min() == signals.max():
         return [(int(signals.flat[0]), slice(None))]
     return [(value, np.nonzero(signals == value)) for value in np.unique(signals).tolist()]

@@ -16,19 +16,22 @@ from wcmdp.simulation._dynamics import CountedArms, SignalPaths, TrackedArms
 from wcmdp.simulation._study import Study
 from wcmdp.simulation._trajectories import Trajectories
 
-# Steps are checked and summed in chunks, which costs far less than one by one.
-_CHUNK_ENTRIES, _LONGEST_CHUNK = 100_000, 50
+# Steps are checked and summed in chunks, which costs far less than one by one. Both limits are set
+# by judgement. This many entries of allocations keep a chunk under a megabyte.
+_CHUNK_ENTRIES = 100_000
+# Steps in a chunk: enough to share the cost of a call, yet a policy's fault is reported soon.
+_LONGEST_CHUNK = 50
 
 
 @attrs.frozen(eq=False)
 class Outcome:
-    """Sums per replication and arm, weighted by the objective."""
+    """The results of one block. Rewards, use and budgets are per arm, weighted by the objective."""
 
-    raw: Floats  # [replication]
-    reduced: Floats  # [replication]
+    raw: Floats  # [replication]: the reward
+    reduced: Floats  # [replication]: the reward less the control variate, with less variance
     use: Floats  # [replication, resource]
     budgets: Floats  # [replication, resource]
-    overruns: Floats  # [replication, resource]
+    overruns: Floats  # [replication, resource]: the share of steps past a soft budget
     drift: Floats  # [replication]: the part of the gain that is owed to the start, in reward units
     bound: float
     route: str | None
@@ -36,11 +39,13 @@ class Outcome:
     methods: set[str]
     allocations: Counts | None  # [replication, step, action, cell], if recorded
     signals: Counts | None  # [replication, step], if recorded
-    end: Counts | None  # [replication, cell], if recorded
+    end: Counts | None  # [replication, cell]: the counts after the last step, if recorded
     trajectories: Trajectories | None
 
 
 class _Block:
+    """The state of a block's replications: the arms, the signal, the balances and the engine."""
+
     def __init__(self, study: Study, policy: PolicyLike, block: int) -> None:
         self._population = population = study.population
         self.rows, solver = study.blocks()[block], solver_of_policy(policy)
@@ -59,9 +64,11 @@ class _Block:
         )
         opening = population.opening_balance()
         self._balances = np.tile(np.zeros(0) if opening is None else opening, (self.rows, 1))
-        self._checks_each_step = population.has_balance  # Each replication has limits of its own.
+        # With a balance, the limits differ by replication and step, so no chunk shares one check.
+        self._checks_each_step = population.has_balance
 
     def _moments(self, step: int, groups: list[tuple[int, Counts | slice]]) -> list[Moment]:
+        """Group the replications to decide together: by signal, or singly with a balance."""
         if not self._population.has_balance:
             return [Moment(step, signal, None, rows) for signal, rows in groups]
         return [
@@ -70,6 +77,7 @@ class _Block:
         ]
 
     def _step(self, step: int, allocations: Counts) -> None:
+        """Decide one step into ``allocations[row, action, cell]``, then sample the transitions."""
         population, groups = self._population, self.signals.groups()
         for moment in self._moments(step, groups):
             fixed = None if step or self.engine.by_arm else self._first_allocation
@@ -101,6 +109,7 @@ class _Block:
         return steps
 
     def _check(self, steps: Steps) -> None:
+        """Raise `PolicyError` if any allocation in the chunk is infeasible."""
         shape = self._population.layout.allowed.shape
         numbers = steps.first + np.indices(steps.allocations.shape[:2])[0]
         for signal, where in signal_groups(steps.signals[:-1]):
@@ -114,7 +123,7 @@ class _Block:
 def run_block(
     study: Study, policy: PolicyLike, block: int, report: Callable[[float], None] | None = None
 ) -> Outcome:
-    """Simulate one block; ``report`` hears of each part of it that is done."""
+    """Simulate one block. ``report`` is called after each chunk, with its share of the steps."""
     population, running = study.population, _Block(study, policy, block)
     sums, recorded = Accumulator(study, running.truth, running.optimum, running.rows), []
     trajectories = (

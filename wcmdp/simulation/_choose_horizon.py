@@ -26,9 +26,9 @@ class HorizonChoice(Printable):
     policy
         LP-update with that horizon.
     table
-        All the trials, on common seeds.
+        All the trials, on common random numbers.
     run
-        The chosen policy on fresh seeds. Its gain is free of the luck that helped it win.
+        The chosen policy on fresh seeds. Its gain is free of selection bias.
     """
 
     policy: LPUpdate

@@ -16,11 +16,11 @@ from wcmdp.simulation._study import Study
 from wcmdp.simulation._task import Task
 from wcmdp.simulation._workers import run_tasks
 
-_DEFAULT_SIZES = (10, 100)
+_DEFAULT_SIZES = (10, 100)  # Far enough apart to show the gap to the bound closing, yet quick.
 
 
 def as_tuple(given: object, what: str) -> tuple[Any, ...]:
-    """Read one thing, or a list of them."""
+    """One item, or an iterable or mapping of them, as a tuple. ``what`` names them in errors."""
     if isinstance(given, Mapping):
         given = given.values()
     found = tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
@@ -59,7 +59,7 @@ def compare(
         By default LP-update, LP-priority, FTVA and the ID policy. A mapping gives them its keys
         as names.
     arms
-        One number of arms, or several. Left out, a fleet has its own.
+        One number of arms, or several. Left out, a fleet's size is used.
     seed, jobs, executor, steps, burn_in, replications, initial, record, progress, planned_on
         As in `simulate`.
     """

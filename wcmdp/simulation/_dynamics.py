@@ -1,4 +1,4 @@
-"""The arms and the signal of a block of replications, as they move."""
+"""Sampling the transitions of the arms and the signal, for a block of replications."""
 
 from collections.abc import Callable
 from functools import cache
@@ -18,7 +18,10 @@ _Built = TypeVar("_Built")
 
 
 class SignalPaths:
-    """One path for each replication. It has its own generator, so all policies see the same."""
+    """A sample path of the signal for each replication.
+
+    The signal has a separate generator, so all policies see the same paths.
+    """
 
     def __init__(self, chain: SignalChain, rows: int, rng: Generator) -> None:
         self._rng, self._is_constant = rng, len(chain.signals) == 1
@@ -26,7 +29,7 @@ class SignalPaths:
         self.now = Draws(chain.start[None])(np.zeros(rows, dtype=np.int64), rng)
 
     def groups(self) -> list[tuple[int, Counts | slice]]:
-        """Each present value, with the replications that have it."""
+        """Each current value of the signal, with the replications that have it."""
         if self._is_constant or (self.now == self.now[0]).all():
             return [(int(self.now[0]), slice(None))]
         return [
@@ -34,7 +37,7 @@ class SignalPaths:
         ]
 
     def advance(self) -> None:
-        """Go to the next step."""
+        """Sample the signal's next value."""
         if not self._is_constant:
             self.now = self._next(self.now, self._rng)
 
@@ -42,7 +45,7 @@ class SignalPaths:
 def _for_each_kernel(
     population: Population, build: Callable[[csr_array], _Built]
 ) -> Callable[[int], _Built]:
-    """``build(kernel)`` by signal value, once for each distinct kernel."""
+    """A map from the signal to ``build(kernel)``, built once for each distinct kernel."""
     kernels = {id(layout.kernel): layout.kernel for layout in population.layouts}
     built = cache(lambda key: build(kernels[key]))
     return lambda signal: built(id(population.layouts[signal].kernel))
@@ -59,11 +62,11 @@ class CountedArms:
         self._next_counts = _for_each_kernel(population, lambda kernel: spreading(kernel, *sizes))
 
     def decide(self, moment: Moment) -> Counts:
-        """``[row, action, cell]`` for the replications at ``moment``."""
+        """The policy's allocation ``[row, action, cell]`` for the replications in ``moment``."""
         return self._engine.allocate(self.counts[moment.rows], moment)
 
     def advance(self, allocations: Counts, signal: int, rows: Counts | slice) -> None:
-        """Move the arms of some replications."""
+        """Sample the next counts of the replications ``rows``, which share this signal."""
         self.counts[rows] = self._next_counts(signal)(allocations[rows], self._rng)
 
 
@@ -77,19 +80,19 @@ class TrackedArms:
         self._engine, self._rng, self.counts = engine, rng, counts
         self._layout, self._draw = population.layout, _for_each_kernel(population, Draws)
         cells = cells_of(counts)
-        # Shuffled within each type: an arm's place must say nothing of its state.
+        # Shuffle within each type, so that an arm's index is independent of its starting state.
         sort_keys = cells // self._layout.states + rng.random(cells.shape) / 2
         self._cells = np.take_along_axis(cells, np.argsort(sort_keys, axis=1), axis=1)
         self._actions = np.zeros_like(self._cells)
 
     def decide(self, moment: Moment) -> Counts:
-        """As `OnCounts.decide`."""
+        """As `CountedArms.decide`."""
         cells = self._cells[moment.rows].copy()
         self._actions[moment.rows] = self._engine.act(cells, moment)
         return allocations_of(self._layout, cells, self._actions[moment.rows])
 
     def advance(self, _: Counts, signal: int, rows: Counts | slice) -> None:
-        """As `OnCounts.move`."""
+        """As `CountedArms.advance`, by the action that each arm took."""
         pairs = self._actions[rows] * self._layout.cells + self._cells[rows]
         self._cells[rows] = self._draw(signal)(pairs, self._rng)
         self.counts[rows] = tally(self._cells[rows], self._layout.cells)

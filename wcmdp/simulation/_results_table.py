@@ -90,17 +90,20 @@ class Comparison(Tabular):
         return render(self, {})
 
 
-_TIGHTER = 5e-4  # The relative difference from which the whole-arm bound is worth a column.
-_FEW_ARMS = 200  # Past this many, it is not looked for.
+# The whole-arm bound gets a column if it is under the fluid bound by this share. By judgement: it
+# must exceed the 0.01% to which shares are printed.
+_TIGHTER = 5e-4
+# Past this many arms it is not computed, as it takes integer programs and the two bounds draw
+# together. Set by judgement.
+_FEW_ARMS = 200
 
 
 def tighter_bound(model: Model, arms: int, bound: float) -> float | None:
     """The whole-arm bound, where it is noticeably under the fluid ``bound``."""
     if arms > _FEW_ARMS:
         return None
-    with warnings.catch_warnings(
-        action="ignore", category=WcmdpWarning
-    ):  # They were given already.
+    # The relaxation has already issued the same warnings.
+    with warnings.catch_warnings(action="ignore", category=WcmdpWarning):
         try:
             whole = whole_bound(model, arms)
         except InfeasibleError:
@@ -109,7 +112,7 @@ def tighter_bound(model: Model, arms: int, bound: float) -> float | None:
 
 
 def _with_start(found: Comparison, run: Run) -> Model:
-    """Only a long-run average has the same bound from any start."""
+    """The run's model with the simulated start, which changes any bound but an average's."""
     if found._initial is None or isinstance(run.model.objective, Average):
         return run.model
     return run.model.replace(initial=found._initial)

@@ -13,7 +13,7 @@ from wcmdp.control import PolicyLike
 from wcmdp.model import Model, budgets_of, holds_at_every_step, labels_of
 from wcmdp.planning import labelled_records
 
-_BOUND_TOLERANCE = 1e-6  # A relative difference that no table shows.
+_BOUND_TOLERANCE = 1e-6  # A relative excess over the bound that no printed figure would show.
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -124,7 +124,7 @@ class Run(Tabular):
     name
         The policy's label.
     gain
-        The reward with the noise that the storage explains taken out. It has the same
+        The reward less a control variate that is built from the storage. It has the same
         expectation as ``raw_gain``, and usually a far narrower interval.
     raw_gain
         The plain reward.
@@ -208,7 +208,7 @@ class Run(Tabular):
 
 
 def run_warnings(run: Run) -> list[str]:
-    """Why the gain may not be one that can be had within the budgets."""
+    """Reasons why the gain may not be attainable in the long run within the budgets."""
     lines, use = [], dict(zip(run.model.resource_names, run.use, strict=True))
     if run.missed:
         name, budget = next(iter(run.missed.items()))
@@ -224,7 +224,7 @@ def run_warnings(run: Run) -> list[str]:
 
 
 def remarks(run: Run) -> list[str]:
-    """What the gain must be read with: a fitted horizon, budgets that may be passed, and doubts."""
+    """Notes to print under the gain: soft budgets' use, a chosen horizon, and the warnings."""
     figures = zip(budgets_of(run.model.resources), run.use, run.overruns, strict=False)
     soft = [
         budget for budget in figures if budget[0].hold == "average" or budget[0].penalty is not None

@@ -19,9 +19,13 @@ from wcmdp.simulation._task import Task
 from wcmdp.simulation._workers import run_tasks
 from wcmdp.solvers import violation
 
-_DRIFT_TOLERANCE = 0.02  # In reward units: so much of a long-run gain may be owed to the start.
-_LEAST_STEPS_TO_WARN = 150  # Fewer measured steps are a trial, which gets a remark and no warning.
-_BUDGET_TOLERANCE = 0.01  # The share by which an average may pass its budget unremarked.
+# The three thresholds trade false alarms against missed ones, and are set by judgement.
+# The part of a long-run gain, in reward units, that may be owed to the start without a remark.
+_DRIFT_TOLERANCE = 0.02
+# A run with fewer measured steps is taken as a quick trial: drift gets a remark but no warning.
+_LEAST_STEPS_TO_WARN = 150
+# The share by which the mean use may pass an average budget without a remark.
+_BUDGET_TOLERANCE = 0.01
 
 
 def simulate(
@@ -55,7 +59,7 @@ def simulate(
         Independent runs, from which the intervals come.
     initial
         A distribution over states, or one state's label. By default ``model.initial``, or else
-        the relaxation's steady state. Arms that are not whole are drawn in each replication.
+        the relaxation's steady state. Fractions of an arm are drawn in each replication.
     seed
         The same seed gives the same numbers, with any ``jobs`` or ``executor``.
     record
@@ -67,7 +71,7 @@ def simulate(
     progress
         Draw a progress bar, if standard error is a terminal.
     planned_on
-        The model that the policy is given, where ``model`` is the truth that it does not know.
+        The model that the policy is given, while the arms follow ``model``.
 
     Raises
     ------
@@ -92,7 +96,7 @@ def simulate(
 
 
 def summarise(task: Task, outcomes: Sequence[Outcome]) -> Run:
-    """Join the blocks of a task."""
+    """Combine the blocks of a task into a `Run`, and warn if the arms were still drifting."""
     study = task.study
 
     def joined(field: str) -> Array:
@@ -131,7 +135,7 @@ def summarise(task: Task, outcomes: Sequence[Outcome]) -> Run:
 
 
 def missed_budgets(population: Population, outcomes: Sequence[Outcome]) -> dict[str, float]:
-    """The averages that are missed by more than chance explains, with their budgets per arm."""
+    """The average budgets missed by more than sampling error, with their amounts per arm."""
     layout, found = population.layout, {}
     use, budgets = np.concatenate([[outcome.use, outcome.budgets] for outcome in outcomes], axis=1)
     if not population.average:
@@ -147,6 +151,7 @@ def missed_budgets(population: Population, outcomes: Sequence[Outcome]) -> dict[
 
 
 def _trace(task: Task, allocations: Counts, signals: Counts, end: Counts) -> Trace:
+    """Build the `Trace` from the recorded allocations and signals, and the final counts."""
     population, steps = task.study.population, np.arange(task.study.steps)
     layout, arms = population.layout, population.arms
     optimum = FluidOptimum(population, solver_of_policy(task.policy))

@@ -12,17 +12,26 @@ from wcmdp._util.errors import ModelError, TooLargeError, warn
 from wcmdp.layout import Population, population_of
 from wcmdp.model import Model, checked_model, on_axes_of
 
-MAX_RECORDED = 100_000_000
-MAX_REPLICATIONS = 10_000_000
+# The sizes below are set by judgement.
+MAX_RECORDED = 100_000_000  # Numbers that one run may record: 800 MB.
+MAX_REPLICATIONS = 10_000_000  # Refuses a mistyped number before it fills the memory.
+# Steps for a long-run average. It must far exceed the mixing time; `summarise` warns of drift.
 _DEFAULT_STEPS = 1000
-_BURN_IN_DIVISOR = 5  # A long-run average leaves out the first of this many parts.
-_NEGLIGIBLE_WEIGHT, _WARNING_WEIGHT = (
-    1e-7,
-    1e-3,
-)  # Discounted weights: where to stop, and where to warn.
-_BLOCK_ENTRIES, _LARGEST_BLOCK = 200_000, 64
-# From this many cells a decision costs more than a batch saves, so a run is cut up for workers.
-_SLOW_CELLS, _SLOW_BLOCKS = 100, 8
+# The default burn-in is the steps over this. A longer one trades samples for less initial bias.
+_BURN_IN_DIVISOR = 5
+# A discounted run stops at this weight by default, where the rest is under the digits printed.
+_NEGLIGIBLE_WEIGHT = 1e-7
+# A run that stops at a greater weight than this is visibly biased, and gets a warning.
+_WARNING_WEIGHT = 1e-3
+# Replications times pairs in a block: more share the cost of each call, but take more memory.
+# Blocks are seeded separately, so this constant and the next three change seeded results.
+_BLOCK_ENTRIES = 200_000
+# Replications in a block, at most, so that a long run has several blocks for the workers.
+_LARGEST_BLOCK = 64
+# From this many cells, decisions are so slow that batching saves little, and blocks are smaller.
+_SLOW_CELLS = 100
+# Such a run is split into about this many blocks, enough for the cores of one machine.
+_SLOW_BLOCKS = 8
 
 
 @attrs.frozen(eq=False)
@@ -31,16 +40,17 @@ class Study:
 
     model: Model  # As the user gave it.
     population: Population
-    believed: Population  # What the policy is told, which is usually the same.
+    believed: Population  # What the policy plans on; it differs only with ``planned_on``.
     steps: int
     burn_in: int
     replications: int
     record: bool
     seed: np.random.SeedSequence
-    # Whether each step's totals are kept.
-    # what draws each replication's own truth.
+    # The remaining fields are for a forecast. This one keeps each step's totals as `Trajectories`.
     keeps_trajectories: bool = False
+    # ``[action, cell]``: the allocation of step 0, if a controller has already decided it.
     first_allocation: Counts | None = None
+    # Draws the model that one replication follows, such as from a fit's posterior.
     draw_true_model: Callable[[Generator], Model] | None = None
 
     @staticmethod
@@ -82,7 +92,7 @@ class Study:
         return Study(model, population, believed, steps, burn_in, replications, bool(record), seed)
 
     def blocks(self) -> list[int]:
-        """Replications per block. They never depend on the workers."""
+        """The number of replications in each block, which never depends on the workers."""
         layout = self.population.layout
         size = min(max(_BLOCK_ENTRIES // layout.allowed.size, 1), _LARGEST_BLOCK)
         size = size if self.draw_true_model is None else 1
@@ -93,7 +103,10 @@ class Study:
         return [min(size, self.replications - first) for first in range(0, self.replications, size)]
 
     def generators(self, block: int) -> list[np.random.Generator]:
-        """Those of the arms, policy, start, signal and truth. All policies get the same."""
+        """A block's random generators: for the transitions, policy, start, signal and true model.
+
+        All policies get the same ones, so they are compared on common random numbers.
+        """
         keys = [(*self.seed.spawn_key, block, part) for part in range(5)]
         return [
             np.random.default_rng(np.random.SeedSequence(self.seed.entropy, spawn_key=key))
@@ -101,7 +114,7 @@ class Study:
         ]
 
     def weights(self, first: int, count: int) -> Floats:
-        """``[count]``: what the rewards of steps from ``first`` on count for."""
+        """``[count]``: the objective's weight on the reward of each step from ``first`` on."""
         steps = np.arange(first, first + count)
         if self.population.average:
             return (steps >= self.burn_in) / (self.steps - self.burn_in)
@@ -109,6 +122,7 @@ class Study:
 
 
 def _steps(population: Population, steps: int | None) -> int:
+    """Check the number of steps against the objective, or choose it."""
     factor, deadline = population.discount, population.deadline
     if steps is None:
         return deadline or (

@@ -1,4 +1,4 @@
-"""One policy in one study, and its passage to a worker and back."""
+"""A policy to simulate, and the pickling of it and its errors for worker processes."""
 
 import gc
 import pickle
@@ -15,7 +15,9 @@ from wcmdp.control import PolicyLike
 from wcmdp.simulation._block import Outcome, run_block
 from wcmdp.simulation._study import Study
 
-_COLLECT_PAIRS = 20_000  # Pairs of action and cell from which a finished block holds megabytes.
+# Past this many pairs a finished block holds megabytes, which justifies the time of a garbage
+# collection. Set by judgement.
+_COLLECT_PAIRS = 20_000
 
 
 @attrs.frozen(eq=False)
@@ -36,22 +38,24 @@ def run_here(task: Task, block: int, report: Callable[[float], None] | None = No
     with one_blas_thread():
         outcome = run_block(task.study, task.policy, block, report)
     if task.study.population.layout.allowed.size > _COLLECT_PAIRS:
-        gc.collect()  # An engine's caches point back at it, and arrays do not wake the collector.
+        # An engine and its caches form a reference cycle, and allocating arrays does not trigger
+        # the collector that would free it.
+        gc.collect()
     return outcome
 
 
 @attrs.frozen
 class Failure:
-    """An error in a form that always arrives, since one that cannot be unpickled breaks a pool."""
+    """A worker's error, in a form that always unpickles. One that does not would break the pool."""
 
     pickled: bytes | None
     summary: str
     trace: str
-    applies: bool
+    applies: bool  # False for a `NotApplicableError`.
 
     @staticmethod
     def of(error: BaseException) -> "Failure":
-        """Made in the worker."""
+        """Wrap an error, in the worker that raised it."""
         try:
             pickled = cloudpickle.dumps(error)
         except Exception:
@@ -61,7 +65,7 @@ class Failure:
         return Failure(pickled, summary, trace, not isinstance(error, NotApplicableError))
 
     def error(self) -> Exception:
-        """The error itself if it survived, and else its words."""
+        """The original error if it unpickles intact, or else a new one with its message."""
         found = None
         with suppress(Exception):
             found = pickle.loads(self.pickled or b"")
@@ -72,7 +76,7 @@ class Failure:
 
 
 def packed(task: Task) -> bytes:
-    """Pickled here, so that a policy that cannot be sent costs only its own runs."""
+    """Pickle a task before submitting it, so that an unpicklable policy fails no other task."""
     try:
         return cloudpickle.dumps(task)
     except Exception as error:

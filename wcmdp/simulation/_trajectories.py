@@ -1,4 +1,4 @@
-"""What a forecast keeps of each step, which for each replication is nothing by arm."""
+"""What a forecast keeps of each step. Nothing is kept by both replication and arm."""
 
 import attrs
 import numpy as np
@@ -10,16 +10,17 @@ from wcmdp.simulation._accumulator import Steps
 
 @attrs.define(eq=False)
 class Trajectories:
-    """Of one block, for all arms together."""
+    """The totals over all arms at each step of one block."""
 
     counts: Counts  # [replication, step + 1, state]
     used: Floats  # [replication, step, resource]
     budgets: Floats  # [step, resource], summed over the replications
-    taken: Counts | None  # [step, action, type], likewise; handed over as blocks arrive
+    # [step, action, type]: arms, summed over the replications; None once another block absorbs it
+    taken: Counts | None
 
     @staticmethod
     def empty(layout: Layout, rows: int, steps: int) -> "Trajectories":
-        """Before any step."""
+        """All zeros, for ``rows`` replications."""
         return Trajectories(
             np.zeros((rows, steps + 1, layout.states), dtype=np.int64),
             np.zeros((rows, steps, len(layout.resources))),
@@ -28,7 +29,7 @@ class Trajectories:
         )
 
     def add(self, layout: Layout, steps: Steps, used: Floats, totals: Floats) -> None:
-        """``used`` and ``totals`` are ``[step, row, resource]``."""
+        """Record some steps. ``used`` and ``totals`` are ``[step, row, resource]``."""
         assert self.taken is not None
         span = slice(steps.first, steps.first + len(used))
         by_state = layout.by_type(steps.counts).sum(axis=2)
@@ -37,7 +38,7 @@ class Trajectories:
         self.taken[span] = layout.by_type(steps.allocations).sum(axis=(1, 4))
 
     def absorb_action_counts(self, other: "Trajectories") -> None:
-        """Add another block's sums by type, and free them."""
+        """Add another block's ``taken`` and free it, so that memory does not grow with blocks."""
         assert self.taken is not None
         assert other.taken is not None
         self.taken += other.taken

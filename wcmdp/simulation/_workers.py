@@ -1,4 +1,4 @@
-"""Running many simulations: here, on local processes, or on any executor."""
+"""Running many simulations: in this process, on local processes, or on any executor."""
 
 import multiprocessing
 import os
@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor, as_completed
 from contextlib import contextmanager, nullcontext
 from functools import cache, partial
-from typing import Any, TypeAlias, cast
+from typing import TypeAlias, cast
 
 import loky
 
@@ -22,7 +22,10 @@ from wcmdp.simulation._block import Outcome
 from wcmdp.simulation._task import Failure, Task, packed, run_here, run_packed
 from wcmdp.simulation._trajectories import Trajectories
 
-_Unit: TypeAlias = tuple[int, int]  # A task's place, and one of its blocks.
+_Unit: TypeAlias = tuple[int, int]  # The index of a task, and that of one of its blocks.
+
+# How often a worker looks for its parent. It bounds the life of an orphan, and costs little.
+_WATCH_SECONDS = 0.5
 
 
 def _watch_parent(parent: int) -> None:
@@ -30,7 +33,7 @@ def _watch_parent(parent: int) -> None:
 
     def watch() -> None:
         while os.getppid() == parent:
-            time.sleep(0.5)
+            time.sleep(_WATCH_SECONDS)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -49,8 +52,9 @@ def _local_pool(workers: int) -> Iterator[Executor]:
 def _given_pool(executor: Executor) -> Executor:
     if not callable(getattr(executor, "submit", None)):
         raise ModelError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
-    is_dask_client = hasattr(executor, "get_executor")
-    return cast(Any, executor).get_executor(pure=False) if is_dask_client else executor
+    if hasattr(executor, "get_executor"):  # A Dask client.
+        return executor.get_executor(pure=False)
+    return executor
 
 
 def _killed_its_worker(error: Exception) -> bool:
@@ -58,7 +62,7 @@ def _killed_its_worker(error: Exception) -> bool:
 
 
 class _Batch:
-    """The blocks of some tasks, and what has become of them."""
+    """Runs the blocks of some tasks, and collects each one's outcome or error."""
 
     def __init__(self, tasks: Sequence[Task], update: Callable[[str, float], None]) -> None:
         self._tasks, self._update = tasks, update
@@ -68,7 +72,8 @@ class _Batch:
 
     def _pack(self, at: int) -> bytes:
         task = self._tasks[at]
-        if len(task.study.blocks()) > 1:  # Solved once here, it travels with the model.
+        if len(task.study.blocks()) > 1:
+            # The relaxation is cached with the model, so solving it here spares every worker.
             FluidOptimum(task.study.population, solver_of_policy(task.policy))
         return packed(task)
 
@@ -95,7 +100,10 @@ class _Batch:
                 self._fail((at, block), error)
 
     def run_on(self, pool: Executor, units: list[_Unit]) -> dict[_Unit, Exception]:
-        """Return the units that were lost with a worker, whose fault it may not be."""
+        """Run the units on a pool, and return those that were lost because a worker died.
+
+        Another unit may have killed that worker, so they have not failed yet.
+        """
         futures: dict[Future[Outcome | Failure], _Unit] = {}
         lost = {}
 
@@ -130,7 +138,10 @@ class _Batch:
         return lost
 
     def run_singly(self, units: list[_Unit], pool: Executor | None) -> None:
-        """One at a time, a dead worker shows whose run killed it. No ``pool`` means our own."""
+        """Rerun lost units one at a time, so that a worker's death is blamed on the right one.
+
+        Without ``pool``, a local pool of one worker is started, and again after each death.
+        """
         waiting = iter(units)
         while units:
             with nullcontext(pool) if pool is not None else _local_pool(1) as executor:

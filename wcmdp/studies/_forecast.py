@@ -1,4 +1,4 @@
-"""What will happen from today on, and how sure that is."""
+"""Forecasts: the distribution of a policy's trajectories from the current states."""
 
 from concurrent.futures import Executor
 from contextlib import suppress
@@ -25,19 +25,20 @@ from wcmdp.planning import labelled_records
 from wcmdp.policies import LPUpdate
 from wcmdp.simulation import MAX_RECORDED, Study, Task, Trajectories, missed_budgets, run_tasks
 
-_DEFAULT_STEPS = 20  # Where the objective is a long-run average, which sets no length.
+# For a long-run average, which sets no length. By judgement: shows a trend, and fits in a table.
+_DEFAULT_STEPS = 20
 QUANTILES = {"p10": 0.1, "p50": 0.5, "p90": 0.9}
 
 
 def spread_of(samples: Floats) -> dict[str, Floats]:
-    """The mean and the `POINTS` over the first axis."""
+    """The mean and the `QUANTILES` over the first axis."""
     points = np.quantile(samples, list(QUANTILES.values()), axis=0)
     return {"mean": samples.mean(axis=0), **dict(zip(QUANTILES, points, strict=True))}
 
 
 @attrs.frozen(eq=False, repr=False)
 class Forecast(Tabular):
-    """Futures that a policy may meet. Their spread is that of outcomes, and no error of a mean.
+    """Simulated futures of a policy. Their spread is that of outcomes, not a standard error.
 
     Attributes
     ----------
@@ -58,7 +59,7 @@ class Forecast(Tabular):
     notes
         What was assumed.
     warnings
-        What was warned of meanwhile, and what the forecast must be read with, such as the model's.
+        The warnings of the simulation, the model and the fit.
     """
 
     model: Model
@@ -77,7 +78,7 @@ class Forecast(Tabular):
     _is_fleet: bool
 
     def records(self) -> list[Record]:
-        """By ``step``, the ``mean`` and the points ``p10``, ``p50`` and ``p90``.
+        """By ``step``, the ``mean`` and the quantiles ``p10``, ``p50`` and ``p90``.
 
         ``kind`` is ``"share"`` or ``"use"``, and ``name`` the state or the resource.
         """
@@ -122,7 +123,7 @@ def _is_fleet(population: Population) -> bool:
 
 
 def _first_decision(study: Study, policy: PolicyLike, seed: Seed) -> Decision | None:
-    """The decision that a controller with this seed gives, where today is known."""
+    """The first decision of a controller with this seed, for a fleet whose states are known."""
     population, model = study.population, study.population.model
     if not _is_fleet(population) or model.initial is None or model.types is None:
         return None
@@ -139,6 +140,7 @@ def _first_decision(study: Study, policy: PolicyLike, seed: Seed) -> Decision | 
 
 
 def _work_list(decision: Decision) -> list[Record]:
+    """The decision's records, or only ids and actions if the policy cannot explain it."""
     try:
         return decision.records()
     except NotApplicableError:
@@ -152,8 +154,8 @@ def _notes(study: Study, fit: Fit | None) -> list[str]:
         start = "The model gives no present states, so arms start in their long-run mix."
     if fit is None:
         return [start, "The model is taken as true: the bands show chance, and not its errors."]
-    drawn = "Each future draws its own truth from the fit, so the bands include what the log leaves"
-    return [start, f"{drawn} unknown.", *fit.notes]
+    drawn = "Each future draws its true model from the fit"
+    return [start, f"{drawn}, so the bands include what the log leaves unknown.", *fit.notes]
 
 
 def forecast(
@@ -177,10 +179,10 @@ def forecast(
     model, policy, arms
         As in `simulate`; LP-update by default.
     steps
-        By default all up to a deadline, until a discount has faded, or else 20.
+        By default all up to a deadline, until a discount's weight is under 1e-7, or else 20.
     fit
-        The `Fit` that the model came from. Each future then has its own truth, drawn from that,
-        while the policy plans on the model.
+        The `Fit` that the model came from. Each future then follows a model drawn from its
+        posterior, while the policy plans on ``model``.
     replications, seed, initial, jobs, executor, progress
         As in `simulate`.
 

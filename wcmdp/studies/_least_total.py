@@ -21,14 +21,23 @@ from wcmdp.solvers import Solver
 from wcmdp.studies._forecast import Forecast, forecast
 from wcmdp.studies._varied_budget import VariedBudget
 
-_PRECISION = 0.01  # The share to which a total is found, where whole arms can tell any change.
-_FIRST_STRIDE = 0.05  # As a share of the total that the search starts from.
-_SMALLEST = 1e-6  # As a share of an ample total: what counts as none.
-_RESAMPLES, _TAIL = 200, 0.025
+# The settings of the search are chosen by judgement. Each trial is a whole simulation.
+# The relative precision of a level that has no grid. Halving it costs one more trial.
+_PRECISION = 0.01
+# The first stride, as a share of the starting level. It is small, as the start is usually close.
+_FIRST_STRIDE = 0.05
+# From a start of 0, the first stride is a share of the slack level over this instead.
+_ZERO_START_DIVISOR = 10
+# A grid is searched to its last step if `_PRECISION` of the level is under this many steps.
+_FEW_GRID_STEPS = 10
+_SMALLEST = 1e-6  # A level or a difference of gains that counts as 0, relative to its scale.
+_ROUNDING = 1e-9  # Keeps a level that is on the grid from being rounded up to the next.
+_RESAMPLES = 200  # Of the bootstrap. Each calls ``meets``; this many put five in each tail.
+_TAIL = 0.025  # Each tail of a 95% interval.
 
 
 class _Trial(NamedTuple):
-    """Whether a target is met: for all we know, by the estimate, and for sure."""
+    """Whether a level meets the target, at the 95% interval's best end, centre and worst end."""
 
     maybe: bool = False
     likely: bool = False
@@ -85,23 +94,32 @@ class LeastTotal(Tabular):
 def _least_level(
     holds: Callable[[float], bool], floor: float, start: float, budget: VariedBudget
 ) -> float:
-    """Strides from ``start`` that double until they pass the change, and then bisection."""
+    """The least level from ``floor`` up at which ``holds``, or infinity if there is none.
+
+    Exponential search from ``start`` brackets the level, and bisection narrows the bracket.
+    ``holds`` must be monotone.
+    """
     step, slack_level = budget.step, max(budget.slack_level, floor)
 
     def on_grid(level: float) -> float:
-        level = step * math.ceil(level / step - 1e-9) if step else level
+        level = step * math.ceil(level / step - _ROUNDING) if step else level
         return float(f"{level:.{12 if step else 4}g}")
 
     floor, slack_level = on_grid(floor), on_grid(slack_level * (1 + _PRECISION * (not step)))
     near = far = min(max(on_grid(start), floor), slack_level)
-    is_met, stride = holds(near), max(step, _FIRST_STRIDE * (near or slack_level / 10))
+    is_met, stride = (
+        holds(near),
+        max(step, _FIRST_STRIDE * (near or slack_level / _ZERO_START_DIVISOR)),
+    )
     while holds(far) == is_met:
         if far == (floor if is_met else slack_level):
             return floor if is_met else math.inf
         near, stride = far, 2 * stride
         far = min(max(on_grid(near + (-stride if is_met else stride) / 2), floor), slack_level)
     low, high = sorted((near, far))
-    while high - low > (1.5 * step if high * _PRECISION < 10 * step else _PRECISION * high):
+    while high - low > (
+        1.5 * step if high * _PRECISION < _FEW_GRID_STEPS * step else _PRECISION * high
+    ):
         if high < _SMALLEST * slack_level:
             break
         middle = on_grid((low + high - step) / 2)
@@ -110,7 +128,11 @@ def _least_level(
 
 
 def _least_level_by_bound(budget: VariedBudget, gain: float, solver: Solver) -> float:
-    """Newton's steps: the bound is concave in the budget, so none of them goes too far."""
+    """The least level at which the relaxation's bound reaches ``gain``.
+
+    This is Newton's method with the shadow price as the slope, safeguarded by bisection. The bound
+    is concave in the budget, so no Newton step overshoots.
+    """
 
     def solved(level: float) -> tuple[float, float]:
         try:
@@ -118,7 +140,8 @@ def _least_level_by_bound(budget: VariedBudget, gain: float, solver: Solver) -> 
         except InfeasibleError:
             return -math.inf, 0.0
         slope = budget.price(relaxed) * budget.total(1) / budget.population.arms
-        # A price is for the same amount more at every step, and a factor may not be.
+        # The price is for an equal increase at every step. Where budgets vary by step or signal, a
+        # factor does not give that, so the slope is left at 0 and bisection is used.
         return relaxed.gain, slope if budget.population.budget_table.shape[:2] == (1, 1) else 0.0
 
     low, high = 0.0, budget.slack_level
@@ -140,6 +163,7 @@ def _least_level_by_bound(budget: VariedBudget, gain: float, solver: Solver) -> 
 
 
 def _resampled(future: Forecast, rng: Generator) -> Forecast:
+    """A bootstrap resample of the forecast's replications."""
     rows = rng.integers(len(future.outcomes), size=len(future.outcomes))
     fields = ("shares", "final", "use", "outcomes")
     return attrs.evolve(future, **{name: getattr(future, name)[rows] for name in fields})
@@ -158,8 +182,8 @@ def least_total(
 ) -> LeastTotal:
     """Find the least total of a resource with which whole arms meet a target.
 
-    It takes more budget to be no worse. A total moves in the steps that whole arms can tell, or
-    else is found to 1%. All trials share their random numbers.
+    More budget is assumed to be no worse. The total is a multiple of the greatest common divisor of
+    the uses, or else is found to 1%. All trials use common random numbers.
 
     Parameters
     ----------

@@ -45,7 +45,7 @@ class Sweep(Tabular):
     arms: int
     runs: tuple[Run | None, ...]
     _records: list[Record]
-    _present: float  # The model's own total.
+    _present: float  # The total in the model as it was given.
 
     def records(self) -> list[Record]:
         """One dict for each level, with None for what is not known.

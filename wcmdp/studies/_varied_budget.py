@@ -1,22 +1,29 @@
-"""One budget as a number that can be turned."""
+"""One budget of a model as a scalar parameter, for sweeps and searches."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from wcmdp._util.arrays import Floats
 from wcmdp._util.errors import ModelError, suggestion
 from wcmdp.layout import population_of
-from wcmdp.model import Model, amount_of, each_variant, holds_at_every_step
+from wcmdp.model import BySignal, Model, amount_of, each_variant, holds_at_every_step
 from wcmdp.planning import Relaxation
 
-_DIGITS = 6  # Uses that are whole in so many decimals have a common step.
+# Uses with at most this many decimals have a greatest common divisor. By judgement: it must cover
+# what people type, and leave the scaled uses exact in a float.
+_DIGITS = 6
+_ROUNDING = 1e-9  # Keeps a whole number of uses from being rounded down to the one below.
 
 
 class VariedBudget:
-    """Its *level* is the total for all arms; or, where that is no one number, a common factor."""
+    """A budget that is set by one number, its *level*.
+
+    The level is the total for all arms. If the amount differs by group, step or signal, it is
+    instead a factor on all the amounts, and ``is_factor`` is true.
+    """
 
     def __init__(self, model: Model, name: str, arms: int | None) -> None:
         self.name, self.population = name, population_of(model, arms)
@@ -42,7 +49,7 @@ class VariedBudget:
             raise ModelError(f"resource {name!r} is changed by a factor, but its budgets are all 0")
 
     def total(self, level: float) -> float:
-        """For all arms and groups, as a mean over the steps."""
+        """The total at this level, for all arms and groups, as a mean over the steps."""
         return level * float(self._mean_totals.sum()) if self.is_factor else level
 
     def at(self, level: float) -> Model:
@@ -56,7 +63,10 @@ class VariedBudget:
         return model.with_budget(self.name, amount)
 
     def price(self, relaxed: Relaxation) -> float:
-        """What a unit more at each step, shared out as the rest, adds for all arms together."""
+        """The shadow price: what one more unit at each step adds to the bound for all arms.
+
+        Among groups, the unit is divided in proportion to their budgets.
+        """
         weights = self._mean_totals / self._mean_totals.sum() if self.is_factor else np.ones(1)
         return float(relaxed._rates.for_more[self._rows] @ weights)
 
@@ -72,7 +82,7 @@ class VariedBudget:
 
     @cached_property
     def slack_level(self) -> float:
-        """A level past which the budget is never in the way."""
+        """A level from which the budget never binds, whatever the arms do."""
         needs = (self._uses() @ self.population.sizes).max(axis=0)
         if not self.is_factor:
             return float(needs.sum())
@@ -80,7 +90,7 @@ class VariedBudget:
 
     @property
     def step(self) -> float:
-        """The least change of the level that whole arms can tell; 0 where any may count."""
+        """The spacing of the levels that differ for whole arms; 0 if any change may matter."""
         return 0.0 if self.is_factor else self._use_gcd
 
     def rounded_down(self, level: float) -> float:
@@ -88,11 +98,11 @@ class VariedBudget:
         if not (self.is_factor and self._use_gcd):
             return level
         uses = self._totals[self._totals > 0] / self._use_gcd
-        return float((np.floor(level * uses + 1e-9) / uses).max())
+        return float((np.floor(level * uses + _ROUNDING) / uses).max())
 
     @cached_property
     def _use_gcd(self) -> float:
-        """What all uses are multiples of, for a hard budget; or else 0."""
+        """The greatest common divisor of a hard budget's uses; 0 if soft, or if there is none."""
         if not holds_at_every_step(self.resource):
             return 0.0
         uses = [layout.sparse_use.tocsr()[self._rows].data for layout in self.population.layouts]
@@ -102,7 +112,8 @@ class VariedBudget:
         return float(np.gcd.reduce(scaled.round().astype(np.int64)) / 10**_DIGITS)
 
 
-def _scaled(amount: Any, factor: float) -> Any:
+def _scaled(amount: object, factor: float) -> ArrayLike | BySignal | dict[str, object]:
+    """Multiply every number in an amount, which may be by group, signal or step."""
     if isinstance(amount, dict):
         return {group: _scaled(part, factor) for group, part in amount.items()}
     return each_variant(amount, lambda part: np.multiply(part, factor).tolist())

@@ -1,4 +1,7 @@
-"""Judging a model by the theorems of Gast and Narasimha."""
+"""Checking a model against the theorems of Gast and Narasimha (2025).
+
+Assumptions, lemmas, theorems and equations are numbered as in that paper.
+"""
 
 from wcmdp.theory._bias import bias, least_rotated_cost, settling
 from wcmdp.theory._diagnosis import Diagnosis, diagnose

@@ -11,14 +11,17 @@ from wcmdp.model import Model
 from wcmdp.planning import check_theory_applies, plan, relax, shares_of
 from wcmdp.solvers import SolverLike, as_solver
 
-_FIRST_HORIZON, _LONGEST_HORIZON = 16, 2048
-_FLOAT_ERROR = 1e-14  # Per step, relative to the rewards.
+# The horizon doubles between these two, which are set by judgement. The first must be long enough
+# that a short plateau of L_tau is not taken for its limit.
+_FIRST_HORIZON = 16
+_LONGEST_HORIZON = 2048  # Trades the reach on slowly mixing models against the size of the LP.
+_FLOAT_ERROR = 1e-14  # The rounding error of L_tau per step, relative to the rewards.
 
 
 def _costs(
     model: Model, x: object, solver: SolverLike, arms: int | None
 ) -> tuple[Callable[[int], float], float]:
-    """L as a function of the horizon, and ``lambda.x``."""
+    """L_tau(x) as a function of the horizon tau, and the storage ``lambda.x``."""
     fluid, chosen = fluid_of(model, arms), as_solver(solver)
     check_theory_applies(fluid, "the rotated cost")
     relaxation = relax(model, chosen, arms=arms)

@@ -25,6 +25,7 @@ _VERDICTS = {
     "plans to be unique (Assumption 4), which is not checked; O(1/sqrt N) holds in any case.",
 }
 _STABLE = 1 - 1e-9  # A spectral radius must be under 1 by more than rounding.
+_MOST_CHAINS_SHOWN = 5  # Keeps the printed diagnosis of many types short.
 _ANSWERS = {True: "yes", False: "no", None: "unknown"}
 
 
@@ -39,7 +40,7 @@ class Diagnosis(Printable):
     mixes, k, rho
         Assumption 1, with the least k for which rho_k > 0, and that rho_k.
     chains
-        The chain's structure: one entry for identical arms, and else one per pattern of moves.
+        The chain's structure: one entry for each distinct transition graph among the types.
     unique, unique_duals
         Whether the relaxation has one optimum, and one set of prices and storage.
     non_degenerate
@@ -81,7 +82,7 @@ class Diagnosis(Printable):
                 "" if radius is None else f"spectral radius {number(radius)}",
             ],
         ]
-        notes = [f"Classes: {chain}" for chain in self.chains[:5]]
+        notes = [f"Classes: {chain}" for chain in self.chains[:_MOST_CHAINS_SHOWN]]
         notes += [f"Warning: {text}" for text in self.warnings] + [
             f"- {text}" for text in self.advice
         ]
@@ -162,7 +163,7 @@ def diagnose(model: Model, solver: SolverLike = "highs", *, arms: int | None = N
     except (InfeasibleError, TooLargeError):
         if fluid.average:
             raise
-        solved = None  # The checks of the chain do without it.
+        solved = None  # The checks of the chain's structure need no optimum.
     local, warnings = LocalProperties(), []
     if solved is not None:
         local = examine(solved) if examined else local
@@ -198,6 +199,7 @@ def diagnose(model: Model, solver: SolverLike = "highs", *, arms: int | None = N
 
 
 def _beyond_the_theorems(fluid: Fluid) -> list[str]:
+    """Advice on each feature of the model that the theorems do not cover."""
     advice = []
     if len(fluid.layouts) > 1:
         advice.append(
@@ -209,7 +211,7 @@ def _beyond_the_theorems(fluid: Fluid) -> list[str]:
                 "relax(model, memory=k) tightens it."
             )
     if fluid.constraints:
-        advice.append("The theorems do not cover a model's own constraints. The bound still holds.")
+        advice.append("The theorems do not cover user constraints. The bound still holds.")
     elif fluid.has_more_than_hard_budgets:
         advice.append(
             "The theorems concern hard budgets at every step, and one of these carries over or has "

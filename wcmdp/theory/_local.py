@@ -1,4 +1,4 @@
-"""The relaxation's optimum up close: uniqueness, non-degeneracy and stability."""
+"""Local properties of the relaxation's optimum: uniqueness, non-degeneracy and stability."""
 
 from collections.abc import Mapping
 
@@ -14,6 +14,7 @@ from wcmdp.planning import FluidOptimum
 from wcmdp.planning.flat import USED, ZERO
 from wcmdp.planning.single_arm import gains
 
+# The checks factorise dense matrices, in time cubic in the cells. The limit is set by judgement.
 MAX_CELLS = 1500
 _RANK = 1e-9  # A smaller singular value, of rows of order 1, counts as 0.
 
@@ -51,14 +52,14 @@ class LocalRule:
 
 @attrs.frozen
 class LocalProperties:
-    """None stands for "not computed", or for "not defined" at a degenerate optimum."""
+    """What `examine` finds. None means not computed, or not defined at a degenerate optimum."""
 
     unique: bool | None = None
     unique_duals: bool | None = None
     non_degenerate: bool | None = None
-    radius: float | None = None
+    radius: float | None = None  # The spectral radius of the local dynamics.
     rule: LocalRule | None = None
-    binding: int = 0
+    binding: int = 0  # The number of tight budgets.
 
 
 def _rank(matrix: Array) -> int:
@@ -68,7 +69,10 @@ def _rank(matrix: Array) -> int:
 
 
 def examine(solved: FluidOptimum) -> LocalProperties:
-    """Needs a vertex with strictly complementary duals, as the flat program gives."""
+    """Check uniqueness, non-degeneracy (Assumption 2) and stability (Assumption 3).
+
+    ``solved`` must be a vertex with strictly complementary duals, as the flat program gives.
+    """
     fluid, occupancy, found = solved.fluid, solved.mean, solved.solution
     unit, use_units = found.scale.unit, solved.layout.use_units
     draws, owners = solved.layout.use / use_units[:, None, None], np.arange(len(use_units))[:, None]
@@ -79,6 +83,7 @@ def examine(solved: FluidOptimum) -> LocalProperties:
     is_used = layout.use.any(axis=(1, 2))
 
     def columns(chosen: Array) -> tuple[Array, Array, Array, Array]:
+        """The chosen pairs, and their LP columns: the cell, the next cell's law, and the use."""
         pairs = np.flatnonzero(chosen & np.isin(np.arange(layout.cells), cells))
         present = (cells[:, None] == pairs % layout.cells).astype(float)
         return (
@@ -99,6 +104,8 @@ def examine(solved: FluidOptimum) -> LocalProperties:
     rank = _rank(np.vstack([present * moving.sum(axis=0) - moving, types @ present, use[spent]]))
     unique, unique_duals = rank == len(pairs), rank == len(cells) + int(spent.sum())
 
+    # The optimum is non-degenerate if its tight constraints are linearly independent on its
+    # support. Their pseudo-inverse then gives the response of y to a change in x.
     pairs, present, arriving, use = columns(occupancy > USED)
     tight = is_used & (np.abs(np.tensordot(layout.use, occupancy, axes=2) - budgets) <= ZERO / 10)
     stack = np.vstack([present, use[tight]])

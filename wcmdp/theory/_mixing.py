@@ -1,4 +1,7 @@
-"""Whether arms forget where they started (Assumption 1)."""
+"""Whether arms forget where they started (Assumption 1).
+
+The *free* or passive action is each state's cheapest. A *law* is a distribution over states.
+"""
 
 from collections.abc import Iterator
 from itertools import islice
@@ -10,17 +13,18 @@ from wcmdp._util.errors import NotApplicableError, TooLargeError
 from wcmdp.layout import Layout, laid_out, layout_of
 from wcmdp.model import Model
 
-MAX_WORK = 2 * 10**9
-_MAX_STEPS = 200
-_MAX_SUPPORTS = 3000
-
-
-_MAX_SEQUENCES = 20_000
-_MAX_DENSE = 5e7  # Entries of the kernel as a dense array.
-_CALL_WORK = 10**4  # What a step of the search costs at least, in operations.
-# Multiples of `MAX_WORK` for searches whose operations are cheaper: over all supports, over those
-# of one constant action, and for the coupling.
-_SUPPORT_WORK, _CONSTANT_WORK, _COUPLING_WORK = 50.0, 5.0, 20
+# These limits trade the time of a diagnosis against how often it answers "unknown". They are set
+# by judgement.
+MAX_WORK = 2 * 10**9  # Arithmetic operations for one coefficient.
+_MAX_STEPS = 200  # The greatest k that is tried. It must stay under Python's recursion limit.
+_MAX_SUPPORTS = 3000  # Distinct supports after k steps, whose number can grow exponentially.
+_MAX_SEQUENCES = 20_000  # Sequences of k actions, each of which takes a Python call.
+_MAX_DENSE = 5e7  # Entries of the kernel as a dense array: 400 MB.
+_CALL_WORK = 10**4  # The overhead charged for each support and action, in operations.
+# Searches whose operations are cheaper may take these multiples of `MAX_WORK`.
+_SUPPORT_WORK = 50.0  # The search over the supports of all action sequences.
+_CONSTANT_WORK = 5.0  # Each search that repeats one action, where that one was undecided.
+_COUPLING_WORK = 20  # The search for a positive coupling coefficient.
 
 
 def _only_layout(model: Model) -> Layout:
@@ -86,7 +90,12 @@ def ergodicity_coefficient(model: Model, k: int = 1) -> float:
 
 
 def _coupling_coefficients(layout: Layout) -> Iterator[float]:
-    """The coupling coefficient for k = 1, 2, ..."""
+    """Yield the coupling coefficient for k = 1, 2, ...
+
+    ``followers`` holds the follower's transitions by the leader's action, for each way to follow
+    that uses no more of any budget. ``met[type, state, state]`` is a lower bound on the probability
+    that the two arms have met, which a recursion extends by one step at a time.
+    """
     _check_work(layout, layout.actions, "the coupling coefficient")
     chains, free = _chains(layout)
     use, allowed = layout.by_type(layout.use), layout.by_type(layout.allowed)
@@ -111,7 +120,7 @@ def _coupling_coefficients(layout: Layout) -> Iterator[float]:
 
 
 def coupling_coefficient(model: Model, k: int = 1) -> float:
-    """Return a least chance that one arm can join another within k steps, at no extra use.
+    """Return a lower bound on the chance that two arms couple within k steps, at no extra use.
 
     This is what the proof of Lemma C.1 needs. The leading arm may choose its actions by its
     state, which rho_k leaves out. The follower takes the free action, where all budgets are
@@ -122,7 +131,7 @@ def coupling_coefficient(model: Model, k: int = 1) -> float:
 
 
 def couples(layout: Layout) -> bool | None:
-    """Whether the coupling coefficient turns positive; None if that is not found out."""
+    """Whether the coupling coefficient turns positive; None if the search is cut short."""
     steps = min(
         layout.states**2,
         _MAX_STEPS,
@@ -141,6 +150,7 @@ def _least_mixing_steps(chains: Array, free: Array, work_left: list[float]) -> i
 
     rho_k is 0 exactly when two of the laws have disjoint supports. The set of all supports after
     k steps determines the next one, so once it repeats, every later k has been seen.
+    ``work_left`` holds one number, the operations still allowed, which is reduced in place.
     """
     steps, passive_step = (chains > 0).astype(np.float32), (free > 0).astype(np.float32)
     supports = passive_supports = np.eye(len(free), dtype=np.float32)

@@ -1,4 +1,4 @@
-"""The classes of an arm's chain, and what they mean for the bound."""
+"""The communicating classes of an arm's chain, and what they mean for the bound."""
 
 import math
 from functools import reduce
@@ -14,14 +14,17 @@ from wcmdp.layout import Fluid, Layout
 from wcmdp.planning import FluidOptimum, solve
 from wcmdp.planning.flat import USED
 
-_MAX_PATTERNS = 1000
-_MAX_SOLVES = 20
-_NOTICEABLE, _FLOAT_ERROR = 1e-5, 1e-12  # Differences of bounds: in reward units, and relative.
+# Both limits trade completeness against time on fleets of many types, and are set by judgement.
+_MAX_PATTERNS = 1000  # Distinct transition graphs that are analysed.
+_MAX_SOLVES = 20  # Closed classes that are examined, at one LP each.
+# Two bounds differ if they are further apart than these absorb.
+_NOTICEABLE = 1e-5  # The solver's error, in reward units.
+_FLOAT_ERROR = 1e-12  # Rounding error, relative to the bound.
 
 
 @attrs.frozen
 class Chain:
-    """The graph of all moves that an arm can make, by state names.
+    """The graph of all transitions that an arm can make, by state names.
 
     Attributes
     ----------
@@ -59,12 +62,13 @@ class Chain:
 
 
 def _period(graph: nx.DiGraph) -> int:
+    """A strongly connected graph's period: the gcd of its edges' breadth-first depth gaps."""
     depth = nx.single_source_shortest_path_length(graph, next(iter(graph)))
     return math.gcd(*(depth[tail] + 1 - depth[head] for tail, head in graph.edges)) or 1
 
 
 def chains(layout: Layout, usable: Array) -> list[tuple[Array, Chain]]:
-    """One chain for each pattern of moves under ``usable[action, cell]``, with its types."""
+    """One chain for each distinct graph of the actions ``usable[action, cell]``, with its types."""
     gather = sparse.hstack([sparse.diags_array(row.astype(float)) for row in usable], format="csr")
     transitions, size = sparse.coo_array(gather @ layout.kernel), layout.states
     transitions.eliminate_zeros()
@@ -105,7 +109,7 @@ def chains(layout: Layout, usable: Array) -> list[tuple[Array, Chain]]:
 
 
 def union_over_signals(fluid: Fluid) -> Layout:
-    """A layout with every move that some value of the signal allows."""
+    """A layout with every transition that some value of the signal allows."""
     kernels = list(
         {id(signal_layout.kernel): signal_layout.kernel for signal_layout in fluid.layouts}.values()
     )
@@ -167,7 +171,7 @@ def bound_warnings(solved: FluidOptimum, found: list[tuple[Array, Chain]]) -> li
     periods = [chain.period for _, chain in chains(union_over_signals(solved.fluid), followed)]
     if max(periods) > 1 and len(solved.stages) == 1:
         warnings.append(
-            f"The relaxation's own policy cycles with period {max(periods)}. Arms that start "
+            f"The relaxation's policy cycles with period {max(periods)}. Arms that start "
             "out of balance may stay so, and the bound may not be reached from every start."
         )
     return warnings

@@ -28,19 +28,23 @@ from wcmdp.simulation import Estimate, Run, simulate
 from wcmdp.studies.tuning._tuned import Tuned
 from wcmdp.studies.tuning._value import QuadraticValue, Samples
 
-_HORIZONS = (1, 2, 3, 5, 7, 10, 20)
-_ROUNDS = 5
-_SAMPLES = 6000  # Decisions in each run, at an effort of 1 on a small model.
-_SMALL_MODEL_CELLS = 60  # Cells past which decisions cost more, so that there are fewer.
-_FEWEST_REPLICATIONS, _STEPS, _BURN_IN = 8, 250, 50
-_EFFECTIVE_HORIZONS = 8  # Under a discount, a run counts for this many times its effective length.
-_CONFIRMATION_FACTOR = 3  # The final runs are this many times as large.
-_EXACT_STATES = 1500  # Count states that take seconds, at an effort of 1.
-_EXACT_TIE = 1e-7  # In reward units.
+# The sizes below trade the time of tuning against the noise in its choices. They are set by
+# judgement, and must keep a small model under a minute at an effort of 1.
+_HORIZONS = (1, 2, 3, 5, 7, 10, 20)  # Each costs a run. They thin out where a step matters less.
+_ROUNDS = 5  # Rounds of approximate policy iteration, at one run each.
+_SAMPLES = 6000  # Decisions in a run, at an effort of 1. It must far exceed the weights fitted.
+_SMALL_MODEL_CELLS = 60  # Past this, decisions are slower, and a run has fewer in proportion.
+_FEWEST_REPLICATIONS = 8  # With fewer, a Student-t interval is too wide to confirm a lift.
+_STEPS = 250  # Of a replication, for a long-run average. Shorter ones give more replications.
+_BURN_IN = 50  # A fifth of those steps, as in `simulate`.
+_EFFECTIVE_HORIZONS = 8  # A discounted replication counts as this times 1 / (1 - discount) samples.
+_CONFIRMATION_FACTOR = 3  # The confirming runs have this many times the replications.
+_EXACT_STATES = 1500  # Count states up to which the exact optimum takes seconds, at an effort of 1.
+_EXACT_TIE = 1e-7  # The numerical error of two exact gains, in reward units.
 
 
 class _Trials:
-    """Runs of one size, and estimates from them."""
+    """Simulates candidate policies with one number of samples, and scores the runs."""
 
     def __init__(
         self,
@@ -51,7 +55,8 @@ class _Trials:
     ) -> None:
         self.population, self._update = population, update
         self.optimum = FluidOptimum(population, policy.solver, policy.method)
-        # A value would have to know the balance, and its search the user's constraints.
+        # The fitted value does not depend on a balance, and the hill climb on it does not check
+        # user constraints.
         self.can_fit = not (population.has_balance or population.constraints)
         self._steps = _STEPS if population.average else None
         self._burn_in = _BURN_IN if population.average else None
@@ -78,13 +83,17 @@ class _Trials:
         return run
 
     def first_value(self, run: Run) -> QuadraticValue:
+        """Choose the features from a run, and fit the value of its policy."""
         samples = Samples.of(run, self.population)
         return QuadraticValue.blank(self.optimum, samples).fitted(
             self.optimum, self.population, samples
         )
 
     def scores(self, run: Run, value: QuadraticValue | None) -> Floats:
-        """``[replication]``: the gain, up to a constant that paired runs share."""
+        """``[replication]``: the gain, up to a constant that paired runs share.
+
+        With a fitted ``value``, it is estimated from the advantages, which have less variance.
+        """
         if value is None:
             return run.gain.samples
         population = self.population
@@ -113,7 +122,12 @@ def _exact_optimum(trials: _Trials, plain: Tuned, effort: float) -> Tuned | None
 def _search(
     trials: _Trials, plain: Tuned, seed: np.random.SeedSequence
 ) -> tuple[Tuned, QuadraticValue | None]:
-    """The best policy on the runs that it was chosen by, and its value if one was fitted."""
+    """The best policy that was tried, and its value function if one was fitted.
+
+    Horizons are compared on common random numbers. Approximate policy iteration follows: each round
+    acts on the last fitted value, and fits a new one to that run. The winner's score has selection
+    bias, so `tune` confirms it on fresh runs.
+    """
     population, (common, *seeds) = trials.population, seed.spawn(1 + _ROUNDS)
     runs = [trials.run(plain, common, "the default")]
     for horizon in () if population.deadline else sorted(set(_HORIZONS) - {runs[0].horizon}):
@@ -139,7 +153,8 @@ def _search(
             break
         value = value.fitted(trials.optimum, population, Samples.of(latest, population))
         candidates.append((latest, value))
-    if not population.average:  # Scores then count from the start's value, which must be the same.
+    if not population.average:
+        # A score then leaves out the fitted value of the start, so all must use the same fit.
         candidates = [(run, value) for run, _ in candidates]
     best, value = max(candidates, key=lambda candidate: trials.scores(*candidate).mean())
     return best.policy, value
@@ -157,9 +172,9 @@ def tune(
 ) -> Tuned:
     """Return LP-update improved for this model and number of arms; print it for the report.
 
-    It chooses the horizon, then fits a value that knows what chance costs, and keeps the result
-    only if fresh paired runs favour it. With budgets that carry over, or constraints of your own,
-    only the horizon is chosen.
+    It chooses the horizon, then fits a quadratic value function that accounts for the noise of the
+    transitions, and keeps the result only if fresh paired runs favour it. With budgets that carry
+    over, or user constraints, only the horizon is chosen.
 
     Parameters
     ----------
@@ -191,7 +206,8 @@ def tune(
     searching, fresh = seed_sequence(seed).spawn(2)
     total = len(_HORIZONS) + _ROUNDS + 2 * _CONFIRMATION_FACTOR
     with progress_bar(total, show=progress) as update, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".* do not divide by the types' shares")  # Said above.
+        # `population_of` has already issued this warning once.
+        warnings.filterwarnings("ignore", ".* do not divide by the types' shares")
         trials = _Trials(population, plain, effort, update)
         best, value = _exact_optimum(trials, plain, effort) if exact else None, None
         if best is None:

@@ -1,4 +1,4 @@
-"""A value that is quadratic in the counts, and so knows what their noise costs.
+"""A value function that is quadratic in the counts, and so accounts for their variance.
 
 Its expectation after a step is in closed form: the mean and the covariance of the next counts are
 both linear in the allocation. So least-squares temporal differences need few samples.
@@ -18,16 +18,19 @@ from wcmdp.layout import Layout, Moment, Population
 from wcmdp.planning import FluidOptimum
 from wcmdp.simulation import Run
 
-_MOST_DIRECTIONS = (
-    12  # Up to here the square is over all cells, and beyond over this many directions.
-)
-_LINEAR_CELLS = 200  # Up to here each cell has a linear term of its own.
-_LOOK_AHEAD = 3  # Steps of expected use that give directions.
-_RIDGE = 1e-4  # As a share of the samples' weight; it leans towards the relaxation's values.
-_AVERAGE_DISCOUNT = (
-    0.999  # A discount that stands for the average, and keeps the equations solvable.
-)
-_RANK = 1e-6
+# These five are set by judgement. More features fit better, but need more samples.
+# The quadratic term spans at most this many directions, which gives it 78 weights. With no more
+# cells than this, it spans them all.
+_MOST_DIRECTIONS = 12
+_LINEAR_CELLS = 200  # Up to this many cells each has a linear term; beyond, only directions do.
+_LOOK_AHEAD = 3  # Steps of expected resource use that are offered as directions.
+# Ridge penalty, for features of variance about 1. It must stay far under 1, and shrinks a weight
+# that the samples leave open to 0, which is the relaxation's value.
+_RIDGE = 1e-4
+# Stands in for the long-run average, whose equations are singular. Its effective horizon of 1,000
+# steps must exceed the mixing time.
+_AVERAGE_DISCOUNT = 0.999
+_RANK = 1e-6  # A singular value under this share of the largest counts as 0.
 
 Period: TypeAlias = tuple[int, int]  # The step, or 0 without a deadline, and the signal.
 
@@ -42,7 +45,7 @@ class Samples:
 
     @staticmethod
     def of(run: Run, population: Population) -> "Samples":
-        """By replication, then step."""
+        """The run's steps, ordered by replication and then by step."""
         assert run.trace is not None
         allocations = population.layout.private_pairs(run.trace.allocations)
         steps = np.indices(allocations.shape[:2])[1]
@@ -52,7 +55,7 @@ class Samples:
         )
 
     def by_period(self, population: Population) -> Iterator[tuple[Period, Flags]]:
-        """Each period, with its samples."""
+        """Each period, with a mask of its samples."""
         steps = self.steps if population.deadline else np.zeros_like(self.steps)
         for step, signal in np.unique(np.column_stack([steps, self.signals]), axis=0).tolist():
             yield (step, signal), (steps == step) & (self.signals == signal)
@@ -60,7 +63,10 @@ class Samples:
 
 @attrs.frozen(eq=False)
 class QuadraticValue:
-    """``V(X) = c + w.(X L) + u H u`` with ``u = X F - centre``, on top of the storage."""
+    """A correction to the relaxation's linear value, with separate weights for each `Period`.
+
+    For counts X, it is ``V(X) = c + w.(X L) + u H u`` with ``u = X F - centre``.
+    """
 
     directions: Floats  # F: [cell, direction]
     centre: Floats  # [direction]
@@ -69,7 +75,7 @@ class QuadraticValue:
 
     @staticmethod
     def blank(optimum: FluidOptimum, samples: Samples) -> "QuadraticValue":
-        """With directions in which the sampled counts vary by about 1."""
+        """A value of 0, whose directions are the sampled counts' whitened principal components."""
         layout, counts = optimum.layout, samples.allocations.sum(axis=1).astype(float)
         wanted = (
             np.eye(layout.cells)
@@ -92,7 +98,7 @@ class QuadraticValue:
         )
 
     def _covariances(self, layout: Layout) -> Floats:
-        """``[pair, entry of the triangle]``: what one arm's move adds to the expected products."""
+        """``[pair, entry of the triangle]``: the covariance of u that one arm's transition adds."""
         rows, columns = np.triu_indices(len(self.centre))
         means = layout.kernel @ self.directions
         products = layout.kernel @ (self.directions[:, rows] * self.directions[:, columns])
@@ -101,7 +107,10 @@ class QuadraticValue:
     def _terms(
         self, optimum: FluidOptimum, population: Population, period: Period, allocations: Counts
     ) -> tuple[Floats, Floats, Floats]:
-        """For each sample: the reward beyond the relaxation's values, the features, the next."""
+        """For each sample: the reward, the features, and the expected next features.
+
+        The reward is shaped by the relaxation's values, so that only the correction is left to fit.
+        """
         moment, layout = Moment(*period), population.layouts[period[1]]
         taken, counts = allocations.reshape(len(allocations), -1), allocations.sum(axis=1)
         table = optimum.solution.values + optimum.budget_levels[:, None]
@@ -114,7 +123,7 @@ class QuadraticValue:
         return earned, self._features(counts), expected
 
     def _next_weights(self, population: Population, period: Period) -> Floats:
-        """The weights of the expected next value."""
+        """The next period's weights, averaged over the next signal."""
         step, size = period[0] + 1 if population.deadline else 0, 1 + self.linear.shape[1]
         nothing = np.zeros(size + math.comb(len(self.centre) + 1, 2))
         later = population.chain.successors(period[1])
@@ -123,7 +132,12 @@ class QuadraticValue:
     def fitted(
         self, optimum: FluidOptimum, population: Population, samples: Samples
     ) -> "QuadraticValue":
-        """The value of the policy that made the samples."""
+        """Fit the value of the policy that made the samples.
+
+        This is least-squares temporal differences (Bradtke and Barto, 1996), with the exact
+        expectation of the next features and a ridge penalty. Each period gives one block row of the
+        linear system.
+        """
         groups, factor = dict(samples.by_period(population)), population.discount
         places = {period: at for at, period in enumerate(groups)}
         factor = _AVERAGE_DISCOUNT if population.average else factor
@@ -168,7 +182,10 @@ class QuadraticValue:
     def of_allocations(
         self, population: Population, period: Period
     ) -> tuple[Floats, Floats, Floats]:
-        """The next value is ``Y.linear + u H u``, for ``u = Y M - centre``. Gives linear, M, H."""
+        """The expected next value as a function of the allocation Y. Returns ``linear``, M and H.
+
+        Up to a constant, and discounted, it is ``Y.linear + u H u`` with ``u = Y M - centre``.
+        """
         layout, size = population.layouts[period[1]], 1 + self.linear.shape[1]
         weights = population.discount * self._next_weights(population, period)
         linear = (
@@ -181,7 +198,11 @@ class QuadraticValue:
 
 
 def _candidate_directions(optimum: FluidOptimum) -> Floats:
-    """``[cell, direction]``: the storage, and the use that the relaxation expects next."""
+    """``[cell, direction]``: the directions that are likeliest to matter, where cells are many.
+
+    They are the storage, each resource's expected use in the next steps under the relaxation's
+    policy, and, where states are few, each state's count over all types.
+    """
     layout, now = optimum.layout, Moment(0, int(optimum.stages.signals[0]))
     choices = optimum.choices(now)
     found, ahead = [optimum.storage(now)], (layout.use * choices).sum(axis=1)
