@@ -55,7 +55,7 @@ def compare(
     arms: Annotated[
         str,
         typer.Option(
-            help="Numbers of arms, between commas; a fleet has its own.", callback=if_given
+            help="Numbers of arms, between commas; a fleet's size by default.", callback=if_given
         ),
     ] = "10,100",
     policies: Annotated[
@@ -105,7 +105,7 @@ def compare(
                 progress=True,
             )
         optima, notes = _optima(model, sizes if exact else [])
-        wholes = whole_bounds(found)
+        whole_arm_bounds = whole_bounds(found)
     if as_json:
         print_json(
             {
@@ -113,7 +113,7 @@ def compare(
                 "objective": str(model.objective),
                 "runs": [
                     record | {"whole_bound": whole}
-                    for record, whole in zip(found.records(), wholes, strict=True)
+                    for record, whole in zip(found.records(), whole_arm_bounds, strict=True)
                 ],
                 "skipped": [attrs.asdict(entry) for entry in found.skipped],
                 "exact": [{"arms": size, "gain": gain} for size, gain in optima.items()],

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, TypedDict
 
 import typer
 
@@ -29,10 +29,12 @@ from wcmdp.cli._arguments import (
 )
 from wcmdp.cli._output import chatter_to_stderr, print_json
 
-_USUAL_FACTORS = (0.5, 0.75, 1, 1.25, 1.5)
-_CURVE_REPLICATIONS = 4  # A paired mean needs far fewer than a band does.
+# Both are set by judgement. Each level of a sweep costs a simulation.
+_DEFAULT_FACTORS = (0.5, 0.75, 1, 1.25, 1.5)  # Enough to show the curvature around today's budget.
+# A mean on common random numbers needs far fewer replications than a forecast's quantiles do.
+_CURVE_REPLICATIONS = 4
 
-Arms = Annotated[int | None, typer.Option(help="The number of arms; a fleet has its own.")]
+Arms = Annotated[int | None, typer.Option(help="The number of arms; a fleet's size by default.")]
 Steps = Annotated[int | None, typer.Option(help="How far ahead; all up to a deadline by default.")]
 Futures = Annotated[int, typer.Option(help="Simulated futures.")]
 PolicyName = Annotated[str, typer.Option(help="A name from `wcmdp list`.")]
@@ -51,7 +53,7 @@ def _levels(text: str | None, model: "wcmdp.Model", resource: str, arms: int | N
     from wcmdp.studies import VariedBudget
 
     if not text:
-        return [VariedBudget(model, resource, arms).level * own for own in _USUAL_FACTORS]
+        return [VariedBudget(model, resource, arms).level * factor for factor in _DEFAULT_FACTORS]
     try:
         return list(map(float, text.split(",")))
     except ValueError:
@@ -60,15 +62,29 @@ def _levels(text: str | None, model: "wcmdp.Model", resource: str, arms: int | N
         ) from None
 
 
-def _how_to_simulate(
+class _SharedSettings(TypedDict):
+    """The keyword arguments that all studies share."""
+
+    policy: object
+    seed: int
+    jobs: int
+    executor: Executor | None
+    progress: bool
+
+
+class _RunLength(TypedDict):
+    steps: int | None
+    replications: int
+
+
+def _shared_settings(
     policy: str,
     solver: str,
     options: list[str] | None,
     seed: int,
     jobs: int,
     executor: Executor | None,
-) -> dict[str, Any]:
-    """The keyword arguments that all studies share."""
+) -> _SharedSettings:
     chosen = policy_of(policy, {"solver": solver_of(solver, options)})
     return {"policy": chosen, "seed": seed, "jobs": jobs, "executor": executor, "progress": True}
 
@@ -110,8 +126,8 @@ def forecast(
     _check_outputs([output, programme], problem, register)
     with chatter_to_stderr(), cluster(scheduler) as executor:
         model = fleet_of(problem, settings, register, columns)
-        how = _how_to_simulate(policy, solver, options, seed, jobs, executor)
-        future = wcmdp.forecast(model, arms=arms, steps=steps, replications=replications, **how)
+        shared = _shared_settings(policy, solver, options, seed, jobs, executor)
+        future = wcmdp.forecast(model, arms=arms, steps=steps, replications=replications, **shared)
     if programme is not None:
         write_table(programme, future.programme(), "Programme")
     _show(future, output, as_json)
@@ -151,12 +167,14 @@ def sweep(
         raise wcmdp.ModelError("give totals to try or --gain to reach, not both")
     with chatter_to_stderr(), cluster(scheduler) as executor:
         model = fleet_of(problem, settings, register, columns)
-        how = _how_to_simulate(policy, solver, options, seed, jobs, executor)
-        how |= {"steps": steps, "replications": replications}
+        shared = _shared_settings(policy, solver, options, seed, jobs, executor)
+        length: _RunLength = {"steps": steps, "replications": replications}
         found = (
-            wcmdp.sweep(model, resource, _levels(totals, model, resource, arms), arms, **how)
+            wcmdp.sweep(
+                model, resource, _levels(totals, model, resource, arms), arms, **shared, **length
+            )
             if gain is None
-            else wcmdp.least_total(model, resource, gain, arms, **how)
+            else wcmdp.least_total(model, resource, gain, arms, **shared, **length)
         )
     _show(found, output, as_json)
 
@@ -199,12 +217,12 @@ def report(
         check_report_path(path)
     with chatter_to_stderr(), cluster(scheduler) as executor:
         model = fleet_of(problem, settings, register, columns)
-        how = _how_to_simulate(policy, solver, options, seed, jobs, executor)
+        shared = _shared_settings(policy, solver, options, seed, jobs, executor)
         if curve is not None:
             name, _, totals = curve.partition("=")
             levels, few = _levels(totals, model, name, arms), min(replications, _CURVE_REPLICATIONS)
-            swept = wcmdp.sweep(model, name, levels, arms, replications=few, **how)
-        future = wcmdp.forecast(model, arms=arms, steps=steps, replications=replications, **how)
+            swept = wcmdp.sweep(model, name, levels, arms, replications=few, **shared)
+        future = wcmdp.forecast(model, arms=arms, steps=steps, replications=replications, **shared)
         for path in paths:
             wcmdp.report(future, path, swept, title=title, period=period)
     print(future, "", *(f"Wrote {path}" for path in paths), sep="\n")

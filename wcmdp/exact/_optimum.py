@@ -1,4 +1,8 @@
-"""The optimal policy on counts."""
+"""The optimal policy on counts, by backward induction or policy iteration.
+
+A state is *dead* if every policy risks reaching from it a state with no feasible action. Its value
+is minus infinity.
+"""
 
 import attrs
 import numpy as np
@@ -16,16 +20,21 @@ from wcmdp.layout import Moment, Population, population_of
 from wcmdp.model import Model
 from wcmdp.planning.single_arm import scale_of
 
-_MAX_TABLE = 50_000_000
+# These three are set by judgement.
+_MAX_TABLE = 50_000_000  # Entries of the optimal policy's table: 400 MB.
+# Sweeps of value iteration after the last one that finds a dead state. Each is cheaper than
+# evaluating a policy, and gives policy iteration a better start.
 _SWEEPS = 10
-_MOST_ITERATIONS = 200
-# Relative improvements that may be rounding alone.
-_REWARD_NOISE, _BIAS_NOISE, _FLOAT_NOISE = 1e-11, 1e-12, 1e-14
+_MOST_ITERATIONS = 200  # Must far exceed what policy iteration needs; it stops cycling.
+# A smaller improvement than these absorb may be rounding error, on which iteration could cycle.
+_REWARD_NOISE = 1e-11  # Relative to the reward unit.
+_BIAS_NOISE = 1e-12  # Relative to the reward and the bias that are compared.
+_FLOAT_NOISE = 1e-14  # Relative to the size of the gain, with any constant in the rewards.
 
 
 @attrs.frozen(eq=False)
-class _Table(Policy):
-    """An allocation by step, signal and count state; empty where no course keeps the budgets."""
+class _TabularPolicy(Policy):
+    """An allocation by step, signal and count state; all zeros in a dead state."""
 
     allocations: Array = attrs.field(repr=False, converter=read_only)
     sizes: tuple[int, ...]
@@ -41,10 +50,10 @@ class _Table(Policy):
             raise NotApplicableError(
                 f"this optimal policy is for {sum(self.sizes)} arms of the model it was computed on"
             )
-        return _LookingUp(population, rng, self.allocations)
+        return _TabularEngine(population, rng, self.allocations)
 
 
-class _LookingUp(ProposingEngine):
+class _TabularEngine(ProposingEngine):
     method = "exact optimum"
 
     def __init__(self, population: Population, rng: np.random.Generator, table: Array) -> None:
@@ -55,34 +64,34 @@ class _LookingUp(ProposingEngine):
         table = self._table[min(moment.step, len(self._table) - 1), moment.signal]
         found = table[self._space.number(counts)]
         for row in np.flatnonzero(~found.any(axis=(1, 2))):
-            raise _doomed(self.population, counts[row], moment)
+            raise _dead_end_error(self.population, counts[row], moment)
         return found
 
 
-def _doomed(population: Population, counts: Counts, moment: Moment) -> InfeasibleError:
-    best_allocation(
-        population, counts, moment, population.layout.rewards
-    )  # Raises if none exists now.
+def _dead_end_error(population: Population, counts: Counts, moment: Moment) -> InfeasibleError:
+    """The error for a dead state. If no action is feasible even now, that error is raised."""
+    best_allocation(population, counts, moment, population.layout.rewards)
     return InfeasibleError(
         "from these states, every policy risks reaching states where no whole-arm action meets "
         "the budgets of "
-        f"{listed(entry.name for entry in population.layout.resources)}; for a budget "
-        "that may bend, give it hold='average' or penalty="
+        f"{listed(entry.name for entry in population.layout.resources)}; to make a budget "
+        "soft, give it hold='average' or penalty="
     )
 
 
 def _greedy(choices: JointChoices, step: int, values: Array, dead: Array) -> tuple[Array, Array]:
-    """One step of dynamic programming, among the actions that cannot lead to a dead state."""
+    """One Bellman backup, among the actions that cannot lead to a dead state."""
     if not dead.any():
-        return choices.best(step, [values], lambda _, reward, ahead: reward + ahead)
+        return choices.best(step, [values], lambda _, reward, next_value: reward + next_value)
     return choices.best(
         step,
         [np.where(dead, 0, values), dead.astype(float)],
-        lambda _, reward, ahead, risk: np.where(risk > 0, -np.inf, reward + ahead),
+        lambda _, reward, next_value, risk: np.where(risk > 0, -np.inf, reward + next_value),
     )
 
 
-def _backward(choices: JointChoices, steps: int) -> tuple[Array, Array]:
+def _backward_induction(choices: JointChoices, steps: int) -> tuple[Array, Array]:
+    """The optimal values at step 0, and the allocations ``[step, joint state, action, cell]``."""
     population, table = choices.population, []
     values = np.tile(
         choices.spaces[0].counts @ population.terminal / population.arms, len(choices.spaces)
@@ -93,11 +102,15 @@ def _backward(choices: JointChoices, steps: int) -> tuple[Array, Array]:
     return values, np.array(table[::-1])
 
 
-def _iterate(choices: JointChoices) -> tuple[Array, Array]:
-    """Policy iteration, in Howard's multichain form under the average objective."""
+def _policy_iteration(choices: JointChoices) -> tuple[Array, Array]:
+    """The optimal values and allocations, by Howard's policy iteration.
+
+    Under the average objective it takes the multichain form (Puterman, 1994, section 9.2). Under a
+    discount, ``gain`` stays 0 and ``bias`` holds the discounted value.
+    """
     population = choices.population
     values, dead, sweeps = np.zeros(choices.size), np.zeros(choices.size, dtype=bool), 0
-    while sweeps < _SWEEPS:  # These find the dead states, and a good first policy.
+    while sweeps < _SWEEPS:  # Value iteration finds the dead states, and a good first policy.
         values, allocations = _greedy(choices, 0, population.discount * values, dead)
         sweeps = sweeps + 1 if np.array_equal(dead, np.isinf(values)) else 0
         dead = np.isinf(values)
@@ -112,11 +125,11 @@ def _iterate(choices: JointChoices) -> tuple[Array, Array]:
     for _ in range(_MOST_ITERATIONS):
         chain[changed] = choices.laws(allocations, changed)
         rewards = choices.rewards(allocations) - centre
-        own = chain if len(alive) == choices.size else chain[np.ix_(alive, alive)]
+        alive_chain = chain if len(alive) == choices.size else chain[np.ix_(alive, alive)]
         if population.average:
-            gain[alive], bias[alive] = gain_and_bias(own, rewards[alive])
+            gain[alive], bias[alive] = gain_and_bias(alive_chain, rewards[alive])
         else:
-            bias[alive] = discounted(own, rewards[alive], population.discount)
+            bias[alive] = discounted(alive_chain, rewards[alive], population.discount)
         noise = _REWARD_NOISE * unit + _FLOAT_NOISE * (abs(centre) + np.abs(gain).max())
         improved, changed = _improve(
             choices, gain, population.discount * bias, dead, chain, rewards + centre, noise
@@ -139,22 +152,26 @@ def _improve(
     rewards: Array,
     noise: float,
 ) -> tuple[Array, Array]:
-    """Better actions and their states: for the gain if there are any, and else for the bias."""
+    """Policy improvement: greedy allocations, and the states where they are better.
+
+    The expected next gain is improved first. If no state can improve it, the bias is improved among
+    the actions that keep it.
+    """
     if np.ptp(gain[~dead]) <= noise:
         scores, allocations = _greedy(choices, 0, bias, dead)
     else:
         scores, allocations = choices.best(
             0,
             [gain, dead.astype(float)],
-            lambda _, __, ahead, risk: np.where(risk > 0, -np.inf, ahead),
+            lambda _, __, next_value, risk: np.where(risk > 0, -np.inf, next_value),
         )
         if (better := scores > gain + noise).any():
             return allocations, np.flatnonzero(better)
         scores, allocations = choices.best(
             0,
             [gain, bias, dead.astype(float)],
-            lambda states, reward, kept, ahead, risk: np.where(
-                (risk > 0) | (kept < gain[states] - noise), -np.inf, reward + ahead
+            lambda states, reward, next_gain, next_value, risk: np.where(
+                (risk > 0) | (next_gain < gain[states] - noise), -np.inf, reward + next_value
             ),
         )
     margin = noise + _BIAS_NOISE * (chain @ np.abs(bias) + np.abs(rewards))
@@ -185,9 +202,13 @@ def optimum(model: Model, arms: int | None = None, initial: object = None) -> Ev
     if (deadline or 1) * len(spaces) * size * population.layout.allowed.size > _MAX_TABLE:
         raise too_large(population, f"its policy would hold over {_MAX_TABLE:,} numbers")
     choices, start = JointChoices(spaces), joint_start(spaces)
-    values, table = _iterate(choices) if deadline is None else _backward(choices, deadline)
+    values, table = (
+        _policy_iteration(choices) if deadline is None else _backward_induction(choices, deadline)
+    )
     for state in np.flatnonzero((start > 0) & np.isinf(values)).tolist():
-        raise _doomed(population, spaces[0].counts[state % size], Moment(0, state // size))
+        raise _dead_end_error(population, spaces[0].counts[state % size], Moment(0, state // size))
     gain = float(start[start > 0] @ values[start > 0])
     table = table.reshape(len(table), len(spaces), size, *table.shape[2:])
-    return Evaluation(gain, _Table(table, tuple(population.sizes.tolist())), population.arms)
+    return Evaluation(
+        gain, _TabularPolicy(table, tuple(population.sizes.tolist())), population.arms
+    )

@@ -14,7 +14,9 @@ from wcmdp.reporting._tables import Findings, figure
 from wcmdp.studies import Forecast, Sweep
 from wcmdp.tables import write_workbook
 
-_MOST_ROWS, _MOST_PERIODS = 5000, 12  # Of a table on the page; the workbook has all.
+# Limits of a table on the page, set by judgement. The workbook has everything.
+_MOST_ROWS = 5000  # More make the file larger, and sorting in a browser slower.
+_MOST_PERIODS = 12  # Columns of the programme, which must fit across a printed page.
 _EDGES = ("mean", "p10", "p90")
 
 
@@ -48,13 +50,13 @@ def _charts(found: Findings) -> dict[str, list[Chart]]:
     if found.sweep is not None and rows:
         total, gain, width, bound = np.array(sorted(rows)).T
         lines = [gain, gain - width, gain + width, bound]
-        across = f"{found.sweep.resource} a {period}"
-        curve.append(chart("Gain for each arm", across, total, lines, here=found.sweep._present))
+        x_label = f"{found.sweep.resource} a {period}"
+        curve.append(chart("Gain for each arm", x_label, total, lines, here=found.sweep._present))
     return {"condition": condition, "spending": spending, "curve": curve}
 
 
 def _programme(found: Findings) -> list[tuple[str, list[tuple[str, float]]]]:
-    """For the arms with most work: the likeliest work of each period, and its chance."""
+    """For each arm with work: each period's likeliest action, other than idling, and its chance."""
     future, actions = found.future, found.model.actions.names
     if not future._is_fleet or future.model.types is None:
         return []
@@ -129,7 +131,7 @@ def report(
     found = Findings(future, sweep, period)
     with replacing(path) as file:
         if Path(path).suffix.lower() == ".xlsx":
-            tables = {name: rows_of(own) for name, own in found.sheets().items() if own}
+            tables = {name: rows_of(records) for name, records in found.sheets().items() if records}
             write_workbook(file, {name: [header, *rows] for name, (header, rows) in tables.items()})
         else:
             heading = title or f"Forecast for {future.model.name or 'the fleet'}"

@@ -16,27 +16,31 @@ from wcmdp.model import WORDS, Average, Deadline, groups_of, holds_at_every_step
 from wcmdp.planning import labelled_records, relax
 from wcmdp.studies import Forecast, Sweep, spread_of
 
-_FEW_FUTURES = 20  # With fewer, the ends of a band rest on one or two.
-_NAMED = 3
+_FEW_FUTURES = 20  # With fewer, the 10% and 90% quantiles rest on one or two futures each.
+_MOST_BLOCKING_BUDGETS = 3  # Named in the summary, which must stay one readable sentence.
 
 
 def figure(value: object) -> str:
-    """A number as a manager writes it, to about four digits; anything else as its text."""
+    """A float to about four digits, with thousands separators; anything else as its text."""
     if not isinstance(value, float):
         return "" if value is None else str(value)
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else number(value, 4)
 
 
-def _series(parts: Sequence[str]) -> str:
+def _listing(parts: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
 class Findings:
-    """``period`` is what a step is called. Periods are numbered from 1, and amounts are totals."""
+    """The sentences and tables of a report, each computed when it is first needed.
+
+    ``period`` is what a step is called. Periods are numbered from 1, and amounts are for all arms.
+    """
 
     def __init__(self, future: Forecast, sweep: Sweep | None, period: str) -> None:
         self.future, self.sweep, self.period, self.model = future, sweep, period, future.model
         self.layout = layout_of(future.model)
+        # The action that counts as no work: the one that is cheapest in the most cells.
         self.idle = int(np.bincount(self.layout.cheapest[self.layout.present]).argmax())
         self._relaxed = relax(future.model, solver_of_policy(future.policy), arms=future.arms)
 
@@ -45,20 +49,20 @@ class Findings:
 
     @cached_property
     def condition(self) -> dict[str, Floats]:
-        """``[periods passed, state]``: shares."""
+        """``[periods passed, state]``: the mean and the quantiles of the share of arms."""
         return spread_of(np.concatenate([self.future.shares, self.future.final[:, None]], axis=1))
 
     @cached_property
     def spending(self) -> dict[str, Floats]:
-        """``[period, stated resource]``, with all groups together."""
-        future, stated = self.future, [own.stated.name for own in self.layout.resources]
-        names = [own.name for own in self.model.resources]
+        """``[period, resource]``: the use and the budget, each summed over a resource's groups."""
+        future, stated = self.future, [budget.stated.name for budget in self.layout.resources]
+        names = [resource.name for resource in self.model.resources]
         joining = future.arms * np.equal.outer(np.array(stated, object), np.array(names, object))
         return spread_of(future.use @ joining) | {"budget": future.budgets @ joining}
 
     @cached_property
     def prices(self) -> list[Record]:
-        """The budgets that are worth most come first."""
+        """Each budget's shadow price, ordered by what 1% more of it adds."""
         future, prices = self.future, self._relaxed._rates.for_more
         budgets = future.arms * future.budgets.mean(axis=0)
         columns = {
@@ -72,20 +76,20 @@ class Findings:
 
     @cached_property
     def work_list(self) -> list[Record]:
-        """By rank; for arms without ids, their numbers by action."""
+        """The first step's actions by rank; for arms without ids, the number that take each."""
         if self.future.today is None:
             counts = {"arms": self.future._taken[0].sum(axis=1)}
             return labelled_records({"action": self.model.actions}, counts)
         rows = sorted(self.future.today, key=lambda row: cast(int, row.get("rank", 0)))
-        return [{key.replace("_", " "): own for key, own in row.items()} for row in rows]
+        return [{key.replace("_", " "): value for key, value in row.items()} for row in rows]
 
     @cached_property
     def workload(self) -> list[Record]:
         """The mean number of arms that take each action in each period."""
         names, counts = self.model.actions.names, self.future._taken.sum(axis=2).tolist()
         return [
-            {self.period: at, **dict(zip(names, own, strict=True))}
-            for at, own in enumerate(counts, 1)
+            {self.period: at, **dict(zip(names, by_action, strict=True))}
+            for at, by_action in enumerate(counts, 1)
         ]
 
     @cached_property
@@ -93,40 +97,42 @@ class Findings:
         """The sweep, under plain headings."""
         names = {"half_width": "gain +/-", "rise_half_width": "rise +/-"}
         rows = self.sweep.records() if self.sweep else []
-        return [{names.get(key, key): own for key, own in row.items()} for row in rows]
+        return [{names.get(key, key): value for key, value in row.items()} for row in rows]
 
     @property
-    def passable(self) -> str:
+    def exceedable_budgets(self) -> str:
         """The budgets that one period's use may pass, each with the reason."""
         reasons = {"cumulative": "out of savings", "average": "it holds on average"}
-        return _series(
+        return _listing(
             [
-                f"{own.name} ({reasons.get(own.hold, 'at a penalty')})"
-                for own in self.model.resources
-                if not holds_at_every_step(own)
+                f"{resource.name} ({reasons.get(resource.hold, 'at a penalty')})"
+                for resource in self.model.resources
+                if not holds_at_every_step(resource)
             ]
         )
 
     def _today(self) -> str:
         counts = self.future._taken[0].sum(axis=1)
-        names = [f"action {own}" if own.isdigit() else own for own in self.model.actions.names]
+        names = [f"action {name}" if name.isdigit() else name for name in self.model.actions.names]
         works = [
-            f"{names[at]} for {own:,.0f}"
-            for at, own in enumerate(counts)
-            if at != self.idle and own >= 0.5
+            f"{names[at]} for {count:,.0f}"
+            for at, count in enumerate(counts)
+            if at != self.idle and count >= 0.5
         ]
         text = (
-            f"Now: {_series(works) or names[self.idle] + ' for all'} of the {self.future.arms:,}."
+            f"Now: {_listing(works) or names[self.idle] + ' for all'} of the {self.future.arms:,}."
         )
-        stated = {own.name: own.stated.name for own in self.layout.resources}
+        stated = {budget.name: budget.stated.name for budget in self.layout.resources}
         waiting = Counter(
             stated.get(cast(str, row["blocked_by"]), "a constraint")
             for row in self.future.today or ()
             if row.get("blocked_by") and self._is_idle(row)
         )
-        queues = [f"{count:,} for {name}" for name, count in waiting.most_common(_NAMED)]
+        queues = [
+            f"{count:,} for {name}" for name, count in waiting.most_common(_MOST_BLOCKING_BUDGETS)
+        ]
         return (
-            f"{text} Others could gain from work, and wait: {_series(queues)}." if queues else text
+            f"{text} Others could gain from work, and wait: {_listing(queues)}." if queues else text
         )
 
     def _condition(self) -> str:
@@ -142,7 +148,9 @@ class Findings:
         )
 
     def _earnings(self) -> str:
-        earned = {key: figure(own.item()) for key, own in spread_of(self.future.outcomes).items()}
+        earned = {
+            key: figure(value.item()) for key, value in spread_of(self.future.outcomes).items()
+        }
         each = f" and {self.period}" if isinstance(self.model.objective, Average) else " in all"
         text = "The plan earns {mean} for each arm{0}, and in 8 futures of 10 from {p10} to {p90}."
         if self.future.steps == getattr(self.model.objective, "steps", None):
@@ -154,7 +162,7 @@ class Findings:
 
     @cached_property
     def answer(self) -> list[str]:
-        """In plain words."""
+        """The summary at the top of the report, as sentences."""
         lines = [self._condition(), self._today(), self._earnings()]
         if self.prices and cast(float, self.prices[0]["1% more adds"]) > 0:
             name, adds = self.prices[0]["budget"], figure(self.prices[0]["1% more adds"])
@@ -173,8 +181,8 @@ class Findings:
 
     @cached_property
     def warnings(self) -> list[str]:
-        """As sentences."""
-        found = [f"{own[0].upper()}{own[1:].rstrip('.')}." for own in self.future.warnings]
+        """The warnings of the forecast and the sweep, as sentences."""
+        found = [f"{text[0].upper()}{text[1:].rstrip('.')}." for text in self.future.warnings]
         found += [f"At {figure(row['total'])}, {row['note']}." for row in self.curve if row["note"]]
         goal = self.model.objective
         if isinstance(goal, Deadline) and goal.terminal is None:
@@ -188,7 +196,7 @@ class Findings:
 
     @cached_property
     def assumptions(self) -> list[str]:
-        """As sentences."""
+        """What the forecast assumes, as sentences."""
         future = self.future
         holds = {"cumulative": "; what is unspent carries over", "average": ", on average"}
         found = [
@@ -206,12 +214,15 @@ class Findings:
             )
             amount = f"{WORDS[entry.sense]} {figure(float(total))} a {self.period}"
             found.append(f"The budget of {entry.name} is {amount}{split}{how}.")
-        return found + ["The model has constraints of its own."] * bool(self.model.constraints)
+        return found + ["The model has user constraints."] * bool(self.model.constraints)
 
     def sheets(self) -> dict[str, list[Record]]:
         """All tables, by name."""
         future, period, states = self.future, self.period, self.model.states
-        periods, names = range(1, future.steps + 1), [own.name for own in self.model.resources]
+        periods, names = (
+            range(1, future.steps + 1),
+            [resource.name for resource in self.model.resources],
+        )
         programme = [
             {
                 "id": row["id"],
@@ -222,11 +233,11 @@ class Findings:
             for row in (future.programme() if future._is_fleet else ())
             if not self._is_idle(row)
         ]
-        remarks = [("warning", own) for own in self.warnings]
-        remarks += [("assumption", own) for own in self.assumptions]
+        remarks = [("warning", text) for text in self.warnings]
+        remarks += [("assumption", text) for text in self.assumptions]
         passed = {f"{period}s passed": range(future.steps + 1), "state": states}
         return {
-            "Answer": [{"answer": own} for own in self.answer],
+            "Answer": [{"answer": text} for text in self.answer],
             "Condition": labelled_records(passed, self.condition),
             "Spending": labelled_records({period: periods, "budget name": names}, self.spending),
             "Budget curve": self.curve,

@@ -11,17 +11,21 @@ from wcmdp.control import PolicyLike, name_of, solver_of_policy
 from wcmdp.layout import Moment, Population
 from wcmdp.model import Model
 from wcmdp.planning import FluidOptimum, by_step
+from wcmdp.simulation._accumulator import signal_groups
 from wcmdp.simulation._block import Outcome
-from wcmdp.simulation._ledger import signal_groups
 from wcmdp.simulation._run import Estimate, Run, Trace
 from wcmdp.simulation._study import Study
 from wcmdp.simulation._task import Task
 from wcmdp.simulation._workers import run_tasks
 from wcmdp.solvers import violation
 
-_DRIFT = 0.02  # In reward units: so much of a long-run gain may be owed to the start.
-_MEANT_TO_SETTLE = 150  # Fewer measured steps are a trial, which gets a remark and no warning.
-_MISSED = 0.01  # The share by which an average may pass its budget unremarked.
+# The three thresholds trade false alarms against missed ones, and are set by judgement.
+# The part of a long-run gain, in reward units, that may be owed to the start without a remark.
+_DRIFT_TOLERANCE = 0.02
+# A run with fewer measured steps is taken as a quick trial: drift gets a remark but no warning.
+_LEAST_STEPS_TO_WARN = 150
+# The share by which the mean use may pass an average budget without a remark.
+_BUDGET_TOLERANCE = 0.01
 
 
 def simulate(
@@ -55,7 +59,7 @@ def simulate(
         Independent runs, from which the intervals come.
     initial
         A distribution over states, or one state's label. By default ``model.initial``, or else
-        the relaxation's steady state. Arms that are not whole are drawn in each replication.
+        the relaxation's steady state. Fractions of an arm are drawn in each replication.
     seed
         The same seed gives the same numbers, with any ``jobs`` or ``executor``.
     record
@@ -67,7 +71,7 @@ def simulate(
     progress
         Draw a progress bar, if standard error is a terminal.
     planned_on
-        The model that the policy is given, where ``model`` is the truth that it does not know.
+        The model that the policy is given, while the arms follow ``model``.
 
     Raises
     ------
@@ -92,16 +96,16 @@ def simulate(
 
 
 def summarise(task: Task, outcomes: Sequence[Outcome]) -> Run:
-    """Join the blocks of a task."""
+    """Combine the blocks of a task into a `Run`, and warn if the arms were still drifting."""
     study = task.study
 
     def joined(field: str) -> Array:
         return np.concatenate([getattr(outcome, field) for outcome in outcomes])
 
     drift, measured = Estimate(joined("drift")), study.steps - study.burn_in
-    noise = drift.half_width if np.isfinite(drift.half_width) else _DRIFT
-    unsettled = abs(drift.mean) > _DRIFT + noise
-    if unsettled and measured >= _MEANT_TO_SETTLE:
+    noise = drift.half_width if np.isfinite(drift.half_width) else _DRIFT_TOLERANCE
+    unsettled = abs(drift.mean) > _DRIFT_TOLERANCE + noise
+    if unsettled and measured >= _LEAST_STEPS_TO_WARN:
         warn(
             f"{task}: {study.steps:,} steps are too short for this model, as the arms were still "
             "drifting; the gain is not that of the long run, so raise steps= and burn_in="
@@ -131,22 +135,23 @@ def summarise(task: Task, outcomes: Sequence[Outcome]) -> Run:
 
 
 def missed_budgets(population: Population, outcomes: Sequence[Outcome]) -> dict[str, float]:
-    """The averages that are missed by more than chance explains, with their budgets per arm."""
+    """The average budgets missed by more than sampling error, with their amounts per arm."""
     layout, found = population.layout, {}
-    use, budgets = np.concatenate([[own.use, own.budgets] for own in outcomes], axis=1)
+    use, budgets = np.concatenate([[outcome.use, outcome.budgets] for outcome in outcomes], axis=1)
     if not population.average:
         span = population.deadline or 1 / (1 - population.discount)
         budgets = budgets + population.opening / span
     for k in np.flatnonzero(population.on_average).tolist():
         excess, budget = Estimate(use[:, k] - budgets[:, k]), float(budgets[:, k].mean())
         noise = excess.half_width if np.isfinite(excess.half_width) else 0
-        margin = _MISSED * max(abs(budget), _MISSED * layout.use_units[k])
+        margin = _BUDGET_TOLERANCE * max(abs(budget), _BUDGET_TOLERANCE * layout.use_units[k])
         if violation(layout.signs[k], np.array(excess.mean)) > max(noise, margin):
             found[layout.resources[k].name] = budget
     return found
 
 
 def _trace(task: Task, allocations: Counts, signals: Counts, end: Counts) -> Trace:
+    """Build the `Trace` from the recorded allocations and signals, and the final counts."""
     population, steps = task.study.population, np.arange(task.study.steps)
     layout, arms = population.layout, population.arms
     optimum = FluidOptimum(population, solver_of_policy(task.policy))
@@ -160,11 +165,11 @@ def _trace(task: Task, allocations: Counts, signals: Counts, end: Counts) -> Tra
         earned[row, step] -= population.user_costs(
             allocations[row, step], Moment(step, int(signals[row, step]))
         )
-    course = by_step(
+    fluid_path = by_step(
         population, optimum.stages, optimum.solution.occupancy.sum(axis=1), weighted=True
     )
-    course = course.reshape(len(course), -1, layout.cells).sum(axis=1)
-    is_plain = (
+    fluid_path = fluid_path.reshape(len(fluid_path), -1, layout.cells).sum(axis=1)
+    has_rotated_cost = (
         population.average
         and len(population.layouts) == 1
         and not population.has_more_than_hard_budgets
@@ -176,9 +181,11 @@ def _trace(task: Task, allocations: Counts, signals: Counts, end: Counts) -> Tra
         read_only(used / arms),
         read_only(budgets[0] if population.model.signal is None else budgets.mean(axis=0)),
         read_only(
-            np.abs(counts[:, :-1] / arms - course[np.minimum(steps, len(course) - 1)]).sum(axis=2)
+            np.abs(counts[:, :-1] / arms - fluid_path[np.minimum(steps, len(fluid_path) - 1)]).sum(
+                axis=2
+            )
         ),
-        read_only(optimum.rotated_cost(allocations / arms)) if is_plain else None,
+        read_only(optimum.rotated_cost(allocations / arms)) if has_rotated_cost else None,
         None if population.model.signal is None else read_only(signals),
         task.study.model,
     )

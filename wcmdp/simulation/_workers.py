@@ -1,4 +1,4 @@
-"""Running many simulations: here, on local processes, or on any executor."""
+"""Running many simulations: in this process, on local processes, or on any executor."""
 
 import multiprocessing
 import os
@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor, as_completed
 from contextlib import contextmanager, nullcontext
 from functools import cache, partial
-from typing import Any, TypeAlias, cast
+from typing import TypeAlias, cast
 
 import loky
 
@@ -22,7 +22,10 @@ from wcmdp.simulation._block import Outcome
 from wcmdp.simulation._task import Failure, Task, packed, run_here, run_packed
 from wcmdp.simulation._trajectories import Trajectories
 
-_Unit: TypeAlias = tuple[int, int]  # A task's place, and one of its blocks.
+_Unit: TypeAlias = tuple[int, int]  # The index of a task, and that of one of its blocks.
+
+# How often a worker looks for its parent. It bounds the life of an orphan, and costs little.
+_WATCH_SECONDS = 0.5
 
 
 def _watch_parent(parent: int) -> None:
@@ -30,7 +33,7 @@ def _watch_parent(parent: int) -> None:
 
     def watch() -> None:
         while os.getppid() == parent:
-            time.sleep(0.5)
+            time.sleep(_WATCH_SECONDS)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -38,7 +41,7 @@ def _watch_parent(parent: int) -> None:
 
 
 @contextmanager
-def _own_pool(workers: int) -> Iterator[Executor]:
+def _local_pool(workers: int) -> Iterator[Executor]:
     pool = loky.ProcessPoolExecutor(workers, initializer=_watch_parent, initargs=(os.getpid(),))
     try:
         yield pool
@@ -49,8 +52,9 @@ def _own_pool(workers: int) -> Iterator[Executor]:
 def _given_pool(executor: Executor) -> Executor:
     if not callable(getattr(executor, "submit", None)):
         raise ModelError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
-    is_dask_client = hasattr(executor, "get_executor")
-    return cast(Any, executor).get_executor(pure=False) if is_dask_client else executor
+    if hasattr(executor, "get_executor"):  # A Dask client.
+        return executor.get_executor(pure=False)
+    return executor
 
 
 def _killed_its_worker(error: Exception) -> bool:
@@ -58,7 +62,7 @@ def _killed_its_worker(error: Exception) -> bool:
 
 
 class _Batch:
-    """The blocks of some tasks, and what has become of them."""
+    """Runs the blocks of some tasks, and collects each one's outcome or error."""
 
     def __init__(self, tasks: Sequence[Task], update: Callable[[str, float], None]) -> None:
         self._tasks, self._update = tasks, update
@@ -68,14 +72,17 @@ class _Batch:
 
     def _pack(self, at: int) -> bytes:
         task = self._tasks[at]
-        if len(task.study.blocks()) > 1:  # Solved once here, it travels with the model.
+        if len(task.study.blocks()) > 1:
+            # The relaxation is cached with the model, so solving it here spares every worker.
             FluidOptimum(task.study.population, solver_of_policy(task.policy))
         return packed(task)
 
     def _keep(self, unit: _Unit, outcome: Outcome) -> None:
         done = self._done[unit[0]]
-        if done and outcome.course is not None:
-            cast(Trajectories, next(iter(done.values())).course).take_over(outcome.course)
+        if done and outcome.trajectories is not None:
+            cast(Trajectories, next(iter(done.values())).trajectories).absorb_action_counts(
+                outcome.trajectories
+            )
         done[unit[1]] = outcome
 
     def _fail(self, unit: _Unit, error: Exception) -> None:
@@ -93,11 +100,14 @@ class _Batch:
                 self._fail((at, block), error)
 
     def run_on(self, pool: Executor, units: list[_Unit]) -> dict[_Unit, Exception]:
-        """Return the units that were lost with a worker, whose fault it may not be."""
+        """Run the units on a pool, and return those that were lost because a worker died.
+
+        Another unit may have killed that worker, so they have not failed yet.
+        """
         futures: dict[Future[Outcome | Failure], _Unit] = {}
         lost = {}
 
-        def set_aside(unit: _Unit, error: Exception) -> None:
+        def record_error(unit: _Unit, error: Exception) -> None:
             if _killed_its_worker(error):
                 lost[unit] = error
             else:
@@ -111,7 +121,7 @@ class _Batch:
                     else:
                         futures[pool.submit(run_packed, self._packed(at), block)] = at, block
                 except Exception as error:
-                    set_aside((at, block), error)
+                    record_error((at, block), error)
             for future in as_completed(futures):
                 at, block = futures[future]
                 try:
@@ -120,7 +130,7 @@ class _Batch:
                         raise found.error()
                     self._keep((at, block), found)
                 except Exception as error:
-                    set_aside((at, block), error)
+                    record_error((at, block), error)
                 self._update(str(self._tasks[at]), 1)
         finally:
             for future in () if isinstance(pool, loky.ProcessPoolExecutor) else futures:
@@ -128,14 +138,17 @@ class _Batch:
         return lost
 
     def run_singly(self, units: list[_Unit], pool: Executor | None) -> None:
-        """One at a time, a dead worker shows whose run killed it. No ``pool`` means our own."""
+        """Rerun lost units one at a time, so that a worker's death is blamed on the right one.
+
+        Without ``pool``, a local pool of one worker is started, and again after each death.
+        """
         waiting = iter(units)
         while units:
-            with nullcontext(pool) if pool is not None else _own_pool(1) as own:
+            with nullcontext(pool) if pool is not None else _local_pool(1) as executor:
                 for unit in waiting:
                     if self._failed[unit[0]]:
                         continue
-                    lost = self.run_on(own, [unit])
+                    lost = self.run_on(executor, [unit])
                     if lost:
                         why = " ".join(str(lost[unit]).split())
                         self._fail(unit, PolicyError(f"its worker process died: {why}"))
@@ -174,7 +187,7 @@ def run_tasks(
         elif min(jobs, len(units)) == 1:
             batch.run_here(units)
         else:
-            with _own_pool(min(jobs, len(units))) as pool:
+            with _local_pool(min(jobs, len(units))) as pool:
                 lost = batch.run_on(pool, units)
             batch.run_singly(sorted(lost), None)
     return batch.results()

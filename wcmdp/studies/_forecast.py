@@ -1,4 +1,4 @@
-"""What will happen from today on, and how sure that is."""
+"""Forecasts: the distribution of a policy's trajectories from the current states."""
 
 from concurrent.futures import Executor
 from contextlib import suppress
@@ -25,19 +25,20 @@ from wcmdp.planning import labelled_records
 from wcmdp.policies import LPUpdate
 from wcmdp.simulation import MAX_RECORDED, Study, Task, Trajectories, missed_budgets, run_tasks
 
-_USUAL_STEPS = 20  # Where the objective is a long-run average, which sets no length.
-POINTS = {"p10": 0.1, "p50": 0.5, "p90": 0.9}
+# For a long-run average, which sets no length. By judgement: shows a trend, and fits in a table.
+_DEFAULT_STEPS = 20
+QUANTILES = {"p10": 0.1, "p50": 0.5, "p90": 0.9}
 
 
 def spread_of(samples: Floats) -> dict[str, Floats]:
-    """The mean and the `POINTS` over the first axis."""
-    points = np.quantile(samples, list(POINTS.values()), axis=0)
-    return {"mean": samples.mean(axis=0), **dict(zip(POINTS, points, strict=True))}
+    """The mean and the `QUANTILES` over the first axis."""
+    points = np.quantile(samples, list(QUANTILES.values()), axis=0)
+    return {"mean": samples.mean(axis=0), **dict(zip(QUANTILES, points, strict=True))}
 
 
 @attrs.frozen(eq=False, repr=False)
 class Forecast(Tabular):
-    """Futures that a policy may meet. Their spread is that of outcomes, and no error of a mean.
+    """Simulated futures of a policy. Their spread is that of outcomes, not a standard error.
 
     Attributes
     ----------
@@ -58,7 +59,7 @@ class Forecast(Tabular):
     notes
         What was assumed.
     warnings
-        What was warned of meanwhile, and what the forecast must be read with, such as the model's.
+        The warnings of the simulation, the model and the fit.
     """
 
     model: Model
@@ -77,7 +78,7 @@ class Forecast(Tabular):
     _is_fleet: bool
 
     def records(self) -> list[Record]:
-        """By ``step``, the ``mean`` and the points ``p10``, ``p50`` and ``p90``.
+        """By ``step``, the ``mean`` and the quantiles ``p10``, ``p50`` and ``p90``.
 
         ``kind`` is ``"share"`` or ``"use"``, and ``name`` the state or the resource.
         """
@@ -99,10 +100,10 @@ class Forecast(Tabular):
         return labelled_records(cast(dict[str, Axis], axes), {"chance": chances}, chances > 0)
 
     def __str__(self) -> str:
-        outcome = {key: number(own.item(), 4) for key, own in spread_of(self.outcomes).items()}
+        outcome = {key: number(value.item(), 4) for key, value in spread_of(self.outcomes).items()}
         end, now = spread_of(self.final), self.shares[:, 0].mean(axis=0)
         rows = [
-            [name, *(f"{own[at]:.1%}" for own in (now, end["mean"], end["p10"], end["p90"]))]
+            [name, *(f"{shares[at]:.1%}" for shares in (now, end["mean"], end["p10"], end["p90"]))]
             for at, name in enumerate(self.model.states.names)
         ]
         lines = [
@@ -121,8 +122,8 @@ def _is_fleet(population: Population) -> bool:
     return population.model.types is not None and bool((population.sizes == 1).all())
 
 
-def _today(study: Study, policy: PolicyLike, seed: Seed) -> Decision | None:
-    """The decision that a controller with this seed gives, where today is known."""
+def _first_decision(study: Study, policy: PolicyLike, seed: Seed) -> Decision | None:
+    """The first decision of a controller with this seed, for a fleet whose states are known."""
     population, model = study.population, study.population.model
     if not _is_fleet(population) or model.initial is None or model.types is None:
         return None
@@ -139,6 +140,7 @@ def _today(study: Study, policy: PolicyLike, seed: Seed) -> Decision | None:
 
 
 def _work_list(decision: Decision) -> list[Record]:
+    """The decision's records, or only ids and actions if the policy cannot explain it."""
     try:
         return decision.records()
     except NotApplicableError:
@@ -152,8 +154,8 @@ def _notes(study: Study, fit: Fit | None) -> list[str]:
         start = "The model gives no present states, so arms start in their long-run mix."
     if fit is None:
         return [start, "The model is taken as true: the bands show chance, and not its errors."]
-    drawn = "Each future draws its own truth from the fit, so the bands include what the log leaves"
-    return [start, f"{drawn} unknown.", *fit.notes]
+    drawn = "Each future draws its true model from the fit"
+    return [start, f"{drawn}, so the bands include what the log leaves unknown.", *fit.notes]
 
 
 def forecast(
@@ -177,10 +179,10 @@ def forecast(
     model, policy, arms
         As in `simulate`; LP-update by default.
     steps
-        By default all up to a deadline, until a discount has faded, or else 20.
+        By default all up to a deadline, until a discount's weight is under 1e-7, or else 20.
     fit
-        The `Fit` that the model came from. Each future then has its own truth, drawn from that,
-        while the policy plans on the model.
+        The `Fit` that the model came from. Each future then follows a model drawn from its
+        posterior, while the policy plans on ``model``.
     replications, seed, initial, jobs, executor, progress
         As in `simulate`.
 
@@ -198,18 +200,18 @@ def forecast(
     with recorded_warnings() as warned:
         study = Study.of(model, arms, None, 0, replications, initial, entropy, record=False)
         population, deadline = study.population, study.population.deadline
-        usual = _USUAL_STEPS if population.average else study.steps
-        steps = usual if steps is None else whole_number(steps, "steps")
+        default_steps = _DEFAULT_STEPS if population.average else study.steps
+        steps = default_steps if steps is None else whole_number(steps, "steps")
         if deadline is not None and steps > deadline:
             raise ModelError(f"steps={steps} passes the deadline of {deadline}")
         _check_size(population, steps, study.replications)
-        decision = _today(study, policy, entropy)
+        decision = _first_decision(study, policy, entropy)
         study = attrs.evolve(
             study,
             steps=steps,
-            has_course=True,
-            today=None if decision is None else decision._allocation,
-            truths=None if fit is None else fit._truths(population.model),
+            keeps_trajectories=True,
+            first_allocation=None if decision is None else decision._allocation,
+            draw_true_model=None if fit is None else fit._truths(population.model),
         )
         (outcomes,) = run_tasks([Task(study, policy, name)], jobs, executor, progress)
         if isinstance(outcomes, BaseException):
@@ -217,8 +219,11 @@ def forecast(
         today = None if decision is None else _work_list(decision)
     if missed := missed_budgets(population, outcomes):
         warned.append(f"in these steps, the average budget of {listed(missed, 4)} is not kept")
-    courses, size = [cast(Trajectories, own.course) for own in outcomes], population.arms
-    shares = np.concatenate([own.counts for own in courses]) / size
+    blocks, size = (
+        [cast(Trajectories, outcome.trajectories) for outcome in outcomes],
+        population.arms,
+    )
+    shares = np.concatenate([block.counts for block in blocks]) / size
     return Forecast(
         population.model,
         policy,
@@ -226,13 +231,13 @@ def forecast(
         steps,
         shares[:, :-1],
         shares[:, -1],
-        np.concatenate([own.used for own in courses]) / size,
-        sum(own.budgets for own in courses) / np.float64(size * study.replications),
-        np.concatenate([own.raw for own in outcomes]),
+        np.concatenate([block.used for block in blocks]) / size,
+        sum(block.budgets for block in blocks) / np.float64(size * study.replications),
+        np.concatenate([outcome.raw for outcome in outcomes]),
         today,
         tuple(_notes(study, fit)),
         tuple(dict.fromkeys([*warned, *model.warnings, *(fit._warnings if fit else ())])),
-        next(own.taken for own in courses if own.taken is not None) / study.replications,
+        next(block.taken for block in blocks if block.taken is not None) / study.replications,
         _is_fleet(population),
     )
 

@@ -1,4 +1,4 @@
-"""The relaxation's optimum up close: uniqueness, non-degeneracy and stability."""
+"""Local properties of the relaxation's optimum: uniqueness, non-degeneracy and stability."""
 
 from collections.abc import Mapping
 
@@ -14,6 +14,7 @@ from wcmdp.planning import FluidOptimum
 from wcmdp.planning.flat import USED, ZERO
 from wcmdp.planning.single_arm import gains
 
+# The checks factorise dense matrices, in time cubic in the cells. The limit is set by judgement.
 MAX_CELLS = 1500
 _RANK = 1e-9  # A smaller singular value, of rows of order 1, counts as 0.
 
@@ -50,15 +51,15 @@ class LocalRule:
 
 
 @attrs.frozen
-class Local:
-    """None stands for "not computed", or for "not defined" at a degenerate optimum."""
+class LocalProperties:
+    """What `examine` finds. None means not computed, or not defined at a degenerate optimum."""
 
     unique: bool | None = None
     unique_duals: bool | None = None
     non_degenerate: bool | None = None
-    radius: float | None = None
+    radius: float | None = None  # The spectral radius of the local dynamics.
     rule: LocalRule | None = None
-    binding: int = 0
+    binding: int = 0  # The number of tight budgets.
 
 
 def _rank(matrix: Array) -> int:
@@ -67,8 +68,11 @@ def _rank(matrix: Array) -> int:
     return int(np.linalg.matrix_rank(rows, tol=_RANK)) if rows.size else 0
 
 
-def examine(solved: FluidOptimum) -> Local:
-    """Needs a vertex with strictly complementary duals, as the flat program gives."""
+def examine(solved: FluidOptimum) -> LocalProperties:
+    """Check uniqueness, non-degeneracy (Assumption 2) and stability (Assumption 3).
+
+    ``solved`` must be a vertex with strictly complementary duals, as the flat program gives.
+    """
     fluid, occupancy, found = solved.fluid, solved.mean, solved.solution
     unit, use_units = found.scale.unit, solved.layout.use_units
     draws, owners = solved.layout.use / use_units[:, None, None], np.arange(len(use_units))[:, None]
@@ -76,9 +80,10 @@ def examine(solved: FluidOptimum) -> Local:
     prices, budgets = found.prices[0] * use_units / unit, solved.problem.budgets[0] / use_units
     cells = np.flatnonzero(layout.present & np.repeat(fluid.shares > 0, layout.states))
     types = (cells // layout.states == np.unique(cells // layout.states)[:, None]).astype(float)
-    real = layout.use.any(axis=(1, 2))
+    is_used = layout.use.any(axis=(1, 2))
 
     def columns(chosen: Array) -> tuple[Array, Array, Array, Array]:
+        """The chosen pairs, and their LP columns: the cell, the next cell's law, and the use."""
         pairs = np.flatnonzero(chosen & np.isin(np.arange(layout.cells), cells))
         present = (cells[:, None] == pairs % layout.cells).astype(float)
         return (
@@ -94,16 +99,18 @@ def examine(solved: FluidOptimum) -> Local:
     net = solved.layout.priced(found.prices[0]) + layout.expect(storage) - storage
     cost = (layout.per_cell(levels) - net) / unit
     pairs, present, arriving, use = columns((cost <= ZERO) | (occupancy > USED))
-    spent = real & ((layout.signs == 0) | (np.abs(prices) > ZERO))
+    spent = is_used & ((layout.signs == 0) | (np.abs(prices) > ZERO))
     moving = arriving * (1 - present)
     rank = _rank(np.vstack([present * moving.sum(axis=0) - moving, types @ present, use[spent]]))
     unique, unique_duals = rank == len(pairs), rank == len(cells) + int(spent.sum())
 
+    # The optimum is non-degenerate if its tight constraints are linearly independent on its
+    # support. Their pseudo-inverse then gives the response of y to a change in x.
     pairs, present, arriving, use = columns(occupancy > USED)
-    tight = real & (np.abs(np.tensordot(layout.use, occupancy, axes=2) - budgets) <= ZERO / 10)
+    tight = is_used & (np.abs(np.tensordot(layout.use, occupancy, axes=2) - budgets) <= ZERO / 10)
     stack = np.vstack([present, use[tight]])
     if _rank(stack) < len(stack):
-        return Local(unique, unique_duals, False, binding=int(tight.sum()))
+        return LocalProperties(unique, unique_duals, False, binding=int(tight.sum()))
     response = np.linalg.pinv(stack)[:, : len(cells)].T
     matrix = np.zeros((layout.cells, layout.allowed.size))
     dynamics = np.zeros((layout.cells, layout.cells))
@@ -115,4 +122,4 @@ def examine(solved: FluidOptimum) -> Local:
     radius = float(np.abs(np.linalg.eigvals(restricted)).max(initial=0))
     matrix = layout.public_pairs(matrix.reshape(layout.cells, *layout.allowed.shape))
     rule = LocalRule(layout.public_pairs(occupancy), matrix, dynamics, layout.labels.state_axes())
-    return Local(unique, unique_duals, True, radius, rule, int(tight.sum()))
+    return LocalProperties(unique, unique_duals, True, radius, rule, int(tight.sum()))
