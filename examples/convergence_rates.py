@@ -13,10 +13,10 @@ import wcmdp
 from wcmdp_plugins.rmab import bandit
 
 # Half of the arms are worth pulling, on average. A budget of one half is a kink of the bound.
-MOVES = [[0.6, 0.4], [0.4, 0.6]]
+TRANSITIONS = [[0.6, 0.4], [0.4, 0.6]]
 PROBLEMS = {
-    "stable (budget 0.4)": bandit(MOVES, MOVES, 0, [1, 0], 0.4, "=="),
-    "degenerate (budget 0.5)": bandit(MOVES, MOVES, 0, [1, 0], 0.5, "=="),
+    "stable (budget 0.4)": bandit(TRANSITIONS, TRANSITIONS, 0, [1, 0], 0.4, "=="),
+    "degenerate (budget 0.5)": bandit(TRANSITIONS, TRANSITIONS, 0, [1, 0], 0.5, "=="),
 }
 ARMS = np.array([10, 20, 40, 80, 160, 240, 320, 400])
 

@@ -27,10 +27,10 @@ def _use(model: wcmdp.Model) -> np.ndarray:
 
 def _rows(model: wcmdp.Model) -> np.ndarray:
     """``[type, action and state, next state]``."""
-    moves = model.transitions
-    if isinstance(moves, tuple):
-        moves = np.array([matrix.toarray() for matrix in moves])
-    return moves.reshape(len(model.types or "1"), -1, len(model.states))
+    transitions = model.transitions
+    if isinstance(transitions, tuple):
+        transitions = np.array([matrix.toarray() for matrix in transitions])
+    return transitions.reshape(len(model.types or "1"), -1, len(model.states))
 
 
 def _start(model: wcmdp.Model, arms: int, rng: np.random.Generator) -> np.ndarray:
@@ -56,9 +56,9 @@ def _loop(
 
 def rebuilt_in_pulp(model: wcmdp.Model, arms: int, steps: int) -> float:
     """(a) A new PuLP program for CBC at each step, which is the paper's method."""
-    moves, rewards, use = model.transitions, model.rewards, _use(model)
+    transitions, rewards, use = model.transitions, model.rewards, _use(model)
     pairs, states = list(np.ndindex(rewards.shape)), range(len(model.states))
-    ending = moves @ wcmdp.relax(model).storage
+    ending = transitions @ wcmdp.relax(model).storage
     senses = {"<=": pulp.LpConstraintLE, "==": pulp.LpConstraintEQ, ">=": pulp.LpConstraintGE}
 
     def first_step(x: np.ndarray) -> np.ndarray:
@@ -78,7 +78,7 @@ def rebuilt_in_pulp(model: wcmdp.Model, arms: int, steps: int) -> float:
         for t in range(HORIZON):
             for s in states:
                 here = pulp.lpSum(y[t][a, s] for a in range(len(rewards)))
-                lp += here == (total(t - 1, moves[:, :, s]) if t else x[s])
+                lp += here == (total(t - 1, transitions[:, :, s]) if t else x[s])
             for entry, weights in zip(model.resources, use, strict=True):
                 lp += pulp.LpConstraint(total(t, weights), senses[entry.sense], rhs=entry.budget)
         lp.solve(pulp.PULP_CBC_CMD(msg=False))
@@ -106,19 +106,19 @@ def persistent_pyomo(model: wcmdp.Model, arms: int, steps: int) -> float:
 
 def warm_highs(model: wcmdp.Model, arms: int) -> Callable[[np.ndarray], np.ndarray]:
     """The plan's first step from a program that stays in highspy."""
-    moves = sparse.block_diag(list(map(sparse.csr_array, _rows(model))))
-    (pairs, cells), states = moves.shape, len(model.states)
+    transitions = sparse.block_diag(list(map(sparse.csr_array, _rows(model))))
+    (pairs, cells), states = transitions.shape, len(model.states)
     each, shift = sparse.eye_array(HORIZON), sparse.eye_array(HORIZON, k=-1)
     present = sparse.kron(
         sparse.eye_array(cells // states), sparse.csr_array(np.tile(np.eye(states), pairs // cells))
     )
-    flow = sparse.kron(each, present) - sparse.kron(shift, moves.T)
+    flow = sparse.kron(each, present) - sparse.kron(shift, transitions.T)
     use = _use(model).reshape(len(model.resources), -1)
     matrix = sparse.vstack([flow, sparse.kron(each, use)], format="csr")
     matrix.eliminate_zeros()
     steady = wcmdp.relax(model, arms=arms)
     cost = np.tile(model.rewards.reshape(-1), (HORIZON, 1))
-    cost[-1] += moves @ steady.storage.reshape(-1)
+    cost[-1] += transitions @ steady.storage.reshape(-1)
     low, high = (
         [0] * flow.shape[0]
         + [

@@ -11,18 +11,20 @@ def ages(users: int, cap: int) -> wcmdp.Model:
     reach = np.linspace(1 / users, 1, users)[:, None, None]
     ageing, fresh = np.eye(cap)[np.arange(1, cap + 1).clip(max=cap - 1)], np.eye(1, cap)
     served = reach * fresh + (1 - reach) * ageing
-    moves = np.stack([np.broadcast_to(ageing, served.shape), served], axis=1)
+    transitions = np.stack([np.broadcast_to(ageing, served.shape), served], axis=1)
     rewards = np.tile(-1.0 - np.arange(cap), (2, 1))
-    return wcmdp.Model(moves, rewards, [wcmdp.Resource("slot", [0, 1], total=1)])
+    return wcmdp.Model(transitions, rewards, [wcmdp.Resource("slot", [0, 1], total=1)])
 
 
 def queues(size: int, rate: float) -> wcmdp.Model:
     """Poisson arrivals. A fifth of the queues can get help, and serve three jobs for one."""
     lengths = np.arange(size)
     left = (lengths - np.array([[1], [3]])).clip(0)
-    moves = poisson.pmf(lengths - left[..., None], rate)
-    moves[..., -1] = poisson.sf(size - 2 - left, rate)
-    return wcmdp.Model(moves, np.tile(-lengths, (2, 1)), [wcmdp.Resource("help", [0, 1], 0.2)])
+    transitions = poisson.pmf(lengths - left[..., None], rate)
+    transitions[..., -1] = poisson.sf(size - 2 - left, rate)
+    return wcmdp.Model(
+        transitions, np.tile(-lengths, (2, 1)), [wcmdp.Resource("help", [0, 1], 0.2)]
+    )
 
 
 def fleet(arms: int) -> wcmdp.Model:

@@ -26,27 +26,31 @@ def assets(rng: Generator, first: int = 0, hidden: float = 0) -> tuple[pd.DataFr
     return register.assign(id=first + np.arange(ARMS)), with_complement(expit(odds))
 
 
-def judged(fit: wcmdp.Fit, moves: np.ndarray) -> list[float]:
+def judged(fit: wcmdp.Fit, transitions: np.ndarray) -> list[float]:
     """The mean error, the share of the known model's lift, and the coverage of 95% intervals."""
-    truth = wcmdp.Model(moves, REWARDS, [wcmdp.Resource("visits", [0, 1], TREATED)])
-    told = truth.replace(transitions=np.broadcast_to(fit.transitions, moves.shape))
+    truth = wcmdp.Model(transitions, REWARDS, [wcmdp.Resource("visits", [0, 1], TREATED)])
+    fitted = truth.replace(transitions=np.broadcast_to(fit.transitions, transitions.shape))
     ours, known, random = (
         wcmdp.simulate(truth, policy, ARMS, STEPS, replications=4, planned_on=model).gain.mean
         for policy, model in (
-            (wcmdp.LPPriority(), told),
+            (wcmdp.LPPriority(), fitted),
             (wcmdp.LPPriority(), truth),
             (wcmdp.RandomPolicy(), truth),
         )
     )
-    (low, high), error = fit.interval(), np.abs(fit.transitions - moves).mean()
-    return [error, (ours - random) / (known - random), np.mean((low <= moves) & (moves <= high))]
+    (low, high), error = fit.interval(), np.abs(fit.transitions - transitions).mean()
+    return [
+        error,
+        (ours - random) / (known - random),
+        np.mean((low <= transitions) & (transitions <= high)),
+    ]
 
 
 def trial(seed: int) -> dict[str, list[float]]:
     """Each way to fit, on one draw of the arms."""
     rng = np.random.default_rng(seed)
-    (old, moves), (new, truth) = assets(rng), assets(rng, ARMS)
-    log = history(moves, PERIODS, TREATED, rng).merge(old)
+    (old, transitions), (new, truth) = assets(rng), assets(rng, ARMS)
+    log = history(transitions, PERIODS, TREATED, rng).merge(old)
     sparse = log[(rng.random(len(log)) < 0.5) | (log["action"] == 1)]
     found = {
         "new arms, one chain": judged(wcmdp.fit(log), truth),
@@ -56,18 +60,18 @@ def trial(seed: int) -> dict[str, list[float]]:
         ),
         "with half the visits": judged(wcmdp.fit(sparse, features=NAMES).for_arms(new), truth),
     }
-    old, moves = assets(rng, hidden=1.2)
-    log = history(moves, 2 * PERIODS, TREATED, rng).merge(old)
+    old, transitions = assets(rng, hidden=1.2)
+    log = history(transitions, 2 * PERIODS, TREATED, rng).merge(old)
     both = wcmdp.fit(log, features=NAMES)
     sparse = log.assign(state=log["state"].where(rng.random(len(log)) < 0.5))
     return found | {
-        "hidden differences, history": judged(wcmdp.fit(log, by="id"), moves),
+        "hidden differences, history": judged(wcmdp.fit(log, by="id"), transitions),
         "hidden differences, features": judged(
-            both.for_arms(old.assign(id=old["id"] + ARMS)), moves
+            both.for_arms(old.assign(id=old["id"] + ARMS)), transitions
         ),
-        "hidden differences, both": judged(both, moves),
-        "with half the visits, history": judged(wcmdp.fit(sparse, by="id"), moves),
-        "with half the visits, both": judged(wcmdp.fit(sparse, features=NAMES), moves),
+        "hidden differences, both": judged(both, transitions),
+        "with half the visits, history": judged(wcmdp.fit(sparse, by="id"), transitions),
+        "with half the visits, both": judged(wcmdp.fit(sparse, features=NAMES), transitions),
     }
 
 
@@ -75,4 +79,4 @@ if __name__ == "__main__":
     trials = list(map(trial, range(SEEDS)))
     header(f"{ARMS:,} arms, means over {SEEDS} seeds", "fit", "error", "share of lift", "coverage")
     for name in trials[0]:
-        row(name, *np.mean([own[name] for own in trials], axis=0))
+        row(name, *np.mean([figures[name] for figures in trials], axis=0))

@@ -35,7 +35,7 @@ def measured(model: wcmdp.Model, arms: int) -> list[float]:
 def summary(name: str, figures: list[list[float]]) -> None:
     """Print the mean and the worst of each share."""
     shares = np.array(figures)[:, :-1].T
-    row(name, len(figures), *(f"{own.mean():.2%} / {own.min():.2%}" for own in shares))
+    row(name, len(figures), *(f"{share.mean():.2%} / {share.min():.2%}" for share in shares))
 
 
 def main() -> None:

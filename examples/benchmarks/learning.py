@@ -44,14 +44,14 @@ def grouped(arms: int, rng: Generator) -> np.ndarray:
     return with_complement(rng.normal(rng.choice(centres, arms), 0.03).clip(0.01, 0.99))
 
 
-def history(moves: np.ndarray, steps: int, called: float, rng: Generator) -> pd.DataFrame:
+def history(transitions: np.ndarray, steps: int, called: float, rng: Generator) -> pd.DataFrame:
     """A log of random calls."""
-    ids, tables = np.arange(len(moves)), []
+    ids, tables = np.arange(len(transitions)), []
     states = rng.integers(2, size=len(ids))
     for time in range(steps):
         calls = (rng.random(len(ids)) < called).astype(int)
         tables.append(pd.DataFrame({"id": ids, "time": time, "state": states, "action": calls}))
-        states = (rng.random(len(ids)) < moves[ids, calls, states, 1]).astype(int)
+        states = (rng.random(len(ids)) < transitions[ids, calls, states, 1]).astype(int)
     return pd.concat(tables)
 
 
@@ -67,11 +67,12 @@ def best_possible(
 def fitted_lifts(patients: Callable[..., np.ndarray], called: float, seed: int) -> list[float]:
     """Two real lifts over the known model's, then two promised lifts over the real one."""
     rng, policy = np.random.default_rng(seed), wcmdp.LPUpdate()
-    moves = patients(ARMS, rng)
-    fit = wcmdp.fit(history(moves, HISTORY + 1, called, rng), by="id")
+    transitions = patients(ARMS, rng)
+    fit = wcmdp.fit(history(transitions, HISTORY + 1, called, rng), by="id")
     model = fit.model(REWARDS, [wcmdp.Resource("calls", [0, 1], CALLED)])
     truth, best = (
-        model.replace(transitions=own) for own in (moves, best_possible(patients, fit, rng))
+        model.replace(transitions=variant)
+        for variant in (transitions, best_possible(patients, fit, rng))
     )
 
     def lift(world: wcmdp.Model, belief: wcmdp.Model) -> float:
@@ -86,8 +87,8 @@ def fitted_lifts(patients: Callable[..., np.ndarray], called: float, seed: int) 
 
 def cohort_gains(seed: int) -> list[float]:
     """Of the learner, the known model and random calls, from the first step on."""
-    moves = uniform(8, np.random.default_rng(seed))
-    model = wcmdp.Model(moves, REWARDS, [wcmdp.Resource("calls", [0, 1], total=3)])
+    transitions = uniform(8, np.random.default_rng(seed))
+    model = wcmdp.Model(transitions, REWARDS, [wcmdp.Resource("calls", [0, 1], total=3)])
     return [
         wcmdp.simulate(model, policy, 8, COHORT_STEPS, 0, 1, seed=seed).gain.mean
         for policy in (wcmdp.Learner(), wcmdp.LPUpdate(), wcmdp.RandomPolicy())

@@ -11,7 +11,7 @@ def depots(arms: int, districts: int) -> wcmdp.Model:
     rng, state = np.random.default_rng(0), np.arange(5)
     wear, size = rng.uniform(0.05, 0.3, (arms, 1, 1)), rng.lognormal(0, 0.5, arms)
     stay, worse, better, new = np.eye(5)[np.clip([state, state + 1, state - 1, 0 * state], 0, 4)]
-    moves = np.stack(
+    transitions = np.stack(
         np.broadcast_arrays((1 - wear) * stay + wear * worse, 0.2 * stay + 0.8 * better, new), 1
     )
     crews = np.round(arms / districts * rng.uniform(0.05, 0.15, districts)).clip(2)
@@ -22,16 +22,16 @@ def depots(arms: int, districts: int) -> wcmdp.Model:
         ),
     ]
     rewards = (size / size.mean())[:, None, None] * np.tile([1, 0.9, 0.7, 0.4, 0], (3, 1))
-    return wcmdp.Model(moves, rewards, resources, types=range(arms), arms=arms)
+    return wcmdp.Model(transitions, rewards, resources, types=range(arms), arms=arms)
 
 
 def cycling(arms: int, districts: int) -> wcmdp.Model:
     """Perturbed arms of ``rmab/yan``, which cycle, so that steady prices mislead."""
     base, rng = wcmdp.problem("rmab/yan"), np.random.default_rng(0)
-    moves = base.transitions * rng.uniform(0.9, 1.1, (arms, 2, 3, 3))
+    transitions = base.transitions * rng.uniform(0.9, 1.1, (arms, 2, 3, 3))
     pulls = wcmdp.Resource("pulls", [0, 1], budget=0.4, per=np.arange(arms) % districts)
-    moves /= moves.sum(axis=3, keepdims=True)
-    return wcmdp.Model(moves, base.rewards, [pulls], types=range(arms), arms=arms)
+    transitions /= transitions.sum(axis=3, keepdims=True)
+    return wcmdp.Model(transitions, base.rewards, [pulls], types=range(arms), arms=arms)
 
 
 def bridges(arms: int, districts: int) -> wcmdp.Model:

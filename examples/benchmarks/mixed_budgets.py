@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 
 import wcmdp
 
-KINDS = ({}, {"hold": "average"}, {"hold": "cumulative"}, {"penalty": 0.3})
+BUDGET_OPTIONS = ({}, {"hold": "average"}, {"hold": "cumulative"}, {"penalty": 0.3})
 
 
 def generated(seed: int) -> wcmdp.Model:
@@ -18,23 +18,23 @@ def generated(seed: int) -> wcmdp.Model:
     rng = np.random.default_rng(seed)
     arms, states, actions = rng.integers(2, 7), rng.integers(2, 4), rng.integers(2, 4)
     has_signal, is_needy = rng.random(2) < 0.25
-    moves = rng.dirichlet(np.ones(states), (actions, states))
+    transitions = rng.dirichlet(np.ones(states), (actions, states))
     if is_needy:  # Only the last action leads to the last state, which uses the first resource.
-        moves[:-1, :, -1] = 0
-        moves /= moves.sum(axis=2, keepdims=True)
+        transitions[:-1, :, -1] = 0
+        transitions /= transitions.sum(axis=2, keepdims=True)
     rewards = rng.random((2, actions, states)) + 0.3 * np.arange(actions)[:, None]
     resources = []
     for k in range(rng.integers(1, 3)):
         use = rng.integers(1, 4, (actions, states if rng.random() < 0.5 else 1)) * np.ones(states)
         use[0, : states - (is_needy and k == 0)] = 0
-        kind = {} if is_needy and k == 0 else KINDS[rng.integers(len(KINDS))]
+        options = {} if is_needy and k == 0 else BUDGET_OPTIONS[rng.integers(len(BUDGET_OPTIONS))]
         total = arms * use.mean() * rng.uniform(0.3, 0.9)
-        total = round(total, 2) if "hold" in kind else max(round(total), use.max())
-        resources.append(wcmdp.Resource(f"k{k}", use, total=total, **kind))
+        total = round(total, 2) if "hold" in options else max(round(total), use.max())
+        resources.append(wcmdp.Resource(f"k{k}", use, total=total, **options))
     if not has_signal:
-        return wcmdp.Model(moves, rewards[0], resources, arms=arms)
+        return wcmdp.Model(transitions, rewards[0], resources, arms=arms)
     signal = wcmdp.Signal(rng.dirichlet([2, 2], 2))
-    return wcmdp.Model(moves, wcmdp.BySignal(rewards), resources, signal=signal, arms=arms)
+    return wcmdp.Model(transitions, wcmdp.BySignal(rewards), resources, signal=signal, arms=arms)
 
 
 def optimum(model: wcmdp.Model) -> float | None:
@@ -43,9 +43,9 @@ def optimum(model: wcmdp.Model) -> float | None:
     In the long run, a reserve lets a cumulative budget earn as much as one held on average.
     """
     actions, states = model.allowed.shape
-    weather = np.ones((1, 1)) if model.signal is None else model.signal.transitions
+    signal_chain = np.ones((1, 1)) if model.signal is None else model.signal.transitions
     rewards = [model.rewards] if model.signal is None else model.rewards.values
-    crowds = list(itertools.combinations_with_replacement(range(states), model.arms))
+    joint_states = list(itertools.combinations_with_replacement(range(states), model.arms))
     pairs = list(itertools.product(range(actions), range(states)))
     carried = [entry for entry in model.resources if entry.hold != "step"]
     flows, gains, uses = [], [], []
@@ -57,14 +57,14 @@ def optimum(model: wcmdp.Model) -> float | None:
         law = {(): 1.0}
         for pair in taken:
             law, before = Counter(), law
-            for (crowd, chance), to in itertools.product(before.items(), range(states)):
-                law[tuple(sorted((*crowd, to)))] += chance * model.transitions[pair][to]
-        here = crowds.index(tuple(sorted(state for _, state in taken)))
-        for signal, later in enumerate(weather):
-            flows.append(np.outer(later, [law[crowd] for crowd in crowds]))
+            for (joint_state, chance), to in itertools.product(before.items(), range(states)):
+                law[tuple(sorted((*joint_state, to)))] += chance * model.transitions[pair][to]
+        here = joint_states.index(tuple(sorted(state for _, state in taken)))
+        for signal, later in enumerate(signal_chain):
+            flows.append(np.outer(later, [law[joint_state] for joint_state in joint_states]))
             flows[-1][signal, here] -= 1
-            fines = sum(excess * k.penalty for k, excess in over if excess)
-            gains.append(sum(rewards[signal][pair] for pair in taken) - fines)
+            penalties = sum(excess * k.penalty for k, excess in over if excess)
+            gains.append(sum(rewards[signal][pair] for pair in taken) - penalties)
             uses.append([used[k.name] - k.total for k in carried])
     equal = sparse.vstack([np.reshape(flows, (len(flows), -1)).T, np.ones((1, len(flows)))])
     amounts = np.append(np.zeros(equal.shape[0] - 1), 1)
@@ -87,14 +87,14 @@ def main() -> None:
         if (best := optimum(model)) is None:
             continue
         result = share(model, best, 100 if QUICK else 1500)
-        kinds = {"penalised" if k.penalty else k.hold for k in model.resources}
-        for kind in ["all", *kinds, *(["signal"] if model.signal else [])]:
-            found[kind].append(result)
+        groups = {"penalised" if k.penalty else k.hold for k in model.resources}
+        for group in ["all", *groups, *(["signal"] if model.signal else [])]:
+            found[group].append(result)
     header("Share of the optimum", "models with", "count", "mean", "worst", "under 95%", "missed")
-    for kind, results in sorted(found.items()):
+    for group, results in sorted(found.items()):
         shares, kept = np.transpose(results)
         figures = f"{shares.mean():.2%}", f"{shares.min():.2%}", (shares < 0.95).sum()
-        row(kind, len(shares), *figures, (kept == 0).sum())
+        row(group, len(shares), *figures, (kept == 0).sum())
 
 
 if __name__ == "__main__":

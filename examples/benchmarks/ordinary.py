@@ -40,7 +40,7 @@ def main() -> None:
     )
     for name, (build, arms) in list(cases.ORDINARY.items())[: 1 if QUICK else None]:
         ours, ranked = (
-            simulated(build, own, arms) for own in (wcmdp.LPUpdate(), wcmdp.LPPriority())
+            simulated(build, policy, arms) for policy in (wcmdp.LPUpdate(), wcmdp.LPPriority())
         )
         warm = 1e3 * baselines.warm_highs_loop(build(), arms, STEPS // 3)
         row(name, ours, ranked, warm, warm / ours)

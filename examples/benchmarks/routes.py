@@ -50,7 +50,9 @@ def main() -> None:
         work(cases.fleet(10), 10, "decomposition")  # Loads the compiled loops.
         header(f"Seconds for {title}", "case", *METHODS, "chosen", "auto / better")
         for name in ["maintenance"] if QUICK else CASES:
-            (auto, route), (flat, _), (priced, _) = (timed(work, name, own) for own in METHODS)
+            (auto, route), (flat, _), (priced, _) = (
+                timed(work, name, method) for method in METHODS
+            )
             row(name, auto, flat, priced, route, auto / min(flat, priced))
 
 

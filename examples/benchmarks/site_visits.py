@@ -20,7 +20,7 @@ REWARDS = np.array([[1, 0.7, 0], [-0.2, -0.2, -0.2]])
 def machines(count, sites, fee, crew, seed=0, link="each"):
     """With ``link="site"``, one constraint covers a whole site, which relaxes more loosely."""
     wear = np.random.default_rng(seed).uniform(0.08, 0.25, count)
-    moves = [[[[1 - w, w, 0], [0, 1 - w, w], [0, 0, 1]], [[1, 0, 0]] * 3] for w in wear]
+    transitions = [[[[1 - w, w, 0], [0, 1 - w, w], [0, 0, 1]], [[1, 0, 0]] * 3] for w in wear]
     ids = [f"M{at}" for at in range(count)]
 
     def visits(step):
@@ -28,12 +28,12 @@ def machines(count, sites, fee, crew, seed=0, link="each"):
         step.needs = pyo.ConstraintList()
         for site in range(sites):
             repairs = [sum(step.arms[arm, "repair", :]) for arm in ids[site::sites]]
-            for own in repairs if link == "each" else [sum(repairs) / len(repairs)]:
-                step.needs.add(own <= step.visit[site])
+            for repaired in repairs if link == "each" else [sum(repairs) / len(repairs)]:
+                step.needs.add(repaired <= step.visit[site])
         return fee * sum(step.visit.values())
 
     crews = [wcmdp.Resource("crew", [0, 1], total=crew)]
-    return wcmdp.Model(moves, REWARDS, crews, STATES, ACTIONS, types=ids, constraints=visits)
+    return wcmdp.Model(transitions, REWARDS, crews, STATES, ACTIONS, types=ids, constraints=visits)
 
 
 def optimum(model, sites, fee, crew):
@@ -46,7 +46,10 @@ def optimum(model, sites, fee, crew):
             options.append((earned, reduce(np.kron, model.transitions[range(count), taken])))
     values, change = np.zeros(3**count), np.array([0, 1])
     while np.ptp(change) > 1e-9:
-        change = np.max([earned + moves @ values for earned, moves in options], axis=0) - values
+        change = (
+            np.max([earned + transitions @ values for earned, transitions in options], axis=0)
+            - values
+        )
         values += 0.9 * change
     return change.mean() / count
 
@@ -63,7 +66,7 @@ class HandRule(wcmdp.Policy):
         broken = np.bincount(site, states == 2)
         for at in np.argsort(-broken, kind="stable")[: np.count_nonzero(broken >= self.enough)]:
             needy = [
-                own for state in (2, 1) for own in np.flatnonzero((site == at) & (states == state))
+                arm for state in (2, 1) for arm in np.flatnonzero((site == at) & (states == state))
             ]
             actions[needy[: int(crew - actions.sum())]] = 1
         return np.eye(2, dtype=int)[actions][:, :, None] * counts[:, None]
@@ -81,10 +84,10 @@ def against_simpler_rules(count, sites, crew, steps):
     model = machines(count, sites, 1.5, crew)
     trials = [("LP-update", wcmdp.LPUpdate(), None)]
     trials += [("ignoring the fee", wcmdp.LPUpdate(), model.replace(constraints=None))]
-    trials += [(f"hand rule {own}", HandRule(sites, own), None) for own in (1, 2, 3)]
-    for name, policy, told in trials:
+    trials += [(f"hand rule {enough}", HandRule(sites, enough), None) for enough in (1, 2, 3)]
+    for name, policy, planned_on in trials:
         start = time.perf_counter()
-        run = wcmdp.simulate(model, policy, count, steps, replications=4, planned_on=told)
+        run = wcmdp.simulate(model, policy, count, steps, replications=4, planned_on=planned_on)
         seconds = (time.perf_counter() - start) / (4 * steps)
         print(f"{count} machines, crew {crew}, {name}: {run.gain}; {seconds:.2f} s a decision")
 

@@ -11,13 +11,13 @@ from wcmdp_plugins._parameters import count, positive
 __all__ = ["bridge_model", "bridge_register", "bridges"]
 
 _STATES = ["very good", "good", "fair", "poor"]
-_MOVES = {
+_TRANSITIONS = {
     "wait": [[0.9, 0.1, 0, 0], [0, 0.92, 0.08, 0], [0, 0, 0.9, 0.1], [0, 0, 0, 1]],
     "repair": [[1, 0, 0, 0], [0.6, 0.4, 0, 0], [0.15, 0.75, 0.1, 0], [0, 0.15, 0.45, 0.4]],
     "replace": [[1, 0, 0, 0]] * 4,
 }
 _SERVICE = [1, 0.9, 0.6, 0]
-_AFTERWARDS = 5  # Years of its service that a bridge is worth at the deadline.
+_TERMINAL_YEARS = 5  # Years of its service that a bridge is worth at the deadline.
 _COST = {"repair": 10_000, "replace": 35_000}  # For a metre of deck.
 _FIRST_STATES = [0.25, 0.4, 0.25, 0.1]
 _BRIDGES_PER_CREW = 15
@@ -44,8 +44,8 @@ def bridge_register(bridges: int = 100, districts: int = 4, seed: int = 0) -> di
 def bridge_model(money: float, crews: Any, years: int | None = 10) -> wcmdp.Model:
     """The model that waits for a register: money for a year, and works for each district."""
     return wcmdp.Model(
-        _MOVES,
-        [_SERVICE] * len(_MOVES),
+        _TRANSITIONS,
+        [_SERVICE] * len(_TRANSITIONS),
         [
             wcmdp.Resource("money", _COST, total=money, times="length"),
             wcmdp.Resource("crews", dict.fromkeys(_COST, 1), total=crews, per="district"),
@@ -53,7 +53,7 @@ def bridge_model(money: float, crews: Any, years: int | None = 10) -> wcmdp.Mode
         states=_STATES,
         objective=None
         if years is None
-        else wcmdp.Deadline(years, _AFTERWARDS * np.array(_SERVICE)),
+        else wcmdp.Deadline(years, _TERMINAL_YEARS * np.array(_SERVICE)),
         name="bridges",
     )
 

@@ -38,9 +38,9 @@ def inventory(
 
     def step(stock: int, order: int, demand: str) -> Iterator[tuple[float, int, float]]:
         held, mean = min(stock + order, shelf), means[demand]
-        chances = [*poisson.pmf(range(held), mean), poisson.sf(held - 1, mean)]
-        for sold, chance in enumerate(chances):
-            yield chance, held - sold, _PRICE * sold - _COST * order - _HOLDING * (held - sold)
+        probabilities = [*poisson.pmf(range(held), mean), poisson.sf(held - 1, mean)]
+        for sold, probability in enumerate(probabilities):
+            yield probability, held - sold, _PRICE * sold - _COST * order - _HOLDING * (held - sold)
 
     orders = range(count(largest_order, "largest_order") + 1)
     return wcmdp.Model.from_rule(

@@ -5,7 +5,7 @@ from wcmdp_plugins._parameters import fraction
 
 __all__ = ["pavement"]
 
-_MOVES = {
+_TRANSITIONS = {
     "routine": {
         "good": {"good": 0.85, "fair": 0.15},
         "fair": {"fair": 0.8, "worn": 0.17, "poor": 0.03},
@@ -52,4 +52,4 @@ def pavement(poor: float = 0.05, works: float | None = 9_000.0) -> wcmdp.Model:
         action: {state: -cost for state, cost in costs.items()}
         for action, costs in _DOLLARS.items()
     }
-    return wcmdp.Model(_MOVES, rewards, resources, name="pavement")
+    return wcmdp.Model(_TRANSITIONS, rewards, resources, name="pavement")

@@ -37,10 +37,10 @@ def random(
         Give each row this many next states, in sparse matrices.
     """
     rng = np.random.default_rng(count(seed, "seed", 0))
-    kinds = () if types is None else (count(types, "types"),)
-    shape = (*kinds, count(actions, "actions"), count(states, "states"))
+    type_axis = () if types is None else (count(types, "types"),)
+    shape = (*type_axis, count(actions, "actions"), count(states, "states"))
     width = states if successors is None else count(successors, "successors")
-    if successors is not None and (kinds or successors > states):
+    if successors is not None and (type_axis or successors > states):
         raise wcmdp.ModelError("successors must be at most states, and cannot go with types")
     check_dense((types or 1) * actions * states * width)
     rows = rng.dirichlet(np.ones(width), size=shape)
@@ -48,15 +48,17 @@ def random(
     use = rng.random((count(resources, "resources", 0), *shape))
     use[..., 0, :] = 0
     return wcmdp.Model(
-        rows if successors is None else [_scattered(chances, rng) for chances in rows],
+        rows if successors is None else [_scattered(probabilities, rng) for probabilities in rows],
         rewards,
         [wcmdp.Resource(f"resource {k}", entry, budget) for k, entry in enumerate(use)],
         name="random",
     )
 
 
-def _scattered(chances: np.ndarray, rng: np.random.Generator) -> object:
-    states, width = chances.shape
-    targets = np.sort(rng.integers(states - width + 1, size=chances.shape)) + np.arange(width)
+def _scattered(probabilities: np.ndarray, rng: np.random.Generator) -> object:
+    states, width = probabilities.shape
+    targets = np.sort(rng.integers(states - width + 1, size=probabilities.shape)) + np.arange(width)
     starts = np.arange(states + 1) * width
-    return sparse.csr_array((chances.ravel(), targets.ravel(), starts), shape=(states, states))
+    return sparse.csr_array(
+        (probabilities.ravel(), targets.ravel(), starts), shape=(states, states)
+    )

@@ -34,7 +34,7 @@ def run(tmp_path):
     return answer_and_hits
 
 
-def test_a_damaged_or_outdated_cache_is_compiled_again_and_mended(run, tmp_path):
+def test_a_damaged_or_outdated_cache_is_compiled_again_and_repaired(run, tmp_path):
     import numba
 
     assert run() == ["49", "0"]

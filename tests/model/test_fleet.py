@@ -62,7 +62,9 @@ def twins(draw):
         Resource(f"k[{g}]", ((member == g) * size)[:, None, None] * use, None, total, sense, **how)
         for g, total in enumerate(totals)
     ]
-    return [Model(P, r, own, types=range(arms), arms=arms, **more) for own in ([grouped], written)]
+    return [
+        Model(P, r, given, types=range(arms), arms=arms, **more) for given in ([grouped], written)
+    ]
 
 
 @settings(max_examples=20)
@@ -146,11 +148,11 @@ def test_a_bad_register_is_refused_by_row(column, value, message, tmp_path):
 
 def test_rows_take_their_types():
     both = wcmdp.combine({"old": machines(), "new": machines(rewards=[[5, 0], [0, 0]])})
-    kinds = REGISTER | {"kind": ["new", "old", "New ", "old"]}
-    assert both.for_arms(kinds, type="kind").rewards[:, 0, 0].tolist() == [5, 1, 5, 1]
+    register = REGISTER | {"kind": ["new", "old", "New ", "old"]}
+    assert both.for_arms(register, type="kind").rewards[:, 0, 0].tolist() == [5, 1, 5, 1]
     assert both.for_arms({"id": ["new", "old"]}).rewards[:, 0, 0].tolist() == [5, 1]
     with pytest.raises(ModelError, match="row 1: unknown type 'odd'"):
-        both.for_arms(kinds | {"kind": ["new", "odd", "new", "old"]}, type="kind")
+        both.for_arms(register | {"kind": ["new", "odd", "new", "old"]}, type="kind")
 
 
 def test_a_model_that_waits_for_a_register_or_has_another_size_says_so():
@@ -248,13 +250,13 @@ def test_many_groups_print_briefly_and_an_error_names_the_one_at_fault():
 
 @pytest.mark.parametrize("diagonal", [0, 1])
 def test_rates_give_the_closed_form(diagonal):
-    fail, mend, step = 0.3, 1.2, 2.0
-    rates = [[[-diagonal * fail, fail], [mend, -diagonal * mend]]]
+    fail, repair, step = 0.3, 1.2, 2.0
+    rates = [[[-diagonal * fail, fail], [repair, -diagonal * repair]]]
     model = Model.from_rates(rates, [[7, 0]], step=step, states=["up", "down"])
-    both = fail + mend
+    both = fail + repair
     faded = 1 - np.exp(-both * step)
-    assert_allclose(model.transitions[0, :, 0], [1 - fail / both * faded, mend / both * faded])
-    time_up = mend / both * step + np.array([fail, -mend]) / both**2 * faded
+    assert_allclose(model.transitions[0, :, 0], [1 - fail / both * faded, repair / both * faded])
+    time_up = repair / both * step + np.array([fail, -repair]) / both**2 * faded
     assert_allclose(model.rewards[0], 7 * time_up)
 
 

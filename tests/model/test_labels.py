@@ -11,7 +11,7 @@ import wcmdp
 from tests.cases import machines
 
 STATES, ACTIONS = ["up", "down"], ["run", "repair"]
-MOVES = {
+TRANSITIONS = {
     "repair": {"down": {"up": 1}, "up": {"up": 1}},
     "run": {"down": {"down": 1}, "up": {"down": 0.2, "up": 0.8}},
 }
@@ -26,7 +26,7 @@ def frame(values, index=ACTIONS, columns=STATES):
 @pytest.mark.parametrize(
     "fields",
     [
-        {"transitions": MOVES},
+        {"transitions": TRANSITIONS},
         {"transitions": [frame([[0.8, 0.2], [0, 1]], STATES), frame([[1, 0], [1, 0]], STATES)]},
         {"rewards": frame([[1, 0], [0, 0]])},
         {"rewards": frame([[1, 0], [0, 0]]).T},
@@ -49,7 +49,7 @@ def test_every_form_of_the_machines_keeps_half_of_them_up(fields):
 
 def test_labelled_input_gives_its_labels_to_the_model():
     rewards = frame([[1, 0], [0, 0]])
-    model = wcmdp.Model(MOVES, rewards, [wcmdp.Resource("crew", {"repair": 1}, 0.1)])
+    model = wcmdp.Model(TRANSITIONS, rewards, [wcmdp.Resource("crew", {"repair": 1}, 0.1)])
     assert (set(model.states), set(model.actions)) == (set(STATES), set(ACTIONS))
     shares = wcmdp.relax(model).to_frame().set_index(["action", "state"])["share"]
     assert shares["repair", "down"] == pytest.approx(0.1)
@@ -68,8 +68,10 @@ def test_starts_terminal_values_shares_and_counts_go_by_label(form):
     assert allocation.tolist() == [[3, 0], [0, 1]]
     rewards = {"rich": [[3, 3], [3, 3]], "poor": [[1, 1], [1, 1]]}
     shares = form({"rich": 0.25, "poor": 0.75})
-    moves = [machines().transitions] * 2
-    mixed = machines(transitions=moves, rewards=rewards, types=["poor", "rich"], shares=shares)
+    transitions = [machines().transitions] * 2
+    mixed = machines(
+        transitions=transitions, rewards=rewards, types=["poor", "rich"], shares=shares
+    )
     assert wcmdp.relax(mixed).gain == pytest.approx(1.5)
 
 
@@ -94,7 +96,7 @@ def test_act_still_reads_numbers_as_indices_and_says_so():
         assert controller.act([0, 1]).tolist() == [0, 1]
 
 
-def test_rewards_by_next_state_are_averaged_over_the_moves():
+def test_rewards_by_next_state_are_averaged_over_the_transitions():
     on_arrival = wcmdp.ByNextState(np.broadcast_to([1, 0], (2, 2, 2)))
     assert machines(rewards=on_arrival).rewards.tolist() == [[0.8, 0], [1, 1]]
 

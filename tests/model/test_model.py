@@ -106,10 +106,10 @@ def test_bad_parts_are_named(build, message):
 
 
 def test_a_fault_in_one_of_many_types_names_the_type():
-    moves = np.tile(machines().transitions, (1000, 1, 1, 1))
-    moves[617, 1, 0] = 0.3
+    transitions = np.tile(machines().transitions, (1000, 1, 1, 1))
+    transitions[617, 1, 0] = 0.3
     with pytest.raises(ModelError, match=r"'repair' from state 'up' of type '617' sum to 0.6"):
-        machines(transitions=moves)
+        machines(transitions=transitions)
 
 
 def test_combined_types_keep_their_own_states_and_share_the_budget():

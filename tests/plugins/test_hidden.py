@@ -8,8 +8,8 @@ from wcmdp_plugins import rmab
 
 
 def channels(p01, p11, budget, **more):
-    moves = [[1 - p01, p01], [1 - p11, p11]]
-    return rmab.Hidden(moves, moves, 0, [0, 1], budget, states=["bad", "good"], **more)
+    transitions = [[1 - p01, p01], [1 - p11, p11]]
+    return rmab.Hidden(transitions, transitions, 0, [0, 1], budget, states=["bad", "good"], **more)
 
 
 def index(belief, p01, p11):
@@ -34,7 +34,7 @@ def renewal_bound(p01, p11, budget):
     rests = np.arange(200)
     steady = p01 / (1 + p01 - p11)
     found = (steady + (p01 - steady) * (p11 - p01) ** rests) / (1 - p11)
-    gains, sensing = (np.append(own / (rests + 1 + found), 0) for own in (found, 1 + found))
+    gains, sensing = (np.append(total / (rests + 1 + found), 0) for total in (found, 1 + found))
     indices = [index(chance, p01, p11) for chance in np.append(found * (1 - p11), p11)]
     return min((gains - price * sensing).max() + price * budget for price in indices)
 

@@ -16,9 +16,9 @@ def advantage(model, subsidies, discount):
     rewards = model.rewards + np.multiply.outer(subsidies, [[1], [0]])
     values = np.zeros((len(rewards), len(model.states)))
     for _ in range(1500):
-        worth = rewards + discount * np.einsum("asz,wz->was", model.transitions, values)
-        values = (values + worth.max(axis=1) - worth.max(axis=1)[:, :1]) / 2
-    return worth[:, 1] - worth[:, 0]
+        q_values = rewards + discount * np.einsum("asz,wz->was", model.transitions, values)
+        values = (values + q_values.max(axis=1) - q_values.max(axis=1)[:, :1]) / 2
+    return q_values[:, 1] - q_values[:, 0]
 
 
 @given(bandits(), st.sampled_from([1.0, 0.9]))

@@ -18,7 +18,7 @@ Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator
 
 
 _SAMPLE = 100_000  # Entries that are plenty to tell a typical size.
-_GULF = 1e5  # A cost this many times the next one outweighs it, however large it really is.
+_MAX_RATIO = 1e5  # A cost this many times the next one outweighs it, however large it really is.
 
 
 def read_only(values: ArrayLike) -> Array:
@@ -105,7 +105,9 @@ def without_gulfs(losses: Floats) -> Floats:
     """Shrink huge jumps between sizes, so that a solver still sees the small ones."""
     sizes, places = np.unique(np.abs(losses), return_inverse=True)
     positive = sizes[sizes > 0]
-    excess = np.maximum(np.diff(np.log(positive), prepend=np.log(positive[:1])) - np.log(_GULF), 0)
+    excess = np.maximum(
+        np.diff(np.log(positive), prepend=np.log(positive[:1])) - np.log(_MAX_RATIO), 0
+    )
     sizes[sizes > 0] = positive / np.exp(excess.cumsum())
     return np.sign(losses) * sizes[places].reshape(losses.shape)
 

@@ -48,22 +48,22 @@ def discounted(chain: Floats | csr_array, rewards: Floats, factor: float) -> Flo
 
 def _classes(chain: Floats | csr_array) -> tuple[list[Counts], Flags]:
     """The states of each closed class, and which states are in none."""
-    moves = sparse.csr_array(chain > 0)
-    count, classes = csgraph.connected_components(moves, connection="strong")
-    tails, heads = moves.nonzero()
+    edges = sparse.csr_array(chain > 0)
+    count, classes = csgraph.connected_components(edges, connection="strong")
+    tails, heads = edges.nonzero()
     closed = np.setdiff1d(np.arange(count), classes[tails[classes[tails] != classes[heads]]])
     return [np.flatnonzero(classes == entry) for entry in closed], ~np.isin(classes, closed)
 
 
 def long_run(chain: csr_array, start: Floats) -> Floats:
     """The share of all time spent in each state from ``start``."""
-    closed, passing = _classes(chain)
-    visits = discounted(chain[passing][:, passing].T, start[passing], 1.0).clip(0)
-    arriving, shares = start + visits @ chain[passing], np.zeros(len(start))
+    closed, transient = _classes(chain)
+    visits = discounted(chain[transient][:, transient].T, start[transient], 1.0).clip(0)
+    arriving, shares = start + visits @ chain[transient], np.zeros(len(start))
     for members in closed:
         # Visits to the other states between two visits to the first.
-        home, others = members[:1], members[1:]
-        leaving = chain[home][:, others].toarray()[0]
+        reference, others = members[:1], members[1:]
+        leaving = chain[reference][:, others].toarray()[0]
         visits = np.append(1, discounted(chain[others][:, others].T, leaving, 1.0).clip(0))
         shares[members] = arriving[members].sum() * visits / visits.sum()
     return shares
@@ -74,31 +74,33 @@ def _recurrent(chain: Array, rewards: Array) -> tuple[float, Array]:
     visits = np.ones(len(chain))
     for _ in range(_WARM_UP):
         visits += visits @ chain
-    home = int(visits.argmax())
-    others = np.flatnonzero(np.arange(len(chain)) != home)
+    reference = int(visits.argmax())
+    others = np.flatnonzero(np.arange(len(chain)) != reference)
     earned = np.column_stack([rewards, np.ones(len(chain))])
     ahead = np.zeros_like(earned)
-    ahead[others] = until_exit(chain[np.ix_(others, others)], chain[others, home], earned[others])
-    total, steps = earned[home] + chain[home] @ ahead
+    ahead[others] = until_exit(
+        chain[np.ix_(others, others)], chain[others, reference], earned[others]
+    )
+    total, steps = earned[reference] + chain[reference] @ ahead
     gain = float(total / steps)
     return gain, ahead[:, 0] - gain * ahead[:, 1]
 
 
 def gain_and_bias(chain: Array, rewards: Array) -> tuple[Array, Array]:
     """``[state]`` each. The bias is 0 in a likely state, or the first of each closed class."""
-    closed, passing = _classes(chain)
+    closed, transient = _classes(chain)
     gain, bias = np.zeros(len(chain)), np.zeros(len(chain))
     for members in closed:
         gain[members], bias[members] = _recurrent(chain[np.ix_(members, members)], rewards[members])
         if len(closed) > 1:  # Policy iteration needs a class to keep its bias, whatever its home.
             bias[members] -= bias[members[0]]
-    if passing.any():
-        stay, out = chain[np.ix_(passing, passing)], chain[np.ix_(passing, ~passing)]
+    if transient.any():
+        stay, out = chain[np.ix_(transient, transient)], chain[np.ix_(transient, ~transient)]
         leave = out.sum(axis=1)
         if len(closed) == 1:
-            gain[passing] = gain[~passing][0]
+            gain[transient] = gain[~transient][0]
         else:
-            gain[passing] = until_exit(stay, leave, out @ gain[~passing, None])[:, 0]
-        earned = (rewards - gain)[passing] + out @ bias[~passing]
-        bias[passing] = until_exit(stay, leave, earned[:, None])[:, 0]
+            gain[transient] = until_exit(stay, leave, out @ gain[~transient, None])[:, 0]
+        earned = (rewards - gain)[transient] + out @ bias[~transient]
+        bias[transient] = until_exit(stay, leave, earned[:, None])[:, 0]
     return gain, bias

@@ -14,7 +14,7 @@ _FEW_DRAWS = 1000  # Fewer are quicker by one search of the whole table than by 
 _SUCCESSOR_COST, _CALL_COST = 3, 300
 _FEW_CELLS = 32  # Up to here, drawing for all pairs is quicker than finding those with arms.
 
-_Spreading = Callable[[Counts, Generator], Counts]
+_TransitionSampler = Callable[[Counts, Generator], Counts]
 
 
 class Draws:
@@ -40,7 +40,9 @@ class Draws:
         return self._columns.take(low)
 
 
-def spreading(kernel: csr_array, arms: int, rows: int, is_fleet: bool = False) -> _Spreading:
+def spreading(
+    kernel: csr_array, arms: int, rows: int, is_fleet: bool = False
+) -> _TransitionSampler:
     """Where arms go next, from ``[row, action, cell]`` to ``[row, cell]``, by the cheaper way.
 
     In a fleet, each arm has the same luck whatever the others do, which pairs runs closely.
@@ -70,13 +72,13 @@ def _padded(kernel: csr_array, rows: Counts) -> tuple[Floats, Counts]:
     return kernel.data[entries] * real, kernel.indices[entries]
 
 
-def _for_all_pairs(kernel: csr_array) -> _Spreading:
+def _for_all_pairs(kernel: csr_array) -> _TransitionSampler:
     """One multinomial draw for each pair, however many arms it has."""
-    chances, targets = _padded(kernel, np.arange(kernel.shape[0]))
+    probabilities, targets = _padded(kernel, np.arange(kernel.shape[0]))
     arrivals = np.eye(kernel.shape[1])[targets.reshape(-1)]
 
     def spread(allocations: Counts, rng: Generator) -> Counts:
-        moved = rng.multinomial(allocations.reshape(len(allocations), -1), chances)
+        moved = rng.multinomial(allocations.reshape(len(allocations), -1), probabilities)
         return (moved.reshape(len(moved), -1).astype(float) @ arrivals).astype(np.int64)
 
     return spread
@@ -99,10 +101,10 @@ class _ForTakenPairs:
         arms = allocations.reshape(len(allocations), -1)
         rows, pairs = arms.nonzero()
         counts = np.zeros(len(arms) * self._cells)
-        for size, (chances, targets) in self._tables.items():
+        for size, (probabilities, targets) in self._tables.items():
             chosen = self._classes[pairs] == size if len(self._tables) > 1 else slice(None)
             row, pair = rows[chosen], pairs[chosen]
-            moved = rng.multinomial(arms[row, pair], chances[self._places[pair]])
+            moved = rng.multinomial(arms[row, pair], probabilities[self._places[pair]])
             where = targets[self._places[pair]] + self._cells * row[:, None]
             counts += np.bincount(where.reshape(-1), moved.reshape(-1), len(counts))
         return counts.astype(np.int64).reshape(len(arms), -1)

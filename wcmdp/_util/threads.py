@@ -14,7 +14,7 @@ import loky
 from threadpoolctl import ThreadpoolController
 
 # Operations: about a millisecond, or ten times the cost of starting a thread.
-_WORTH_A_THREAD = 1_000_000
+_OPERATIONS_PER_THREAD = 1_000_000
 
 
 def _cores() -> int:
@@ -26,7 +26,7 @@ def _cores() -> int:
 
 def in_parts(run: Callable[[int, int], object], count: int, operations: float) -> None:
     """Call ``run(first, last)`` on parts of ``range(count)``, which must not touch each other."""
-    parts = min(count, int(operations // _WORTH_A_THREAD))
+    parts = min(count, int(operations // _OPERATIONS_PER_THREAD))
     if parts > 1:
         parts = min(parts, _cores())
     if parts <= 1:
@@ -43,7 +43,7 @@ def _pools(modules: int) -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _on_a_passing_thread(call: Callable[[], Any]) -> Any:
+def _on_temporary_thread(call: Callable[[], Any]) -> Any:
     """While the thread that set a limit lives, threadpoolctl may let no other one change it."""
     with ThreadPoolExecutor(1) as thread:
         return thread.submit(call).result()
@@ -60,7 +60,7 @@ class _OneThread:
         limit = partial(_pools(len(sys.modules)).limit, limits=1)
         with self._lock:
             if not self._inside:
-                self._lift = _on_a_passing_thread(limit).restore_original_limits
+                self._lift = _on_temporary_thread(limit).restore_original_limits
             self._inside += 1
         try:
             with limit():  # For libraries whose limit is each thread's own.
@@ -69,7 +69,7 @@ class _OneThread:
             with self._lock:
                 self._inside -= 1
                 if not self._inside:
-                    _on_a_passing_thread(self._lift)
+                    _on_temporary_thread(self._lift)
 
 
 one_blas_thread = _OneThread()

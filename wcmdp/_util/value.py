@@ -25,8 +25,8 @@ def fields_of(value: Any) -> dict[str, Any]:
     return {field.name: getattr(value, field.name) for field in attrs.fields(type(value))}
 
 
-def _rebuild(kind: type, fields: dict[str, object]) -> object:
-    return kind(**fields)
+def _rebuild(cls: type, fields: dict[str, object]) -> object:
+    return cls(**fields)
 
 
 class Value:

@@ -63,8 +63,10 @@ def laid_out(model: Model) -> LaidOut:
     """The model's numbers in the algorithms' layout."""
     if id(checked_model(model)) not in _LAID_OUT:
         layouts = _layouts(model)
-        own = None if model.constraints is None else UserConstraints(model, layouts[0].allowed)
-        _LAID_OUT[id(model)] = LaidOut(layouts, own)
+        constraints = (
+            None if model.constraints is None else UserConstraints(model, layouts[0].allowed)
+        )
+        _LAID_OUT[id(model)] = LaidOut(layouts, constraints)
         weakref.finalize(model, _LAID_OUT.pop, id(model), None)
     return _LAID_OUT[id(model)]
 
@@ -92,12 +94,12 @@ def _layouts(model: Model) -> tuple[Layout, ...]:
             np.copyto(by_type, in_full(array, labels), where=usable)
         return cells
 
-    kernels = each_variant(model.transitions, lambda own: _kernel(as_rows(own), usable))
-    rewards = each_variant(model.rewards, lambda own: masked([own])[0])
+    kernels = each_variant(model.transitions, lambda variant: _kernel(as_rows(variant), usable))
+    rewards = each_variant(model.rewards, lambda variant: masked([variant])[0])
     given = [entry.consumption for entry in model.resources]
-    use: Floats | BySignal = masked([under(own, 0) for own in given])
-    if any(isinstance(own, BySignal) for own in given):
-        use = BySignal(masked([under(own, at) for own in given]) for at in range(values))
+    use: Floats | BySignal = masked([under(variant, 0) for variant in given])
+    if any(isinstance(variant, BySignal) for variant in given):
+        use = BySignal(masked([under(variant, at) for variant in given]) for at in range(values))
     budgets = budgets_of(model.resources)
     signs = np.array([SIGNS[entry.sense] for entry in budgets], dtype=np.int64)
     is_grouped = len(budgets) > len(given)
@@ -105,7 +107,7 @@ def _layouts(model: Model) -> tuple[Layout, ...]:
     for k, entry in enumerate(model.resources):
         groups, members = groups_of(entry) if entry.per and is_grouped else ([""], np.zeros(1, int))
         owners[k] = len(units) + members
-        units += [_use_unit([own[k] for own in variants(use)], entry)] * len(groups)
+        units += [_use_unit([variant[k] for variant in variants(use)], entry)] * len(groups)
     return tuple(
         Layout(
             labels,
@@ -136,13 +138,13 @@ def _kernel(rows: Rows, allowed: Flags) -> csr_array:
         dense = rows.reshape(types, actions, states, states).swapaxes(0, 1)
         real = (dense != 0) & allowed.swapaxes(0, 1)[..., None]
         every = np.arange(types * states, dtype=np.int32).reshape(types, 1, states)
-        chances, targets = dense[real], np.broadcast_to(every, dense.shape)[real]
+        probabilities, targets = dense[real], np.broadcast_to(every, dense.shape)[real]
         lengths = real.sum(axis=3, dtype=np.int32).reshape(-1)
     else:
         order = to_cells(np.arange(allowed.size).reshape(allowed.shape)).reshape(-1)
         moved = sparse.csr_array(rows[order] * allowed.reshape(-1, 1)[order])
         moved.eliminate_zeros()
         moved.sort_indices()
-        chances, lengths = moved.data, np.diff(moved.indptr)
+        probabilities, lengths = moved.data, np.diff(moved.indptr)
         targets = moved.indices + np.repeat(order // (actions * states) * states, lengths)
-    return compact(chances, targets, np.append(0, lengths.cumsum()), types * states)
+    return compact(probabilities, targets, np.append(0, lengths.cumsum()), types * states)

@@ -9,7 +9,7 @@ from wcmdp._util.arrays import Array
 from wcmdp.layout._population import Moment, Population
 
 _Built = TypeVar("_Built")
-_BYTES = 2**24
+_CACHE_BYTES = 2**24
 _ENTRY_BYTES = 300  # What Python takes for one answer, apart from its numbers.
 
 
@@ -35,19 +35,19 @@ class Remembered:
 
     def __init__(self, population: Population) -> None:
         self._timed, layout = population.deadline is not None, population.layout
-        self._room = _BYTES // (8 * layout.allowed.size + 8 * layout.cells + _ENTRY_BYTES)
+        self._capacity = _CACHE_BYTES // (8 * layout.allowed.size + 8 * layout.cells + _ENTRY_BYTES)
         self._answers: dict[tuple[object, ...], Array] = {}
         self._hits = 0
 
     def answers(self, counts: Array, moment: Moment, rule: Callable[[Array], Array]) -> Array:
         """One for each row of ``counts``. The ``rule`` is asked about the new rows alone."""
         answers = self._answers
-        if len(answers) + len(counts) > self._room:
+        if len(answers) + len(counts) > self._capacity:
             if self._hits <= len(answers) // 2:
-                self._room = 0
+                self._capacity = 0
             self._hits = 0
             answers.clear()
-        if not self._room or moment.totals is not None:
+        if not self._capacity or moment.totals is not None:
             return rule(counts)
         balance = None if moment.balance is None else moment.balance.tobytes()
         when = moment.step if self._timed else 0, moment.signal, balance

@@ -176,14 +176,14 @@ class Layout:
         """Without negligible probabilities, such as Poisson tails. The only way in is kept."""
         if self.kernel.data.min() >= _NEGLIGIBLE:
             return self
-        moves = self.kernel.tocoo(copy=True)
+        entries = self.kernel.tocoo(copy=True)
         likeliest = np.zeros(self.cells)
-        moving = moves.row % self.cells != moves.col
-        np.maximum.at(likeliest, moves.col[moving], moves.data[moving])
-        moves.data[moves.data < _NEGLIGIBLE * likeliest[moves.col]] = 0
-        moves.eliminate_zeros()
-        moves.data /= moves.sum(axis=1)[moves.row]
-        return attrs.evolve(self, kernel=moves.tocsr())
+        moving = entries.row % self.cells != entries.col
+        np.maximum.at(likeliest, entries.col[moving], entries.data[moving])
+        entries.data[entries.data < _NEGLIGIBLE * likeliest[entries.col]] = 0
+        entries.eliminate_zeros()
+        entries.data /= entries.sum(axis=1)[entries.row]
+        return attrs.evolve(self, kernel=entries.tocsr())
 
     @cached_property
     def _backwards(self) -> sparse.csc_array:
@@ -262,18 +262,22 @@ class Layout:
         )
 
 
-def compact(chances: Floats, targets: Array, starts: Array, cells: int) -> csr_array:
+def compact(probabilities: Floats, targets: Array, starts: Array, cells: int) -> csr_array:
     """A kernel with 32-bit indices, which halves their memory and suits the compiled loops."""
-    if len(chances) >= 2**31:
+    if len(probabilities) >= 2**31:
         raise TooLargeError(
-            f"{len(chances):,} transition probabilities pass the limit of 2 billion"
+            f"{len(probabilities):,} transition probabilities pass the limit of 2 billion"
         )
-    arrays = chances, targets.astype(np.int32, copy=False), starts.astype(np.int32, copy=False)
+    arrays = (
+        probabilities,
+        targets.astype(np.int32, copy=False),
+        starts.astype(np.int32, copy=False),
+    )
     return sparse.csr_array(arrays, shape=(len(starts) - 1, cells))
 
 
 def use_range(layouts: Sequence[Layout]) -> tuple[Floats, Floats]:
     """`Layout.use_range` over all values of the signal."""
-    distinct = {id(own.draws): own for own in layouts}.values()
-    least, most = zip(*(own.use_range for own in distinct), strict=True)
+    distinct = {id(layout.draws): layout for layout in layouts}.values()
+    least, most = zip(*(layout.use_range for layout in distinct), strict=True)
     return np.min(least, axis=0), np.max(most, axis=0)

@@ -32,13 +32,13 @@ class Fluid:
     def __init__(self, model: Model, arms: int | None = None, shares: Floats | None = None) -> None:
         self.model, self.layouts = model, laid_out(model).layouts
         self.layout = self.layouts[0]  # For what the signal does not change.
-        goal = model.objective
-        self.average = isinstance(goal, Average)
-        self.discount = goal.factor if isinstance(goal, Discounted) else 1.0
-        self.deadline = goal.steps if isinstance(goal, Deadline) else None
+        objective = model.objective
+        self.average = isinstance(objective, Average)
+        self.discount = objective.factor if isinstance(objective, Discounted) else 1.0
+        self.deadline = objective.steps if isinstance(objective, Deadline) else None
         self.terminal: Floats = np.zeros(self.layout.cells)
-        if isinstance(goal, Deadline) and goal.terminal is not None:
-            self.terminal = by_cell(goal.terminal, "terminal", self.layout.labels)
+        if isinstance(objective, Deadline) and objective.terminal is not None:
+            self.terminal = by_cell(objective.terminal, "terminal", self.layout.labels)
         self.shares = shares_by_type(model) if shares is None else shares
         # Per arm: [step or 1, signal or 1, resource], and [resource].
         self.budget_table, self.opening = _per_arm(model, arms, self.shares)
@@ -79,11 +79,11 @@ class Fluid:
         return self.budget_table[np.minimum(steps, last_step), np.minimum(signals, last_signal)]
 
     def _problem(self, stages: Stages, first_step: int, terminal: Floats) -> FluidProblem:
-        signs, own = self.layout.signs, list[UserRows]()
+        signs, user_rows = self.layout.signs, list[UserRows]()
         if self.constraints:
             steps = (first_step + stages.steps).tolist()
-            own += map(self.constraints, steps, stages.signals.tolist())
-        if self.size is None and any(rows.needs_the_number_of_arms for rows in own):
+            user_rows += map(self.constraints, steps, stages.signals.tolist())
+        if self.size is None and any(rows.needs_the_number_of_arms for rows in user_rows):
             raise ModelError("the model's constraints count arms; pass the number of arms")
         return FluidProblem(
             self.layouts,
@@ -93,7 +93,7 @@ class Fluid:
             np.broadcast_to(terminal, (len(self.layouts), self.layout.cells)),
             np.where(signs > 0, 0, -self.penalties),
             np.where(signs < 0, 0, self.penalties),
-            tuple(own),
+            tuple(user_rows),
             self.size or 1,
         )
 
@@ -133,7 +133,9 @@ def _per_arm(model: Model, arms: int | None, shares: Floats) -> tuple[Floats, Fl
     for resource in model.resources:
         groups, members = groups_of(resource) if resource.per else ([""], None)
         given = resource.opening or 0.0
-        opening = np.array([given.get(own, 0) if type(given) is dict else given for own in groups])
+        opening = np.array(
+            [given.get(group, 0) if type(given) is dict else given for group in groups]
+        )
         if resource.total is None:
             part = 1.0 if members is None else np.bincount(members, shares, len(groups))
             table, opening = amounts(resource) * part, opening * part
@@ -145,6 +147,6 @@ def _per_arm(model: Model, arms: int | None, shares: Floats) -> tuple[Floats, Fl
             )
         tables.append(table)
         openings.append(opening)
-    times = np.broadcast_shapes(*(own.shape[:2] for own in tables))
-    tables = [np.broadcast_to(own, (*times, own.shape[2])) for own in tables]
+    times = np.broadcast_shapes(*(table.shape[:2] for table in tables))
+    tables = [np.broadcast_to(table, (*times, table.shape[2])) for table in tables]
     return np.concatenate(tables, axis=2), np.concatenate(openings)

@@ -100,16 +100,16 @@ class Population(Fluid):
         counts = np.tile(whole.reshape(-1), (rows, 1))
         types = np.repeat(np.arange(len(whole)), self.sizes - whole.sum(axis=1))
         if len(types):
-            chances = sparse.csr_array(
+            probabilities = sparse.csr_array(
                 fractions / np.maximum(fractions.sum(axis=1), _WHOLE)[:, None]
             )
-            states = Draws(chances)(np.tile(types, (rows, 1)), rng)
+            states = Draws(probabilities)(np.tile(types, (rows, 1)), rng)
             counts += tally(types * self.layout.states + states, self.layout.cells)
         return counts
 
     def opening_balance(self) -> Floats | None:
         """The balance of a first moment."""
-        return self._without_dust(self.arms * self.opening) if self.has_balance else None
+        return self._snapped_to_whole(self.arms * self.opening) if self.has_balance else None
 
     def budget_row(self, step: int) -> int:
         """Steps with the same row have the same budgets."""
@@ -119,7 +119,7 @@ class Population(Fluid):
         """``[resource]``: the step's budgets for all arms, without floating-point dust."""
         if moment.totals is not None:
             return moment.totals
-        return self._without_dust(self.arms * self.budgets(moment.step, moment.signal))
+        return self._snapped_to_whole(self.arms * self.budgets(moment.step, moment.signal))
 
     def with_totals(self, moment: Moment, given: dict[int, float]) -> Moment:
         """The moment with today's totals, by resource. One that restates the usual is dropped."""
@@ -137,16 +137,16 @@ class Population(Fluid):
             return self
         types = np.arange(self.layout.allowed.size) % self.layout.cells // self.layout.states
         tight, changed = (
-            cache(lambda own: tightened(own, types, self.sizes)),
+            cache(lambda rows: tightened(rows, types, self.sizes)),
             object.__new__(Population),
         )
         vars(changed).update(vars(self))
         changed.constraints = lambda step, signal: tight(stated(step, signal))
         return changed
 
-    def _without_dust(self, totals: Floats) -> Floats:
-        is_dust = np.abs(np.rint(totals) - totals) <= INSIDE * self._slack(totals)
-        return np.where(is_dust, np.rint(totals), totals)
+    def _snapped_to_whole(self, totals: Floats) -> Floats:
+        is_whole = np.abs(np.rint(totals) - totals) <= INSIDE * self._slack(totals)
+        return np.where(is_whole, np.rint(totals), totals)
 
     def available(self, moment: Moment) -> Floats:
         """``[resource]``: `totals`, with what a cumulative budget has saved."""
@@ -178,10 +178,10 @@ class Population(Fluid):
 
     def penalty_costs(self, used: Floats, totals: Floats) -> Floats:
         """``[...]``: the penalties that ``used[..., resource]`` incurs."""
-        fined = np.isfinite(self.penalties)
+        is_penalised = np.isfinite(self.penalties)
         least, most = self.within(totals)
         broken = np.where((used < least) | (used > most), np.abs(used - totals), 0)
-        return broken[..., fined] @ self.penalties[fined]
+        return broken[..., is_penalised] @ self.penalties[is_penalised]
 
     def user_rows(self, moment: Moment) -> UserRows | None:
         """The user's constraints at a moment."""
@@ -189,8 +189,8 @@ class Population(Fluid):
 
     def user_costs(self, allocations: Counts, moment: Moment) -> Floats | float:
         """``[...]``: what those charge ``[..., action, cell]``; infinite where it breaks one."""
-        own = self.user_rows(moment)
-        return 0.0 if own is None else own.costs(allocations)
+        rows = self.user_rows(moment)
+        return 0.0 if rows is None else rows.costs(allocations)
 
     def refuse_constraints(self) -> None:
         """For a policy that cannot obey the user's constraints."""
@@ -240,9 +240,9 @@ class Population(Fluid):
         if broken.any():
             row, k = np.argwhere(broken)[0]
             return row, f"used {used[row, k]:.12g} of {self.demand(k, moment)}"
-        if (own := self.user_rows(moment)) is not None:
-            for row in np.flatnonzero(np.isinf(own.costs(allocations))).tolist():
-                return row, f"broke the {own.broken_by(allocations[row])}"
+        if (user_rows := self.user_rows(moment)) is not None:
+            for row in np.flatnonzero(np.isinf(user_rows.costs(allocations))).tolist():
+                return row, f"broke the {user_rows.broken_by(allocations[row])}"
         return None
 
     def demand(self, resource: int, moment: Moment) -> str:
@@ -269,13 +269,13 @@ def fluid_of(model: Model, arms: int | None) -> Fluid:
 
 def arms_of(model: Model, arms: int | None) -> int:
     """Read an ``arms=`` argument, which a fleet does not need."""
-    own = checked_model(model).arms
-    if arms is None and own is None:
+    fleet_size = checked_model(model).arms
+    if arms is None and fleet_size is None:
         laid_out(model)  # Raises for a model that waits for its register.
         raise ModelError("pass the number of arms; only a fleet, from for_arms, knows its own")
-    found = whole_number(own if arms is None else arms, "arms")
-    if own is not None and found % own:
-        raise ModelError(f"the fleet has {own:,} arms, and not {found:,}; leave out arms=")
+    found = whole_number(fleet_size if arms is None else arms, "arms")
+    if fleet_size is not None and found % fleet_size:
+        raise ModelError(f"the fleet has {fleet_size:,} arms, and not {found:,}; leave out arms=")
     return found
 
 
@@ -284,11 +284,11 @@ def population_of(model: Model, arms: int | None, initial: object = None) -> Pop
     if initial is not None:
         model = checked_model(model).replace(initial=initial)
     population = Population(model, arms_of(model, arms))
-    _doubt_sizes(population)
+    _warn_of_tied_sizes(population)
     return population
 
 
-def _doubt_sizes(population: Population) -> None:
+def _warn_of_tied_sizes(population: Population) -> None:
     """Say so where the order of the types alone decides which of them get the last arms."""
     model = population.model
     if model.types is None or model.shares is None or model.types[0] == "0":

@@ -60,8 +60,8 @@ class FluidProblem:
     def _charged_layouts(self) -> list[Layout]:
         layouts = (self.layouts[signal] for signal in self.stages.signals)
         return [
-            attrs.evolve(own, rewards=own.rewards - charges * own.allowed)
-            for own, charges in zip(layouts, cast(Floats, self.charges), strict=True)
+            attrs.evolve(layout, rewards=layout.rewards - charges * layout.allowed)
+            for layout, charges in zip(layouts, cast(Floats, self.charges), strict=True)
         ]
 
     @property
@@ -120,17 +120,21 @@ class FluidProblem:
 
     def use(self, occupancy: Floats) -> Floats:
         """``[stage, resource]``: the use per arm of ``[stage, action, cell]``."""
-        return np.array([self.layout_at(at).used(own) for at, own in enumerate(occupancy)])
+        return np.array(
+            [self.layout_at(at).used(at_stage) for at, at_stage in enumerate(occupancy)]
+        )
 
     def value(self, occupancy: Floats) -> float:
         """What ``[stage, action, cell]`` earns, less the penalties that it pays."""
         stages, earned = self.stages, np.zeros(len(occupancy))
-        for stage, own in enumerate(occupancy):
+        for stage, at_stage in enumerate(occupancy):
             layout = self.layout_at(stage)
-            earned[stage] = np.vdot(layout.rewards, own)
+            earned[stage] = np.vdot(layout.rewards, at_stage)
             if stages.is_last[stage]:
                 earned[stage] += (
-                    stages.discount * self.terminal[stages.signals[stage]] @ layout.advance(own)
+                    stages.discount
+                    * self.terminal[stages.signals[stage]]
+                    @ layout.advance(at_stage)
                 )
         excess = self.use(occupancy) - self.budgets
         prices = np.where(excess > 0, self.most_prices, self.least_prices)
@@ -164,8 +168,10 @@ class FluidProblem:
     def nonzeros(self) -> int:
         """The size of the flat program's matrix."""
         stages, layout = self.stages, self.layout
-        own = len(stages) * (np.count_nonzero(layout.allowed) + np.count_nonzero(layout.draws))
-        return int(own + max(stages.onward.nnz, len(stages)) * layout.kernel.nnz)
+        within_stages = len(stages) * (
+            np.count_nonzero(layout.allowed) + np.count_nonzero(layout.draws)
+        )
+        return int(within_stages + max(stages.onward.nnz, len(stages)) * layout.kernel.nnz)
 
 
 class UnmetBudgets(Exception):
@@ -180,8 +186,8 @@ class UnmetBudgets(Exception):
     def named(self, layout: Layout) -> str:
         """For example ``budget of resource 'crew'``."""
         names = listed(layout.resources[k].name for k in self.resources)
-        kind = "budget of resource" if len(self.resources) == 1 else "budgets of"
-        parts = [f"{kind} {names}"] if len(self.resources) or not self.constraints else []
+        noun = "budget of resource" if len(self.resources) == 1 else "budgets of"
+        parts = [f"{noun} {names}"] if len(self.resources) or not self.constraints else []
         parts += [constraints_named(self.constraints)] if self.constraints else []
         together = len(self.resources) + len(set(self.constraints)) != 1
         return " and the ".join(parts) + " together" * together

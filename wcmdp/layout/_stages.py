@@ -19,7 +19,7 @@ from wcmdp._util.errors import TooLargeError
 from wcmdp.model import Signal
 
 MAX_HISTORIES = 5000
-_LEAST_CHANCE = 1e-250  # Rarer stages count as this rare, so that nothing divides by 0.
+_LEAST_PROBABILITY = 1e-250  # Rarer stages count as this rare, so that nothing divides by 0.
 
 
 @attrs.frozen(eq=False)
@@ -35,8 +35,8 @@ class SignalChain:
         """No signal is a signal of one value."""
         if signal is None:
             return SignalChain(sparse.csr_array(np.ones((1, 1))), np.ones(1), np.zeros(1, int))
-        moves = sparse.csr_array(signal.transitions)
-        return SignalChain(moves, signal.initial, np.arange(len(signal.values)))
+        transitions = sparse.csr_array(signal.transitions)
+        return SignalChain(transitions, signal.initial, np.arange(len(signal.values)))
 
     @property
     def is_clock(self) -> bool:
@@ -45,11 +45,11 @@ class SignalChain:
 
     def successors(self, state: int) -> list[tuple[int, float]]:
         """The next states, with their probabilities."""
-        own = slice(*self.transitions.indptr[state : state + 2])
+        row = slice(*self.transitions.indptr[state : state + 2])
         return list(
             zip(
-                self.transitions.indices[own].tolist(),
-                self.transitions.data[own].tolist(),
+                self.transitions.indices[row].tolist(),
+                self.transitions.data[row].tolist(),
                 strict=True,
             )
         )
@@ -81,11 +81,11 @@ class SignalChain:
         histories: list[tuple[int, ...]] = [(at,) for at in np.flatnonzero(self.start).tolist()]
         numbers, edges = {history: at for at, history in enumerate(histories)}, []
         for at, history in enumerate(histories):  # The list grows meanwhile.
-            for value, chance in self.successors(history[-1]):
+            for value, probability in self.successors(history[-1]):
                 later = (*history, value)[-memory:]
                 if numbers.setdefault(later, len(histories)) == len(histories):
                     histories.append(later)
-                edges.append((at, numbers[later], chance))
+                edges.append((at, numbers[later], probability))
             if len(histories) > MAX_HISTORIES:
                 raise TooLargeError(
                     f"memory={memory} passes the limit of {MAX_HISTORIES:,} histories of the signal"
@@ -97,8 +97,8 @@ class SignalChain:
 
 
 def _matrix(edges: Sequence[tuple[int, int, float]], size: int) -> csr_array:
-    tails, heads, chances = np.reshape(edges, (-1, 3)).T
-    return sparse.csr_array((chances, (tails.astype(int), heads.astype(int))), (size, size))
+    tails, heads, probabilities = np.reshape(edges, (-1, 3)).T
+    return sparse.csr_array((probabilities, (tails.astype(int), heads.astype(int))), (size, size))
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -153,8 +153,8 @@ class Stages:
 
     def after(self, stage: int, values: Floats) -> Floats:
         """The mean of ``values[stage, ...]`` over the stages that follow one."""
-        own = slice(*self.onward.indptr[stage : stage + 2])
-        return self.onward.data[own] @ values[self.onward.indices[own]]
+        row = slice(*self.onward.indptr[stage : stage + 2])
+        return self.onward.data[row] @ values[self.onward.indices[row]]
 
 
 def steady_stages(chain: SignalChain) -> Stages:
@@ -178,15 +178,15 @@ def horizon_stages(
     edges: list[tuple[int, int, float]] = []
     for step in range(steps):
         first, later = len(found), defaultdict[int, float](float)
-        found += [(step, state, max(weight, _LEAST_CHANCE)) for state, weight in now.items()]
+        found += [(step, state, max(weight, _LEAST_PROBABILITY)) for state, weight in now.items()]
         if len(found) > most:
             raise TooLargeError(
                 f"a plan over {steps:,} steps and the signal's values passes the limit of "
                 f"{most:,} stages for a model of this size; shorten the horizon"
             )
         for state, weight in now.items():
-            for target, chance in successors(state):
-                later[target] += discount * weight * chance
+            for target, probability in successors(state):
+                later[target] += discount * weight * probability
         sources, now = now, dict(sorted(later.items()))
         if step == steps - 1 and tail:
             now = _tail_weights(chain, now, discount)
@@ -194,12 +194,16 @@ def horizon_stages(
             break
         places = {state: len(found) + at for at, state in enumerate(now)}
         for at, state in enumerate(sources, first):
-            edges += [(at, places[target], chance) for target, chance in successors(state)]
+            edges += [
+                (at, places[target], probability) for target, probability in successors(state)
+            ]
     looping = len(found)
     if tail:
         found += [(steps, state, weight) for state, weight in now.items()]
         for state, at in places.items():
-            edges += [(at, places[target], chance) for target, chance in successors(state)]
+            edges += [
+                (at, places[target], probability) for target, probability in successors(state)
+            ]
     at_steps, states, weights = map(np.array, zip(*found, strict=True))
     onward = _matrix(edges, len(found))
     return Stages(at_steps, chain.signals[states], weights, onward, discount, looping)
@@ -213,4 +217,4 @@ def _tail_weights(
     visits = discounted(chain.transitions.T, start, discount)
     distances = csgraph.dijkstra(chain.transitions, indices=list(entering), min_only=True)
     reached = np.flatnonzero(np.isfinite(distances)).tolist()
-    return {state: max(float(visits[state]), _LEAST_CHANCE) for state in reached}
+    return {state: max(float(visits[state]), _LEAST_PROBABILITY) for state in reached}

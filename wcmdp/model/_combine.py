@@ -48,8 +48,8 @@ def combine(
     signal = _shared_signal(members)
     states = _union([member.states for member in members], "state")
     actions = _union([member.actions for member in members], "action")
-    own_states = [list(map(states.index, member.states.names)) for member in members]
-    own_actions = [list(map(actions.index, member.actions.names)) for member in members]
+    state_places = [list(map(states.index, member.states.names)) for member in members]
+    action_places = [list(map(actions.index, member.actions.names)) for member in members]
 
     def joined(parts: Sequence[object], join: Callable[[list[Any]], object]) -> object:
         if signal is None or not any(isinstance(part, BySignal) for part in parts):
@@ -61,18 +61,18 @@ def combine(
     def pairs(tables: list[Floats]) -> Floats:
         full = np.zeros((len(members), len(actions), len(states)))
         for at, table in enumerate(tables):
-            full[at][np.ix_(own_actions[at], own_states[at])] = table.reshape(len(table), -1)
+            full[at][np.ix_(action_places[at], state_places[at])] = table.reshape(len(table), -1)
         return full
 
     def per_state(vectors: Iterable[Floats | None]) -> Floats:
         full = np.zeros((len(members), len(states)))
         for at, vector in enumerate(vectors):
-            full[at, own_states[at]] = 0 if vector is None else vector
+            full[at, state_places[at]] = 0 if vector is None else vector
         return full
 
-    def moves(given: list[Matrices]) -> object:
+    def transitions(given: list[Matrices]) -> object:
         size = len(actions), len(states)
-        spread = list(map(partial(_spread, size=size), given, own_actions, own_states))
+        spread = list(map(partial(_spread, size=size), given, action_places, state_places))
         if all(isinstance(matrices, np.ndarray) for matrices in given):
             return np.array([[matrix.toarray() for matrix in group] for group in spread])
         return spread
@@ -92,7 +92,7 @@ def combine(
     ]
     types = list(models) if isinstance(models, Mapping) else axis_of(None, len(members), "type")
     return Model(
-        joined([member.transitions for member in members], moves),
+        joined([member.transitions for member in members], transitions),
         joined([member.rewards for member in members], pairs),
         resources,
         states,

@@ -10,7 +10,7 @@ from scipy import sparse
 from wcmdp._util.arrays import Array, Counts, Floats
 from wcmdp._util.errors import ModelError, listed, warn
 from wcmdp.model._groups import budgets_of
-from wcmdp.model._model import Model, labels_of, own_resources
+from wcmdp.model._model import Model, already_checked, labels_of
 from wcmdp.model._objective import Deadline
 from wcmdp.model._resource import Resource
 from wcmdp.model._signal import each_variant
@@ -38,10 +38,10 @@ def on_axes(
     actions = np.arange(len(model.actions)) if actions is None else actions
     states = np.arange(len(model.states)) if states is None else states
     old, shares = labels_of(model), shares_by_type(model)
-    count, own = len(types), np.flatnonzero(types != AVERAGE)
+    count, matched = len(types), np.flatnonzero(types != AVERAGE)
     mixing = sparse.vstack([sparse.eye_array(len(shares)), shares[None]], format="csr")[types]
     allowed = model.allowed.reshape(old.shape)
-    if len(own) < count and (allowed != allowed[0]).any():
+    if len(matched) < count and (allowed != allowed[0]).any():
         raise ModelError("the types allow different actions, so each arm needs a type of its own")
 
     def mixed(values: Array) -> Array:
@@ -59,7 +59,7 @@ def on_axes(
             else mixed(np.broadcast_to(np.asarray(values), old.shape[::2])[:, states])
         )
 
-    def moves(matrices: Matrices) -> object:
+    def transitions(matrices: Matrices) -> object:
         if isinstance(matrices, np.ndarray):
             return mixed(matrices.reshape(*old.shape, -1)[:, actions][:, :, states][..., states])
         pairs = sparse.eye_array(allowed[0].size, format="csr")[
@@ -72,7 +72,7 @@ def on_axes(
     def resource(entry: Resource) -> Resource:
         per = entry.per
         if isinstance(per, tuple):
-            if len(own) < count or labels.types is None:
+            if len(matched) < count or labels.types is None:
                 raise ModelError(
                     f"resource {entry.name!r} has a budget for each group, so each arm needs a "
                     "type of the model, which gives its group"
@@ -80,15 +80,15 @@ def on_axes(
             per = [per[at] for at in types.tolist()]
         return attrs.evolve(entry, consumption=each_variant(entry.consumption, by_pair), per=per)
 
-    goal = model.objective
+    objective = model.objective
     arguments = {
-        "transitions": each_variant(model.transitions, moves),
+        "transitions": each_variant(model.transitions, transitions),
         "rewards": each_variant(model.rewards, by_pair),
-        "resources": own_resources(map(resource, model.resources)),
+        "resources": already_checked(map(resource, model.resources)),
         "allowed": by_pair(allowed) > 0.5,
-        "objective": Deadline(goal.steps, by_state(goal.terminal))
-        if isinstance(goal, Deadline)
-        else goal,
+        "objective": Deadline(objective.steps, by_state(objective.terminal))
+        if isinstance(objective, Deadline)
+        else objective,
         "initial": by_state(model.initial),
     }
     axes = {"types": labels.types, "actions": labels.actions, "states": labels.states}
@@ -137,11 +137,13 @@ def on_axes_of(like: Model, model: Model, whose: str) -> Model:
     """``model`` with the types, actions, states and resources of ``like``, matched by label."""
     ours, theirs = labels_of(like), labels_of(model)
 
-    def form(own: Model) -> dict[str, object]:
+    def form(subject: Model) -> dict[str, object]:
         return {
-            "resources": sorted((entry.name, entry.hold) for entry in budgets_of(own.resources)),
-            "signal values": own.signal and own.signal.values.names,
-            "deadline": getattr(own.objective, "steps", None),
+            "resources": sorted(
+                (entry.name, entry.hold) for entry in budgets_of(subject.resources)
+            ),
+            "signal values": subject.signal and subject.signal.values.names,
+            "deadline": getattr(subject.objective, "steps", None),
         }
 
     for what, value in form(model).items():
@@ -150,7 +152,7 @@ def on_axes_of(like: Model, model: Model, whose: str) -> Model:
     by_name = {entry.name: entry for entry in model.resources}
     if list(by_name) != [entry.name for entry in like.resources]:
         model = model.replace(
-            resources=own_resources(by_name[entry.name] for entry in like.resources)
+            resources=already_checked(by_name[entry.name] for entry in like.resources)
         )
     if ours == theirs:
         return model

@@ -15,7 +15,7 @@ from wcmdp.model._objective import Average, Objective
 from wcmdp.model._probabilities import FLOAT_NOISE, Rows
 from wcmdp.model._resource import GivenAmount, Resource, columns_named
 from wcmdp.model._signal import BySignal, Signal, each_variant, in_signal_order, under, variants
-from wcmdp.model._transitions import ByNextState, GivenMoves, checked_rows, frozen
+from wcmdp.model._transitions import ByNextState, GivenTransitions, checked_rows, frozen
 from wcmdp.model.labels import Axis, Labels, axis_of
 from wcmdp.model.reading import (
     MAX_STATES,
@@ -25,9 +25,6 @@ from wcmdp.model.reading import (
     check_every_state_acts,
     checked_objective,
     distribution,
-    doubt_budget,
-    doubt_next_states,
-    doubt_types,
     explore,
     for_each_signal,
     in_full,
@@ -36,6 +33,9 @@ from wcmdp.model.reading import (
     resource_list,
     settle_labels,
     type_shares,
+    warn_if_budget_is_a_total,
+    warn_of_next_state_axis,
+    warn_of_type_axis,
 )
 
 
@@ -155,10 +155,12 @@ class Model(Value):
             raise ModelError(f"signal must be a wcmdp.Signal, not {signal!r}")
         known = known_axes(types, actions, states)
         transitions = in_signal_order(transitions, signal, "transitions")
-        moves = each_variant(transitions, lambda given: GivenMoves(given, "transitions", known))
+        given_transitions = each_variant(
+            transitions, lambda given: GivenTransitions(given, "transitions", known)
+        )
         given_resources = resource_list(resources)
         labels = settle_labels(
-            under(moves, 0),
+            under(given_transitions, 0),
             known,
             variants(rewards)[0],
             [allowed, *(variants(entry.consumption)[0] for entry in given_resources)],
@@ -166,7 +168,9 @@ class Model(Value):
             shares,
         )
         usable = mask(allowed, labels)
-        reader = PairReader(labels, usable, _rows(moves, usable, labels, signal), signal)
+        reader = PairReader(
+            labels, usable, _rows(given_transitions, usable, labels, signal), signal
+        )
         earned = reader.read(rewards, "rewards")
         goal = checked_objective(objective, labels)
         budgets = tuple(map(reader.resource, given_resources))
@@ -178,16 +182,18 @@ class Model(Value):
 
         if not isinstance(resources, _Checked):
             for entry in budgets:
-                doubt_budget(entry)
+                warn_if_budget_is_a_total(entry)
         if labels.types and types is None and shares is None:
-            if len(under(moves, 0).shape) == 3 and len(set(labels.shape)) == 1 < len(labels.types):
-                doubt_next_states(len(labels.types))
-            doubt_types(len(labels.types), goal, signal)
+            if len(under(given_transitions, 0).shape) == 3 and len(set(labels.shape)) == 1 < len(
+                labels.types
+            ):
+                warn_of_next_state_axis(len(labels.types))
+            warn_of_type_axis(len(labels.types), goal, signal)
 
         self.__attrs_init__(
             each_variant(reader.rows, lambda rows: frozen(rows, labels)),
             each_variant(earned, lambda values: labels.public(in_full(values, labels))),
-            own_resources(budgets),
+            already_checked(budgets),
             labels.states,
             labels.actions,
             labels.public(usable),
@@ -202,10 +208,10 @@ class Model(Value):
             _checked_warnings(warnings),
         )
         # What was given by next state must follow a later change of the transitions.
-        followers = {"rewards": rewards} if _by_next_state(rewards) else {}
+        unaveraged = {"rewards": rewards} if _by_next_state(rewards) else {}
         if any(_by_next_state(entry.consumption) for entry in given_resources):
-            followers["resources"] = own_resources(given_resources)
-        object.__setattr__(self, "_followers", followers)
+            unaveraged["resources"] = already_checked(given_resources)
+        object.__setattr__(self, "_unaveraged", unaveraged)
 
     @staticmethod
     def from_rule(
@@ -333,7 +339,7 @@ class Model(Value):
         return tuple(entry.name for entry in budgets_of(self.resources))
 
     def _arguments(self) -> dict[str, Any]:
-        return fields_of(self) | vars(self)["_followers"]
+        return fields_of(self) | vars(self)["_unaveraged"]
 
     def __reduce__(self) -> tuple[object, ...]:
         return _rebuilt, (fields_of(self) if self._holds_functions() else self._arguments(),)
@@ -372,7 +378,7 @@ class Model(Value):
         return f"<Model {', '.join(parts)}: {self.objective}>"
 
 
-def own_resources(resources: Iterable[Resource]) -> tuple[Resource, ...]:
+def already_checked(resources: Iterable[Resource]) -> tuple[Resource, ...]:
     """Mark resources as those of a model that was checked before."""
     return _Checked(resources)
 
@@ -395,16 +401,16 @@ def _by_next_state(given: object) -> bool:
 
 
 def _rows(
-    moves: GivenMoves | BySignal, allowed: Flags, labels: Labels, signal: Signal | None
+    transitions: GivenTransitions | BySignal, allowed: Flags, labels: Labels, signal: Signal | None
 ) -> Rows | BySignal:
     found = []
-    for at, own in enumerate(variants(moves)):
+    for at, variant in enumerate(variants(transitions)):
         what = "transitions"
-        if signal is not None and isinstance(moves, BySignal):
+        if signal is not None and isinstance(transitions, BySignal):
             what = f"transitions under signal {signal.values[at]!r}"
-        found.append(checked_rows(own, allowed, labels, what))
+        found.append(checked_rows(variant, allowed, labels, what))
         check_every_state_acts(allowed, found[-1], labels)
-    return BySignal(found) if isinstance(moves, BySignal) else found[0]
+    return BySignal(found) if isinstance(transitions, BySignal) else found[0]
 
 
 def _start(initial: object, labels: Labels, allowed: Flags, shares: Floats | None) -> Floats:

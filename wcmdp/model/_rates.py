@@ -12,29 +12,29 @@ from wcmdp._util.errors import ModelError
 from wcmdp.model._model import Model
 from wcmdp.model._resource import Resource
 from wcmdp.model._signal import BySignal, each_variant, in_signal_order, under, variants
-from wcmdp.model._transitions import ByNextState, GivenMoves
+from wcmdp.model._transitions import ByNextState, GivenTransitions
 from wcmdp.model.labels import Labels
 from wcmdp.model.reading import PairReader, in_full, known_axes, mask, settle_labels
 
 _BALANCED = 1e-6  # The share of its rates by which a generator's row may miss 0.
 
 
-def _generators(given: GivenMoves, labels: Labels) -> Floats:
+def _generators(given: GivenTransitions, labels: Labels) -> Floats:
     """``[type, action, state, next state]``, with rows that sum to 0."""
-    rows, own = given.rows(labels), np.eye(len(labels.states), dtype=bool)
+    rows, is_diagonal = given.rows(labels), np.eye(len(labels.states), dtype=bool)
     rates = (rows if isinstance(rows, np.ndarray) else rows.toarray()).reshape(*labels.shape, -1)
-    for *pair, target in np.argwhere(~np.isfinite(rates) | ((rates < 0) & ~own))[:1]:
+    for *pair, target in np.argwhere(~np.isfinite(rates) | ((rates < 0) & ~is_diagonal))[:1]:
         raise ModelError(
             f"rates: {rates[(*pair, target)]:g} for {labels.pair(*pair)} to state "
             f"{labels.states[target]!r}; give a finite rate of 0 or more"
         )
-    staying, leaving = rates[..., own], np.where(own, 0, rates).sum(axis=-1)
+    staying, leaving = rates[..., is_diagonal], np.where(is_diagonal, 0, rates).sum(axis=-1)
     for pair in np.argwhere((staying != 0) & (np.abs(staying + leaving) > _BALANCED * leaving))[:1]:
         raise ModelError(
             f"rates: the diagonal has {staying[tuple(pair)]:g} for {labels.pair(*pair)}; it must "
             f"be 0, or minus the row's other rates, which is {0 - leaving[tuple(pair)]:g}"
         )
-    return np.where(own, -leaving[..., None], rates)
+    return np.where(is_diagonal, -leaving[..., None], rates)
 
 
 def _over_one_step(generators: Floats, rewards: Floats, step: float) -> tuple[Floats, Floats]:
@@ -59,15 +59,15 @@ def from_rates(
     """See `Model.from_rates`."""
     if not isinstance(step, numbers.Real) or not 0 < step < np.inf:
         raise ModelError(f"step must be a positive time, not {step!r}")
-    if any(isinstance(own, ByNextState) for own in variants(rewards)):
+    if any(isinstance(variant, ByNextState) for variant in variants(rewards)):
         raise ModelError("rewards are rates here; for a sum paid at a move, add it times its rate")
     signal, known = more.get("signal"), known_axes(more.get("types"), actions, states)
     rates = in_signal_order(rates, signal, "rates")
-    moves = each_variant(rates, lambda own: GivenMoves(own, "rates", known))
+    given_rates = each_variant(rates, lambda variant: GivenTransitions(variant, "rates", known))
     labels = settle_labels(
-        under(moves, 0), known, variants(rewards)[0], [allowed], [], more.get("shares")
+        under(given_rates, 0), known, variants(rewards)[0], [allowed], [], more.get("shares")
     )
-    generators = each_variant(moves, lambda own: _generators(own, labels))
+    generators = each_variant(given_rates, lambda variant: _generators(variant, labels))
     # An arm may pass through any state under any action, so none of the rewards is masked.
     earning = PairReader(labels, mask(None, labels), np.zeros(0), signal).read(rewards, "rewards")
 
@@ -76,9 +76,9 @@ def from_rates(
         return list(map(labels.public, found))
 
     count = max(len(variants(generators)), len(variants(earning)))
-    chances, earned = zip(*map(under_signal, range(count)), strict=True)
+    transitions, earned = zip(*map(under_signal, range(count)), strict=True)
     return Model(
-        BySignal(chances) if isinstance(generators, BySignal) else chances[0],
+        BySignal(transitions) if isinstance(generators, BySignal) else transitions[0],
         BySignal(earned) if count > 1 else earned[0],
         resources,
         labels.states,

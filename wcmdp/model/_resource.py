@@ -67,7 +67,7 @@ def _by_group(given: Any, what: str, is_grouped: bool) -> Any:
     """Read one amount for all groups, or a mapping, series or frame with one for each."""
     if is_grouped and isinstance(given, BySignal) and any(map(_is_keyed, variants(given))):
         tables = each_variant(given, partial(_by_group, what=what, is_grouped=True))
-        if len({isinstance(own, dict) and frozenset(own) for own in variants(tables)}) > 1:
+        if len({isinstance(table, dict) and frozenset(table) for table in variants(tables)}) > 1:
             raise ModelError(f"{what} must name the same groups under each value of the signal")
         return {group: each_variant(tables, itemgetter(group)) for group in variants(tables)[0]}
     if not (is_grouped and _is_keyed(given)):
@@ -236,8 +236,8 @@ def amounts(resource: Resource) -> Floats:
     """``[step, signal, group]``: the amount as given. An axis that it ignores has length 1."""
     try:
         tables = [
-            np.column_stack(np.broadcast_arrays(*map(np.atleast_1d, variants(own))))
-            for own in by_group(amount_of(resource))
+            np.column_stack(np.broadcast_arrays(*map(np.atleast_1d, variants(amount))))
+            for amount in by_group(amount_of(resource))
         ]
         return np.stack(np.broadcast_arrays(*tables), axis=-1)
     except ValueError:
@@ -246,5 +246,5 @@ def amounts(resource: Resource) -> Floats:
 
 def columns_named(resources: Iterable[Resource]) -> list[str]:
     """The register's columns that these resources wait for."""
-    given = (own for entry in resources for own in (entry.per, entry.times))
-    return list(dict.fromkeys(own for own in given if isinstance(own, str)))
+    given = (column for entry in resources for column in (entry.per, entry.times))
+    return list(dict.fromkeys(column for column in given if isinstance(column, str)))

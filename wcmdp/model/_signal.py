@@ -12,7 +12,7 @@ from wcmdp._util.chains import long_run
 from wcmdp._util.errors import ModelError, TooLargeError, listed
 from wcmdp._util.value import Value
 from wcmdp.model._probabilities import Rows, check_and_rescale, summing_to_one
-from wcmdp.model._transitions import GivenMoves
+from wcmdp.model._transitions import GivenTransitions
 from wcmdp.model.labels import Axis, Labels, axis_of, ordered, places_of
 from wcmdp.tables import is_frame, is_series
 
@@ -49,21 +49,23 @@ class Signal(Value):
         what = "the signal's transitions"
         axis = None if values is None else axis_of(values, None, "signal value", as_text=False)
         try:
-            moves = GivenMoves([transitions], what, [None, None, axis])
+            given = GivenTransitions([transitions], what, [None, None, axis])
         except ModelError as error:
             raise ModelError(f"{what} must be one square matrix: {error}") from None
         if axis is None:
-            keys = moves.keys[-2] if isinstance(moves.keys[-2], tuple) else range(moves.shape[-1])
+            keys = given.keys[-2] if isinstance(given.keys[-2], tuple) else range(given.shape[-1])
             axis = axis_of(keys, None, "signal value", as_text=False)
-        own = axis_of(axis, moves.shape[-1], "signal value")
-        rows = moves.rows(Labels(None, axis_of(None, 1, "action"), own))
-        check_and_rescale(rows, np.ones(len(own), bool), lambda at: f"{what} from {own[at]!r}", own)
+        labels = axis_of(axis, given.shape[-1], "signal value")
+        rows = given.rows(Labels(None, axis_of(None, 1, "action"), labels))
+        check_and_rescale(
+            rows, np.ones(len(labels), bool), lambda at: f"{what} from {labels[at]!r}", labels
+        )
         if initial is None:
-            start = long_run(sparse.csr_array(rows), np.full(len(own), 1 / len(own)))
+            start = long_run(sparse.csr_array(rows), np.full(len(labels), 1 / len(labels)))
         else:
-            start = _distribution(initial, own)
+            start = _distribution(initial, labels)
         frozen_rows = read_only(rows) if isinstance(rows, np.ndarray) else rows
-        self.__attrs_init__(frozen_rows, own, read_only(start))
+        self.__attrs_init__(frozen_rows, labels, read_only(start))
 
     @staticmethod
     def cycle(period: int | Iterable[Hashable], initial: Hashable | None = None) -> "Signal":
@@ -76,8 +78,8 @@ class Signal(Value):
             raise TooLargeError(f"a clock of {len(labels):,} passes the limit of {_MAX_PERIOD:,}")
         values = axis_of(labels, None, "signal value", as_text=False)
         now = np.arange(whole_number(len(values), "period"))
-        moves = sparse.csr_array((np.ones(len(now)), (now, (now + 1) % len(now))))
-        return Signal(moves, values, values[0] if initial is None else initial)
+        transitions = sparse.csr_array((np.ones(len(now)), (now, (now + 1) % len(now))))
+        return Signal(transitions, values, values[0] if initial is None else initial)
 
     def __repr__(self) -> str:
         return f"<Signal of {len(self.values)} values: {listed(self.values, 6)}>"

@@ -60,11 +60,11 @@ def _holds_sparse(given: object) -> bool:
     return any(map(sparse.issparse, _items(given)))
 
 
-def _own_keys(given: object) -> Keys:
+def _mapping_keys(given: object) -> Keys:
     return tuple(given) if isinstance(given, Mapping) else None
 
 
-class GivenMoves:
+class GivenTransitions:
     """Such an array as it was given, before the model's labels are settled."""
 
     shape: tuple[int, ...]
@@ -94,9 +94,12 @@ class GivenMoves:
 
     def _read_sparse(self, given: object) -> None:
         per_type, what = _items(given), self._what
-        actions = _own_keys(per_type[0])
+        actions = _mapping_keys(per_type[0])
         try:
-            groups = [[own[key] for key in actions] if actions else _items(own) for own in per_type]
+            groups = [
+                [of_type[key] for key in actions] if actions else _items(of_type)
+                for of_type in per_type
+            ]
             matrices = [sparse.csr_array(m, dtype=float) for group in groups for m in group]
         except (TypeError, ValueError, KeyError) as error:
             raise ModelError(f"{what} must be one matrix per action ({error})") from None
@@ -111,7 +114,7 @@ class GivenMoves:
         self._rows.sum_duplicates()
         self._rows.eliminate_zeros()
         self.shape = (len(groups), len(groups[0]), *shapes[0])
-        self.keys = (_own_keys(given), actions, None, None)
+        self.keys = (_mapping_keys(given), actions, None, None)
 
     def rows(self, labels: Labels) -> Rows:
         """``[(type, action, state), next state]``, in the order of the model's labels."""
@@ -161,14 +164,14 @@ def _axes_hint(shape: tuple[int, ...]) -> str:
     return ""
 
 
-def checked_rows(moves: GivenMoves, allowed: Flags, labels: Labels, what: str) -> Rows:
+def checked_rows(transitions: GivenTransitions, allowed: Flags, labels: Labels, what: str) -> Rows:
     """The transition probabilities as rows that sum to 1 wherever the action is allowed."""
 
     def place(row: int) -> str:
         arm_type, action, state = map(int, np.unravel_index(row, labels.shape))
         return f"{what} for {labels.pair(arm_type, action, state, link='from')}"
 
-    rows = moves.rows(labels)
+    rows = transitions.rows(labels)
     check_and_rescale(rows, allowed.reshape(-1), place, labels.states)
     return rows
 
@@ -176,10 +179,10 @@ def checked_rows(moves: GivenMoves, allowed: Flags, labels: Labels, what: str) -
 def expectation(given: ByNextState, rows: Rows, labels: Labels, what: str) -> Floats:
     """``[(type,) action, state]``: the mean over the next state."""
     known = labels.types, labels.actions, labels.states
-    values = GivenMoves(given.values, what, known).rows(labels)
-    moves = sparse.coo_array(rows)
-    terms = moves.data * values[moves.row, moves.col]
-    means = np.bincount(moves.row, terms, rows.shape[0]).astype(float).reshape(labels.shape)
+    values = GivenTransitions(given.values, what, known).rows(labels)
+    transitions = sparse.coo_array(rows)
+    terms = transitions.data * values[transitions.row, transitions.col]
+    means = np.bincount(transitions.row, terms, rows.shape[0]).astype(float).reshape(labels.shape)
     return means if labels.types else means[0]
 
 

@@ -33,21 +33,22 @@ def bandit(
     more
         Passed on to `wcmdp.Model`, such as ``states`` or ``objective``.
     """
-    moves: object = [P0, P1]
+    transitions: object = [P0, P1]
     rewards: object
     try:
         shape = (len(P0),) if isinstance(P0, Mapping) else np.shape(cast(ArrayLike, P0))[:-1]
         rewards = [r if hasattr(r, "items") else np.broadcast_to(r, shape) for r in (r0, r1)]
         if len(shape) == 2:
-            moves, rewards = (
-                np.stack(cast(list[ArrayLike], own), axis=1) for own in (moves, rewards)
+            transitions, rewards = (
+                np.stack(cast(list[ArrayLike], by_action), axis=1)
+                for by_action in (transitions, rewards)
             )
     except ValueError:
         raise wcmdp.ModelError(
             "P0 must be a square matrix, and r0 and r1 must give one reward for each of its rows"
         ) from None
     pulls = wcmdp.Resource("pulls", [0, 1], budget, sense=sense)
-    return wcmdp.Model(moves, rewards, [pulls], **{"actions": ["rest", "pull"], **more})
+    return wcmdp.Model(transitions, rewards, [pulls], **{"actions": ["rest", "pull"], **more})
 
 
 def pull_of(model: wcmdp.Model, what: str) -> tuple[int, np.ndarray]:
@@ -58,7 +59,7 @@ def pull_of(model: wcmdp.Model, what: str) -> tuple[int, np.ndarray]:
             f"{len(model.actions)} and {len(model.resource_names)}"
         )
     use = model.resources[0].consumption
-    if any(isinstance(own, wcmdp.BySignal) for own in (model.transitions, model.rewards, use)):
+    if any(isinstance(given, wcmdp.BySignal) for given in (model.transitions, model.rewards, use)):
         raise wcmdp.NotApplicableError(f"{what} needs arms that no signal affects; use LP-priority")
     use = np.broadcast_to(use[:, None] if use.ndim == 1 else use, model.rewards.shape)
     extra, choice = use[..., 1, :] - use[..., 0, :], model.allowed.all(axis=-2)
@@ -70,7 +71,7 @@ def pull_of(model: wcmdp.Model, what: str) -> tuple[int, np.ndarray]:
     )
 
 
-def worth_of(pull: int, advantage: np.ndarray) -> np.ndarray:
+def q_values_of(pull: int, advantage: np.ndarray) -> np.ndarray:
     """``[action, state]``: nothing for resting, and ``advantage`` for pulling."""
     return np.where((np.arange(2) == pull)[:, None], advantage[..., None, :], 0)
 

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 import wcmdp
-from wcmdp_plugins.rmab._bandit import pull_of, worth_of
+from wcmdp_plugins.rmab._bandit import pull_of, q_values_of
 
 
 def _order(given: Iterable[Hashable] | None) -> tuple[Hashable, ...] | None:
@@ -50,4 +50,4 @@ class FixedOrder(wcmdp.PriorityPolicy):
                 why = "twice" if state in known else "but the model has no such state"
                 raise wcmdp.ModelError(f"the order lists {state!r} {why}")
             rank[known[state]] = len(rank) - place
-        return worth_of(pull, rank * cost)
+        return q_values_of(pull, rank * cost)

@@ -68,9 +68,11 @@ class Hidden:
         if getattr(objective, "terminal", None) is not None:
             raise wcmdp.ModelError("hidden states take a deadline without a terminal reward")
         self._states, size = seen.states, len(seen.states)
-        moves = dense(seen.transitions).reshape(-1, 2, size, size)
-        self._beliefs = _beliefs(moves, positive(tolerance, "tolerance"), count(max_age, "max_age"))
-        self._long_run = [wcmdp.Signal(resting).initial for resting in moves[:, 0]]
+        transitions = dense(seen.transitions).reshape(-1, 2, size, size)
+        self._beliefs = _beliefs(
+            transitions, positive(tolerance, "tolerance"), count(max_age, "max_age")
+        )
+        self._long_run = [wcmdp.Signal(resting).initial for resting in transitions[:, 0]]
         each = [
             wcmdp.Model.from_rule(
                 partial(self._step, at, rewards),
@@ -104,8 +106,8 @@ class Hidden:
         if action == "rest":
             yield 1, self._rested(knowledge), belief @ rewards[0]
             return
-        for state, chance, reward in zip(self._states.labels, belief, rewards[1], strict=True):
-            yield chance, (state, 1), reward
+        for state, probability, reward in zip(self._states.labels, belief, rewards[1], strict=True):
+            yield probability, (state, 1), reward
 
     def controller(
         self,
@@ -158,10 +160,10 @@ class HiddenController:
         return list(self.pulled)
 
 
-def _beliefs(moves: np.ndarray, tolerance: float, max_age: int) -> list[np.ndarray]:
+def _beliefs(transitions: np.ndarray, tolerance: float, max_age: int) -> list[np.ndarray]:
     """By steps since a pull: ``[type, state seen, state now]``."""
-    beliefs = [moves[:, 1]]
-    while (change := np.abs(beliefs[-1] @ moves[:, 0] - beliefs[-1]).max()) >= tolerance:
+    beliefs = [transitions[:, 1]]
+    while (change := np.abs(beliefs[-1] @ transitions[:, 0] - beliefs[-1]).max()) >= tolerance:
         if len(beliefs) == max_age:
             warnings.warn(
                 f"beliefs still move by {change:.2g} a step after max_age={max_age} steps, and are "
@@ -170,5 +172,5 @@ def _beliefs(moves: np.ndarray, tolerance: float, max_age: int) -> list[np.ndarr
                 stacklevel=3,
             )
             break
-        beliefs.append(beliefs[-1] @ moves[:, 0])
+        beliefs.append(beliefs[-1] @ transitions[:, 0])
     return beliefs

@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 import wcmdp
-from wcmdp_plugins.rmab._bandit import dense, pull_of, worth_of
+from wcmdp_plugins.rmab._bandit import dense, pull_of, q_values_of
 
 _ALMOST_ONE = 1 - 1e-10  # Stands for the average, and keeps a multichain policy solvable.
 _MAX_WORK = 10**11
@@ -40,40 +40,45 @@ class Whittle(wcmdp.PriorityPolicy):
         order = [1 - pull, pull]
         factor = getattr(model.objective, "factor", _ALMOST_ONE)
         allowed = model.allowed.reshape(-1, 2, size)[:, order]
-        moves = dense(model.transitions).reshape(-1, 2, size, size)[:, order] * allowed[..., None]
+        transitions = (
+            dense(model.transitions).reshape(-1, 2, size, size)[:, order] * allowed[..., None]
+        )
         rewards = np.where(allowed, model.rewards.reshape(-1, 2, size)[:, order], np.nan)
-        found = _sweep(model, factor * moves, rewards, cost.reshape(-1, size), allowed)
+        found = _sweep(model, factor * transitions, rewards, cost.reshape(-1, size), allowed)
         return found.reshape(cost.shape)
 
     def worth(self, model: wcmdp.Model) -> np.ndarray:
         """The index times the resource that a pull uses."""
         pull, cost = pull_of(model, "the Whittle index")
-        return worth_of(pull, np.nan_to_num(self.indices(model)) * cost)
+        return q_values_of(pull, np.nan_to_num(self.indices(model)) * cost)
 
 
 class _Advantages:
     """What one pull adds to a policy's reward and use, as the states come to rest one by one."""
 
-    def __init__(self, system: np.ndarray, moves: np.ndarray, earned: np.ndarray) -> None:
+    def __init__(self, system: np.ndarray, transitions: np.ndarray, earned: np.ndarray) -> None:
         """``earned[type, action, state]`` holds a reward and a use."""
-        self._system, self._moves, self._earned = system, moves, earned
-        self._types, self._size = np.arange(len(moves)), moves.shape[-1]
+        self._system, self._transitions, self._earned = system, transitions, earned
+        self._types, self._size = np.arange(len(transitions)), transitions.shape[-1]
 
     def solve(self, pulling: np.ndarray) -> np.ndarray:
         """``[type, state, 2]``, for the policy that pulls in these states."""
-        moves, earned, pulls = self._moves, self._earned, pulling[..., None]
-        system = self._system - np.where(pulls, moves[:, 1], moves[:, 0])
-        change, own = moves[:, 1] - moves[:, 0], np.where(pulls, earned[:, 1], earned[:, 0])
+        transitions, earned, pulls = self._transitions, self._earned, pulling[..., None]
+        system = self._system - np.where(pulls, transitions[:, 1], transitions[:, 0])
+        change, by_policy = (
+            transitions[:, 1] - transitions[:, 0],
+            np.where(pulls, earned[:, 1], earned[:, 0]),
+        )
         if self._size <= _BLOCK:
-            return earned[:, 1] - earned[:, 0] + change @ np.linalg.solve(system, own)
+            return earned[:, 1] - earned[:, 0] + change @ np.linalg.solve(system, by_policy)
         self._effects = np.linalg.solve(system.mT, change.mT).mT
-        self._columns, self._rows = np.zeros((2, len(moves), _BLOCK, self._size))
-        found = earned[:, 1] - earned[:, 0] + self._effects @ own
+        self._columns, self._rows = np.zeros((2, len(transitions), _BLOCK, self._size))
+        found = earned[:, 1] - earned[:, 0] + self._effects @ by_policy
         self._waiting, self._peak = 0, np.abs(found).max(axis=1)
         return found
 
     def rest(
-        self, old: np.ndarray, pulling: np.ndarray, state: np.ndarray, going: np.ndarray
+        self, old: np.ndarray, pulling: np.ndarray, state: np.ndarray, switching: np.ndarray
     ) -> np.ndarray:
         """As `solve`, by a rank-one update, once the types ``going`` rest in one more state."""
         if self._size <= _BLOCK:
@@ -81,10 +86,10 @@ class _Advantages:
         types, columns, rows = self._types, self._columns, self._rows
         column = self._effects[types, :, state] - (rows[types, None, :, state] @ columns)[:, 0]
         row = self._effects[types, state] - (columns[types, None, :, state] @ rows)[:, 0]
-        pivot = np.where(going, 1 + row[types, state], 1)
+        pivot = np.where(switching, 1 + row[types, state], 1)
         if not 1 / _LOST_DIGITS < np.abs(pivot).min() <= np.abs(pivot).max() < _LOST_DIGITS:
             return self.solve(pulling)
-        column *= (going / pivot)[:, None]
+        column *= (switching / pivot)[:, None]
         found = old - column[..., None] * old[types, state][:, None]
         sizes = np.abs(found).max(axis=1)
         if (self._peak > _LOST_DIGITS * sizes).any():
@@ -99,7 +104,7 @@ class _Advantages:
 
 def _sweep(
     model: wcmdp.Model,
-    moves: np.ndarray,
+    transitions: np.ndarray,
     rewards: np.ndarray,
     cost: np.ndarray,
     allowed: np.ndarray,
@@ -110,36 +115,38 @@ def _sweep(
     indices = np.full(cost.shape, np.nan)
     # All counts from each type's most ordinary state, so that a huge penalty sets no units.
     best = np.fmax(rewards[:, 0], rewards[:, 1])
-    home = np.nanargmin(np.abs(best), axis=1)
-    rewards = np.nan_to_num(rewards - best[types, home, None, None])
+    reference = np.nanargmin(np.abs(best), axis=1)
+    rewards = np.nan_to_num(rewards - best[types, reference, None, None])
     sizes = np.abs(rewards).reshape(len(cost), -1)
     smallest = np.where(sizes > 0, sizes, np.inf).min(axis=1)
     scale = np.minimum(sizes.max(axis=1), _ORDINARY * smallest) / cost.max(axis=1)
     # Adding a column takes a constant off all values, which keeps them small as the factor nears 1.
     present = allowed[:, 0] | allowed[:, 1]
-    system = np.eye(size) + present[:, :, None] * np.eye(size)[home][:, None]
-    advantages = _Advantages(system, moves, np.stack([rewards, cost[:, None] * [[0], [1]]], axis=3))
+    system = np.eye(size) + present[:, :, None] * np.eye(size)[reference][:, None]
+    advantages = _Advantages(
+        system, transitions, np.stack([rewards, cost[:, None] * [[0], [1]]], axis=3)
+    )
     found = advantages.solve(pulling)
     for turn in range(size + 1):
         # At subsidy w, pulling is better than resting by gain - w * spend.
         gain, spend = found[..., 0], found[..., 1]
         moving = choice & (np.abs(spend) > _NO_EFFECT * cost)
-        even = gain / np.where(moving, spend, 1)
-        stops = np.where(moving & pulling & (spend > 0), even, np.inf)
+        break_even = gain / np.where(moving, spend, 1)
+        stops = np.where(moving & pulling & (spend > 0), break_even, np.inf)
         # A resting state that would pull again, or a pulling one that would have rested before.
         wrong = moving & (spend < 0) & (~pulling | (turn == 0))
-        returns = np.where(wrong, np.where(pulling, -np.inf, even), np.inf)
+        returns = np.where(wrong, np.where(pulling, -np.inf, break_even), np.inf)
         subsidy, state = stops.min(axis=1), stops.argmin(axis=1)
-        going = np.isfinite(subsidy)
+        switching = np.isfinite(subsidy)
         broken = returns.min(axis=1) < subsidy - _TIE * (
-            scale + np.abs(np.where(going, subsidy, 0))
+            scale + np.abs(np.where(switching, subsidy, 0))
         )
         if broken.any():
             arm_type = int(broken.argmax())
             _refuse(model, arm_type, int(returns[arm_type].argmin()), "resting stops being optimal")
-        indices[types[going], state[going]] = subsidy[going]
-        pulling[types[going], state[going]] = False
-        found = advantages.rest(found, pulling, state, going)
+        indices[types[switching], state[switching]] = subsidy[switching]
+        pulling[types[switching], state[switching]] = False
+        found = advantages.rest(found, pulling, state, switching)
     for arm_type, never in np.argwhere(choice & pulling):
         _refuse(model, arm_type, never, "resting never becomes optimal")
     return indices

@@ -101,9 +101,11 @@ def test_the_bound_the_plan_and_the_public_programs_in_closed_form():
 
 
 @pytest.mark.parametrize("solver", wcmdp.Solver.installed())
-@pytest.mark.parametrize("kind", [wcmdp.LPUpdate, wcmdp.LPPriority])
-def test_batches_are_kept_and_charged(kind, solver):
-    run = wcmdp.simulate(free(batches), kind(solver=solver), 6, 30, replications=1, record=True)
+@pytest.mark.parametrize("policy_class", [wcmdp.LPUpdate, wcmdp.LPPriority])
+def test_batches_are_kept_and_charged(policy_class, solver):
+    run = wcmdp.simulate(
+        free(batches), policy_class(solver=solver), 6, 30, replications=1, record=True
+    )
     done, up = run.trace.allocations[0, :, 1].sum(axis=1), run.trace.allocations[0, :, 0, 0]
     assert done.max() >= 3
     assert not {1, 2} & set(done)
@@ -197,7 +199,7 @@ def adding(name, build, cost=None):
         (lambda step: step.step, "only under a Deadline"),
     ],
 )
-def test_a_faulty_function_is_told_where(rule, message):
+def test_a_faulty_function_is_reported_with_its_place(rule, message):
     with pytest.raises(ModelError, match=message):
         wcmdp.relax(free(rule), arms=5)
 

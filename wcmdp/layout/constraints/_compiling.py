@@ -44,7 +44,7 @@ class UserConstraints:
         try:
             cost = self._function(block)
         except Exception as error:
-            raise ModelError(f"{where} fails{_place(error)}: {_words(error)}") from error
+            raise ModelError(f"{where} fails{_place(error)}: {_described(error)}") from error
         try:
             rows = _Reader(block, self._allowed).rows(cost)
         except ModelError as error:
@@ -58,11 +58,11 @@ class UserConstraints:
 
 def _place(error: Exception) -> str:
     frames = traceback.extract_tb(error.__traceback__)[1:]
-    lines = [f" at line {own.lineno}" for own in frames if own.filename == frames[0].filename]
+    lines = [f" at line {frame.lineno}" for frame in frames if frame.filename == frames[0].filename]
     return " ".join([*lines[-1:], *getattr(error, "__notes__", ())[:1]])
 
 
-def _words(error: Exception) -> str:
+def _described(error: Exception) -> str:
     return str(error) if isinstance(error, ModelError) else f"{type(error).__name__}: {error}"
 
 
@@ -71,7 +71,7 @@ class _Reader:
 
     def __init__(self, block: Step, allowed: Flags) -> None:
         self._block, self._allowed = block, allowed.reshape(-1)
-        self._columns = {id(own): pair for pair, own in block.arms.by_pair.items()}
+        self._columns = {id(variable): pair for pair, variable in block.arms.by_pair.items()}
         self._variables: list[Any] = []
         self._rows: list[tuple[str, dict[int, float], int, float]] = []
 
@@ -86,9 +86,9 @@ class _Reader:
     def _linear(self, expression: Any, what: str) -> tuple[dict[int, float], float]:
         try:
             form = generate_standard_repn(expression, quadratic=False)
-            numbers = [float(own) for own in (*form.linear_coefs, form.constant)]
+            numbers = [float(number) for number in (*form.linear_coefs, form.constant)]
         except Exception as error:
-            raise ModelError(f"{what} is no linear expression ({_words(error)})") from None
+            raise ModelError(f"{what} is no linear expression ({_described(error)})") from None
         if not form.is_linear():
             raise ModelError(f"{what} is nonlinear; only linear ones can be planned with")
         if not np.isfinite(numbers).all():
@@ -104,11 +104,11 @@ class _Reader:
 
     def _read(self) -> None:
         block = self._block
-        for kind in block.collect_ctypes(active=True):
-            if kind.__name__ not in _UNDERSTOOD:
-                name = next(block.component_objects(kind, active=True)).name
+        for ctype in block.collect_ctypes(active=True):
+            if ctype.__name__ not in _UNDERSTOOD:
+                name = next(block.component_objects(ctype, active=True)).name
                 raise ModelError(
-                    f"{name!r} is a Pyomo {kind.__name__}; write linear constraints on real or "
+                    f"{name!r} is a Pyomo {ctype.__name__}; write linear constraints on real or "
                     "integer variables, and return any cost"
                 )
         for variable in block.component_data_objects(pyo.Var):
@@ -121,7 +121,9 @@ class _Reader:
                 raise ModelError(f"{what} cannot be read ({error})") from None
             terms, constant = self._linear(body, what)
             self._add(
-                row.name, terms, *(own if own is None else own - constant for own in (low, high))
+                row.name,
+                terms,
+                *(limit if limit is None else limit - constant for limit in (low, high)),
             )
         for pair, arms in block.arms.by_pair.items():
             self._add("a bound on arms", {pair: 1.0}, *_bounds(arms))
@@ -135,14 +137,14 @@ class _Reader:
         found.eliminate_zeros()
         return found
 
-    def _from_0(self) -> tuple[Floats, csr_array, Flags]:
+    def _standard_form(self) -> tuple[Floats, csr_array, Flags]:
         """The variables as ``offsets + matrix @ columns``, and which columns are whole."""
         offsets, columns = np.zeros(len(self._variables)), list[tuple[int, int]]()
         for at, variable in enumerate(self._variables):
             low, high = _bounds(variable)
             if low is not None and high is not None and low > high:
                 raise ModelError(f"variable {variable.name!r} has no value within its bounds")
-            offsets[at] = next(own for own in (low, high, 0) if own is not None)
+            offsets[at] = next(bound for bound in (low, high, 0) if bound is not None)
             columns += [(at, 1)] if low is not None else [(at, -1), (at, 1)][: 1 + (high is None)]
             if low is not None:
                 self._add("", {len(self._allowed) + at: 1.0}, None, high)
@@ -158,19 +160,19 @@ class _Reader:
         if is_relation or getattr(cost, "ctype", None) is pyo.Constraint:
             raise ModelError("a constraint is returned; put it on the step, and return only a cost")
         cost_terms, fixed_cost = self._linear(0 if cost is None else cost, "the cost")
-        (offsets, to_variables, whole), pairs = self._from_0(), len(self._allowed)
+        (offsets, to_variables, whole), pairs = self._standard_form(), len(self._allowed)
         names, terms, signs, limits = zip(*self._rows, strict=True) if self._rows else [()] * 4
         matrix, costs = self._matrix(terms), self._matrix([cost_terms]).toarray()[0]
-        on_arms, own = matrix[:, :pairs], matrix[:, pairs:] @ to_variables
+        on_arms, on_columns = matrix[:, :pairs], matrix[:, pairs:] @ to_variables
         # A real variable is counted in what an arm's part in its rows makes of it.
         sizes = _largest(on_arms, 1)
-        spans = _largest(sparse.diags_array(_inverse(sizes, 0)) @ own, 0)
+        spans = _largest(sparse.diags_array(_inverse(sizes, 0)) @ on_columns, 0)
         scaling = sparse.diags_array(np.where(whole, 1, _inverse(spans, 1)))
-        own, to_variables = own @ scaling, sparse.csr_array(to_variables @ scaling)
-        units = _inverse(np.where(sizes > 0, sizes, _largest(own, 1)), 1)
+        on_columns, to_variables = on_columns @ scaling, sparse.csr_array(to_variables @ scaling)
+        units = _inverse(np.where(sizes > 0, sizes, _largest(on_columns, 1)), 1)
         program = Program(
             -costs[pairs:] @ to_variables,
-            sparse.diags_array(units) @ own,
+            sparse.diags_array(units) @ on_columns,
             units * (np.array(limits) - matrix[:, pairs:] @ offsets),
             np.array(signs, dtype=int),
         )
@@ -201,8 +203,8 @@ def _largest(matrix: csr_array, axis: int) -> Floats:
     return found
 
 
-def _inverse(sizes: Floats, of_0: float) -> Floats:
-    return np.divide(1, sizes, np.full(len(sizes), float(of_0)), where=sizes > 0)
+def _inverse(sizes: Floats, if_zero: float) -> Floats:
+    return np.divide(1, sizes, np.full(len(sizes), float(if_zero)), where=sizes > 0)
 
 
 def _check_solvable(program: Program, names: Sequence[str]) -> None:

@@ -17,7 +17,7 @@ _KEPT_BYTES = 2**24  # Of the answers of `UserRows.settled`.
 _SLACK = 1e-9  # In rows of order 1, and relative to their right-hand sides.
 
 
-class Settled(NamedTuple):
+class Completion(NamedTuple):
     """The cheapest values of the user's variables that go with one action of all arms."""
 
     cost: float  # Infinite if there are none.
@@ -48,7 +48,7 @@ class UserRows:
         return bool(self.fixed_cost or self.program.rhs.any())
 
     @cached_property
-    def _known(self) -> dict[bytes, Settled]:
+    def _cache(self) -> dict[bytes, Completion]:
         return {}
 
     def _solved(self, program: Program) -> Floats | None:
@@ -62,24 +62,24 @@ class UserRows:
     def _given(self, activity: Floats) -> Program:
         return attrs.evolve(self.program, rhs=self.program.rhs - activity)
 
-    def settled(self, activity: Floats) -> Settled:
+    def settled(self, activity: Floats) -> Completion:
         """For ``activity[row]``, the arms' part in each row."""
         key = activity.tobytes()
-        found = self._known.get(key)
+        found = self._cache.get(key)
         if found is None:
             columns, cost = self._solved(self._given(activity)), np.inf
             if columns is not None:
                 columns = np.where(self.whole, np.rint(columns), columns)
                 cost = self.fixed_cost - float(self.program.cost @ columns)
-            if len(self._known) * (len(key) + self.program.cost.nbytes) > _KEPT_BYTES:
-                self._known.clear()
-            found = self._known[key] = Settled(cost, columns)
+            if len(self._cache) * (len(key) + self.program.cost.nbytes) > _KEPT_BYTES:
+                self._cache.clear()
+            found = self._cache[key] = Completion(cost, columns)
         return found
 
     def costs_at(self, activities: Floats) -> Floats:
         """``[case]`` for ``[case, row]``, without the `arm_costs`."""
         distinct, places = np.unique(activities, axis=0, return_inverse=True)
-        return np.array([self.settled(own).cost for own in distinct])[places.reshape(-1)]
+        return np.array([self.settled(activity).cost for activity in distinct])[places.reshape(-1)]
 
     def costs(self, allocations: Counts) -> Floats:
         """``[...]``: the least cost of ``[..., action, cell]``; infinite if it breaks a row."""

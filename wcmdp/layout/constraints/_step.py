@@ -42,8 +42,10 @@ class ArmNumbers(Mapping[tuple[Hashable, ...], Any]):
             found = list(starmap(self._variable, product(*places)))
         else:
             types = range(self._labels.shape[0])
-            each = [[self._variable(own, *pair) for own in types] for pair in product(*places)]
-            found = [pyo.quicksum(own) if len(own) > 1 else own[0] for own in each]
+            each = [
+                [self._variable(arm_type, *pair) for arm_type in types] for pair in product(*places)
+            ]
+            found = [pyo.quicksum(terms) if len(terms) > 1 else terms[0] for terms in each]
         return found if any(isinstance(part, slice) for part in parts) else found[0]
 
     def __contains__(self, key: Any) -> bool:

@@ -15,7 +15,11 @@ from wcmdp.model.reading._checks import (
 )
 from wcmdp.model.reading._from_rule import MAX_STATES, StepRule, explore
 from wcmdp.model.reading._pairs import PairReader, for_each_signal, known_axes, settle_labels
-from wcmdp.model.reading._warnings import doubt_budget, doubt_next_states, doubt_types
+from wcmdp.model.reading._warnings import (
+    warn_if_budget_is_a_total,
+    warn_of_next_state_axis,
+    warn_of_type_axis,
+)
 
 __all__ = [
     "MAX_STATES",
@@ -28,9 +32,6 @@ __all__ = [
     "check_every_state_acts",
     "checked_objective",
     "distribution",
-    "doubt_budget",
-    "doubt_next_states",
-    "doubt_types",
     "explore",
     "for_each_signal",
     "in_full",
@@ -39,4 +40,7 @@ __all__ = [
     "resource_list",
     "settle_labels",
     "type_shares",
+    "warn_if_budget_is_a_total",
+    "warn_of_next_state_axis",
+    "warn_of_type_axis",
 ]

@@ -173,7 +173,7 @@ def resource_list(given: object) -> tuple[Resource, ...]:
 def check_budget(resource: Resource, objective: Objective) -> None:
     """Refuse a budget that does not suit the objective, or that nothing can meet."""
     where, amount = f"resource {resource.name!r}", amounts(resource)
-    given = [entry for own in by_group(amount_of(resource)) for entry in variants(own)]
+    given = [entry for of_group in by_group(amount_of(resource)) for entry in variants(of_group)]
     if any(isinstance(entry, tuple) for entry in given):
         if resource.per is not None and not isinstance(objective, Deadline):
             raise ModelError(f"{where} has a list of amounts; give a mapping by group, or a number")

@@ -18,7 +18,7 @@ from wcmdp.model._signal import BySignal, Signal, variants
 from wcmdp.model.labels import Axis, axis_of, is_hashable
 
 MAX_STATES = 200_000
-_MAX_MOVES = 10_000_000
+_MAX_TRANSITIONS = 10_000_000
 _REPORT_EVERY = 1000  # States between updates of the progress bar.
 
 Yielded: TypeAlias = tuple[float, Hashable, float]  # The probability, next state and reward.
@@ -44,7 +44,7 @@ class _Search:
         self.states, self._max_states = list(start), max_states
         self._numbers = {state: at for at, state in enumerate(start)}
         # For each move: the signal, action, state and next state; its probability and reward.
-        self.places, self.figures = array("q"), array("d")
+        self.places, self.outcomes = array("q"), array("d")
 
     def follow(
         self, rule: StepRule, place: tuple[int, int, int], action: Hashable, when: str
@@ -53,13 +53,13 @@ class _Search:
         state, total, count = self.states[place[2]], 0.0, 0
         try:
             for outcome in rule(state, action) or ():
-                chance, target, reward = _checked(outcome)
-                total, count = total + chance, count + 1
-                if chance > 0:
+                probability, target, reward = _checked(outcome)
+                total, count = total + probability, count + 1
+                if probability > 0:
                     self.places.extend((*place, self._number(target)))
-                    self.figures.extend((chance, reward))
-                if max(count, len(self.figures) // 2) > _MAX_MOVES:
-                    raise TooLargeError(f"the rule passes the limit of {_MAX_MOVES:,} moves")
+                    self.outcomes.extend((probability, reward))
+                if max(count, len(self.outcomes) // 2) > _MAX_TRANSITIONS:
+                    raise TooLargeError(f"the rule passes the limit of {_MAX_TRANSITIONS:,} moves")
             if count and abs(total - 1) > ANY_ROW_SLACK:
                 raise ModelError(f"its probabilities sum to {total:.6g}, not 1")
         except TooLargeError:
@@ -85,19 +85,19 @@ class _Search:
 
 def _checked(outcome: Yielded) -> Yielded:
     try:
-        chance, target, reward = outcome
-        chance, reward = float(chance), float(reward)
+        probability, target, reward = outcome
+        probability, reward = float(probability), float(reward)
     except (TypeError, ValueError):
         raise ModelError(
             f"it must yield (probability, next state, reward), not {outcome!r}"
         ) from None
-    if not chance > -FLOAT_NOISE:
-        raise ModelError(f"it gave the probability {chance}")
-    if chance > 0 and not math.isfinite(reward):
+    if not probability > -FLOAT_NOISE:
+        raise ModelError(f"it gave the probability {probability}")
+    if probability > 0 and not math.isfinite(reward):
         raise ModelError(f"it gave the reward {reward}; to forbid an action, yield nothing")
     if not is_hashable(target):
         raise ModelError(f"the next state {target!r} is not hashable; use a tuple for a list")
-    return max(chance, 0), target, reward
+    return max(probability, 0), target, reward
 
 
 def _start_states(start: Iterable[Hashable]) -> list[Hashable]:
@@ -143,17 +143,17 @@ def explore(
     order = _sorted_if_possible(search.states)
     states = axis_of([search.states[at] for at in order], None, "state", as_text=False)
     values, taken, now, then = np.array(search.places, dtype=np.int64).reshape(-1, 4).T
-    chances, earned = np.array(search.figures).reshape(-1, 2).T
+    probabilities, earned = np.array(search.outcomes).reshape(-1, 2).T
     rank, shape = np.argsort(order), (len(each), len(choices), len(states))
     pairs, size = np.ravel_multi_index((values, taken, rank[now]), shape), math.prod(shape)
-    totals = np.bincount(pairs, chances, size).reshape(shape)
+    totals = np.bincount(pairs, probabilities, size).reshape(shape)
     allowed = totals > 0
-    rewards = np.bincount(pairs, chances * earned, size).reshape(shape) / np.where(
+    rewards = np.bincount(pairs, probabilities * earned, size).reshape(shape) / np.where(
         allowed, totals, 1
     )
-    for _, own_action, own_state in np.argwhere(allowed != allowed[0])[:1]:
+    for _, action, state in np.argwhere(allowed != allowed[0])[:1]:
         raise ModelError(
-            f"action {choices[own_action]!r} exists in state {states[own_state]!r} under some "
+            f"action {choices[action]!r} exists in state {states[state]!r} under some "
             "signal values only; let it exist under all, and bar it by a budget given BySignal"
         )
     for stuck in np.flatnonzero(~allowed[0].any(axis=0))[:1]:
@@ -161,15 +161,17 @@ def explore(
             f"the rule yields nothing in state {states[stuck]!r} for any action; for a state "
             "that arms never leave, yield (1, state, 0)"
         )
-    rows = sparse.csr_array((chances, (pairs, rank[then])), (size, len(states)))
+    rows = sparse.csr_array((probabilities, (pairs, rank[then])), (size, len(states)))
     matrices = [rows[at : at + len(states)] for at in range(0, size, len(states))]
     by_signal = [matrices[at : at + len(choices)] for at in range(0, len(matrices), len(choices))]
-    same_moves = not any((m != matrices[at % len(choices)]).nnz for at, m in enumerate(matrices))
+    same_transitions = not any(
+        (m != matrices[at % len(choices)]).nnz for at, m in enumerate(matrices)
+    )
     return Explored(
         first,
         states,
         choices,
-        by_signal[0] if same_moves else BySignal(by_signal),
+        by_signal[0] if same_transitions else BySignal(by_signal),
         rewards[0] if (rewards == rewards[0]).all() else BySignal(rewards),
         allowed[0],
     )

@@ -14,7 +14,7 @@ from wcmdp.model._groups import groups_by_type, sizes_by_type
 from wcmdp.model._probabilities import Rows
 from wcmdp.model._resource import Resource
 from wcmdp.model._signal import BySignal, Signal, each_variant, in_signal_order, under
-from wcmdp.model._transitions import ByNextState, GivenMoves, expectation
+from wcmdp.model._transitions import ByNextState, GivenTransitions, expectation
 from wcmdp.model.labels import (
     Axis,
     Keys,
@@ -37,13 +37,13 @@ def _is_array(given: object) -> bool:
 def known_axes(*given: Iterable[Hashable] | None) -> list[Axis | None]:
     """Read the labels of the types, the actions and the states, where they were given."""
     return [
-        None if own is None else axis_of(own, None, what)
-        for own, what in zip(given, ("type", "action", "state"), strict=True)
+        None if labels is None else axis_of(labels, None, what)
+        for labels, what in zip(given, ("type", "action", "state"), strict=True)
     ]
 
 
 def settle_labels(
-    moves: GivenMoves,
+    transitions: GivenTransitions,
     known: Sequence[Axis | None],
     rewards: object,
     by_pair: Sequence[object],
@@ -58,13 +58,13 @@ def settle_labels(
     found: list[list[Keys]] = [[], [], []]
 
     def note(keys: Sequence[Keys], roles: Sequence[int]) -> None:
-        for own, role in zip(reversed(keys), reversed(roles), strict=False):
-            found[role].append(own)
+        for axis_keys, role in zip(reversed(keys), reversed(roles), strict=False):
+            found[role].append(axis_keys)
 
-    note(moves.keys[:-1], (0, 1, 2))
-    found[2].append(moves.keys[-1])
-    actions, states = moves.shape[-3:-1]
-    types = moves.shape[0] if len(moves.shape) == 4 else 0
+    note(transitions.keys[:-1], (0, 1, 2))
+    found[2].append(transitions.keys[-1])
+    actions, states = transitions.shape[-3:-1]
+    types = transitions.shape[0] if len(transitions.shape) == 4 else 0
     so_far = [
         known[0],
         known[1] or found_axis(found[1], actions, "action"),
@@ -147,8 +147,8 @@ class PairReader:
         if isinstance(given, ByNextState) and isinstance(given.values, BySignal):
             given = each_variant(given.values, ByNextState)
         given = in_signal_order(for_each_signal(given, self.signal), self.signal, what)
-        follows_moves = isinstance(given, ByNextState) and isinstance(self.rows, BySignal)
-        if self.signal is None or not (isinstance(given, BySignal) or follows_moves):
+        follows_transitions = isinstance(given, ByNextState) and isinstance(self.rows, BySignal)
+        if self.signal is None or not (isinstance(given, BySignal) or follows_transitions):
             return self._one(given, 0, what, short)
         return BySignal(
             self._one(under(given, at), at, f"{what} under signal {value!r}", short)
@@ -182,7 +182,7 @@ class PairReader:
         changes: dict[str, Any] = {}
         if not isinstance(given.times, str | None):
             sizes = sizes_by_type(given, self.labels)[:, None, None]
-            use = each_variant(use, lambda own: sizes * in_full(own, self.labels))
+            use = each_variant(use, lambda variant: sizes * in_full(variant, self.labels))
             changes["times"] = None
         if not (
             isinstance(given.consumption, np.ndarray) and np.array_equal(use, given.consumption)
@@ -194,7 +194,7 @@ class PairReader:
             amount = getattr(given, key)
             ordering = partial(in_signal_order, signal=self.signal, what=f"the {key} of {where}")
             if isinstance(amount, dict):
-                changes[key] = {group: ordering(own) for group, own in amount.items()}
+                changes[key] = {group: ordering(of_group) for group, of_group in amount.items()}
             elif isinstance(amount, BySignal):
                 changes[key] = ordering(amount)
         return attrs.evolve(given, **changes) if changes else given

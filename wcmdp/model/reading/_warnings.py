@@ -6,7 +6,7 @@ from wcmdp.model._resource import Resource, amounts
 from wcmdp.model._signal import Signal, variants
 
 
-def doubt_types(count: int, objective: Objective, signal: Signal | None) -> None:
+def warn_of_type_axis(count: int, objective: Objective, signal: Signal | None) -> None:
     """For a leading axis that was read as types, though neither types nor shares were given."""
     instead = "pass types= or shares= if that is meant"
     if count > 1 and isinstance(objective, Deadline) and count == objective.steps:
@@ -21,7 +21,7 @@ def doubt_types(count: int, objective: Objective, signal: Signal | None) -> None
         )
 
 
-def doubt_next_states(count: int) -> None:
+def warn_of_next_state_axis(count: int) -> None:
     """For rewards whose shape fits both readings."""
     warn(
         f"rewards are read as [type, action, state] for {count} types, not as [action, state, "
@@ -29,7 +29,7 @@ def doubt_next_states(count: int) -> None:
     )
 
 
-def doubt_budget(resource: Resource) -> None:
+def warn_if_budget_is_a_total(resource: Resource) -> None:
     """For a budget per arm so large that it looks like a total."""
     if resource.budget is None or resource.sense != "<=" or resource.times is not None:
         return
