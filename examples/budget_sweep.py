@@ -1,4 +1,4 @@
-"""What more crew hours are worth: the bound, the price, and what 100 machines really earn."""
+"""The value of more crew hours: the bound, the price, and what 100 machines really earn."""
 
 import wcmdp
 

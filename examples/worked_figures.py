@@ -10,7 +10,7 @@ import wcmdp
 
 
 def one_run(name: str, arms: int, steps: int) -> wcmdp.Trace:
-    """LP-update's course on a built-in problem."""
+    """One trajectory of LP-update on a built-in problem."""
     model, policy = wcmdp.problem(name), wcmdp.LPUpdate()
     return wcmdp.simulate(model, policy, arms, steps, replications=1, seed=1, record=True).trace
 

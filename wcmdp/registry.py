@@ -16,6 +16,7 @@ _GROUPS = {"problem": "wcmdp.problems", "policy": "wcmdp.policies"}
 
 
 def entries_of(kind: str) -> dict[str, list[EntryPoint]]:
+    """The installed entry points by name, where ``kind`` is "problem" or "policy"."""
     found: dict[str, list[EntryPoint]] = defaultdict(list)
     for entry in entry_points(group=_GROUPS[kind]):
         if all(entry.value != other.value for other in found[entry.name]):
@@ -24,6 +25,7 @@ def entries_of(kind: str) -> dict[str, list[EntryPoint]]:
 
 
 def load_entry(kind: str, name: str) -> object:
+    """Import the problem or policy of this name."""
     entries = entries_of(kind)
     if not isinstance(name, str) or name not in entries:
         raise ModelError(f"unknown {kind} {name!r}; {suggestion(name, entries)}")
@@ -60,6 +62,7 @@ def call_factory(factory: object, what: str, parameters: dict[str, object]) -> o
 
 
 def built_model(factory: object, name: str, parameters: dict[str, object]) -> "Model":
+    """Call a problem's factory, and check that it returns a model."""
     from wcmdp.model import Model
 
     model = call_factory(factory, f"problem {name!r}", parameters)

@@ -1,4 +1,4 @@
-"""What features are worth to arms that are new, and to arms with a history.
+"""How much features improve a fit, for new arms and for arms with a history.
 
 Two features set each arm's odds, with illustrative weights. A lift is the gain over random visits.
 """
@@ -19,7 +19,7 @@ WEIGHTS = np.array([[[-1.8, -0.4, 0], [1.4, -0.8, -0.7]], [[0.4, -0.7, 1.1], [2.
 
 
 def assets(rng: Generator, first: int = 0, hidden: float = 0) -> tuple[pd.DataFrame, np.ndarray]:
-    """A register and its moves. What is hidden is in part the arm's, and in part each row's."""
+    """A register and its transitions, with random effects of size ``hidden`` by arm and by row."""
     register = pd.DataFrame(rng.standard_normal((ARMS, 12)), columns=NAMES + USELESS)
     odds = np.einsum("asf,tf->tas", WEIGHTS, np.column_stack([np.ones(ARMS), register[NAMES]]))
     odds += hidden * (rng.standard_normal((ARMS, 1, 1)) + rng.standard_normal(odds.shape)) / 2**0.5

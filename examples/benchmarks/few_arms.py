@@ -23,7 +23,7 @@ def generated(mixing: str, resources: int, seed: int) -> wcmdp.Model:
 
 
 def measured(model: wcmdp.Model, arms: int) -> list[float]:
-    """Three policies' exact gains over the optimum, that over two bounds, and the tuning time."""
+    """Three policies' shares of the optimum, its shares of two bounds, and the tuning time."""
     best, began = wcmdp.exact.optimum(model, arms).gain, time.perf_counter()
     fitted = wcmdp.tune(model, arms, effort=EFFORT, exact=False)
     took = time.perf_counter() - began

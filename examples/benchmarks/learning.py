@@ -1,4 +1,4 @@
-"""What fits, assessments and the learner are worth, and how the fit scales.
+"""How well fits, assessments and the learner do, and how the fit scales.
 
 The patients follow the synthetic benchmark of Wang, Xu, Taneja and Tambe (2023), or come from three
 hidden groups. A lift is the gain over random calls.

@@ -40,7 +40,7 @@ def bridges(arms: int, districts: int) -> wcmdp.Model:
 
 
 def timed(build: object, arms: int, districts: int) -> tuple[float, float, float, float]:
-    """Seconds for the bound, its relative gap, seconds for a decision, and its reasons' factor."""
+    """The bound's seconds and relative gap; a decision's seconds, and their factor with reasons."""
     model, found, rng = build(arms, districts), [], np.random.default_rng(0)
     bounding = seconds(lambda: found.append(wcmdp.relax(model)))
     controller, times = wcmdp.LPUpdate().controller(model, arms), []

@@ -14,7 +14,7 @@ BUDGET_OPTIONS = ({}, {"hold": "average"}, {"hold": "cumulative"}, {"penalty": 0
 
 
 def generated(seed: int) -> wcmdp.Model:
-    """Two to six like arms. Each move may end in state 0, so the start does not matter."""
+    """Two to six identical arms. Every pair can lead to state 0, so the start does not matter."""
     rng = np.random.default_rng(seed)
     arms, states, actions = rng.integers(2, 7), rng.integers(2, 4), rng.integers(2, 4)
     has_signal, is_needy = rng.random(2) < 0.25

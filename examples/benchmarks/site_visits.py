@@ -55,7 +55,7 @@ def optimum(model, sites, fee, crew):
 
 
 class HandRule(wcmdp.Policy):
-    """Go to the sites with the most broken machines, if enough are, and mend all that need it."""
+    """Go to the sites with the most broken machines, if enough are, and repair all that need it."""
 
     def __init__(self, sites, enough):
         self.sites, self.enough = sites, enough

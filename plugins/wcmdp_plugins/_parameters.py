@@ -4,6 +4,8 @@ import numbers
 
 import wcmdp
 
+_MAX_DENSE = 10**8  # Transition probabilities in a generated model, which then take 800 MB.
+
 
 def count(value: int, name: str, least: int = 1) -> int:
     """Return a whole number of at least ``least``, or raise."""
@@ -21,9 +23,9 @@ def fraction(value: float, name: str) -> float:
 
 def check_dense(entries: int) -> None:
     """Refuse to draw more probabilities than fit in memory."""
-    if entries > 10**8:
+    if entries > _MAX_DENSE:
         raise wcmdp.TooLargeError(
-            f"{entries:,} transition probabilities pass the limit of {10**8:,}"
+            f"{entries:,} transition probabilities pass the limit of {_MAX_DENSE:,}"
         )
 
 

@@ -17,7 +17,7 @@ _TRANSITIONS = {
     "replace": [[1, 0, 0, 0]] * 4,
 }
 _SERVICE = [1, 0.9, 0.6, 0]
-_TERMINAL_YEARS = 5  # Years of its service that a bridge is worth at the deadline.
+_TERMINAL_YEARS = 5  # The terminal reward is this many years of service in the final state.
 _COST = {"repair": 10_000, "replace": 35_000}  # For a metre of deck.
 _FIRST_STATES = [0.25, 0.4, 0.25, 0.1]
 _BRIDGES_PER_CREW = 15
@@ -42,7 +42,7 @@ def bridge_register(bridges: int = 100, districts: int = 4, seed: int = 0) -> di
 
 
 def bridge_model(money: float, crews: Any, years: int | None = 10) -> wcmdp.Model:
-    """The model that waits for a register: money for a year, and works for each district."""
+    """The model before `for_arms`: ``money`` for a year, and ``crews`` jobs in each district."""
     return wcmdp.Model(
         _TRANSITIONS,
         [_SERVICE] * len(_TRANSITIONS),

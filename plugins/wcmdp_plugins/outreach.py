@@ -33,7 +33,7 @@ def outreach(
     """
     check_dense(27 * count(patients, "patients"))
     rng = np.random.default_rng(count(seed, "seed", 0))
-    # Spread through the list, so that any first part of it has both groups.
+    # Rural patients are spread evenly through the list, so that any prefix has both groups.
     remote = np.diff(np.ceil(np.arange(patients + 1) * fraction(rural, "rural") - 1e-9)) > 0
     slip, recover = rng.uniform(0.05, 0.35, patients), rng.uniform(0.02, 0.15, patients)
     call = rng.uniform(0.05, 0.4, patients) * np.where(remote, 0.5, 1)

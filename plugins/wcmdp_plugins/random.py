@@ -18,7 +18,7 @@ def random(
     types: int | None = None,
     successors: int | None = None,
 ) -> wcmdp.Model:
-    """Draw a model in which dearer actions tend to earn more.
+    """Draw a model in which later actions tend to earn more.
 
     Rows are Dirichlet(1). Rewards are uniform, times a factor that rises with the action from
     0.2 to 1. Consumption is uniform, and action 0 is free.

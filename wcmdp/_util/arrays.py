@@ -13,12 +13,19 @@ from wcmdp._util.errors import ModelError
 Floats: TypeAlias = NDArray[np.floating]
 Counts: TypeAlias = NDArray[np.integer]  # Numbers of arms, and indices.
 Flags: TypeAlias = NDArray[np.bool_]
-Array: TypeAlias = NDArray[Any]  # Where more than one of these will do.
+Array: TypeAlias = NDArray[Any]  # For an array that may have more than one of these dtypes.
 Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator
 
 
-_SAMPLE = 100_000  # Entries that are plenty to tell a typical size.
-_MAX_RATIO = 1e5  # A cost this many times the next one outweighs it, however large it really is.
+# Quantiles are taken over at most this many entries, which trades accuracy for time. Only a scale
+# is wanted from them, so a sample is enough.
+_SAMPLE = 100_000
+# The largest ratio kept between consecutive magnitudes of cost. Set by judgement: the larger cost
+# must still dominate, and the smaller must stay above a solver's tolerance.
+_MAX_RATIO = 1e5
+# The quantile of the nonzero magnitudes that counts as typical. It is near the median, so that
+# neither a few huge entries nor a few tiny ones decide it.
+_TYPICAL_QUANTILE = 0.6
 
 
 def read_only(values: ArrayLike) -> Array:
@@ -89,11 +96,11 @@ def sample_of(values: Array) -> Array:
 
 
 def typical(values: Floats) -> float:
-    """Return a size to divide ``values`` by, which a few huge entries do not set."""
+    """A typical magnitude to scale ``values`` by, which a few huge entries do not affect."""
     sizes = np.abs(sample_of(values[values != 0]))
     if not sizes.size:
         return 1.0
-    return float(np.quantile(sizes, 0.6, method="lower"))
+    return float(np.quantile(sizes, _TYPICAL_QUANTILE, method="lower"))
 
 
 def middle(values: Floats) -> float:
@@ -102,7 +109,10 @@ def middle(values: Floats) -> float:
 
 
 def without_gulfs(losses: Floats) -> Floats:
-    """Shrink huge jumps between sizes, so that a solver still sees the small ones."""
+    """Cap the ratio between consecutive magnitudes at `_MAX_RATIO`, keeping signs and order.
+
+    A solver can then still tell small losses apart beside a huge penalty.
+    """
     sizes, places = np.unique(np.abs(losses), return_inverse=True)
     positive = sizes[sizes > 0]
     excess = np.maximum(
@@ -113,7 +123,7 @@ def without_gulfs(losses: Floats) -> Floats:
 
 
 def apportion(shares: Floats, totals: Counts) -> Counts:
-    """Split each whole total along its row of shares, by largest remainder."""
+    """Split each integer total along its row of shares, by the largest remainder method."""
     mass = shares.sum(axis=1, keepdims=True)
     exact = shares / np.where(mass > 0, mass, 1) * totals[:, None]
     whole = np.floor(exact + 1e-9).astype(np.int64)
@@ -128,7 +138,7 @@ def rank_within(groups: Counts) -> Counts:
 
 
 def evenly_spread(count: int) -> Floats:
-    """Numbers in (0, 1) of which every run covers the interval evenly (golden-ratio steps)."""
+    """A low-discrepancy sequence in (0, 1): the additive recurrence with the golden ratio."""
     return (0.5 + 0.6180339887498949 * np.arange(count)) % 1
 
 
@@ -155,5 +165,5 @@ def cells_of(counts: Counts) -> Counts:
 
 
 def unsigned(indices: Array) -> Array:
-    """Unsigned indices spare a compiled loop the test for negative ones."""
+    """The indices as ``uint32``, which spares a compiled loop the test for negative ones."""
     return indices.astype(np.int32, copy=False).view(np.uint32)

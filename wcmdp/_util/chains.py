@@ -1,4 +1,4 @@
-"""Markov chains, periodic or multichain as they may be: where they go, and what they earn."""
+"""Long-run distributions and values of Markov chains, which may be periodic or multichain."""
 
 import numpy as np
 from scipy import sparse
@@ -7,15 +7,21 @@ from scipy.sparse.linalg import spsolve
 
 from wcmdp._util.arrays import Array, Counts, Flags, Floats
 
-_TINY = 1e-280  # An exit that has underflowed still counts as one.
-_WARM_UP = 100  # Steps that are enough to tell a likely state.
+_TINY = 1e-280  # Floor on an exit probability that has underflowed, to avoid dividing by 0.
+# Power iterations to find a frequently visited state. Any state is correct as the reference, and
+# a frequent one loses fewer digits, so a rough answer is enough.
+_WARM_UP = 100
 
 
 def until_exit(stay: Floats | csr_array, leave: Floats, earned: Floats) -> Floats:
-    """Solve ``(I - stay) x = earned[state, column]``, where ``leave`` is what a row lacks of 1.
+    """The expected total of ``earned[state, column]`` until the chain leaves a set of states.
 
-    A dense chain is eliminated by halves with no subtraction, in the manner of Grassmann, Taksar
-    and Heyman: count chains have exits as unlikely as 0.1 ** arms, which an ordinary solve loses.
+    This solves ``(I - stay) x = earned``. ``stay`` has the transitions within the set, and
+    ``leave[state]`` is the probability of leaving it, or 1 minus the row's sum.
+
+    A dense chain is solved by block elimination with no subtraction, as in Grassmann, Taksar and
+    Heyman (1985). Chains on the counts of arms have exit probabilities as small as 0.1 ** arms,
+    which an ordinary solve loses to cancellation.
     """
     if sparse.issparse(stay):
         system = sparse.csc_array(sparse.eye_array(len(earned)) - stay)
@@ -41,13 +47,14 @@ def until_exit(stay: Floats | csr_array, leave: Floats, earned: Floats) -> Float
 def discounted(chain: Floats | csr_array, rewards: Floats, factor: float) -> Floats:
     """``[state]``: the sum of rewards, where step t counts ``factor**t``.
 
-    A sparse chain's transpose, with a start for the rewards, gives the visits to each state.
+    Given a sparse chain's transpose, and an initial distribution as ``rewards``, this gives the
+    discounted number of visits to each state.
     """
     return until_exit(factor * chain, np.full(len(rewards), 1 - factor), rewards[:, None])[:, 0]
 
 
 def _classes(chain: Floats | csr_array) -> tuple[list[Counts], Flags]:
-    """The states of each closed class, and which states are in none."""
+    """The states of each closed communicating class, and a mask of the transient states."""
     edges = sparse.csr_array(chain > 0)
     count, classes = csgraph.connected_components(edges, connection="strong")
     tails, heads = edges.nonzero()
@@ -56,12 +63,13 @@ def _classes(chain: Floats | csr_array) -> tuple[list[Counts], Flags]:
 
 
 def long_run(chain: csr_array, start: Floats) -> Floats:
-    """The share of all time spent in each state from ``start``."""
+    """The long-run share of time in each state (the Cesaro limit), from distribution ``start``."""
     closed, transient = _classes(chain)
     visits = discounted(chain[transient][:, transient].T, start[transient], 1.0).clip(0)
     arriving, shares = start + visits @ chain[transient], np.zeros(len(start))
     for members in closed:
-        # Visits to the other states between two visits to the first.
+        # The stationary distribution is proportional to the expected visits to each state
+        # between two visits to a reference state.
         reference, others = members[:1], members[1:]
         leaving = chain[reference][:, others].toarray()[0]
         visits = np.append(1, discounted(chain[others][:, others].T, leaving, 1.0).clip(0))
@@ -70,7 +78,10 @@ def long_run(chain: csr_array, start: Floats) -> Floats:
 
 
 def _recurrent(chain: Array, rewards: Array) -> tuple[float, Array]:
-    """By renewal at a likely state."""
+    """The gain and bias of an irreducible chain, by the renewal-reward theorem.
+
+    A cycle ends at each return to a frequently visited reference state, whose bias is 0.
+    """
     visits = np.ones(len(chain))
     for _ in range(_WARM_UP):
         visits += visits @ chain
@@ -87,12 +98,17 @@ def _recurrent(chain: Array, rewards: Array) -> tuple[float, Array]:
 
 
 def gain_and_bias(chain: Array, rewards: Array) -> tuple[Array, Array]:
-    """``[state]`` each. The bias is 0 in a likely state, or the first of each closed class."""
+    """The gain and the bias of each state, as in multichain policy evaluation (Puterman 1994).
+
+    The bias is 0 in a frequently visited state or, with several closed classes, in the first
+    state of each.
+    """
     closed, transient = _classes(chain)
     gain, bias = np.zeros(len(chain)), np.zeros(len(chain))
     for members in closed:
         gain[members], bias[members] = _recurrent(chain[np.ix_(members, members)], rewards[members])
-        if len(closed) > 1:  # Policy iteration needs a class to keep its bias, whatever its home.
+        # Policy iteration needs an unchanged class to keep its bias, whichever reference it gets.
+        if len(closed) > 1:
             bias[members] -= bias[members[0]]
     if transient.any():
         stay, out = chain[np.ix_(transient, transient)], chain[np.ix_(transient, ~transient)]

@@ -1,4 +1,4 @@
-"""Compiling hot loops with Numba. It is slow to import, so do that just before a loop runs."""
+"""Compiling hot loops with Numba, which is slow to import: import this only when a loop runs."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -11,7 +11,7 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 
 
 class _OptionalCache(FunctionCache):  # type: ignore[misc]
-    """Whatever is wrong with the files on disk costs only the time to compile again."""
+    """Numba's cache on disk, where a file that cannot be read or written only means recompiling."""
 
     def load_overload(self, signature: object, context: object) -> object:
         try:

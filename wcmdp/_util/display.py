@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     import pandas
 
 
-_MOST_SHOWN = 16  # Of a list of budgets.
+_MOST_SHOWN = 16  # Rows of a shortened table, so that a result fits on one screen.
 
 
 class Printable:
@@ -46,7 +46,7 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]], left: int = 1) -
 
 
 def notable(weights: Sequence[Any]) -> list[int]:
-    """The places of the few entries of greatest weight, in their own order."""
+    """The indices of the `_MOST_SHOWN` entries of greatest weight, in increasing order."""
     return sorted(sorted(range(len(weights)), key=weights.__getitem__, reverse=True)[:_MOST_SHOWN])
 
 
@@ -69,7 +69,7 @@ def rows_of(records: Sequence[Record]) -> tuple[list[str], list[list[object]]]:
 
 
 class Tabular(Printable):
-    """A result that is also a table, under the model's own labels."""
+    """A result that is also a table, under the model's labels."""
 
     __slots__ = ()
 

@@ -7,6 +7,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import islice
 
+# Known names that are searched for a near match. More would find more, but slow the error down.
+_MOST_COMPARED = 5000
+
 
 class WcmdpError(Exception):
     """Base of every error that wcmdp raises on purpose."""
@@ -48,7 +51,7 @@ def listed(names: Iterable[object], most: int = 12) -> str:
 
 def suggestion(name: object, known: Iterable[str]) -> str:
     """Finish the message for an unknown name: the near names, or else the known ones."""
-    names = {entry.casefold(): entry for entry in islice(known, 5000)}
+    names = {entry.casefold(): entry for entry in islice(known, _MOST_COMPARED)}
     typed = str(name).casefold()
     near = difflib.get_close_matches(typed, names, n=3)
     near = near or [entry for entry in names if typed and typed in entry][:3]
@@ -58,7 +61,7 @@ def suggestion(name: object, known: Iterable[str]) -> str:
 
 
 def warn(message: str) -> None:
-    """Issue a `WcmdpWarning` that points at the user's own line."""
+    """Issue a `WcmdpWarning` that points at the first caller outside the library."""
     frame, level = sys._getframe(1), 2
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(("wcmdp.", "attr.")):
         frame, level = frame.f_back, level + 1
@@ -67,7 +70,7 @@ def warn(message: str) -> None:
 
 @contextmanager
 def recorded_warnings() -> Iterator[list[str]]:
-    """Hold warnings back until the block ends. The list then has the library's, each once."""
+    """Delay warnings until the block ends. The list then has each `WcmdpWarning`'s text once."""
     texts: list[str] = []
     try:
         with warnings.catch_warnings(record=True, action="always") as caught:
@@ -79,8 +82,8 @@ def recorded_warnings() -> Iterator[list[str]]:
             warnings.warn_explicit(entry.message, entry.category, entry.filename, entry.lineno)
 
 
-# For a budget that no action meets from the present states, though some policy may never get there.
+# Advice for when no action meets a budget from the present states, which another policy may avoid.
 DEAD_END = (
     "That need not be the budget's fault: chance or earlier decisions may have led here. Try "
-    "LP-update with a longer horizon, or let the budget bend with hold='average' or penalty="
+    "LP-update with a longer horizon, or make the budget soft with hold='average' or penalty="
 )

@@ -9,16 +9,21 @@ from scipy.sparse import csr_array
 
 from wcmdp._util.arrays import Counts, Floats, tally
 
-_FEW_DRAWS = 1000  # Fewer are quicker by one search of the whole table than by bisection.
-# What a multinomial costs, in draws for one arm: for each successor, and for the call.
-_SUCCESSOR_COST, _CALL_COST = 3, 300
-_FEW_CELLS = 32  # Up to here, drawing for all pairs is quicker than finding those with arms.
+# These choose between ways to sample the same distribution, so they trade only speed. Changing
+# one of the last three changes seeded results.
+# Under this many draws, one search of the whole table is quicker than bisection within each row.
+_FEW_DRAWS = 1000
+# The approximate time of a multinomial draw, in units of one arm's draw.
+_SUCCESSOR_COST = 3  # For each next state.
+_CALL_COST = 300  # For each call.
+# Up to this many cells, drawing for all pairs is quicker than finding those that have arms.
+_FEW_CELLS = 32
 
 _TransitionSampler = Callable[[Counts, Generator], Counts]
 
 
 class Draws:
-    """One draw each from chosen rows of a matrix of probabilities."""
+    """Samples a column from chosen rows of a stochastic matrix, by inverse transform sampling."""
 
     def __init__(self, probabilities: csr_array | Floats) -> None:
         matrix = sparse.csr_array(probabilities)
@@ -43,9 +48,11 @@ class Draws:
 def spreading(
     kernel: csr_array, arms: int, rows: int, is_fleet: bool = False
 ) -> _TransitionSampler:
-    """Where arms go next, from ``[row, action, cell]`` to ``[row, cell]``, by the cheaper way.
+    """A function that samples the next counts ``[row, cell]`` from ``[row, action, cell]``.
 
-    In a fleet, each arm has the same luck whatever the others do, which pairs runs closely.
+    It draws arm by arm or by multinomials, whichever is estimated to be quicker. Arm by arm, each
+    arm of a fleet gets the same random number whatever the others do. These common random numbers
+    reduce the variance of a comparison between policies.
     """
     pairs, cells = kernel.shape
     if rows * arms > _SUCCESSOR_COST * rows * kernel.nnz * cells / pairs + _CALL_COST:
@@ -62,9 +69,10 @@ def spreading(
 
 
 def _padded(kernel: csr_array, rows: Counts) -> tuple[Floats, Counts]:
-    """The chances and the targets of these rows, with zeros in front to make them equally long.
+    """The probabilities and next cells of these rows, padded to equal length with leading zeros.
 
-    NumPy gives the last column whatever rounding leaves over, so that one must be a real move.
+    NumPy's multinomial gives the last column whatever probability rounding leaves over, so that
+    column must be a real transition.
     """
     firsts, ends = kernel.indptr[rows, None], kernel.indptr[rows + 1, None]
     entries = ends + np.arange(-(ends - firsts).max(), 0)
@@ -89,7 +97,8 @@ class _ForTakenPairs:
 
     def __init__(self, kernel: csr_array) -> None:
         self._cells, lengths = kernel.shape[1], np.diff(kernel.indptr)
-        # Rows are padded to the longest of their class, so one dense row does not widen all.
+        # Rows are grouped by length, in powers of 4, and padded only to the longest of their
+        # group. So one dense row does not widen all the others.
         self._classes = np.ceil(np.log2(np.maximum(lengths, 1)) / 2).astype(int)
         self._places = np.zeros(len(lengths), dtype=np.intp)
         self._tables = {}

@@ -1,4 +1,4 @@
-"""Sharing a compiled loop out among the cores, and keeping linear algebra on one."""
+"""Splitting a compiled loop among the cores, and limiting BLAS to one thread."""
 
 import multiprocessing
 import os
@@ -13,7 +13,8 @@ from typing import Any
 import loky
 from threadpoolctl import ThreadpoolController
 
-# Operations: about a millisecond, or ten times the cost of starting a thread.
+# The least work that gets a thread. It takes about a millisecond, or ten times the cost of
+# starting the thread.
 _OPERATIONS_PER_THREAD = 1_000_000
 
 
@@ -25,7 +26,10 @@ def _cores() -> int:
 
 
 def in_parts(run: Callable[[int, int], object], count: int, operations: float) -> None:
-    """Call ``run(first, last)`` on parts of ``range(count)``, which must not touch each other."""
+    """Call ``run(first, last)`` on parts of ``range(count)`` in parallel; they must be independent.
+
+    ``operations`` estimates the whole work, and so decides the number of threads.
+    """
     parts = min(count, int(operations // _OPERATIONS_PER_THREAD))
     if parts > 1:
         parts = min(parts, _cores())
@@ -39,18 +43,27 @@ def in_parts(run: Callable[[int, int], object], count: int, operations: float) -
 
 @lru_cache(maxsize=1)
 def _pools(modules: int) -> ThreadpoolController:
-    """Finding the libraries is slow, and only an import can bring a new one."""
+    """The loaded libraries' thread pools, which are slow to find.
+
+    Only an import can add one, so the number of imported ``modules`` is the cache's key.
+    """
     return ThreadpoolController()
 
 
 def _on_temporary_thread(call: Callable[[], Any]) -> Any:
-    """While the thread that set a limit lives, threadpoolctl may let no other one change it."""
+    """Run ``call`` on a thread that ends at once.
+
+    While the thread that set a limit lives, threadpoolctl may let no other thread change it.
+    """
     with ThreadPoolExecutor(1) as thread:
         return thread.submit(call).result()
 
 
 class _OneThread:
-    """A limit may be the whole process's, so the first caller sets it and the last one lifts it."""
+    """A context manager that limits BLAS to one thread.
+
+    The limit may apply to the whole process, so the first caller sets it and the last lifts it.
+    """
 
     def __init__(self) -> None:
         self._lock, self._inside = threading.Lock(), 0
@@ -63,7 +76,7 @@ class _OneThread:
                 self._lift = _on_temporary_thread(limit).restore_original_limits
             self._inside += 1
         try:
-            with limit():  # For libraries whose limit is each thread's own.
+            with limit():  # For libraries that keep a separate limit for each thread.
                 yield
         finally:
             with self._lock:

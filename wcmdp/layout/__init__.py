@@ -1,4 +1,4 @@
-"""The numbers by cell that all algorithms share."""
+"""A model as arrays by cell (a type and a state) and by stage, which all algorithms share."""
 
 from wcmdp.layout._building import laid_out, layout_of
 from wcmdp.layout._caches import ByMoment, Remembered

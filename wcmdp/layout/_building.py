@@ -1,4 +1,4 @@
-"""Laying a model out, once for as long as it lives."""
+"""Building a model's layouts, which are cached for as long as the model exists."""
 
 import weakref
 from collections.abc import Callable, Hashable, Sequence
@@ -33,21 +33,24 @@ from wcmdp.model import (
     variants,
 )
 
-_OUT_OF_REACH = 1e6  # A consumption this many times the budget only says "never".
+# A consumption over this many times the budget only serves to forbid an action, so it is left out
+# of the resource's typical size. Set by judgement, far above any use that a budget could pay for.
+_OUT_OF_REACH = 1e6
+# Solutions cached for each model, which trades memory for solving again. Set by judgement.
 _KEPT_RESULTS = 8
 _Result = TypeVar("_Result")
 
 
 @attrs.frozen(eq=False)
 class LaidOut:
-    """A model's layout for each value of its signal, and what was solved on it."""
+    """A model's layout for each value of its signal, and a cache of solutions for the model."""
 
     layouts: tuple[Layout, ...]
     constraints: UserConstraints | None
     results: dict[Hashable, object] = attrs.Factory(dict)
 
     def result(self, key: Hashable, solve: Callable[[], _Result]) -> _Result:
-        """What was solved under this key, or else ``solve()``, kept in place of the oldest."""
+        """The cached result for ``key``, or else ``solve()``, which may evict the oldest."""
         found = self.results.get(key)
         if found is None:
             for old in list(self.results)[: -_KEPT_RESULTS + 1]:
@@ -77,7 +80,7 @@ def layout_of(model: Model) -> Layout:
 
 
 def _layouts(model: Model) -> tuple[Layout, ...]:
-    """What does not depend on the signal is shared among them."""
+    """One layout for each signal value. They share the arrays that do not depend on the signal."""
     for column in columns_named(model.resources):
         raise ModelError(
             f"the model's resources go by the column {column!r} of a register; call "
@@ -125,6 +128,7 @@ def _layouts(model: Model) -> tuple[Layout, ...]:
 
 
 def _use_unit(uses: list[Floats], resource: Resource) -> float:
+    """A typical nonzero consumption of the resource, by which its rows are scaled."""
     sizes = np.concatenate([np.abs(sample_of(use[use != 0])) for use in uses])
     most = np.abs([np.abs(amounts(resource)).max(), *by_group(resource.opening or 0)]).max()
     within = sizes[sizes <= _OUT_OF_REACH * most]

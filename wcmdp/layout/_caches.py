@@ -1,4 +1,4 @@
-"""What is kept from one decision to the next."""
+"""Caches that last from one decision to the next."""
 
 from collections.abc import Callable
 from typing import Generic, TypeVar
@@ -9,12 +9,14 @@ from wcmdp._util.arrays import Array
 from wcmdp.layout._population import Moment, Population
 
 _Built = TypeVar("_Built")
+# The memory for one cache of answers, traded against computing them again. Set by judgement: each
+# block of replications has separate caches, so one must stay small.
 _CACHE_BYTES = 2**24
-_ENTRY_BYTES = 300  # What Python takes for one answer, apart from its numbers.
+_ENTRY_BYTES = 300  # Python's approximate overhead for one entry, beside its arrays.
 
 
 class ByMoment(Generic[_Built]):
-    """Something built once for each signal value, and anew at each step before a deadline."""
+    """Caches an object for each signal value. Under a deadline, each step builds them anew."""
 
     def __init__(self, population: Population, build: Callable[[Moment], _Built]) -> None:
         self._timed, self._build = population.deadline is not None, build
@@ -22,7 +24,7 @@ class ByMoment(Generic[_Built]):
         self._built: dict[int, _Built] = {}
 
     def at(self, moment: Moment) -> _Built:
-        """The one for ``moment``."""
+        """The object for ``moment``, built on first use."""
         if self._timed and moment.step != self._step:
             self._step, self._built = moment.step, {}
         if moment.signal not in self._built:
@@ -31,7 +33,10 @@ class ByMoment(Generic[_Built]):
 
 
 class Remembered:
-    """Keeps a deterministic rule's answer to each row, while rows repeat often enough."""
+    """Memoises a deterministic function of the counts of arms.
+
+    A full cache is emptied. If it had too few hits by then, it is switched off for good.
+    """
 
     def __init__(self, population: Population) -> None:
         self._timed, layout = population.deadline is not None, population.layout
@@ -40,7 +45,7 @@ class Remembered:
         self._hits = 0
 
     def answers(self, counts: Array, moment: Moment, rule: Callable[[Array], Array]) -> Array:
-        """One for each row of ``counts``. The ``rule`` is asked about the new rows alone."""
+        """The answer for each row of ``counts``; ``rule`` is called on the uncached rows only."""
         answers = self._answers
         if len(answers) + len(counts) > self._capacity:
             if self._hits <= len(answers) // 2:

@@ -16,10 +16,15 @@ from wcmdp._util.arrays import Array, Counts, Flags, Floats, best_rows, read_onl
 from wcmdp._util.errors import TooLargeError
 from wcmdp.model import Budget, Labels, axis_of
 
-_NEGLIGIBLE = 1e-8  # A probability this far under the others into its state stalls solvers.
-_MAX_DENSE = 200_000_000  # Entries of a table with a row for each budget.
+# A probability under this fraction of the largest one into the same state is dropped, because
+# such entries stall LP solvers. It must stay small enough that dropping them barely moves a bound.
+_NEGLIGIBLE = 1e-8
+_MAX_DENSE = 200_000_000  # Entries of the dense `Layout.use`, which then takes 1.6 GB.
+# From this many local budgets on, use is stored sparsely and the methods for many budgets are
+# chosen. Set by judgement: with fewer, dense arrays cost little.
 _MANY_BUDGETS = 6
-_TIE_BREAK = 1e-9  # Of two actions of equal load, the one that touches less counts as cheaper.
+# The weight of absolute consumption in `Layout.cheapest`, small enough only to break ties in load.
+_TIE_BREAK = 1e-9
 
 
 def to_cells(values: Array) -> Array:
@@ -30,17 +35,21 @@ def to_cells(values: Array) -> Array:
 
 @attrs.frozen(eq=False, slots=False)
 class Layout:
-    """A model's numbers by cell, under one value of the signal. Forbidden pairs hold zeros."""
+    """A model's arrays by cell, under one value of the signal. Forbidden pairs hold zeros.
+
+    A *stated resource* is a `Resource` of the model. With ``per=`` it has one budget for each
+    group of arms, and a *resource* is here one such budget.
+    """
 
     labels: Labels
-    kernel: csr_array  # [(action, cell), next cell]
+    kernel: csr_array  # [(action, cell), next cell]: the transition probabilities
     rewards: Floats  # [action, cell]
-    draws: Floats  # [stated resource, action, cell]: what an arm uses, of its own group's budget
-    owners: Counts  # [stated resource, type or 1]: the number of that budget
+    draws: Floats  # [stated resource, action, cell]: what an arm uses of its group's budget
+    owners: Counts  # [stated resource, type or 1]: the index of the resource that the type uses
     allowed: Flags  # [action, cell]
     signs: Counts  # [resource]: 1 for <=, 0 for ==, -1 for >=
     use_units: Floats  # [resource]: a typical consumption, which makes resources comparable
-    resources: tuple[Budget, ...]  # From here on, a *resource* is one group's budget.
+    resources: tuple[Budget, ...]
 
     @cached_property
     def types(self) -> int:
@@ -88,7 +97,7 @@ class Layout:
         return self.has_groups or self.has_many_budgets
 
     def of_owners(self, values: Array) -> Array:
-        """``[resource]`` to ``[stated resource, cell]``."""
+        """``[resource]`` to ``[stated resource, cell]``: the value for each cell's group."""
         by_type = np.broadcast_to(values[self.owners], (len(self.owners), self.types))
         return self.per_cell(by_type)
 
@@ -142,7 +151,7 @@ class Layout:
 
     @cached_property
     def load(self) -> Floats:
-        """``[action, cell]``: the draw on all capped resources together, in `use_units`."""
+        """``[action, cell]``: the total use of all ``<=`` and ``==`` resources, in `use_units`."""
         return self.charge(np.where(self.signs >= 0, 1 / self.use_units, 0))
 
     @cached_property
@@ -173,7 +182,10 @@ class Layout:
 
     @cached_property
     def without_tails(self) -> "Layout":
-        """Without negligible probabilities, such as Poisson tails. The only way in is kept."""
+        """The layout without negligible probabilities, such as Poisson tails.
+
+        They are judged against the likeliest transition into a state, so none becomes unreachable.
+        """
         if self.kernel.data.min() >= _NEGLIGIBLE:
             return self
         entries = self.kernel.tocoo(copy=True)
@@ -194,7 +206,7 @@ class Layout:
         return (self.kernel @ values).reshape(self.actions, self.cells)
 
     def advance(self, occupancy: Array) -> Floats:
-        """``[cell]``: the mean population after one step from ``[action, cell]`` (Phi)."""
+        """``[cell]``: the expected next population from ``[action, cell]`` (the paper's Phi)."""
         return self._backwards @ occupancy.reshape(-1)
 
     def used(self, allocations: Array) -> Floats:
@@ -211,7 +223,7 @@ class Layout:
         return (prices @ use).reshape(self.allowed.shape)
 
     def priced(self, prices: Floats) -> Floats:
-        """``[action, cell]``: rewards less the resources' cost; minus infinity if forbidden."""
+        """``[action, cell]``: the Lagrangian reward, net of `charge`; -inf if forbidden."""
         net = self.rewards - self.charge(prices)
         net[~self.allowed] = -np.inf
         return net
@@ -225,7 +237,7 @@ class Layout:
         return np.repeat(values, self.states, axis=-1)
 
     def most_by_type(self, values: Floats) -> Floats:
-        """``[..., cell]`` to the greatest of each type's own states."""
+        """``[..., cell]`` to ``[..., type]``: the maximum over the states that each type has."""
         return self.by_type(np.where(self.present, values, -np.inf)).max(axis=-1)
 
     def public_states(self, values: Array) -> Array:

@@ -1,4 +1,4 @@
-"""A model in the limit of many arms, and its programs."""
+"""The fluid limit of a model, as the number of arms grows, and its linear programs."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -22,12 +22,14 @@ from wcmdp.model import (
     shares_by_type,
 )
 
-MAX_PLAN = 50_000_000
-_LEAST_STAGE = 500  # However small the model, a stage costs about as much time as these entries.
+MAX_PLAN = 50_000_000  # Occupancy entries in one plan, which take 400 MB for each copy.
+# A stage has a fixed overhead in time, of about this many entries. It limits the steps of a plan
+# for a tiny model.
+_LEAST_STAGE = 500
 
 
 class Fluid:
-    """A model with its types' shares, its start and its budgets per arm made definite."""
+    """A model in the fluid limit: the types' shares, the start and the budgets are all per arm."""
 
     def __init__(self, model: Model, arms: int | None = None, shares: Floats | None = None) -> None:
         self.model, self.layouts = model, laid_out(model).layouts
@@ -51,20 +53,21 @@ class Fluid:
         self.carries_over = self.cumulative | self.on_average
         self.has_balance = bool(self.carries_over.any())
         self.constraints: Callable[[int, int], UserRows] | None = laid_out(model).constraints
-        self.size = arms if self.constraints else None  # Only they need it, beyond the budgets.
-        # Whether there is more to keep than hard budgets at every step.
+        # Once budgets are per arm, only user constraints depend on the number of arms.
+        self.size = arms if self.constraints else None
+        # Whether any budget is soft or carries over, or there are user constraints.
         self.has_more_than_hard_budgets = self.has_balance or bool(
             self.soft.any() or self.constraints
         )
 
     @cached_property
     def chain(self) -> SignalChain:
-        """The signal."""
+        """The signal's Markov chain."""
         return SignalChain.of(self.model.signal)
 
     @cached_property
     def start(self) -> Start | None:
-        """Where arms start on average, if the model says."""
+        """The expected initial population, or None if the model gives no ``initial``."""
         if self.model.initial is None:
             return None
         return self.starting_from((self.shares[:, None] * self.model.initial).reshape(-1))
@@ -98,7 +101,7 @@ class Fluid:
         )
 
     def steady(self, chain: SignalChain | None = None) -> FluidProblem:
-        """The relaxation (5)."""
+        """The steady-state relaxation, which is program (5) of Gast and Narasimha (2025)."""
         return self._problem(steady_stages(chain or self.chain), 0, self.terminal)
 
     def horizon(
@@ -110,9 +113,10 @@ class Fluid:
         tail: bool = False,
         limit: int = MAX_PLAN,
     ) -> FluidProblem:
-        """The finite-horizon problem (8); ``terminal`` is ``[(signal value,) cell]``.
+        """The finite-horizon problem, which is program (8) of Gast and Narasimha (2025).
 
-        It may have ``limit`` entries, counted by stage, action and cell.
+        ``terminal`` is ``[(signal value,) cell]``, and ``tail`` is as in `horizon_stages`. The
+        occupancy may have at most ``limit`` entries, counted by stage, action and cell.
         """
         layout = self.layout
         most = min(limit // layout.allowed.size, MAX_PLAN // _LEAST_STAGE)

@@ -1,4 +1,4 @@
-"""A model at a given size: who is in it, what it may spend, and whether an action keeps to that."""
+"""A model with a given number of arms: their types, their total budgets, and feasibility."""
 
 from collections.abc import Hashable
 from functools import cache, cached_property
@@ -17,13 +17,13 @@ from wcmdp.layout._fluid import Fluid
 from wcmdp.layout.constraints import UserRows, tightened
 from wcmdp.model import WORDS, Model, checked_model, shares_by_type
 
-MAX_ARMS = 10**10
+MAX_ARMS = 10**10  # Keeps `_TOLERANCE` far under one arm's use.
 # Absorbs floating-point error and nothing else: 0.29 * 100 is 28.999999999999996.
 _TOLERANCE = 1e-12
-# Rounding aims inside this share of the tolerance, so that the order of a sum never decides
-# whether its answer passes the check.
+# Allocators use only this fraction of the tolerance. The rest is a margin, so that the order of a
+# floating-point sum never decides whether their allocation passes `Population.fault`.
 INSIDE = 0.5
-_WHOLE = 1e-9  # A relative distance from a whole number of arms that is only noise.
+_WHOLE = 1e-9  # Absorbs floating-point error in a whole number of arms, relative to that number.
 
 
 class Moment(NamedTuple):
@@ -68,7 +68,8 @@ class Population(Fluid):
         super().__init__(model, self.arms, sizes / self.arms)
         least, most = use_range(self.layouts)
         self.largest_use = np.maximum(most, -least)
-        # Sums of both signs cancel, so their error follows the terms and not the result.
+        # Terms of both signs cancel in a sum, so its rounding error scales with the terms and not
+        # with the result.
         self._cancelling = self.arms * np.minimum(most.clip(0), (-least).clip(0))
         self._reach = self.arms * (self.largest_use + np.abs(self.budget_table).max((0, 1)))
         self._forbidden = np.flatnonzero(~self.layout.allowed)
@@ -108,21 +109,21 @@ class Population(Fluid):
         return counts
 
     def opening_balance(self) -> Floats | None:
-        """The balance of a first moment."""
+        """``[resource]``: the balance at step 0, for all arms; None if no budget carries over."""
         return self._snapped_to_whole(self.arms * self.opening) if self.has_balance else None
 
     def budget_row(self, step: int) -> int:
-        """Steps with the same row have the same budgets."""
+        """The step's row of ``budget_table``. Steps with the same row have the same budgets."""
         return min(step, len(self.budget_table) - 1)
 
     def totals(self, moment: Moment) -> Floats:
-        """``[resource]``: the step's budgets for all arms, without floating-point dust."""
+        """``[resource]``: the step's budgets for all arms, with near-integers made exact."""
         if moment.totals is not None:
             return moment.totals
         return self._snapped_to_whole(self.arms * self.budgets(moment.step, moment.signal))
 
     def with_totals(self, moment: Moment, given: dict[int, float]) -> Moment:
-        """The moment with today's totals, by resource. One that restates the usual is dropped."""
+        """The moment with the ``given`` totals, by resource. Unchanged totals are ignored."""
         usual = self.totals(moment)
         totals = usual.copy()
         totals[list(given)] = list(given.values())
@@ -132,7 +133,7 @@ class Population(Fluid):
         return moment._replace(totals=np.where(is_restated, usual, totals))
 
     def for_planning(self) -> "Population":
-        """With the user's constraints `tightened`, which changes no whole-arm action."""
+        """A copy with the user constraints `tightened`, which cuts off no integer allocation."""
         if not (stated := self.constraints):
             return self
         types = np.arange(self.layout.allowed.size) % self.layout.cells // self.layout.states
@@ -145,6 +146,7 @@ class Population(Fluid):
         return changed
 
     def _snapped_to_whole(self, totals: Floats) -> Floats:
+        """Round the totals that miss an integer only by floating-point error."""
         is_whole = np.abs(np.rint(totals) - totals) <= INSIDE * self._slack(totals)
         return np.where(is_whole, np.rint(totals), totals)
 
@@ -158,7 +160,10 @@ class Population(Fluid):
         return _TOLERANCE * (np.abs(totals) + self._cancelling)
 
     def within(self, totals: Floats, margin: float = 1.0) -> tuple[Floats, Floats]:
-        """The least and the most that count as meeting ``totals[..., resource]``."""
+        """The least and the most use that meet ``totals[..., resource]``, within the tolerance.
+
+        ``margin`` is the fraction of the tolerance to allow.
+        """
         slack, signs = margin * self._slack(totals), self.layout.signs
         return np.where(signs <= 0, totals - slack, -np.inf), np.where(
             signs >= 0, totals + slack, np.inf
@@ -188,24 +193,25 @@ class Population(Fluid):
         return self.constraints(moment.step, moment.signal) if self.constraints else None
 
     def user_costs(self, allocations: Counts, moment: Moment) -> Floats | float:
-        """``[...]``: what those charge ``[..., action, cell]``; infinite where it breaks one."""
+        """``[...]``: the user constraints' cost of ``[..., action, cell]``; inf if infeasible."""
         rows = self.user_rows(moment)
         return 0.0 if rows is None else rows.costs(allocations)
 
     def refuse_constraints(self) -> None:
-        """For a policy that cannot obey the user's constraints."""
+        """Raise if there are user constraints. Policies that cannot obey them call this."""
         if self.constraints:
             raise NotApplicableError(
-                "this policy cannot obey a model's own constraints; use LP-update or LP-priority"
+                "this policy cannot obey user constraints; use LP-update or LP-priority"
             )
 
     def next_balance(self, balance: Floats, totals: Floats, used: Floats) -> Floats:
         """``[..., resource]``: the balance after a step."""
         left, signs = balance + totals - used, self.layout.signs
-        saved = signs * np.maximum(signs * left, 0)  # Only floating-point dust is cut.
+        # A feasible action overdraws only by floating-point error, which is cut off here.
+        saved = signs * np.maximum(signs * left, 0)
         if self.discount < 1:
-            # The average is weighted as the rewards are, so the balance bears interest. Past all
-            # that can ever be spent or repaid, more changes nothing.
+            # The average is discounted as the rewards are, so the balance bears interest. It is
+            # capped at all that could ever be spent or repaid, beyond which it changes nothing.
             ever = self._reach / (1 - self.discount)
             left = (left / self.discount).clip(-ever, ever)
         return np.where(self.cumulative, saved, np.where(self.on_average, left, 0))
@@ -218,7 +224,7 @@ class Population(Fluid):
         return self.next_balance(moment.balance, self.totals(moment), used)
 
     def fault(self, allocations: Counts, counts: Counts, moment: Moment) -> tuple[int, str] | None:
-        """Find the first of ``[row, action, cell]`` that is no valid action, and say why."""
+        """The first infeasible row of ``[row, action, cell]`` and the reason; None if none is."""
         labels = self.layout.labels
         if allocations.min() < 0:
             row, action, cell = np.argwhere(allocations < 0)[0]
@@ -256,7 +262,7 @@ class Population(Fluid):
 def _unpickled(
     model: Model, arms: int, sizes: Counts, results: dict[Hashable, object]
 ) -> Population:
-    """What was solved on the model travels with it, so that workers need not solve it again."""
+    """Restore the model's cached solutions too, so that worker processes need not solve again."""
     laid_out(model).results.update(results)
     return Population(model, arms, sizes)
 
@@ -271,7 +277,7 @@ def arms_of(model: Model, arms: int | None) -> int:
     """Read an ``arms=`` argument, which a fleet does not need."""
     fleet_size = checked_model(model).arms
     if arms is None and fleet_size is None:
-        laid_out(model)  # Raises for a model that waits for its register.
+        laid_out(model)  # Raises a better error if the model still needs `for_arms`.
         raise ModelError("pass the number of arms; only a fleet, from for_arms, knows its own")
     found = whole_number(fleet_size if arms is None else arms, "arms")
     if fleet_size is not None and found % fleet_size:
@@ -280,7 +286,7 @@ def arms_of(model: Model, arms: int | None) -> int:
 
 
 def population_of(model: Model, arms: int | None, initial: object = None) -> Population:
-    """The population to judge, which starts from ``initial`` or from where the model says."""
+    """The population of ``arms``, which starts from ``initial`` or else from the model's."""
     if initial is not None:
         model = checked_model(model).replace(initial=initial)
     population = Population(model, arms_of(model, arms))
@@ -289,7 +295,7 @@ def population_of(model: Model, arms: int | None, initial: object = None) -> Pop
 
 
 def _warn_of_tied_sizes(population: Population) -> None:
-    """Say so where the order of the types alone decides which of them get the last arms."""
+    """Warn where only the order of the types decides which of them get the leftover arms."""
     model = population.model
     if model.types is None or model.shares is None or model.types[0] == "0":
         return

@@ -1,4 +1,4 @@
-"""The numbers of the linear programs, by stage."""
+"""The data of the linear programs, by stage."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -24,10 +24,11 @@ class Start:
 
 @attrs.frozen(eq=False, slots=False)
 class FluidProblem:
-    """The relaxation (5) or the finite-horizon problem (8), apart from its start.
+    """The data of the relaxation (5) or the finite-horizon problem (8), apart from its start.
 
-    A budget bends where its prices are bounded: more can be bought at ``most_prices``, and what is
-    left over is worth ``least_prices``. A hard budget has the whole range that its sense allows.
+    The numbers (5) and (8) are those of Gast and Narasimha (2025). A soft budget is stated by
+    bounds on its dual price: each unit over the budget costs ``most_prices``, and each unit under
+    it earns ``least_prices``. The price of a hard budget is bounded only in sign, by its sense.
     """
 
     layouts: tuple[Layout, ...]  # By signal value.
@@ -38,7 +39,7 @@ class FluidProblem:
     least_prices: Floats  # [resource]
     most_prices: Floats  # [resource]
     constraints: tuple[UserRows, ...] = ()  # By stage, if the user has any.
-    arms: int = 1  # The number that they are for.
+    arms: int = 1  # The number of arms that the user constraints count.
     charges: Floats | None = None  # [stage, action, cell]: see `charged`
 
     @property
@@ -47,13 +48,16 @@ class FluidProblem:
         return self.layouts[0]
 
     def layout_at(self, stage: int) -> Layout:
-        """The numbers that hold at a stage."""
+        """The layout under a stage's signal value, with any ``charges`` taken off its rewards."""
         if self.charges is None:
             return self.layouts[self.stages.signals[stage]]
         return self._charged_layouts[stage]
 
     def charged(self, charges: Floats | None) -> "FluidProblem":
-        """As one arm sees it, which pays for the user's constraints out of its rewards."""
+        """The problem with ``charges`` taken off the rewards.
+
+        They are the user constraints' terms in the Lagrangian, as one arm pays them.
+        """
         return self if charges is self.charges else attrs.evolve(self, charges=charges)
 
     @cached_property
@@ -79,28 +83,32 @@ class FluidProblem:
 
     @cached_property
     def averaged(self) -> Flags:
-        """``[resource]``: whether one row holds the budget over all stages together."""
+        """``[resource]``: whether the budget is one constraint, on the mean over all stages."""
         if not self.stages.is_steady:
             return self._held("average")
-        # In the long run, savings can cover any swing. With one stage there are no swings.
+        # In the long run, savings can cover any fluctuation, so a cumulative budget acts as one on
+        # the average. With one stage, both are the same as a budget for that stage.
         return self._held("average", "cumulative") if len(self.stages) > 1 else self._held()
 
     @cached_property
     def budgets_in_reach(self) -> Floats:
-        """``[stage, resource]``: the budgets, `in_reach`."""
+        """``[stage, resource]``: the budgets, clipped by `in_reach`."""
         return self.in_reach(self.budgets)
 
     def in_reach(self, budgets: Floats) -> Floats:
-        """``[..., resource]``: a hard budget far out of reach is moved to just out of reach."""
+        """``[..., resource]``: clip each hard budget to twice the most that an arm can use.
+
+        The feasible set stays the same, and a huge budget does not spoil the program's scaling.
+        """
         most = np.abs(use_range(self.layouts)).max(axis=0)
         hard = ~(self.carried | self.averaged)
         hard &= np.where(self.layout.signs < 0, -self.least_prices, self.most_prices) == np.inf
         reach = np.where(hard, 2 * most, np.inf)
-        # A resource that nothing uses has only the sign of its budget to go by.
+        # For a resource that nothing uses, only the sign of its budget matters.
         return np.where(hard & (most == 0), np.sign(budgets), budgets.clip(-reach, reach))
 
     def ahead(self, stage: int, values: Floats) -> Floats:
-        """``[cell]``: the value of the state reached from a stage, by ``values[stage, cell]``."""
+        """``[cell]``: the value after a stage, from ``values[stage, cell]`` or the terminal one."""
         if self.stages.is_last[stage]:
             return self.terminal[self.stages.signals[stage]]
         return self.stages.after(stage, values)
@@ -111,7 +119,7 @@ class FluidProblem:
         return layout.rewards + self.stages.discount * layout.expect(self.ahead(stage, values))
 
     def balance_prices(self, stage: int, prices: Floats) -> Floats:
-        """``[resource]``: what a unit is worth that a stage leaves unspent, by its later use."""
+        """``[resource]``: the marginal value of a unit that a stage leaves unspent for later."""
         later = np.where(self.layout.signs > 0, self.least_prices, self.most_prices)
         if not self.stages.is_last[stage]:
             later = self.stages.after(stage, prices)
@@ -143,10 +151,10 @@ class FluidProblem:
         )
 
     def valid_prices(self, prices: Floats) -> Floats:
-        """The nearest ``[stage, resource]`` prices that give a true bound."""
+        """Make ``[stage, resource]`` prices dual feasible, so that they give a valid bound."""
         signs, stages = self.layout.signs, self.stages
         prices = prices.clip(self.least_prices, self.most_prices)
-        # What can be saved for later is worth at least what it will be worth then.
+        # A unit that carries over can be saved, so its price is at least its discounted later one.
         if self.carried.any():
             sizes = (signs * prices)[:, self.carried]
             for _ in range(len(stages) - stages.looping + 1):
@@ -157,7 +165,7 @@ class FluidProblem:
         return prices
 
     def budget_value(self, prices: Floats, start: Start | None) -> float:
-        """What all budgets, and the balance at the start, are worth at ``[stage, resource]``."""
+        """The Lagrangian's constant: all budgets, and the starting balance, at these prices."""
         weights, first = self.stages.weights, self.stages.first
         value = weights @ (prices * self.budgets).sum(axis=1)
         return float(
@@ -166,7 +174,7 @@ class FluidProblem:
 
     @property
     def nonzeros(self) -> int:
-        """The size of the flat program's matrix."""
+        """An estimate of the nonzeros in the flat program's constraint matrix."""
         stages, layout = self.stages, self.layout
         within_stages = len(stages) * (
             np.count_nonzero(layout.allowed) + np.count_nonzero(layout.draws)
@@ -175,12 +183,12 @@ class FluidProblem:
 
 
 class UnmetBudgets(Exception):
-    """These resources' budgets cannot hold together. The caller says what that means."""
+    """These budgets are infeasible together. The caller turns this into an error for the user."""
 
     def __init__(
         self, resources: Counts, reason: str = "", constraints: Sequence[str] = ()
     ) -> None:
-        """``constraints`` are the user's constraints that have a part in it."""
+        """``constraints`` names the user constraints that take part in the conflict."""
         self.resources, self.reason, self.constraints = resources, reason, constraints
 
     def named(self, layout: Layout) -> str:

@@ -1,7 +1,7 @@
 """The *stages* of a program: each is a step together with a value of the signal.
 
-Without a signal, or with a clock, there is one stage a step. A program has one occupancy for each
-stage, given that the stage is reached.
+Without a signal, or with a deterministic one (a *clock*), there is one stage a step. A program has
+one occupancy for each stage, conditional on that stage being reached.
 """
 
 from collections import defaultdict
@@ -18,8 +18,9 @@ from wcmdp._util.chains import discounted, long_run
 from wcmdp._util.errors import TooLargeError
 from wcmdp.model import Signal
 
+# Each history of the signal is a stage of the program, so this limits its size. Set by judgement.
 MAX_HISTORIES = 5000
-_LEAST_PROBABILITY = 1e-250  # Rarer stages count as this rare, so that nothing divides by 0.
+_LEAST_PROBABILITY = 1e-250  # Floor on a stage's weight, so that nothing divides by 0.
 
 
 @attrs.frozen(eq=False)
@@ -32,7 +33,7 @@ class SignalChain:
 
     @staticmethod
     def of(signal: Signal | None) -> "SignalChain":
-        """No signal is a signal of one value."""
+        """The signal's chain. A model without a signal gets a chain of one state."""
         if signal is None:
             return SignalChain(sparse.csr_array(np.ones((1, 1))), np.ones(1), np.zeros(1, int))
         transitions = sparse.csr_array(signal.transitions)
@@ -59,7 +60,7 @@ class SignalChain:
         return attrs.evolve(self, start=np.where(self.signals == signal, 1.0, 0.0))
 
     def after(self, steps: int) -> "SignalChain":
-        """The same chain from where it is after some steps."""
+        """The same chain, started from its distribution after some steps."""
         start = self.start
         for _ in range(steps if len(start) > 1 else 0):
             start = start @ self.transitions
@@ -103,11 +104,15 @@ def _matrix(edges: Sequence[tuple[int, int, float]], size: int) -> csr_array:
 
 @attrs.frozen(eq=False, slots=False)
 class Stages:
-    """Stages in the order of their steps. Those from ``looping`` on lead to each other for ever."""
+    """Stages in the order of their steps.
+
+    Those from index ``looping`` on lead only to each other, for ever: they are the steady state,
+    or the tail of a discounted plan.
+    """
 
     steps: Counts  # [stage], from 0
     signals: Counts  # [stage]
-    weights: Floats  # [stage]: what its reward counts for, its probability included
+    weights: Floats  # [stage]: its weight in the objective, or probability times discounting
     onward: csr_array  # [stage, next stage]: probabilities
     discount: float
     looping: int
@@ -122,7 +127,7 @@ class Stages:
 
     @cached_property
     def first(self) -> Counts:
-        """The stages that the start enters."""
+        """The stages of step 0. The steady state has none."""
         return np.flatnonzero((self.steps == 0) & (not self.is_steady))
 
     @cached_property
@@ -158,7 +163,7 @@ class Stages:
 
 
 def steady_stages(chain: SignalChain) -> Stages:
-    """One stage for each state that the chain keeps returning to."""
+    """One stage for each recurrent state of the chain, weighted by its long-run probability."""
     shares = long_run(chain.transitions, chain.start) if len(chain.start) > 1 else chain.start
     kept = np.flatnonzero(shares > 0)
     onward = sparse.csr_array(chain.transitions[kept][:, kept])
@@ -168,7 +173,7 @@ def steady_stages(chain: SignalChain) -> Stages:
 def horizon_stages(
     chain: SignalChain, steps: int, discount: float, most: int, tail: bool = False
 ) -> Stages:
-    """The stages that can be reached in ``steps`` steps, which may be ``most`` at most.
+    """The stages that can be reached in ``steps`` steps. More than ``most`` are an error.
 
     With ``tail``, one more step stands for all later ones: its occupancy is their discounted mean.
     """
@@ -212,6 +217,7 @@ def horizon_stages(
 def _tail_weights(
     chain: SignalChain, entering: dict[int, float], discount: float
 ) -> dict[int, float]:
+    """The discounted visits to each reachable state of the chain, from weights ``entering``."""
     start = np.zeros(len(chain.signals))
     start[list(entering)] = list(entering.values())
     visits = discounted(chain.transitions.T, start, discount)

@@ -17,7 +17,10 @@ def with_amount(
     total: GivenAmount,
     sense: str | None,
 ) -> list[Resource]:
-    """The resources as ``given``, changed as `Model.with_budget` says. ``checked`` know groups."""
+    """The ``given`` resources, with one amount changed as `Model.with_budget` describes.
+
+    ``checked`` are the same resources after validation, which has worked out their groups.
+    """
     changed = {entry.name: entry for entry in given}
     for entry in budgets_of(checked) if name not in changed else ():
         if entry.name == name:
@@ -40,7 +43,7 @@ def with_amount(
 def _with_one_group(
     entry: Budget, budget: GivenAmount, total: GivenAmount, sense: str | None
 ) -> tuple[GivenAmount, GivenAmount]:
-    """The budget and the total for all groups, where one of them changes."""
+    """The resource's new ``(budget, total)``, in which only this group's amount has changed."""
     resource = entry.stated
     is_total = resource.total is not None
     new, other = (total, budget) if is_total else (budget, total)

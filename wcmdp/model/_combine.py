@@ -52,6 +52,7 @@ def combine(
     action_places = [list(map(actions.index, member.actions.names)) for member in members]
 
     def joined(parts: Sequence[object], join: Callable[[list[Any]], object]) -> object:
+        """Join the members' parts, once for each signal value if any part depends on it."""
         if signal is None or not any(isinstance(part, BySignal) for part in parts):
             return join(list(parts))
         return BySignal(
@@ -130,7 +131,7 @@ def _union(axes: list[Axis], what: str) -> Axis:
 def _spread(
     given: Matrices, actions: list[int], states: list[int], size: tuple[int, int]
 ) -> list[csr_array]:
-    """One member's matrices among all actions and states."""
+    """Embed one member's transition matrices in the union of all actions and states."""
     shape, index = (size[1], size[1]), np.array(states)
     matrices = [sparse.csr_array(shape)] * size[0]
     for action, matrix in zip(actions, given, strict=True):

@@ -18,8 +18,8 @@ from wcmdp.model._transitions import Matrices, as_rows, frozen
 from wcmdp.model.labels import Axis, Labels, axis_of
 from wcmdp.model.reading import in_full
 
-AVERAGE = -1  # As a type's index: the population's mean.
-OTHER_ARMS = "(any other)"  # The type of arms that the model has no type for.
+AVERAGE = -1  # In place of a type's index, this stands for the mean over the population.
+OTHER_ARMS = "(any other)"  # The label of the type given to arms that match none of the model's.
 
 
 def shares_by_type(model: Model) -> Floats:
@@ -34,7 +34,11 @@ def on_axes(
     actions: Counts | None = None,
     states: Counts | None = None,
 ) -> dict[str, Any]:
-    """The arguments that take the given index of ``model`` for each entry of ``labels``' axes."""
+    """The arguments of `Model` that restate ``model`` on the axes of ``labels``.
+
+    ``types``, ``actions`` and ``states`` give, for each entry of the new axis, its index in
+    ``model``. A type of index `AVERAGE` gets the mean of all types, weighted by their shares.
+    """
     actions = np.arange(len(model.actions)) if actions is None else actions
     states = np.arange(len(model.states)) if states is None else states
     old, shares = labels_of(model), shares_by_type(model)
@@ -45,7 +49,7 @@ def on_axes(
         raise ModelError("the types allow different actions, so each arm needs a type of its own")
 
     def mixed(values: Array) -> Array:
-        """``[type, ...]``."""
+        """From ``[old type, ...]`` to ``[(new type,) ...]``."""
         found = (mixing @ values.reshape(len(shares), -1)).reshape(count, *values.shape[1:])
         return found if labels.types else found[0]
 
@@ -96,7 +100,7 @@ def on_axes(
 
 
 def with_other_arms(model: Model) -> Model:
-    """With one more type, `OTHER_ARMS`, that is the mean of the others and has no share."""
+    """The model with one more type, `OTHER_ARMS`, that is the mean of the others, of share 0."""
     assert model.types is not None
     assert model.shares is not None
     types = axis_of(
@@ -116,7 +120,8 @@ def found_in(axis: Axis, labels: Iterable[Hashable]) -> Counts:
 def positions_in(theirs: Axis, ours: Axis, what: str, whose: str) -> Counts:
     """Where each of ``ours`` is among ``theirs``; `AVERAGE` for a type that is not.
 
-    If one of them has only default names, which the other does not share, they go by position.
+    If one axis has only the default names "0", "1", ..., and the names do not match, the entries
+    are matched by position. ``whose`` names the owner of ``theirs`` in messages.
     """
     found = found_in(theirs, ours.names)
     if (found != AVERAGE).all() and (what == "type" or len(theirs) == len(ours)):

@@ -40,7 +40,7 @@ from wcmdp.model.reading import (
 
 
 class _Checked(tuple[Resource, ...]):
-    """A model's own resources, which are not doubted again in each copy of it."""
+    """Resources taken from a validated model. Copies of it do not repeat their warnings."""
 
 
 @attrs.frozen(eq=False, init=False, repr=False, slots=False)
@@ -207,7 +207,8 @@ class Model(Value):
             constraints,
             _checked_warnings(warnings),
         )
-        # What was given by next state must follow a later change of the transitions.
+        # The model stores only the expectation of what was given `ByNextState`. Keep the original
+        # too, so that `replace(transitions=...)` can take the expectation again.
         unaveraged = {"rewards": rewards} if _by_next_state(rewards) else {}
         if any(_by_next_state(entry.consumption) for entry in given_resources):
             unaveraged["resources"] = already_checked(given_resources)
@@ -288,8 +289,8 @@ class Model(Value):
         Parameters
         ----------
         rates
-            ``[action, state, next state]``: moves per unit of time. The diagonal is 0, or minus
-            the sum of the rest of its row.
+            ``[action, state, next state]``: transitions per unit of time. The diagonal is 0, or
+            minus the sum of the rest of its row.
         rewards
             ``[action, state]``: per unit of time, for as long as the arm is in that state.
         resources, states, actions, allowed, more
@@ -379,7 +380,7 @@ class Model(Value):
 
 
 def already_checked(resources: Iterable[Resource]) -> tuple[Resource, ...]:
-    """Mark resources as those of a model that was checked before."""
+    """Mark resources as those of a validated model, so that their warnings are not repeated."""
     return _Checked(resources)
 
 
@@ -432,5 +433,5 @@ def checked_model(model: Model) -> Model:
 
 
 def labels_of(model: Model) -> Labels:
-    """The model's axes, for naming places."""
+    """The labels of the model's types, actions and states."""
     return Labels(checked_model(model).types, model.actions, model.states)

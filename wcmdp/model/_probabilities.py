@@ -10,11 +10,13 @@ from wcmdp._util.arrays import Flags, Floats
 from wcmdp._util.errors import ModelError, warn
 from wcmdp.model.labels import Axis
 
-_EXACT = 1e-12  # Closer rows stay untouched, so a saved model loads bit for bit.
-FLOAT_NOISE = 1e-6  # Single precision included.
-_TYPED_ERROR = 0.005  # The most that typing with two decimals changes an entry.
-ANY_ROW_SLACK = 0.02  # Allowed whatever the digits are.
-_TYPED_ROW_SLACK = 0.1  # Twenty entries, all rounded one way.
+_EXACT = 1e-12  # A row this close to sum 1 is not rescaled, so a saved model loads bit for bit.
+FLOAT_NOISE = 1e-6  # Absorbs floating-point error in probabilities, also in single precision.
+_TYPED_ERROR = 0.005  # The most that rounding to two decimals changes one entry.
+# The next two limit how far a row's sum may miss 1 and still be rescaled. They are set by
+# judgement: wide enough for a table rounded by hand, and narrow enough to catch a wrong entry.
+ANY_ROW_SLACK = 0.02  # For any row: four entries, all rounded the same way.
+_TYPED_ROW_SLACK = 0.1  # For a row with two decimals: twenty entries, all rounded the same way.
 
 Rows: TypeAlias = Floats | csr_array
 
@@ -23,7 +25,8 @@ def is_rounding(row: Floats) -> bool:
     """Whether rounding explains by how much a row misses 1."""
     slack = min(_TYPED_ERROR * len(row), ANY_ROW_SLACK)
     if np.abs(row - row.round(2)).max() < FLOAT_NOISE:
-        # Some zeros may be small entries rounded down, but a sparse row's are not.
+        # A zero may be a small entry rounded down. Count at most one such zero for each nonzero
+        # entry, since most zeros of a sparse row are exact.
         rounded = min(len(row), 2 * int(np.count_nonzero(row)))
         slack = max(slack, min(_TYPED_ERROR * rounded, _TYPED_ROW_SLACK))
     return bool(abs(row.sum() - 1) <= slack + _EXACT)
@@ -44,7 +47,7 @@ def _check_entries(rows: Rows, used: Flags, place: Callable[[int], str], columns
         owners, targets = np.divmod(odd, rows.shape[1])
     else:
         owners, targets = np.searchsorted(rows.indptr, odd, side="right") - 1, rows.indices[odd]
-    noise = (entries[odd] < 0) & (entries[odd] > -FLOAT_NOISE)  # 1 - p - q may land under 0.
+    noise = (entries[odd] < 0) & (entries[odd] > -FLOAT_NOISE)  # 1 - p - q may round to under 0.
     wrong = used[owners] & ~noise
     if wrong.any():
         at = int(wrong.argmax())
@@ -67,7 +70,7 @@ def _transposed_hint(rows: Rows, row: int, slack: float) -> str:
 def check_and_rescale(rows: Rows, used: Flags, place: Callable[[int], str], columns: Axis) -> None:
     """Rescale in place the ``used`` rows that are off by rounding, and refuse worse ones.
 
-    ``place(row)`` names a row. In unused rows, whatever is no probability becomes 0.
+    ``place(row)`` names a row in messages. In unused rows, invalid entries are set to 0.
     """
     _check_entries(rows, used, place, columns)
     with np.errstate(over="ignore"):

@@ -1,4 +1,4 @@
-"""Arms that move in continuous time, seen once a step."""
+"""Discretising arms that are continuous-time Markov chains, observed once a step."""
 
 import numbers
 from collections.abc import Hashable, Iterable
@@ -16,11 +16,11 @@ from wcmdp.model._transitions import ByNextState, GivenTransitions
 from wcmdp.model.labels import Labels
 from wcmdp.model.reading import PairReader, in_full, known_axes, mask, settle_labels
 
-_BALANCED = 1e-6  # The share of its rates by which a generator's row may miss 0.
+_BALANCED = 1e-6  # Absorbs rounding in a generator's row sum, relative to the row's total rate.
 
 
 def _generators(given: GivenTransitions, labels: Labels) -> Floats:
-    """``[type, action, state, next state]``, with rows that sum to 0."""
+    """The generator matrices ``[type, action, state, next state]``, whose rows sum to 0."""
     rows, is_diagonal = given.rows(labels), np.eye(len(labels.states), dtype=bool)
     rates = (rows if isinstance(rows, np.ndarray) else rows.toarray()).reshape(*labels.shape, -1)
     for *pair, target in np.argwhere(~np.isfinite(rates) | ((rates < 0) & ~is_diagonal))[:1]:
@@ -38,7 +38,11 @@ def _generators(given: GivenTransitions, labels: Labels) -> Floats:
 
 
 def _over_one_step(generators: Floats, rewards: Floats, step: float) -> tuple[Floats, Floats]:
-    """The exponential of ``[[Q, r], [0, 0]]`` holds the moves and the integral of the rewards."""
+    """The transition matrices and the expected rewards over one step.
+
+    For a generator Q and reward rates r, both are blocks of the matrix exponential of
+    ``step * [[Q, r], [0, 0]]`` (Van Loan 1978).
+    """
     size, unit = generators.shape[-1], np.abs(rewards).max() or 1.0
     joint = np.zeros((*generators.shape[:-2], size + 1, size + 1))
     joint[..., :size, :size], joint[..., :size, size] = generators, rewards / unit
@@ -60,7 +64,9 @@ def from_rates(
     if not isinstance(step, numbers.Real) or not 0 < step < np.inf:
         raise ModelError(f"step must be a positive time, not {step!r}")
     if any(isinstance(variant, ByNextState) for variant in variants(rewards)):
-        raise ModelError("rewards are rates here; for a sum paid at a move, add it times its rate")
+        raise ModelError(
+            "rewards are rates here; for a sum paid at a transition, add it times its rate"
+        )
     signal, known = more.get("signal"), known_axes(more.get("types"), actions, states)
     rates = in_signal_order(rates, signal, "rates")
     given_rates = each_variant(rates, lambda variant: GivenTransitions(variant, "rates", known))

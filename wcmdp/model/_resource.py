@@ -42,7 +42,7 @@ def _amount(value: object, what: str) -> float | tuple[float, ...] | None:
 
 
 def _in_step_order(table: Table, is_mapping: bool, what: str) -> Floats:
-    """Numbers and dates say which step comes first; other labels cannot."""
+    """Sort amounts whose keys are numbers or dates. Other keys give no order of the steps."""
     keys = list(table.keys[0] or ())
     if all(isinstance(key, numbers.Real | datetime.date) for key in keys):
         return table.values[np.argsort(np.array(keys, dtype=object))]
@@ -55,7 +55,7 @@ def _in_step_order(table: Table, is_mapping: bool, what: str) -> Floats:
 
 
 def group_name(label: object) -> str:
-    """Groups go by their text, in which 3.0 is 3."""
+    """A group's name, which is its label as text. The labels 3.0 and 3 name the same group."""
     return str(int(label) if isinstance(label, float) and label.is_integer() else label)
 
 
@@ -153,11 +153,11 @@ class Resource(Value):
         ``"step"``: at every step. ``"cumulative"``: what is unspent carries over, and the
         balance is never overdrawn. ``"average"``: in the long run, or over the deadline.
     penalty
-        Lets the budget be broken, at this cost per unit.
+        Makes the budget soft: it may be broken, at this cost per unit.
     per
-        Gives each group of types a budget of its own: the group of each type, or the name of a
+        Gives each group of types a separate budget: the group of each type, or the name of a
         column for `Model.for_arms`. The amount is then one for each group, or a mapping by group,
-        and ``budget`` counts the group's own arms. Results name them as in ``"crew[north]"``.
+        and ``budget`` is per arm of the group. Results name them as in ``"crew[north]"``.
     times
         Multiplies the consumption: a size for each type, or the name of a column. A model
         holds the product.
@@ -223,7 +223,7 @@ def amount_of(resource: Resource) -> Amount | None:
 
 
 def holds_at_every_step(resource: Resource) -> bool:
-    """Whether no step's use may pass the amount: not from savings, on average or at a penalty."""
+    """Whether the budget is hard at every step: it does not carry over, and has no penalty."""
     return resource.hold == "step" and resource.penalty is None
 
 
@@ -233,7 +233,7 @@ def by_group(amount: object) -> list[Any]:
 
 
 def amounts(resource: Resource) -> Floats:
-    """``[step, signal, group]``: the amount as given. An axis that it ignores has length 1."""
+    """``[step, signal, group]``: the amount, with length 1 on any axis that it is constant on."""
     try:
         tables = [
             np.column_stack(np.broadcast_arrays(*map(np.atleast_1d, variants(amount))))
@@ -245,6 +245,6 @@ def amounts(resource: Resource) -> Floats:
 
 
 def columns_named(resources: Iterable[Resource]) -> list[str]:
-    """The register's columns that these resources wait for."""
+    """The columns of a register that these resources name in ``per=`` or ``times=``."""
     given = (column for entry in resources for column in (entry.per, entry.times))
     return list(dict.fromkeys(column for column in given if isinstance(column, str)))

@@ -16,12 +16,14 @@ from wcmdp.model._transitions import GivenTransitions
 from wcmdp.model.labels import Axis, Labels, axis_of, ordered, places_of
 from wcmdp.tables import is_frame, is_series
 
-_MAX_PERIOD = 100_000  # No plan has more steps.
+_MAX_PERIOD = 100_000  # The most steps that a plan may have, so a longer cycle is of no use.
 
 
 @attrs.frozen(eq=False, init=False, slots=False, repr=False)
 class Signal(Value):
-    """Weather, demand or the hour: seen before acting, shared by all arms, and not theirs to move.
+    """An exogenous Markov chain that all arms share, such as weather, demand or the hour.
+
+    Its value is observed before acting, and actions do not affect it.
 
     Attributes
     ----------

@@ -34,7 +34,7 @@ Matrices: TypeAlias = Floats | tuple[csr_array, ...] | tuple[tuple[csr_array, ..
 class ByNextState:
     """Rewards or consumption that depend on where the arm goes: ``[action, state, next state]``.
 
-    The model keeps their expectation. Entries of moves that cannot happen are ignored.
+    The model keeps their expectation. Entries for transitions that cannot happen are ignored.
 
     Examples
     --------
@@ -65,7 +65,7 @@ def _mapping_keys(given: object) -> Keys:
 
 
 class GivenTransitions:
-    """Such an array as it was given, before the model's labels are settled."""
+    """A ``[(type,) action, state, next state]`` array as given, before the labels are known."""
 
     shape: tuple[int, ...]
     keys: tuple[Keys, ...]
@@ -139,14 +139,14 @@ class GivenTransitions:
 
 
 def _square(table: Table, states: Axis | None) -> Table:
-    """Give both state axes the same labels, where a table leaves out states that it never has."""
+    """Give both state axes the same labels, where one of them leaves out some states."""
     if table.values.ndim < 3:
         return table
     *lead, now, then = table.keys
     if not isinstance(now, tuple) or not isinstance(then, tuple):
         return table
     if len(now) == len(then) and not set(now) & set(then):
-        return table  # Such as "from good" and "to good".
+        return table  # The axes name the states differently, as in "from good" and "to good".
     every = tuple(dict.fromkeys([*now, *then]))
     if states is not None and all(key in states for key in every):
         every = states.labels

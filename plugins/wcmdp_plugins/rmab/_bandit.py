@@ -72,7 +72,7 @@ def pull_of(model: wcmdp.Model, what: str) -> tuple[int, np.ndarray]:
 
 
 def q_values_of(pull: int, advantage: np.ndarray) -> np.ndarray:
-    """``[action, state]``: nothing for resting, and ``advantage`` for pulling."""
+    """``[action, state]``: Q-values relative to resting, so 0 or the pull's ``advantage``."""
     return np.where((np.arange(2) == pull)[:, None], advantage[..., None, :], 0)
 
 

@@ -33,7 +33,7 @@ class FixedOrder(wcmdp.PriorityPolicy):
     name = "fixed order"
 
     def worth(self, model: wcmdp.Model) -> np.ndarray:
-        """A worth per unit of resource that falls along the order."""
+        """Q-values whose ratio to the resource used falls along the order."""
         pull, cost = pull_of(model, "a fixed order")
         known: dict[Hashable, int] = {name: at for at, name in enumerate(model.states.names)}
         known.update({label: at for at, label in enumerate(model.states.labels)})

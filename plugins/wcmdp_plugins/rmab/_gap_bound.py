@@ -1,4 +1,4 @@
-"""The bound of Theorem 4.1."""
+"""The bound on LP-update's optimality gap in Theorem 4.1 of Gast and Narasimha (2025)."""
 
 import math
 
@@ -9,7 +9,9 @@ import wcmdp
 from wcmdp_plugins._parameters import count
 from wcmdp_plugins.rmab._bandit import pull_of
 
-_LARGEST_K = 12  # The bound grows with the square of k, so larger ones seldom win.
+# The largest k that is tried, which trades time for a tighter bound. The bound grows with the
+# square of k, so larger ones seldom win.
+_LARGEST_K = 12
 
 
 @attrs.frozen
@@ -43,7 +45,7 @@ def gap_bound(model: wcmdp.Model, arms: int, epsilon: float = 0.0) -> GapBound:
 
     ``epsilon`` is the allowance for a finite horizon, as a share of that span; see
     `wcmdp.theory.settling`. The coefficient is `wcmdp.theory.coupling_coefficient`, since the
-    paper's own does not support the theorem for k > 1 or under ``==``. For k = 1 under ``<=``,
+    paper's does not support the theorem for k > 1 or under ``==``. For k = 1 under ``<=``,
     it is the paper's or larger.
     """
     pull, cost = pull_of(model, "Theorem 4.1")

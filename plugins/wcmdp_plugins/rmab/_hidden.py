@@ -16,7 +16,7 @@ _UNSEEN: Knowledge = (None, 0)
 
 
 class Hidden:
-    """Arms whose state is seen only when they are pulled, as a model of what is known of each.
+    """Arms whose state is seen only when they are pulled, as a bandit on belief states.
 
     A state of ``model`` is ``(state last seen, steps since)``, or ``(None, 0)`` before the first
     pull. Every bound, policy and simulation applies to it.
@@ -40,8 +40,8 @@ class Hidden:
     Examples
     --------
     >>> from wcmdp_plugins.rmab import Hidden
-    >>> moves = [[0.8, 0.2], [0.2, 0.8]]
-    >>> channels = Hidden(moves, moves, 0, [0, 1], budget=0.5, states=["bad", "good"])
+    >>> transitions = [[0.8, 0.2], [0.2, 0.8]]
+    >>> channels = Hidden(transitions, transitions, 0, [0, 1], budget=0.5, states=["bad", "good"])
     >>> controller = channels.controller(["a", "b"])
     >>> (first,) = controller.pull({})
     >>> controller.pull({first: "good"}) == [first]

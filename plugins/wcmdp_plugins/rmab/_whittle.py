@@ -6,12 +6,21 @@ import numpy as np
 import wcmdp
 from wcmdp_plugins.rmab._bandit import dense, pull_of, q_values_of
 
-_ALMOST_ONE = 1 - 1e-10  # Stands for the average, and keeps a multichain policy solvable.
-_MAX_WORK = 10**11
-_BLOCK = 32  # Updates that are applied together. With fewer states, each step solves afresh.
-_LOST_DIGITS = 1e4  # An update that cancels this much is replaced by a fresh solve.
-_ORDINARY = 1e3  # Rewards up to this many times the smallest difference count as ordinary.
-_NO_EFFECT, _TIE = 1e-13, 1e-7  # Relative sizes that are noise: in the pulls, and in a subsidy.
+# The discount factor that stands for the average reward. Under 1, it keeps the linear system of a
+# multichain policy solvable.
+_ALMOST_ONE = 1 - 1e-10
+_MAX_WORK = 10**11  # Limits types x states^3, and so the time. Set by judgement.
+# Rank-one updates that are applied as one matrix product. More make that product more efficient,
+# and each step between two products slower. With no more states than this, each step solves afresh.
+_BLOCK = 32
+# An update that cancels by more than this factor is replaced by a fresh solve, which trades time
+# for accuracy. The error that it lets through must stay under `_TIE`.
+_LOST_DIGITS = 1e4
+# The scale for ties is at most this many times the smallest difference in reward, so that a huge
+# penalty does not make all other indices tie. Set by judgement.
+_ORDINARY = 1e3
+_NO_EFFECT = 1e-13  # Absorbs rounding in the marginal use of a pull, relative to its cost.
+_TIE = 1e-7  # Absorbs rounding between two subsidies, relative to their size.
 
 
 @attrs.frozen
@@ -21,7 +30,7 @@ class Whittle(wcmdp.PriorityPolicy):
     def indices(self, model: wcmdp.Model) -> np.ndarray:
         """Return ``[state]``: the least subsidy for resting that makes resting optimal.
 
-        The subsidy is per unit of resource, and the objective is the model's own, average or
+        The subsidy is per unit of resource, and the objective is the model's, average or
         discounted. A state with only one allowed action gets NaN.
 
         Raises
@@ -54,7 +63,10 @@ class Whittle(wcmdp.PriorityPolicy):
 
 
 class _Advantages:
-    """What one pull adds to a policy's reward and use, as the states come to rest one by one."""
+    """The marginal reward and marginal use of a pull in each state, under the present policy.
+
+    They are updated by the Sherman-Morrison formula as states switch to resting one by one.
+    """
 
     def __init__(self, system: np.ndarray, transitions: np.ndarray, earned: np.ndarray) -> None:
         """``earned[type, action, state]`` holds a reward and a use."""
@@ -80,7 +92,7 @@ class _Advantages:
     def rest(
         self, old: np.ndarray, pulling: np.ndarray, state: np.ndarray, switching: np.ndarray
     ) -> np.ndarray:
-        """As `solve`, by a rank-one update, once the types ``going`` rest in one more state."""
+        """As `solve`, by a rank-one update, after the ``switching`` types rest in ``state`` too."""
         if self._size <= _BLOCK:
             return self.solve(pulling)
         types, columns, rows = self._types, self._columns, self._rows
@@ -113,7 +125,8 @@ def _sweep(
     types, size = np.arange(len(cost)), cost.shape[1]
     choice, pulling = allowed.all(axis=1), allowed[:, 1].copy()
     indices = np.full(cost.shape, np.nan)
-    # All counts from each type's most ordinary state, so that a huge penalty sets no units.
+    # Measure rewards from each type's state of smallest best reward, in absolute value, so that a
+    # huge penalty elsewhere costs no precision.
     best = np.fmax(rewards[:, 0], rewards[:, 1])
     reference = np.nanargmin(np.abs(best), axis=1)
     rewards = np.nan_to_num(rewards - best[types, reference, None, None])

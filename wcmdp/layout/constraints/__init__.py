@@ -1,4 +1,4 @@
-"""The user's own Pyomo constraints, as rows that every program can take."""
+"""User constraints, written in Pyomo, as rows that every program can take."""
 
 from wcmdp.layout.constraints._compiling import UserConstraints
 from wcmdp.layout.constraints._rows import UserRows, constraints_named

@@ -24,7 +24,10 @@ _UNDERSTOOD = ("Var", "Constraint", "Param", "Set", "RangeSet", "SetOf", "Expres
 
 
 class UserConstraints:
-    """The function is called once for each step and signal value that it tells apart."""
+    """Compiles the user's function to rows, and caches them.
+
+    It is called again for another step or signal value only if it reads ``step`` or ``signal``.
+    """
 
     def __init__(self, model: Model, allowed: Flags) -> None:
         """``allowed`` is ``[action, cell]``."""
@@ -57,6 +60,7 @@ class UserConstraints:
 
 
 def _place(error: Exception) -> str:
+    """The line of the user's function that raised, and the component that it was building."""
     frames = traceback.extract_tb(error.__traceback__)[1:]
     lines = [f" at line {frame.lineno}" for frame in frames if frame.filename == frames[0].filename]
     return " ".join([*lines[-1:], *getattr(error, "__notes__", ())[:1]])
@@ -67,7 +71,7 @@ def _described(error: Exception) -> str:
 
 
 class _Reader:
-    """Its columns are the pairs, and then the user's variables as they are met."""
+    """Reads a Pyomo block as a matrix. The columns are the pairs, then the user's variables."""
 
     def __init__(self, block: Step, allowed: Flags) -> None:
         self._block, self._allowed = block, allowed.reshape(-1)
@@ -84,6 +88,7 @@ class _Reader:
         return self._columns[id(variable)]
 
     def _linear(self, expression: Any, what: str) -> tuple[dict[int, float], float]:
+        """The coefficients by column, and the constant, of a linear Pyomo expression."""
         try:
             form = generate_standard_repn(expression, quadratic=False)
             numbers = [float(number) for number in (*form.linear_coefs, form.constant)]
@@ -138,7 +143,10 @@ class _Reader:
         return found
 
     def _standard_form(self) -> tuple[Floats, csr_array, Flags]:
-        """The variables as ``offsets + matrix @ columns``, and which columns are whole."""
+        """Write the variables as ``offsets + matrix @ columns``, with nonnegative columns.
+
+        A free variable is the difference of two columns. Also returns which columns are integers.
+        """
         offsets, columns = np.zeros(len(self._variables)), list[tuple[int, int]]()
         for at, variable in enumerate(self._variables):
             low, high = _bounds(variable)
@@ -154,7 +162,7 @@ class _Reader:
         return offsets, sparse.csr_array((1.0 * signs, places), (len(offsets), len(signs))), whole
 
     def rows(self, cost: Any) -> UserRows:
-        """With the cost that the function returned."""
+        """The block's scaled rows, with ``cost``, which the user's function returned."""
         self._read()
         is_relation = getattr(cost, "is_logical_type", bool)() or isinstance(cost, bool)
         if is_relation or getattr(cost, "ctype", None) is pyo.Constraint:
@@ -164,7 +172,8 @@ class _Reader:
         names, terms, signs, limits = zip(*self._rows, strict=True) if self._rows else [()] * 4
         matrix, costs = self._matrix(terms), self._matrix([cost_terms]).toarray()[0]
         on_arms, on_columns = matrix[:, :pairs], matrix[:, pairs:] @ to_variables
-        # A real variable is counted in what an arm's part in its rows makes of it.
+        # Scale each row by its largest coefficient on the arms. Scale each continuous variable so
+        # that its largest coefficient in those rows is 1; integers must keep their unit.
         sizes = _largest(on_arms, 1)
         spans = _largest(sparse.diags_array(_inverse(sizes, 0)) @ on_columns, 0)
         scaling = sparse.diags_array(np.where(whole, 1, _inverse(spans, 1)))
@@ -214,7 +223,7 @@ def _check_solvable(program: Program, names: Sequence[str]) -> None:
             "which a solver's tolerance would defeat; use the least that works"
         )
     if (program.cost > 0).any():
-        # A direction that the rows allow without end must not lower the cost.
+        # The cost is unbounded below if it falls along some direction of the recession cone.
         rays = attrs.evolve(program, rhs=0 * program.rhs, upper=np.ones(len(program.cost)))
         gain = program.cost @ HighsSession(rays).optimum("the cost's range")
         if gain > FEASIBLE * np.abs(program.cost).max():

@@ -13,12 +13,13 @@ from wcmdp._util.arrays import Counts, Flags, Floats
 from wcmdp._util.errors import listed
 from wcmdp.solvers import FEASIBLE, Program, least_conflict, solve_whole, violation
 
-_KEPT_BYTES = 2**24  # Of the answers of `UserRows.settled`.
-_SLACK = 1e-9  # In rows of order 1, and relative to their right-hand sides.
+# The memory for the cache of `UserRows.settled`, traded against solving again. Set by judgement.
+_KEPT_BYTES = 2**24
+_SLACK = 1e-9  # Absorbs floating-point error in the scaled rows, relative to the right-hand sides.
 
 
 class Completion(NamedTuple):
-    """The cheapest values of the user's variables that go with one action of all arms."""
+    """The cheapest feasible values of the user's variables, given one allocation of the arms."""
 
     cost: float  # Infinite if there are none.
     columns: Floats | None
@@ -26,15 +27,15 @@ class Completion(NamedTuple):
 
 @attrs.frozen(eq=False, slots=False)
 class UserRows:
-    """``on_arms @ arms + program.matrix @ columns`` is compared with ``program.rhs``.
+    """One step's user constraints: ``on_arms @ arms + program.matrix @ columns`` against the rhs.
 
-    The columns are not negative, and the rows are of order 1. The user's variables are
+    The columns are nonnegative, and the rows are scaled to order 1. The user's variables are
     ``offsets + to_variables @ columns``. The program maximises minus their cost.
     """
 
     on_arms: csr_array  # [row, pair]
     program: Program
-    whole: Flags  # [column]
+    whole: Flags  # [column]: whether it is an integer
     arm_costs: Floats  # [pair]
     fixed_cost: float
     names: tuple[str, ...]  # [row]; empty for the bound of a variable
@@ -44,7 +45,7 @@ class UserRows:
 
     @property
     def needs_the_number_of_arms(self) -> bool:
-        """Whether it says more than ratios between the numbers."""
+        """Whether a row or the cost has a constant term, which does not scale with the arms."""
         return bool(self.fixed_cost or self.program.rhs.any())
 
     @cached_property
@@ -63,7 +64,7 @@ class UserRows:
         return attrs.evolve(self.program, rhs=self.program.rhs - activity)
 
     def settled(self, activity: Floats) -> Completion:
-        """For ``activity[row]``, the arms' part in each row."""
+        """Solve for the user's variables, given the arms' term in each row, ``activity[row]``."""
         key = activity.tobytes()
         found = self._cache.get(key)
         if found is None:
@@ -77,7 +78,7 @@ class UserRows:
         return found
 
     def costs_at(self, activities: Floats) -> Floats:
-        """``[case]`` for ``[case, row]``, without the `arm_costs`."""
+        """``[case]``: the least cost for each of ``activities[case, row]``, without `arm_costs`."""
         distinct, places = np.unique(activities, axis=0, return_inverse=True)
         return np.array([self.settled(activity).cost for activity in distinct])[places.reshape(-1)]
 
@@ -105,11 +106,11 @@ class UserRows:
 
     @cached_property
     def named_rows(self) -> Counts:
-        """Those that the user wrote as constraints."""
+        """The rows that the user wrote as constraints, as opposed to variables' bounds."""
         return np.flatnonzero(list(map(bool, self.names)))
 
     def barring(self, allocation: Counts, old: Counts, new: Counts) -> Counts:
-        """For each move of one arm from pair ``old`` to ``new``: a row in its way, or -1."""
+        """For each switch of one arm from pair ``old`` to ``new``: a row that it breaks, or -1."""
         activity, found = self.on_arms @ allocation.reshape(-1), np.full(len(old), -1)
         excess = activity + self.program.matrix @ self.settled(activity).columns - self.program.rhs
         by_pair = sparse.csc_array(self.on_arms)

@@ -1,4 +1,4 @@
-"""What the user's function is given."""
+"""The Pyomo block that the user's constraints function is given."""
 
 import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
@@ -12,7 +12,10 @@ from wcmdp.model import Axis, Labels
 
 
 class ArmNumbers(Mapping[tuple[Hashable, ...], Any]):
-    """``[(type,) action, state]``: a slice gives a list, and no type gives the sum over all."""
+    """Pyomo variables for the numbers of arms, by ``[(type,) action, state]``.
+
+    A slice gives a list. Leaving out the type gives the sum over all types.
+    """
 
     def __init__(self, labels: Labels) -> None:
         self._labels, self._axes = labels, labels.pair_axes()
@@ -69,7 +72,7 @@ class Step(pyo.ConcreteModel):  # type: ignore[misc]
 
     @property
     def step(self) -> int:
-        """From 0."""
+        """The number of the step, from 0."""
         self.asked_for.add("step")
         if self._time[0] is None:
             raise ModelError(
@@ -80,12 +83,12 @@ class Step(pyo.ConcreteModel):  # type: ignore[misc]
 
     @property
     def signal(self) -> Hashable | None:
-        """None for a model without one."""
+        """The signal's value; None for a model without a signal."""
         self.asked_for.add("signal")
         return self._time[1]
 
     def add_component(self, name: str, component: object) -> None:
-        """An error in a rule says which component it was building."""
+        """As in Pyomo, but an error gets a note of the component that was being built."""
         try:
             super().add_component(name, component)
         except Exception as error:

@@ -1,4 +1,4 @@
-"""Rows that whole numbers imply, and that a relaxation forgets."""
+"""Valid inequalities that tighten the linear relaxation of big-M user constraints."""
 
 import attrs
 import numpy as np
@@ -9,10 +9,11 @@ from wcmdp.layout.constraints._rows import UserRows
 
 
 def tightened(user_rows: UserRows, types: Counts, sizes: Counts) -> UserRows:
-    """Where ``some arms <= M * integer``, the same holds for each type with its size as M.
+    """Disaggregate each big-M row ``some arms <= M * integer`` into one row for each type.
 
-    ``types[pair]`` is each pair's type. Without these rows, a plan pays for a fraction of a visit
-    where it will pay for a whole one.
+    A type's row has its number of arms as M. ``types[pair]`` is each pair's type. Without these
+    rows, the relaxation pays a small fraction of a fixed cost, such as a visit to a site, where
+    an integer solution pays all of it.
     """
     program, flipped = user_rows.program, sparse.diags_array(1.0 * user_rows.program.signs)
     arms = sparse.csr_array(flipped @ user_rows.on_arms)
@@ -26,7 +27,7 @@ def tightened(user_rows: UserRows, types: Counts, sizes: Counts) -> UserRows:
     on_arms = sparse.csr_array((np.ones(len(rows)), (rows, entries.col)), (len(keys), len(types)))
     places, shape = (np.arange(len(keys)), switches[links]), (len(keys), len(program.cost))
     on_columns = sparse.csr_array((-1.0 * sizes[linked_types], places), shape)
-    # A link for one type, whose M is no greater than its size, is tight already.
+    # A row that covers one type, with an M no greater than its number of arms, is tight already.
     most = abs(columns[np.flatnonzero(is_link)]).sum(axis=1)
     kept = np.flatnonzero((np.bincount(links)[links] > 1) | (most[links] > sizes[linked_types]))
     return attrs.evolve(

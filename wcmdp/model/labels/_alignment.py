@@ -21,7 +21,7 @@ def _all_known(keys: Keys, axis: Axis | None) -> bool:
 
 
 def oriented(table: Table, axes: Sequence[Axis | None]) -> Table:
-    """Turn a table whose labels show that its axes are in another order, as ``[state, action]``."""
+    """Transpose a table whose labels show its axes in another order, as in ``[state, action]``."""
 
     def matches(order: Sequence[int]) -> int:
         return sum(_all_known(table.keys[at], axis) for at, axis in zip(order, axes, strict=True))
@@ -34,7 +34,7 @@ def oriented(table: Table, axes: Sequence[Axis | None]) -> Table:
 
 
 def found_axis(sources: Iterable[Keys], count: int, what: str) -> Axis:
-    """Labels for a model that was given none: the first full set that a table has."""
+    """The labels of an axis that was given none: the first complete set in any of the tables."""
     for keys in sources:
         if isinstance(keys, tuple) and len(keys) == count and not _are_indices(keys, count):
             axis = axis_of(keys, count, what, as_text=False)
@@ -72,7 +72,7 @@ def places_of(keys: Keys, axis: Axis, role: str, what: str) -> list[int] | None:
 
 
 def aligned(table: Table, axes: Mapping[str, Axis], what: str) -> Floats:
-    """The values along the last of ``axes``. The caller checks their shape."""
+    """The table's values, aligned by label with the trailing ``axes``. The shape is not checked."""
     if not table.labelled:
         return table.values
     table = unstacked(table, 1, list(axes.values()))

@@ -12,7 +12,7 @@ from wcmdp._util.arrays import Array, read_only
 from wcmdp._util.errors import ModelError, suggestion, warn
 from wcmdp.tables import TRUTH_VALUES, Decoded, loose, without_padding
 
-# True is 1 in a typed table, so it is in text too.
+# A table with typed columns treats True as 1, so in text "true" and "1" match each other too.
 _SAME_TRUTH = {word: str(int(value)) for word, value in TRUTH_VALUES.items()}
 _SAME_TRUTH |= {digit: word for word, digit in _SAME_TRUTH.items()}
 
@@ -26,7 +26,7 @@ class Axis(tuple[Any, ...]):
 
     labels: tuple[Hashable, ...]
     names: tuple[str, ...]
-    takes_others = False  # For types: whether an unknown one stands for the population's mean.
+    takes_others = False  # For types: whether an unknown label gets the population's mean.
     numbered = False  # Whether the default names "0", "1", ... are understood as well.
 
     @cached_property
@@ -144,7 +144,10 @@ def axis_of(
 
 @attrs.frozen
 class Labels:
-    """Names places in messages. A *cell* is ``type * len(states) + state``."""
+    """A model's three axes, which also name states and actions in messages.
+
+    A *cell* is a type and a state, numbered ``type * len(states) + state``.
+    """
 
     types: Axis | None
     actions: Axis

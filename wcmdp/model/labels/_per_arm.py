@@ -40,7 +40,7 @@ def per_arm_entries(given: object, what: str) -> Array:
 
 
 def _look_up(entries: Array, find: Callable[[object], int | None], what: str) -> Counts:
-    """``find`` for each distinct entry, with -1 for None."""
+    """``[arm]``: the result of ``find``, or -1 for None. Each distinct entry is looked up once."""
     column = column_of(entries, f"each arm's {what}")
     found = [-1 if at is None else at for at in map(find, column.distinct)]
     return np.array(found, dtype=np.int64)[column.codes]
@@ -92,7 +92,7 @@ def by_index_or_label(given: object, axis: Axis, what: str) -> Counts:
 
 
 def _warn_if_labels(entries: Array, found: Counts, axis: Axis, what: str) -> None:
-    """Say so where an index is also the label of something else."""
+    """Warn where a number that was read as an index is also the label of another entry."""
     for index in np.flatnonzero(np.bincount(found)).tolist():
         if axis.names[index] == str(index) or axis.find(index) in (None, index):
             continue

@@ -1,4 +1,4 @@
-"""From the arguments of a model to checked arrays, each fault named by the user's labels."""
+"""From the arguments of a model to validated arrays. Errors name places by the user's labels."""
 
 from wcmdp.model.reading._checks import (
     by_action_and_state,

@@ -1,4 +1,4 @@
-"""Reading a model's arrays, each fault named by the user's own labels."""
+"""Reading and validating a model's arrays. Errors name places by the user's labels."""
 
 import math
 import numbers
@@ -143,7 +143,7 @@ def distribution(
         given = np.arange(len(labels.states)) == labels.states.index(given)
     found = by_state(given, what, labels, missing=0)
     within, shares = np.broadcast_to(found, present.shape), None
-    # Rows that each sum to 1 add up to 2 or more.
+    # A joint distribution adds up to 1, and one distribution for each type to 2 or more.
     if len(within) > 1 and found.ndim == 2 and found.sum() < 1.5:
         joint = summing_to_one(found.reshape(-1), what).reshape(found.shape)
         shares = joint.sum(axis=1)

@@ -17,9 +17,11 @@ from wcmdp.model._probabilities import ANY_ROW_SLACK, FLOAT_NOISE
 from wcmdp.model._signal import BySignal, Signal, variants
 from wcmdp.model.labels import Axis, axis_of, is_hashable
 
+# Limits that stop a rule with an unbounded state space before it fills the memory. They are set
+# by judgement, far above the sizes of the built-in problems.
 MAX_STATES = 200_000
 _MAX_TRANSITIONS = 10_000_000
-_REPORT_EVERY = 1000  # States between updates of the progress bar.
+_REPORT_EVERY = 1000  # States between updates of the progress bar, so that updates cost little.
 
 Yielded: TypeAlias = tuple[float, Hashable, float]  # The probability, next state and reward.
 StepRule: TypeAlias = Callable[..., Iterable[Yielded] | None]
@@ -27,7 +29,7 @@ StepRule: TypeAlias = Callable[..., Iterable[Yielded] | None]
 
 @attrs.frozen(eq=False)
 class Explored:
-    """A rule as the arguments of `Model`."""
+    """The states, transitions and rewards that a rule defines, as arguments for `Model`."""
 
     start: list[Hashable]
     states: Axis
@@ -43,13 +45,14 @@ class _Search:
     def __init__(self, start: list[Hashable], max_states: int) -> None:
         self.states, self._max_states = list(start), max_states
         self._numbers = {state: at for at, state in enumerate(start)}
-        # For each move: the signal, action, state and next state; its probability and reward.
+        # Flat records, one for each transition. `places` has its signal value, action, state and
+        # next state; `outcomes` has its probability and reward.
         self.places, self.outcomes = array("q"), array("d")
 
     def follow(
         self, rule: StepRule, place: tuple[int, int, int], action: Hashable, when: str
     ) -> None:
-        """Record the moves from one ``(signal, action, state)``."""
+        """Record the transitions from one ``(signal, action, state)``."""
         state, total, count = self.states[place[2]], 0.0, 0
         try:
             for outcome in rule(state, action) or ():
@@ -59,7 +62,9 @@ class _Search:
                     self.places.extend((*place, self._number(target)))
                     self.outcomes.extend((probability, reward))
                 if max(count, len(self.outcomes) // 2) > _MAX_TRANSITIONS:
-                    raise TooLargeError(f"the rule passes the limit of {_MAX_TRANSITIONS:,} moves")
+                    raise TooLargeError(
+                        f"the rule passes the limit of {_MAX_TRANSITIONS:,} transitions"
+                    )
             if count and abs(total - 1) > ANY_ROW_SLACK:
                 raise ModelError(f"its probabilities sum to {total:.6g}, not 1")
         except TooLargeError:

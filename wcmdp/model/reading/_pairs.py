@@ -1,4 +1,4 @@
-"""From the arguments of `Model` to checked arrays in one order."""
+"""Reading arrays by action and state: first the model's labels, then rewards and consumption."""
 
 import inspect
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
@@ -80,7 +80,8 @@ def settle_labels(
         if len(shape) > 1:
             table = oriented(table, so_far[-len(shape) :])
         note(table.keys, (1,) if len(shape) == 1 else (0, 1, 2))
-        # Rewards by next state, of another shape than rewards by type, get their own error.
+        # Rewards shaped [action, state, next state] are not read as types, so that a later check
+        # can suggest `ByNextState`.
         by_next_state = shape == (actions, states, states) and actions != states
         if given is rewards and len(shape) == 3 and not types and not by_next_state:
             types = len(table.values)
