@@ -1,9 +1,11 @@
 """A road authority's bridges, from a generated register. The figures are illustrative."""
 
 from collections import Counter
-from typing import Any
+from collections.abc import Hashable, Mapping
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import wcmdp
 from wcmdp_plugins._parameters import count, positive
@@ -21,6 +23,8 @@ _TERMINAL_YEARS = 5  # The terminal reward is this many years of service in the 
 _COST = {"repair": 10_000, "replace": 35_000}  # For a metre of deck.
 _FIRST_STATES = [0.25, 0.4, 0.25, 0.1]
 _BRIDGES_PER_CREW = 15
+
+_District = TypeVar("_District", bound=Hashable)
 
 
 def bridge_register(bridges: int = 100, districts: int = 4, seed: int = 0) -> dict[str, Any]:
@@ -41,7 +45,11 @@ def bridge_register(bridges: int = 100, districts: int = 4, seed: int = 0) -> di
     }
 
 
-def bridge_model(money: float, crews: Any, years: int | None = 10) -> wcmdp.Model:
+def bridge_model(
+    money: float,
+    crews: ArrayLike | Mapping[_District, object] | wcmdp.BySignal,
+    years: int | None = 10,
+) -> wcmdp.Model:
     """The model before `for_arms`: ``money`` for a year, and ``crews`` jobs in each district."""
     return wcmdp.Model(
         _TRANSITIONS,

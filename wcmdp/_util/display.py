@@ -3,7 +3,7 @@
 import html
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 from rich.cells import cell_len
 
@@ -11,6 +11,7 @@ from wcmdp._util.errors import ModelError
 
 if TYPE_CHECKING:
     import pandas
+    from _typeshed import SupportsRichComparison
 
 
 _MOST_SHOWN = 16  # Rows of a shortened table, so that a result fits on one screen.
@@ -45,13 +46,15 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]], left: int = 1) -
     return "\n".join(map(line, [header, ["-" * width for width in widths], *rows]))
 
 
-def notable(weights: Sequence[Any]) -> list[int]:
+def notable(weights: Sequence["SupportsRichComparison"]) -> list[int]:
     """The indices of the `_MOST_SHOWN` entries of greatest weight, in increasing order."""
     return sorted(sorted(range(len(weights)), key=weights.__getitem__, reverse=True)[:_MOST_SHOWN])
 
 
 def short_table(
-    header: Sequence[str], rows: Sequence[Sequence[str]], weights: Sequence[Any]
+    header: Sequence[str],
+    rows: Sequence[Sequence[str]],
+    weights: Sequence["SupportsRichComparison"],
 ) -> str:
     """A `table` of the `notable` rows, which says how many it leaves out."""
     shown = [rows[at] for at in notable(weights)]

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import lru_cache, partial
-from typing import Any
+from typing import TypeVar
 
 import loky
 from threadpoolctl import ThreadpoolController
@@ -16,6 +16,8 @@ from threadpoolctl import ThreadpoolController
 # The least work that gets a thread. It takes about a millisecond, or ten times the cost of
 # starting the thread.
 _OPERATIONS_PER_THREAD = 1_000_000
+
+_Result = TypeVar("_Result")
 
 
 def _cores() -> int:
@@ -50,7 +52,7 @@ def _pools(modules: int) -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _on_temporary_thread(call: Callable[[], Any]) -> Any:
+def _on_temporary_thread(call: Callable[[], _Result]) -> _Result:
     """Run ``call`` on a thread that ends at once.
 
     While the thread that set a limit lives, threadpoolctl may let no other thread change it.

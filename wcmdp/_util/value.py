@@ -1,18 +1,26 @@
 """Equality and pickling for frozen classes that hold arrays."""
 
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import TypeGuard, TypeVar
 
 import attrs
 import numpy as np
 from scipy import sparse
 
+_Built = TypeVar("_Built")
 
-def _same(one: Any, other: Any) -> bool:
-    if sparse.issparse(one) or sparse.issparse(other):
-        alike = sparse.issparse(one) and sparse.issparse(other) and one.shape == other.shape
-        return bool(alike and (one != other).nnz == 0)
-    if isinstance(one, np.ndarray) or isinstance(other, np.ndarray):
+
+def _is_sparse(value: object) -> TypeGuard[sparse.sparray]:
+    return sparse.issparse(value)
+
+
+def _same(one: object, other: object) -> bool:
+    if _is_sparse(one) and _is_sparse(other):
+        return bool(one.shape == other.shape and (one != other).nnz == 0)
+    if isinstance(one, np.ndarray) and isinstance(other, np.ndarray):
         return type(one) is type(other) and np.array_equal(one, other, equal_nan=True)
+    if any(_is_sparse(value) or isinstance(value, np.ndarray) for value in (one, other)):
+        return False
     if isinstance(one, dict) and isinstance(other, dict):
         return one.keys() == other.keys() and all(_same(one[key], other[key]) for key in one)
     if isinstance(one, tuple) and isinstance(other, tuple):
@@ -20,13 +28,16 @@ def _same(one: Any, other: Any) -> bool:
     return one is other or bool(one == other)
 
 
-def fields_of(value: Any) -> dict[str, Any]:
+def fields_of(value: object) -> dict[str, object]:
     """The fields of an attrs class, as they are."""
-    return {field.name: getattr(value, field.name) for field in attrs.fields(type(value))}
+    cls = type(value)
+    assert attrs.has(cls)
+    return {name: getattr(value, name) for name in attrs.fields_dict(cls)}
 
 
-def _rebuild(cls: type, fields: dict[str, object]) -> object:
-    return cls(**fields)
+def rebuilt(constructor: Callable[..., _Built], fields: Mapping[str, object]) -> _Built:
+    """An instance from its fields, passed by keyword so that they are validated again."""
+    return constructor(**fields)
 
 
 class Value:
@@ -43,4 +54,4 @@ class Value:
         return hash(tuple(v for v in fields_of(self).values() if isinstance(v, str | int | float)))
 
     def __reduce__(self) -> tuple[object, ...]:
-        return _rebuild, (type(self), fields_of(self))
+        return rebuilt, (type(self), fields_of(self))

@@ -52,5 +52,5 @@ def _with_one_group(
         raise ModelError(f"for the one group {entry.name!r}, only {key}= can change")
     old = amount_of(resource)
     groups = old if isinstance(old, dict) else dict.fromkeys(groups_of(resource)[0], old)
-    groups = groups | {entry.group: new}
-    return (None, groups) if is_total else (groups, None)
+    changed = groups | {entry.group: new}
+    return (None, changed) if is_total else (changed, None)

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import partial
 from itertools import chain
-from typing import Any
+from typing import TypeVar
 
 import attrs
 import numpy as np
@@ -20,9 +20,12 @@ from wcmdp.model._signal import BySignal, Signal, under
 from wcmdp.model._transitions import Matrices
 from wcmdp.model.labels import Axis, axis_of
 
+_Label = TypeVar("_Label", bound=Hashable)
+_Part = TypeVar("_Part")
+
 
 def combine(
-    models: Mapping[Any, Model] | Sequence[Model],
+    models: Mapping[_Label, Model] | Sequence[Model],
     shares: object = None,
     *,
     budgets: Mapping[str, float] | None = None,
@@ -51,10 +54,10 @@ def combine(
     state_places = [list(map(states.index, member.states.names)) for member in members]
     action_places = [list(map(actions.index, member.actions.names)) for member in members]
 
-    def joined(parts: Sequence[object], join: Callable[[list[Any]], object]) -> object:
+    def joined(parts: Sequence[_Part | BySignal], join: Callable[[list[_Part]], object]) -> object:
         """Join the members' parts, once for each signal value if any part depends on it."""
         if signal is None or not any(isinstance(part, BySignal) for part in parts):
-            return join(list(parts))
+            return join([under(part, 0) for part in parts])
         return BySignal(
             join([under(part, at) for part in parts]) for at in range(len(signal.values))
         )
@@ -141,7 +144,7 @@ def _spread(
     return matrices
 
 
-def _use(member: Model, name: str) -> object:
+def _use(member: Model, name: str) -> Floats | BySignal:
     for entry in member.resources:
         if entry.name == name:
             return entry.consumption

@@ -1,7 +1,6 @@
 """The same model on other axes: in another order, or with more types."""
 
 from collections.abc import Hashable, Iterable
-from typing import Any
 
 import attrs
 import numpy as np
@@ -33,7 +32,7 @@ def on_axes(
     types: Counts,
     actions: Counts | None = None,
     states: Counts | None = None,
-) -> dict[str, Any]:
+) -> dict[str, object]:
     """The arguments of `Model` that restate ``model`` on the axes of ``labels``.
 
     ``types``, ``actions`` and ``states`` give, for each entry of the new axis, its index in
@@ -85,7 +84,7 @@ def on_axes(
         return attrs.evolve(entry, consumption=each_variant(entry.consumption, by_pair), per=per)
 
     objective = model.objective
-    arguments = {
+    arguments: dict[str, object] = {
         "transitions": each_variant(model.transitions, transitions),
         "rewards": each_variant(model.rewards, by_pair),
         "resources": already_checked(map(resource, model.resources)),

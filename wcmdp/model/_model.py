@@ -1,14 +1,14 @@
 """The model class."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from typing import Any
+from typing import Any, TypeAlias, TypedDict, Unpack
 
 import attrs
 import numpy as np
 
 from wcmdp._util.arrays import Flags, Floats, read_only, whole_number
 from wcmdp._util.errors import ModelError, suggestion
-from wcmdp._util.value import Value, fields_of
+from wcmdp._util.value import Value, fields_of, rebuilt
 from wcmdp.model._amounts import with_amount
 from wcmdp.model._groups import budgets_of
 from wcmdp.model._objective import Average, Objective
@@ -37,6 +37,23 @@ from wcmdp.model.reading import (
     warn_of_next_state_axis,
     warn_of_type_axis,
 )
+
+# Its argument is a Pyomo block, on which the user sets attributes of any name.
+ConstraintsFunction: TypeAlias = Callable[[Any], object]
+
+
+class ModelOptions(TypedDict, total=False):
+    """The keyword-only arguments of `Model`."""
+
+    types: Iterable[Hashable] | None
+    shares: object
+    objective: Objective | None
+    initial: object
+    name: str | None
+    signal: Signal | None
+    arms: int | None
+    constraints: ConstraintsFunction | None
+    warnings: Iterable[str]
 
 
 class _Checked(tuple[Resource, ...]):
@@ -127,7 +144,7 @@ class Model(Value):
     name: str | None
     signal: Signal | None
     arms: int | None
-    constraints: Callable[[Any], Any] | None
+    constraints: ConstraintsFunction | None
     warnings: tuple[str, ...]
 
     def __init__(
@@ -146,7 +163,7 @@ class Model(Value):
         name: str | None = None,
         signal: Signal | None = None,
         arms: int | None = None,
-        constraints: Callable[[Any], Any] | None = None,
+        constraints: ConstraintsFunction | None = None,
         warnings: Iterable[str] = (),
     ) -> None:
         if not (constraints is None or callable(constraints)):
@@ -226,7 +243,7 @@ class Model(Value):
         name: str | None = None,
         signal: Signal | None = None,
         max_states: int = MAX_STATES,
-        constraints: Callable[[Any], Any] | None = None,
+        constraints: ConstraintsFunction | None = None,
     ) -> "Model":
         """Build a model from a rule, with every state that can be reached from ``start``.
 
@@ -282,7 +299,7 @@ class Model(Value):
         allowed: object = None,
         *,
         step: float = 1.0,
-        **more: Any,
+        **more: Unpack[ModelOptions],
     ) -> "Model":
         """Build a model of arms that move in continuous time, and keep an action for one step.
 
@@ -339,14 +356,17 @@ class Model(Value):
         """The names along the resource axis of all results, with one for each group."""
         return tuple(entry.name for entry in budgets_of(self.resources))
 
-    def _arguments(self) -> dict[str, Any]:
+    def _arguments(self) -> dict[str, object]:
         return fields_of(self) | vars(self)["_unaveraged"]
 
+    def _given_resources(self) -> tuple[Resource, ...]:
+        return vars(self)["_unaveraged"].get("resources", self.resources)
+
     def __reduce__(self) -> tuple[object, ...]:
-        return _rebuilt, (fields_of(self) if self._holds_functions() else self._arguments(),)
+        return rebuilt, (Model, fields_of(self) if self._holds_functions() else self._arguments())
 
     def _holds_functions(self) -> bool:
-        resources = self._arguments()["resources"]
+        resources = self._given_resources()
         return any(callable(use) for entry in resources for use in variants(entry.consumption))
 
     def replace(self, **changes: object) -> "Model":
@@ -354,7 +374,7 @@ class Model(Value):
         arguments = self._arguments()
         for key in changes.keys() - arguments.keys():
             raise ModelError(f"a model has no {key!r}; {suggestion(key, arguments)}")
-        return _rebuilt(arguments | changes)
+        return rebuilt(Model, arguments | changes)
 
     def with_budget(
         self,
@@ -365,7 +385,7 @@ class Model(Value):
         sense: str | None = None,
     ) -> "Model":
         """Return a copy with another budget (per arm), total or sense for one resource or group."""
-        given = self._arguments()["resources"]
+        given = self._given_resources()
         changed = with_amount(given, self.resources, resource, budget, total, sense)
         return self.replace(resources=changed)
 
@@ -391,10 +411,6 @@ def _checked_warnings(given: object) -> tuple[str, ...]:
         if all(isinstance(text, str) and text.strip(" .") for text in texts):
             return tuple(dict.fromkeys(map(str, texts)))
     raise ModelError(f"warnings must be a list of sentences, not {given!r}")
-
-
-def _rebuilt(arguments: dict[str, Any]) -> Model:
-    return Model(**arguments)
 
 
 def _by_next_state(given: object) -> bool:

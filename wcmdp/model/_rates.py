@@ -2,14 +2,13 @@
 
 import numbers
 from collections.abc import Hashable, Iterable
-from typing import Any
 
 import numpy as np
 from scipy.linalg import expm
 
 from wcmdp._util.arrays import Floats
 from wcmdp._util.errors import ModelError
-from wcmdp.model._model import Model
+from wcmdp.model._model import Model, ModelOptions
 from wcmdp.model._resource import Resource
 from wcmdp.model._signal import BySignal, each_variant, in_signal_order, under, variants
 from wcmdp.model._transitions import ByNextState, GivenTransitions
@@ -58,7 +57,7 @@ def from_rates(
     states: Iterable[Hashable] | None,
     actions: Iterable[Hashable] | None,
     allowed: object,
-    more: dict[str, Any],
+    more: ModelOptions,
 ) -> Model:
     """See `Model.from_rates`."""
     if not isinstance(step, numbers.Real) or not 0 < step < np.inf:

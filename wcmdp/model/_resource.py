@@ -5,7 +5,7 @@ import numbers
 from collections.abc import Hashable, Iterable, Mapping
 from functools import partial
 from operator import itemgetter
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias, TypeGuard, TypeVar
 
 import attrs
 import numpy as np
@@ -23,8 +23,19 @@ SIGNS = {"<=": 1, "==": 0, ">=": -1}
 WORDS = {"<=": "at most", "==": "exactly", ">=": "at least"}
 HOLDS = ("step", "cumulative", "average")
 
-Amount: TypeAlias = float | tuple[float, ...] | BySignal | dict[str, Any]  # The dict is by group.
-GivenAmount: TypeAlias = ArrayLike | Mapping[Any, Any] | BySignal | None
+_Amount = TypeVar("_Amount")
+
+
+class Keyed(Protocol):
+    """A mapping, a series or a data frame."""
+
+    def items(self) -> Iterable[tuple[Hashable, object]]: ...
+
+
+GroupAmount: TypeAlias = float | tuple[float, ...] | BySignal  # The tuple is by step.
+Amount: TypeAlias = GroupAmount | dict[str, GroupAmount]  # The dict is by group.
+GivenAmount: TypeAlias = ArrayLike | Keyed | BySignal | None
+Opening: TypeAlias = float | dict[str, float] | None
 
 
 def _amount(value: object, what: str) -> float | tuple[float, ...] | None:
@@ -59,7 +70,7 @@ def group_name(label: object) -> str:
     return str(int(label) if isinstance(label, float) and label.is_integer() else label)
 
 
-def _is_keyed(given: Any) -> bool:
+def _is_keyed(given: object) -> TypeGuard[Keyed]:
     return isinstance(given, Mapping) or is_series(given) or is_frame(given)
 
 
@@ -85,7 +96,7 @@ def _by_group(given: Any, what: str, is_grouped: bool) -> Any:
     return dict(zip(axis_of(groups, None, "group"), entries, strict=True))
 
 
-def _per(given: Any, where: str) -> str | tuple[str, ...] | dict[Hashable, str] | None:
+def _per(given: object, where: str) -> str | tuple[str, ...] | dict[Hashable, str] | None:
     if given is None or isinstance(given, str):
         return given
     groups = column_of(per_arm_entries(given, "group"), f"per= of {where}")
@@ -99,7 +110,7 @@ def _per(given: Any, where: str) -> str | tuple[str, ...] | dict[Hashable, str] 
     return dict(zip(types, names, strict=True))
 
 
-def _opening(given: object, where: str, hold: str, sense: str, is_grouped: bool) -> Any:
+def _opening(given: object, where: str, hold: str, sense: str, is_grouped: bool) -> Opening:
     opening = _by_group(given, f"the opening balance of {where}", is_grouped)
     if opening is not None and hold == "step":
         raise ModelError(f"{where} has an opening balance, which needs hold='cumulative'")
@@ -173,8 +184,8 @@ class Resource(Value):
     hold: str
     penalty: float | None
     per: Any
-    times: Any
-    opening: Any
+    times: str | Floats | Table | None
+    opening: Opening
 
     def __init__(
         self,
@@ -217,9 +228,11 @@ class Resource(Value):
         )
 
 
-def amount_of(resource: Resource) -> Amount | None:
+def amount_of(resource: Resource) -> Amount:
     """The budget or the total, whichever was given."""
-    return resource.budget if resource.total is None else resource.total
+    amount = resource.budget if resource.total is None else resource.total
+    assert amount is not None
+    return amount
 
 
 def holds_at_every_step(resource: Resource) -> bool:
@@ -227,7 +240,7 @@ def holds_at_every_step(resource: Resource) -> bool:
     return resource.hold == "step" and resource.penalty is None
 
 
-def by_group(amount: object) -> list[Any]:
+def by_group(amount: dict[str, _Amount] | _Amount) -> list[_Amount]:
     """Each group's amount, or else the one for all."""
     return list(amount.values()) if isinstance(amount, dict) else [amount]
 

@@ -1,7 +1,7 @@
 """One observed chain that all arms share, and data that depend on it."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import attrs
 import numpy as np
@@ -17,6 +17,9 @@ from wcmdp.model.labels import Axis, Labels, axis_of, ordered, places_of
 from wcmdp.tables import is_frame, is_series
 
 _MAX_PERIOD = 100_000  # The most steps that a plan may have, so a longer cycle is of no use.
+
+_Entry = TypeVar("_Entry")
+_Changed = TypeVar("_Changed")
 
 
 @attrs.frozen(eq=False, init=False, slots=False, repr=False)
@@ -127,7 +130,9 @@ def variants(given: object) -> list[Any]:
     return list(given.values.values() if isinstance(given.values, dict) else given.values)
 
 
-def each_variant(given: object, change: Callable[[Any], object]) -> Any:
+def each_variant(
+    given: _Entry | BySignal, change: Callable[[_Entry], _Changed]
+) -> _Changed | BySignal:
     """Apply ``change`` to each entry of a `BySignal`, or else to ``given``."""
     if not isinstance(given, BySignal):
         return change(given)
@@ -136,7 +141,7 @@ def each_variant(given: object, change: Callable[[Any], object]) -> Any:
     return BySignal(dict(zip(given.values, changed, strict=True)) if is_keyed else changed)
 
 
-def in_signal_order(given: object, signal: Signal | None, what: str) -> Any:
+def in_signal_order(given: _Entry, signal: Signal | None, what: str) -> _Entry | BySignal:
     """Check a `BySignal` against the signal, and list it in that order. Pass anything else on."""
     if not isinstance(given, BySignal):
         return given
@@ -151,6 +156,6 @@ def in_signal_order(given: object, signal: Signal | None, what: str) -> Any:
     return BySignal([entries[at] for at in np.argsort(places or range(len(entries)))])
 
 
-def under(given: object, signal: int) -> Any:
+def under(given: _Entry | BySignal, signal: int) -> _Entry:
     """The entry for one signal value of something that may depend on it."""
     return given.values[signal] if isinstance(given, BySignal) else given

@@ -4,11 +4,12 @@ import math
 import traceback
 from collections.abc import Callable, Sequence
 from itertools import product
-from typing import Any, cast
+from typing import cast
 
 import attrs
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.var import VarData
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 from scipy.sparse import csr_array
@@ -31,7 +32,7 @@ class UserConstraints:
 
     def __init__(self, model: Model, allowed: Flags) -> None:
         """``allowed`` is ``[action, cell]``."""
-        self._function = cast(Callable[[Step], Any], model.constraints)
+        self._function = cast(Callable[[Step], object], model.constraints)
         self._labels = labels_of(model)
         self._signals = (None,) if model.signal is None else model.signal.values.labels
         self._has_steps, self._allowed = isinstance(model.objective, Deadline), allowed
@@ -76,10 +77,10 @@ class _Reader:
     def __init__(self, block: Step, allowed: Flags) -> None:
         self._block, self._allowed = block, allowed.reshape(-1)
         self._columns = {id(variable): pair for pair, variable in block.arms.by_pair.items()}
-        self._variables: list[Any] = []
+        self._variables: list[VarData] = []
         self._rows: list[tuple[str, dict[int, float], int, float]] = []
 
-    def _column(self, variable: Any) -> int:
+    def _column(self, variable: VarData) -> int:
         if id(variable) not in self._columns:
             if not (variable.is_continuous() or variable.is_integer()):
                 raise ModelError(f"variable {variable.name!r} is neither real nor an integer")
@@ -87,7 +88,7 @@ class _Reader:
             self._variables.append(variable)
         return self._columns[id(variable)]
 
-    def _linear(self, expression: Any, what: str) -> tuple[dict[int, float], float]:
+    def _linear(self, expression: object, what: str) -> tuple[dict[int, float], float]:
         """The coefficients by column, and the constant, of a linear Pyomo expression."""
         try:
             form = generate_standard_repn(expression, quadratic=False)
@@ -161,7 +162,7 @@ class _Reader:
         whole = np.array([self._variables[at].is_integer() for at in owners], dtype=bool)
         return offsets, sparse.csr_array((1.0 * signs, places), (len(offsets), len(signs))), whole
 
-    def rows(self, cost: Any) -> UserRows:
+    def rows(self, cost: object) -> UserRows:
         """The block's scaled rows, with ``cost``, which the user's function returned."""
         self._read()
         is_relation = getattr(cost, "is_logical_type", bool)() or isinstance(cost, bool)
@@ -199,7 +200,7 @@ class _Reader:
         )
 
 
-def _bounds(variable: Any) -> tuple[float | None, float | None]:
+def _bounds(variable: VarData) -> tuple[float | None, float | None]:
     low, high = (variable.value,) * 2 if variable.fixed else variable.bounds
     if variable.is_integer():
         return low and math.ceil(low), high and math.floor(high)

@@ -3,15 +3,19 @@
 import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from itertools import product, starmap
-from typing import Any
+from typing import Any, TypeAlias
 
 import pyomo.environ as pyo
+from pyomo.core.base.var import VarData
+from pyomo.core.expr.numvalue import NumericValue
 
 from wcmdp._util.errors import ModelError
 from wcmdp.model import Axis, Labels
 
+Selected: TypeAlias = NumericValue | list[NumericValue]
 
-class ArmNumbers(Mapping[tuple[Hashable, ...], Any]):
+
+class ArmNumbers(Mapping[tuple[Hashable, ...], Selected]):
     """Pyomo variables for the numbers of arms, by ``[(type,) action, state]``.
 
     A slice gives a list. Leaving out the type gives the sum over all types.
@@ -23,11 +27,11 @@ class ArmNumbers(Mapping[tuple[Hashable, ...], Any]):
         # By pair, which is ``action * cells + cell``. Only those that are asked for are made.
         self.by_pair = self._holder.arms = pyo.Var(pyo.Any, dense=False)
 
-    def _variable(self, arm_type: int, action: int, state: int) -> Any:
+    def _variable(self, arm_type: int, action: int, state: int) -> VarData:
         types, _, states = self._labels.shape
         return self.by_pair[(action * types + arm_type) * states + state]
 
-    def __getitem__(self, key: Any) -> Any:
+    def __getitem__(self, key: object) -> Selected:
         parts = list(key) if isinstance(key, tuple) else [key]
         if Ellipsis in parts:
             at = parts.index(Ellipsis)

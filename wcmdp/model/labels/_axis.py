@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, SupportsIndex
 
 import attrs
 import numpy as np
@@ -80,7 +80,7 @@ class Axis(tuple[Any, ...]):
             raise ModelError(f"unknown {what} {label!r}; {suggestion(label, self.names)}")
         return at
 
-    def index(self, value: object, *bounds: Any) -> int:
+    def index(self, value: object, *bounds: SupportsIndex) -> int:
         """As for any tuple, by label or by name."""
         at = self.find(value)
         return super().index(value if at is None else self[at], *bounds)
@@ -104,11 +104,12 @@ def _plain(label: object) -> Hashable:
     return label if is_hashable(label) else str(label)
 
 
-def _in_order(given: Mapping[Any, Any], what: str) -> list[Hashable]:
+def _in_order(given: Mapping[Hashable, Hashable], what: str) -> list[Hashable]:
     """Labels from ``{label: position}`` or ``{position: label}``."""
     positions = range(len(given))
     if all(map(is_hashable, given.values())) and set(given.values()) == set(positions):
-        return sorted(given, key=given.__getitem__)
+        by_position = {at: label for label, at in given.items()}
+        return [by_position[at] for at in positions]
     if set(given) == set(positions):
         return [given[at] for at in positions]
     warn(f"{what}s= is a mapping, and its keys are taken as the labels; pass a list to be sure")

@@ -3,7 +3,7 @@
 import math
 from array import array
 from collections.abc import Callable, Hashable, Iterable
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import attrs
 import numpy as np
@@ -114,9 +114,9 @@ def _start_states(start: Iterable[Hashable]) -> list[Hashable]:
     return list(dict.fromkeys(states))
 
 
-def _sorted_if_possible(states: list[Any]) -> Counts:
+def _sorted_if_possible(states: list[Hashable]) -> Counts:
     try:
-        return np.array(sorted(range(len(states)), key=states.__getitem__))
+        return np.array([at for _, at in sorted(zip(states, range(len(states)), strict=True))])
     except TypeError:
         return np.arange(len(states))
 

@@ -3,13 +3,14 @@
 import inspect
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import TypeVar
 
 import attrs
 import numpy as np
 
 from wcmdp._util.arrays import Flags, Floats, read_only
 from wcmdp._util.errors import ModelError, warn
+from wcmdp._util.value import fields_of, rebuilt
 from wcmdp.model._groups import groups_by_type, sizes_by_type
 from wcmdp.model._probabilities import Rows
 from wcmdp.model._resource import Resource
@@ -28,6 +29,8 @@ from wcmdp.model.labels import (
 )
 from wcmdp.model.reading._checks import by_action_and_state, in_full
 from wcmdp.tables import is_frame, is_series
+
+_Given = TypeVar("_Given")
 
 
 def _is_array(given: object) -> bool:
@@ -123,7 +126,7 @@ def takes_signal(function: Callable[..., object]) -> bool:
     return True
 
 
-def for_each_signal(function: object, signal: Signal | None) -> object:
+def for_each_signal(function: _Given, signal: Signal | None) -> _Given | BySignal:
     """Turn a function of ``(state, action, signal)`` into one function for each signal value."""
     if signal is None or not callable(function) or not takes_signal(function):
         return function
@@ -179,14 +182,16 @@ class PairReader:
     def resource(self, given: Resource) -> Resource:
         """The resource with its consumption as arrays, and all in the signal's order."""
         where = f"resource {given.name!r}"
-        use: Any = self.read(given.consumption, f"consumption of {where}", short=True)
-        changes: dict[str, Any] = {}
+        use = self.read(given.consumption, f"consumption of {where}", short=True)
+        changes: dict[str, object] = {}
         if not isinstance(given.times, str | None):
             sizes = sizes_by_type(given, self.labels)[:, None, None]
             use = each_variant(use, lambda variant: sizes * in_full(variant, self.labels))
             changes["times"] = None
         if not (
-            isinstance(given.consumption, np.ndarray) and np.array_equal(use, given.consumption)
+            isinstance(given.consumption, np.ndarray)
+            and isinstance(use, np.ndarray)
+            and np.array_equal(use, given.consumption)
         ):
             changes["consumption"] = use
         if not isinstance(given.per, str | None):
@@ -198,4 +203,4 @@ class PairReader:
                 changes[key] = {group: ordering(of_group) for group, of_group in amount.items()}
             elif isinstance(amount, BySignal):
                 changes[key] = ordering(amount)
-        return attrs.evolve(given, **changes) if changes else given
+        return rebuilt(Resource, fields_of(given) | changes) if changes else given
