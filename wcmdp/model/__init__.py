@@ -1,21 +1,20 @@
 """Frozen, validated descriptions of a problem. Nothing here knows of solvers."""
 
 from wcmdp.model._combine import combine
+from wcmdp.model._data import shares_by_type
 from wcmdp.model._groups import Budget, budgets_of, groups_of
 from wcmdp.model._matching import (
     OTHER_ARMS,
     found_in,
     on_axes_of,
     positions_in,
-    shares_by_type,
     with_other_arms,
 )
-from wcmdp.model._model import Model, checked_model, labels_of
+from wcmdp.model._model import Model, checked_model, fleet_in, labels_of
 from wcmdp.model._objective import Average, Deadline, Discounted, Objective
 from wcmdp.model._probabilities import FLOAT_NOISE, Rows
 from wcmdp.model._register import (
     FEW_TYPES,
-    fleet_in,
     ids_in,
     read_register,
     states_in,

@@ -1,22 +1,25 @@
 """The model class."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
-from typing import Any, TypeAlias, TypedDict, Unpack
+from collections.abc import Hashable, Iterable, Mapping
+from typing import TypedDict, Unpack
 
 import attrs
 import numpy as np
 
 from wcmdp._util.arrays import Flags, Floats, read_only, whole_number
 from wcmdp._util.errors import ModelError, suggestion
-from wcmdp._util.value import Value, fields_of, rebuilt
+from wcmdp._util.value import fields_of, rebuilt
 from wcmdp.model._amounts import with_amount
+from wcmdp.model._data import CheckedResources, ConstraintsFunction, ModelData, already_checked
 from wcmdp.model._groups import budgets_of
 from wcmdp.model._objective import Average, Objective
 from wcmdp.model._probabilities import FLOAT_NOISE, Rows
+from wcmdp.model._rates import discretised
+from wcmdp.model._register import fleet_arguments, read_register, words_of
 from wcmdp.model._resource import GivenAmount, Resource, columns_named
 from wcmdp.model._signal import BySignal, Signal, each_variant, in_signal_order, under, variants
 from wcmdp.model._transitions import ByNextState, GivenTransitions, checked_rows, frozen
-from wcmdp.model.labels import Axis, Labels, axis_of
+from wcmdp.model.labels import Labels, axis_of
 from wcmdp.model.reading import (
     MAX_STATES,
     PairReader,
@@ -37,9 +40,7 @@ from wcmdp.model.reading import (
     warn_of_next_state_axis,
     warn_of_type_axis,
 )
-
-# Its argument is a Pyomo block, on which the user sets attributes of any name.
-ConstraintsFunction: TypeAlias = Callable[[Any], object]
+from wcmdp.tables import Columns
 
 
 class ModelOptions(TypedDict, total=False):
@@ -56,12 +57,8 @@ class ModelOptions(TypedDict, total=False):
     warnings: Iterable[str]
 
 
-class _Checked(tuple[Resource, ...]):
-    """Resources taken from a validated model. Copies of it do not repeat their warnings."""
-
-
 @attrs.frozen(eq=False, init=False, repr=False, slots=False)
-class Model(Value):
+class Model(ModelData):
     """Many arms that each follow a small MDP and share budgets at every step.
 
     An arm in state s that takes action a earns ``rewards[a, s]``, uses
@@ -131,22 +128,6 @@ class Model(Value):
     [0.25, 0.5]
     """
 
-    transitions: Any
-    rewards: Any
-    resources: tuple[Resource, ...]
-    states: Axis
-    actions: Axis
-    allowed: Flags
-    types: Axis | None
-    shares: Floats | None
-    objective: Objective
-    initial: Floats | None
-    name: str | None
-    signal: Signal | None
-    arms: int | None
-    constraints: ConstraintsFunction | None
-    warnings: tuple[str, ...]
-
     def __init__(
         self,
         transitions: object,
@@ -197,7 +178,7 @@ class Model(Value):
         parts = type_shares(shares, labels.types) if labels.types else None
         start = None if initial is None else _start(initial, labels, usable, parts)
 
-        if not isinstance(resources, _Checked):
+        if not isinstance(resources, CheckedResources):
             for entry in budgets:
                 warn_if_budget_is_a_total(entry)
         if labels.types and types is None and shares is None:
@@ -316,9 +297,19 @@ class Model(Value):
         step
             The time between decisions.
         """
-        from wcmdp.model._rates import from_rates
-
-        return from_rates(rates, rewards, step, resources, states, actions, allowed, more)
+        transitions, earned, labels = discretised(
+            rates,
+            rewards,
+            step,
+            states,
+            actions,
+            allowed,
+            types=more.get("types"),
+            shares=more.get("shares"),
+            signal=more.get("signal"),
+        )
+        more["types"] = labels.types
+        return Model(transitions, earned, resources, labels.states, labels.actions, allowed, **more)
 
     def for_arms(
         self,
@@ -345,8 +336,6 @@ class Model(Value):
         weight
             A column that multiplies the rewards.
         """
-        from wcmdp.model._register import fleet_in, read_register, words_of
-
         columns = [state, type, weight, *columns_named(self.resources)]
         table = read_register(register, id, columns, words_of(self))
         return fleet_in(self, table, id, type, state, weight)
@@ -399,9 +388,16 @@ class Model(Value):
         return f"<Model {', '.join(parts)}: {self.objective}>"
 
 
-def already_checked(resources: Iterable[Resource]) -> tuple[Resource, ...]:
-    """Mark resources as those of a validated model, so that their warnings are not repeated."""
-    return _Checked(resources)
+def fleet_in(
+    model: Model,
+    table: Columns,
+    ids: Hashable,
+    arm_type: Hashable | None,
+    state: Hashable | None,
+    weight: Hashable | None,
+) -> Model:
+    """The fleet in a register that has been read, given the names of its columns."""
+    return model.replace(**fleet_arguments(model, table, ids, arm_type, state, weight))
 
 
 def _checked_warnings(given: object) -> tuple[str, ...]:

@@ -8,9 +8,7 @@ from scipy.linalg import expm
 
 from wcmdp._util.arrays import Floats
 from wcmdp._util.errors import ModelError
-from wcmdp.model._model import Model, ModelOptions
-from wcmdp.model._resource import Resource
-from wcmdp.model._signal import BySignal, each_variant, in_signal_order, under, variants
+from wcmdp.model._signal import BySignal, Signal, each_variant, in_signal_order, under, variants
 from wcmdp.model._transitions import ByNextState, GivenTransitions
 from wcmdp.model.labels import Labels
 from wcmdp.model.reading import PairReader, in_full, known_axes, mask, settle_labels
@@ -49,28 +47,30 @@ def _over_one_step(generators: Floats, rewards: Floats, step: float) -> tuple[Fl
     return found[..., :size].clip(0), unit * found[..., size]
 
 
-def from_rates(
+def discretised(
     rates: object,
     rewards: object,
     step: float,
-    resources: Iterable[Resource],
     states: Iterable[Hashable] | None,
     actions: Iterable[Hashable] | None,
     allowed: object,
-    more: ModelOptions,
-) -> Model:
-    """See `Model.from_rates`."""
+    *,
+    types: Iterable[Hashable] | None,
+    shares: object,
+    signal: Signal | None,
+) -> tuple[Floats | BySignal, Floats | BySignal, Labels]:
+    """The transitions and the rewards over one step, and the labels, for `Model.from_rates`."""
     if not isinstance(step, numbers.Real) or not 0 < step < np.inf:
         raise ModelError(f"step must be a positive time, not {step!r}")
     if any(isinstance(variant, ByNextState) for variant in variants(rewards)):
         raise ModelError(
             "rewards are rates here; for a sum paid at a transition, add it times its rate"
         )
-    signal, known = more.get("signal"), known_axes(more.get("types"), actions, states)
+    known = known_axes(types, actions, states)
     rates = in_signal_order(rates, signal, "rates")
     given_rates = each_variant(rates, lambda variant: GivenTransitions(variant, "rates", known))
     labels = settle_labels(
-        under(given_rates, 0), known, variants(rewards)[0], [allowed], [], more.get("shares")
+        under(given_rates, 0), known, variants(rewards)[0], [allowed], [], shares
     )
     generators = each_variant(given_rates, lambda variant: _generators(variant, labels))
     # An arm may pass through any state under any action, so none of the rewards is masked.
@@ -82,12 +82,8 @@ def from_rates(
 
     count = max(len(variants(generators)), len(variants(earning)))
     transitions, earned = zip(*map(under_signal, range(count)), strict=True)
-    return Model(
+    return (
         BySignal(transitions) if isinstance(generators, BySignal) else transitions[0],
         BySignal(earned) if count > 1 else earned[0],
-        resources,
-        labels.states,
-        labels.actions,
-        allowed,
-        **more | {"types": labels.types},
+        labels,
     )

@@ -9,12 +9,12 @@ import numpy as np
 
 from wcmdp._util.arrays import Counts, Floats
 from wcmdp._util.errors import ModelError, listed, suggestion, warn
-from wcmdp.model._matching import AVERAGE, on_axes
-from wcmdp.model._model import Model, labels_of
+from wcmdp.model._data import ModelData
 from wcmdp.model._objective import Average, Deadline
+from wcmdp.model._reindexing import AVERAGE, on_axes
 from wcmdp.model._resource import Resource, amount_of, group_name
 from wcmdp.model._signal import each_variant
-from wcmdp.model.labels import Axis, axis_of, look_up
+from wcmdp.model.labels import Axis, Labels, axis_of, look_up
 from wcmdp.tables import (
     NOT_AVAILABLE,
     Columns,
@@ -77,7 +77,7 @@ def types_by_id(table: Columns, name: Hashable, types: Axis, other: int | None) 
     return look_up(table, name, types, "id", other=other) if len(others) else found
 
 
-def states_in(table: Columns, name: Hashable, model: Model, types: Counts | None) -> Counts:
+def states_in(table: Columns, name: Hashable, model: ModelData, types: Counts | None) -> Counts:
     """``[row]``: states, each of which the row's type must have."""
     states = look_up(table, name, model.states, "state")
     if model.types is not None and types is not None:
@@ -115,16 +115,16 @@ def _groups(table: Columns, resource: Resource) -> list[str]:
     return [found[code] for code in column.codes.tolist()]
 
 
-def fleet_in(
-    model: Model,
+def fleet_arguments(
+    model: ModelData,
     table: Columns,
     ids: Hashable,
     kind: Hashable | None,
     state: Hashable | None,
     weight: Hashable | None,
-) -> Model:
-    """The fleet in a table, given the names of its columns."""
-    labels, count = labels_of(model), len(table.numbers)
+) -> dict[str, object]:
+    """The arguments of `Model` that change for the fleet in a table, given its columns' names."""
+    count = len(table.numbers)
     names = ids_in(table, ids)
     types: Counts = np.zeros(count, dtype=np.int64)
     if kind is not None and model.types is None:
@@ -134,7 +134,7 @@ def fleet_in(
     elif model.types is not None and len(model.types) > 1:
         types = types_by_id(table, ids, model.types, AVERAGE if model.types.takes_others else None)
 
-    labels = attrs.evolve(labels, types=axis_of(names, None, "id", as_text=False))
+    labels = Labels(axis_of(names, None, "id", as_text=False), model.actions, model.states)
     fleet: dict[str, Any] = dict(on_axes(model, labels, types), shares=None, arms=count)
     fleet["resources"] = [
         attrs.evolve(
@@ -156,10 +156,10 @@ def fleet_in(
             fleet["objective"] = Deadline(goal.steps, weights * goal.terminal)
     if fleet["initial"] is None and not isinstance(model.objective, Average):
         raise ModelError(f"the {model.objective} depends on where arms start; give state=")
-    return model.replace(**fleet)
+    return fleet
 
 
-def words_of(model: Model) -> list[str]:
+def words_of(model: ModelData) -> list[str]:
     """The names that a table of the model's arms may hold."""
     groups = (amount for amount in map(amount_of, model.resources) if isinstance(amount, dict))
     return [*model.states.names, *(model.types.names if model.types else ()), *chain(*groups)]
