@@ -8,7 +8,7 @@ from scipy.sparse.linalg import spsolve
 from wcmdp._util.arrays import Array, Counts, Flags, Floats
 
 _TINY = 1e-280  # Floor on an exit probability that has underflowed, to avoid dividing by 0.
-# Power iterations to find a frequently visited state. Any state is correct as the reference, and
+# Power iterations to find a frequently visited state. Every state is a valid reference, but
 # a frequent one loses fewer digits, so a rough answer is enough.
 _WARM_UP = 100
 

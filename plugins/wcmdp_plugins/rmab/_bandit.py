@@ -1,13 +1,30 @@
 """Building a bandit, and recognising one."""
 
-from collections.abc import Mapping
-from typing import Any, cast
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import TypedDict, Unpack, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 import wcmdp
+
+
+class _Options(TypedDict, total=False):
+    """The arguments of `wcmdp.Model` that `bandit` passes on."""
+
+    states: Iterable[Hashable] | None
+    actions: Iterable[Hashable] | None
+    allowed: object
+    types: Iterable[Hashable] | None
+    shares: object
+    objective: wcmdp.Average | wcmdp.Discounted | wcmdp.Deadline | None
+    initial: object
+    name: str | None
+    signal: wcmdp.Signal | None
+    arms: int | None
+    constraints: Callable[..., object] | None
+    warnings: Iterable[str]
 
 
 def bandit(
@@ -17,7 +34,7 @@ def bandit(
     r1: ArrayLike,
     budget: float,
     sense: str = "<=",
-    **more: Any,
+    **more: Unpack[_Options],
 ) -> wcmdp.Model:
     """Build a restless bandit with the actions ``rest`` and ``pull``.
 
@@ -48,7 +65,8 @@ def bandit(
             "P0 must be a square matrix, and r0 and r1 must give one reward for each of its rows"
         ) from None
     pulls = wcmdp.Resource("pulls", [0, 1], budget, sense=sense)
-    return wcmdp.Model(transitions, rewards, [pulls], **{"actions": ["rest", "pull"], **more})
+    more.setdefault("actions", ["rest", "pull"])
+    return wcmdp.Model(transitions, rewards, [pulls], **more)
 
 
 def pull_of(model: wcmdp.Model, what: str) -> tuple[int, np.ndarray]:
