@@ -1,4 +1,4 @@
-"""A model in the limit of many arms, and its programs."""
+"""The fluid limit of a model, as the number of arms grows, and its linear programs."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -22,23 +22,25 @@ from wcmdp.model import (
     shares_by_type,
 )
 
-MAX_PLAN = 50_000_000
-_LEAST_STAGE = 500  # However small the model, a stage costs about as much time as these entries.
+MAX_PLAN = 50_000_000  # Occupancy entries in one plan, which take 400 MB for each copy.
+# A stage has a fixed overhead in time, of about this many entries. It limits the steps of a plan
+# for a tiny model.
+_LEAST_STAGE = 500
 
 
 class Fluid:
-    """A model with its types' shares, its start and its budgets per arm made definite."""
+    """A model in the fluid limit: the types' shares, the start and the budgets are all per arm."""
 
     def __init__(self, model: Model, arms: int | None = None, shares: Floats | None = None) -> None:
         self.model, self.layouts = model, laid_out(model).layouts
         self.layout = self.layouts[0]  # For what the signal does not change.
-        goal = model.objective
-        self.average = isinstance(goal, Average)
-        self.discount = goal.factor if isinstance(goal, Discounted) else 1.0
-        self.deadline = goal.steps if isinstance(goal, Deadline) else None
+        objective = model.objective
+        self.average = isinstance(objective, Average)
+        self.discount = objective.factor if isinstance(objective, Discounted) else 1.0
+        self.deadline = objective.steps if isinstance(objective, Deadline) else None
         self.terminal: Floats = np.zeros(self.layout.cells)
-        if isinstance(goal, Deadline) and goal.terminal is not None:
-            self.terminal = by_cell(goal.terminal, "terminal", self.layout.labels)
+        if isinstance(objective, Deadline) and objective.terminal is not None:
+            self.terminal = by_cell(objective.terminal, "terminal", self.layout.labels)
         self.shares = shares_by_type(model) if shares is None else shares
         # Per arm: [step or 1, signal or 1, resource], and [resource].
         self.budget_table, self.opening = _per_arm(model, arms, self.shares)
@@ -51,20 +53,21 @@ class Fluid:
         self.carries_over = self.cumulative | self.on_average
         self.has_balance = bool(self.carries_over.any())
         self.constraints: Callable[[int, int], UserRows] | None = laid_out(model).constraints
-        self.size = arms if self.constraints else None  # Only they need it, beyond the budgets.
-        # Whether there is more to keep than hard budgets at every step.
+        # Once budgets are per arm, only user constraints depend on the number of arms.
+        self.size = arms if self.constraints else None
+        # Whether any budget is soft or carries over, or there are user constraints.
         self.has_more_than_hard_budgets = self.has_balance or bool(
             self.soft.any() or self.constraints
         )
 
     @cached_property
     def chain(self) -> SignalChain:
-        """The signal."""
+        """The signal's Markov chain."""
         return SignalChain.of(self.model.signal)
 
     @cached_property
     def start(self) -> Start | None:
-        """Where arms start on average, if the model says."""
+        """The expected initial population, or None if the model gives no ``initial``."""
         if self.model.initial is None:
             return None
         return self.starting_from((self.shares[:, None] * self.model.initial).reshape(-1))
@@ -79,11 +82,11 @@ class Fluid:
         return self.budget_table[np.minimum(steps, last_step), np.minimum(signals, last_signal)]
 
     def _problem(self, stages: Stages, first_step: int, terminal: Floats) -> FluidProblem:
-        signs, own = self.layout.signs, list[UserRows]()
+        signs, user_rows = self.layout.signs, list[UserRows]()
         if self.constraints:
             steps = (first_step + stages.steps).tolist()
-            own += map(self.constraints, steps, stages.signals.tolist())
-        if self.size is None and any(rows.needs_the_number_of_arms for rows in own):
+            user_rows += map(self.constraints, steps, stages.signals.tolist())
+        if self.size is None and any(rows.needs_the_number_of_arms for rows in user_rows):
             raise ModelError("the model's constraints count arms; pass the number of arms")
         return FluidProblem(
             self.layouts,
@@ -93,12 +96,12 @@ class Fluid:
             np.broadcast_to(terminal, (len(self.layouts), self.layout.cells)),
             np.where(signs > 0, 0, -self.penalties),
             np.where(signs < 0, 0, self.penalties),
-            tuple(own),
+            tuple(user_rows),
             self.size or 1,
         )
 
     def steady(self, chain: SignalChain | None = None) -> FluidProblem:
-        """The relaxation (5)."""
+        """The steady-state relaxation, which is program (5) of Gast and Narasimha (2025)."""
         return self._problem(steady_stages(chain or self.chain), 0, self.terminal)
 
     def horizon(
@@ -110,9 +113,10 @@ class Fluid:
         tail: bool = False,
         limit: int = MAX_PLAN,
     ) -> FluidProblem:
-        """The finite-horizon problem (8); ``terminal`` is ``[(signal value,) cell]``.
+        """The finite-horizon problem, which is program (8) of Gast and Narasimha (2025).
 
-        It may have ``limit`` entries, counted by stage, action and cell.
+        ``terminal`` is ``[(signal value,) cell]``, and ``tail`` is as in `horizon_stages`. The
+        occupancy may have at most ``limit`` entries, counted by stage, action and cell.
         """
         layout = self.layout
         most = min(limit // layout.allowed.size, MAX_PLAN // _LEAST_STAGE)
@@ -133,7 +137,9 @@ def _per_arm(model: Model, arms: int | None, shares: Floats) -> tuple[Floats, Fl
     for resource in model.resources:
         groups, members = groups_of(resource) if resource.per else ([""], None)
         given = resource.opening or 0.0
-        opening = np.array([given.get(own, 0) if type(given) is dict else given for own in groups])
+        opening = np.array(
+            [given.get(group, 0) if type(given) is dict else given for group in groups]
+        )
         if resource.total is None:
             part = 1.0 if members is None else np.bincount(members, shares, len(groups))
             table, opening = amounts(resource) * part, opening * part
@@ -145,6 +151,6 @@ def _per_arm(model: Model, arms: int | None, shares: Floats) -> tuple[Floats, Fl
             )
         tables.append(table)
         openings.append(opening)
-    times = np.broadcast_shapes(*(own.shape[:2] for own in tables))
-    tables = [np.broadcast_to(own, (*times, own.shape[2])) for own in tables]
+    times = np.broadcast_shapes(*(table.shape[:2] for table in tables))
+    tables = [np.broadcast_to(table, (*times, table.shape[2])) for table in tables]
     return np.concatenate(tables, axis=2), np.concatenate(openings)

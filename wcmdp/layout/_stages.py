@@ -1,7 +1,7 @@
 """The *stages* of a program: each is a step together with a value of the signal.
 
-Without a signal, or with a clock, there is one stage a step. A program has one occupancy for each
-stage, given that the stage is reached.
+Without a signal, or with a deterministic one (a *clock*), there is one stage a step. A program has
+one occupancy for each stage, conditional on that stage being reached.
 """
 
 from collections import defaultdict
@@ -18,8 +18,9 @@ from wcmdp._util.chains import discounted, long_run
 from wcmdp._util.errors import TooLargeError
 from wcmdp.model import Signal
 
+# Each history of the signal is a stage of the program, so this limits its size. Set by judgement.
 MAX_HISTORIES = 5000
-_LEAST_CHANCE = 1e-250  # Rarer stages count as this rare, so that nothing divides by 0.
+_LEAST_PROBABILITY = 1e-250  # Floor on a stage's weight, so that nothing divides by 0.
 
 
 @attrs.frozen(eq=False)
@@ -32,11 +33,11 @@ class SignalChain:
 
     @staticmethod
     def of(signal: Signal | None) -> "SignalChain":
-        """No signal is a signal of one value."""
+        """The signal's chain. A model without a signal gets a chain of one state."""
         if signal is None:
             return SignalChain(sparse.csr_array(np.ones((1, 1))), np.ones(1), np.zeros(1, int))
-        moves = sparse.csr_array(signal.transitions)
-        return SignalChain(moves, signal.initial, np.arange(len(signal.values)))
+        transitions = sparse.csr_array(signal.transitions)
+        return SignalChain(transitions, signal.initial, np.arange(len(signal.values)))
 
     @property
     def is_clock(self) -> bool:
@@ -45,11 +46,11 @@ class SignalChain:
 
     def successors(self, state: int) -> list[tuple[int, float]]:
         """The next states, with their probabilities."""
-        own = slice(*self.transitions.indptr[state : state + 2])
+        row = slice(*self.transitions.indptr[state : state + 2])
         return list(
             zip(
-                self.transitions.indices[own].tolist(),
-                self.transitions.data[own].tolist(),
+                self.transitions.indices[row].tolist(),
+                self.transitions.data[row].tolist(),
                 strict=True,
             )
         )
@@ -59,7 +60,7 @@ class SignalChain:
         return attrs.evolve(self, start=np.where(self.signals == signal, 1.0, 0.0))
 
     def after(self, steps: int) -> "SignalChain":
-        """The same chain from where it is after some steps."""
+        """The same chain, started from its distribution after some steps."""
         start = self.start
         for _ in range(steps if len(start) > 1 else 0):
             start = start @ self.transitions
@@ -81,11 +82,11 @@ class SignalChain:
         histories: list[tuple[int, ...]] = [(at,) for at in np.flatnonzero(self.start).tolist()]
         numbers, edges = {history: at for at, history in enumerate(histories)}, []
         for at, history in enumerate(histories):  # The list grows meanwhile.
-            for value, chance in self.successors(history[-1]):
+            for value, probability in self.successors(history[-1]):
                 later = (*history, value)[-memory:]
                 if numbers.setdefault(later, len(histories)) == len(histories):
                     histories.append(later)
-                edges.append((at, numbers[later], chance))
+                edges.append((at, numbers[later], probability))
             if len(histories) > MAX_HISTORIES:
                 raise TooLargeError(
                     f"memory={memory} passes the limit of {MAX_HISTORIES:,} histories of the signal"
@@ -97,17 +98,21 @@ class SignalChain:
 
 
 def _matrix(edges: Sequence[tuple[int, int, float]], size: int) -> csr_array:
-    tails, heads, chances = np.reshape(edges, (-1, 3)).T
-    return sparse.csr_array((chances, (tails.astype(int), heads.astype(int))), (size, size))
+    tails, heads, probabilities = np.reshape(edges, (-1, 3)).T
+    return sparse.csr_array((probabilities, (tails.astype(int), heads.astype(int))), (size, size))
 
 
 @attrs.frozen(eq=False, slots=False)
 class Stages:
-    """Stages in the order of their steps. Those from ``looping`` on lead to each other for ever."""
+    """Stages in the order of their steps.
+
+    Those from index ``looping`` on lead only to each other, for ever: they are the steady state,
+    or the tail of a discounted plan.
+    """
 
     steps: Counts  # [stage], from 0
     signals: Counts  # [stage]
-    weights: Floats  # [stage]: what its reward counts for, its probability included
+    weights: Floats  # [stage]: its weight in the objective, or probability times discounting
     onward: csr_array  # [stage, next stage]: probabilities
     discount: float
     looping: int
@@ -122,7 +127,7 @@ class Stages:
 
     @cached_property
     def first(self) -> Counts:
-        """The stages that the start enters."""
+        """The stages of step 0. The steady state has none."""
         return np.flatnonzero((self.steps == 0) & (not self.is_steady))
 
     @cached_property
@@ -153,12 +158,12 @@ class Stages:
 
     def after(self, stage: int, values: Floats) -> Floats:
         """The mean of ``values[stage, ...]`` over the stages that follow one."""
-        own = slice(*self.onward.indptr[stage : stage + 2])
-        return self.onward.data[own] @ values[self.onward.indices[own]]
+        row = slice(*self.onward.indptr[stage : stage + 2])
+        return self.onward.data[row] @ values[self.onward.indices[row]]
 
 
 def steady_stages(chain: SignalChain) -> Stages:
-    """One stage for each state that the chain keeps returning to."""
+    """One stage for each recurrent state of the chain, weighted by its long-run probability."""
     shares = long_run(chain.transitions, chain.start) if len(chain.start) > 1 else chain.start
     kept = np.flatnonzero(shares > 0)
     onward = sparse.csr_array(chain.transitions[kept][:, kept])
@@ -168,7 +173,7 @@ def steady_stages(chain: SignalChain) -> Stages:
 def horizon_stages(
     chain: SignalChain, steps: int, discount: float, most: int, tail: bool = False
 ) -> Stages:
-    """The stages that can be reached in ``steps`` steps, which may be ``most`` at most.
+    """The stages that can be reached in ``steps`` steps. More than ``most`` are an error.
 
     With ``tail``, one more step stands for all later ones: its occupancy is their discounted mean.
     """
@@ -178,15 +183,15 @@ def horizon_stages(
     edges: list[tuple[int, int, float]] = []
     for step in range(steps):
         first, later = len(found), defaultdict[int, float](float)
-        found += [(step, state, max(weight, _LEAST_CHANCE)) for state, weight in now.items()]
+        found += [(step, state, max(weight, _LEAST_PROBABILITY)) for state, weight in now.items()]
         if len(found) > most:
             raise TooLargeError(
                 f"a plan over {steps:,} steps and the signal's values passes the limit of "
                 f"{most:,} stages for a model of this size; shorten the horizon"
             )
         for state, weight in now.items():
-            for target, chance in successors(state):
-                later[target] += discount * weight * chance
+            for target, probability in successors(state):
+                later[target] += discount * weight * probability
         sources, now = now, dict(sorted(later.items()))
         if step == steps - 1 and tail:
             now = _tail_weights(chain, now, discount)
@@ -194,12 +199,16 @@ def horizon_stages(
             break
         places = {state: len(found) + at for at, state in enumerate(now)}
         for at, state in enumerate(sources, first):
-            edges += [(at, places[target], chance) for target, chance in successors(state)]
+            edges += [
+                (at, places[target], probability) for target, probability in successors(state)
+            ]
     looping = len(found)
     if tail:
         found += [(steps, state, weight) for state, weight in now.items()]
         for state, at in places.items():
-            edges += [(at, places[target], chance) for target, chance in successors(state)]
+            edges += [
+                (at, places[target], probability) for target, probability in successors(state)
+            ]
     at_steps, states, weights = map(np.array, zip(*found, strict=True))
     onward = _matrix(edges, len(found))
     return Stages(at_steps, chain.signals[states], weights, onward, discount, looping)
@@ -208,9 +217,10 @@ def horizon_stages(
 def _tail_weights(
     chain: SignalChain, entering: dict[int, float], discount: float
 ) -> dict[int, float]:
+    """The discounted visits to each reachable state of the chain, from weights ``entering``."""
     start = np.zeros(len(chain.signals))
     start[list(entering)] = list(entering.values())
     visits = discounted(chain.transitions.T, start, discount)
     distances = csgraph.dijkstra(chain.transitions, indices=list(entering), min_only=True)
     reached = np.flatnonzero(np.isfinite(distances)).tolist()
-    return {state: max(float(visits[state]), _LEAST_CHANCE) for state in reached}
+    return {state: max(float(visits[state]), _LEAST_PROBABILITY) for state in reached}

@@ -17,7 +17,10 @@ def with_amount(
     total: GivenAmount,
     sense: str | None,
 ) -> list[Resource]:
-    """The resources as ``given``, changed as `Model.with_budget` says. ``checked`` know groups."""
+    """The ``given`` resources, with one amount changed as `Model.with_budget` describes.
+
+    ``checked`` are the same resources after validation, which has worked out their groups.
+    """
     changed = {entry.name: entry for entry in given}
     for entry in budgets_of(checked) if name not in changed else ():
         if entry.name == name:
@@ -40,7 +43,7 @@ def with_amount(
 def _with_one_group(
     entry: Budget, budget: GivenAmount, total: GivenAmount, sense: str | None
 ) -> tuple[GivenAmount, GivenAmount]:
-    """The budget and the total for all groups, where one of them changes."""
+    """The resource's new ``(budget, total)``, in which only this group's amount has changed."""
     resource = entry.stated
     is_total = resource.total is not None
     new, other = (total, budget) if is_total else (budget, total)
@@ -49,5 +52,5 @@ def _with_one_group(
         raise ModelError(f"for the one group {entry.name!r}, only {key}= can change")
     old = amount_of(resource)
     groups = old if isinstance(old, dict) else dict.fromkeys(groups_of(resource)[0], old)
-    groups = groups | {entry.group: new}
-    return (None, groups) if is_total else (groups, None)
+    changed = groups | {entry.group: new}
+    return (None, changed) if is_total else (changed, None)

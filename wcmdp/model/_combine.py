@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import partial
 from itertools import chain
-from typing import Any
+from typing import TypeVar
 
 import attrs
 import numpy as np
@@ -20,9 +20,12 @@ from wcmdp.model._signal import BySignal, Signal, under
 from wcmdp.model._transitions import Matrices
 from wcmdp.model.labels import Axis, axis_of
 
+_Label = TypeVar("_Label", bound=Hashable)
+_Part = TypeVar("_Part")
+
 
 def combine(
-    models: Mapping[Any, Model] | Sequence[Model],
+    models: Mapping[_Label, Model] | Sequence[Model],
     shares: object = None,
     *,
     budgets: Mapping[str, float] | None = None,
@@ -48,12 +51,13 @@ def combine(
     signal = _shared_signal(members)
     states = _union([member.states for member in members], "state")
     actions = _union([member.actions for member in members], "action")
-    own_states = [list(map(states.index, member.states.names)) for member in members]
-    own_actions = [list(map(actions.index, member.actions.names)) for member in members]
+    state_places = [list(map(states.index, member.states.names)) for member in members]
+    action_places = [list(map(actions.index, member.actions.names)) for member in members]
 
-    def joined(parts: Sequence[object], join: Callable[[list[Any]], object]) -> object:
+    def joined(parts: Sequence[_Part | BySignal], join: Callable[[list[_Part]], object]) -> object:
+        """Join the members' parts, once for each signal value if any part depends on it."""
         if signal is None or not any(isinstance(part, BySignal) for part in parts):
-            return join(list(parts))
+            return join([under(part, 0) for part in parts])
         return BySignal(
             join([under(part, at) for part in parts]) for at in range(len(signal.values))
         )
@@ -61,18 +65,18 @@ def combine(
     def pairs(tables: list[Floats]) -> Floats:
         full = np.zeros((len(members), len(actions), len(states)))
         for at, table in enumerate(tables):
-            full[at][np.ix_(own_actions[at], own_states[at])] = table.reshape(len(table), -1)
+            full[at][np.ix_(action_places[at], state_places[at])] = table.reshape(len(table), -1)
         return full
 
     def per_state(vectors: Iterable[Floats | None]) -> Floats:
         full = np.zeros((len(members), len(states)))
         for at, vector in enumerate(vectors):
-            full[at, own_states[at]] = 0 if vector is None else vector
+            full[at, state_places[at]] = 0 if vector is None else vector
         return full
 
-    def moves(given: list[Matrices]) -> object:
+    def transitions(given: list[Matrices]) -> object:
         size = len(actions), len(states)
-        spread = list(map(partial(_spread, size=size), given, own_actions, own_states))
+        spread = list(map(partial(_spread, size=size), given, action_places, state_places))
         if all(isinstance(matrices, np.ndarray) for matrices in given):
             return np.array([[matrix.toarray() for matrix in group] for group in spread])
         return spread
@@ -92,7 +96,7 @@ def combine(
     ]
     types = list(models) if isinstance(models, Mapping) else axis_of(None, len(members), "type")
     return Model(
-        joined([member.transitions for member in members], moves),
+        joined([member.transitions for member in members], transitions),
         joined([member.rewards for member in members], pairs),
         resources,
         states,
@@ -130,7 +134,7 @@ def _union(axes: list[Axis], what: str) -> Axis:
 def _spread(
     given: Matrices, actions: list[int], states: list[int], size: tuple[int, int]
 ) -> list[csr_array]:
-    """One member's matrices among all actions and states."""
+    """Embed one member's transition matrices in the union of all actions and states."""
     shape, index = (size[1], size[1]), np.array(states)
     matrices = [sparse.csr_array(shape)] * size[0]
     for action, matrix in zip(actions, given, strict=True):
@@ -140,7 +144,7 @@ def _spread(
     return matrices
 
 
-def _use(member: Model, name: str) -> object:
+def _use(member: Model, name: str) -> Floats | BySignal:
     for entry in member.resources:
         if entry.name == name:
             return entry.consumption

@@ -1,102 +1,23 @@
 """The same model on other axes: in another order, or with more types."""
 
 from collections.abc import Hashable, Iterable
-from typing import Any
 
 import attrs
 import numpy as np
-from scipy import sparse
 
-from wcmdp._util.arrays import Array, Counts, Floats
+from wcmdp._util.arrays import Counts
 from wcmdp._util.errors import ModelError, listed, warn
+from wcmdp.model._data import already_checked
 from wcmdp.model._groups import budgets_of
-from wcmdp.model._model import Model, labels_of, own_resources
-from wcmdp.model._objective import Deadline
-from wcmdp.model._resource import Resource
-from wcmdp.model._signal import each_variant
-from wcmdp.model._transitions import Matrices, as_rows, frozen
-from wcmdp.model.labels import Axis, Labels, axis_of
-from wcmdp.model.reading import in_full
+from wcmdp.model._model import Model, labels_of
+from wcmdp.model._reindexing import AVERAGE, on_axes
+from wcmdp.model.labels import Axis, axis_of
 
-AVERAGE = -1  # As a type's index: the population's mean.
-OTHER_ARMS = "(any other)"  # The type of arms that the model has no type for.
-
-
-def shares_by_type(model: Model) -> Floats:
-    """``[type]``, also where the arms are all alike."""
-    return np.ones(1) if model.shares is None else model.shares
-
-
-def on_axes(
-    model: Model,
-    labels: Labels,
-    types: Counts,
-    actions: Counts | None = None,
-    states: Counts | None = None,
-) -> dict[str, Any]:
-    """The arguments that take the given index of ``model`` for each entry of ``labels``' axes."""
-    actions = np.arange(len(model.actions)) if actions is None else actions
-    states = np.arange(len(model.states)) if states is None else states
-    old, shares = labels_of(model), shares_by_type(model)
-    count, own = len(types), np.flatnonzero(types != AVERAGE)
-    mixing = sparse.vstack([sparse.eye_array(len(shares)), shares[None]], format="csr")[types]
-    allowed = model.allowed.reshape(old.shape)
-    if len(own) < count and (allowed != allowed[0]).any():
-        raise ModelError("the types allow different actions, so each arm needs a type of its own")
-
-    def mixed(values: Array) -> Array:
-        """``[type, ...]``."""
-        found = (mixing @ values.reshape(len(shares), -1)).reshape(count, *values.shape[1:])
-        return found if labels.types else found[0]
-
-    def by_pair(values: Array) -> Array:
-        return mixed(in_full(values, old)[:, actions][:, :, states])
-
-    def by_state(values: object) -> Array | None:
-        return (
-            None
-            if values is None
-            else mixed(np.broadcast_to(np.asarray(values), old.shape[::2])[:, states])
-        )
-
-    def moves(matrices: Matrices) -> object:
-        if isinstance(matrices, np.ndarray):
-            return mixed(matrices.reshape(*old.shape, -1)[:, actions][:, :, states][..., states])
-        pairs = sparse.eye_array(allowed[0].size, format="csr")[
-            (actions[:, None] * len(states) + states).ravel()
-        ]
-        return frozen(
-            sparse.csr_array(sparse.kron(mixing, pairs) @ as_rows(matrices))[:, states], labels
-        )
-
-    def resource(entry: Resource) -> Resource:
-        per = entry.per
-        if isinstance(per, tuple):
-            if len(own) < count or labels.types is None:
-                raise ModelError(
-                    f"resource {entry.name!r} has a budget for each group, so each arm needs a "
-                    "type of the model, which gives its group"
-                )
-            per = [per[at] for at in types.tolist()]
-        return attrs.evolve(entry, consumption=each_variant(entry.consumption, by_pair), per=per)
-
-    goal = model.objective
-    arguments = {
-        "transitions": each_variant(model.transitions, moves),
-        "rewards": each_variant(model.rewards, by_pair),
-        "resources": own_resources(map(resource, model.resources)),
-        "allowed": by_pair(allowed) > 0.5,
-        "objective": Deadline(goal.steps, by_state(goal.terminal))
-        if isinstance(goal, Deadline)
-        else goal,
-        "initial": by_state(model.initial),
-    }
-    axes = {"types": labels.types, "actions": labels.actions, "states": labels.states}
-    return arguments | axes
+OTHER_ARMS = "(any other)"  # The label of the type given to arms that match none of the model's.
 
 
 def with_other_arms(model: Model) -> Model:
-    """With one more type, `OTHER_ARMS`, that is the mean of the others and has no share."""
+    """The model with one more type, `OTHER_ARMS`, that is the mean of the others, of share 0."""
     assert model.types is not None
     assert model.shares is not None
     types = axis_of(
@@ -116,7 +37,8 @@ def found_in(axis: Axis, labels: Iterable[Hashable]) -> Counts:
 def positions_in(theirs: Axis, ours: Axis, what: str, whose: str) -> Counts:
     """Where each of ``ours`` is among ``theirs``; `AVERAGE` for a type that is not.
 
-    If one of them has only default names, which the other does not share, they go by position.
+    If one axis has only the default names "0", "1", ..., and the names do not match, the entries
+    are matched by position. ``whose`` names the owner of ``theirs`` in messages.
     """
     found = found_in(theirs, ours.names)
     if (found != AVERAGE).all() and (what == "type" or len(theirs) == len(ours)):
@@ -137,11 +59,13 @@ def on_axes_of(like: Model, model: Model, whose: str) -> Model:
     """``model`` with the types, actions, states and resources of ``like``, matched by label."""
     ours, theirs = labels_of(like), labels_of(model)
 
-    def form(own: Model) -> dict[str, object]:
+    def form(subject: Model) -> dict[str, object]:
         return {
-            "resources": sorted((entry.name, entry.hold) for entry in budgets_of(own.resources)),
-            "signal values": own.signal and own.signal.values.names,
-            "deadline": getattr(own.objective, "steps", None),
+            "resources": sorted(
+                (entry.name, entry.hold) for entry in budgets_of(subject.resources)
+            ),
+            "signal values": subject.signal and subject.signal.values.names,
+            "deadline": getattr(subject.objective, "steps", None),
         }
 
     for what, value in form(model).items():
@@ -150,7 +74,7 @@ def on_axes_of(like: Model, model: Model, whose: str) -> Model:
     by_name = {entry.name: entry for entry in model.resources}
     if list(by_name) != [entry.name for entry in like.resources]:
         model = model.replace(
-            resources=own_resources(by_name[entry.name] for entry in like.resources)
+            resources=already_checked(by_name[entry.name] for entry in like.resources)
         )
     if ours == theirs:
         return model

@@ -1,22 +1,25 @@
 """The model class."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
-from typing import Any
+from collections.abc import Hashable, Iterable, Mapping
+from typing import TypedDict, Unpack
 
 import attrs
 import numpy as np
 
 from wcmdp._util.arrays import Flags, Floats, read_only, whole_number
 from wcmdp._util.errors import ModelError, suggestion
-from wcmdp._util.value import Value, fields_of
+from wcmdp._util.value import fields_of, rebuilt
 from wcmdp.model._amounts import with_amount
+from wcmdp.model._data import CheckedResources, ConstraintsFunction, ModelData, already_checked
 from wcmdp.model._groups import budgets_of
 from wcmdp.model._objective import Average, Objective
 from wcmdp.model._probabilities import FLOAT_NOISE, Rows
+from wcmdp.model._rates import discretised
+from wcmdp.model._register import fleet_arguments, read_register, words_of
 from wcmdp.model._resource import GivenAmount, Resource, columns_named
 from wcmdp.model._signal import BySignal, Signal, each_variant, in_signal_order, under, variants
-from wcmdp.model._transitions import ByNextState, GivenMoves, checked_rows, frozen
-from wcmdp.model.labels import Axis, Labels, axis_of
+from wcmdp.model._transitions import ByNextState, GivenTransitions, checked_rows, frozen
+from wcmdp.model.labels import Labels, axis_of
 from wcmdp.model.reading import (
     MAX_STATES,
     PairReader,
@@ -25,9 +28,6 @@ from wcmdp.model.reading import (
     check_every_state_acts,
     checked_objective,
     distribution,
-    doubt_budget,
-    doubt_next_states,
-    doubt_types,
     explore,
     for_each_signal,
     in_full,
@@ -36,15 +36,29 @@ from wcmdp.model.reading import (
     resource_list,
     settle_labels,
     type_shares,
+    warn_if_budget_is_a_total,
+    warn_of_next_state_axis,
+    warn_of_type_axis,
 )
+from wcmdp.tables import Columns
 
 
-class _Checked(tuple[Resource, ...]):
-    """A model's own resources, which are not doubted again in each copy of it."""
+class ModelOptions(TypedDict, total=False):
+    """The keyword-only arguments of `Model`."""
+
+    types: Iterable[Hashable] | None
+    shares: object
+    objective: Objective | None
+    initial: object
+    name: str | None
+    signal: Signal | None
+    arms: int | None
+    constraints: ConstraintsFunction | None
+    warnings: Iterable[str]
 
 
 @attrs.frozen(eq=False, init=False, repr=False, slots=False)
-class Model(Value):
+class Model(ModelData):
     """Many arms that each follow a small MDP and share budgets at every step.
 
     An arm in state s that takes action a earns ``rewards[a, s]``, uses
@@ -114,22 +128,6 @@ class Model(Value):
     [0.25, 0.5]
     """
 
-    transitions: Any
-    rewards: Any
-    resources: tuple[Resource, ...]
-    states: Axis
-    actions: Axis
-    allowed: Flags
-    types: Axis | None
-    shares: Floats | None
-    objective: Objective
-    initial: Floats | None
-    name: str | None
-    signal: Signal | None
-    arms: int | None
-    constraints: Callable[[Any], Any] | None
-    warnings: tuple[str, ...]
-
     def __init__(
         self,
         transitions: object,
@@ -146,7 +144,7 @@ class Model(Value):
         name: str | None = None,
         signal: Signal | None = None,
         arms: int | None = None,
-        constraints: Callable[[Any], Any] | None = None,
+        constraints: ConstraintsFunction | None = None,
         warnings: Iterable[str] = (),
     ) -> None:
         if not (constraints is None or callable(constraints)):
@@ -155,10 +153,12 @@ class Model(Value):
             raise ModelError(f"signal must be a wcmdp.Signal, not {signal!r}")
         known = known_axes(types, actions, states)
         transitions = in_signal_order(transitions, signal, "transitions")
-        moves = each_variant(transitions, lambda given: GivenMoves(given, "transitions", known))
+        given_transitions = each_variant(
+            transitions, lambda given: GivenTransitions(given, "transitions", known)
+        )
         given_resources = resource_list(resources)
         labels = settle_labels(
-            under(moves, 0),
+            under(given_transitions, 0),
             known,
             variants(rewards)[0],
             [allowed, *(variants(entry.consumption)[0] for entry in given_resources)],
@@ -166,7 +166,9 @@ class Model(Value):
             shares,
         )
         usable = mask(allowed, labels)
-        reader = PairReader(labels, usable, _rows(moves, usable, labels, signal), signal)
+        reader = PairReader(
+            labels, usable, _rows(given_transitions, usable, labels, signal), signal
+        )
         earned = reader.read(rewards, "rewards")
         goal = checked_objective(objective, labels)
         budgets = tuple(map(reader.resource, given_resources))
@@ -176,18 +178,20 @@ class Model(Value):
         parts = type_shares(shares, labels.types) if labels.types else None
         start = None if initial is None else _start(initial, labels, usable, parts)
 
-        if not isinstance(resources, _Checked):
+        if not isinstance(resources, CheckedResources):
             for entry in budgets:
-                doubt_budget(entry)
+                warn_if_budget_is_a_total(entry)
         if labels.types and types is None and shares is None:
-            if len(under(moves, 0).shape) == 3 and len(set(labels.shape)) == 1 < len(labels.types):
-                doubt_next_states(len(labels.types))
-            doubt_types(len(labels.types), goal, signal)
+            if len(under(given_transitions, 0).shape) == 3 and len(set(labels.shape)) == 1 < len(
+                labels.types
+            ):
+                warn_of_next_state_axis(len(labels.types))
+            warn_of_type_axis(len(labels.types), goal, signal)
 
         self.__attrs_init__(
             each_variant(reader.rows, lambda rows: frozen(rows, labels)),
             each_variant(earned, lambda values: labels.public(in_full(values, labels))),
-            own_resources(budgets),
+            already_checked(budgets),
             labels.states,
             labels.actions,
             labels.public(usable),
@@ -201,11 +205,12 @@ class Model(Value):
             constraints,
             _checked_warnings(warnings),
         )
-        # What was given by next state must follow a later change of the transitions.
-        followers = {"rewards": rewards} if _by_next_state(rewards) else {}
+        # The model stores only the expectation of what was given `ByNextState`. Keep the original
+        # too, so that `replace(transitions=...)` can take the expectation again.
+        unaveraged = {"rewards": rewards} if _by_next_state(rewards) else {}
         if any(_by_next_state(entry.consumption) for entry in given_resources):
-            followers["resources"] = own_resources(given_resources)
-        object.__setattr__(self, "_followers", followers)
+            unaveraged["resources"] = already_checked(given_resources)
+        object.__setattr__(self, "_unaveraged", unaveraged)
 
     @staticmethod
     def from_rule(
@@ -219,7 +224,7 @@ class Model(Value):
         name: str | None = None,
         signal: Signal | None = None,
         max_states: int = MAX_STATES,
-        constraints: Callable[[Any], Any] | None = None,
+        constraints: ConstraintsFunction | None = None,
     ) -> "Model":
         """Build a model from a rule, with every state that can be reached from ``start``.
 
@@ -275,15 +280,15 @@ class Model(Value):
         allowed: object = None,
         *,
         step: float = 1.0,
-        **more: Any,
+        **more: Unpack[ModelOptions],
     ) -> "Model":
         """Build a model of arms that move in continuous time, and keep an action for one step.
 
         Parameters
         ----------
         rates
-            ``[action, state, next state]``: moves per unit of time. The diagonal is 0, or minus
-            the sum of the rest of its row.
+            ``[action, state, next state]``: transitions per unit of time. The diagonal is 0, or
+            minus the sum of the rest of its row.
         rewards
             ``[action, state]``: per unit of time, for as long as the arm is in that state.
         resources, states, actions, allowed, more
@@ -292,9 +297,19 @@ class Model(Value):
         step
             The time between decisions.
         """
-        from wcmdp.model._rates import from_rates
-
-        return from_rates(rates, rewards, step, resources, states, actions, allowed, more)
+        transitions, earned, labels = discretised(
+            rates,
+            rewards,
+            step,
+            states,
+            actions,
+            allowed,
+            types=more.get("types"),
+            shares=more.get("shares"),
+            signal=more.get("signal"),
+        )
+        more["types"] = labels.types
+        return Model(transitions, earned, resources, labels.states, labels.actions, allowed, **more)
 
     def for_arms(
         self,
@@ -321,8 +336,6 @@ class Model(Value):
         weight
             A column that multiplies the rewards.
         """
-        from wcmdp.model._register import fleet_in, read_register, words_of
-
         columns = [state, type, weight, *columns_named(self.resources)]
         table = read_register(register, id, columns, words_of(self))
         return fleet_in(self, table, id, type, state, weight)
@@ -332,14 +345,17 @@ class Model(Value):
         """The names along the resource axis of all results, with one for each group."""
         return tuple(entry.name for entry in budgets_of(self.resources))
 
-    def _arguments(self) -> dict[str, Any]:
-        return fields_of(self) | vars(self)["_followers"]
+    def _arguments(self) -> dict[str, object]:
+        return fields_of(self) | vars(self)["_unaveraged"]
+
+    def _given_resources(self) -> tuple[Resource, ...]:
+        return vars(self)["_unaveraged"].get("resources", self.resources)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return _rebuilt, (fields_of(self) if self._holds_functions() else self._arguments(),)
+        return rebuilt, (Model, fields_of(self) if self._holds_functions() else self._arguments())
 
     def _holds_functions(self) -> bool:
-        resources = self._arguments()["resources"]
+        resources = self._given_resources()
         return any(callable(use) for entry in resources for use in variants(entry.consumption))
 
     def replace(self, **changes: object) -> "Model":
@@ -347,7 +363,7 @@ class Model(Value):
         arguments = self._arguments()
         for key in changes.keys() - arguments.keys():
             raise ModelError(f"a model has no {key!r}; {suggestion(key, arguments)}")
-        return _rebuilt(arguments | changes)
+        return rebuilt(Model, arguments | changes)
 
     def with_budget(
         self,
@@ -358,7 +374,7 @@ class Model(Value):
         sense: str | None = None,
     ) -> "Model":
         """Return a copy with another budget (per arm), total or sense for one resource or group."""
-        given = self._arguments()["resources"]
+        given = self._given_resources()
         changed = with_amount(given, self.resources, resource, budget, total, sense)
         return self.replace(resources=changed)
 
@@ -372,9 +388,16 @@ class Model(Value):
         return f"<Model {', '.join(parts)}: {self.objective}>"
 
 
-def own_resources(resources: Iterable[Resource]) -> tuple[Resource, ...]:
-    """Mark resources as those of a model that was checked before."""
-    return _Checked(resources)
+def fleet_in(
+    model: Model,
+    table: Columns,
+    ids: Hashable,
+    arm_type: Hashable | None,
+    state: Hashable | None,
+    weight: Hashable | None,
+) -> Model:
+    """The fleet in a register that has been read, given the names of its columns."""
+    return model.replace(**fleet_arguments(model, table, ids, arm_type, state, weight))
 
 
 def _checked_warnings(given: object) -> tuple[str, ...]:
@@ -386,25 +409,21 @@ def _checked_warnings(given: object) -> tuple[str, ...]:
     raise ModelError(f"warnings must be a list of sentences, not {given!r}")
 
 
-def _rebuilt(arguments: dict[str, Any]) -> Model:
-    return Model(**arguments)
-
-
 def _by_next_state(given: object) -> bool:
     return any(isinstance(entry, ByNextState) for entry in variants(given))
 
 
 def _rows(
-    moves: GivenMoves | BySignal, allowed: Flags, labels: Labels, signal: Signal | None
+    transitions: GivenTransitions | BySignal, allowed: Flags, labels: Labels, signal: Signal | None
 ) -> Rows | BySignal:
     found = []
-    for at, own in enumerate(variants(moves)):
+    for at, variant in enumerate(variants(transitions)):
         what = "transitions"
-        if signal is not None and isinstance(moves, BySignal):
+        if signal is not None and isinstance(transitions, BySignal):
             what = f"transitions under signal {signal.values[at]!r}"
-        found.append(checked_rows(own, allowed, labels, what))
+        found.append(checked_rows(variant, allowed, labels, what))
         check_every_state_acts(allowed, found[-1], labels)
-    return BySignal(found) if isinstance(moves, BySignal) else found[0]
+    return BySignal(found) if isinstance(transitions, BySignal) else found[0]
 
 
 def _start(initial: object, labels: Labels, allowed: Flags, shares: Floats | None) -> Floats:
@@ -426,5 +445,5 @@ def checked_model(model: Model) -> Model:
 
 
 def labels_of(model: Model) -> Labels:
-    """The model's axes, for naming places."""
+    """The labels of the model's types, actions and states."""
     return Labels(checked_model(model).types, model.actions, model.states)

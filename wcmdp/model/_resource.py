@@ -5,7 +5,7 @@ import numbers
 from collections.abc import Hashable, Iterable, Mapping
 from functools import partial
 from operator import itemgetter
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias, TypeGuard, TypeVar
 
 import attrs
 import numpy as np
@@ -23,8 +23,19 @@ SIGNS = {"<=": 1, "==": 0, ">=": -1}
 WORDS = {"<=": "at most", "==": "exactly", ">=": "at least"}
 HOLDS = ("step", "cumulative", "average")
 
-Amount: TypeAlias = float | tuple[float, ...] | BySignal | dict[str, Any]  # The dict is by group.
-GivenAmount: TypeAlias = ArrayLike | Mapping[Any, Any] | BySignal | None
+_Amount = TypeVar("_Amount")
+
+
+class Keyed(Protocol):
+    """A mapping, a series or a data frame."""
+
+    def items(self) -> Iterable[tuple[Hashable, object]]: ...
+
+
+GroupAmount: TypeAlias = float | tuple[float, ...] | BySignal  # The tuple is by step.
+Amount: TypeAlias = GroupAmount | dict[str, GroupAmount]  # The dict is by group.
+GivenAmount: TypeAlias = ArrayLike | Keyed | BySignal | None
+Opening: TypeAlias = float | dict[str, float] | None
 
 
 def _amount(value: object, what: str) -> float | tuple[float, ...] | None:
@@ -42,7 +53,7 @@ def _amount(value: object, what: str) -> float | tuple[float, ...] | None:
 
 
 def _in_step_order(table: Table, is_mapping: bool, what: str) -> Floats:
-    """Numbers and dates say which step comes first; other labels cannot."""
+    """Sort amounts whose keys are numbers or dates. Other keys give no order of the steps."""
     keys = list(table.keys[0] or ())
     if all(isinstance(key, numbers.Real | datetime.date) for key in keys):
         return table.values[np.argsort(np.array(keys, dtype=object))]
@@ -55,11 +66,11 @@ def _in_step_order(table: Table, is_mapping: bool, what: str) -> Floats:
 
 
 def group_name(label: object) -> str:
-    """Groups go by their text, in which 3.0 is 3."""
+    """A group's name, which is its label as text. The labels 3.0 and 3 name the same group."""
     return str(int(label) if isinstance(label, float) and label.is_integer() else label)
 
 
-def _is_keyed(given: Any) -> bool:
+def _is_keyed(given: object) -> TypeGuard[Keyed]:
     return isinstance(given, Mapping) or is_series(given) or is_frame(given)
 
 
@@ -67,7 +78,7 @@ def _by_group(given: Any, what: str, is_grouped: bool) -> Any:
     """Read one amount for all groups, or a mapping, series or frame with one for each."""
     if is_grouped and isinstance(given, BySignal) and any(map(_is_keyed, variants(given))):
         tables = each_variant(given, partial(_by_group, what=what, is_grouped=True))
-        if len({isinstance(own, dict) and frozenset(own) for own in variants(tables)}) > 1:
+        if len({isinstance(table, dict) and frozenset(table) for table in variants(tables)}) > 1:
             raise ModelError(f"{what} must name the same groups under each value of the signal")
         return {group: each_variant(tables, itemgetter(group)) for group in variants(tables)[0]}
     if not (is_grouped and _is_keyed(given)):
@@ -85,7 +96,7 @@ def _by_group(given: Any, what: str, is_grouped: bool) -> Any:
     return dict(zip(axis_of(groups, None, "group"), entries, strict=True))
 
 
-def _per(given: Any, where: str) -> str | tuple[str, ...] | dict[Hashable, str] | None:
+def _per(given: object, where: str) -> str | tuple[str, ...] | dict[Hashable, str] | None:
     if given is None or isinstance(given, str):
         return given
     groups = column_of(per_arm_entries(given, "group"), f"per= of {where}")
@@ -99,7 +110,7 @@ def _per(given: Any, where: str) -> str | tuple[str, ...] | dict[Hashable, str] 
     return dict(zip(types, names, strict=True))
 
 
-def _opening(given: object, where: str, hold: str, sense: str, is_grouped: bool) -> Any:
+def _opening(given: object, where: str, hold: str, sense: str, is_grouped: bool) -> Opening:
     opening = _by_group(given, f"the opening balance of {where}", is_grouped)
     if opening is not None and hold == "step":
         raise ModelError(f"{where} has an opening balance, which needs hold='cumulative'")
@@ -153,11 +164,11 @@ class Resource(Value):
         ``"step"``: at every step. ``"cumulative"``: what is unspent carries over, and the
         balance is never overdrawn. ``"average"``: in the long run, or over the deadline.
     penalty
-        Lets the budget be broken, at this cost per unit.
+        Makes the budget soft: it may be broken, at this cost per unit.
     per
-        Gives each group of types a budget of its own: the group of each type, or the name of a
+        Gives each group of types a separate budget: the group of each type, or the name of a
         column for `Model.for_arms`. The amount is then one for each group, or a mapping by group,
-        and ``budget`` counts the group's own arms. Results name them as in ``"crew[north]"``.
+        and ``budget`` is per arm of the group. Results name them as in ``"crew[north]"``.
     times
         Multiplies the consumption: a size for each type, or the name of a column. A model
         holds the product.
@@ -173,8 +184,8 @@ class Resource(Value):
     hold: str
     penalty: float | None
     per: Any
-    times: Any
-    opening: Any
+    times: str | Floats | Table | None
+    opening: Opening
 
     def __init__(
         self,
@@ -217,27 +228,29 @@ class Resource(Value):
         )
 
 
-def amount_of(resource: Resource) -> Amount | None:
+def amount_of(resource: Resource) -> Amount:
     """The budget or the total, whichever was given."""
-    return resource.budget if resource.total is None else resource.total
+    amount = resource.budget if resource.total is None else resource.total
+    assert amount is not None
+    return amount
 
 
 def holds_at_every_step(resource: Resource) -> bool:
-    """Whether no step's use may pass the amount: not from savings, on average or at a penalty."""
+    """Whether the budget is hard at every step: it does not carry over, and has no penalty."""
     return resource.hold == "step" and resource.penalty is None
 
 
-def by_group(amount: object) -> list[Any]:
+def by_group(amount: dict[str, _Amount] | _Amount) -> list[_Amount]:
     """Each group's amount, or else the one for all."""
     return list(amount.values()) if isinstance(amount, dict) else [amount]
 
 
 def amounts(resource: Resource) -> Floats:
-    """``[step, signal, group]``: the amount as given. An axis that it ignores has length 1."""
+    """``[step, signal, group]``: the amount, with length 1 on any axis that it is constant on."""
     try:
         tables = [
-            np.column_stack(np.broadcast_arrays(*map(np.atleast_1d, variants(own))))
-            for own in by_group(amount_of(resource))
+            np.column_stack(np.broadcast_arrays(*map(np.atleast_1d, variants(amount))))
+            for amount in by_group(amount_of(resource))
         ]
         return np.stack(np.broadcast_arrays(*tables), axis=-1)
     except ValueError:
@@ -245,6 +258,6 @@ def amounts(resource: Resource) -> Floats:
 
 
 def columns_named(resources: Iterable[Resource]) -> list[str]:
-    """The register's columns that these resources wait for."""
-    given = (own for entry in resources for own in (entry.per, entry.times))
-    return list(dict.fromkeys(own for own in given if isinstance(own, str)))
+    """The columns of a register that these resources name in ``per=`` or ``times=``."""
+    given = (column for entry in resources for column in (entry.per, entry.times))
+    return list(dict.fromkeys(column for column in given if isinstance(column, str)))

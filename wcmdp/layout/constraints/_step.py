@@ -1,18 +1,25 @@
-"""What the user's function is given."""
+"""The Pyomo block that the user's constraints function is given."""
 
 import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from itertools import product, starmap
-from typing import Any
+from typing import Any, TypeAlias
 
 import pyomo.environ as pyo
+from pyomo.core.base.var import VarData
+from pyomo.core.expr.numvalue import NumericValue
 
 from wcmdp._util.errors import ModelError
 from wcmdp.model import Axis, Labels
 
+Selected: TypeAlias = NumericValue | list[NumericValue]
 
-class ArmNumbers(Mapping[tuple[Hashable, ...], Any]):
-    """``[(type,) action, state]``: a slice gives a list, and no type gives the sum over all."""
+
+class ArmNumbers(Mapping[tuple[Hashable, ...], Selected]):
+    """Pyomo variables for the numbers of arms, by ``[(type,) action, state]``.
+
+    A slice gives a list. Leaving out the type gives the sum over all types.
+    """
 
     def __init__(self, labels: Labels) -> None:
         self._labels, self._axes = labels, labels.pair_axes()
@@ -20,11 +27,11 @@ class ArmNumbers(Mapping[tuple[Hashable, ...], Any]):
         # By pair, which is ``action * cells + cell``. Only those that are asked for are made.
         self.by_pair = self._holder.arms = pyo.Var(pyo.Any, dense=False)
 
-    def _variable(self, arm_type: int, action: int, state: int) -> Any:
+    def _variable(self, arm_type: int, action: int, state: int) -> VarData:
         types, _, states = self._labels.shape
         return self.by_pair[(action * types + arm_type) * states + state]
 
-    def __getitem__(self, key: Any) -> Any:
+    def __getitem__(self, key: object) -> Selected:
         parts = list(key) if isinstance(key, tuple) else [key]
         if Ellipsis in parts:
             at = parts.index(Ellipsis)
@@ -42,8 +49,10 @@ class ArmNumbers(Mapping[tuple[Hashable, ...], Any]):
             found = list(starmap(self._variable, product(*places)))
         else:
             types = range(self._labels.shape[0])
-            each = [[self._variable(own, *pair) for own in types] for pair in product(*places)]
-            found = [pyo.quicksum(own) if len(own) > 1 else own[0] for own in each]
+            each = [
+                [self._variable(arm_type, *pair) for arm_type in types] for pair in product(*places)
+            ]
+            found = [pyo.quicksum(terms) if len(terms) > 1 else terms[0] for terms in each]
         return found if any(isinstance(part, slice) for part in parts) else found[0]
 
     def __contains__(self, key: Any) -> bool:
@@ -67,7 +76,7 @@ class Step(pyo.ConcreteModel):  # type: ignore[misc]
 
     @property
     def step(self) -> int:
-        """From 0."""
+        """The number of the step, from 0."""
         self.asked_for.add("step")
         if self._time[0] is None:
             raise ModelError(
@@ -78,12 +87,12 @@ class Step(pyo.ConcreteModel):  # type: ignore[misc]
 
     @property
     def signal(self) -> Hashable | None:
-        """None for a model without one."""
+        """The signal's value; None for a model without a signal."""
         self.asked_for.add("signal")
         return self._time[1]
 
     def add_component(self, name: str, component: object) -> None:
-        """An error in a rule says which component it was building."""
+        """As in Pyomo, but an error gets a note of the component that was being built."""
         try:
             super().add_component(name, component)
         except Exception as error:

@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, SupportsIndex
 
 import attrs
 import numpy as np
@@ -12,7 +12,7 @@ from wcmdp._util.arrays import Array, read_only
 from wcmdp._util.errors import ModelError, suggestion, warn
 from wcmdp.tables import TRUTH_VALUES, Decoded, loose, without_padding
 
-# True is 1 in a typed table, so it is in text too.
+# A table with typed columns treats True as 1, so in text "true" and "1" match each other too.
 _SAME_TRUTH = {word: str(int(value)) for word, value in TRUTH_VALUES.items()}
 _SAME_TRUTH |= {digit: word for word, digit in _SAME_TRUTH.items()}
 
@@ -26,7 +26,7 @@ class Axis(tuple[Any, ...]):
 
     labels: tuple[Hashable, ...]
     names: tuple[str, ...]
-    takes_others = False  # For types: whether an unknown one stands for the population's mean.
+    takes_others = False  # For types: whether an unknown label gets the population's mean.
     numbered = False  # Whether the default names "0", "1", ... are understood as well.
 
     @cached_property
@@ -80,7 +80,7 @@ class Axis(tuple[Any, ...]):
             raise ModelError(f"unknown {what} {label!r}; {suggestion(label, self.names)}")
         return at
 
-    def index(self, value: object, *bounds: Any) -> int:
+    def index(self, value: object, *bounds: SupportsIndex) -> int:
         """As for any tuple, by label or by name."""
         at = self.find(value)
         return super().index(value if at is None else self[at], *bounds)
@@ -104,11 +104,12 @@ def _plain(label: object) -> Hashable:
     return label if is_hashable(label) else str(label)
 
 
-def _in_order(given: Mapping[Any, Any], what: str) -> list[Hashable]:
+def _in_order(given: Mapping[Hashable, Hashable], what: str) -> list[Hashable]:
     """Labels from ``{label: position}`` or ``{position: label}``."""
     positions = range(len(given))
     if all(map(is_hashable, given.values())) and set(given.values()) == set(positions):
-        return sorted(given, key=given.__getitem__)
+        by_position = {at: label for label, at in given.items()}
+        return [by_position[at] for at in positions]
     if set(given) == set(positions):
         return [given[at] for at in positions]
     warn(f"{what}s= is a mapping, and its keys are taken as the labels; pass a list to be sure")
@@ -144,7 +145,10 @@ def axis_of(
 
 @attrs.frozen
 class Labels:
-    """Names places in messages. A *cell* is ``type * len(states) + state``."""
+    """A model's three axes, which also name states and actions in messages.
+
+    A *cell* is a type and a state, numbered ``type * len(states) + state``.
+    """
 
     types: Axis | None
     actions: Axis

@@ -1,4 +1,4 @@
-"""Reading a model's arrays, each fault named by the user's own labels."""
+"""Reading and validating a model's arrays. Errors name places by the user's labels."""
 
 import math
 import numbers
@@ -143,7 +143,7 @@ def distribution(
         given = np.arange(len(labels.states)) == labels.states.index(given)
     found = by_state(given, what, labels, missing=0)
     within, shares = np.broadcast_to(found, present.shape), None
-    # Rows that each sum to 1 add up to 2 or more.
+    # A joint distribution adds up to 1, and one distribution for each type to 2 or more.
     if len(within) > 1 and found.ndim == 2 and found.sum() < 1.5:
         joint = summing_to_one(found.reshape(-1), what).reshape(found.shape)
         shares = joint.sum(axis=1)
@@ -173,7 +173,7 @@ def resource_list(given: object) -> tuple[Resource, ...]:
 def check_budget(resource: Resource, objective: Objective) -> None:
     """Refuse a budget that does not suit the objective, or that nothing can meet."""
     where, amount = f"resource {resource.name!r}", amounts(resource)
-    given = [entry for own in by_group(amount_of(resource)) for entry in variants(own)]
+    given = [entry for of_group in by_group(amount_of(resource)) for entry in variants(of_group)]
     if any(isinstance(entry, tuple) for entry in given):
         if resource.per is not None and not isinstance(objective, Deadline):
             raise ModelError(f"{where} has a list of amounts; give a mapping by group, or a number")

@@ -1,20 +1,21 @@
-"""From the arguments of `Model` to checked arrays in one order."""
+"""Reading arrays by action and state: first the model's labels, then rewards and consumption."""
 
 import inspect
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import TypeVar
 
 import attrs
 import numpy as np
 
 from wcmdp._util.arrays import Flags, Floats, read_only
 from wcmdp._util.errors import ModelError, warn
+from wcmdp._util.value import fields_of, rebuilt
 from wcmdp.model._groups import groups_by_type, sizes_by_type
 from wcmdp.model._probabilities import Rows
 from wcmdp.model._resource import Resource
 from wcmdp.model._signal import BySignal, Signal, each_variant, in_signal_order, under
-from wcmdp.model._transitions import ByNextState, GivenMoves, expectation
+from wcmdp.model._transitions import ByNextState, GivenTransitions, expectation
 from wcmdp.model.labels import (
     Axis,
     Keys,
@@ -29,6 +30,8 @@ from wcmdp.model.labels import (
 from wcmdp.model.reading._checks import by_action_and_state, in_full
 from wcmdp.tables import is_frame, is_series
 
+_Given = TypeVar("_Given")
+
 
 def _is_array(given: object) -> bool:
     return not (given is None or callable(given) or isinstance(given, ByNextState))
@@ -37,13 +40,13 @@ def _is_array(given: object) -> bool:
 def known_axes(*given: Iterable[Hashable] | None) -> list[Axis | None]:
     """Read the labels of the types, the actions and the states, where they were given."""
     return [
-        None if own is None else axis_of(own, None, what)
-        for own, what in zip(given, ("type", "action", "state"), strict=True)
+        None if labels is None else axis_of(labels, None, what)
+        for labels, what in zip(given, ("type", "action", "state"), strict=True)
     ]
 
 
 def settle_labels(
-    moves: GivenMoves,
+    transitions: GivenTransitions,
     known: Sequence[Axis | None],
     rewards: object,
     by_pair: Sequence[object],
@@ -58,13 +61,13 @@ def settle_labels(
     found: list[list[Keys]] = [[], [], []]
 
     def note(keys: Sequence[Keys], roles: Sequence[int]) -> None:
-        for own, role in zip(reversed(keys), reversed(roles), strict=False):
-            found[role].append(own)
+        for axis_keys, role in zip(reversed(keys), reversed(roles), strict=False):
+            found[role].append(axis_keys)
 
-    note(moves.keys[:-1], (0, 1, 2))
-    found[2].append(moves.keys[-1])
-    actions, states = moves.shape[-3:-1]
-    types = moves.shape[0] if len(moves.shape) == 4 else 0
+    note(transitions.keys[:-1], (0, 1, 2))
+    found[2].append(transitions.keys[-1])
+    actions, states = transitions.shape[-3:-1]
+    types = transitions.shape[0] if len(transitions.shape) == 4 else 0
     so_far = [
         known[0],
         known[1] or found_axis(found[1], actions, "action"),
@@ -80,7 +83,8 @@ def settle_labels(
         if len(shape) > 1:
             table = oriented(table, so_far[-len(shape) :])
         note(table.keys, (1,) if len(shape) == 1 else (0, 1, 2))
-        # Rewards by next state, of another shape than rewards by type, get their own error.
+        # Rewards shaped [action, state, next state] are not read as types, so that a later check
+        # can suggest `ByNextState`.
         by_next_state = shape == (actions, states, states) and actions != states
         if given is rewards and len(shape) == 3 and not types and not by_next_state:
             types = len(table.values)
@@ -122,7 +126,7 @@ def takes_signal(function: Callable[..., object]) -> bool:
     return True
 
 
-def for_each_signal(function: object, signal: Signal | None) -> object:
+def for_each_signal(function: _Given, signal: Signal | None) -> _Given | BySignal:
     """Turn a function of ``(state, action, signal)`` into one function for each signal value."""
     if signal is None or not callable(function) or not takes_signal(function):
         return function
@@ -147,8 +151,8 @@ class PairReader:
         if isinstance(given, ByNextState) and isinstance(given.values, BySignal):
             given = each_variant(given.values, ByNextState)
         given = in_signal_order(for_each_signal(given, self.signal), self.signal, what)
-        follows_moves = isinstance(given, ByNextState) and isinstance(self.rows, BySignal)
-        if self.signal is None or not (isinstance(given, BySignal) or follows_moves):
+        follows_transitions = isinstance(given, ByNextState) and isinstance(self.rows, BySignal)
+        if self.signal is None or not (isinstance(given, BySignal) or follows_transitions):
             return self._one(given, 0, what, short)
         return BySignal(
             self._one(under(given, at), at, f"{what} under signal {value!r}", short)
@@ -178,14 +182,16 @@ class PairReader:
     def resource(self, given: Resource) -> Resource:
         """The resource with its consumption as arrays, and all in the signal's order."""
         where = f"resource {given.name!r}"
-        use: Any = self.read(given.consumption, f"consumption of {where}", short=True)
-        changes: dict[str, Any] = {}
+        use = self.read(given.consumption, f"consumption of {where}", short=True)
+        changes: dict[str, object] = {}
         if not isinstance(given.times, str | None):
             sizes = sizes_by_type(given, self.labels)[:, None, None]
-            use = each_variant(use, lambda own: sizes * in_full(own, self.labels))
+            use = each_variant(use, lambda variant: sizes * in_full(variant, self.labels))
             changes["times"] = None
         if not (
-            isinstance(given.consumption, np.ndarray) and np.array_equal(use, given.consumption)
+            isinstance(given.consumption, np.ndarray)
+            and isinstance(use, np.ndarray)
+            and np.array_equal(use, given.consumption)
         ):
             changes["consumption"] = use
         if not isinstance(given.per, str | None):
@@ -194,7 +200,7 @@ class PairReader:
             amount = getattr(given, key)
             ordering = partial(in_signal_order, signal=self.signal, what=f"the {key} of {where}")
             if isinstance(amount, dict):
-                changes[key] = {group: ordering(own) for group, own in amount.items()}
+                changes[key] = {group: ordering(of_group) for group, of_group in amount.items()}
             elif isinstance(amount, BySignal):
                 changes[key] = ordering(amount)
-        return attrs.evolve(given, **changes) if changes else given
+        return rebuilt(Resource, fields_of(given) | changes) if changes else given
