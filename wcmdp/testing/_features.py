@@ -46,9 +46,8 @@ def _loosened(resource: Resource, shares: list[float]) -> list[float]:
     """The budget, moved towards slack by these shares of the largest use."""
     step = SIGNS[resource.sense] * _use_size(resource)
     budget = float(amounts(resource).flat[0])
-    if budget > _use_size(resource):  # It is slack already, and more would look like a total.
-        return [budget] * len(shares)
-    return [budget + share * step for share in shares]
+    most = max(budget, _use_size(resource))  # More is slack too, and would look like a total.
+    return [min(budget + share * step, most) for share in shares]
 
 
 def _with_objective(model: Model, objective: str, drawing: Drawing) -> Model:
@@ -138,10 +137,12 @@ def _registers(model: Model, drawing: Drawing) -> Model:
         "size": rng.choice([0.5, 1, 1, 1.5, 6], arms),
         "weight": rng.integers(2, 9, arms) / 8,
     }
+    # As many budgets by step as there are sites could mean either, which is warned of.
+    sites = max(len(np.unique(np.asarray(register["site"]))), 2)
     resources = [
         attrs.evolve(
             entry,
-            per=draw(st.sampled_from([None, "site"])),
+            per=draw(st.sampled_from([None, "site"])) if len(amounts(entry)) != sites else None,
             times=draw(st.sampled_from([None, "size"])),
         )
         if has_free_action
