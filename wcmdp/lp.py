@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from wcmdp.layout import fluid_of
 from wcmdp.model import Model
-from wcmdp.planning import Terminal, posed
+from wcmdp.planning import Terminal, problem_and_start
 from wcmdp.planning.formulations import write_horizon, write_steady
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ def finite_horizon(
     cumulative budget has the variable ``carry[step, resource]``, and one held on average the
     constraint ``mean_budget[resource]``.
     """
-    problem, start = posed(
+    problem, start = problem_and_start(
         fluid_of(model, arms), x, horizon, terminal, signal=signal, balance=balance
     )
     return write_horizon(problem, start, _signal_names(model))

@@ -15,7 +15,7 @@ objectives = st.sampled_from([wcmdp.Average(), wcmdp.Discounted(0.7), wcmdp.Dead
 
 
 def held(model, **how):
-    return model.replace(resources=[attrs.evolve(own, **how) for own in model.resources])
+    return model.replace(resources=[attrs.evolve(resource, **how) for resource in model.resources])
 
 
 def started(model, objective):

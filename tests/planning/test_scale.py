@@ -26,9 +26,9 @@ def test_a_huge_penalty_is_as_good_as_a_mask(penalty, solver, method):
 
 def risky(chance):
     """Haste earns 2 for 1, but a crash costs 1.5 on average. Care is right, and earns 1."""
-    moves = [[[1 - chance, chance], [1, 0]], [[1, 0], [1, 0]]]
+    transitions = [[[1 - chance, chance], [1, 0]], [[1, 0], [1, 0]]]
     rewards = [[2, -1.5 / chance], [1, -1.5 / chance]]
-    return wcmdp.Model(moves, rewards, [wcmdp.Resource("care", [0, 1], 0.5)])
+    return wcmdp.Model(transitions, rewards, [wcmdp.Resource("care", [0, 1], 0.5)])
 
 
 @pytest.mark.parametrize("method", ROUTES)

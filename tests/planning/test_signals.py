@@ -42,7 +42,7 @@ def test_bounds_optimum_and_lp_update_are_in_order_and_the_simulator_agrees(seed
 def test_a_signal_with_one_value_changes_nothing(model):
     same = model.replace(rewards=wcmdp.BySignal([model.rewards]), signal=wcmdp.Signal([[1]]))
     assert wcmdp.relax(same).gain == wcmdp.relax(model).gain
-    first, second = (wcmdp.simulate(own, wcmdp.LPUpdate(), 12, 8, 0, 2) for own in (model, same))
+    first, second = (wcmdp.simulate(case, wcmdp.LPUpdate(), 12, 8, 0, 2) for case in (model, same))
     assert np.array_equal(first.gain.samples, second.gain.samples)
 
 
@@ -96,7 +96,7 @@ def test_a_clock_gives_each_step_its_own_data_and_advances_by_itself():
     assert controller.signal == 2
 
 
-def test_a_controller_keeps_the_budget_of_the_signal_that_it_is_told():
+def test_a_controller_keeps_the_budget_of_the_signal_that_it_is_given():
     crew = wcmdp.Resource("crew", [0, 1], total=wcmdp.BySignal({"night": 1, "day": 3}))
     model = machines(resources=[crew], signal=wcmdp.Signal(np.full((2, 2), 0.5), ["day", "night"]))
     controller = wcmdp.LPUpdate().controller(model, 5)
@@ -121,7 +121,7 @@ def test_all_policies_meet_the_same_path_of_the_signal():
     "model",
     [weather_model(0), machines(resources=[wcmdp.Resource("crew", [0, 1], 0.1, hold="average")])],
 )
-def test_no_theorem_is_claimed_for_signals_or_budgets_that_bend(model):
+def test_no_theorem_is_claimed_for_signals_or_soft_budgets(model):
     assert "Theorem 4" not in str(wcmdp.diagnose(model)).replace("do not cover", "")
     with pytest.raises(wcmdp.NotApplicableError):
         wcmdp.relax(model).rotated_cost(np.zeros(model.allowed.shape))
@@ -137,5 +137,5 @@ def test_no_theorem_is_claimed_for_signals_or_budgets_that_bend(model):
 )
 def test_lp_update_runs_on_any_mixture_of_signals_types_and_holds(model):
     run = wcmdp.simulate(model, wcmdp.LPUpdate(3), 8, 12, replications=2)
-    is_hard = [own.hold != "average" and own.penalty is None for own in model.resources]
+    is_hard = [entry.hold != "average" and entry.penalty is None for entry in model.resources]
     assert not run.overruns[is_hard].any()

@@ -10,19 +10,19 @@ from wcmdp._util.chains import discounted
 from wcmdp._util.errors import ModelError
 from wcmdp.layout import MAX_PLAN, Fluid, FluidProblem, Moment, Population, laid_out
 from wcmdp.planning._route import Method, solve
-from wcmdp.planning.decomposition import SAMPLED_FROM, solve_roughly
+from wcmdp.planning.decomposition import SAMPLED_FROM, solve_prices_only
 from wcmdp.planning.flat import USED
 from wcmdp.planning.single_arm import ALMOST_ONE, LoopingStages, Solution, gains
 from wcmdp.solvers import HIGHS, Solver, identity_of
 
 # Under a discount, budgets hold step by step until the weight is this small, for so many steps at
 # most, and while the program stays under this size for each type.
-_FADED, _MOST_STEPS, _AFFORDABLE = 1e-3, 20, 1_000_000
+_LEAST_WEIGHT, _MOST_STEPS, _MOST_NONZEROS_PER_TYPE = 1e-3, 20, 1_000_000
 _TRAP_DEPTH = 1e3  # A trap is infinitely bad; this far below all else keeps the numbers usable.
 _NO_ARMS = 1e-12
 
 
-def lifetime(fluid: Fluid, memory: int = 1) -> FluidProblem:
+def relaxation_problem(fluid: Fluid, memory: int = 1) -> FluidProblem:
     """The problem whose optimum bounds the model's objective.
 
     Discounted budgets hold step by step at first, and on discounted average from the tail on.
@@ -41,9 +41,9 @@ def lifetime(fluid: Fluid, memory: int = 1) -> FluidProblem:
     width = 1 if chain.is_clock else len(chain.signals)
     size = layout.kernel.nnz + np.count_nonzero(layout.allowed) + np.count_nonzero(layout.draws)
     steps = min(
-        math.ceil(math.log(_FADED, fluid.discount)),
+        math.ceil(math.log(_LEAST_WEIGHT, fluid.discount)),
         _MOST_STEPS,
-        _AFFORDABLE * layout.types // (width * int(size)),
+        _MOST_NONZEROS_PER_TYPE * layout.types // (width * int(size)),
         MAX_PLAN // 2 // (width * layout.allowed.size),
     )
     return fluid.horizon(max(steps, 1), fluid.terminal, chain=chain, tail=True)
@@ -65,17 +65,17 @@ class FluidOptimum:
         rough: bool = False,
     ) -> None:
         self.fluid, self.layout, self.solver, self.method = fluid, fluid.layout, solver, method
-        self.problem = lifetime(fluid, memory)
+        self.problem = relaxation_problem(fluid, memory)
         self.stages, self.start = self.problem.stages, None if fluid.average else fluid.start
         rough = rough and method == "auto" and self.layout.types >= SAMPLED_FROM
         rough = rough and not fluid.constraints
         store, identity = laid_out(fluid.model), identity_of(solver)
         numbers = fluid.shares, fluid.budget_table, fluid.opening
-        user_rows = fluid.size, sum(len(own.names) for own in self.problem.constraints)
-        key = identity, method, memory, rough, user_rows, *(own.tobytes() for own in numbers)
+        user_rows = fluid.size, sum(len(rows.names) for rows in self.problem.constraints)
+        key = identity, method, memory, rough, user_rows, *(array.tobytes() for array in numbers)
 
         def solved() -> Solution:
-            found = solve_roughly(self.problem, self.start, solver) if rough else None
+            found = solve_prices_only(self.problem, self.start, solver) if rough else None
             return found or solve(self.problem, self.start, solver, method)
 
         self.solution = solved() if identity is None else store.result(key, solved)
@@ -140,7 +140,7 @@ class FluidOptimum:
             return found.values
         span = np.ptp(layout.priced(self.mean_prices)[layout.allowed]) + np.ptp(found.values)
         floor = -_TRAP_DEPTH * layout.states * float(span)
-        return LoopingStages(self.problem).true_to_bellman(
+        return LoopingStages(self.problem).extended_to_unvisited(
             found.prices, found.values, visited, floor
         )
 
@@ -158,12 +158,12 @@ class FluidOptimum:
 
     def choices(self, moment: Moment) -> Floats:
         """``[action, cell]``: the single-arm policy pi, uniform where y* has no arms."""
-        layout, stages, own = self.layout, self.stages, self.stages.signals == moment.signal
+        layout, stages, has_signal = self.layout, self.stages, self.stages.signals == moment.signal
         if self.fluid.deadline is not None:
             occupancy = self.at(self.solution.occupancy, moment.step, moment.signal)
-        elif own.any():
+        elif has_signal.any():
             occupancy = np.average(
-                self.solution.occupancy[own], axis=0, weights=stages.weights[own]
+                self.solution.occupancy[has_signal], axis=0, weights=stages.weights[has_signal]
             )
         else:
             occupancy = self.mean

@@ -111,7 +111,7 @@ def balance_of(fluid: Fluid, balance: object, others: Floats | None = None) -> F
     return values
 
 
-def posed(
+def problem_and_start(
     fluid: Fluid,
     x: object,
     horizon: int | None,
@@ -179,13 +179,13 @@ def plan(
     Plan of horizon 1: value 0.14960621 per arm
     """
     fluid, chosen = fluid_of(model, arms), as_solver(solver)
-    problem, start = posed(
+    problem, start = problem_and_start(
         fluid, x, horizon, terminal, chosen, checked_method(method), signal, balance
     )
     found = solve(problem, start, chosen, method)
-    course = fluid.layout.public_pairs(
+    occupancy = fluid.layout.public_pairs(
         by_step(fluid, problem.stages, found.occupancy, weighted=True)
     )
     return Plan(
-        found.value, read_only(course), found.bound, found.gap, model, found.route, chosen.name
+        found.value, read_only(occupancy), found.bound, found.gap, model, found.route, chosen.name
     )

@@ -13,13 +13,13 @@ from wcmdp.planning._fluid_optimum import FluidOptimum
 from wcmdp.planning._route import solve
 
 # Changes of a budget, in typical uses: past a route's tolerance, and short of the next kink.
-_NUDGE = {"flat": 2e-6, "decomposition": 1e-3}
+_PERTURBATION = {"flat": 2e-6, "decomposition": 1e-3}
 _SAME = {"flat": 1e-4, "decomposition": 5e-2}  # Relative differences that count as none.
-_SMALL = 5000  # Entries of a program that is solved in a moment.
+_QUICK_NONZEROS = 5000  # Entries of a program that is solved in a moment.
 _MOST_SOLVES = 60  # Past this many steps times resources, the steps are raised together.
 
 
-class Rates:
+class BoundDerivatives:
     """One-sided derivatives of the bound, from the duals at slightly changed budgets."""
 
     def __init__(self, optimum: FluidOptimum) -> None:
@@ -29,7 +29,7 @@ class Rates:
     def are_dear(self) -> bool:
         """Whether a solve for each budget would take far longer than the bound itself."""
         found = self._optimum.solution
-        is_quick = found.route == "flat" and self._problem.nonzeros <= _SMALL
+        is_quick = found.route == "flat" and self._problem.nonzeros <= _QUICK_NONZEROS
         layout = self._problem.layout
         return (layout.has_groups or layout.has_many_budgets) and not is_quick
 
@@ -37,7 +37,7 @@ class Rates:
         """``[stage]``, with the budget of resource ``k`` moved at some stages."""
         optimum, problem, found = self._optimum, self._problem, self._optimum.solution
         budgets = problem.budgets.copy()
-        budgets[stages, k] += side * _NUDGE[found.route] * problem.layout.use_units[k]
+        budgets[stages, k] += side * _PERTURBATION[found.route] * problem.layout.use_units[k]
         changed = attrs.evolve(problem, budgets=budgets)
         try:
             with warnings.catch_warnings(action="ignore", category=WcmdpWarning):
@@ -46,19 +46,21 @@ class Rates:
             return np.full(len(budgets), -side * np.inf)
         return problem.stages.weights * prices[:, k] + 0.0
 
-    def _side(self, side: int) -> Floats:
+    def _one_sided(self, side: int) -> Floats:
         resources = range(self._problem.budgets.shape[1])
         found = [self._weighted_prices(k, slice(None), side) for k in resources]
         return np.reshape(found, (-1, len(self._problem.stages))).T
 
     @cached_property
-    def _more(self) -> Floats:
-        return self._side(+1)
+    def _right_derivatives(self) -> Floats:
+        return self._one_sided(+1)
 
     @cached_property
     def range(self) -> Floats:
         """``[resource, 2]``: the rate for one unit more at every step, and for one unit less."""
-        return np.column_stack([self._more.sum(axis=0), self._side(-1).sum(axis=0)])
+        return np.column_stack(
+            [self._right_derivatives.sum(axis=0), self._one_sided(-1).sum(axis=0)]
+        )
 
     @property
     def duals(self) -> Floats:
@@ -70,7 +72,7 @@ class Rates:
         """``[resource]``: the rate for more, or for less where more cannot be used up."""
         if self.are_dear:
             return self.duals
-        more = self._more.sum(axis=0)
+        more = self._right_derivatives.sum(axis=0)
         if np.isfinite(more).all():
             return more
         less = self.range[:, 1]
@@ -93,7 +95,7 @@ class Rates:
         if self.are_dear:
             return self._problem.stages.weights[:, None] * self._optimum.solution.prices
         if count * resources > _MOST_SOLVES:
-            return self._more
+            return self._right_derivatives
         rates = np.zeros((count, resources))
         for stage, k in product(range(count), range(resources)):
             rates[stage, k] = self._weighted_prices(k, np.arange(count) == stage, +1)[stage]

@@ -18,9 +18,9 @@ def by_step(fluid: Fluid, stages: Stages, table: Floats, weighted: bool) -> Floa
     if fluid.model.signal is None:
         return table
     chances = stages.chances if weighted else np.ones(len(stages))
-    spread = np.zeros((stages.steps[-1] + 1, len(fluid.layouts), *table.shape[1:]))
-    np.add.at(spread, (stages.steps, stages.signals), (table.T * chances).T)
-    return spread
+    result = np.zeros((stages.steps[-1] + 1, len(fluid.layouts), *table.shape[1:]))
+    np.add.at(result, (stages.steps, stages.signals), (table.T * chances).T)
+    return result
 
 
 def occupancy_axes(model: Model) -> dict[str, Sequence[Hashable]]:

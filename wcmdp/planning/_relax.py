@@ -13,20 +13,20 @@ from wcmdp._util.errors import ModelError, NotApplicableError
 from wcmdp.layout import Fluid, Moment, fluid_of
 from wcmdp.model import Model, ordered
 from wcmdp.planning._fluid_optimum import FluidOptimum
-from wcmdp.planning._prices import Rates
+from wcmdp.planning._prices import BoundDerivatives
 from wcmdp.planning._public_arrays import by_step, labelled_records, occupancy_axes
 from wcmdp.planning._route import Method, checked_method
 from wcmdp.planning._stuck import stuck_arms
 from wcmdp.solvers import SolverLike, as_solver
 
-_SHOWN = 40
-_DUST = 1e-9
-_SHOWN_SHARE = 0.0005  # Smaller shares of an action would print as 0.0%.
-_RANGES_SHOWN = 20_000  # The most entries of a solution for which printing solves again.
+_MOST_ROWS_SHOWN = 40
+_NOISE = 1e-9
+_LEAST_SHARE_SHOWN = 0.0005  # Smaller shares of an action would print as 0.0%.
+_MOST_ENTRIES_FOR_RANGES = 20_000  # The most entries of a solution for which printing solves again.
 
 
-def _without_dust(values: Floats, size: Floats | float) -> Floats:
-    return np.where(np.abs(values) > _DUST * size, values, 0)
+def _without_noise(values: Floats, size: Floats | float) -> Floats:
+    return np.where(np.abs(values) > _NOISE * size, values, 0)
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)
@@ -70,8 +70,8 @@ class Relaxation(Tabular):
     _optimum: FluidOptimum
 
     @cached_property
-    def _rates(self) -> Rates:
-        return Rates(self._optimum)
+    def _rates(self) -> BoundDerivatives:
+        return BoundDerivatives(self._optimum)
 
     @cached_property
     def prices(self) -> Floats:
@@ -110,8 +110,10 @@ class Relaxation(Tabular):
         all later steps.
         """
         optimum = self._optimum
-        course = by_step(optimum.fluid, optimum.stages, optimum.solution.occupancy, weighted=True)
-        return read_only(optimum.layout.public_pairs(course))
+        occupancy = by_step(
+            optimum.fluid, optimum.stages, optimum.solution.occupancy, weighted=True
+        )
+        return read_only(optimum.layout.public_pairs(occupancy))
 
     def resource_records(self) -> list[Record]:
         """One dict for each ``resource``, with its ``use``, ``budget`` and ``price``."""
@@ -141,14 +143,14 @@ class Relaxation(Tabular):
         if self.gap or self.route != "flat":
             lines += [f"Duality gap: {self.gap:.2g} ({self.route} route, solver {self.solver})"]
         if self.model.resources:
-            lines += ["", *self._about_resources()]
-        lines += ["", self._advice()]
+            lines += ["", *self._resource_lines()]
+        lines += ["", self._policy_table()]
         stuck = stuck_arms(self._optimum)
         return "\n".join([*lines, "", textwrap.fill(stuck, 88)] if stuck else lines)
 
-    def _about_resources(self) -> list[str]:
+    def _resource_lines(self) -> list[str]:
         optimum, resources = self._optimum, self._optimum.layout.resources
-        uses = _without_dust(self.use, optimum.layout.use_units)
+        uses = _without_noise(self.use, optimum.layout.use_units)
         rows = [
             [entry.name, number(use), f"{entry.sense} {number(budget)}", number(price)]
             for entry, use, budget, price in zip(
@@ -156,10 +158,13 @@ class Relaxation(Tabular):
             )
         ]
         weights = [
-            (own.is_shared, abs(price)) for own, price in zip(resources, self.prices, strict=True)
+            (entry.is_shared, abs(price))
+            for entry, price in zip(resources, self.prices, strict=True)
         ]
         lines = [short_table(["resource", "use per arm", "budget", "price"], rows, weights)]
-        is_large = optimum.solution.occupancy.size > _RANGES_SHOWN or self._rates.are_dear
+        is_large = (
+            optimum.solution.occupancy.size > _MOST_ENTRIES_FOR_RANGES or self._rates.are_dear
+        )
         if is_large or optimum.layout.has_many_budgets:
             return [*lines, "Whether these prices are unique is not checked; see price_range."]
         for k in np.flatnonzero(~self._rates.is_unique):
@@ -169,15 +174,15 @@ class Relaxation(Tabular):
             lines.append(f"The price of {resources[k].name!r} is not unique: {adds}, and {costs}.")
         return lines
 
-    def _by_state(self) -> str:
+    def _state_table(self) -> str:
         """A fleet's shares, added up over its arms."""
         layout = self._optimum.layout
         shares = layout.by_type(self._optimum.mean).sum(axis=1).T
-        states = zip(layout.labels.states.names[:_SHOWN], shares, strict=False)
-        rows = [[name, *(f"{share:.2%}" for share in own)] for name, own in states]
+        states = zip(layout.labels.states.names[:_MOST_ROWS_SHOWN], shares, strict=False)
+        rows = [[name, *(f"{share:.2%}" for share in by_action)] for name, by_action in states]
         return table(["share of arms", *layout.labels.actions.names], rows)
 
-    def _advice(self) -> str:
+    def _policy_table(self) -> str:
         optimum, layout, labels = self._optimum, self._optimum.layout, self._optimum.layout.labels
         now = Moment(0, int(optimum.stages.signals[0]))
         cost = optimum.fluid.layouts[now.signal].charge(optimum.prices(now))
@@ -186,30 +191,30 @@ class Relaxation(Tabular):
         net = optimum.q_values(now, optimum.bellman_values) - cost
         best = np.where(layout.allowed, net, -np.inf).argmax(axis=0)
         storage = self.storage.reshape(-1, layout.cells).mean(axis=0)
-        storage = _without_dust(storage, np.abs(storage).max())
+        storage = _without_noise(storage, np.abs(storage).max())
         cells, rows = np.flatnonzero(layout.present), []
-        if self.model.arms is not None and len(cells) > _SHOWN:
-            return self._by_state()
-        for cell in cells[:_SHOWN]:
+        if self.model.arms is not None and len(cells) > _MOST_ROWS_SHOWN:
+            return self._state_table()
+        for cell in cells[:_MOST_ROWS_SHOWN]:
             arm_type, state = divmod(cell, layout.states)
             mass = optimum.mean[:, cell].sum()
             parts = (
                 optimum.mean[:, cell] / mass
-                if mass > _DUST / layout.cells
+                if mass > _NOISE / layout.cells
                 else np.eye(layout.actions)[best[cell]]
             )
             taken = [
-                name if part > 1 - _SHOWN_SHARE else f"{name} {part:.1%}"
+                name if part > 1 - _LEAST_SHARE_SHOWN else f"{name} {part:.1%}"
                 for name, part in zip(labels.actions.names, parts, strict=True)
-                if part >= _SHOWN_SHARE
+                if part >= _LEAST_SHARE_SHOWN
             ]
             where = [labels.types.names[arm_type]] if labels.types else []
             figures = [f"{mass:.4f}", number(storage[cell], 5)]
             rows.append([*where, labels.states.names[state], ", ".join(taken), *figures])
         header = [*labels.state_axes(), "action", "share of arms", "storage"]
         lines = [table(header, rows, left=len(header) - 2)]
-        if len(cells) > _SHOWN:
-            lines.append(f"... and {len(cells) - _SHOWN:,} more")
+        if len(cells) > _MOST_ROWS_SHOWN:
+            lines.append(f"... and {len(cells) - _MOST_ROWS_SHOWN:,} more")
         if self.model.signal is not None:
             lines.append("These are means over the signal; records() has each of its values.")
         return "\n".join(lines)
@@ -231,9 +236,9 @@ def _storage(optimum: FluidOptimum) -> Floats:
     layout, stages, values = optimum.layout, optimum.stages, optimum.solution.values
     first, by_signal = stages.steps == 0, []
     for signal in range(len(optimum.fluid.layouts)):
-        own = first & (stages.signals == signal)
-        own = own if own.any() else first
-        by_signal.append(np.average(values[own], axis=0, weights=stages.weights[own]))
+        chosen = first & (stages.signals == signal)
+        chosen = chosen if chosen.any() else first
+        by_signal.append(np.average(values[chosen], axis=0, weights=stages.weights[chosen]))
     storage = np.array(by_signal)
     if optimum.fluid.average:
         storage = np.where(

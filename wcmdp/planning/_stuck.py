@@ -7,9 +7,9 @@ from wcmdp.planning._fluid_optimum import FluidOptimum
 
 _NOTABLE = 0.01  # Of a type's arms.
 _MOSTLY = 0.9  # Where more than the rest are helped at each step, arms only wait their turn.
-_SURE = 1 - 1e-9
+_CERTAIN = 1 - 1e-9
 # A long range of states whose last one holds this many times the arms of the one before it.
-_LONG, _PILE = 8, 2
+_FEWEST_STATES_FOR_PILE, _PILE_RATIO = 8, 2
 _NAMED = 3
 
 
@@ -24,17 +24,19 @@ def stuck_arms(optimum: FluidOptimum) -> str | None:
     for stage, weight in zip(
         final, stages.weights[final] / stages.weights[final].sum(), strict=True
     ):
-        own = optimum.problem.layout_at(stage)
+        stage_layout = optimum.problem.layout_at(stage)
         occupancy = weight * optimum.solution.occupancy[stage]
-        stays = own.kernel[np.arange(len(cells)), cells].reshape(occupancy.shape) > _SURE
+        stays = (
+            stage_layout.kernel[np.arange(len(cells)), cells].reshape(occupancy.shape) > _CERTAIN
+        )
         mass += occupancy.sum(axis=0)
         staying += (occupancy * stays).sum(axis=0)
-        earned += (occupancy * own.rewards).sum(axis=0)
+        earned += (occupancy * stage_layout.rewards).sum(axis=0)
 
     by_type, stuck = layout.by_type(mass), layout.by_type(staying)
     stuck[stuck < _MOSTLY * by_type] = 0
-    if layout.states >= _LONG:
-        piled = by_type[:, -1] > _PILE * by_type[:, -2]
+    if layout.states >= _FEWEST_STATES_FOR_PILE:
+        piled = by_type[:, -1] > _PILE_RATIO * by_type[:, -2]
         stuck[piled, -1] = by_type[piled, -1]
     # Arms that stay where they earn the most are not stuck.
     best = layout.most_by_type(np.where(layout.allowed, layout.rewards, -np.inf).max(axis=0))

@@ -17,18 +17,18 @@ from wcmdp._util.errors import InfeasibleError, SolverError
 from wcmdp.layout import FluidProblem, Moment, Population, laid_out, population_of
 from wcmdp.model import Model
 from wcmdp.planning._fluid_optimum import FluidOptimum
-from wcmdp.solvers import LARGEST_ENTRY, HighsSession, Program, bound_whole
+from wcmdp.solvers import LARGEST_ENTRY, HighsSession, Program, bound_integer
 
 # Effort is counted and not timed, so that the answer is repeatable.
 _WORK = 30_000  # Variables over all integer programs, with this many more for each call:
-_CALL = 80
+_WORK_PER_CALL = 80
 _MOST_ROUNDS = 60
 _NODES, _ITERATIONS = 200, 8000  # For each integer program, and simplex iterations for all.
 _MOST_PAIRS = 600  # With more, the first program alone takes seconds, and finds next to nothing.
-_CLOSE = 1e-5  # Per step, in reward units.
-_BOX = 1.0  # How far the values may move in the first round, in reward units.
-_CAUTION = 1e-7  # Added for the integer programs' tolerance, likewise.
-_LARGEST = 1e6  # Costs past this many reward units are out of the solver's range.
+_TOLERANCE = 1e-5  # Per step, in reward units.
+_FIRST_BOX = 1.0  # How far the values may move in the first round, in reward units.
+_SAFETY_MARGIN = 1e-7  # Added for the integer programs' tolerance, likewise.
+_LARGEST_COST = 1e6  # Costs past this many reward units are out of the solver's range.
 
 
 class _WholeStage:
@@ -63,22 +63,24 @@ class _WholeStage:
         )
         self._groups, self._sizes, self.iterations = groups, sizes, 0
 
-    def best(self, worth: Floats) -> tuple[float, Floats | None]:
-        """At least the greatest total ``worth[action, cell]``, and an allocation near that."""
-        cost, top = worth.take(self.pairs), np.full(len(self._sizes), -np.inf)
+    def best(self, advantages: Floats) -> tuple[float, Floats | None]:
+        """At least the greatest total ``advantages[action, cell]``, and an allocation near that."""
+        cost, top = advantages.take(self.pairs), np.full(len(self._sizes), -np.inf)
         np.maximum.at(top, self._groups, cost)
-        program = attrs.evolve(self._program, cost=np.maximum(cost - top[self._groups], -_LARGEST))
-        most, found, iterations = bound_whole(program, np.ones(len(cost), dtype=bool), _NODES)
+        program = attrs.evolve(
+            self._program, cost=np.maximum(cost - top[self._groups], -_LARGEST_COST)
+        )
+        most, found, iterations = bound_integer(program, np.ones(len(cost), dtype=bool), _NODES)
         self.iterations += iterations
         most += self._sizes[self._sizes > 0] @ top[self._sizes > 0]
         if found is None:
             return most, None
-        allocation = np.zeros(worth.shape)
+        allocation = np.zeros(advantages.shape)
         allocation.flat[self.pairs] = np.rint(found)
         return most, allocation
 
 
-class _Search:
+class _CuttingPlanes:
     """All in reward units, with values counted from the relaxation's."""
 
     def __init__(self, population: Population, optimum: FluidOptimum) -> None:
@@ -100,10 +102,14 @@ class _Search:
         self.constant = problem.budget_value(prices, start) + float(
             np.vdot(self._start, found.values)
         )
-        self._worth = [
-            (problem.q_values(at, found.values) - own.layout.charge(prices[at]) - found.values[at])
+        self._advantages = [
+            (
+                problem.q_values(at, found.values)
+                - program.layout.charge(prices[at])
+                - found.values[at]
+            )
             / self.unit
-            for at, own in enumerate(self.stages)
+            for at, program in enumerate(self.stages)
         ]
         self._cuts: list[tuple[int, float, csr_array]] = []
 
@@ -112,56 +118,58 @@ class _Search:
         stages = self._problem.stages
         arms = self._population.arms
         total = np.vdot(self._start, shift)
-        for at, own in enumerate(self.stages):
-            worth = self._worth[at] - shift[at]
+        for at, program in enumerate(self.stages):
+            advantages = self._advantages[at] - shift[at]
             if not stages.is_last[at]:
-                worth = worth + stages.discount * own.layout.expect(stages.after(at, shift))
-            most, allocation = own.best(worth)
-            total += stages.weights[at] * (most / arms + _CAUTION)
+                advantages = advantages + stages.discount * program.layout.expect(
+                    stages.after(at, shift)
+                )
+            most, allocation = program.best(advantages)
+            total += stages.weights[at] * (most / arms + _SAFETY_MARGIN)
             if allocation is not None:
                 slope = sparse.kron(
-                    stages.discount * stages.onward[[at]], own.layout.advance(allocation)[None]
+                    stages.discount * stages.onward[[at]], program.layout.advance(allocation)[None]
                 )
                 slope -= sparse.kron(np.eye(1, len(stages), at), allocation.sum(axis=0)[None])
                 self._cuts.append(
-                    (at, float(np.vdot(self._worth[at], allocation)) / arms, slope / arms)
+                    (at, float(np.vdot(self._advantages[at], allocation)) / arms, slope / arms)
                 )
         return float(total)
 
-    def propose(self, centre: Floats, box: float) -> tuple[Floats, float]:
+    def next_shift(self, centre: Floats, box: float) -> tuple[Floats, float]:
         """The shift within the box that the cuts so far favour, and the least bound it can give."""
-        owners, levels, slopes = zip(*self._cuts, strict=True)
+        cut_stages, intercepts, slopes = zip(*self._cuts, strict=True)
         count = len(self.stages)
         program = Program(
             -np.append(self._start, self._problem.stages.weights),
             sparse.hstack(
-                [-sparse.vstack(slopes), sparse.eye_array(count, format="csr")[list(owners)]]
+                [-sparse.vstack(slopes), sparse.eye_array(count, format="csr")[list(cut_stages)]]
             ),
-            np.array(levels),
-            np.full(len(levels), -1),
+            np.array(intercepts),
+            np.full(len(intercepts), -1),
             np.append(centre - box, np.full(count, -np.inf)),
             np.append(centre + box, np.full(count, np.inf)),
         )
         found = HighsSession(program).optimum("the whole-arm bound")
         return found[:-count].reshape(self._shape), float(-program.cost @ found)
 
-    def least(self, rounds: int) -> float:
+    def minimise(self, rounds: int) -> float:
         """The least bound found, which is infinite if none was."""
         centre: Floats = np.zeros(self._shape)
-        box = _BOX
-        best, close = self.evaluate(centre), _CLOSE * self._problem.stages.weights.sum()
+        box = _FIRST_BOX
+        best, close = self.evaluate(centre), _TOLERANCE * self._problem.stages.weights.sum()
         for _ in range(rounds - 1 if np.isfinite(best) else 0):
             if sum(stage.iterations for stage in self.stages) > _ITERATIONS:
                 break
             try:
-                shift, hope = self.propose(centre, box)
+                shift, model_bound = self.next_shift(centre, box)
             except SolverError:
                 break
-            if best - hope <= close:
+            if best - model_bound <= close:
                 break
             found = self.evaluate(shift)
-            if found < best - (best - hope) / 2:
-                box = min(2 * box, _LARGEST)
+            if found < best - (best - model_bound) / 2:
+                box = min(2 * box, _LARGEST_COST)
             elif found >= best:
                 box *= 0.7
             if found < best:
@@ -172,10 +180,10 @@ class _Search:
 def _least_bound(population: Population) -> float:
     """The relaxation's own bound, unless the search finds better within its effort."""
     optimum, pairs = FluidOptimum(population), int(np.count_nonzero(population.layout.allowed))
-    rounds = min(_WORK // (len(optimum.stages) * (pairs + _CALL)), _MOST_ROUNDS)
+    rounds = min(_WORK // (len(optimum.stages) * (pairs + _WORK_PER_CALL)), _MOST_ROUNDS)
     if not (rounds and population.model.resources and pairs <= _MOST_PAIRS):
         return optimum.solution.bound
-    return min(optimum.solution.bound, _Search(population, optimum).least(rounds))
+    return min(optimum.solution.bound, _CuttingPlanes(population, optimum).minimise(rounds))
 
 
 def whole_bound(model: Model, arms: int | None = None) -> float:

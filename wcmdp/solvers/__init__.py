@@ -1,8 +1,10 @@
 """Solving any linear program, with any solver. Nothing here knows of MDPs."""
 
-from wcmdp.solvers._highs import MAX_NODES, HighsSession, bound_whole
+from wcmdp.solvers._highs import MAX_NODES, HighsSession, bound_integer
 from wcmdp.solvers._integers import solve_whole
-from wcmdp.solvers._naming import (
+from wcmdp.solvers._program import LARGEST_ENTRY, Program, least_conflict, price_range, violation
+from wcmdp.solvers._session import FEASIBLE
+from wcmdp.solvers._solver import (
     HIGHS,
     Solver,
     SolverLike,
@@ -12,8 +14,6 @@ from wcmdp.solvers._naming import (
     is_embedded,
     open_session,
 )
-from wcmdp.solvers._program import LARGEST_ENTRY, Program, least_conflict, price_range, violation
-from wcmdp.solvers._session import FEASIBLE
 from wcmdp.solvers._translation import compiled, relation, sums
 
 __all__ = [
@@ -27,7 +27,7 @@ __all__ = [
     "SolverLike",
     "as_solver",
     "backend",
-    "bound_whole",
+    "bound_integer",
     "compiled",
     "identity_of",
     "is_embedded",

@@ -62,7 +62,7 @@ def check_options(options: Mapping[str, object]) -> None:
 
 
 def _loaded(
-    program: Program, rhs: Floats, options: Mapping[str, object], whole: Array
+    program: Program, rhs: Floats, options: Mapping[str, object], is_integer: Array
 ) -> highspy.Highs:
     highs, matrix = _configured(options), sparse.csc_array(program.matrix)
     status = highs.passModel(
@@ -79,7 +79,7 @@ def _loaded(
         matrix.indptr.astype(np.int32),
         matrix.indices.astype(np.int32),
         matrix.data,
-        whole.astype(np.int32),
+        is_integer.astype(np.int32),
     )
     if status == highspy.HighsStatus.kError:
         raise SolverError("solver 'highs' refused the program; look for extreme coefficients")
@@ -102,16 +102,16 @@ class HighsSession(Session):
         self.forget()
 
     def _fresh(self, changes: Mapping[str, object]) -> highspy.Highs:
-        whole = np.zeros(len(self.program.cost))
-        return _loaded(self.program, self.rhs, {**changes, **self._options}, whole)
+        is_integer = np.zeros(len(self.program.cost))
+        return _loaded(self.program, self.rhs, {**changes, **self._options}, is_integer)
 
     def set_rhs(self, rows: Counts, values: Floats) -> None:
         self.rhs[rows] = values
         ranges = _row_range(values, self.program.signs[rows])
         self._highs.changeRowsBounds(len(rows), rows.astype(np.int32), *ranges)
 
-    def solve(self, opinions: int = 2) -> Floats | None:
-        """It takes so many ``opinions`` to call the program infeasible."""
+    def solve(self, confirmations: int = 2) -> Floats | None:
+        """It takes so many ``confirmations`` to call the program infeasible."""
         if (limit := self._options.get("time_limit")) is not None:
             # HiGHS counts all of an instance's runs together.
             spent = self._highs.getRunTime()
@@ -131,7 +131,7 @@ class HighsSession(Session):
                     return solution
             if status in _INFEASIBLE:
                 verdicts += 1
-            if verdicts == opinions:  # One alone may come of a warm start or of presolve.
+            if verdicts == confirmations:  # One alone may come of a warm start or of presolve.
                 return None
             if status in (_STATUS.kTimeLimit, _STATUS.kIterationLimit):
                 break
@@ -157,8 +157,8 @@ class HighsSession(Session):
         return basic[basic >= 0], np.flatnonzero(tight)
 
 
-def whole_by_highs(
-    program: Program, whole: Flags, gap: float, nodes: int, own: Mapping[str, object]
+def integer_by_highs(
+    program: Program, is_integer: Flags, gap: float, nodes: int, user_options: Mapping[str, object]
 ) -> Floats | None:
     """See `solve_whole`. A search that ends with no point goes on, without the user's limits."""
     options = {
@@ -168,9 +168,11 @@ def whole_by_highs(
         "mip_heuristic_run_feasibility_jump": False,
     }
     # A choice of method for linear programs would make HiGHS ignore the integers.
-    first = {"mip_max_nodes": nodes} | {key: own[key] for key in own if key != "solver"}
+    first = {"mip_max_nodes": nodes} | {
+        key: user_options[key] for key in user_options if key != "solver"
+    }
     for changes in (first, {"mip_max_nodes": MAX_NODES, "presolve": "off"}):
-        highs = _loaded(program, program.rhs, options | changes, whole)
+        highs = _loaded(program, program.rhs, options | changes, is_integer)
         highs.run()
         status, solution = highs.getModelStatus(), highs.getSolution()
         if highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible:
@@ -184,7 +186,9 @@ def whole_by_highs(
     )
 
 
-def bound_whole(program: Program, whole: Flags, nodes: int) -> tuple[float, Floats | None, int]:
+def bound_integer(
+    program: Program, is_integer: Flags, nodes: int
+) -> tuple[float, Floats | None, int]:
     """An upper bound on an integer program after at most ``nodes``, and the best point found.
 
     The bound is minus infinity if there is no feasible point. Last come the simplex iterations.
@@ -201,7 +205,7 @@ def bound_whole(program: Program, whole: Flags, nodes: int) -> tuple[float, Floa
         "mip_pscost_minreliable": 0,
         "mip_allow_restart": False,
     }
-    highs = _loaded(program, program.rhs, options, whole)
+    highs = _loaded(program, program.rhs, options, is_integer)
     highs.run()
     info = highs.getInfo()
     iterations = max(info.simplex_iteration_count, 0)

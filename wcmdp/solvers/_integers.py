@@ -5,10 +5,10 @@ import numpy as np
 
 from wcmdp._util.arrays import Flags, Floats
 from wcmdp._util.errors import SolverError, warn
-from wcmdp.solvers._highs import MAX_NODES, HighsSession, whole_by_highs
-from wcmdp.solvers._naming import HIGHS, Solver, backend, is_embedded
+from wcmdp.solvers._highs import MAX_NODES, HighsSession, integer_by_highs
 from wcmdp.solvers._program import Program
 from wcmdp.solvers._pyomo_session import PyomoSession
+from wcmdp.solvers._solver import HIGHS, Solver, backend, is_embedded
 
 # The solvers that take integers, with their options for a relative gap and a number of nodes.
 _LIMITS = {
@@ -25,7 +25,7 @@ _RELATIVE_GAP = 1e-4
 
 
 def _by_pyomo(
-    program: Program, whole: Flags, gap: float, solver: Solver, family: str
+    program: Program, is_integer: Flags, gap: float, solver: Solver, family: str
 ) -> Floats | None:
     relaxed = HighsSession(program).solve()
     if relaxed is None:
@@ -39,26 +39,28 @@ def _by_pyomo(
     )
     limits = dict(zip(_LIMITS[family], (_RELATIVE_GAP, MAX_NODES), strict=True))
     options = {key: value for key, value in limits.items() if key} | dict(solver.options)
-    own = backend(attrs.evolve(solver, options=options))
-    found = PyomoSession(padded, solver.name, own, np.flatnonzero(whole).tolist()).solve()
+    pyomo_solver = backend(attrs.evolve(solver, options=options))
+    found = PyomoSession(
+        padded, solver.name, pyomo_solver, np.flatnonzero(is_integer).tolist()
+    ).solve()
     return None if found is None else found[:-1]
 
 
 def solve_whole(
-    program: Program, whole: Flags, gap: float, nodes: int = MAX_NODES, solver: Solver = HIGHS
+    program: Program, is_integer: Flags, gap: float, nodes: int = MAX_NODES, solver: Solver = HIGHS
 ) -> Floats | None:
-    """Solve with the columns marked ``whole`` as integers; None if that is infeasible.
+    """Solve with the columns marked ``is_integer`` as integers; None if that is infeasible.
 
     The search stops within ``gap`` of the optimum, or after ``nodes`` with the best point so far.
     """
     if is_embedded(solver):
-        return whole_by_highs(program, whole, gap, nodes, dict(solver.options))
+        return integer_by_highs(program, is_integer, gap, nodes, dict(solver.options))
     for family in (name for name in _LIMITS if name in solver.name):
         try:
-            return _by_pyomo(program, whole, gap, solver, family)
+            return _by_pyomo(program, is_integer, gap, solver, family)
         except SolverError as error:
-            found = whole_by_highs(program, whole, gap, nodes, {})
+            found = integer_by_highs(program, is_integer, gap, nodes, {})
             if found is not None:
                 warn(f"HiGHS chose the whole arms, because {error}")
             return found
-    return whole_by_highs(program, whole, gap, nodes, {})
+    return integer_by_highs(program, is_integer, gap, nodes, {})

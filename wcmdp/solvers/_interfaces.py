@@ -77,7 +77,7 @@ def _solve_legacy(solver: PyomoSolver, lp: pyo.ConcreteModel) -> str:
     limit = time_limit_of(solver)
     results = solver.solve(lp, load_solutions=False, **({"timelimit": limit} if limit else {}))
     condition = str(results.solver.termination_condition)
-    if condition == "feasible" and any(own.is_integer() for own in lp.x.values()):
+    if condition == "feasible" and any(variable.is_integer() for variable in lp.x.values()):
         condition = OPTIMAL  # GLPK's word for a search that has reached its gap.
     if condition == OPTIMAL and isinstance(solver, PersistentSolver):
         solver.load_vars()

@@ -91,16 +91,16 @@ def violation(signs: Counts, excess: Floats) -> Floats:
     return np.where(signs == 0, np.abs(excess), signs * excess)
 
 
-def least_conflict(suspects: Counts, can_hold: Callable[[Counts], bool]) -> Counts:
+def least_conflict(candidates: Counts, can_hold: Callable[[Counts], bool]) -> Counts:
     """Of conditions that cannot hold together, some that cannot and of which none is idle.
 
     They are cleared in ever smaller runs, so a thousand suspects take a few dozen trials.
     """
-    size = len(suspects)
+    size = len(candidates)
     while size > 1:
         size = (size + 1) // 2
-        for run in np.split(suspects, range(size, len(suspects), size)):
-            others = np.setdiff1d(suspects, run)
+        for run in np.split(candidates, range(size, len(candidates), size)):
+            others = np.setdiff1d(candidates, run)
             if not can_hold(others):
-                suspects = others
-    return suspects
+                candidates = others
+    return candidates

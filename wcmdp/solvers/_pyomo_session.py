@@ -30,15 +30,15 @@ class PyomoSession(Session):
     """Builds one Pyomo model, and changes only its right-hand sides."""
 
     def __init__(
-        self, program: Program, name: str, solver: PyomoSolver, whole: Sequence[int] = ()
+        self, program: Program, name: str, solver: PyomoSolver, integers: Sequence[int] = ()
     ) -> None:
-        """``whole`` are the columns that must be integers."""
+        """``integers`` are the columns that must be integers."""
         super().__init__(program, name)
         # CBC parks a free variable at 1e10, which drowns the others in its eight digits.
         self._free = np.flatnonzero(np.isinf(program.lower) & np.isinf(program.upper))
         self._solver, self._lp = solver, to_pyomo(program.with_split(self._free))
-        self._is_whole = bool(whole)
-        for column in whole:
+        self._has_integers = bool(integers)
+        for column in integers:
             self._lp.x[column].domain = pyo.Integers
         self._empty = np.flatnonzero(abs(program.matrix).sum(axis=1) == 0)
         self._value, self._has_run = np.nan, False
@@ -51,7 +51,7 @@ class PyomoSession(Session):
         try:
             return self._attempt()
         except SolverError as error:
-            if self._is_whole:
+            if self._has_integers:
                 raise
             # In larger units, and in another order, the solver takes another and a finer path.
             old = self._current()

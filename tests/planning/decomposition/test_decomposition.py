@@ -89,8 +89,10 @@ def test_later_prices_from_a_sample_change_next_to_no_action(monkeypatch):
     monkeypatch.setattr("wcmdp.planning.replanning._pricing_planner._LEAST_SAMPLE", 1)
     monkeypatch.setattr("wcmdp.planning.replanning._pricing_planner._SAMPLE_PARTS", 5)
     base, rng, arms = wcmdp.problem("rmab/yan", sense="<="), np.random.default_rng(0), 20_000
-    moves = base.transitions * rng.uniform(0.9, 1.1, (arms, 2, 3, 3))
-    model = base.replace(transitions=moves / moves.sum(axis=3, keepdims=True), types=range(arms))
+    transitions = base.transitions * rng.uniform(0.9, 1.1, (arms, 2, 3, 3))
+    model = base.replace(
+        transitions=transitions / transitions.sum(axis=3, keepdims=True), types=range(arms)
+    )
     states = rng.choice(3, arms, p=[0.1, 0.6, 0.3])
     sampled, whole, steady = (
         policy.controller(model, arms).act(states)

@@ -6,7 +6,7 @@ from wcmdp._util.arrays import Array, Counts, Flags, Floats
 from wcmdp._util.compiled import compiled_loop
 from wcmdp.planning.decomposition._pass_arrays import ArmArrays, PassResults, StageArrays
 
-_FAR = 1e300  # Stands for infinity where arms cannot be, since 0 times this is still 0.
+_HUGE = 1e300  # Stands for infinity where arms cannot be, since 0 times this is still 0.
 
 
 @compiled_loop
@@ -31,8 +31,8 @@ def mark_reach(
                         if seen[arms.shared[kernel, pair]] == edge:
                             continue
                         seen[arms.shared[kernel, pair]] = edge
-                    for move in range(starts[pair], starts[pair + 1]):
-                        later[arms.targets[move]] = True
+                    for entry in range(starts[pair], starts[pair + 1]):
+                        later[arms.targets[entry]] = True
 
 
 @compiled_loop
@@ -50,7 +50,11 @@ def _mean_values(
 
     ``pooled`` keeps the means of shared rows, and is NaN for those not computed yet.
     """
-    starts, targets, chances = arms.starts[kernel, base + first :], arms.targets, arms.chances
+    starts, targets, probabilities = (
+        arms.starts[kernel, base + first :],
+        arms.targets,
+        arms.probabilities,
+    )
     offset, shares_rows = np.uint32(first), arms.shared_count > 0
     for at in range(len(reached)):
         if not reached[at]:
@@ -60,8 +64,8 @@ def _mean_values(
             means[at] = pooled[slot]
             continue
         mean = 0.0
-        for move in range(starts[at], starts[at + 1]):
-            mean += chances[move] * later[targets[move] - offset]
+        for entry in range(starts[at], starts[at + 1]):
+            mean += probabilities[entry] * later[targets[entry] - offset]
         means[at] = mean
         if slot >= 0:
             pooled[slot] = mean
@@ -80,7 +84,7 @@ def _backward(
 ) -> None:
     """Fill ``values`` and ``choices``, both ``[stage, cell - first]``, where arms can be."""
     cells, size, discount = reach.shape[1], values.shape[1], time.discount
-    later, worth, pooled = np.empty(size), np.zeros(size), np.empty(arms.shared_count)
+    later, q_values, pooled = np.empty(size), np.zeros(size), np.empty(arms.shared_count)
     for stage in range(len(reach) - 1, -1, -1):
         later[:] = 0
         if time.ending_of[stage] >= 0:
@@ -88,26 +92,26 @@ def _backward(
             for at in range(size):
                 later[at] = discount * ending[at]
         for edge in range(time.starts[stage], time.starts[stage + 1]):
-            share, following = discount * time.chances[edge], values[time.successors[edge]]
+            share, following = discount * time.probabilities[edge], values[time.successors[edge]]
             for at in range(size):
                 later[at] += share * following[at]
 
         kernel, rewards_at, use_at = time.versions[stage]
         reached, best, choice = reach[stage, first : first + size], values[stage], choices[stage]
-        best[:], pooled[:] = -_FAR, np.nan
+        best[:], pooled[:] = -_HUGE, np.nan
         for action in range(len(arms.allowed) // cells):
             base = action * cells
-            _mean_values(arms, kernel, first, base, reached, later, worth, pooled)
+            _mean_values(arms, kernel, first, base, reached, later, q_values, pooled)
             rewards = arms.rewards[rewards_at, base + first :]
             allowed = arms.allowed[base + first :]
             for k in range(prices.shape[1]):
                 price, use = prices[stage, k], arms.use[use_at, k, base + first :]
                 for at in range(size):
-                    worth[at] -= price * use[at]
+                    q_values[at] -= price * use[at]
             for at in range(size):
-                own = worth[at] + rewards[at]
-                is_better = allowed[at] & reached[at] & (own > best[at])
-                best[at] = own if is_better else best[at]
+                q_value = q_values[at] + rewards[at]
+                is_better = allowed[at] & reached[at] & (q_value > best[at])
+                best[at] = q_value if is_better else best[at]
                 choice[at] = action if is_better else choice[at]
 
 
@@ -124,17 +128,17 @@ def _forward(
     """Carry the weighted ``mass[stage, cell - first]`` on, adding its use and occupancy."""
     (stages, size) = mass.shape
     targets = arms.targets
-    chances = arms.chances
+    probabilities = arms.probabilities
     offset = np.uint32(first)
     arriving, pairs, amounts = np.empty(size), np.empty(size, np.uint32), np.empty(size)
     pooled_at, owners = np.empty(arms.shared_count, np.int64), np.empty(size, np.uint8)
-    cells, own_groups, occupancy = len(groups), groups[first:], found.occupancy
+    cells, chunk_groups, occupancy = len(groups), groups[first:], found.occupancy
     for stage in range(stages):
         kernel, _, use_at = time.versions[stage]
         here, choice, count = mass[stage], choices[stage], 0
         for at in range(size):
             pairs[count], amounts[count] = choice[at] * cells + first + at, here[at]
-            owners[count] = own_groups[at]
+            owners[count] = chunk_groups[at]
             count += here[at] > 0  # Without a branch, which would often be mispredicted.
         for k in range(found.use.shape[2]):
             use, used = arms.use[use_at, k], found.use[:, stage, k]
@@ -159,10 +163,10 @@ def _forward(
         for at in range(count):
             amount = amounts[at]
             if amount > 0:
-                for move in range(starts[pairs[at]], ends[pairs[at]]):
-                    arriving[targets[move] - offset] += amount * chances[move]
+                for entry in range(starts[pairs[at]], ends[pairs[at]]):
+                    arriving[targets[entry] - offset] += amount * probabilities[entry]
         for edge in range(time.starts[stage], time.starts[stage + 1]):
-            share, following = time.discount * time.chances[edge], mass[time.successors[edge]]
+            share, following = time.discount * time.probabilities[edge], mass[time.successors[edge]]
             for at in range(size):
                 following[at] += share * arriving[at]
 

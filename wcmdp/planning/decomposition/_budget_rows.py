@@ -22,10 +22,13 @@ class BudgetRows:
         self._use_units = layout.use_units[self.resource]
         self._price_units = unit / self._use_units
         self.shape, self.unit = shape, unit
-        self._spread = self._spreading() if (problem.averaged | problem.carried).any() else None
+        self._to_stages = (
+            self._stage_matrix() if (problem.averaged | problem.carried).any() else None
+        )
 
         least, most = (
-            np.tile(own, (len(stages), 1)) for own in (problem.least_prices, problem.most_prices)
+            np.tile(prices, (len(stages), 1))
+            for prices in (problem.least_prices, problem.most_prices)
         )
         # Of a cumulative budget, only the final balance is worth anything of itself.
         final = np.where(stages.is_last, stages.discount, 0)[:, None]
@@ -35,24 +38,26 @@ class BudgetRows:
         self.floor, self.ceiling = (limit[has_row] / self._price_units for limit in (least, most))
         self.is_first = (stages.steps[self._stage] == 0) & ~problem.averaged[self.resource]
 
-    def _spreading(self) -> csr_array:
+    def _stage_matrix(self) -> csr_array:
         """``[(stage, resource), row]``: how much of a row's price each stage pays."""
         problem, stages = self._problem, self._problem.stages
-        own = later = np.eye(len(stages))
+        identity = later = np.eye(len(stages))
         if problem.carried.any():
-            later = np.linalg.inv(own - stages.discount * stages.onward.toarray())
-        kinds = [
-            (np.ones(own.shape), problem.averaged),
+            later = np.linalg.inv(identity - stages.discount * stages.onward.toarray())
+        holds = [
+            (np.ones(identity.shape), problem.averaged),
             (later, problem.carried),
-            (own, ~(problem.averaged | problem.carried)),
+            (identity, ~(problem.averaged | problem.carried)),
         ]
-        spread = sum(sparse.kron(paying, sparse.diags_array(1.0 * kind)) for paying, kind in kinds)
-        return sparse.csr_array(spread)[:, self._stage * self.shape[1] + self.resource]
+        matrix = sum(
+            sparse.kron(paying, sparse.diags_array(1.0 * has_hold)) for paying, has_hold in holds
+        )
+        return sparse.csr_array(matrix)[:, self._stage * self.shape[1] + self.resource]
 
     def prices(self, row_prices: Floats) -> Floats:
         """``[stage, resource]``, in the user's units."""
         prices = row_prices * self._price_units
-        return (prices if self._spread is None else self._spread @ prices).reshape(self.shape)
+        return (prices if self._to_stages is None else self._to_stages @ prices).reshape(self.shape)
 
     def row_prices(self, prices: Floats) -> Floats:
         """Row prices near those that give ``prices[stage, resource]``."""
@@ -68,7 +73,7 @@ class BudgetRows:
     def totals(self, weighted: Floats | csr_array) -> Floats:
         """``[group, row]`` from weighted amounts ``[group, stage, resource]``, dense or sparse."""
         amounts = weighted.reshape(weighted.shape[0], -1)
-        return (amounts if self._spread is None else amounts @ self._spread) / self._use_units
+        return (amounts if self._to_stages is None else amounts @ self._to_stages) / self._use_units
 
     def amounts(self, start: Start | None) -> Floats:
         """``[row]``: the right-hand sides."""

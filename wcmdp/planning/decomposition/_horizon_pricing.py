@@ -5,7 +5,7 @@ import numpy as np
 from wcmdp._util.arrays import Flags, Floats
 from wcmdp._util.threads import in_parts
 from wcmdp.layout import FluidProblem, Start
-from wcmdp.planning.decomposition._master import Answer
+from wcmdp.planning.decomposition._master import Proposal
 from wcmdp.planning.decomposition._pass_arrays import PassResults, arm_arrays, stage_arrays
 from wcmdp.planning.decomposition._price_search import Guess, Mixture, PriceSearch, group_edges
 from wcmdp.planning.decomposition._settings import Decomposition
@@ -62,18 +62,18 @@ class HorizonPricing:
         from wcmdp.planning.decomposition._arm_loops import priced_pass
 
         problem, groups, endings = self.problem, len(self._edges) - 1, self._endings
-        stages, course = problem.stages, occupancy
+        stages, recorded = problem.stages, occupancy
         if self._tail is not None:
             values = np.zeros((len(stages), len(start)))
             values[stages.looping :] = self._tail.discounted_values(prices)
             endings = np.array([stages.after(stage, values) for stage in self._final])
             before_tail = max(len(occupancy) - len(stages) + stages.looping, len(self._final))
-            course = np.zeros((before_tail, problem.layout.allowed.size))
+            recorded = np.zeros((before_tail, problem.layout.allowed.size))
         found = PassResults(
             np.zeros(groups),
             np.zeros((groups, *prices.shape)),
             np.zeros(len(start), np.uint16),
-            course,
+            recorded,
         )
 
         def run(first: int, last: int) -> None:
@@ -86,32 +86,36 @@ class HorizonPricing:
         if self._tail is not None:
             rest = self._follow_tail(self._tail, found)
             if len(occupancy):
-                occupancy += np.concatenate([course, rest])
+                occupancy += np.concatenate([recorded, rest])
         return found
 
     def _follow_tail(self, tail: LoopingStages, found: PassResults) -> Floats:
         """Add the tail's use to ``found``, and return its weighted ``[stage, pair]`` occupancy."""
         problem, stages = self.problem, self.problem.stages
         last = zip(self._final, found.occupancy[-len(self._final) :], strict=True)
-        arriving = np.array([problem.layout_at(stage).advance(own) for stage, own in last])
+        arriving = np.array(
+            [problem.layout_at(stage).advance(stage_occupancy) for stage, stage_occupancy in last]
+        )
         entering = stages.discount * stages.onward[self._final][:, stages.looping :].T @ arriving
         visits = tail.visits(entering, stages.discount)
         found.use[:, stages.looping :] = tail.totals(visits, self._edges)[..., 1:]
         return on_pairs(problem.layout, tail.policy, visits).reshape(len(visits), -1)
 
-    def solve(self, start: Start, guess: Guess | None = None, leeway: float = 0.0) -> Mixture:
+    def solve(
+        self, start: Start, guess: Guess | None = None, later_violation: float = 0.0
+    ) -> Mixture:
         """Find the prices, and the answers to combine."""
         rows, reach = self._search.rows, self._reach(start.shares)
         unrecorded = np.zeros((0, 0))
 
-        def respond(row_prices: Floats) -> Answer:
+        def respond(row_prices: Floats) -> Proposal:
             prices = rows.prices(row_prices)
             found = self._pass(prices, start.shares, reach, unrecorded)
             values = found.values / rows.unit
             detail = prices, found.first_actions
-            return Answer(row_prices, values, rows.totals(found.use), values.sum(), detail)
+            return Proposal(row_prices, values, rows.totals(found.use), values.sum(), detail)
 
-        return self._search.run(respond, start, guess, leeway)
+        return self._search.run(respond, start, guess, later_violation)
 
     def first(self, start: Start, mixture: Mixture) -> Floats:
         """``[action, cell]``: the mixture's first step."""
@@ -121,7 +125,7 @@ class HorizonPricing:
             occupancy[actions[cells], cells] += weights[groups] * shares
         return occupancy
 
-    def whole(self, start: Start, mixture: Mixture) -> Floats:
+    def occupancy_of(self, start: Start, mixture: Mixture) -> Floats:
         """``[stage, action, cell]``. Answers are computed again, as keeping them is dear."""
         stages, allowed = self.problem.stages, self.problem.layout.allowed
         occupancy, reach = np.zeros((len(stages), allowed.size)), self._reach(start.shares)

@@ -19,14 +19,14 @@ from wcmdp.planning.decomposition._budget_rows import BudgetRows
 from wcmdp.planning.decomposition._master_columns import MasterColumns
 from wcmdp.solvers import HIGHS, Program, Solver, open_session
 
-DEAREST = 1e3  # In reward units. A plan that cannot keep a budget pays this, and goes on.
+HIGHEST_PRICE = 1e3  # In reward units. A plan that cannot keep a budget pays this, and goes on.
 _MOST_ROWS = 1500  # Past this, a dense inverse is slower than the solver's sparse factors.
-_ROOM = 6  # Columns kept for each row.
+_COLUMNS_PER_ROW = 6  # Columns kept for each row.
 _LARGEST_COST = 1e4  # Larger costs are scaled down for the solver.
 _NO_WEIGHT = 1e-12
 
 
-class Answer(NamedTuple):
+class Proposal(NamedTuple):
     """What the arms do at some prices, in units of order 1."""
 
     prices: Floats  # [row]
@@ -41,14 +41,14 @@ class Answer(NamedTuple):
         return self.values + self.use @ self.prices
 
 
-class Review(NamedTuple):
+class MasterSummary(NamedTuple):
     """A mixture in figures. Rewards count from the first answer's."""
 
     reward: float  # Less what it pays for the budgets that it misses.
-    expected: float  # The least that the bound can be at the next prices.
-    broken_first: float  # By how much it breaks a hard budget of the first step.
-    broken: float  # The same for any step.
-    move: float  # The distance of the next prices from the best.
+    model_bound: float  # The least that the bound can be at the next prices.
+    first_violation: float  # By how much it breaks a hard budget of the first step.
+    violation: float  # The same for any step.
+    step_length: float  # The distance of the next prices from the best.
 
 
 class Master:
@@ -58,24 +58,27 @@ class Master:
     """
 
     def __init__(
-        self, answers: Sequence[Answer], rows: BudgetRows, amounts: Floats, solver: Solver
+        self, proposals: Sequence[Proposal], rows: BudgetRows, amounts: Floats, solver: Solver
     ) -> None:
         from wcmdp.planning.decomposition import _master_loops
 
         self._loops, self._rows, self._solver = _master_loops, rows, solver
-        self._base_use, self._base_rewards = answers[0].use, answers[0].rewards
+        self._base_use, self._base_rewards = proposals[0].use, proposals[0].rewards
         self._is_local = sparse.issparse(self._base_use)  # Each group uses few of many budgets.
         self.base_reward = float(self._base_rewards.sum())
         groups, count = self._base_use.shape
-        self._groups, self._trades, height = groups, 2 * count, count + groups
+        self._groups, self._slacks, height = groups, 2 * count, count + groups
         self._rhs = np.append(groups * (amounts - self._base_use.sum(axis=0)), np.ones(groups))
         self._details: dict[int, tuple[Any, ...]] = {}
-        self._round, self._count = 0, self._trades
+        self._round, self._count = 0, self._slacks
 
-        room, own = self._trades + _ROOM * height + len(answers[1:]) * groups, np.arange(count)
+        room, budget_rows = (
+            self._slacks + _COLUMNS_PER_ROW * height + len(proposals[1:]) * groups,
+            np.arange(count),
+        )
         self._columns = MasterColumns(
             np.arange(room + 1),
-            unsigned(np.tile(own, 2)),
+            unsigned(np.tile(budget_rows, 2)),
             np.repeat([-1.0, 1.0], count),
             np.zeros(room),
             np.zeros(room, dtype=np.int64),
@@ -83,20 +86,22 @@ class Master:
             np.zeros(room),
             np.append(np.zeros(count), np.full(groups, -np.inf)),  # Any answer improves on none.
         )
-        for answer in answers:
-            self.offer(answer)
+        for proposal in proposals:
+            self.offer(proposal)
         # The first answer, with what it lacks bought and what it leaves sold, is feasible.
         sells = self._rhs[:count] >= 0
-        self._basis = np.append(np.where(sells, count + own, own), self._trades + np.arange(groups))
-        self._stands_in = height <= _MOST_ROWS and not self._is_local
-        if self._stands_in:
+        self._basis = np.append(
+            np.where(sells, count + budget_rows, budget_rows), self._slacks + np.arange(groups)
+        )
+        self._uses_simplex = height <= _MOST_ROWS and not self._is_local
+        if self._uses_simplex:
             self._inverse = np.diag(np.append(np.where(sells, 1.0, -1.0), np.ones(groups)))
 
-    def offer(self, answer: Answer) -> bool:
+    def offer(self, proposal: Proposal) -> bool:
         """Add the groups' answers that improve the mixture, and say whether any did."""
         if self._count + self._groups > len(self._columns.cost):
-            self._drop_idle()
-        use, before, columns = answer.use - self._base_use, self._count, self._columns
+            self._drop_unused()
+        use, before, columns = proposal.use - self._base_use, self._count, self._columns
         if isinstance(use, np.ndarray):
             (starts, rows), entries = self._full_pattern, use.reshape(-1)
         else:
@@ -105,11 +110,11 @@ class Master:
             self._columns = columns._replace(
                 rows=np.resize(columns.rows, 2 * size), entries=np.resize(columns.entries, 2 * size)
             )
-        rewards, self._round = answer.rewards - self._base_rewards, self._round + 1
+        rewards, self._round = proposal.rewards - self._base_rewards, self._round + 1
         self._count = self._loops.add_columns(
             self._columns, before, self._round, rewards, starts, rows, entries
         )
-        self._details[self._round] = answer.detail
+        self._details[self._round] = proposal.detail
         return self._count > before
 
     @cached_property
@@ -123,21 +128,21 @@ class Master:
         arrays = columns.entries, columns.rows, columns.starts[: self._count + 1]
         return sparse.csc_array(arrays, shape=(len(self._rhs), self._count))[:, chosen]
 
-    def _drop_idle(self) -> None:
+    def _drop_unused(self) -> None:
         """Keep the half of the columns that were needed last."""
         columns, count = self._columns, self._count
         needed = columns.needed[:count].copy()
-        needed[: self._trades] = self._round + 1
-        if self._stands_in:
+        needed[: self._slacks] = self._round + 1
+        if self._uses_simplex:
             needed[self._basis] = self._round + 1
-        kept = np.sort(np.argsort(-needed, kind="stable")[: (count + self._trades) // 2])
+        kept = np.sort(np.argsort(-needed, kind="stable")[: (count + self._slacks) // 2])
         matrix = self._matrix(kept)
         columns.starts[: len(kept) + 1] = matrix.indptr
         columns.rows[: matrix.nnz], columns.entries[: matrix.nnz] = matrix.indices, matrix.data
-        for array in (columns.cost, columns.born, columns.needed, columns.weights):
+        for array in (columns.cost, columns.added_in, columns.needed, columns.weights):
             array[: len(kept)] = array[kept]
         self._basis, self._count = kept.searchsorted(self._basis), len(kept)
-        alive = set(columns.born[self._trades : len(kept)].tolist())
+        alive = set(columns.added_in[self._slacks : len(kept)].tolist())
         self._details = {at: self._details[at] for at in alive}
 
     def _simplex(self) -> bool:
@@ -145,34 +150,36 @@ class Master:
             self._columns, self._count, self._rhs, self._basis, self._inverse
         )
 
-    def solve(self, centre: Floats, box: float) -> tuple[Floats, Review]:
+    def solve(self, centre: Floats, box: float) -> tuple[Floats, MasterSummary]:
         """Return the next prices, and the best mixture's figures."""
-        prices, found = self._within(centre, box)
-        if found.broken > 0 and self._is_local:  # Some price is always at the edge of the box.
-            kept = self._within(centre, max(box, DEAREST), with_duals=False)[1]
-            found = kept._replace(expected=found.expected, move=found.move)
+        prices, found = self._solve_in_box(centre, box)
+        if found.violation > 0 and self._is_local:  # Some price is always at the edge of the box.
+            kept = self._solve_in_box(centre, max(box, HIGHEST_PRICE), with_duals=False)[1]
+            found = kept._replace(model_bound=found.model_bound, step_length=found.step_length)
         return prices, found
 
-    def _within(self, centre: Floats, box: float, with_duals: bool = True) -> tuple[Floats, Review]:
+    def _solve_in_box(
+        self, centre: Floats, box: float, with_duals: bool = True
+    ) -> tuple[Floats, MasterSummary]:
         self._loops.set_box(self._columns, centre, box, self._rows.floor, self._rows.ceiling)
-        if self._stands_in and not self._simplex():
-            self._stands_in = False
+        if self._uses_simplex and not self._simplex():
+            self._uses_simplex = False
             with suppress(np.linalg.LinAlgError):  # Once more, without the errors of its updates.
                 self._inverse = np.ascontiguousarray(
                     np.linalg.inv(self._matrix(self._basis).toarray())
                 )
-                self._stands_in = self._simplex()
-        if not self._stands_in:
+                self._uses_simplex = self._simplex()
+        if not self._uses_simplex:
             self._ask_solver(np.arange(self._count), with_duals)
-        return self._reviewed(centre)
+        return self._summarised(centre)
 
-    def hand_over(self, centre: Floats) -> Review | None:
+    def switch_to_user_solver(self, centre: Floats) -> MasterSummary | None:
         """Have the user's solver mix the last answers, and all later ones; None if it need not."""
-        if not self._stands_in or self._solver == HIGHS:
+        if not self._uses_simplex or self._solver == HIGHS:
             return None
-        self._stands_in = False
-        self._ask_solver(np.union1d(np.arange(self._trades), self._basis), with_duals=False)
-        return self._reviewed(centre)[1]
+        self._uses_simplex = False
+        self._ask_solver(np.union1d(np.arange(self._slacks), self._basis), with_duals=False)
+        return self._summarised(centre)[1]
 
     def _ask_solver(self, chosen: Counts, with_duals: bool) -> None:
         columns, equal = self._columns, np.zeros(len(self._rhs), dtype=int)
@@ -184,9 +191,9 @@ class Master:
         if with_duals:
             columns.duals[:] = size * session.duals()
 
-    def _reviewed(self, centre: Floats) -> tuple[Floats, Review]:
+    def _summarised(self, centre: Floats) -> tuple[Floats, MasterSummary]:
         rows, prices = self._rows, np.empty(len(centre))
-        figures = self._loops.review(
+        figures = self._loops.summarise(
             self._columns,
             self._count,
             self._round,
@@ -196,17 +203,20 @@ class Master:
             rows.is_first,
             prices,
         )
-        return prices, Review(*figures)
+        return prices, MasterSummary(*figures)
 
     def parts(self) -> list[tuple[Floats, tuple[Array, ...]]]:
         """The answers in use, each with its weight in every group."""
         columns = self._columns
-        used = self._trades + np.flatnonzero(
-            columns.weights[self._trades : self._count] > _NO_WEIGHT
+        used = self._slacks + np.flatnonzero(
+            columns.weights[self._slacks : self._count] > _NO_WEIGHT
         )
-        rounds, places = np.unique(columns.born[used], return_inverse=True)
-        groups = columns.rows[columns.starts[used + 1] - 1] - self._trades // 2
+        rounds, places = np.unique(columns.added_in[used], return_inverse=True)
+        groups = columns.rows[columns.starts[used + 1] - 1] - self._slacks // 2
         weights = np.zeros((len(rounds), self._groups))
         weights[places, groups] = columns.weights[used]
         weights /= weights.sum(axis=0)
-        return [(own, self._details[at]) for own, at in zip(weights, rounds.tolist(), strict=True)]
+        return [
+            (by_group, self._details[at])
+            for by_group, at in zip(weights, rounds.tolist(), strict=True)
+        ]

@@ -12,7 +12,7 @@ class MasterColumns(NamedTuple):
     rows: Array  # [entry]; the last of an answer is its group's
     entries: Floats  # [entry]
     cost: Floats  # [column]
-    born: Counts  # [column]: the round of its answer
+    added_in: Counts  # [column]: the round of its answer
     needed: Counts  # [column]: the last round in which it had weight
     weights: Floats  # [column]: the solution
     duals: Floats  # [row]

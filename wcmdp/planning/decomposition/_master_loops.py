@@ -9,7 +9,7 @@ from wcmdp.planning.decomposition._master_columns import MasterColumns
 _IMPROVES = 1e-10  # A relative reduced cost that is more than noise.
 _PIVOT = 1e-9  # The least entry to pivot on.
 _TIED = 1e-11  # How far under 0 a basic variable may go, for the sake of a larger pivot.
-_DRIFT = 1e-9  # By how much a solution may miss a row.
+_RESIDUAL = 1e-9  # By how much a solution may miss a row.
 _PIVOTS_PER_ROW = 30  # Past this, the simplex method is going round.
 
 
@@ -53,7 +53,7 @@ def add_columns(
         columns.rows[end], columns.entries[end] = len(columns.duals) - groups + group, 1
         columns.starts[count + 1], columns.cost[count] = end + 1, groups * rewards[group]
         if columns.cost[count] - _dot(columns, count, columns.duals) > 20 * _IMPROVES:
-            columns.born[count] = columns.needed[count] = round_
+            columns.added_in[count] = columns.needed[count] = round_
             count += 1
     return count
 
@@ -76,7 +76,7 @@ def _holds(columns: MasterColumns, basis: Counts, rhs: Floats) -> bool:
     for column in basis:
         for at in range(columns.starts[column], columns.starts[column + 1]):
             left[columns.rows[at]] -= columns.weights[column] * columns.entries[at]
-    return np.abs(left).max() <= _DRIFT
+    return np.abs(left).max() <= _RESIDUAL
 
 
 @compiled_loop
@@ -85,12 +85,17 @@ def simplex(
 ) -> bool:
     """The primal simplex method from a feasible basis and its inverse; false if it fails."""
     cost, duals, height = columns.cost, columns.duals, len(basis)
-    levels, direction, pivot_row, size = np.zeros(height), np.zeros(height), np.zeros(height), 1.0
+    basic_values, direction, pivot_row, size = (
+        np.zeros(height),
+        np.zeros(height),
+        np.zeros(height),
+        1.0,
+    )
     duals[:] = 0
     for at in range(height):
         size = max(size, abs(cost[basis[at]]))
         for row in range(height):
-            levels[at] += inverse[at, row] * rhs[row]
+            basic_values[at] += inverse[at, row] * rhs[row]
             duals[row] += cost[basis[at]] * inverse[at, row]
 
     for _ in range(_PIVOTS_PER_ROW * height):
@@ -102,38 +107,38 @@ def simplex(
         if entering < 0:
             columns.weights[:count] = 0
             for at in range(height):
-                columns.weights[basis[at]] = max(levels[at], 0)
+                columns.weights[basis[at]] = max(basic_values[at], 0)
             return _holds(columns, basis, rhs)
 
         limit = np.inf
         for at in range(height):
             entry = direction[at] = _dot(columns, entering, inverse[at])
             if entry > _PIVOT:
-                limit = min(limit, (max(levels[at], 0) + _TIED) / entry)
+                limit = min(limit, (max(basic_values[at], 0) + _TIED) / entry)
         leaving, pivot = -1, _PIVOT
         for at in range(height):
-            if direction[at] > pivot and levels[at] <= limit * direction[at]:
+            if direction[at] > pivot and basic_values[at] <= limit * direction[at]:
                 leaving, pivot = at, direction[at]
         if leaving < 0:
             return False
 
-        basis[leaving], amount = entering, max(levels[leaving], 0) / pivot
+        basis[leaving], amount = entering, max(basic_values[leaving], 0) / pivot
         for row in range(height):
             pivot_row[row] = inverse[leaving, row] / pivot
             inverse[leaving, row] = pivot_row[row]
             duals[row] += gain * pivot_row[row]
         for at in range(height):
             if at != leaving and direction[at] != 0:
-                factor, own = direction[at], inverse[at]
-                levels[at] -= amount * factor
+                factor, inverse_row = direction[at], inverse[at]
+                basic_values[at] -= amount * factor
                 for row in range(height):
-                    own[row] -= factor * pivot_row[row]
-        levels[leaving] = amount
+                    inverse_row[row] -= factor * pivot_row[row]
+        basic_values[leaving] = amount
     return False
 
 
 @compiled_loop
-def review(
+def summarise(
     columns: MasterColumns,
     count: int,
     round_: int,
@@ -143,7 +148,7 @@ def review(
     is_first: Flags,
     prices: Floats,
 ) -> tuple[float, float, float, float, float]:
-    """Fill in the next ``prices``, and sum up the solution as `Review` does."""
+    """Fill in the next ``prices``, and sum up the solution as `MasterSummary` does."""
     rows, weights = len(centre), columns.weights
     groups = len(columns.duals) - rows
     reward = 0.0
@@ -151,16 +156,16 @@ def review(
         if weights[column] > 0:
             reward += columns.cost[column] * weights[column] / groups
             columns.needed[column] = round_
-    expected, broken_first, broken, move = reward, 0.0, 0.0, 0.0
+    model_bound, first_violation, violation, step_length = reward, 0.0, 0.0, 0.0
     for row in range(rows):
         prices[row] = min(max(columns.duals[row], columns.cost[rows + row]), -columns.cost[row])
-        move = max(move, abs(prices[row] - centre[row]))
+        step_length = max(step_length, abs(prices[row] - centre[row]))
         excess = (weights[row] - weights[rows + row]) / groups
-        expected -= prices[row] * excess
+        model_bound -= prices[row] * excess
         price = ceiling[row] if excess > 0 else floor[row]
         if np.isinf(price):  # A hard budget is broken, which at best costs the best price so far.
-            price, broken = centre[row], max(broken, abs(excess))
+            price, violation = centre[row], max(violation, abs(excess))
             if is_first[row]:
-                broken_first = max(broken_first, abs(excess))
+                first_violation = max(first_violation, abs(excess))
         reward -= price * excess
-    return reward, expected, broken_first, broken, move
+    return reward, model_bound, first_violation, violation, step_length

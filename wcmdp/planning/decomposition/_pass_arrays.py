@@ -21,7 +21,7 @@ class ArmArrays(NamedTuple):
 
     starts: Array  # [kernel, pair + 1]: where each pair's moves are in the next two
     targets: Array
-    chances: Floats
+    probabilities: Floats
     shared: Array  # [kernel, pair]: a number for long rows that are equal, else -1; or empty
     shared_count: int
     rewards: Floats  # [rewards, pair]
@@ -35,7 +35,7 @@ class StageArrays(NamedTuple):
     versions: Counts  # [stage, 3]: its kernel, rewards and use
     starts: Counts  # [stage + 1]: where each stage's successors are in the next two
     successors: Counts
-    chances: Floats
+    probabilities: Floats
     entering: Floats  # [stage]: the weight of the start there
     ending_of: Counts  # [stage]: its row of the final values, or -1 if it has successors
     discount: float
@@ -73,8 +73,8 @@ def _shared_rows(kernels: Sequence[csr_array]) -> tuple[Array, int]:
     for numbers, kernel, pairs in zip(shared, kernels, long, strict=True):
         equal = defaultdict(list)
         for pair in pairs.tolist():
-            own = slice(kernel.indptr[pair], kernel.indptr[pair + 1])
-            equal[kernel.indices[own].tobytes(), kernel.data[own].tobytes()].append(pair)
+            entries = slice(kernel.indptr[pair], kernel.indptr[pair + 1])
+            equal[kernel.indices[entries].tobytes(), kernel.data[entries].tobytes()].append(pair)
         for number, same in enumerate(rows for rows in equal.values() if len(rows) > 1):
             numbers[same] = number
     return shared, int(shared.max()) + 1
@@ -89,15 +89,15 @@ def arm_arrays(layouts: Sequence[Layout]) -> tuple[ArmArrays, Counts]:
         kernels, kernel_of = _distinct([layout.kernel for layout in layouts])
         rewards, rewards_of = _distinct([layout.rewards for layout in layouts])
         use, use_of = _distinct([layout.use for layout in layouts])
-        whole = kernels[0] if len(kernels) == 1 else sparse.vstack(kernels, format="csr")
-        starts, pairs = unsigned(whole.indptr), layouts[0].allowed.size
+        stacked = kernels[0] if len(kernels) == 1 else sparse.vstack(kernels, format="csr")
+        starts, pairs = unsigned(stacked.indptr), layouts[0].allowed.size
         arrays = ArmArrays(
             _stacked([starts[at * pairs : (at + 1) * pairs + 1] for at in range(len(kernels))]),
-            unsigned(whole.indices),
-            whole.data,
+            unsigned(stacked.indices),
+            stacked.data,
             *_shared_rows(kernels),
-            _stacked([own.reshape(pairs) for own in rewards]),
-            _stacked([own.reshape(len(own), pairs) for own in use]),
+            _stacked([table.reshape(pairs) for table in rewards]),
+            _stacked([table.reshape(len(table), pairs) for table in use]),
             layouts[0].allowed.reshape(pairs),
         )
         _BUILT[layouts[0]] = arrays, np.column_stack([kernel_of, rewards_of, use_of])

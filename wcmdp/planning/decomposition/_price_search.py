@@ -15,11 +15,11 @@ from wcmdp._util.arrays import Counts, Floats
 from wcmdp._util.progress import progress_bar
 from wcmdp.layout import FluidProblem, Start, UnmetBudgets, use_range
 from wcmdp.planning.decomposition._budget_rows import BudgetRows
-from wcmdp.planning.decomposition._master import Answer, Master, Review
+from wcmdp.planning.decomposition._master import Master, MasterSummary, Proposal
 from wcmdp.planning.decomposition._settings import Decomposition
 from wcmdp.solvers import Solver
 
-_KEPT = 1e-8  # A hard budget that is broken by less holds; CBC reports eight digits.
+_VIOLATION_TOLERANCE = 1e-8  # A hard budget that is broken by less holds; CBC reports eight digits.
 _PRECISION = 1e-11  # The relative gap that floating point can resolve.
 # The box doubles after a step to its edge that keeps this share of its promise,
 _GOOD_STEP = 0.6
@@ -27,7 +27,7 @@ _GOOD_STEP = 0.6
 _POOR_STEP = 0.1
 _SHRINK = 0.6
 _AT_EDGE = 0.999
-_SMOOTH = 1000  # From this many types, the bound is a smooth function of the prices.
+_SMOOTH_FROM_TYPES = 1000  # From this many types, the bound is a smooth function of the prices.
 _HUGE_BOX = 1e12  # Prices this many times any reward only chase a budget that cannot be met.
 _BLAMED = 1e-3  # Budgets whose price is this share of the highest are named as the cause.
 _CELLS_PER_GROUP, _FEWEST_GROUPS, _MOST_GROUPS = 150, 12, 60
@@ -72,69 +72,77 @@ class PriceSearch:
 
     def run(
         self,
-        respond: Callable[[Floats], Answer],
+        respond: Callable[[Floats], Proposal],
         start: Start | None,
         guess: Guess | None,
-        leeway: float = 0.0,
-        seeds: Sequence[Answer] = (),
+        later_violation: float = 0.0,
+        initial_proposals: Sequence[Proposal] = (),
     ) -> Mixture:
-        """``respond`` answers row prices, and ``seeds`` are answers to start from.
+        """``respond`` answers row prices, and ``initial_proposals`` are answers to start from.
 
-        Steps after the first may miss their budgets by ``leeway``.
+        Steps after the first may miss their budgets by ``later_violation``.
         """
         rows, amounts = self.rows, self.rows.amounts(start)
         guess = guess or Guess(np.zeros(rows.shape), 1.0)
         origin = centre = rows.row_prices(guess.prices)
-        answer, box = respond(centre), guess.box
+        proposal, box = respond(centre), guess.box
         if not len(centre):
-            gap = rows.unit * max(answer.most - answer.values.sum(), 0)
+            gap = rows.unit * max(proposal.most - proposal.values.sum(), 0)
             return Mixture(
-                [(np.ones(len(answer.values)), answer.detail)], rows.prices(centre), gap, 0
+                [(np.ones(len(proposal.values)), proposal.detail)], rows.prices(centre), gap, 0
             )
-        master = Master([answer, *seeds], rows, amounts, self._solver)
-        bound = answer.most + float(centre @ amounts) - master.base_reward
+        master = Master([proposal, *initial_proposals], rows, amounts, self._solver)
+        bound = proposal.most + float(centre @ amounts) - master.base_reward
 
-        def settled(found: Review) -> bool:
+        def has_converged(found: MasterSummary) -> bool:
             close = bound - found.reward <= self._target + _PRECISION * (
                 abs(bound) + abs(master.base_reward)
             )
-            return close and found.broken_first <= _KEPT and found.broken <= max(leeway, _KEPT)
+            return (
+                close
+                and found.first_violation <= _VIOLATION_TOLERANCE
+                and found.violation <= max(later_violation, _VIOLATION_TOLERANCE)
+            )
 
         with progress_bar(None, after=2) as update:
             for done in range(1, self._settings.max_rounds + 1):
                 prices, found = master.solve(centre, box)
-                if settled(found):
-                    found = master.hand_over(centre) or found
-                    if settled(found):
+                if has_converged(found):
+                    found = master.switch_to_user_solver(centre) or found
+                    if has_converged(found):
                         break
                     continue
                 if done == self._settings.max_rounds:
                     break
-                gap = rows.unit * max(bound - found.expected, 0)
+                gap = rows.unit * max(bound - found.model_bound, 0)
                 update(f"pricing the budgets, round {done}, gap {gap:.2g}", 1)
-                answer = respond(prices)
-                promised = bound - found.expected
-                achieved = bound - (answer.most + float(prices @ amounts) - master.base_reward)
-                at_edge = found.move > _AT_EDGE * box
-                if not master.offer(answer) and achieved <= 0 and not at_edge:
+                proposal = respond(prices)
+                predicted = bound - found.model_bound
+                achieved = bound - (proposal.most + float(prices @ amounts) - master.base_reward)
+                at_edge = found.step_length > _AT_EDGE * box
+                if not master.offer(proposal) and achieved <= 0 and not at_edge:
                     break  # Nothing is left to learn within the master's precision.
                 if achieved > 0:
                     centre, bound = prices, bound - achieved
-                if at_edge and achieved >= _GOOD_STEP * promised - _PRECISION:
+                if at_edge and achieved >= _GOOD_STEP * predicted - _PRECISION:
                     box *= 2
                     self._check_feasible(bound + master.base_reward, centre, box, amounts)
-                elif achieved < _POOR_STEP * promised and promised > self._target:
-                    box *= self._shrinking(achieved / promised)
-        found = master.hand_over(centre) or found
-        gap = rows.unit * max(bound - found.reward, 0) if found.broken <= _KEPT else np.inf
+                elif achieved < _POOR_STEP * predicted and predicted > self._target:
+                    box *= self._shrink_factor(achieved / predicted)
+        found = master.switch_to_user_solver(centre) or found
+        gap = (
+            rows.unit * max(bound - found.reward, 0)
+            if found.violation <= _VIOLATION_TOLERANCE
+            else np.inf
+        )
         return Mixture(
             master.parts(), rows.prices(centre), gap, float(np.abs(centre - origin).max())
         )
 
-    def _shrinking(self, success: float) -> float:
+    def _shrink_factor(self, ratio: float) -> float:
         """What to scale the box by, after a step that kept this share of its promise."""
-        if self._problem.layout.types >= _SMOOTH:
-            return max(0.5 / (1 - success), 0.2)  # By the parabola through that step.
+        if self._problem.layout.types >= _SMOOTH_FROM_TYPES:
+            return max(0.5 / (1 - ratio), 0.2)  # By the parabola through that step.
         return _SHRINK
 
     @cached_property
@@ -150,15 +158,16 @@ class PriceSearch:
         """A bound under the least that any plan earns proves the hard budgets infeasible."""
         rows, (least, largest) = self.rows, self._reward_range
         limits = np.abs(np.append(rows.floor, rows.ceiling))
-        dearest = limits[np.isfinite(limits)].max(initial=0)
-        if dearest:
+        largest_penalty = limits[np.isfinite(limits)].max(initial=0)
+        if largest_penalty:
             problem = self._problem
             most_use = np.abs(use_range(problem.layouts) / problem.layout.use_units).max()
             least -= (
-                dearest * (np.abs(amounts) + most_use * self._problem.stages.weights.sum()).sum()
+                largest_penalty
+                * (np.abs(amounts) + most_use * self._problem.stages.weights.sum()).sum()
             )
-        if bound < least - self._target - _KEPT * abs(least) or box > _HUGE_BOX * max(
-            largest, dearest
-        ):
+        if bound < least - self._target - _VIOLATION_TOLERANCE * abs(
+            least
+        ) or box > _HUGE_BOX * max(largest, largest_penalty):
             blamed = np.unique(rows.resource[np.abs(centre) > _BLAMED * np.abs(centre).max()])
             raise UnmetBudgets(blamed)

@@ -36,7 +36,7 @@ def sampled_guess(
     def of_sample(values: Floats) -> Floats:
         return layout.by_type(values)[..., types, :].reshape(*values.shape[:-1], -1)
 
-    layouts = tuple(own.of_types(types) for own in problem.layouts)
+    layouts = tuple(by_signal.of_types(types) for by_signal in problem.layouts)
     sample = attrs.evolve(
         problem, layouts=layouts, shares=times / size, terminal=of_sample(problem.terminal)
     )
@@ -45,9 +45,11 @@ def sampled_guess(
         if start is None:
             mixture = SteadyPricing(sample, unit, settings, solver).solve(guess)[0]
         else:
-            own = of_sample(start.shares) * layouts[0].per_cell(sample.shares / shares[types])
+            sample_start = of_sample(start.shares) * layouts[0].per_cell(
+                sample.shares / shares[types]
+            )
             pricing = HorizonPricing(sample, unit, settings, solver)
-            mixture = pricing.solve(Start(own, start.balance), guess)
+            mixture = pricing.solve(Start(sample_start, start.balance), guess)
     except UnmetBudgets:
         return guess
     return Guess(mixture.prices, _BOX)

@@ -4,7 +4,7 @@ import numpy as np
 
 from wcmdp._util.arrays import Floats
 from wcmdp.layout import FluidProblem
-from wcmdp.planning.decomposition._master import Answer
+from wcmdp.planning.decomposition._master import Proposal
 from wcmdp.planning.decomposition._price_search import Guess, Mixture, PriceSearch, group_edges
 from wcmdp.planning.decomposition._settings import Decomposition
 from wcmdp.planning.single_arm import LoopingStages, gains, on_pairs
@@ -21,17 +21,17 @@ class SteadyPricing:
         self._search = PriceSearch(problem, unit, settings, solver)
         self._arms = LoopingStages(problem)
 
-    def _respond(self, row_prices: Floats) -> Answer:
+    def _respond(self, row_prices: Floats) -> Proposal:
         problem, rows = self._problem, self._search.rows
         prices, weights = rows.prices(row_prices), problem.stages.weights
         bias = self._arms.bias(prices)
-        mass = self._arms.settling(bias, self._arms.visits)
+        mass = self._arms.stationary_mass(bias, self._arms.visits)
         totals = self._arms.totals(weights[:, None] * mass, self._edges)
         use = rows.totals(totals[..., 1:])
         values = totals[..., 0].sum(axis=1) / rows.unit - use @ row_prices
         most = weights @ gains(problem, prices, bias) @ problem.shares / rows.unit
         detail = self._arms.policy.astype(np.uint16), mass
-        return Answer(row_prices, values, use, float(most), detail)
+        return Proposal(row_prices, values, use, float(most), detail)
 
     def solve(self, guess: Guess | None) -> tuple[Mixture, Floats, Floats]:
         """Return the mixture, its ``[stage, action, cell]`` occupancy, and the storage."""

@@ -26,19 +26,21 @@ def unmet_budgets(
     owners[len(owners) - len(user_rows) :] = [places.get(name, -1) for name in user_rows]
     search = attrs.evolve(program, cost=np.zeros(len(program.cost)))
 
-    def can_hold(resources: Counts, until: float = np.inf) -> bool:
+    def is_feasible(resources: Counts, until: float = np.inf) -> bool:
         kept = (owners == -1) | (np.isin(owners, resources) & (steps <= until))
         # This only names the cause, and a second opinion can take a thousand times as long.
-        return HighsSession(search.rows(kept)).solve(opinions=1) is not None
+        return HighsSession(search.rows(kept)).solve(confirmations=1) is not None
 
-    needed = least_conflict(every, can_hold)
+    needed = least_conflict(every, is_feasible)
     rows = np.flatnonzero(np.isin(owners, needed))
     if len(rows) != 1 or needed[0] >= count or layout.resources[needed[0]].hold != "step":
-        first = bisect_left(range(steps.max()), True, key=lambda step: not can_hold(needed, step))
+        first = bisect_left(
+            range(steps.max()), True, key=lambda step: not is_feasible(needed, step)
+        )
         when = f": the first step that fails is step {first}" if steps.max() else ""
         needed = needed if len(needed) else every
-        own = [names[at - count] for at in needed[needed >= count]]
-        return UnmetBudgets(needed[needed < count], when, own)
+        user_names = [names[at - count] for at in needed[needed >= count]]
+        return UnmetBudgets(needed[needed < count], when, user_names)
     free, use = program.rows(owners < 0), program.matrix[rows].toarray()[0]
     least, most = (
         use @ HighsSession(attrs.evolve(free, cost=sign * use)).optimum("a resource's range")
@@ -49,7 +51,7 @@ def unmet_budgets(
     return UnmetBudgets(needed, f": its use per arm lies between {reach}")
 
 
-def no_policy_can(unmet: UnmetBudgets, problem: FluidProblem) -> InfeasibleError:
+def infeasibility_error(unmet: UnmetBudgets, problem: FluidProblem) -> InfeasibleError:
     """The error for budgets that cannot hold even if arms move exactly as expected."""
     layout, when, remedy = problem.layout, "from these states", "loosen a budget"
     remedy = "loosen a constraint" if unmet.constraints else remedy

@@ -8,11 +8,14 @@ from wcmdp._util.errors import SolverError, warn
 from wcmdp.layout import FluidProblem, Start
 from wcmdp.planning.flat._program import FlatProgram
 from wcmdp.planning.flat._strict_duals import strictly_complementary
-from wcmdp.planning.single_arm import Scale, Solution, bound_at, centred, values_at
+from wcmdp.planning.single_arm import Scale, Solution, centred, lagrangian_bound, values_at
 from wcmdp.solvers import Solver
 
 _ATTEMPTS = 4
-_CERTAIN, _DOUBTFUL = 1e-7, 1e-4  # Gaps per step in reward units: good, and worth a warning.
+_CERTIFIED_GAP, _WARNING_GAP = (
+    1e-7,
+    1e-4,
+)  # Gaps per step in reward units: good, and worth a warning.
 _FLOAT_ERROR = 1e-12
 _ROWS_FOR_STORAGE = 400  # Past this many, the storage comes from the Bellman equation alone.
 
@@ -31,31 +34,31 @@ def solve_flat(
         variables = program.solve(None if start is None else np.append(start.shares, start.balance))
         if variables is None:
             raise program.unmet()
-        latest = _solution(program, variables, start, solver, scale)
-        steep = program.steep_loss(variables) / total
-        if steep > 0 and len(found) < _ATTEMPTS - 1:  # The huge costs cannot be avoided.
-            scale = Scale(max(steep, scale.unit), is_wide=True)
-        elif latest.gap <= _CERTAIN * scale.unit * total + _FLOAT_ERROR * abs(latest.value):
+        latest = _solution_with_bound(program, variables, start, solver, scale)
+        compressed = program.compressed_loss(variables) / total
+        if compressed > 0 and len(found) < _ATTEMPTS - 1:  # The huge costs cannot be avoided.
+            scale = Scale(max(compressed, scale.unit), is_wide=True)
+        elif latest.gap <= _CERTIFIED_GAP * scale.unit * total + _FLOAT_ERROR * abs(latest.value):
             return attrs.evolve(latest, bound=latest.value, gap=0.0)
         else:
             potentials = latest.values
         found.append(latest)
     best = min(found, key=lambda solution: solution.gap)
-    if best.gap > _DOUBTFUL * best.scale.unit * total:
+    if best.gap > _WARNING_GAP * best.scale.unit * total:
         warn(
             f"solver {solver.name!r} leaves the optimum between {best.value:.6g} and "
             f"{best.bound:.6g}, as the model's numbers differ too much in size: "
-            f"{_extremes(problem)}"
+            f"{_describe_extremes(problem)}"
         )
     return best
 
 
-def _solution(
+def _solution_with_bound(
     program: FlatProgram, variables: Floats, start: Start | None, solver: Solver, scale: Scale
 ) -> Solution:
     problem, occupancy = program.problem, program.occupancy(variables)
     if start is None:
-        duals = _best_duals(program, variables, solver)
+        duals = _storage_duals(program, variables, solver)
     elif problem.budgets.size or problem.constraints:
         duals = program.session.duals()
     else:
@@ -66,14 +69,14 @@ def _solution(
         values = centred(problem, program.storage(duals), occupancy)
     else:
         values = values_at(problem, prices)
-    value, bound = program.value(variables, start), bound_at(problem, prices, values, start)
+    value, bound = program.value(variables, start), lagrangian_bound(problem, prices, values, start)
     if start is None and (
-        _is_too_large_to_search(program) or bound - value > _CERTAIN * scale.unit
+        _is_too_large_to_search(program) or bound - value > _CERTIFIED_GAP * scale.unit
     ):
         # A solver's duals are loose in states that hold next to no arms.
         exact = centred(problem, values_at(problem, prices, scale.unit), occupancy)
-        if (tighter := bound_at(problem, prices, exact, start)) < max(
-            bound, value + _CERTAIN * scale.unit
+        if (tighter := lagrangian_bound(problem, prices, exact, start)) < max(
+            bound, value + _CERTIFIED_GAP * scale.unit
         ):
             values, bound = exact, tighter
     gap = abs(bound - value)
@@ -84,7 +87,7 @@ def _is_too_large_to_search(program: FlatProgram) -> bool:
     return program.flows > _ROWS_FOR_STORAGE and len(program.problem.stages) > 1
 
 
-def _best_duals(program: FlatProgram, variables: Floats, solver: Solver) -> Floats:
+def _storage_duals(program: FlatProgram, variables: Floats, solver: Solver) -> Floats:
     duals, problem, flows = program.session.duals(), program.problem, program.flows
     if _is_too_large_to_search(program):
         return duals
@@ -106,17 +109,17 @@ def _best_duals(program: FlatProgram, variables: Floats, solver: Solver) -> Floa
         return duals
 
 
-def _extremes(problem: FluidProblem) -> str:
+def _describe_extremes(problem: FluidProblem) -> str:
     """Names the largest reward and the least probability."""
-    layout = max(problem.layouts, key=lambda own: np.abs(own.rewards).max())
-    moves = layout.kernel.tocoo()
+    layout = max(problem.layouts, key=lambda candidate: np.abs(candidate.rewards).max())
+    transitions = layout.kernel.tocoo()
 
     def place(pair: int) -> str:
         action, cell = divmod(int(pair), layout.cells)
         return f"action {layout.labels.actions[action]!r} in {layout.labels.cell(cell)}"
 
-    largest, rarest = int(np.abs(layout.rewards).argmax()), moves.data.argmin()
+    largest, rarest = int(np.abs(layout.rewards).argmax()), transitions.data.argmin()
     return (
-        f"{place(largest)} earns {layout.rewards.flat[largest]:g}, and {place(moves.row[rarest])} "
-        f"has a move of probability {moves.data[rarest]:g}; to forbid an action, use allowed="
+        f"{place(largest)} earns {layout.rewards.flat[largest]:g}, and {place(transitions.row[rarest])} "
+        f"has a move of probability {transitions.data[rarest]:g}; to forbid an action, use allowed="
     )

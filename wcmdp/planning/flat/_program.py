@@ -20,10 +20,10 @@ from wcmdp.solvers import (
     solve_whole,
 )
 
-_STEEP = 1e5  # Lower costs than minus this are compressed, which keeps their order.
-_NUDGE = 1e-7  # Over a solver's tolerance, and far under what rounding loses.
-_WHOLE_GAP, _WHOLE_NODES = 1e-3, 200  # For a plan in whole arms; the first in units per arm.
-_THRIFT = 4  # Of tied actions, the one that uses less wins over the scatter.
+_COMPRESSED_FROM = 1e5  # Lower costs than minus this are compressed, which keeps their order.
+_TIE_BREAK = 1e-7  # Over a solver's tolerance, and far under what rounding loses.
+_INTEGER_GAP, _INTEGER_NODES = 1e-3, 200  # For a plan in whole arms; the first in units per arm.
+_USE_PREFERENCE = 4  # Of tied actions, the one that uses less wins over the scatter.
 
 
 class FlatProgram:
@@ -57,21 +57,23 @@ class FlatProgram:
             ]
         )
         self._budget_rows = slice(self.flows + self.masses, len(self._owners))
-        self._own_names = [name for own in problem.constraints for name in (*own.names, "")]
-        self._owners = np.append(self._owners, np.full(len(self._own_names), -1))
+        self._user_row_names = [name for rows in problem.constraints for name in (*rows.names, "")]
+        self._owners = np.append(self._owners, np.full(len(self._user_row_names), -1))
         self.input_units = np.ones(layout.cells)
         if (problem.carried | problem.averaged).any():
             self.input_units = np.append(self.input_units, layout.use_units)
-        program = self._in_units(self._compiled())
+        program = self._rescaled(self._compiled())
         self.potentials = np.zeros((count, layout.cells)) if potentials is None else potentials
-        shift, self._offset = self._shift(has_guess=potentials is not None)
+        shift, self._offset = self._reward_shaping(has_guess=potentials is not None)
         program.cost[: self._occupancies] += shift
         self._true_cost = program.cost / unit
         cost = self._true_cost.copy()
-        steep = cost < -_STEEP
-        cost[steep] = -_STEEP * (1 + np.log(-cost[steep] / _STEEP))
+        is_compressed = cost < -_COMPRESSED_FROM
+        cost[is_compressed] = -_COMPRESSED_FROM * (
+            1 + np.log(-cost[is_compressed] / _COMPRESSED_FROM)
+        )
         if break_ties:
-            cost[: self._occupancies] += self._nudge()
+            cost[: self._occupancies] += self._tie_break()
         self.session = open_session(solver, attrs.evolve(program, cost=cost))
         if not problem.stages.is_steady:
             self.enter(problem.stages.first)
@@ -80,17 +82,17 @@ class FlatProgram:
         problem, layout = self.problem, self.problem.layout
         plain = attrs.evolve(
             problem,
-            layouts=tuple(own.without_tails for own in problem.layouts),
+            layouts=tuple(by_signal.without_tails for by_signal in problem.layouts),
             budgets=problem.budgets_in_reach,
             terminal=np.zeros_like(problem.terminal),  # It is added with the potentials.
         )
         names = list(map(str, range(len(problem.layouts)))) if len(problem.layouts) > 1 else None
         if problem.stages.is_steady:
             return compiled(write_steady(plain, names))
-        nowhere = Start(np.zeros(layout.cells), np.zeros(len(layout.resources)))
-        return compiled(write_horizon(plain, nowhere, names))
+        empty_start = Start(np.zeros(layout.cells), np.zeros(len(layout.resources)))
+        return compiled(write_horizon(plain, empty_start, names))
 
-    def _in_units(self, program: Program) -> Program:
+    def _rescaled(self, program: Program) -> Program:
         sizes = np.append(self.problem.layout.use_units, 1)[self._owners]
         if self.problem.stages.is_steady:  # On a slow chain, all of a flow row is tiny.
             largest = abs(program.matrix[: self.flows]).max(axis=1).toarray().reshape(-1)
@@ -103,7 +105,7 @@ class FlatProgram:
         entries.data = entries.data.clip(-LARGEST_ENTRY, LARGEST_ENTRY)
         return Program(program.cost * column_sizes, entries, program.rhs / sizes, program.signs)
 
-    def _shift(self, has_guess: bool) -> tuple[Floats, float]:
+    def _reward_shaping(self, has_guess: bool) -> tuple[Floats, float]:
         """What to add to the occupancy's costs, and the constant that this takes off the value."""
         problem, stages, layout = self.problem, self.problem.stages, self.problem.layout
         levels: Floats = np.zeros((len(stages), layout.types))
@@ -125,12 +127,12 @@ class FlatProgram:
         ended = stages.discount * stages.weights[stages.is_last].sum() * ending
         return np.concatenate(shifts), float(stages.weights @ levels @ problem.shares + ended)
 
-    def _nudge(self) -> Floats:
+    def _tie_break(self) -> Floats:
         """Breaks ties in one fixed way, so that a plan does not depend on the solves before it."""
         layout, weights = self.problem.layout, self.problem.stages.weights
-        scatter = np.random.default_rng(0).random((len(weights), len(self.pairs)))
+        noise = np.random.default_rng(0).random((len(weights), len(self.pairs)))
         load = layout.load[layout.allowed] / (1 + np.abs(layout.load).max())
-        return (_NUDGE * weights[:, None] * (scatter - _THRIFT * load)).reshape(-1)
+        return (_TIE_BREAK * weights[:, None] * (noise - _USE_PREFERENCE * load)).reshape(-1)
 
     def enter(self, first: Counts, first_budgets: Floats | None = None) -> None:
         """Let the arms enter at these stages, whose ``first_budgets[resource]`` may be others.
@@ -183,20 +185,24 @@ class FlatProgram:
         """
         problem, stages = self.problem, self.problem.stages
         self._start_from(inputs / arms)
-        is_sure = np.zeros((len(stages), problem.layout.cells), dtype=bool)
-        (stage,), there = self.first, inputs[: problem.layout.cells] > 0
-        is_sure[stage] = True
+        is_deterministic = np.zeros((len(stages), problem.layout.cells), dtype=bool)
+        (stage,), reached = self.first, inputs[: problem.layout.cells] > 0
+        is_deterministic[stage] = True
         while len(later := stages.onward[[stage]].indices) == 1 and later[0] < stages.looping:
             layout = problem.layout_at(stage)
-            taken = layout.allowed & there
-            by_chance = (np.diff(layout.kernel.indptr) > 1).reshape(taken.shape) | ~is_sure[stage]
-            stage, there = later[0], layout.advance(taken) > 0
-            is_sure[stage] = layout.advance(taken & by_chance) == 0
+            taken = layout.allowed & reached
+            is_random = (np.diff(layout.kernel.indptr) > 1).reshape(
+                taken.shape
+            ) | ~is_deterministic[stage]
+            stage, reached = later[0], layout.advance(taken) > 0
+            is_deterministic[stage] = layout.advance(taken & is_random) == 0
         program = attrs.evolve(self.session.program, rhs=arms * self.session.rhs)
         whole = np.zeros(len(program.cost), dtype=bool)
-        whole[: self._occupancies] = is_sure[:, self.pairs % problem.layout.cells].reshape(-1)
+        whole[: self._occupancies] = is_deterministic[:, self.pairs % problem.layout.cells].reshape(
+            -1
+        )
         try:
-            found = solve_whole(program, whole, _WHOLE_GAP * arms, _WHOLE_NODES)
+            found = solve_whole(program, whole, _INTEGER_GAP * arms, _INTEGER_NODES)
         except SolverError:
             return None
         return None if found is None else self.occupancy(found)
@@ -208,8 +214,10 @@ class FlatProgram:
         by_stage = self.problem.stages.steps[np.nonzero(self._by_stage)[0]]
         steps[self.flows + self.masses :][: len(by_stage)] = by_stage
         stages = zip(self.problem.stages.steps, self.problem.constraints, strict=False)
-        steps[self._budget_rows.stop :] = [step for step, own in stages for _ in (*own.names, "")]
-        return unmet_budgets(program, self._owners, steps, self.problem.layout, self._own_names)
+        steps[self._budget_rows.stop :] = [step for step, rows in stages for _ in (*rows.names, "")]
+        return unmet_budgets(
+            program, self._owners, steps, self.problem.layout, self._user_row_names
+        )
 
     def occupancy(self, solution: Floats) -> Floats:
         """``[stage, action, cell]``."""
@@ -220,45 +228,49 @@ class FlatProgram:
 
     def value(self, solution: Floats, start: Start | None) -> float:
         """What a solution earns, in the user's units."""
-        value = self._unit * (self._true_cost @ self._real(solution)) + self._offset
+        value = self._unit * (self._true_cost @ self._without_noise(solution)) + self._offset
         if start is not None:
             weights = self.problem.stages.weights[self.first]
             value += weights @ self.potentials[self.first] @ start.shares
         return float(value)
 
-    def _real(self, solution: Floats) -> Floats:
+    def _without_noise(self, solution: Floats) -> Floats:
         """Without the solver's noise where that would be multiplied by a huge cost."""
-        return np.where((self._true_cost < -_STEEP) & (solution < FEASIBLE), 0, solution)
+        return np.where((self._true_cost < -_COMPRESSED_FROM) & (solution < FEASIBLE), 0, solution)
 
-    def steep_loss(self, solution: Floats) -> float:
+    def compressed_loss(self, solution: Floats) -> float:
         """What a solution loses by costs that were compressed, in the user's units."""
-        steep = self._true_cost < -_STEEP
-        return float(-self._unit * self._true_cost[steep] @ self._real(solution)[steep])
+        is_compressed = self._true_cost < -_COMPRESSED_FROM
+        return float(
+            -self._unit
+            * self._true_cost[is_compressed]
+            @ self._without_noise(solution)[is_compressed]
+        )
 
     def prices(self, duals: Floats) -> Floats:
         """``[stage, resource]``, each at its own stage's value."""
         problem, prices = self.problem, np.zeros(self.problem.budgets.shape)
-        own = (self._unit * duals / self.row_sizes)[self._budget_rows]
-        prices[self._by_stage] = own[: self._by_stage.sum()]
+        budget_duals = (self._unit * duals / self.row_sizes)[self._budget_rows]
+        prices[self._by_stage] = budget_duals[: self._by_stage.sum()]
         prices /= problem.stages.weights[:, None]
-        prices[:, problem.averaged] = own[self._by_stage.sum() :]
+        prices[:, problem.averaged] = budget_duals[self._by_stage.sum() :]
         return problem.valid_prices(prices)
 
     def charges(self, duals: Floats) -> Floats | None:
         """``[stage, action, cell]``: the user's cost and constraints, as a price for each arm."""
         problem, first, found = self.problem, self._budget_rows.stop, []
-        for own, weight in zip(problem.constraints, problem.stages.weights, strict=False):
-            prices = self._unit * duals[first : first + len(own.names)] / weight
-            constant = (own.fixed_cost - prices @ own.program.rhs) / problem.arms
-            found.append(own.arm_costs + prices @ own.on_arms + constant)
-            first += len(own.names) + 1
+        for rows, weight in zip(problem.constraints, problem.stages.weights, strict=False):
+            prices = self._unit * duals[first : first + len(rows.names)] / weight
+            constant = (rows.fixed_cost - prices @ rows.program.rhs) / problem.arms
+            found.append(rows.arm_costs + prices @ rows.on_arms + constant)
+            first += len(rows.names) + 1
         return np.reshape(found, (-1, *problem.layout.allowed.shape)) if found else None
 
     def storage(self, duals: Floats) -> Floats:
         """``[stage, cell]``, in the long run."""
         weights, storage = self.problem.stages.weights, self.potentials.copy()
-        own = (self._unit * duals / self.row_sizes)[: self.flows].reshape(len(weights), -1)
-        storage[:, self.cells] += own / weights[:, None]
+        flow_duals = (self._unit * duals / self.row_sizes)[: self.flows].reshape(len(weights), -1)
+        storage[:, self.cells] += flow_duals / weights[:, None]
         return storage
 
     def linear_rhs(self) -> Floats:

@@ -16,7 +16,9 @@ USED = 1e-9  # A smaller occupancy is solver noise.
 ZERO = 1e-6  # A smaller reduced cost or slack, in units of order 1, counts as none.
 
 
-_WIDEST = 100  # A margin past this many reward units changes no plan, and strains the solver.
+_LARGEST_MARGIN = (
+    100  # A margin past this many reward units changes no plan, and strains the solver.
+)
 _PROBE = 1e-3  # Of the span: a margin small enough for all actions to have at once.
 _NEARLY = 0.999  # Of the best margin, so that a solver's tolerance cannot make it infeasible.
 
@@ -26,21 +28,21 @@ def strictly_complementary(
 ) -> Floats:
     """Move optimal ``duals``, whose first ``flows`` entries are not negative, off their vertex."""
     inequality = np.flatnonzero(program.signs)
-    spare = program.signs * (program.rhs - program.matrix @ solution)
+    slack = program.signs * (program.rhs - program.matrix @ solution)
     # Each inequality's slack is one more column, whose reduced cost is the row's price.
     slacks = (
         sparse.eye_array(len(duals), format="csr")[inequality] * program.signs[inequality, None]
     )
     effect = sparse.vstack([program.matrix.T, slacks], format="csr")
     costs = (effect @ duals - np.append(program.cost, np.zeros(len(inequality)))).clip(0)
-    used = np.append(solution > USED, spare[inequality] > ZERO) & (costs < ZERO)
+    used = np.append(solution > USED, slack[inequality] > ZERO) & (costs < ZERO)
     if used.sum() >= len(duals) - masses and (costs[~used] > ZERO).all():
         return duals
-    span = float(np.clip(np.ptp(program.cost), 1, _WIDEST))
+    span = float(np.clip(np.ptp(program.cost), 1, _LARGEST_MARGIN))
     floor = price_range(program.signs)[0] - duals
     floor[:flows], floor[inequality] = -duals[:flows], -np.inf
 
-    def best_move(
+    def best_change(
         margins: csr_array | Flags, cost: Floats, least: float, most: float
     ) -> tuple[Floats, Floats]:
         # In terms of the change of the duals, so that "no change" is feasible to the last digit.
@@ -56,16 +58,18 @@ def strictly_complementary(
         found = open_session(solver, search).optimum("the storage")
         return found[: len(duals)], found[len(duals) :]
 
-    still = np.zeros(len(duals))
+    no_cost = np.zeros(len(duals))
     positive = costs > ZERO
     while len(undecided := np.flatnonzero(~used & ~positive)):
         each = sparse.eye_array(len(costs), format="csc")[:, undecided]
-        _, margins = best_move(each, np.append(still, np.ones(len(undecided))), 0, _PROBE * span)
+        _, margins = best_change(
+            each, np.append(no_cost, np.ones(len(undecided))), 0, _PROBE * span
+        )
         if not (margins > ZERO).any():
             break
         positive[undecided[margins > ZERO]] = True
-    _, (margin,) = best_move(positive[:, None], np.append(still, 1), 0, span)
+    _, (margin,) = best_change(positive[:, None], np.append(no_cost, 1), 0, span)
     # The set may be unbounded: of the best duals, take those that flatter no state.
     lowest = np.append(np.where(np.arange(len(duals)) < flows, -1.0, 0), 0)
-    move, _ = best_move(positive[:, None], lowest, _NEARLY * margin, _NEARLY * margin)
-    return duals + move
+    change, _ = best_change(positive[:, None], lowest, _NEARLY * margin, _NEARLY * margin)
+    return duals + change

@@ -19,7 +19,7 @@ def add_budgets(
 
     Returns the objective's terms for what is bought or left over.
     """
-    stages, use, trades = problem.stages, y.use(), _Trades(lp, problem)
+    stages, use, penalties = problem.stages, y.use(), _Penalties(lp, problem)
     names = [entry.name for entry in problem.layout.resources]
     signs, budgets = problem.layout.signs.tolist(), problem.budgets.tolist()
     weights = stages.weights.tolist()
@@ -41,9 +41,9 @@ def add_budgets(
             if stages.steps[at] == 0:
                 allowance += float(balance[k])
             if stages.is_last[at]:
-                trades.keep(lp.carry[row], k, stages.discount * weights[at])
+                penalties.value_final_balance(lp.carry[row], k, stages.discount * weights[at])
         else:
-            spent = trades.bend(spent, row, k, weights[at])
+            spent = penalties.with_slack(spent, row, k, weights[at])
         by_stage[row] = relation(spent, signs[k], allowance)
 
     on_average: dict[Key, object] = {}
@@ -52,15 +52,17 @@ def add_budgets(
         if not np.any(use_range(problem.layouts), axis=0)[k]:
             spent = use[(*y.stages[0], names[k])]  # The one form of an empty row that compiles.
         allowance = float(stages.weights @ problem.budgets[:, k] + balance[k])
-        on_average[names[k],] = relation(trades.bend(spent, (names[k],), k, 1), signs[k], allowance)
+        on_average[names[k],] = relation(
+            penalties.with_slack(spent, (names[k],), k, 1), signs[k], allowance
+        )
 
     lp.budget = constraints(by_stage)
     if on_average:
         lp.mean_budget = constraints(on_average)
-    return sum(trades.terms)
+    return sum(penalties.terms)
 
 
-class _Trades:
+class _Penalties:
     """The variables ``over`` and ``under``, by which a budget that bends is missed at a price."""
 
     def __init__(self, lp: pyo.ConcreteModel, problem: FluidProblem) -> None:
@@ -73,7 +75,7 @@ class _Trades:
             self._lp.add_component(name, pyo.Var(pyo.Any, dense=False, domain=pyo.NonNegativeReals))
         return self._lp.component(name)[pyomo_index(row)]
 
-    def bend(self, spent: pyo.Expression, row: Key, k: int, weight: float) -> pyo.Expression:
+    def with_slack(self, spent: pyo.Expression, row: Key, k: int, weight: float) -> pyo.Expression:
         """``spent - over + under``, where the budget has a price for those."""
         least, most, sign = self._least[k], self._most[k], self._signs[k]
         if math.isfinite(most) and not (sign < 0 and most == 0):
@@ -86,7 +88,7 @@ class _Trades:
             self.terms.append(weight * least * under)
         return spent
 
-    def keep(self, carry: pyo.Var, k: int, weight: float) -> None:
+    def value_final_balance(self, carry: pyo.Var, k: int, weight: float) -> None:
         """Value the balance that a cumulative budget ends with."""
         price = self._least[k] if self._signs[k] > 0 else -self._most[k]
         if price:

@@ -37,7 +37,7 @@ def write_horizon(
         {t + s: in_state[t + s] - arriving[t + s] == 0 for t in later for s in y.states}
     )
 
-    trades = add_budgets(lp, problem, y, start.balance)
-    own = add_user_constraints(lp, problem, y)
-    lp.reward = pyo.Objective(expr=y.reward() + trades + own, sense=pyo.maximize)
+    penalties = add_budgets(lp, problem, y, start.balance)
+    user_terms = add_user_constraints(lp, problem, y)
+    lp.reward = pyo.Objective(expr=y.reward() + penalties + user_terms, sense=pyo.maximize)
     return lp

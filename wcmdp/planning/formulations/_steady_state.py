@@ -27,7 +27,7 @@ def write_steady(problem: FluidProblem, signal_names: Sequence[str] | None) -> p
     of_type, shares = y.of_type(), dict(zip(y.types, problem.shares.tolist(), strict=True))
     lp.mass = constraints({key: of_type[key] == shares[key[-1:]] for key in of_type})
 
-    trades = add_budgets(lp, problem, y, balance=np.zeros(len(problem.carried)))
-    own = add_user_constraints(lp, problem, y)
-    lp.reward = pyo.Objective(expr=y.reward() + trades + own, sense=pyo.maximize)
+    penalties = add_budgets(lp, problem, y, balance=np.zeros(len(problem.carried)))
+    user_terms = add_user_constraints(lp, problem, y)
+    lp.reward = pyo.Objective(expr=y.reward() + penalties + user_terms, sense=pyo.maximize)
     return lp

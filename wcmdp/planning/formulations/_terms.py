@@ -104,22 +104,22 @@ class Occupancy:
         blocks = {signal: block(self._problem.layouts[signal]) for signal in set(signals)}
         return sparse.block_diag([blocks[signal] for signal in signals], format="csr")
 
-    def _moves(self, layout: Layout) -> csr_array:
+    def _transitions(self, layout: Layout) -> csr_array:
         return layout.kernel[self._pairs].T.tocsr()[layout.present]
 
-    def _from_earlier_stages(self, moves: csr_array) -> csr_array:
+    def _from_earlier_stages(self, transitions: csr_array) -> csr_array:
         same_state = sparse.eye_array(len(self.states))
-        return sparse.kron(self._problem.stages.backward, same_state, format="csr") @ moves
+        return sparse.kron(self._problem.stages.backward, same_state, format="csr") @ transitions
 
     def reward(self) -> LinearExpression:
         """``r.y``, weighted over the stages, and the terminal value of where the last lead."""
         problem, nothing_later = self._problem, np.zeros((len(self.stages), 1))
         earned = []
         for stage, weight in enumerate(problem.stages.weights):
-            own = problem.layout_at(stage).rewards
+            rewards = problem.layout_at(stage).rewards
             if problem.stages.is_last[stage]:
-                own = problem.q_values(stage, nothing_later)
-            earned.append(weight * own.reshape(-1)[self._pairs])
+                rewards = problem.q_values(stage, nothing_later)
+            earned.append(weight * rewards.reshape(-1)[self._pairs])
         return sums(np.concatenate(earned)[None], self._variables)[0]
 
     def in_state(self) -> Sums:
@@ -128,14 +128,17 @@ class Occupancy:
 
     def arriving(self) -> Sums:
         """``Phi(y)[s]`` of the stages before, by stage and state."""
-        return self._sums(self._from_earlier_stages(self._by_stage(self._moves)), self.states)
+        return self._sums(self._from_earlier_stages(self._by_stage(self._transitions)), self.states)
 
     def leaving_and_entering(self) -> tuple[Sums, Sums]:
         """`in_state` and `arriving` without the arms that stay, as ``1 - P[s, s]`` loses digits."""
-        here, moves = self._by_stage(lambda _: self._in_state), self._by_stage(self._moves)
-        arriving = self._from_earlier_stages(moves)
+        here, transitions = (
+            self._by_stage(lambda _: self._in_state),
+            self._by_stage(self._transitions),
+        )
+        arriving = self._from_earlier_stages(transitions)
         returning = np.repeat(self._problem.stages.backward.diagonal(), len(self._pairs))
-        moving = (moves - moves.multiply(here)).sum(axis=0)
+        moving = (transitions - transitions.multiply(here)).sum(axis=0)
         leaving = here.multiply(1 - returning + returning * np.ravel(moving))
         entering = arriving - arriving.multiply(here)
         return self._sums(leaving, self.states), self._sums(entering, self.states)

@@ -19,13 +19,13 @@ def add_user_constraints(lp: pyo.ConcreteModel, problem: FluidProblem, y: Occupa
         return 0
     lp.own_variable = pyo.Var(pyo.Any, dense=False, domain=pyo.NonNegativeReals)
     rows, earned, pairs = {}, [], np.flatnonzero(problem.layout.allowed)
-    for at, (stage, own) in enumerate(zip(y.stages, problem.constraints, strict=True)):
-        program = own.program
+    for at, (stage, user_rows) in enumerate(zip(y.stages, problem.constraints, strict=True)):
+        program = user_rows.program
         columns = range(len(program.cost) + 1)
         variables = y.at(at) + [lp.own_variable[pyomo_index((*stage, c))] for c in columns]
         matrix = sparse.block_array(
             [
-                [own.on_arms[:, pairs], program.matrix, -program.rhs[:, None] / problem.arms],
+                [user_rows.on_arms[:, pairs], program.matrix, -program.rhs[:, None] / problem.arms],
                 [np.ones((1, len(pairs))), None, -np.ones((1, 1))],
             ]
         )
@@ -33,7 +33,7 @@ def add_user_constraints(lp: pyo.ConcreteModel, problem: FluidProblem, y: Occupa
             zip(sums(matrix, variables), [*program.signs.tolist(), 0], strict=True)
         ):
             rows[*stage, row] = relation(body, sign, 0)
-        gains = [*-own.arm_costs[pairs], *program.cost, -own.fixed_cost / problem.arms]
+        gains = [*-user_rows.arm_costs[pairs], *program.cost, -user_rows.fixed_cost / problem.arms]
         earned += sums(problem.stages.weights[at] * np.array([gains]), variables)
     lp.own_constraint = constraints(rows)
     return sum(earned)

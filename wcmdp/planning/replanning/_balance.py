@@ -16,14 +16,16 @@ from wcmdp.planning import FluidOptimum
 from wcmdp.planning.single_arm import values_at
 from wcmdp.solvers import FEASIBLE, price_range
 
-_NOTCH = 0.02  # The share of a price that a shortfall of one step's budget adds.
-_INTEREST = 5  # Under a discount, a notch grows by this many times the interest, to outrun a debt.
-_RATIO = 2**0.5  # Between the numbers of notches that are used.
-_STEEP = 50  # Past a shortfall of so many steps, the slope grows with its square.
+_PRICE_STEP = 0.02  # The share of a price that a shortfall of one step's budget adds.
+_INTEREST_MULTIPLE = (
+    5  # Under a discount, a notch grows by this many times the interest, to outrun a debt.
+)
+_LEVEL_RATIO = 2**0.5  # Between the numbers of notches that are used.
+_QUADRATIC_FROM = 50  # Past a shortfall of so many steps, the slope grows with its square.
 
 # For so many steps' shortfall, a small price moves by its own size, and not by that of the rewards.
 # A coarse change can tip arms into a course that is dear to undo, as on the pavement problem.
-_GENTLE = 10
+_DAMPED_LEVELS = 10
 
 PriceLevels: TypeAlias = tuple[float, ...]
 
@@ -33,29 +35,29 @@ class BalanceValue:
 
     def __init__(self, population: Population, optimum: FluidOptimum) -> None:
         self._optimum, layout, arms = optimum, population.layout, population.arms
-        share = min(_NOTCH + _INTEREST * (1 - population.discount), 1)
+        share = min(_PRICE_STEP + _INTEREST_MULTIPLE * (1 - population.discount), 1)
         prices, units = np.abs(optimum.mean_prices), layout.use_units
         # An average may need enforcing although the fluid keeps it for free. Savings do not.
-        usual = np.maximum(prices, optimum.solution.scale.unit / units)
+        reference = np.maximum(prices, optimum.solution.scale.unit / units)
         self.price_step = share * np.select(
-            [population.on_average, population.cumulative], [usual, prices]
+            [population.on_average, population.cumulative], [reference, prices]
         )
-        self._gently = np.where(population.on_average, prices / usual, 1)
+        self._damping = np.where(population.on_average, prices / reference, 1)
         budgets = np.abs(population.budget_table).mean(axis=(0, 1))
         self._one_step = arms * np.where(
             budgets > 0, budgets, units * (layout.touches @ population.shares) + FEASIBLE * units
         )
         # A balance that nothing refills is worth nothing to the long-run average. So any surplus
         # of it takes the price to 0.
-        is_grant = population.cumulative & (budgets == 0) & (layout.use_range[0] >= 0)
-        is_grant &= population.average & (layout.signs > 0)
-        if len(granted := np.flatnonzero(is_grant & (population.opening > 0))):
+        is_one_off = population.cumulative & (budgets == 0) & (layout.use_range[0] >= 0)
+        is_one_off &= population.average & (layout.signs > 0)
+        if len(one_off := np.flatnonzero(is_one_off & (population.opening > 0))):
             warn(
-                f"nothing refills {listed((layout.resources[k].name for k in granted), 3)}, and a "
+                f"nothing refills {listed((layout.resources[k].name for k in one_off), 3)}, and a "
                 "one-off balance adds nothing to a long-run average, so the policy has no reason "
                 "to spend it well or soon; use objective=Discounted(factor) or Deadline(steps)"
             )
-        self._surplus_step = np.where(is_grant, FEASIBLE * units, self._one_step)
+        self._surplus_step = np.where(is_one_off, FEASIBLE * units, self._one_step)
         self._targets: Floats = np.zeros((1, len(units)))
         occupancy = optimum.solution.occupancy
         if occupancy.size and not population.average:
@@ -73,24 +75,26 @@ class BalanceValue:
         balances = [population.opening]
         growth = np.where(population.on_average, population.discount, 1)
         for step in range(problem.steps - 1):
-            own = stages.steps == step
-            balances.append((balances[-1] + stages.chances[own] @ left[own]) / growth)
+            at_step = stages.steps == step
+            balances.append((balances[-1] + stages.chances[at_step] @ left[at_step]) / growth)
         return np.array(balances)
 
     def price_levels(self, moment: Moment) -> PriceLevels:
         """For each resource, by how many notches its price stands over the relaxation's."""
         assert moment.balance is not None
         target = self._targets[min(moment.step, len(self._targets) - 1)]
-        short = target - moment.balance
-        short /= np.where(short < 0, self._surplus_step, self._one_step)
-        steps = np.abs(short) * (1 + np.abs(short) / _STEEP)
-        steps = np.where(steps < 1, 0, _RATIO ** np.floor(np.log(steps.clip(1)) / np.log(_RATIO)))
-        size = np.maximum(self._gently * steps, steps - _GENTLE)
+        shortfall = target - moment.balance
+        shortfall /= np.where(shortfall < 0, self._surplus_step, self._one_step)
+        steps = np.abs(shortfall) * (1 + np.abs(shortfall) / _QUADRATIC_FROM)
+        steps = np.where(
+            steps < 1, 0, _LEVEL_RATIO ** np.floor(np.log(steps.clip(1)) / np.log(_LEVEL_RATIO))
+        )
+        size = np.maximum(self._damping * steps, steps - _DAMPED_LEVELS)
         # A price stops at 0, and more surplus then changes nothing.
-        towards_0 = np.sign(short) * self._optimum.layout.signs < 0
+        towards_0 = np.sign(shortfall) * self._optimum.layout.signs < 0
         room = np.abs(self._optimum.mean_prices) / np.where(self.price_step > 0, self.price_step, 1)
         size = np.where(towards_0, np.minimum(size, np.ceil(room) + 1), size)
-        return tuple((np.sign(short) * size * (self.price_step > 0) + 0.0).tolist())
+        return tuple((np.sign(shortfall) * size * (self.price_step > 0) + 0.0).tolist())
 
     def prices(self, price_levels: PriceLevels) -> Floats:
         """``[stage, resource]``, for the relaxation's stages."""
@@ -116,7 +120,9 @@ class BalanceValue:
     def slopes(self, price_levels: PriceLevels, step: int) -> tuple[Floats, Floats]:
         """``[resource]``: what a surplus is worth at a step, and what a debt costs."""
         stages = self._optimum.stages
-        own = stages.steps == min(step, stages.steps[-1])
-        price = np.average(self.prices(price_levels)[own], axis=0, weights=stages.weights[own])
+        at_step = stages.steps == min(step, stages.steps[-1])
+        price = np.average(
+            self.prices(price_levels)[at_step], axis=0, weights=stages.weights[at_step]
+        )
         low, high = price_range(self._optimum.layout.signs)
         return (price - self.price_step).clip(low, high), (price + self.price_step).clip(low, high)

@@ -9,7 +9,7 @@ import numpy as np
 from wcmdp._util.arrays import Array, Counts, Floats
 from wcmdp.layout import Moment, Remembered, UnmetBudgets
 from wcmdp.planning.flat import FlatProgram
-from wcmdp.planning.replanning._kept_bases import MAX_BYTES, Rule, RuleBook, RuleMaker
+from wcmdp.planning.replanning._basis_cache import MAX_BYTES, LinearRule, RuleCache, RuleMaker
 from wcmdp.planning.replanning._priced_plan import PricedPlan
 from wcmdp.planning.replanning._receding_horizon import RecedingHorizon
 from wcmdp.planning.single_arm import values_at
@@ -19,7 +19,7 @@ from wcmdp.solvers import Solver
 _FIRST_CREDIT, _MOST_CREDIT, _CREDIT_PER_SOLVE = 100.0, 1000.0, 0.02
 _FEWEST_RULES = 32  # A book that could not hold this many is not kept.
 
-_LIKELY = 1e-3  # A stage of less weight is solved too loosely to start a plan from.
+_LEAST_WEIGHT = 1e-3  # A stage of less weight is solved too loosely to start a plan from.
 
 
 class FlatPlanner:
@@ -28,16 +28,22 @@ class FlatPlanner:
     def __init__(self, receding: RecedingHorizon, solver: Solver) -> None:
         self._receding, self._solver = receding, solver
         self._entries: dict[tuple[int, int], _Entry] = {}
-        self._whole: list[tuple[int, FlatProgram]] = []  # Up to the deadline, from these steps.
+        self._to_deadline: list[
+            tuple[int, FlatProgram]
+        ] = []  # Up to the deadline, from these steps.
         self._solved = Remembered(receding.population)
 
     def _program(self, moment: Moment) -> FlatProgram:
         receding, (step, signal) = self._receding, self._receding.key(moment)
         in_use = [entry.program for entry in self._entries.values()]
-        for first, program in self._whole:
+        for first, program in self._to_deadline:
             stages = program.problem.stages
             stage = stages.find(step - first, signal)
-            if stage is not None and stages.weights[stage] >= _LIKELY and program not in in_use:
+            if (
+                stage is not None
+                and stages.weights[stage] >= _LEAST_WEIGHT
+                and program not in in_use
+            ):
                 program.enter(np.array([stage]))
                 return program
         problem = receding.problem(moment)
@@ -46,7 +52,7 @@ class FlatPlanner:
             potentials = values_at(problem, receding.first_prices(problem, step))
         program = FlatProgram(problem, self._solver, scale.unit, potentials, break_ties=True)
         if receding.reaches_deadline(step) and receding.q_values is None:
-            self._whole = [*self._whole[-len(problem.layouts) :], (step, program)]
+            self._to_deadline = [*self._to_deadline[-len(problem.layouts) :], (step, program)]
         return program
 
     def _entry(self, moment: Moment) -> "_Entry":
@@ -60,7 +66,7 @@ class FlatPlanner:
         return self._entries[key]
 
     @contextmanager
-    def _with_todays_totals(self, moment: Moment) -> Iterator["_Entry"]:
+    def _with_given_totals(self, moment: Moment) -> Iterator["_Entry"]:
         """The entry for a moment. Kept bases hold for the model's budgets, so they are not used."""
         entry = self._entry(moment)
         if moment.totals is None:
@@ -87,7 +93,7 @@ class FlatPlanner:
 
     def priced(self, counts: Array, moment: Moment, replication: int | None) -> PricedPlan:
         """As `Lookahead.priced`, but raises `UnmetBudgets`."""
-        with self._with_todays_totals(moment) as entry:
+        with self._with_given_totals(moment) as entry:
             program = entry.program
             program.session.forget()  # Or else earlier solves would choose among tied duals.
             occupancy = program.occupancy(entry.solve(_inputs(counts[None], moment)[0]))
@@ -100,7 +106,7 @@ class FlatPlanner:
 
     def whole_first(self, counts: Counts, moment: Moment) -> Counts | None:
         """As `Lookahead.whole_first`."""
-        with self._with_todays_totals(moment) as entry:
+        with self._with_given_totals(moment) as entry:
             program, arms = entry.program, self._receding.population.arms
             found = program.solve_in_whole_arms(_inputs(counts[None], moment)[0], arms)
         return None if found is None else np.rint(found[program.first[0]]).astype(np.int64)
@@ -125,7 +131,7 @@ class _Entry:
         self.program, self._arms, layout = program, arms, program.problem.layout
         self._pairs, inputs = layout.allowed.size, len(program.input_units)
         fits = _FEWEST_RULES * 8 * (self._pairs + len(program.fixed)) * inputs < MAX_BYTES
-        self.book = RuleBook(self._pairs, inputs, share) if fits else None
+        self.cache = RuleCache(self._pairs, inputs, share) if fits else None
         self._credit = _FIRST_CREDIT
 
     @cached_property
@@ -134,12 +140,12 @@ class _Entry:
 
     def look_up(self, inputs: Floats) -> tuple[Floats, Sequence[int] | Counts]:
         """``[row, pair]``: arms by the rules, and the rows that none covers."""
-        if self.book is None:
+        if self.cache is None:
             return np.empty((len(inputs), self._pairs)), np.arange(len(inputs))
-        if len(inputs) == 1 and (one := self.book.look_up_one(inputs[0])) is not None:
+        if len(inputs) == 1 and (one := self.cache.look_up_one(inputs[0])) is not None:
             self._credit += 1
             return one, ()
-        found, missed = self.book.look_up(inputs)
+        found, missed = self.cache.look_up(inputs)
         self._credit = min(self._credit + len(inputs) - len(missed), _MOST_CREDIT)
         return found, missed
 
@@ -159,14 +165,14 @@ class _Entry:
                 missing = missing[~inside]
         return found
 
-    def _new_rule(self, solution: Floats) -> Rule | None:
+    def _new_rule(self, solution: Floats) -> LinearRule | None:
         self._credit += _CREDIT_PER_SOLVE
-        if self.book is None or self._credit < 1:
+        if self.cache is None or self._credit < 1:
             return None
         self._credit -= 1
         rule = self._maker.rule(solution)
         if rule is not None:
-            self.book.add(rule)
+            self.cache.add(rule)
         return rule
 
     def solve(self, inputs: Floats) -> Floats:
@@ -179,9 +185,9 @@ class _Entry:
 
     def cut(self, inputs: Floats) -> Floats:
         program = self.program
-        if self.book is not None and self.book.look_up_one(inputs) is not None:
+        if self.cache is not None and self.cache.look_up_one(inputs) is not None:
             self._credit = min(self._credit + 1, _MOST_CREDIT)
-            return program.slopes(self.book.least_value(inputs))
+            return program.slopes(self.cache.least_value(inputs))
         solution = self.solve(inputs)
         duals = program.session.duals()
         if program.session.basis() is not None:

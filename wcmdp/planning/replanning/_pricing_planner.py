@@ -12,7 +12,7 @@ from wcmdp.planning.decomposition import (
     Guess,
     HorizonPricing,
     Mixture,
-    SoftPricing,
+    SmoothedPricing,
     sampled_guess,
 )
 from wcmdp.planning.replanning._priced_plan import PricedPlan
@@ -22,7 +22,7 @@ from wcmdp.solvers import Solver
 
 # Only the first step is carried out, so later ones may miss their budgets by this many times the
 # tolerance. Meeting them exactly doubles the work.
-_LEEWAY = 100
+_LATER_VIOLATION = 100
 # Chance moves the prices by about this many reward units over the root of the number of arms.
 _NOISE, _LEAST_BOX, _MOST_BOX = 3.0, 0.01, 0.1
 # The part of the types that may set later prices. Arms that cycle lose 0.3% by a sample of 4,000.
@@ -41,7 +41,7 @@ class WarmStart(TypedDict):
 
 WarmStarts: TypeAlias = dict[int, WarmStart]  # By replication.
 
-_Pricing: TypeAlias = HorizonPricing | SoftPricing
+_Pricing: TypeAlias = HorizonPricing | SmoothedPricing
 
 
 class PricingPlanner:
@@ -74,8 +74,12 @@ class PricingPlanner:
                 receding.first_prices(problem, key[0]), float(box) if receding.optimum else 1.0
             )
             unit = receding.scale(problem).unit
-            kind = SoftPricing if problem.layout.has_many_budgets else HorizonPricing
-            self._pricings[key] = kind(problem, unit, self._settings, self._solver), guess, unit
+            pricing_class = SmoothedPricing if problem.layout.has_many_budgets else HorizonPricing
+            self._pricings[key] = (
+                pricing_class(problem, unit, self._settings, self._solver),
+                guess,
+                unit,
+            )
         return self._pricings[key]
 
     def _first_step(
@@ -96,8 +100,8 @@ class PricingPlanner:
         balance = start.balance if moment.balance is None else moment.balance / population.arms
         if moment.totals is not None:
             # A start's balance adds to the first stage's budgets, of any hold.
-            today = pricing.problem.in_reach(moment.totals / population.arms)
-            balance = balance + today - pricing.problem.budgets_in_reach[0]
+            budgets = pricing.problem.in_reach(moment.totals / population.arms)
+            balance = balance + budgets - pricing.problem.budgets_in_reach[0]
         start = Start(start.shares, balance)
         if self._is_sampled and row is not None and len(stages) > 1:
             sampled = sampled_guess(pricing.problem, start, unit, self._solver, guess, self._sample)
@@ -108,7 +112,7 @@ class PricingPlanner:
             guess = _shifted(self._last[row], stages, guess)
         else:
             guess = sampled_guess(pricing.problem, start, unit, self._solver, guess) or guess
-        mixture = pricing.solve(start, guess, _LEEWAY * self._settings.tolerance)
+        mixture = pricing.solve(start, guess, _LATER_VIOLATION * self._settings.tolerance)
         box = min(max(max(mixture.moved, guess.box) / 2, _BOX_RANGE[0]), _BOX_RANGE[1])
         if self._last is not None and row is not None:
             self._last[row] = WarmStart(
@@ -136,11 +140,13 @@ class PricingPlanner:
         return np.append(slopes, np.where(problem.carried | problem.averaged, prices[0], 0))
 
 
-def _shifted(last: WarmStart, stages: Stages, usual: Guess) -> Guess:
+def _shifted(last: WarmStart, stages: Stages, default: Guess) -> Guess:
     """This plan starts one step after the last. Its new stages get the usual prices."""
-    prices = usual.prices.copy()
-    for step, signal, own in zip(last["steps"], last["signals"], last["prices"], strict=True):
+    prices = default.prices.copy()
+    for step, signal, last_prices in zip(
+        last["steps"], last["signals"], last["prices"], strict=True
+    ):
         stage = stages.find(int(step) - 1, int(signal))
         if stage is not None:
-            prices[stage] = own
+            prices[stage] = last_prices
     return Guess(prices, last["box"])

@@ -16,7 +16,7 @@ _MAX_REPLANNED = 10 * MAX_PLAN
 _FINAL_DEBT = 1e3  # In prices. Where a plan has no later, a debt is a last resort.
 # A plan may lose this share of one arm's typical reward a step, which is far less than rounding to
 # whole arms does; but per arm, no less than the first of these shares and no more than the second.
-_OF_ONE_ARM, _TOLERANCES = 0.03, (3e-5, 2e-4)
+_LOSS_IN_ARMS, _TOLERANCES = 0.03, (3e-5, 2e-4)
 
 
 @attrs.frozen(eq=False)
@@ -57,15 +57,17 @@ class RecedingHorizon:
             self.steps(step), self.terminal, step, chain, self.tail, _MAX_REPLANNED
         )
         if self.q_values is not None:
-            own = population.layouts[signal]
-            valued = attrs.evolve(own, rewards=np.where(own.allowed, self.q_values(moment), 0))
+            layout = population.layouts[signal]
+            valued = attrs.evolve(
+                layout, rewards=np.where(layout.allowed, self.q_values(moment), 0)
+            )
             problem = attrs.evolve(problem, layouts=(valued,) * len(population.layouts))
-        return self._bending(problem, step) if population.has_balance else problem
+        return self._with_balance_prices(problem, step) if population.has_balance else problem
 
     def route(self, method: Method) -> Decomposition | None:
         """How these plans are solved, as `wcmdp.planning.route` says."""
         first = self.problem(Moment(0, int(self.population.chain.start.argmax())))
-        tolerance = np.clip(_OF_ONE_ARM / self.population.arms, *_TOLERANCES)
+        tolerance = np.clip(_LOSS_IN_ARMS / self.population.arms, *_TOLERANCES)
         return route(method, first, float(tolerance))
 
     def final_slopes(self, problem: FluidProblem) -> tuple[Floats, Floats]:
@@ -75,7 +77,7 @@ class RecedingHorizon:
         debt = _FINAL_DEBT * np.maximum(prices, self.scale(problem).unit / layout.use_units)
         return np.where(layout.signs > 0, 0, -debt), np.where(layout.signs < 0, 0, debt)
 
-    def _bending(self, problem: FluidProblem, step: int) -> FluidProblem:
+    def _with_balance_prices(self, problem: FluidProblem, step: int) -> FluidProblem:
         population, signs = self.population, problem.layout.signs
         if self.slopes is None or self.reaches_deadline(step):
             least, most = self.final_slopes(problem)
@@ -91,10 +93,10 @@ class RecedingHorizon:
 
     def scale(self, problem: FluidProblem) -> Scale:
         """The relaxation has found out whether huge costs can be avoided."""
-        own = scale_of(problem)
-        if own.is_wide and self.optimum is not None:
+        scale = scale_of(problem)
+        if scale.is_wide and self.optimum is not None:
             return Scale(self.optimum.solution.scale.unit, is_wide=True)
-        return own
+        return scale
 
     def first_prices(self, problem: FluidProblem, step: int) -> Floats:
         """``[stage, resource]``: the relaxation's."""

@@ -1,13 +1,13 @@
 """What one arm is worth at given prices, and the bound that follows."""
 
-from wcmdp.planning.single_arm._policy_iteration import ALMOST_ONE, resolve
+from wcmdp.planning.single_arm._policy_iteration import ALMOST_ONE, evaluate_policy
 from wcmdp.planning.single_arm._scale import Scale, scale_of
 from wcmdp.planning.single_arm._solution import Solution
 from wcmdp.planning.single_arm._values import (
     LoopingStages,
-    bound_at,
     centred,
     gains,
+    lagrangian_bound,
     on_pairs,
     values_at,
 )
@@ -17,11 +17,11 @@ __all__ = [
     "LoopingStages",
     "Scale",
     "Solution",
-    "bound_at",
     "centred",
+    "evaluate_policy",
     "gains",
+    "lagrangian_bound",
     "on_pairs",
-    "resolve",
     "scale_of",
     "values_at",
 ]

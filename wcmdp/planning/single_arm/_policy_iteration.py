@@ -15,11 +15,11 @@ STOP = -1
 _MANY_TYPES, _FEW_STATES = 50, 32  # Where a compiled loop over the types beats one sparse solve.
 _MANY_STATES = 250  # From here, factorising a chain that mixes well costs more than iterating it.
 _SWEEPS, _SWEEPS_PER_CHECK = 400, 10
-_SETTLED = 1e-12  # Relative change at which iterating stops.
+_CONVERGED = 1e-12  # Relative change at which iterating stops.
 _REWARD_NOISE, _VALUE_NOISE = 1e-11, 1e-14  # A relative improvement that may be rounding alone.
 
 
-def resolve(
+def evaluate_policy(
     layout: Layout,
     policy: Counts,
     discount: float,
@@ -31,35 +31,35 @@ def resolve(
 
     ``known`` is another policy and its v, which stands for the types where the two agree.
     """
-    going = np.where(policy == STOP, 0, discount)
+    discounts = np.where(policy == STOP, 0, discount)
     pairs = policy.clip(0) * layout.cells + np.arange(layout.cells)
     if layout.types >= _MANY_TYPES and layout.states <= _FEW_STATES:
         changed = np.ones(layout.types, dtype=bool)
         if known is not None:
             changed = np.logical_or.reduce(layout.by_type(policy != known[0]), axis=1)
             rhs = np.where(layout.per_cell(changed), rhs, known[1])
-        return _type_by_type(layout, pairs, going, rhs, forward, np.flatnonzero(changed))
+        return _type_by_type(layout, pairs, discounts, rhs, forward, np.flatnonzero(changed))
     chain = layout.kernel[pairs]
     if layout.states >= _MANY_STATES and (policy != STOP)[layout.present].all():
         values = _by_iterating(layout, chain, discount, rhs, forward)
         if values is not None:
             return values
-    chain.data *= np.repeat(going, np.diff(chain.indptr))
+    chain.data *= np.repeat(discounts, np.diff(chain.indptr))
     # A matrix by rows is its transpose by columns.
     system = (sparse.eye_array(layout.cells, format="csr") - chain).T
     return splu(system, permc_spec="MMD_AT_PLUS_A").solve(rhs, "N" if forward else "T")
 
 
 def _type_by_type(
-    layout: Layout, pairs: Counts, going: Floats, rhs: Floats, forward: bool, types: Counts
+    layout: Layout, pairs: Counts, discounts: Floats, rhs: Floats, forward: bool, types: Counts
 ) -> Floats:
     from wcmdp.planning.single_arm._type_loops import solve_types
 
     kernel, values = layout.kernel, layout.by_type(np.array(rhs, dtype=float))
-    moves = unsigned(kernel.indptr), unsigned(kernel.indices), kernel.data
+    transitions = unsigned(kernel.indptr), unsigned(kernel.indices), kernel.data
 
     def run(first: int, last: int) -> None:
-        solve_types(*moves, pairs, going, forward, types[first:last], values)
+        solve_types(*transitions, pairs, discounts, forward, types[first:last], values)
 
     in_parts(run, len(types), len(types) * layout.states**3)
     return values.reshape(-1)
@@ -76,13 +76,13 @@ def _by_iterating(
             total += discount**at * term
             before, term = term, step @ term
         change = np.abs(term - before).max()
-        if change <= _SETTLED * np.abs(term).max():
+        if change <= _CONVERGED * np.abs(term).max():
             return total + discount ** (at + 1) / (1 - discount) * term
         checks_left = (_SWEEPS - sweep) / _SWEEPS_PER_CHECK
         rate = min(change / last_change, 1)
         if (
             sweep > 2 * _SWEEPS_PER_CHECK
-            and change * rate**checks_left > _SETTLED * np.abs(term).max()
+            and change * rate**checks_left > _CONVERGED * np.abs(term).max()
         ):
             return None
         last_change = change
@@ -109,10 +109,10 @@ def best_values(
     known = None
     for _ in range(100 + 2 * layout.states):  # Far more than it takes, and it cannot go round.
         earned = np.where(policy == STOP, stop, rewards[policy, cells])
-        values = resolve(layout, policy, discount, earned, known=known)
-        worth = layout.expect(discount * values)
-        worth += rewards
-        action, best = best_rows(worth)
+        values = evaluate_policy(layout, policy, discount, earned, known=known)
+        q_values = layout.expect(discount * values)
+        q_values += rewards
+        action, best = best_rows(q_values)
         action, best = np.where(stop > best, STOP, action), np.maximum(stop, best)
         better = best > values + _REWARD_NOISE * np.abs(earned) + _VALUE_NOISE * np.abs(values)
         better &= action != policy

@@ -28,8 +28,8 @@ def _small_size(values: Floats) -> float:
 def scale_of(problem: FluidProblem) -> Scale:
     """Goes by the rewards themselves, unless they span many orders of magnitude."""
     layout = problem.layout
-    distinct = {id(own.rewards): own.rewards[layout.allowed] for own in problem.layouts}.values()
-    extremes = [end(own) for own in distinct for end in (np.min, np.max)]
+    distinct = {id(part.rewards): part.rewards[layout.allowed] for part in problem.layouts}.values()
+    extremes = [end(part) for part in distinct for end in (np.min, np.max)]
     rewards = np.concatenate([*map(sample_of, distinct), extremes])
     ends = sample_of(problem.terminal[:, layout.present])
     spreads = rewards - rewards.max() if np.ptp(rewards) else ends - ends.max()

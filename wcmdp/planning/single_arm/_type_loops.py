@@ -10,9 +10,9 @@ from wcmdp._util.compiled import compiled_loop
 def solve_types(
     starts: Array,
     targets: Array,
-    chances: Floats,
+    probabilities: Floats,
     pairs: Counts,
-    going: Floats,
+    discounts: Floats,
     forward: bool,
     types: Counts,
     values: Floats,
@@ -25,23 +25,23 @@ def solve_types(
     size = values.shape[1]
     system = np.empty((size, size))
     for arm_type in types:
-        first, own = arm_type * size, values[arm_type]
+        first, rhs = arm_type * size, values[arm_type]
         system[:] = 0
         for state in range(size):
             system[state, state] += 1
             pair = pairs[first + state]
-            for move in range(starts[pair], starts[pair + 1]):
-                target = targets[move] - first
+            for entry in range(starts[pair], starts[pair + 1]):
+                target = targets[entry] - first
                 row, column = (target, state) if forward else (state, target)
-                system[row, column] -= going[first + state] * chances[move]
+                system[row, column] -= discounts[first + state] * probabilities[entry]
         for pivot in range(size):
             for row in range(pivot + 1, size):
                 factor = system[row, pivot] / system[pivot, pivot]
                 if factor != 0:
                     for column in range(pivot + 1, size):
                         system[row, column] -= factor * system[pivot, column]
-                    own[row] -= factor * own[pivot]
+                    rhs[row] -= factor * rhs[pivot]
         for row in range(size - 1, -1, -1):
             for column in range(row + 1, size):
-                own[row] -= system[row, column] * own[column]
-            own[row] /= system[row, row]
+                rhs[row] -= system[row, column] * rhs[column]
+            rhs[row] /= system[row, row]

@@ -13,12 +13,12 @@ from wcmdp._util.arrays import Array, Counts, Flags, Floats, sample_of
 from wcmdp._util.errors import TooLargeError
 from wcmdp.layout import FluidProblem, Layout, Start, compact
 from wcmdp.model import axis_of
-from wcmdp.planning.single_arm._policy_iteration import ALMOST_ONE, best_values, resolve
+from wcmdp.planning.single_arm._policy_iteration import ALMOST_ONE, best_values, evaluate_policy
 from wcmdp.solvers import FEASIBLE
 
-_MAX_MOVES = 100_000_000
+_MAX_TRANSITIONS = 100_000_000
 _FAR_APART = 1e5  # Storage that differs by this many reward units may come of a trap.
-_TRAP = 1e-4  # The difference of long-run gains, in reward units, that makes a trap.
+_TRAP_GAIN = 1e-4  # The difference of long-run gains, in reward units, that makes a trap.
 _ROUNDING = 8 * np.finfo(float).eps
 
 
@@ -36,20 +36,20 @@ class LoopingStages:
     def _joined(self) -> Layout:
         layout, stages, count = self._layout, self._problem.stages, len(self._stages)
         edges = stages.onward[stages.looping :, stages.looping :].tocoo()
-        if edges.nnz * layout.kernel.nnz > _MAX_MOVES:
+        if edges.nnz * layout.kernel.nnz > _MAX_TRANSITIONS:
             raise TooLargeError(
-                f"the arms' moves times the signal's pass the limit of {_MAX_MOVES:,}"
+                f"the arms' moves times the signal's pass the limit of {_MAX_TRANSITIONS:,}"
             )
         place = self.unfold(np.arange(count * layout.cells))  # [stage, cell]: the joint cell
         parts = []
-        for now, then, chance in zip(edges.row, edges.col, edges.data, strict=True):
-            moves = self._problem.layout_at(self._stages[now]).kernel.tocoo()
-            actions, cells = np.divmod(moves.row, layout.cells)
+        for now, then, probability in zip(edges.row, edges.col, edges.data, strict=True):
+            transitions = self._problem.layout_at(self._stages[now]).kernel.tocoo()
+            actions, cells = np.divmod(transitions.row, layout.cells)
             rows = actions * np.int64(place.size) + place[now, cells]
-            parts.append((chance * moves.data, rows, place[then, moves.col]))
-        chances, rows, columns = map(np.concatenate, zip(*parts, strict=True))
+            parts.append((probability * transitions.data, rows, place[then, transitions.col]))
+        probabilities, rows, columns = map(np.concatenate, zip(*parts, strict=True))
         kernel = sparse.csr_array(
-            (chances, (rows, columns)), (layout.actions * place.size, place.size)
+            (probabilities, (rows, columns)), (layout.actions * place.size, place.size)
         )
         allowed = self.fold(np.array([layout.allowed] * count))
         return attrs.evolve(
@@ -88,9 +88,9 @@ class LoopingStages:
         """``[stage, cell]``: at least the optimal values at ``prices[stage, resource]``."""
         joint, factor, rewards = self.joint, self._problem.stages.discount, self.priced(prices)
         values, self._policy = best_values(joint, rewards, factor, self._policy)
-        undone = (rewards + factor * joint.expect(values) - values).max(axis=0)
-        undone = (undone - _ROUNDING * np.abs(values)).max()
-        return self.unfold(values + max(undone, 0) / (1 - factor))
+        residual = (rewards + factor * joint.expect(values) - values).max(axis=0)
+        residual = (residual - _ROUNDING * np.abs(values)).max()
+        return self.unfold(values + max(residual, 0) / (1 - factor))
 
     def bias(self, prices: Floats) -> Floats:
         """``[stage, cell]``: the long-run advantage of starting in each state."""
@@ -119,16 +119,19 @@ class LoopingStages:
     def _has_traps(self, bias: Floats, unit: float) -> bool:
         """A cost that is paid once fades when averaged over time again, and a lasting one stays."""
         assert self._policy is not None
-        fading = 1 - ALMOST_ONE
-        lasting = self.fold(fading * bias)
+        complement = 1 - ALMOST_ONE
+        gain_offsets = self.fold(complement * bias)
         for _ in range(3):
-            lasting = fading * resolve(self.joint, self._policy, ALMOST_ONE, lasting)
-        by_stage, layout = self.unfold(lasting), self._layout
+            gain_offsets = complement * evaluate_policy(
+                self.joint, self._policy, ALMOST_ONE, gain_offsets
+            )
+        by_stage, layout = self.unfold(gain_offsets), self._layout
         return bool(
-            (layout.most_by_type(by_stage) + layout.most_by_type(-by_stage)).max() > _TRAP * unit
+            (layout.most_by_type(by_stage) + layout.most_by_type(-by_stage)).max()
+            > _TRAP_GAIN * unit
         )
 
-    def true_to_bellman(
+    def extended_to_unvisited(
         self, prices: Floats, values: Floats, visited: Flags, floor: float
     ) -> Floats:
         """``values[stage, cell]`` where ``visited``, and elsewhere the best way to get there."""
@@ -139,7 +142,7 @@ class LoopingStages:
             best_values(self.joint, np.where(known, -np.inf, net), ALMOST_ONE, stop=stop)[0]
         )
 
-    def settling(self, bias: Floats, visits: Callable[[Floats, float], Floats]) -> Floats:
+    def stationary_mass(self, bias: Floats, visits: Callable[[Floats, float], Floats]) -> Floats:
         """``[stage, cell]``: where arms are in the long run, given a policy's `visits`.
 
         They start in their best state, which picks the best class of a multichain arm.
@@ -153,16 +156,18 @@ class LoopingStages:
     def totals(self, mass: Floats, edges: Counts) -> Floats:
         """``[group, stage, 1 + resource]``: the reward and use of ``mass[stage, cell]``."""
         found, cells = [], np.arange(self._layout.cells)
-        for stage, policy, own in zip(self._stages, self.policy, mass, strict=True):
+        for stage, policy, stage_mass in zip(self._stages, self.policy, mass, strict=True):
             layout, pairs = self._problem.layout_at(stage), policy * len(cells) + cells
             tables = layout.rewards, *layout.use
-            found.append([np.add.reduceat(table.take(pairs) * own, edges[:-1]) for table in tables])
+            found.append(
+                [np.add.reduceat(table.take(pairs) * stage_mass, edges[:-1]) for table in tables]
+            )
         return np.moveaxis(np.array(found), 2, 0)
 
     def visits(self, entering: Floats, factor: float) -> Floats:
         """``[stage, cell]``: discounted visits under `policy`, by arms that enter as given."""
         assert self._policy is not None
-        found = resolve(self.joint, self._policy, factor, self.fold(entering), forward=True)
+        found = evaluate_policy(self.joint, self._policy, factor, self.fold(entering), forward=True)
         return self.unfold(found.clip(0))
 
 
@@ -181,9 +186,9 @@ def values_at(problem: FluidProblem, prices: Floats, unit: float = 1.0) -> Float
         values[stages.looping :] = LoopingStages(problem).discounted_values(prices)
     for stage in reversed(range(stages.looping)):
         layout = problem.layout_at(stage)
-        worth = layout.expect(stages.discount * problem.ahead(stage, values))
-        worth += layout.priced(prices[stage])
-        values[stage] = np.where(present, worth.max(axis=0), 0)
+        q_values = layout.expect(stages.discount * problem.ahead(stage, values))
+        q_values += layout.priced(prices[stage])
+        values[stage] = np.where(present, q_values.max(axis=0), 0)
     return values
 
 
@@ -193,15 +198,19 @@ def gains(problem: FluidProblem, prices: Floats, storage: Floats) -> Floats:
     Their weighted sum bounds the average reward, whatever ``storage[stage, cell]`` is.
     """
     found = []
-    for stage, own in enumerate(storage):
+    for stage, current in enumerate(storage):
         layout = problem.layout_at(stage)
-        worth = layout.expect(problem.ahead(stage, storage))
-        worth += layout.priced(prices[stage])
-        found.append(layout.most_by_type(worth.max(axis=0) - own - _ROUNDING * np.abs(own)))
+        q_values = layout.expect(problem.ahead(stage, storage))
+        q_values += layout.priced(prices[stage])
+        found.append(
+            layout.most_by_type(q_values.max(axis=0) - current - _ROUNDING * np.abs(current))
+        )
     return np.array(found)
 
 
-def bound_at(problem: FluidProblem, prices: Floats, values: Floats, start: Start | None) -> float:
+def lagrangian_bound(
+    problem: FluidProblem, prices: Floats, values: Floats, start: Start | None
+) -> float:
     """The upper bound that prices give, with the `values_at` them or, in the long run, any."""
     weights, first = problem.stages.weights, problem.stages.first
     if start is None:

@@ -1,5 +1,5 @@
 """The decomposition for many local budgets, whose cost follows the arms and not the budgets."""
 
-from wcmdp.planning.decomposition.smoothing._soft_pricing import SoftPricing
+from wcmdp.planning.decomposition.smoothing._smoothed_pricing import SmoothedPricing
 
-__all__ = ["SoftPricing"]
+__all__ = ["SmoothedPricing"]

@@ -23,7 +23,7 @@ _FIRST_SLOTS = _SPARE_ROWS = 4
 
 
 @attrs.frozen(eq=False)
-class Rule:
+class LinearRule:
     """Each row is a linear function of the inputs: arms by cell, then any balances."""
 
     first: Floats  # [(action, cell), input]: the plan's first step.
@@ -34,15 +34,15 @@ class Rule:
 class RuleMaker:
     """Turns the solver's last optimum into a rule."""
 
-    def __init__(self, held: FlatProgram) -> None:
-        self._held, matrix = held, held.session.program.matrix
+    def __init__(self, program: FlatProgram) -> None:
+        self._program, matrix = program, program.session.program.matrix
         self._dense = matrix.shape[0] <= _DENSE_ROWS
         self._matrix = matrix.toarray() if self._dense else sparse.csc_array(matrix)
 
     def _face(self, solution: Floats) -> tuple[Counts, Counts]:
         # With no basis to go by: any feasible point with the same zeros and the same tight rows
         # is complementary to the same duals, and so optimal.
-        session = self._held.session
+        session = self._program.session
         tight = np.abs(self._matrix @ solution - session.rhs) < _TIGHT
         return np.flatnonzero(solution > _ZERO), np.flatnonzero(
             tight | (session.program.signs == 0)
@@ -60,33 +60,33 @@ class RuleMaker:
             return None
         return shares if rank == system.shape[1] else None
 
-    def rule(self, solution: Floats) -> Rule | None:
+    def rule(self, solution: Floats) -> LinearRule | None:
         """Return None where the optimum is no vertex, or too ill-conditioned to extend."""
-        held, session = self._held, self._held.session
-        signs, basis, rhs = session.program.signs, session.basis(), held.linear_rhs()
+        program, session = self._program, self._program.session
+        signs, basis, rhs = session.program.signs, session.basis(), program.linear_rhs()
         columns, tight = basis or self._face(solution)
         chosen = self._matrix[:, columns]
         shares = self._solved(chosen[tight], rhs[tight], basis is not None)
-        if shares is None or not np.abs(shares * held.input_units).max() < _ILL_CONDITIONED:
+        if shares is None or not np.abs(shares * program.input_units).max() < _ILL_CONDITIONED:
             return None
-        spare = rhs - chosen @ shares
+        slack = rhs - chosen @ shares
         exact = signs == 0
         exact[tight] = True
-        region = np.vstack([shares, (spare * signs[:, None])[~exact], spare[exact], -spare[exact]])
+        region = np.vstack([shares, (slack * signs[:, None])[~exact], slack[exact], -slack[exact]])
         # Arms are never negative, but a balance may be.
-        cells = held.problem.layout.cells
-        by_balance = np.abs(region[:, cells:] * held.input_units[cells:]) > _INSIDE
+        cells = program.problem.layout.cells
+        by_balance = np.abs(region[:, cells:] * program.input_units[cells:]) > _INSIDE
         region = region[(region[:, :cells].min(axis=1) < -_INSIDE) | by_balance.any(axis=1)]
         region[:, :cells] += _INSIDE
-        first = np.zeros((held.problem.layout.allowed.size, rhs.shape[1]))
-        place = columns - held.first[0] * len(held.pairs)
-        now = (place >= 0) & (place < len(held.pairs))
-        first[held.pairs[place[now]]] = shares[now]
+        first = np.zeros((program.problem.layout.allowed.size, rhs.shape[1]))
+        place = columns - program.first[0] * len(program.pairs)
+        now = (place >= 0) & (place < len(program.pairs))
+        first[program.pairs[place[now]]] = shares[now]
         value = None if basis is None else session.program.cost[columns] @ shares
-        return Rule(first, region, value)
+        return LinearRule(first, region, value)
 
 
-class RuleBook:
+class RuleCache:
     """A bounded store of rules, which forgets the least recently used."""
 
     def __init__(self, pairs: int, inputs: int, share: float) -> None:
@@ -98,14 +98,14 @@ class RuleBook:
         )  # The first step, then the region.
         self._values = np.zeros((_FIRST_SLOTS, inputs))
         self._used = np.zeros(_FIRST_SLOTS, dtype=np.int64)
-        self._ranked = True
+        self._has_values = True
 
     @property
     def nbytes(self) -> int:
         """The memory held."""
         return self._tables.nbytes
 
-    def add(self, rule: Rule) -> None:
+    def add(self, rule: LinearRule) -> None:
         """Keep a rule."""
         slots, height, inputs = self._tables.shape
         needed = self._pairs + len(rule.region)
@@ -123,7 +123,7 @@ class RuleBook:
         self._tables[slot, needed:] = 0
         self._used[slot] = self._clock
         if rule.value is None:
-            self._ranked = False
+            self._has_values = False
         else:
             self._values[slot] = rule.value
 
@@ -137,7 +137,7 @@ class RuleBook:
 
     def look_up_one(self, counts: Floats) -> Floats | None:
         """`look_up` for one ``[input]``, in half as many calls; None may only mean "ask that"."""
-        if not (self._size and self._ranked):
+        if not (self._size and self._has_values):
             return None
         slot = self._values[: self._size].dot(counts).argmin()
         self._clock += 1
@@ -147,7 +147,7 @@ class RuleBook:
         return found[: self._pairs] if margins[margins.argmin()] >= 0 else None
 
     def least_value(self, counts: Floats) -> Floats:
-        """The `Rule.value` that is lowest at one ``[input]``."""
+        """The `LinearRule.value` that is lowest at one ``[input]``."""
         return self._values[self._values[: self._size].dot(counts).argmin()]
 
     def look_up(self, counts: Floats) -> tuple[Floats, Counts]:
@@ -155,7 +155,7 @@ class RuleBook:
         size, pairs = self._size, self._pairs
         if not size:
             return np.zeros((len(counts), pairs)), np.arange(len(counts))
-        if self._ranked:
+        if self._has_values:
             # Every basis bounds the value from above, so only the lowest can be optimal.
             slots = (counts @ self._values[:size].T).argmin(axis=1)
         else:

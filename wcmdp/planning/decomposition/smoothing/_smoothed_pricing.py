@@ -14,28 +14,33 @@ from wcmdp._util.arrays import Counts, Floats, typical
 from wcmdp._util.progress import progress_bar
 from wcmdp._util.threads import one_blas_thread
 from wcmdp.layout import FluidProblem, Layout, Start
-from wcmdp.planning.decomposition._master import DEAREST, Answer
+from wcmdp.planning.decomposition._master import HIGHEST_PRICE, Proposal
 from wcmdp.planning.decomposition._price_search import Guess, Mixture, PriceSearch
 from wcmdp.planning.decomposition._settings import Decomposition
-from wcmdp.planning.decomposition.smoothing._soft_arms import SoftArms
+from wcmdp.planning.decomposition.smoothing._softmax_arms import SoftmaxArms
 from wcmdp.solvers import Solver
 
-_HEATS = (0.1, 0.03, 0.01, 0.003)  # For a bound: a descent at each, from where the last ended.
-_DECIDING_HEAT = 0.01  # A controller starts near the right prices, and descends once.
+_TEMPERATURES = (
+    0.1,
+    0.03,
+    0.01,
+    0.003,
+)  # For a bound: a descent at each, from where the last ended.
+_CONTROL_TEMPERATURE = 0.01  # A controller starts near the right prices, and descends once.
 _FINER = 1e-3  # A mixture is within a tolerance once the bound is within this share of it.
-_COLD = 1e-7  # Arms that choose as good as exactly.
+_LOWEST_TEMPERATURE = 1e-7  # Arms that choose as good as exactly.
 _PATIENCE, _MOST_PASSES = 4, 300  # A descent ends when that many steps together gain too little.
 
 _MEMORY = 30  # Steps that the descent learns the curvature from.
-_SOME_DOUBT = 1e-2  # Arms that are sure at one price may hesitate at the next.
-_CAUTIONS = (
+_VARIANCE_FLOOR = 1e-2  # Arms that are sure at one price may hesitate at the next.
+_PRICE_MARKUPS = (
     0.01,
     0.03,
     0.1,
     0.3,
     1,
 )  # Prices higher by these shares give answers with room to spare.
-_SEEDS = 15  # The descent's last answers, which the master starts from.
+_PASSES_KEPT = 15  # The descent's last answers, which the master starts from.
 _BOX = 0.02  # About the error of the descent's prices, in reward units.
 
 
@@ -48,7 +53,7 @@ def _groups(layout: Layout) -> Counts:
     return np.unique(rarest, return_inverse=True)[1]
 
 
-class SoftPricing:
+class SmoothedPricing:
     """Solves one problem from any start; that is None for the long run."""
 
     def __init__(
@@ -56,38 +61,42 @@ class SoftPricing:
     ) -> None:
         self.problem, weights = problem, problem.stages.weights
         self._search = PriceSearch(problem, unit, settings, solver)
-        self._arms = SoftArms(problem, unit)
+        self._arms = SoftmaxArms(problem, unit)
         self._rows, self._tolerance = self._search.rows, settings.tolerance * weights.sum()
-        self._passes: deque[tuple[Floats, float, Floats | None]] = deque(maxlen=_SEEDS)
+        self._passes: deque[tuple[Floats, float, Floats | None]] = deque(maxlen=_PASSES_KEPT)
 
-    def _scales(self, prices: Floats, heat: float, start: Start | None) -> Floats:
+    def _scales(self, prices: Floats, temperature: float, start: Start | None) -> Floats:
         """``[row]``: the root of the bound's curvature, which comes of arms that hesitate."""
         layout, arms = self.problem.layout, self._arms
-        occupancy = arms.course(prices, heat, arms.endless_values(prices, heat), start)[1]
+        occupancy = arms.trajectory(
+            prices, temperature, arms.solve_looping(prices, temperature), start
+        )[1]
         mass = occupancy.sum(axis=1, keepdims=True)
-        doubt = occupancy * (1 - occupancy / np.where(mass > 0, mass, 1)) + _SOME_DOUBT * mass
-        doubt = (doubt / layout.per_cell(arms.sizes)).reshape(len(doubt), -1)
-        squares = doubt @ layout.sparse_use.power(2).T / layout.use_units
+        variance = (
+            occupancy * (1 - occupancy / np.where(mass > 0, mass, 1)) + _VARIANCE_FLOOR * mass
+        )
+        variance = (variance / layout.per_cell(arms.sizes)).reshape(len(variance), -1)
+        squares = variance @ layout.sparse_use.power(2).T / layout.use_units
         curvature = self._rows.totals(squares[None])[0]
         curvature = np.where(curvature > 0, curvature, typical(curvature))
         return np.sqrt(curvature / curvature.sum())
 
     def _descend(
-        self, origin: Floats, heat: float, start: Start | None, tolerance: float
+        self, origin: Floats, temperature: float, start: Start | None, tolerance: float
     ) -> Floats:
-        """Row prices. The variables are scaled so that a first step moves them by ``heat``."""
+        """Row prices. The variables are scaled so that a first step moves them by ``temperature``."""
         problem, rows = self.problem, self._rows
-        sizes = heat / self._scales(rows.prices(origin), heat, start)
+        sizes = temperature / self._scales(rows.prices(origin), temperature, start)
         amounts, reached = rows.amounts(start), list[float]()
 
         def bound(steps: Floats) -> tuple[float, Floats]:
             row_prices = origin + sizes * steps
             prices = rows.prices(row_prices)
-            endless = self._arms.endless_values(prices, heat)
-            value, occupancy = self._arms.course(prices, heat, endless, start)
-            self._passes.append((row_prices, heat, endless))
-            slope = amounts - rows.totals(problem.use(occupancy)[None])[0]
-            return value / rows.unit + float(row_prices @ amounts), sizes * slope
+            looping_values = self._arms.solve_looping(prices, temperature)
+            value, occupancy = self._arms.trajectory(prices, temperature, looping_values, start)
+            self._passes.append((row_prices, temperature, looping_values))
+            gradient = amounts - rows.totals(problem.use(occupancy)[None])[0]
+            return value / rows.unit + float(row_prices @ amounts), sizes * gradient
 
         def stop_when_flat(intermediate_result: OptimizeResult) -> None:
             reached.append(intermediate_result.fun)
@@ -96,7 +105,9 @@ class SoftPricing:
                 raise StopIteration
 
         ends = np.array([rows.floor, rows.ceiling])
-        ends = np.where(np.isinf(ends), np.sign(ends) * np.maximum(DEAREST, np.abs(origin)), ends)
+        ends = np.where(
+            np.isinf(ends), np.sign(ends) * np.maximum(HIGHEST_PRICE, np.abs(origin)), ends
+        )
         with progress_bar(None, after=2) as update, one_blas_thread():
             found = minimize(
                 bound,
@@ -109,17 +120,19 @@ class SoftPricing:
             )
         return (origin + sizes * found.x).clip(*ends)
 
-    def solve(self, start: Start, guess: Guess, leeway: float = 0.0) -> Mixture:
+    def solve(self, start: Start, guess: Guess, later_violation: float = 0.0) -> Mixture:
         """As `HorizonPricing.solve`, but any step may miss its budgets a little."""
         self._arms.forget()
         origin = self._rows.row_prices(guess.prices)
-        found = self._descend(origin, _DECIDING_HEAT, start, self._tolerance)
+        found = self._descend(origin, _CONTROL_TEMPERATURE, start, self._tolerance)
         return Mixture([], self._rows.prices(found), np.inf, 0)
 
     def first(self, start: Start, mixture: Mixture) -> Floats:
         """``[action, cell]``: the first step at the prices that `solve` found."""
-        endless = self._arms.endless_values(mixture.prices, _DECIDING_HEAT)
-        return self._arms.course(mixture.prices, _DECIDING_HEAT, endless, start)[1][0]
+        looping_values = self._arms.solve_looping(mixture.prices, _CONTROL_TEMPERATURE)
+        return self._arms.trajectory(mixture.prices, _CONTROL_TEMPERATURE, looping_values, start)[
+            1
+        ][0]
 
     def optimum(self, start: Start | None) -> tuple[Mixture, Floats]:
         """A mixture that keeps every budget, and its ``[stage, action, cell]`` occupancy."""
@@ -128,33 +141,45 @@ class SoftPricing:
         of_pairs, starts = np.tile(groups, layout.actions), np.arange(layout.allowed.size + 1)
         nothing_later = np.zeros((len(problem.stages), 1))
 
-        def answer(row_prices: Floats, heat: float, endless: Floats | None) -> Answer:
+        def proposal(
+            row_prices: Floats, temperature: float, looping_values: Floats | None
+        ) -> Proposal:
             prices, earned, used = rows.prices(row_prices), 0, []
-            most, occupancy = arms.course(prices, heat, endless, start)
-            for stage, own in enumerate(occupancy):
+            most, occupancy = arms.trajectory(prices, temperature, looping_values, start)
+            for stage, stage_occupancy in enumerate(occupancy):
                 now = problem.layout_at(stage)
                 is_last = problem.stages.is_last[stage]
                 rewards = problem.q_values(stage, nothing_later) if is_last else now.rewards
-                by_group = sparse.csr_array((own.reshape(-1), of_pairs, starts))
+                by_group = sparse.csr_array((stage_occupancy.reshape(-1), of_pairs, starts))
                 earned += rewards.reshape(-1) @ by_group
                 used.append((now.sparse_use @ by_group).T)
             use = rows.totals(sparse.hstack(used, format="csr"))
             values = earned / rows.unit - use @ row_prices
-            return Answer(row_prices, values, use, most / rows.unit, (prices, heat, endless))
+            return Proposal(
+                row_prices, values, use, most / rows.unit, (prices, temperature, looping_values)
+            )
 
-        def respond(row_prices: Floats) -> Answer:
-            return answer(row_prices, _COLD, arms.endless_values(rows.prices(row_prices), _COLD))
+        def respond(row_prices: Floats) -> Proposal:
+            return proposal(
+                row_prices,
+                _LOWEST_TEMPERATURE,
+                arms.solve_looping(rows.prices(row_prices), _LOWEST_TEMPERATURE),
+            )
 
         centre = rows.row_prices(np.zeros(rows.shape))
-        for heat in _HEATS:
-            centre = self._descend(centre, heat, start, _FINER * self._tolerance)
+        for temperature in _TEMPERATURES:
+            centre = self._descend(centre, temperature, start, _FINER * self._tolerance)
         guess = Guess(rows.prices(centre), _BOX)
-        for more in _CAUTIONS:
-            higher = centre * (1 + more) + more * _BOX * problem.layout.signs[rows.resource]
-            self._passes.append((higher, heat, arms.endless_values(rows.prices(higher), heat)))
-        seeds = [answer(*own) for own in self._passes]
-        mixture = self._search.run(respond, start, guess, seeds=seeds)
+        for markup in _PRICE_MARKUPS:
+            higher = centre * (1 + markup) + markup * _BOX * problem.layout.signs[rows.resource]
+            self._passes.append(
+                (higher, temperature, arms.solve_looping(rows.prices(higher), temperature))
+            )
+        initial_proposals = [proposal(*point) for point in self._passes]
+        mixture = self._search.run(respond, start, guess, initial_proposals=initial_proposals)
         occupancy = np.zeros((len(problem.stages), *layout.allowed.shape))
-        for weights, (prices, heat, endless) in mixture.parts:
-            occupancy += weights[groups] * arms.course(prices, heat, endless, start)[1]
+        for weights, (prices, temperature, looping_values) in mixture.parts:
+            occupancy += (
+                weights[groups] * arms.trajectory(prices, temperature, looping_values, start)[1]
+            )
         return mixture, occupancy / problem.stages.weights[:, None, None]

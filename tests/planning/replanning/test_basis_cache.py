@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 import wcmdp
 from tests import oracles
 from wcmdp.layout import Moment, Population
-from wcmdp.planning.replanning import Lookahead, RecedingHorizon
-from wcmdp.planning.replanning import _kept_bases as _rules
+from wcmdp.planning.replanning import Lookahead, RecedingHorizon, _basis_cache
 from wcmdp.solvers import Solver
 from wcmdp.solvers._highs import HighsSession
 from wcmdp.solvers._pyomo_session import PyomoSession
@@ -46,11 +45,11 @@ def assert_optimal(model, counts, first, horizon):
 
 @given(models(), st.integers(2, 6), st.integers(0, 99))
 def test_a_reused_rule_is_feasible_and_has_a_cold_solves_value(model, horizon, seed):
-    held, counts = planner(model, horizon), nearby(model, seed, 34)
-    held.first(counts[:30], Moment())
-    for row, first in zip(counts[30:], held.first(counts[30:], Moment()), strict=True):
+    lookahead, counts = planner(model, horizon), nearby(model, seed, 34)
+    lookahead.first(counts[:30], Moment())
+    for row, first in zip(counts[30:], lookahead.first(counts[30:], Moment()), strict=True):
         assert_optimal(model, row, first, horizon)
-        assert held.first(row[None], Moment())[0] == pytest.approx(first, abs=1e-4)
+        assert lookahead.first(row[None], Moment())[0] == pytest.approx(first, abs=1e-4)
 
 
 @pytest.mark.parametrize("name", ["rmab/hong", "rmab/yan", "rmab/random", "maintenance", "random"])
@@ -62,30 +61,30 @@ def test_the_solver_is_rarely_called(monkeypatch, name):
 
 def test_a_solver_without_a_basis_is_not_asked_twice(monkeypatch):
     model = wcmdp.problem("maintenance")
-    held, counts = planner(model, 3, "appsi_highs"), nearby(model, 0, 20)
+    lookahead, counts = planner(model, 3, "appsi_highs"), nearby(model, 0, 20)
     solves = count_calls(monkeypatch, PyomoSession, "solve")
-    for row, first in zip(counts, held.first(counts, Moment()), strict=True):
+    for row, first in zip(counts, lookahead.first(counts, Moment()), strict=True):
         assert_optimal(model, row, first, 3)
     before = len(solves)
-    held.first(counts, Moment())
+    lookahead.first(counts, Moment())
     assert len(solves) == before > 0
 
 
-def test_a_full_book_forgets_rules_and_stays_right(monkeypatch):
-    monkeypatch.setattr(_rules, "MAX_BYTES", 20_000)
+def test_a_full_cache_evicts_rules_and_stays_right(monkeypatch):
+    monkeypatch.setattr(_basis_cache, "MAX_BYTES", 20_000)
     model, rng = wcmdp.problem("random"), np.random.default_rng(0)
-    added, held = count_calls(monkeypatch, _rules.RuleBook, "add"), planner(model, 3)
+    added, lookahead = count_calls(monkeypatch, _basis_cache.RuleCache, "add"), planner(model, 3)
     for counts in rng.multinomial(100, rng.dirichlet(np.full(6, 0.3), size=(6, 10))):
-        for row, first in zip(counts, held.first(counts, Moment()), strict=True):
+        for row, first in zip(counts, lookahead.first(counts, Moment()), strict=True):
             assert_optimal(model, row, first, 3)
-    book = held._planner._entry(Moment()).book
-    assert book.nbytes <= 20_000
-    assert len(added) > len(book._tables)
+    cache = lookahead._planner._entry(Moment()).cache
+    assert cache.nbytes <= 20_000
+    assert len(added) > len(cache._tables)
 
 
-def test_the_book_stands_aside_where_rules_are_not_reused(monkeypatch):
+def test_rules_stop_being_made_where_they_are_not_reused(monkeypatch):
     model, rng = wcmdp.problem("random", states=25), np.random.default_rng(0)
-    made = count_calls(monkeypatch, _rules.RuleMaker, "rule")
+    made = count_calls(monkeypatch, _basis_cache.RuleMaker, "rule")
     planner(model, 3).first(
         rng.multinomial(100, rng.dirichlet(np.full(25, 0.1), size=600)), Moment()
     )
