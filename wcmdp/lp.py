@@ -29,8 +29,8 @@ def steady_state(model: Model, *, arms: int | None = None) -> "ConcreteModel":
 
     With a signal, each index starts with its value, and ``y`` is the occupancy given that value.
     Budgets that carry over are then in ``mean_budget[resource]``. The variables ``over`` and
-    ``under`` hold by how much a budget with a penalty is missed. The model's own constraints are
-    in ``own_constraint`` and ``own_variable``, numbered, rescaled and relaxed.
+    ``under`` hold by how much a budget with a penalty is missed. User constraints are in
+    ``own_constraint`` and ``own_variable``, numbered, rescaled and relaxed.
     """
     return write_steady(fluid_of(model, arms).steady(), _signal_names(model))
 

@@ -1,4 +1,19 @@
-"""The relaxation and the plans, each solved by the route that suits it."""
+"""The relaxation (5) and the finite-horizon problem (8) of Gast and Narasimha (2025).
+
+A bound is computed in four steps, starting from `relax`:
+
+1. `_fluid_optimum` states the linear program for the model's objective.
+2. `_route` chooses how to solve it: `flat` gives the whole program to a solver, and
+   `decomposition` relaxes the budgets with Lagrange multipliers and solves each arm alone.
+3. Either route yields an occupancy measure and *prices*, the multipliers of the budgets.
+4. `single_arm` solves one arm's Bellman equation at those prices. By weak duality that gives an
+   upper bound whatever the solver's accuracy, and its gap to the occupancy's value is the
+   certificate of optimality.
+
+A *cell* is an arm's type and state, a *pair* is an action and a cell, and a *stage* is a step and a
+value of the signal that all arms share. The *storage* is the paper's lambda, the relative value of
+a cell. *Reward units* are multiples of `Scale.unit`, a typical difference between rewards.
+"""
 
 from wcmdp.planning._fluid_optimum import FluidOptimum, start_weights
 from wcmdp.planning._plan import (

@@ -1,4 +1,4 @@
-"""A model's relaxation under its own objective, as policies and judges use it."""
+"""The solved relaxation of a model, with the values and prices that policies take from it."""
 
 import math
 from functools import cached_property
@@ -15,18 +15,24 @@ from wcmdp.planning.flat import USED
 from wcmdp.planning.single_arm import ALMOST_ONE, LoopingStages, Solution, gains
 from wcmdp.solvers import HIGHS, Solver, identity_of
 
-# Under a discount, budgets hold step by step until the weight is this small, for so many steps at
-# most, and while the program stays under this size for each type.
-_LEAST_WEIGHT, _MOST_STEPS, _MOST_NONZEROS_PER_TYPE = 1e-3, 20, 1_000_000
-_TRAP_DEPTH = 1e3  # A trap is infinitely bad; this far below all else keeps the numbers usable.
-_NO_ARMS = 1e-12
+# Under a discount, the first steps each get separate budget rows. More such steps tighten the
+# bound and enlarge the program, so they end at the first of three limits:
+_LEAST_WEIGHT = 1e-3  # The discount has made later steps negligible.
+_MOST_STEPS = 20  # For discounts near 1, whose weight takes hundreds of steps to fade.
+_MOST_NONZEROS_PER_TYPE = 1_000_000  # Must stay well under the limit on a flat program.
+# A state that cannot reach the support of y* has the relative value minus infinity. It gets minus
+# this multiple of (states x span of the values): below all others, and still usable by a solver.
+_TRAP_DEPTH = 1e3
+_NO_ARMS = 1e-12  # A smaller share of a type's arms is solver noise.
 
 
 def relaxation_problem(fluid: Fluid, memory: int = 1) -> FluidProblem:
-    """The problem whose optimum bounds the model's objective.
+    """The linear program whose optimum bounds the model's objective.
 
-    Discounted budgets hold step by step at first, and on discounted average from the tail on.
-    Any such split is a bound; more steps make it tighter and dearer.
+    For the average reward it is the relaxation (5), and under a deadline the finite-horizon problem
+    (8). Under a discount, budgets hold step by step at first. One last step, the *tail*, stands for
+    all later ones, and its budgets hold on discounted average. Any such split gives a bound; more
+    steps make it tighter and slower.
     """
     chain, layout = fluid.chain.remembering(memory), fluid.layout
     if fluid.average:
@@ -50,10 +56,11 @@ def relaxation_problem(fluid: Fluid, memory: int = 1) -> FluidProblem:
 
 
 class FluidOptimum:
-    """The solution, by step under a deadline and stationary otherwise.
+    """The solution of `relaxation_problem`, by step under a deadline and stationary otherwise.
 
-    It is solved once for each model, population, solver and method. With ``rough``, very many
-    types get only prices from a sample, and values.
+    It is cached for each model, population, solver and method. With ``rough``, a model of very many
+    types gets only prices, estimated from a sample of the types, and the values at those prices: no
+    occupancy and no bound.
     """
 
     def __init__(
@@ -93,9 +100,9 @@ class FluidOptimum:
         return self.stages.weights @ self.solution.prices / self.stages.weights.sum()
 
     def at(self, table: Array, step: int, signal: int) -> Array:
-        """The row of ``table[stage]`` that guides a policy.
+        """The row of ``table[stage]`` for a moment; without a deadline, that of the last step.
 
-        A signal value that the relaxation does not expect then gets the mean of those it does.
+        A signal value that has no stage at that step gets the mean over those that have one.
         """
         steps = self.stages.steps
         step = int(steps[-1]) if self.fluid.deadline is None else step
@@ -103,13 +110,13 @@ class FluidOptimum:
         return table[steps == step].mean(axis=0) if stage is None else table[stage]
 
     def values(self, step: int, signal: int, table: Floats | None = None) -> Floats:
-        """``[cell]``: an arm's value before deciding, by the solution's own table or another."""
+        """``[cell]``: an arm's value before it acts, from ``table`` or else from the solution."""
         if step == self.fluid.deadline:
             return self.fluid.terminal
         return self.at(self.solution.values if table is None else table, step, signal)
 
     def storage(self, moment: Moment, table: Floats | None = None) -> Floats:
-        """``[cell]``: the value of the state that a decision leads to, whatever the next signal."""
+        """``[cell]``: the value of being in a cell at the next step, averaged over the signal."""
         later = self.fluid.chain.successors(moment.signal)
         return np.sum(
             [chance * self.values(moment.step + 1, z, table) for z, chance in later], axis=0
@@ -121,7 +128,7 @@ class FluidOptimum:
         return layout.rewards + self.fluid.discount * layout.expect(self.storage(moment, table))
 
     def prices(self, moment: Moment) -> Floats:
-        """``[resource]``."""
+        """``[resource]``: the Lagrange multipliers of the budgets at a moment."""
         return self.at(self.solution.prices, moment.step, moment.signal)
 
     def rotated_cost(self, occupancy: Floats) -> Floats:
@@ -131,7 +138,10 @@ class FluidOptimum:
 
     @cached_property
     def bellman_values(self) -> Floats:
-        """``[stage, cell]``: the values, true to the Bellman equation where y* has no arms too."""
+        """``[stage, cell]``: the values, made to satisfy the Bellman equation in every cell.
+
+        Where y* has no arms, the duals of the linear program satisfy it only as an inequality.
+        """
         layout, found = self.layout, self.solution
         if not self.fluid.average or not found.occupancy.size:
             return found.values
@@ -146,10 +156,14 @@ class FluidOptimum:
 
     @cached_property
     def budget_levels(self) -> Floats:
-        """``[stage]``: what the signal adds to an arm's value, mostly through later budgets."""
+        """``[stage]``: the part of the value per arm that depends on the signal alone.
+
+        It is the discounted sum of what later budgets are worth at their prices. Under the average
+        objective, each stage's gain is added to that, and the long-run mean is taken off.
+        """
         problem, stages, found = self.problem, self.stages, self.solution
         if self.fluid.chain.is_clock:
-            return np.zeros(len(stages))  # Only differences between possible futures are of use.
+            return np.zeros(len(stages))  # Only differences between random outcomes matter.
         income = (found.prices * problem.budgets).sum(axis=1)
         if self.fluid.average:
             income += gains(problem, found.prices, found.values) @ problem.shares

@@ -23,7 +23,7 @@ Terminal: TypeAlias = Literal["storage"] | ArrayLike | Mapping[Hashable, float] 
 
 @attrs.frozen(eq=False, repr=False)
 class Plan(Tabular):
-    """The best course for a population that moves exactly as expected.
+    """The best trajectory of a population that moves exactly as expected.
 
     Attributes
     ----------
@@ -121,7 +121,7 @@ def problem_and_start(
     signal: Hashable | None = None,
     balance: object = None,
 ) -> tuple[FluidProblem, Start]:
-    """Read the arguments of `plan`."""
+    """Check the arguments of `plan`, and return the finite-horizon problem that they state."""
     deadline, start = fluid.deadline, fluid.starting_from(shares_of(fluid, x))
     steps = whole_number((deadline or DEFAULT_HORIZON) if horizon is None else horizon, "horizon")
     if deadline is not None and steps > deadline:
@@ -164,7 +164,7 @@ def plan(
         The number of steps: 10 by default, or all up to a deadline.
     terminal
         The value of ending in each state: ``[state]``, ``"storage"`` for the relaxation's,
-        or None for nothing but a deadline's own terminal reward.
+        or None for nothing but a deadline's terminal reward.
     solver, arms, method
         As in `relax`.
     signal

@@ -1,4 +1,9 @@
-"""Prices as real rates. Where duals are not unique, a solver's choice among them means nothing."""
+"""Prices as derivatives of the bound with respect to the budgets.
+
+The bound is concave and piecewise linear in the budgets. At a kink the duals are not unique, and a
+solver returns any of them. So the one-sided derivatives are found by solving again with a budget
+slightly raised or lowered.
+"""
 
 import warnings
 from functools import cached_property
@@ -12,11 +17,16 @@ from wcmdp._util.errors import InfeasibleError, WcmdpWarning
 from wcmdp.planning._fluid_optimum import FluidOptimum
 from wcmdp.planning._route import solve
 
-# Changes of a budget, in typical uses: past a route's tolerance, and short of the next kink.
+# By route, the change of a budget as a share of a typical use. It must exceed the route's
+# tolerance, and stay short of the next kink.
 _PERTURBATION = {"flat": 2e-6, "decomposition": 1e-3}
-_SAME = {"flat": 1e-4, "decomposition": 5e-2}  # Relative differences that count as none.
-_QUICK_NONZEROS = 5000  # Entries of a program that is solved in a moment.
-_MOST_SOLVES = 60  # Past this many steps times resources, the steps are raised together.
+# By route, the relative difference of two derivatives that the error of its duals can explain.
+_SAME = {"flat": 1e-4, "decomposition": 5e-2}
+# A flat program of up to this many nonzeros is quick enough to solve again for each local budget.
+_QUICK_NONZEROS = 5000
+# Derivatives by stage take a solve for each stage and resource. Past this many, a resource is
+# raised at all stages at once, which is quicker, but may differ from one stage's rate at a kink.
+_MOST_SOLVES = 60
 
 
 class BoundDerivatives:
@@ -34,7 +44,10 @@ class BoundDerivatives:
         return (layout.has_groups or layout.has_many_budgets) and not is_quick
 
     def _weighted_prices(self, k: int, stages: Flags | slice, side: int) -> Floats:
-        """``[stage]``, with the budget of resource ``k`` moved at some stages."""
+        """``[stage]``: resource ``k``'s weighted duals, with its budget moved at ``stages``.
+
+        ``side`` is +1 to raise it and -1 to lower it. They are infinite if that is infeasible.
+        """
         optimum, problem, found = self._optimum, self._problem, self._optimum.solution
         budgets = problem.budgets.copy()
         budgets[stages, k] += side * _PERTURBATION[found.route] * problem.layout.use_units[k]
@@ -57,19 +70,22 @@ class BoundDerivatives:
 
     @cached_property
     def range(self) -> Floats:
-        """``[resource, 2]``: the rate for one unit more at every step, and for one unit less."""
+        """``[resource, 2]``: the right and the left derivative, for a change at every step."""
         return np.column_stack(
             [self._right_derivatives.sum(axis=0), self._one_sided(-1).sum(axis=0)]
         )
 
     @property
     def duals(self) -> Floats:
-        """``[resource]``: the solution's own."""
+        """``[resource]``: the unperturbed solution's duals, in a weighted sum over stages."""
         return self._problem.stages.weights @ self._optimum.solution.prices + 0.0
 
     @cached_property
     def for_more(self) -> Floats:
-        """``[resource]``: the rate for more, or for less where more cannot be used up."""
+        """``[resource]``: the right derivative, or the left one where raising is infeasible.
+
+        The plain `duals` stand in where both are infinite, or would take too long.
+        """
         if self.are_dear:
             return self.duals
         more = self._right_derivatives.sum(axis=0)
@@ -80,7 +96,7 @@ class BoundDerivatives:
 
     @property
     def is_unique(self) -> Flags:
-        """``[resource]``."""
+        """``[resource]``: whether both derivatives are finite and agree."""
         found, (more, less) = self._optimum.solution, self.range.T
         same, unit = _SAME[found.route], found.scale.unit / self._problem.layout.use_units
         return np.isfinite(self.range).all(axis=1) & (
@@ -90,7 +106,7 @@ class BoundDerivatives:
 
     @cached_property
     def by_stage(self) -> Floats:
-        """``[stage, resource]``: the rate for more at that stage alone."""
+        """``[stage, resource]``: the right derivative for a change at that stage alone."""
         count, resources = self._problem.budgets.shape
         if self.are_dear:
             return self._problem.stages.weights[:, None] * self._optimum.solution.prices

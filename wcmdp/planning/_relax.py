@@ -1,4 +1,4 @@
-"""The upper bound."""
+"""`relax` and its result: the upper bound, with its occupancy, prices and storage."""
 
 import textwrap
 from functools import cached_property
@@ -19,10 +19,12 @@ from wcmdp.planning._route import Method, checked_method
 from wcmdp.planning._stuck import stuck_arms
 from wcmdp.solvers import SolverLike, as_solver
 
-_MOST_ROWS_SHOWN = 40
-_NOISE = 1e-9
+_MOST_ROWS_SHOWN = 40  # Of the printed table of states: about a screenful.
+_NOISE = 1e-9  # Relatively smaller numbers are solver noise, and print as 0.
 _LEAST_SHARE_SHOWN = 0.0005  # Smaller shares of an action would print as 0.0%.
-_MOST_ENTRIES_FOR_RANGES = 20_000  # The most entries of a solution for which printing solves again.
+# Checking that prices are unique takes two solves for each resource. Printing does so only up to
+# this many entries of the occupancy, so that it stays quick.
+_MOST_ENTRIES_FOR_RANGES = 20_000
 
 
 def _without_noise(values: Floats, size: Floats | float) -> Floats:
@@ -52,8 +54,9 @@ class Relaxation(Tabular):
     use, budgets
         ``[resource]``: the mean use and budget, per arm and step.
     gap
-        ``gain`` less the value of ``occupancy``: 0 unless decomposed or warned of, and infinite
-        if the decomposition stopped before ``occupancy`` met the budgets.
+        The duality gap, ``gain`` less the value of ``occupancy``. It is 0 on the flat route
+        unless a warning says otherwise, and infinite if the decomposition stopped before
+        ``occupancy`` met the budgets.
     route, solver
         ``"flat"`` or ``"decomposition"``, and the name of the solver that was used.
     """
@@ -149,6 +152,7 @@ class Relaxation(Tabular):
         return "\n".join([*lines, "", textwrap.fill(stuck, 88)] if stuck else lines)
 
     def _resource_lines(self) -> list[str]:
+        """The table of resources, and a line for each price that is not unique."""
         optimum, resources = self._optimum, self._optimum.layout.resources
         uses = _without_noise(self.use, optimum.layout.use_units)
         rows = [
@@ -175,7 +179,7 @@ class Relaxation(Tabular):
         return lines
 
     def _state_table(self) -> str:
-        """A fleet's shares, added up over its arms."""
+        """The occupancy by state and action, added up over all types."""
         layout = self._optimum.layout
         shares = layout.by_type(self._optimum.mean).sum(axis=1).T
         states = zip(layout.labels.states.names[:_MOST_ROWS_SHOWN], shares, strict=False)
@@ -183,6 +187,7 @@ class Relaxation(Tabular):
         return table(["share of arms", *layout.labels.actions.names], rows)
 
     def _policy_table(self) -> str:
+        """The actions taken in each cell; where y* has no arms, the best one at the prices."""
         optimum, layout, labels = self._optimum, self._optimum.layout, self._optimum.layout.labels
         now = Moment(0, int(optimum.stages.signals[0]))
         cost = optimum.fluid.layouts[now.signal].charge(optimum.prices(now))
@@ -232,7 +237,7 @@ def check_theory_applies(fluid: Fluid, what: str) -> None:
 
 
 def _storage(optimum: FluidOptimum) -> Floats:
-    """``[(signal,) cell]``."""
+    """``[(signal,) cell]``: the values at the first step, in the long run with a least of 0."""
     layout, stages, values = optimum.layout, optimum.stages, optimum.solution.values
     first, by_signal = stages.steps == 0, []
     for signal in range(len(optimum.fluid.layouts)):

@@ -1,4 +1,4 @@
-"""The one place that picks between the flat program and the decomposition."""
+"""The choice between the two routes, the flat program and the decomposition."""
 
 from typing import Literal, TypeAlias
 
@@ -23,22 +23,45 @@ def checked_method(method: Method) -> Method:
     return method
 
 
-# Expected seconds, fitted to examples/benchmarks/routes.py. Only their ratios matter.
-_FLAT_SETUP, _FLAT_ROW, _FLAT_ENTRY = 0.012, 3.5e-4, 3e-6  # To build and solve the flat program.
-_ROUND, _PASS_ENTRY, _MASTER_ROW = 1e-4, 1e-8, 3e-6  # A round of the decomposition,
-_ITERATION, _ITERATION_CELL = 1.5e-3, 6e-6  # and its policy iteration, where time has no end.
-_FEWEST_ROUNDS, _ROUNDS_POWER = 10, 1.3  # Rounds grow with this power of the budget rows.
-_WARM_FLAT, _WARM_ROUNDS = 0.15, 0.3  # The shares of those that a controller's next solve takes.
-_FEW_CELLS = 40  # Up to here, kept bases answer most of a controller's decisions.
-# The flat program is exact and needs nothing compiled, so it wins when quick, or nearly as quick.
-_NEGLIGIBLE_SECONDS, _FLAT_PREFERENCE = 0.05, 1.5
-# With many local budgets: the passes over the arms, the time of each by stage and by entry, and a
-# gap past which each digit costs as much again.
-_SMOOTHED_PASSES, _SMOOTHED_STAGE, _SMOOTHED_ENTRY, _COARSE_TOLERANCE = 200, 2e-4, 1e-8, 1e-3
-_MANY_TYPES, _FINE_TOLERANCE = (
-    200,
-    1e-8,
-)  # With fewer types, a decomposition soon closes its gap this far.
+# A model of each route's running time in seconds, fitted to examples/benchmarks/routes.py. Only the
+# ratios matter. First, to build and solve the flat program:
+_FLAT_SETUP = 0.012
+_FLAT_ROW = 3.5e-4  # For each flow row.
+_FLAT_ENTRY = 3e-6  # For each nonzero.
+# One round of the decomposition:
+_ROUND = 1e-4
+_PASS_ENTRY = 1e-8  # For each nonzero, in the pass over the arms.
+_MASTER_ROW = 3e-6  # For each budget row of the master program.
+# Policy iteration in such a round, under an infinite horizon:
+_ITERATION = 1.5e-3
+_ITERATION_CELL = 6e-6  # For each cell of a looping stage.
+# The number of rounds is _FEWEST_ROUNDS + _ROUNDS_FACTOR * (budget rows) ** _ROUNDS_POWER.
+_FEWEST_ROUNDS = 10
+_ROUNDS_FACTOR = 2
+_ROUNDS_POWER = 1.3
+# The share of a cold solve's time that a controller's warm-started solve takes, on each route.
+_WARM_FLAT = 0.15
+_WARM_ROUNDS = 0.3
+# With many local budgets, the decomposition is smoothed:
+_SMOOTHED_PASSES = 200  # The number of passes over the arms.
+_SMOOTHED_STAGE = 2e-4  # The time of a pass, for each stage.
+_SMOOTHED_ENTRY = 1e-8  # And for each nonzero.
+
+# Up to this many cells a controller takes the flat route whatever the estimate, because cached
+# bases then answer most decisions without a solve.
+_FEW_CELLS = 40
+# The flat route is exact and needs no compiled code. So it is chosen if it takes too little time to
+# notice, or less than this multiple of the decomposition's time.
+_NEGLIGIBLE_SECONDS = 0.05
+_FLAT_PREFERENCE = 1.5
+# The default tolerance with many local budgets, where each further digit costs as much time again.
+_COARSE_TOLERANCE = 1e-3
+# With fewer types than this, the last digits take few rounds, so the default tolerance is finer.
+_MANY_TYPES = 200
+_FINE_TOLERANCE = 1e-8
+# `exact_method` insists on the flat route up to this size. It stays well under the limit on a Pyomo
+# program, because such plans are solved at every step.
+_MOST_EXACT_SIZE = MAX_NONZEROS / 10
 
 
 def route(
@@ -46,10 +69,11 @@ def route(
 ) -> Decomposition | None:
     """The decomposition to use, or None for the flat program.
 
-    A controller solves again and again, and gives the tolerance that it does so ``replanning_tolerance``.
+    A controller, which solves the problem at every step, gives its ``replanning_tolerance``. The
+    choice then goes by the time of a warm-started solve.
     """
     if problem.constraints and checked_method(method) not in ("auto", "flat"):
-        raise NotApplicableError("a model's own constraints need method='flat' or 'auto'")
+        raise NotApplicableError("user constraints need method='flat' or 'auto'")
     if isinstance(method, Decomposition):
         return method
     if checked_method(method) == "flat" or problem.constraints:
@@ -68,6 +92,7 @@ def route(
 
 
 def _flat_is_quicker(problem: FluidProblem, repeated: bool) -> bool:
+    """Compare the routes' estimated times, for one solve or for ``repeated`` ones."""
     if flat_size(problem) > MAX_NONZEROS:
         return False
     layout, stages, budgets = problem.layout, problem.stages, problem.budgets.size
@@ -75,7 +100,7 @@ def _flat_is_quicker(problem: FluidProblem, repeated: bool) -> bool:
     one_round = _ROUND + _PASS_ENTRY * problem.nonzeros + _MASTER_ROW * budgets
     if looping:
         one_round += _ITERATION + _ITERATION_CELL * looping
-    rounds = _FEWEST_ROUNDS + 2 * budgets**_ROUNDS_POWER
+    rounds = _FEWEST_ROUNDS + _ROUNDS_FACTOR * budgets**_ROUNDS_POWER
     if layout.has_many_budgets:
         rounds, one_round = (
             _SMOOTHED_PASSES,
@@ -89,12 +114,12 @@ def _flat_is_quicker(problem: FluidProblem, repeated: bool) -> bool:
 
 
 def exact_method(problem: FluidProblem) -> Method:
-    """For plans whose later steps must keep their budgets to the last digit."""
-    return "flat" if flat_size(problem) <= MAX_NONZEROS / 10 else "auto"
+    """The method for plans whose later steps must meet their budgets exactly too."""
+    return "flat" if flat_size(problem) <= _MOST_EXACT_SIZE else "auto"
 
 
 def solve(problem: FluidProblem, start: Start | None, solver: Solver, method: Method) -> Solution:
-    """``start`` is None for the long run."""
+    """Solve by the route that `route` picks. ``start`` is None for the steady state."""
     backend(solver)
     settings, scale = route(method, problem), scale_of(problem)
     try:

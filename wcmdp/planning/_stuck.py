@@ -5,12 +5,16 @@ import numpy as np
 from wcmdp._util.errors import listed
 from wcmdp.planning._fluid_optimum import FluidOptimum
 
-_NOTABLE = 0.01  # Of a type's arms.
-_MOSTLY = 0.9  # Where more than the rest are helped at each step, arms only wait their turn.
-_CERTAIN = 1 - 1e-9
-# A long range of states whose last one holds this many times the arms of the one before it.
-_FEWEST_STATES_FOR_PILE, _PILE_RATIO = 8, 2
-_NAMED = 3
+# These trade missed caps against false alarms. They affect only the note, and no result.
+_NOTABLE = 0.01  # Smaller shares of the arms, or of the reward unit, are not worth a note.
+# The share of a state's arms that must be certain to stay in it. With fewer, the arms are only
+# waiting their turn for the budget.
+_MOSTLY = 0.9
+_CERTAIN = 1 - 1e-9  # A probability of 1, up to rounding.
+# A cap also shows as a pile: the last state holds over this multiple of the arms of the one before.
+_PILE_RATIO = 2
+_FEWEST_STATES_FOR_PILE = 8  # Fewer states are more likely grades than a truncated range.
+_NAMED = 3  # The most states that the note lists.
 
 
 def stuck_arms(optimum: FluidOptimum) -> str | None:

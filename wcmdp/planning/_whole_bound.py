@@ -1,8 +1,11 @@
-"""A bound that knows that arms are whole.
+"""An upper bound that, unlike the fluid relaxation, keeps the numbers of arms integer.
 
-For any values of the states, a policy earns at most what the best whole allocation earns in each
-stage beyond the value that it uses up. That is a small integer program. Cutting planes look for
-the values that make it least, starting from the relaxation's, which give the fluid bound or less.
+Take any value function V of one arm. In each stage, a policy earns at most the greatest total
+*advantage* ``r + discount P V - V`` of an integer allocation within the budgets, which is a small
+integer program. As the terms in V telescope, the sum over the stages bounds the objective.
+
+That bound is convex in V. It is minimised by the cutting-plane method (Kelley, 1960) inside a trust
+region, starting from the relaxation's values, which give the fluid bound or less.
 """
 
 from functools import partial
@@ -19,25 +22,33 @@ from wcmdp.model import Model
 from wcmdp.planning._fluid_optimum import FluidOptimum
 from wcmdp.solvers import LARGEST_ENTRY, HighsSession, Program, bound_integer
 
-# Effort is counted and not timed, so that the answer is repeatable.
-_WORK = 30_000  # Variables over all integer programs, with this many more for each call:
-_WORK_PER_CALL = 80
-_MOST_ROUNDS = 60
-_NODES, _ITERATIONS = 200, 8000  # For each integer program, and simplex iterations for all.
+# Limits on effort. Higher ones tighten the bound and take longer, and the bound is valid wherever
+# the search stops. They are counts and not times, so that the answer is repeatable.
+_WORK = 30_000  # Variables, summed over all integer programs solved.
+_WORK_PER_CALL = 80  # The fixed cost of calling the solver, counted in variables.
+_MOST_ROUNDS = 60  # Of cutting planes.
+_NODES = 200  # Of branch and bound, for each integer program.
+_ITERATIONS = 8000  # Of the simplex method, over all integer programs.
 _MOST_PAIRS = 600  # With more, the first program alone takes seconds, and finds next to nothing.
-_TOLERANCE = 1e-5  # Per step, in reward units.
-_FIRST_BOX = 1.0  # How far the values may move in the first round, in reward units.
-_SAFETY_MARGIN = 1e-7  # Added for the integer programs' tolerance, likewise.
+
+# The search ends when the cuts allow no greater improvement than this, per step in reward units.
+_TOLERANCE = 1e-5
+# The trust region is a box around the best values. It starts at one reward unit, the natural size
+# of a change. It doubles after a step that achieves half of the predicted improvement.
+_FIRST_BOX = 1.0
+# It shrinks after a step that achieves none; mildly, since that step's cuts improve the model too.
+_SHRINK = 0.7
+_SAFETY_MARGIN = 1e-7  # Added to each stage's bound to cover the solver's tolerance.
 _LARGEST_COST = 1e6  # Costs past this many reward units are out of the solver's range.
 
 
 class _WholeStage:
-    """The whole allocations of all arms, in any states, that keep one stage's hard budgets."""
+    """The integer program of one stage: put all arms on pairs, within the hard budgets."""
 
     def __init__(
         self, population: Population, problem: FluidProblem, stage: int, fixed: Counts | None
     ) -> None:
-        """``fixed[cell]`` are the arms' states, where they are known."""
+        """``fixed[cell]`` counts the arms where their states are known; else any states will do."""
         self.layout = layout = problem.layout_at(stage)
         possible = layout.per_cell(population.sizes > 0) if fixed is None else fixed > 0
         self.pairs = np.flatnonzero(layout.allowed & possible)
@@ -54,6 +65,7 @@ class _WholeStage:
         use = (layout.pair_use[hard][:, self.pairs] / units[:, None]).clip(
             -LARGEST_ENTRY, LARGEST_ENTRY
         )
+        # A budget beyond any possible use is clipped, to keep it in the solver's range.
         reach = 2 * population.arms * (np.abs(use).max(axis=1) + 1)
         self._program = Program(
             np.zeros(len(cells)),
@@ -64,7 +76,7 @@ class _WholeStage:
         self._groups, self._sizes, self.iterations = groups, sizes, 0
 
     def best(self, advantages: Floats) -> tuple[float, Floats | None]:
-        """At least the greatest total ``advantages[action, cell]``, and an allocation near that."""
+        """An upper bound on the total of ``advantages[action, cell]``, and the best point found."""
         cost, top = advantages.take(self.pairs), np.full(len(self._sizes), -np.inf)
         np.maximum.at(top, self._groups, cost)
         program = attrs.evolve(
@@ -81,7 +93,7 @@ class _WholeStage:
 
 
 class _CuttingPlanes:
-    """All in reward units, with values counted from the relaxation's."""
+    """Minimises the bound over a *shift* of the relaxation's values, in reward units."""
 
     def __init__(self, population: Population, optimum: FluidOptimum) -> None:
         self._population, self._problem = population, optimum.problem
@@ -97,7 +109,7 @@ class _CuttingPlanes:
             _WholeStage(population, problem, stage, fixed if stage in stages.first else None)
             for stage in range(len(stages))
         ]
-        # Budgets that bend or carry over keep the relaxation's prices.
+        # Budgets that are soft or carry over stay relaxed, at the relaxation's prices.
         prices = np.where(population.soft | population.cumulative, found.prices, 0)
         self.constant = problem.budget_value(prices, start) + float(
             np.vdot(self._start, found.values)
@@ -114,7 +126,7 @@ class _CuttingPlanes:
         self._cuts: list[tuple[int, float, csr_array]] = []
 
     def evaluate(self, shift: Floats) -> float:
-        """The bound with values moved by ``shift[stage, cell]``; each stage leaves a cut."""
+        """The bound with the values moved by ``shift[stage, cell]``. Adds a cut for each stage."""
         stages = self._problem.stages
         arms = self._population.arms
         total = np.vdot(self._start, shift)
@@ -137,7 +149,7 @@ class _CuttingPlanes:
         return float(total)
 
     def next_shift(self, centre: Floats, box: float) -> tuple[Floats, float]:
-        """The shift within the box that the cuts so far favour, and the least bound it can give."""
+        """The shift within the box that minimises the cutting-plane model, and that minimum."""
         cut_stages, intercepts, slopes = zip(*self._cuts, strict=True)
         count = len(self.stages)
         program = Program(
@@ -171,14 +183,14 @@ class _CuttingPlanes:
             if found < best - (best - model_bound) / 2:
                 box = min(2 * box, _LARGEST_COST)
             elif found >= best:
-                box *= 0.7
+                box *= _SHRINK
             if found < best:
                 centre, best = shift, found
         return self.constant + self.unit * best
 
 
 def _least_bound(population: Population) -> float:
-    """The relaxation's own bound, unless the search finds better within its effort."""
+    """The lesser of the fluid bound and what cutting planes find within the limits on effort."""
     optimum, pairs = FluidOptimum(population), int(np.count_nonzero(population.layout.allowed))
     rounds = min(_WORK // (len(optimum.stages) * (pairs + _WORK_PER_CALL)), _MOST_ROUNDS)
     if not (rounds and population.model.resources and pairs <= _MOST_PAIRS):

@@ -21,7 +21,7 @@ _DEFAULTS = {
     "dual_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,
 }
-# Tried in turn, from cold, after any answer but a checked optimum.
+# Options to try in turn, without a warm start, until an optimum passes `Session.holds`.
 _RETRIES: tuple[dict[str, object], ...] = (
     {"presolve": "off"},
     {"primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7},
@@ -31,8 +31,12 @@ _RETRIES: tuple[dict[str, object], ...] = (
 )
 
 
-_LARGE = 1000  # Rows from which a cold simplex takes ten times as long as the interior point.
-MAX_NODES = 50_000  # A count and not a time, so that the answer is repeatable.
+# From this many rows, a first solve is by the interior-point method, since the simplex method from
+# cold then takes ten times as long.
+_LARGE = 1000
+# The default limit on branch and bound, which trades optimality for time. It is a count and not a
+# time, so that the answer is repeatable.
+MAX_NODES = 50_000
 
 
 def _reset_threads() -> None:
@@ -111,7 +115,7 @@ class HighsSession(Session):
         self._highs.changeRowsBounds(len(rows), rows.astype(np.int32), *ranges)
 
     def solve(self, confirmations: int = 2) -> Floats | None:
-        """It takes so many ``confirmations`` to call the program infeasible."""
+        """As `Session.solve`. None takes this many verdicts of infeasibility, by varied options."""
         if (limit := self._options.get("time_limit")) is not None:
             # HiGHS counts all of an instance's runs together.
             spent = self._highs.getRunTime()
@@ -131,7 +135,7 @@ class HighsSession(Session):
                     return solution
             if status in _INFEASIBLE:
                 verdicts += 1
-            if verdicts == confirmations:  # One alone may come of a warm start or of presolve.
+            if verdicts == confirmations:  # A warm start or presolve can cause a false one.
                 return None
             if status in (_STATUS.kTimeLimit, _STATUS.kIterationLimit):
                 break
@@ -189,9 +193,10 @@ def integer_by_highs(
 def bound_integer(
     program: Program, is_integer: Flags, nodes: int
 ) -> tuple[float, Floats | None, int]:
-    """An upper bound on an integer program after at most ``nodes``, and the best point found.
+    """Return an upper bound on an integer program, its best point, and the simplex iterations.
 
-    The bound is minus infinity if there is no feasible point. Last come the simplex iterations.
+    Branch and bound stops after ``nodes``. The bound is minus infinity if the program is
+    infeasible, and infinity if no point was found.
     """
     options = {
         "mip_rel_gap": 0.0,

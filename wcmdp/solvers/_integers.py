@@ -21,6 +21,7 @@ _LIMITS = {
     "xpress": ("miprelstop", "maxnode"),
     "mosek": ("dparam.mio_tol_rel_gap", "iparam.mio_max_num_branches"),
 }
+# The relative gap that solvers are given. It only carries the absolute one: see `_by_pyomo`.
 _RELATIVE_GAP = 1e-4
 
 
@@ -30,7 +31,8 @@ def _by_pyomo(
     relaxed = HighsSession(program).solve()
     if relaxed is None:
         return None
-    # Not all solvers have an absolute gap, so a constant makes the relative one mean the same.
+    # Not all solvers have an absolute gap. So a column fixed at 1 shifts the objective to about gap
+    # / _RELATIVE_GAP, where the relative gap means the same.
     constant = np.array([gap / _RELATIVE_GAP - program.cost @ relaxed])
     padded = attrs.evolve(
         program.extended(constant, (1, 1), np.ones((1, 1)), np.ones(1), np.zeros(1, dtype=int)),
@@ -49,7 +51,7 @@ def _by_pyomo(
 def solve_whole(
     program: Program, is_integer: Flags, gap: float, nodes: int = MAX_NODES, solver: Solver = HIGHS
 ) -> Floats | None:
-    """Solve with the columns marked ``is_integer`` as integers; None if that is infeasible.
+    """Solve with the columns marked ``is_integer`` as integers; None if infeasible.
 
     The search stops within ``gap`` of the optimum, or after ``nodes`` with the best point so far.
     """

@@ -13,7 +13,7 @@ from pyomo.contrib.appsi import base as appsi
 from pyomo.contrib.solver.common import base as contrib
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
-PyomoSolver: TypeAlias = Any  # The generations share no base class.
+PyomoSolver: TypeAlias = Any  # Pyomo is untyped, and its interfaces share no base class.
 OPTIMAL = "optimal"
 # Pyomo's output capture and temporary files are global: two threads in it hang.
 _LOCK = threading.RLock()
@@ -21,7 +21,7 @@ _LOCK = threading.RLock()
 
 @contextmanager
 def inside_pyomo() -> Iterator[None]:
-    """Enter Pyomo alone, with its log silenced and with streams for it to capture."""
+    """Hold the lock on Pyomo, silence its log, and make sure that it has streams to capture."""
     with _LOCK, LoggingIntercept(module="pyomo"), ExitStack() as stack:
         if sys.stdout is None:  # As in a windowed program.
             stack.enter_context(redirect_stdout(io.StringIO()))
@@ -40,7 +40,7 @@ def _is_contrib(solver: PyomoSolver) -> bool:
 
 
 def options_of(solver: PyomoSolver) -> dict[str, object]:
-    """The solver's own options, wherever its interface keeps them."""
+    """The solver's options, wherever its interface keeps them."""
     if _is_contrib(solver):
         return dict(solver.config.solver_options.value())
     if _is_appsi(solver):
@@ -54,7 +54,7 @@ def time_limit_of(solver: PyomoSolver) -> float | None:
 
 
 def solve_and_load(solver: PyomoSolver, lp: pyo.ConcreteModel) -> str:
-    """Return `OPTIMAL`, with the variables loaded, or else the interface's word for the end."""
+    """Return `OPTIMAL`, with the variables loaded, or else the termination condition's name."""
     if _is_appsi(solver):
         loads, solver.config.load_solution = solver.config.load_solution, False
         try:

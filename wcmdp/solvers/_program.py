@@ -1,7 +1,7 @@
 """A linear program as arrays."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TypeAlias
 
 import attrs
 import numpy as np
@@ -10,7 +10,10 @@ from scipy.sparse import csr_array
 
 from wcmdp._util.arrays import Counts, Flags, Floats
 
-LARGEST_ENTRY = 1e7  # Among entries of order 1. Solvers drop rows with far larger ones.
+# Coefficients are clipped to this, among others of order 1. Solvers drop rows with far larger ones.
+LARGEST_ENTRY = 1e7
+
+_Block: TypeAlias = csr_array | Floats | Counts | tuple[int, int]  # A shape stands for zeros.
 
 
 def _by_rows(matrix: object) -> csr_array:
@@ -42,24 +45,26 @@ class Program:
             self, matrix=self.matrix[keep], rhs=self.rhs[keep], signs=self.signs[keep]
         )
 
-    def extended(self, cost: Floats, old: Any, new: Any, rhs: Floats, signs: Counts) -> "Program":
+    def extended(
+        self, cost: Floats, old: _Block, new: _Block, rhs: Floats, signs: Counts
+    ) -> "Program":
         """Append non-negative columns, and rows with entries on the ``old`` and ``new`` ones."""
-        old = sparse.csr_array(old, copy=True)
-        old.resize((len(rhs), len(self.cost)))
+        on_old = sparse.csr_array(old, copy=True)
+        on_old.resize((len(rhs), len(self.cost)))
         return Program(
             np.append(self.cost, cost),
-            sparse.block_array([[self.matrix, None], [old, sparse.csr_array(new)]]),
+            sparse.block_array([[self.matrix, None], [on_old, sparse.csr_array(new)]]),
             np.append(self.rhs, rhs),
             np.append(self.signs, signs),
         )
 
     def shifted(self, base: Floats) -> "Program":
-        """In variables that count from ``base``."""
+        """The same program in the variables ``x - base``."""
         rhs = self.rhs - self.matrix @ base
         return attrs.evolve(self, rhs=rhs, lower=self.lower - base, upper=self.upper - base)
 
     def with_split(self, free: Counts) -> "Program":
-        """Make ``free`` columns non-negative, and append one that is subtracted from each."""
+        """Write each ``free`` column as the difference of two non-negative ones."""
         lower = np.append(self.lower, np.zeros(len(free)))
         lower[free] = 0
         return attrs.evolve(
@@ -87,14 +92,15 @@ def price_range(signs: Counts) -> tuple[Floats, Floats]:
 
 
 def violation(signs: Counts, excess: Floats) -> Floats:
-    """By how much rows are broken, given their left side less their right; at most 0 if kept."""
+    """The rows' violations, given their left side less their right; at most 0 where they hold."""
     return np.where(signs == 0, np.abs(excess), signs * excess)
 
 
 def least_conflict(candidates: Counts, can_hold: Callable[[Counts], bool]) -> Counts:
-    """Of conditions that cannot hold together, some that cannot and of which none is idle.
+    """An irreducible infeasible subset of conditions that cannot all hold together.
 
-    They are cleared in ever smaller runs, so a thousand suspects take a few dozen trials.
+    This is a deletion filter (Chinneck and Dravnieks, 1991). It deletes blocks of halving size, so
+    a thousand candidates take a few dozen trials.
     """
     size = len(candidates)
     while size > 1:

@@ -22,8 +22,10 @@ _MAYBE_INFEASIBLE = (
     "other",
     "unbounded",
 )
+# A failed solve is retried with the variables this many times larger. That gains three digits on a
+# solver's absolute tolerance, and keeps the numbers well inside its range.
 _MAGNIFIED = 1000.0
-_DUALITY_GAP = 1e-5  # Relative. CBC reports eight digits.
+_DUALITY_GAP = 1e-5  # The relative gap allowed between primal and dual; CBC reports eight digits.
 
 
 class PyomoSession(Session):
@@ -34,7 +36,7 @@ class PyomoSession(Session):
     ) -> None:
         """``integers`` are the columns that must be integers."""
         super().__init__(program, name)
-        # CBC parks a free variable at 1e10, which drowns the others in its eight digits.
+        # Free variables are split: CBC may set one to 1e10, and reports only eight digits.
         self._free = np.flatnonzero(np.isinf(program.lower) & np.isinf(program.upper))
         self._solver, self._lp = solver, to_pyomo(program.with_split(self._free))
         self._has_integers = bool(integers)
@@ -53,7 +55,8 @@ class PyomoSession(Session):
         except SolverError as error:
             if self._has_integers:
                 raise
-            # In larger units, and in another order, the solver takes another and a finer path.
+            # Retry with the variables scaled up and in reverse order, which tightens the solver's
+            # tolerance in effect and changes its pivots.
             old = self._current()
             new = Program(
                 old.cost[::-1],
@@ -81,7 +84,7 @@ class PyomoSession(Session):
         except Exception as error:
             raise self.failure(f"failed: {error}") from error
         if condition != OPTIMAL:
-            # These words do not tell infeasibility from failure, so a second opinion does.
+            # These statuses do not tell infeasibility from failure, so HiGHS decides.
             if condition in _MAYBE_INFEASIBLE and HighsSession(self._current()).solve() is None:
                 return None
             raise self.failure(f"stopped without an optimum: {condition}")

@@ -8,8 +8,8 @@ from wcmdp._util.arrays import Counts, Floats
 from wcmdp._util.errors import SolverError
 from wcmdp.solvers._program import Program, violation
 
-FEASIBLE = 1e-9  # A row of order 1 that is broken by less holds.
-_RESIDUAL = 1e-6  # CBC reports eight digits.
+FEASIBLE = 1e-9  # A row of order 1 that is violated by less holds.
+_RESIDUAL = 1e-6  # The violation allowed in a solver's answer; CBC reports only eight digits.
 
 
 class Session(ABC):
@@ -32,7 +32,7 @@ class Session(ABC):
         """Return d(objective)/d(rhs) at the last optimum."""
 
     def forget(self) -> None:  # noqa: B027
-        """Solve next as if for the first time, so that ties fall as they would then."""
+        """Drop any warm start, so that the next solve breaks ties as a first solve would."""
 
     def basis(self) -> tuple[Counts, Counts] | None:
         """The last optimum's basic columns and its rows that are not basic, if known."""
@@ -51,7 +51,7 @@ class Session(ABC):
         broken = violation(program.signs, program.matrix @ solution - self.rhs)
         tolerance = _RESIDUAL * max(1.0, np.abs(solution).max())
         outside = np.maximum(program.lower - solution, solution - program.upper).max()
-        if broken.max() > tolerance:  # Rare, so the rows' sizes are not kept.
+        if broken.max() > tolerance:  # Only then is it worth computing the rows' sizes.
             broken /= 1 + abs(program.matrix) @ np.abs(solution)
         return bool(np.isfinite(tolerance) and max(broken.max(), outside) <= tolerance)
 

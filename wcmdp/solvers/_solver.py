@@ -1,4 +1,4 @@
-"""Naming a solver, and opening it."""
+"""The public `Solver`, and the way from a ``solver=`` argument to a session."""
 
 from collections.abc import Hashable, Mapping
 from functools import partial
@@ -27,7 +27,7 @@ _COMMON = {
     "xpress": "pip install xpress",
     "mosek": "pip install mosek",
 }
-# These names call a program, and the Python package goes by another.
+# Pyomo runs an executable under these names, and the solver's Python package under another.
 _IN_PYTHON = {"cplex": "cplex_direct", "scip": "scip_direct"}
 
 

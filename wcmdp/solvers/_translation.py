@@ -1,4 +1,4 @@
-"""The passage between Pyomo models and programs as arrays."""
+"""Conversion between Pyomo models and programs as arrays."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""The compiled loops over arms."""
+"""The compiled pass over the arms: backward induction, and then the forward equations."""
 
 import numpy as np
 
@@ -82,7 +82,7 @@ def _backward(
     values: Floats,
     choices: Array,
 ) -> None:
-    """Fill ``values`` and ``choices``, both ``[stage, cell - first]``, where arms can be."""
+    """Backward induction: fill ``values`` and ``choices[stage, cell - first]`` where reachable."""
     cells, size, discount = reach.shape[1], values.shape[1], time.discount
     later, q_values, pooled = np.empty(size), np.zeros(size), np.empty(arms.shared_count)
     for stage in range(len(reach) - 1, -1, -1):
@@ -183,7 +183,7 @@ def priced_pass(
     chunks: Counts,
     found: PassResults,
 ) -> None:
-    """Backward induction at ``prices[stage, resource]``, then the arms' course from ``start``.
+    """Backward induction at ``prices[stage, resource]``, then the trajectory from ``start``.
 
     ``groups[cell]`` says where to add up. ``chunks`` are the edges of runs of whole types, each of
     which stays in the processor's cache through both directions.

@@ -1,4 +1,4 @@
-"""The budgets as rows that can each be priced within a range of their own, in units of order 1."""
+"""The budgets as the master's rows, scaled to order 1, each with an interval for its price."""
 
 import numpy as np
 from scipy import sparse
@@ -11,7 +11,9 @@ from wcmdp.layout import FluidProblem, Start
 class BudgetRows:
     """A row for each stage and resource, but one in all for a budget held on average.
 
-    The row of a cumulative budget is the running sum up to its stage.
+    The row of a cumulative budget is the running sum up to its stage. A row's price lies between
+    ``floor`` and ``ceiling``, which are the penalties of a soft budget, and 0 or infinite for a
+    hard one. ``is_first`` marks the rows of the first step.
     """
 
     def __init__(self, problem: FluidProblem, unit: float) -> None:
@@ -30,7 +32,7 @@ class BudgetRows:
             np.tile(prices, (len(stages), 1))
             for prices in (problem.least_prices, problem.most_prices)
         )
-        # Of a cumulative budget, only the final balance is worth anything of itself.
+        # Only the final balance of a cumulative budget has a value in the objective.
         final = np.where(stages.is_last, stages.discount, 0)[:, None]
         for limit in (least, most):
             valued = problem.carried & np.isfinite(limit[0])

@@ -1,8 +1,10 @@
-"""The finite-horizon problem by decomposition: arms answer prices by backward induction."""
+"""The finite-horizon problem (8) by decomposition, with backward induction for each arm."""
+
+from typing import TypeAlias
 
 import numpy as np
 
-from wcmdp._util.arrays import Flags, Floats
+from wcmdp._util.arrays import Array, Flags, Floats
 from wcmdp._util.threads import in_parts
 from wcmdp.layout import FluidProblem, Start
 from wcmdp.planning.decomposition._master import Proposal
@@ -12,7 +14,12 @@ from wcmdp.planning.decomposition._settings import Decomposition
 from wcmdp.planning.single_arm import LoopingStages, on_pairs
 from wcmdp.solvers import Solver
 
-_CHUNK = 1024  # Twice this many cells fit the processor's cache.
+# In cells: the least work for a thread, and half of what is solved at a time. Twice this must fit
+# the processor's cache; a smaller one adds overhead.
+_CHUNK = 1024
+
+_Detail: TypeAlias = tuple[Floats, Array]  # A proposal's prices, and its first action by cell.
+HorizonMixture: TypeAlias = Mixture[_Detail]
 
 
 class HorizonPricing:
@@ -46,7 +53,7 @@ class HorizonPricing:
         self._parts = self._chunks.searchsorted(parts).tolist()
 
     def _reach(self, start: Floats) -> Flags:
-        """``[stage, cell]``: only what the present arms can reach needs a plan."""
+        """``[stage, cell]``: where arms can get to from ``start``. Only those cells are solved."""
         from wcmdp.planning.decomposition._arm_loops import mark_reach
 
         reach, edges = np.zeros((self.problem.stages.looping, len(start)), dtype=bool), self._edges
@@ -58,7 +65,10 @@ class HorizonPricing:
         return reach
 
     def _pass(self, prices: Floats, start: Floats, reach: Flags, occupancy: Floats) -> PassResults:
-        """Answer ``prices[stage, resource]``, adding the last stages' course to ``occupancy``."""
+        """Solve every arm at ``prices[stage, resource]``, and follow its policy from ``start``.
+
+        The weighted occupancy of the last ``len(occupancy)`` stages is added to ``occupancy``.
+        """
         from wcmdp.planning.decomposition._arm_loops import priced_pass
 
         problem, groups, endings = self.problem, len(self._edges) - 1, self._endings
@@ -103,12 +113,12 @@ class HorizonPricing:
 
     def solve(
         self, start: Start, guess: Guess | None = None, later_violation: float = 0.0
-    ) -> Mixture:
-        """Find the prices, and the answers to combine."""
+    ) -> HorizonMixture:
+        """Find the prices and the best mixture, by `PriceSearch.run`."""
         rows, reach = self._search.rows, self._reach(start.shares)
         unrecorded = np.zeros((0, 0))
 
-        def respond(row_prices: Floats) -> Proposal:
+        def respond(row_prices: Floats) -> Proposal[_Detail]:
             prices = rows.prices(row_prices)
             found = self._pass(prices, start.shares, reach, unrecorded)
             values = found.values / rows.unit
@@ -117,7 +127,7 @@ class HorizonPricing:
 
         return self._search.run(respond, start, guess, later_violation)
 
-    def first(self, start: Start, mixture: Mixture) -> Floats:
+    def first(self, start: Start, mixture: HorizonMixture) -> Floats:
         """``[action, cell]``: the mixture's first step."""
         occupancy, cells = np.zeros(self.problem.layout.allowed.shape), np.flatnonzero(start.shares)
         groups, shares = self._groups[cells], start.shares[cells]
@@ -125,8 +135,8 @@ class HorizonPricing:
             occupancy[actions[cells], cells] += weights[groups] * shares
         return occupancy
 
-    def occupancy_of(self, start: Start, mixture: Mixture) -> Floats:
-        """``[stage, action, cell]``. Answers are computed again, as keeping them is dear."""
+    def occupancy_of(self, start: Start, mixture: HorizonMixture) -> Floats:
+        """``[stage, action, cell]``. Proposals are solved again, as storing them takes memory."""
         stages, allowed = self.problem.stages, self.problem.layout.allowed
         occupancy, reach = np.zeros((len(stages), allowed.size)), self._reach(start.shares)
         for weights, (prices, _) in mixture.parts:

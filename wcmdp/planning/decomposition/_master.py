@@ -1,64 +1,82 @@
-"""The master program: the best mixture of the arms' answers so far.
+"""The restricted master program: the best convex combination of the proposals so far.
 
-It may buy and sell resources at the edges of a box around the best prices. A small compiled simplex
-method stands in for the solver, whose set-up alone would cost ten rounds. The solver takes over
-where that fails, and one that the user has chosen makes the mixture that is used.
+Each budget row has two slack columns, which buy the resource at the top of a box around the best
+prices so far and sell it at the bottom. That keeps the master feasible and its duals inside the
+box: the boxstep method (Marsten, Hogan and Blankenship, 1975).
+
+A small compiled simplex method solves it, because a solver's set-up alone would cost ten rounds.
+The solver takes over where that fails. A solver that the user has chosen computes the final
+mixture.
 """
 
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csr_array
 
-from wcmdp._util.arrays import Array, Counts, Floats, unsigned
+from wcmdp._util.arrays import Counts, Floats, unsigned
 from wcmdp.planning.decomposition._budget_rows import BudgetRows
 from wcmdp.planning.decomposition._master_columns import MasterColumns
 from wcmdp.solvers import HIGHS, Program, Solver, open_session
 
-HIGHEST_PRICE = 1e3  # In reward units. A plan that cannot keep a budget pays this, and goes on.
+# Stands for the infinite price of breaking a hard budget, in reward units, where a search needs a
+# finite one. It must far exceed ordinary prices, and leave the rewards enough digits.
+HIGHEST_PRICE = 1e3
 _MOST_ROWS = 1500  # Past this, a dense inverse is slower than the solver's sparse factors.
-_COLUMNS_PER_ROW = 6  # Columns kept for each row.
-_LARGEST_COST = 1e4  # Larger costs are scaled down for the solver.
-_NO_WEIGHT = 1e-12
+# The master's capacity. More columns slow each pivot; with fewer, useful ones are dropped and must
+# be generated again. Half of them must still hold a basis and a new proposal.
+_COLUMNS_PER_ROW = 6
+_LARGEST_COST = 1e4  # Larger costs are scaled down, as the solver's tolerances are absolute.
+_NO_WEIGHT = 1e-12  # A smaller weight in the mixture is rounding noise.
+
+# What a subproblem keeps of a proposal, to rebuild its occupancy if the mixture uses it.
+Detail = TypeVar("Detail")
 
 
-class Proposal(NamedTuple):
-    """What the arms do at some prices, in units of order 1."""
+class Proposal(NamedTuple, Generic[Detail]):
+    """The arms' solution at some prices, summed by group of types, in units of order 1."""
 
     prices: Floats  # [row]
     values: Floats  # [group]: what they earn, net of the prices
     use: Floats | csr_array  # [group, row]
-    most: float  # At least the most that all arms can earn net of the prices.
-    detail: tuple[Any, ...]  # Whatever rebuilds their occupancy.
+    most: float  # An upper bound on what all arms can earn net of the prices.
+    detail: Detail
 
     @property
     def rewards(self) -> Floats:
-        """``[group]``."""
+        """``[group]``: what they earn before paying the prices."""
         return self.values + self.use @ self.prices
 
 
 class MasterSummary(NamedTuple):
-    """A mixture in figures. Rewards count from the first answer's."""
+    """The master's solution in figures. Rewards are relative to the first proposal's."""
 
-    reward: float  # Less what it pays for the budgets that it misses.
-    model_bound: float  # The least that the bound can be at the next prices.
-    first_violation: float  # By how much it breaks a hard budget of the first step.
-    violation: float  # The same for any step.
-    step_length: float  # The distance of the next prices from the best.
+    reward: float  # The mixture's, less what it pays for the budgets that it misses.
+    model_bound: float  # The cutting-plane model's lower estimate of the bound at the next prices.
+    first_violation: float  # The largest violation of a hard budget at the first step.
+    violation: float  # The same over all steps.
+    step_length: float  # The largest difference between the next prices and the best so far.
 
 
-class Master:
-    """Holds the answers, and proposes prices. Its first columns buy, then sell, one row each.
+class Master(Generic[Detail]):
+    """Holds the proposals as columns, and computes the next prices.
 
-    The others hold differences from the first answer, scaled up, since late answers differ little.
+    Its rows are the budgets, then a convexity row for each group. The first columns are the slacks
+    that buy each budget, then those that sell it. Each other column is one group's proposal less
+    its first one, since late proposals differ little, and is multiplied by the number of groups to
+    be of order 1.
     """
 
     def __init__(
-        self, proposals: Sequence[Proposal], rows: BudgetRows, amounts: Floats, solver: Solver
+        self,
+        proposals: Sequence[Proposal[Detail]],
+        rows: BudgetRows,
+        amounts: Floats,
+        solver: Solver,
     ) -> None:
         from wcmdp.planning.decomposition import _master_loops
 
@@ -69,7 +87,7 @@ class Master:
         groups, count = self._base_use.shape
         self._groups, self._slacks, height = groups, 2 * count, count + groups
         self._rhs = np.append(groups * (amounts - self._base_use.sum(axis=0)), np.ones(groups))
-        self._details: dict[int, tuple[Any, ...]] = {}
+        self._details: dict[int, Detail] = {}
         self._round, self._count = 0, self._slacks
 
         room, budget_rows = (
@@ -84,11 +102,11 @@ class Master:
             np.zeros(room, dtype=np.int64),
             np.zeros(room, dtype=np.int64),
             np.zeros(room),
-            np.append(np.zeros(count), np.full(groups, -np.inf)),  # Any answer improves on none.
+            np.append(np.zeros(count), np.full(groups, -np.inf)),  # So the first columns enter.
         )
         for proposal in proposals:
             self.offer(proposal)
-        # The first answer, with what it lacks bought and what it leaves sold, is feasible.
+        # A feasible first basis: the first proposal, with a slack for each budget.
         sells = self._rhs[:count] >= 0
         self._basis = np.append(
             np.where(sells, count + budget_rows, budget_rows), self._slacks + np.arange(groups)
@@ -97,8 +115,8 @@ class Master:
         if self._uses_simplex:
             self._inverse = np.diag(np.append(np.where(sells, 1.0, -1.0), np.ones(groups)))
 
-    def offer(self, proposal: Proposal) -> bool:
-        """Add the groups' answers that improve the mixture, and say whether any did."""
+    def offer(self, proposal: Proposal[Detail]) -> bool:
+        """Add the groups' columns of positive reduced cost, and say whether there were any."""
         if self._count + self._groups > len(self._columns.cost):
             self._drop_unused()
         use, before, columns = proposal.use - self._base_use, self._count, self._columns
@@ -129,7 +147,7 @@ class Master:
         return sparse.csc_array(arrays, shape=(len(self._rhs), self._count))[:, chosen]
 
     def _drop_unused(self) -> None:
-        """Keep the half of the columns that were needed last."""
+        """Keep the slacks, and the half of the other columns that had weight most recently."""
         columns, count = self._columns, self._count
         needed = columns.needed[:count].copy()
         needed[: self._slacks] = self._round + 1
@@ -151,9 +169,11 @@ class Master:
         )
 
     def solve(self, centre: Floats, box: float) -> tuple[Floats, MasterSummary]:
-        """Return the next prices, and the best mixture's figures."""
+        """Return the next prices, within ``box`` of ``centre``, and the best mixture's summary."""
         prices, found = self._solve_in_box(centre, box)
-        if found.violation > 0 and self._is_local:  # Some price is always at the edge of the box.
+        if found.violation > 0 and self._is_local:
+            # Among many budgets, some slack is always in use at the box's price. So take the
+            # mixture from a second solve, in which slacks are prohibitive.
             kept = self._solve_in_box(centre, max(box, HIGHEST_PRICE), with_duals=False)[1]
             found = kept._replace(model_bound=found.model_bound, step_length=found.step_length)
         return prices, found
@@ -164,7 +184,7 @@ class Master:
         self._loops.set_box(self._columns, centre, box, self._rows.floor, self._rows.ceiling)
         if self._uses_simplex and not self._simplex():
             self._uses_simplex = False
-            with suppress(np.linalg.LinAlgError):  # Once more, without the errors of its updates.
+            with suppress(np.linalg.LinAlgError):  # Retry with a freshly computed inverse.
                 self._inverse = np.ascontiguousarray(
                     np.linalg.inv(self._matrix(self._basis).toarray())
                 )
@@ -174,7 +194,7 @@ class Master:
         return self._summarised(centre)
 
     def switch_to_user_solver(self, centre: Floats) -> MasterSummary | None:
-        """Have the user's solver mix the last answers, and all later ones; None if it need not."""
+        """Solve by the user's solver, now and from now on; None if no switch is needed."""
         if not self._uses_simplex or self._solver == HIGHS:
             return None
         self._uses_simplex = False
@@ -205,8 +225,8 @@ class Master:
         )
         return prices, MasterSummary(*figures)
 
-    def parts(self) -> list[tuple[Floats, tuple[Array, ...]]]:
-        """The answers in use, each with its weight in every group."""
+    def parts(self) -> list[tuple[Floats, Detail]]:
+        """For each proposal in the mixture, its ``[group]`` weights and its detail."""
         columns = self._columns
         used = self._slacks + np.flatnonzero(
             columns.weights[self._slacks : self._count] > _NO_WEIGHT

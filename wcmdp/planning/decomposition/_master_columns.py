@@ -6,13 +6,13 @@ from wcmdp._util.arrays import Array, Counts, Floats
 
 
 class MasterColumns(NamedTuple):
-    """With room for more columns than are in use. Rows are the budgets', and then the groups'."""
+    """A CSC matrix with room for more columns. Rows are the budgets, then one for each group."""
 
     starts: Counts  # [column + 1]: where its entries are in the next two
-    rows: Array  # [entry]; the last of an answer is its group's
+    rows: Array  # [entry]; a proposal's last entry is in its group's convexity row
     entries: Floats  # [entry]
     cost: Floats  # [column]
-    added_in: Counts  # [column]: the round of its answer
+    added_in: Counts  # [column]: the round of its proposal
     needed: Counts  # [column]: the last round in which it had weight
     weights: Floats  # [column]: the solution
     duals: Floats  # [row]

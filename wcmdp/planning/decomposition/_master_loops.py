@@ -7,15 +7,18 @@ from wcmdp._util.compiled import compiled_loop
 from wcmdp.planning.decomposition._master_columns import MasterColumns
 
 _IMPROVES = 1e-10  # A relative reduced cost that is more than noise.
+# The reduced cost that a new column needs. It exceeds `_IMPROVES`, so that a column which the
+# simplex method would take for noise does not count as progress.
+_WORTH_ADDING = 20 * _IMPROVES
 _PIVOT = 1e-9  # The least entry to pivot on.
 _TIED = 1e-11  # How far under 0 a basic variable may go, for the sake of a larger pivot.
 _RESIDUAL = 1e-9  # By how much a solution may miss a row.
-_PIVOTS_PER_ROW = 30  # Past this, the simplex method is going round.
+_PIVOTS_PER_ROW = 30  # Far more than a warm start needs: past this, the method is cycling.
 
 
 @compiled_loop
 def _dot(columns: MasterColumns, column: int, by_row: Floats) -> float:
-    """Two sums at once, so that neither waits for its last addition."""
+    """A column times ``by_row``, in two partial sums that the processor can add in parallel."""
     rows, entries = columns.rows, columns.entries
     first, last = np.uint64(columns.starts[column]), np.uint64(columns.starts[column + 1])
     even = odd = 0.0
@@ -40,7 +43,7 @@ def add_columns(
     rows: Counts,
     use: Floats,
 ) -> int:
-    """Add the groups' answers that improve on the duals, and return the new number of columns.
+    """Add the groups' columns of positive reduced cost, and return the new number of columns.
 
     Each group's ``rows`` and ``use`` are from ``starts[group]`` on.
     """
@@ -52,7 +55,7 @@ def add_columns(
             end += use[at] != 0
         columns.rows[end], columns.entries[end] = len(columns.duals) - groups + group, 1
         columns.starts[count + 1], columns.cost[count] = end + 1, groups * rewards[group]
-        if columns.cost[count] - _dot(columns, count, columns.duals) > 20 * _IMPROVES:
+        if columns.cost[count] - _dot(columns, count, columns.duals) > _WORTH_ADDING:
             columns.added_in[count] = columns.needed[count] = round_
             count += 1
     return count
@@ -83,7 +86,10 @@ def _holds(columns: MasterColumns, basis: Counts, rhs: Floats) -> bool:
 def simplex(
     columns: MasterColumns, count: int, rhs: Floats, basis: Counts, inverse: Floats
 ) -> bool:
-    """The primal simplex method from a feasible basis and its inverse; false if it fails."""
+    """The revised primal simplex method from a feasible basis; false if it fails.
+
+    The largest reduced cost enters, and the two-pass ratio test of Harris (1973) picks what leaves.
+    """
     cost, duals, height = columns.cost, columns.duals, len(basis)
     basic_values, direction, pivot_row, size = (
         np.zeros(height),
@@ -148,7 +154,7 @@ def summarise(
     is_first: Flags,
     prices: Floats,
 ) -> tuple[float, float, float, float, float]:
-    """Fill in the next ``prices``, and sum up the solution as `MasterSummary` does."""
+    """Fill in the next ``prices``, and return the fields of a `MasterSummary`."""
     rows, weights = len(centre), columns.weights
     groups = len(columns.duals) - rows
     reward = 0.0
@@ -163,7 +169,7 @@ def summarise(
         excess = (weights[row] - weights[rows + row]) / groups
         model_bound -= prices[row] * excess
         price = ceiling[row] if excess > 0 else floor[row]
-        if np.isinf(price):  # A hard budget is broken, which at best costs the best price so far.
+        if np.isinf(price):  # A hard budget is violated: charge it at the best price so far.
             price, violation = centre[row], max(violation, abs(excess))
             if is_first[row]:
                 first_violation = max(first_violation, abs(excess))

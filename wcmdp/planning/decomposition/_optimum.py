@@ -26,33 +26,39 @@ def solve_decomposed(
     settings: Decomposition,
     scale: Scale,
 ) -> Solution:
-    """``start`` is None for the long run."""
+    """Find prices and an occupancy, and certify them by the Lagrangian bound at those prices.
+
+    ``start`` is None for the steady state.
+    """
     guess = sampled_guess(problem, start, scale.unit, solver, None)
     if problem.layout.has_many_budgets:
-        mixture, occupancy = SmoothedPricing(problem, scale.unit, settings, solver).optimum(start)
-        values = values_at(problem, mixture.prices, scale.unit)
+        smoothed, occupancy = SmoothedPricing(problem, scale.unit, settings, solver).optimum(start)
+        prices, search_gap = smoothed.prices, smoothed.gap
+        values = values_at(problem, prices, scale.unit)
     elif start is None:
-        mixture, occupancy, values = SteadyPricing(problem, scale.unit, settings, solver).solve(
+        steady, occupancy, values = SteadyPricing(problem, scale.unit, settings, solver).solve(
             guess
         )
+        prices, search_gap = steady.prices, steady.gap
     else:
         pricing = HorizonPricing(problem, scale.unit, settings, solver)
         mixture = pricing.solve(start, guess)
-        occupancy, values = pricing.occupancy_of(start, mixture), values_at(problem, mixture.prices)
+        prices, search_gap = mixture.prices, mixture.gap
+        occupancy, values = pricing.occupancy_of(start, mixture), values_at(problem, prices)
     if start is None:
         values = centred(problem, values, occupancy)
-    bound, value = (
-        lagrangian_bound(problem, mixture.prices, values, start),
-        problem.value(occupancy),
-    )
-    gap = max(bound - value, 0) if np.isfinite(mixture.gap) else np.inf
-    return Solution(occupancy, mixture.prices, values, value, bound, gap, "decomposition", scale)
+    bound, value = lagrangian_bound(problem, prices, values, start), problem.value(occupancy)
+    gap = max(bound - value, 0) if np.isfinite(search_gap) else np.inf
+    return Solution(occupancy, prices, values, value, bound, gap, "decomposition", scale)
 
 
 def solve_prices_only(
     problem: FluidProblem, start: Start | None, solver: Solver
 ) -> Solution | None:
-    """Only prices from a sample and the values at them, which is all that a controller needs."""
+    """Prices from a sample of the types, and the values at them: all that a controller needs.
+
+    There is no occupancy and no bound. Returns None where `sampled_guess` does not apply.
+    """
     scale = scale_of(problem)
     guess = sampled_guess(problem, start, scale.unit, solver, None)
     if guess is None:

@@ -12,14 +12,16 @@ from scipy.sparse import csr_array
 from wcmdp._util.arrays import Array, Counts, Flags, Floats, unsigned
 from wcmdp.layout import Layout, Stages
 
-_LONG_ROW = 8  # Shorter rows cost no more to compute again than to look up.
-_MOST_LONG_ROWS = 20_000  # Past this, equal rows are not looked for.
+# Equal rows of a transition matrix are computed once, if they have at least this many entries.
+# Shorter rows cost no more to compute again than to look up.
+_LONG_ROW = 8
+_MOST_LONG_ROWS = 20_000  # Finding equal rows is a Python loop, so it is skipped for more.
 
 
 class ArmArrays(NamedTuple):
-    """The numbers under all signal values. Each first axis runs over the distinct ones."""
+    """Transitions, rewards and use. Each first axis runs over their distinct versions by signal."""
 
-    starts: Array  # [kernel, pair + 1]: where each pair's moves are in the next two
+    starts: Array  # [kernel, pair + 1]: where each pair's transitions are in the next two
     targets: Array
     probabilities: Floats
     shared: Array  # [kernel, pair]: a number for long rows that are equal, else -1; or empty

@@ -1,12 +1,13 @@
-"""Dantzig-Wolfe decomposition: price the budget rows, and let every arm answer by itself.
+"""The main loop of column generation (Dantzig and Wolfe, 1960), stabilised by a trust region.
 
-Types are pooled into groups, each with its own cuts, and prices move inside a box around the
-best ones so far. Without the groups or the box, it takes several times as many rounds.
+Seen from the dual, this minimises the Lagrangian bound over the prices by cutting planes. Types are
+pooled into groups, each with separate cuts, and prices move inside a box around the best ones so
+far. Without the groups or the box, it takes several times as many rounds.
 """
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Generic
 
 import attrs
 import numpy as np
@@ -15,22 +16,31 @@ from wcmdp._util.arrays import Counts, Floats
 from wcmdp._util.progress import progress_bar
 from wcmdp.layout import FluidProblem, Start, UnmetBudgets, use_range
 from wcmdp.planning.decomposition._budget_rows import BudgetRows
-from wcmdp.planning.decomposition._master import Master, MasterSummary, Proposal
+from wcmdp.planning.decomposition._master import Detail, Master, MasterSummary, Proposal
 from wcmdp.planning.decomposition._settings import Decomposition
 from wcmdp.solvers import Solver
 
-_VIOLATION_TOLERANCE = 1e-8  # A hard budget that is broken by less holds; CBC reports eight digits.
+_VIOLATION_TOLERANCE = 1e-8  # A hard budget violated by less holds; CBC reports eight digits.
 _PRECISION = 1e-11  # The relative gap that floating point can resolve.
-# The box doubles after a step to its edge that keeps this share of its promise,
-_GOOD_STEP = 0.6
-# and shrinks after one that keeps less than this.
-_POOR_STEP = 0.1
-_SHRINK = 0.6
-_AT_EDGE = 0.999
-_SMOOTH_FROM_TYPES = 1000  # From this many types, the bound is a smooth function of the prices.
-_HUGE_BOX = 1e12  # Prices this many times any reward only chase a budget that cannot be met.
-_BLAMED = 1e-3  # Budgets whose price is this share of the highest are named as the cause.
-_CELLS_PER_GROUP, _FEWEST_GROUPS, _MOST_GROUPS = 150, 12, 60
+
+# The trust region follows the ratio of a step's actual to its predicted improvement. These change
+# the number of rounds, and not the validity of the bound.
+_GOOD_STEP = 0.6  # The box doubles after a step to its edge with at least this ratio.
+_POOR_STEP = 0.1  # It shrinks after a step with less than this.
+_SHRINK = 0.6  # The factor by which it does; mild, since a poor step still adds cuts.
+_AT_EDGE = 0.999  # A step of this share of the box reaches its edge, up to rounding.
+# From this many types, the bound's kinks are so small that a parabola fits it, and sets the factor.
+_SMOOTH_FROM_TYPES = 1000
+_STRONGEST_SHRINK = 0.2  # The least such factor, so that one bad step cannot collapse the box.
+
+_HUGE_BOX = 1e12  # A box this many times any reward means that the prices diverge: infeasibility.
+_BLAMED = 1e-3  # Budgets with at least this share of the highest price are then named as the cause.
+
+# More groups give more cuts a round and so fewer rounds, but a larger master. Their number grows
+# with the cells, so that the master's time stays in proportion to that of a pass over the arms.
+_CELLS_PER_GROUP = 150
+_FEWEST_GROUPS = 12
+_MOST_GROUPS = 60  # Must stay under 256, as the compiled pass holds a group in one byte.
 _MASTER_ENTRIES = 20_000  # Groups times rows, past which the master costs more than it saves.
 
 
@@ -43,10 +53,10 @@ class Guess:
 
 
 @attrs.frozen(eq=False)
-class Mixture:
-    """A combination of answers, with the best prices found."""
+class Mixture(Generic[Detail]):
+    """A convex combination of proposals, with the best prices found."""
 
-    parts: list[tuple[Floats, tuple[Any, ...]]]  # The weight of each group, and the detail.
+    parts: list[tuple[Floats, Detail]]  # For each proposal, its weights by group and its detail.
     prices: Floats  # [stage, resource]
     gap: float  # Infinite if the combination does not meet the budgets yet.
     moved: float  # How far the prices went from the guess.
@@ -72,15 +82,16 @@ class PriceSearch:
 
     def run(
         self,
-        respond: Callable[[Floats], Proposal],
+        respond: Callable[[Floats], Proposal[Detail]],
         start: Start | None,
         guess: Guess | None,
         later_violation: float = 0.0,
-        initial_proposals: Sequence[Proposal] = (),
-    ) -> Mixture:
-        """``respond`` answers row prices, and ``initial_proposals`` are answers to start from.
+        initial_proposals: Sequence[Proposal[Detail]] = (),
+    ) -> Mixture[Detail]:
+        """Alternate between the master and the arms until the duality gap is small enough.
 
-        Steps after the first may miss their budgets by ``later_violation``.
+        ``respond`` solves the arms' subproblems at prices by row. Steps after the first may violate
+        their budgets by ``later_violation``.
         """
         rows, amounts = self.rows, self.rows.amounts(start)
         guess = guess or Guess(np.zeros(rows.shape), 1.0)
@@ -121,7 +132,7 @@ class PriceSearch:
                 achieved = bound - (proposal.most + float(prices @ amounts) - master.base_reward)
                 at_edge = found.step_length > _AT_EDGE * box
                 if not master.offer(proposal) and achieved <= 0 and not at_edge:
-                    break  # Nothing is left to learn within the master's precision.
+                    break  # No progress is possible within the master's precision.
                 if achieved > 0:
                     centre, bound = prices, bound - achieved
                 if at_edge and achieved >= _GOOD_STEP * predicted - _PRECISION:
@@ -140,9 +151,9 @@ class PriceSearch:
         )
 
     def _shrink_factor(self, ratio: float) -> float:
-        """What to scale the box by, after a step that kept this share of its promise."""
+        """The box's factor after a step with this ``ratio`` of actual to predicted improvement."""
         if self._problem.layout.types >= _SMOOTH_FROM_TYPES:
-            return max(0.5 / (1 - ratio), 0.2)  # By the parabola through that step.
+            return max(0.5 / (1 - ratio), _STRONGEST_SHRINK)  # The parabola's minimum.
         return _SHRINK
 
     @cached_property

@@ -11,10 +11,10 @@ from wcmdp.planning.decomposition._settings import Decomposition
 from wcmdp.planning.decomposition._steady_pricing import SteadyPricing
 from wcmdp.solvers import Solver
 
-_SAMPLE = 4000  # Types that give prices to within a few percent.
-SAMPLED_FROM = 5 * _SAMPLE
-_BOX = 0.02  # About the error of such prices, in reward units.
-_TOLERANCE = 1e-4  # Under what that error costs.
+_SAMPLE = 4000  # This many types give prices to within a few percent.
+SAMPLED_FROM = 5 * _SAMPLE  # With fewer types, solving a sample first would save too little.
+_BOX = 0.02  # The trust region to go on with: about the error of such prices, in reward units.
+_TOLERANCE = 1e-4  # The sample's duality gap. It need only be under what that error costs.
 
 
 def sampled_guess(
@@ -25,7 +25,11 @@ def sampled_guess(
     guess: Guess | None,
     size: int = _SAMPLE,
 ) -> Guess | None:
-    """Improve ``guess`` on a sample, if the types are many and the sample can meet the budgets."""
+    """Improve ``guess`` by solving the problem for a systematic sample of ``size`` types.
+
+    Returns ``guess`` itself if the types are few, there are no budgets or many local ones, or the
+    sample cannot meet the budgets.
+    """
     layout = problem.layout
     if layout.types < SAMPLED_FROM or not problem.budgets.size or layout.has_many_budgets:
         return guess
@@ -43,13 +47,13 @@ def sampled_guess(
     settings = Decomposition(_TOLERANCE)
     try:
         if start is None:
-            mixture = SteadyPricing(sample, unit, settings, solver).solve(guess)[0]
+            prices = SteadyPricing(sample, unit, settings, solver).solve(guess)[0].prices
         else:
             sample_start = of_sample(start.shares) * layouts[0].per_cell(
                 sample.shares / shares[types]
             )
             pricing = HorizonPricing(sample, unit, settings, solver)
-            mixture = pricing.solve(Start(sample_start, start.balance), guess)
+            prices = pricing.solve(Start(sample_start, start.balance), guess).prices
     except UnmetBudgets:
         return guess
-    return Guess(mixture.prices, _BOX)
+    return Guess(prices, _BOX)

@@ -24,15 +24,16 @@ class Decomposition:
     """Solve by pricing the budgets, which suits many types or many states.
 
     Every ``method=`` argument takes one of these, ``"decomposition"``, ``"flat"`` (the Pyomo
-    program as it is) or ``"auto"``. A small master program mixes the arms' answers. A
-    built-in simplex method solves it, and any solver but the default makes the final mixture.
+    program as it is) or ``"auto"``. This is Dantzig-Wolfe decomposition: each arm is solved alone
+    at given prices, and a small master program combines the solutions. A built-in simplex method
+    solves the master, and any solver but the default computes the final combination.
 
     Attributes
     ----------
     tolerance
         The duality gap to stop at, per step, as a share of a typical difference of rewards.
     max_rounds
-        The most price updates. A bound is a true one wherever it stops.
+        The most price updates. The bound is valid wherever the search stops.
     """
 
     tolerance: float = attrs.field(default=1e-6, converter=_tolerance)

@@ -1,4 +1,4 @@
-"""The flat route: the Pyomo program as it is, scaled, solved and checked."""
+"""The flat route: the whole linear program is scaled, given to a solver, and then certified."""
 
 from wcmdp.planning.flat._infeasible import infeasibility_error
 from wcmdp.planning.flat._optimum import solve_flat

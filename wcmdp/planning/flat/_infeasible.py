@@ -16,9 +16,11 @@ from wcmdp.solvers import HighsSession, Program, least_conflict
 def unmet_budgets(
     program: Program, owners: Counts, steps: Counts, layout: Layout, user_rows: Sequence[str]
 ) -> UnmetBudgets:
-    """Find a least set of resources that is infeasible. ``owners[row]`` is -1 for other rows.
+    """Find an irreducible set of resources whose budgets make the program infeasible.
 
-    The user's constraints count as further resources; ``user_rows`` names the last rows.
+    ``owners[row]`` is the resource of a budget row, and -1 for other rows. ``steps[row]`` is its
+    step. User constraints count as further resources; ``user_rows`` names their rows, which come
+    last.
     """
     count, names = len(layout.resources), list(dict.fromkeys(filter(None, user_rows)))
     places = {name: count + at for at, name in enumerate(names)}
@@ -28,7 +30,7 @@ def unmet_budgets(
 
     def is_feasible(resources: Counts, until: float = np.inf) -> bool:
         kept = (owners == -1) | (np.isin(owners, resources) & (steps <= until))
-        # This only names the cause, and a second opinion can take a thousand times as long.
+        # This only words an error, and confirming infeasibility can take a thousand times as long.
         return HighsSession(search.rows(kept)).solve(confirmations=1) is not None
 
     needed = least_conflict(every, is_feasible)
@@ -41,6 +43,7 @@ def unmet_budgets(
         needed = needed if len(needed) else every
         user_names = [names[at - count] for at in needed[needed >= count]]
         return UnmetBudgets(needed[needed < count], when, user_names)
+    # One budget row alone is infeasible, so report the range of use that is possible.
     free, use = program.rows(owners < 0), program.matrix[rows].toarray()[0]
     least, most = (
         use @ HighsSession(attrs.evolve(free, cost=sign * use)).optimum("a resource's range")

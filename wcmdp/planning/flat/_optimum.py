@@ -1,4 +1,4 @@
-"""Solving the flat program, and checking its answer against the model as it was given."""
+"""Solving the flat program, and certifying the answer on the model's unscaled numbers."""
 
 import attrs
 import numpy as np
@@ -11,19 +11,29 @@ from wcmdp.planning.flat._strict_duals import strictly_complementary
 from wcmdp.planning.single_arm import Scale, Solution, centred, lagrangian_bound, values_at
 from wcmdp.solvers import Solver
 
+# The most solves for one bound. Only a badly scaled model needs more than one, and each further
+# solve starts from better values or a better unit.
 _ATTEMPTS = 4
-_CERTIFIED_GAP, _WARNING_GAP = (
-    1e-7,
-    1e-4,
-)  # Gaps per step in reward units: good, and worth a warning.
-_FLOAT_ERROR = 1e-12
-_ROWS_FOR_STORAGE = 400  # Past this many, the storage comes from the Bellman equation alone.
+# Duality gaps per step, in reward units. The first is accepted as 0, and must exceed the solver's
+# tolerance. A gap above the second would show in printed results, and is warned of.
+_CERTIFIED_GAP = 1e-7
+_WARNING_GAP = 1e-4
+_FLOAT_ERROR = 1e-12  # Absorbs rounding in the value, relative to its size.
+# Strictly complementary duals take several more linear programs. With a signal and more flow rows
+# than this, they are skipped to save time, and the storage comes from the Bellman equation.
+_ROWS_FOR_STORAGE = 400
 
 
 def solve_flat(
     problem: FluidProblem, start: Start | None, solver: Solver, scale: Scale
 ) -> Solution:
-    """Where the Bellman equation does not confirm the optimum, solve again from its values."""
+    """Solve the linear program, and certify its optimum by weak duality.
+
+    The solver's occupancy gives a value, and its prices give a `lagrangian_bound`. If the two
+    agree, the optimum is certified. If not, the solver has lost digits, so the program is solved
+    again with its rewards shaped by the values just found (see `FlatProgram`). If no attempt closes
+    the gap, the one with the least gap is returned, whose bound is still valid.
+    """
     total = problem.stages.weights.sum()
     potentials = None
     found: list[Solution] = []
@@ -36,7 +46,8 @@ def solve_flat(
             raise program.unmet()
         latest = _solution_with_bound(program, variables, start, solver, scale)
         compressed = program.compressed_loss(variables) / total
-        if compressed > 0 and len(found) < _ATTEMPTS - 1:  # The huge costs cannot be avoided.
+        if compressed > 0 and len(found) < _ATTEMPTS - 1:
+            # The optimum cannot avoid the huge costs, so they must set the reward unit.
             scale = Scale(max(compressed, scale.unit), is_wide=True)
         elif latest.gap <= _CERTIFIED_GAP * scale.unit * total + _FLOAT_ERROR * abs(latest.value):
             return attrs.evolve(latest, bound=latest.value, gap=0.0)
@@ -56,6 +67,7 @@ def solve_flat(
 def _solution_with_bound(
     program: FlatProgram, variables: Floats, start: Start | None, solver: Solver, scale: Scale
 ) -> Solution:
+    """The solver's answer in the user's units, with the Lagrangian bound at its prices."""
     problem, occupancy = program.problem, program.occupancy(variables)
     if start is None:
         duals = _storage_duals(program, variables, solver)
@@ -73,7 +85,7 @@ def _solution_with_bound(
     if start is None and (
         _is_too_large_to_search(program) or bound - value > _CERTIFIED_GAP * scale.unit
     ):
-        # A solver's duals are loose in states that hold next to no arms.
+        # A solver's duals are inaccurate in states with next to no arms, so try policy iteration.
         exact = centred(problem, values_at(problem, prices, scale.unit), occupancy)
         if (tighter := lagrangian_bound(problem, prices, exact, start)) < max(
             bound, value + _CERTIFIED_GAP * scale.unit
@@ -88,6 +100,7 @@ def _is_too_large_to_search(program: FlatProgram) -> bool:
 
 
 def _storage_duals(program: FlatProgram, variables: Floats, solver: Solver) -> Floats:
+    """Optimal duals of the steady-state program, strictly complementary where affordable."""
     duals, problem, flows = program.session.duals(), program.problem, program.flows
     if _is_too_large_to_search(program):
         return duals
@@ -105,12 +118,12 @@ def _storage_duals(program: FlatProgram, variables: Floats, solver: Solver) -> F
             program.session.program, variables, duals, flows, program.masses, solver
         )
     except SolverError as error:
-        warn(f"the storage is the solver's own dual, a weaker terminal value, because {error}")
+        warn(f"the storage is the solver's dual, a weaker terminal value, because {error}")
         return duals
 
 
 def _describe_extremes(problem: FluidProblem) -> str:
-    """Names the largest reward and the least probability."""
+    """Name the largest reward and the least transition probability, for a warning."""
     layout = max(problem.layouts, key=lambda candidate: np.abs(candidate.rewards).max())
     transitions = layout.kernel.tocoo()
 
@@ -120,6 +133,7 @@ def _describe_extremes(problem: FluidProblem) -> str:
 
     largest, rarest = int(np.abs(layout.rewards).argmax()), transitions.data.argmin()
     return (
-        f"{place(largest)} earns {layout.rewards.flat[largest]:g}, and {place(transitions.row[rarest])} "
-        f"has a move of probability {transitions.data[rarest]:g}; to forbid an action, use allowed="
+        f"{place(largest)} earns {layout.rewards.flat[largest]:g}, and "
+        f"{place(transitions.row[rarest])} has a transition of probability "
+        f"{transitions.data[rarest]:g}; to forbid an action, use allowed="
     )

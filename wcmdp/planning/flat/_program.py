@@ -1,4 +1,4 @@
-"""A problem's Pyomo program, compiled and held in a solver, in units of order 1."""
+"""A problem's linear program, compiled to arrays, scaled to order 1 and held in a solver."""
 
 import attrs
 import numpy as np
@@ -20,18 +20,33 @@ from wcmdp.solvers import (
     solve_whole,
 )
 
-_COMPRESSED_FROM = 1e5  # Lower costs than minus this are compressed, which keeps their order.
-_TIE_BREAK = 1e-7  # Over a solver's tolerance, and far under what rounding loses.
-_INTEGER_GAP, _INTEGER_NODES = 1e-3, 200  # For a plan in whole arms; the first in units per arm.
-_USE_PREFERENCE = 4  # Of tied actions, the one that uses less wins over the scatter.
+# Losses of more reward units than this grow only logarithmically, which keeps their order. It must
+# far exceed any ordinary reward, and leave the solver enough digits for those.
+_COMPRESSED_FROM = 1e5
+# The size of the perturbation of the rewards that breaks ties, in reward units. It must exceed the
+# solver's tolerance, and stay far under what rounding to whole arms loses.
+_TIE_BREAK = 1e-7
+# The weight of resource use in that perturbation, beside a random part in [0, 1). It is well above
+# 1, so that of two tied actions the one that uses clearly less wins.
+_USE_PREFERENCE = 4
+# Branch and bound for a plan in whole arms stops at this gap, in reward units per arm, or after
+# this many nodes. Both are loose, trading reward for time, as such a plan must above all be
+# feasible.
+_INTEGER_GAP = 1e-3
+_INTEGER_NODES = 200
 
 
 class FlatProgram:
-    """Rows are flows by stage, then masses in the long run, budgets, and the user's own.
+    """The linear program in a solver, with conversions from and to the user's units.
 
-    ``potentials[stage, cell]`` is a guess of each state's value. Rewards are counted net of it,
-    which changes no optimum. With a good guess they are of order 1 however large the model's
-    are, and then no probability is small enough to drop and yet large enough to matter.
+    Its columns are the occupancies by stage and pair, then any slacks, balances and user variables.
+    Its rows are the flow equations by stage and cell, each type's total mass (in the steady state
+    only), the budgets, and the user constraints.
+
+    ``potentials[stage, cell]`` estimates each state's value, and is used for potential-based reward
+    shaping (Ng, Harada and Russell, 1999), which changes no optimum. With a good estimate the
+    shaped rewards are of order 1 however large the model's are. A probability that is small enough
+    for the solver to drop is then also too small to matter.
     """
 
     def __init__(
@@ -49,6 +64,7 @@ class FlatProgram:
         self.flows, self._occupancies = count * len(self.cells), count * len(self.pairs)
         self.masses = count * layout.types if problem.stages.is_steady else 0
         self._by_stage = np.tile(~problem.averaged, (count, 1))
+        # [row]: the resource of a budget row, and -1 for any other.
         self._owners = np.concatenate(
             [
                 np.full(self.flows + self.masses, -1),
@@ -79,6 +95,7 @@ class FlatProgram:
             self.enter(problem.stages.first)
 
     def _compiled(self) -> Program:
+        """The Pyomo model as arrays, with an empty start and no negligible probabilities."""
         problem, layout = self.problem, self.problem.layout
         plain = attrs.evolve(
             problem,
@@ -93,6 +110,7 @@ class FlatProgram:
         return compiled(write_horizon(plain, empty_start, names))
 
     def _rescaled(self, program: Program) -> Program:
+        """Scale the rows and columns so that the matrix has entries of order 1."""
         sizes = np.append(self.problem.layout.use_units, 1)[self._owners]
         if self.problem.stages.is_steady:  # On a slow chain, all of a flow row is tiny.
             largest = abs(program.matrix[: self.flows]).max(axis=1).toarray().reshape(-1)
@@ -106,7 +124,10 @@ class FlatProgram:
         return Program(program.cost * column_sizes, entries, program.rhs / sizes, program.signs)
 
     def _reward_shaping(self, has_guess: bool) -> tuple[Floats, float]:
-        """What to add to the occupancy's costs, and the constant that this takes off the value."""
+        """The shaping terms for the occupancy's rewards, and the constant that they take off.
+
+        Without potentials, rewards and terminal values are only centred on their medians.
+        """
         problem, stages, layout = self.problem, self.problem.stages, self.problem.layout
         levels: Floats = np.zeros((len(stages), layout.types))
         ending = 0.0
@@ -128,17 +149,18 @@ class FlatProgram:
         return np.concatenate(shifts), float(stages.weights @ levels @ problem.shares + ended)
 
     def _tie_break(self) -> Floats:
-        """Breaks ties in one fixed way, so that a plan does not depend on the solves before it."""
+        """A fixed perturbation of the rewards, so that no plan depends on the solves before it."""
         layout, weights = self.problem.layout, self.problem.stages.weights
         noise = np.random.default_rng(0).random((len(weights), len(self.pairs)))
         load = layout.load[layout.allowed] / (1 + np.abs(layout.load).max())
         return (_TIE_BREAK * weights[:, None] * (noise - _USE_PREFERENCE * load)).reshape(-1)
 
     def enter(self, first: Counts, first_budgets: Floats | None = None) -> None:
-        """Let the arms enter at these stages, whose ``first_budgets[resource]`` may be others.
+        """Start the arms at the stages ``first``, with any ``first_budgets[resource]`` there.
 
-        Stages that they cannot then reach stay empty, so one program serves every time left
-        before a deadline. Its *inputs* are the shares by cell, then the balances by resource.
+        Stages that they cannot then reach stay empty, so one program serves for any time left
+        before a deadline. The right-hand side is ``fixed`` plus a linear function of the *inputs*,
+        which are the shares by cell, then the balances by resource.
         """
         problem, stages, width = self.problem, self.problem.stages, len(self.cells)
         self.first, cells = first, problem.layout.cells
@@ -179,9 +201,10 @@ class FlatProgram:
         self.session.set_rhs(rows, self.fixed[rows] + self.input_sizes * inputs[self.inputs])
 
     def solve_in_whole_arms(self, inputs: Floats, arms: int) -> Floats | None:
-        """``[stage, action, cell]`` in arms, whole wherever no chance has a part in their number.
+        """``[stage, action, cell]`` in arms, integer wherever a cell's count is deterministic.
 
-        ``inputs`` are in arms too. None if no such plan is found.
+        That holds in the first stage, and in later cells that no random transition leads to.
+        ``inputs`` are in arms too. Returns None if no such plan is found.
         """
         problem, stages = self.problem, self.problem.stages
         self._start_from(inputs / arms)
@@ -208,7 +231,7 @@ class FlatProgram:
         return None if found is None else self.occupancy(found)
 
     def unmet(self) -> UnmetBudgets:
-        """Explain the last solve."""
+        """Find the budgets that made the last solve infeasible."""
         program = attrs.evolve(self.session.program, rhs=self.session.rhs)
         steps = np.full(len(self._owners), self.problem.steps - 1)
         by_stage = self.problem.stages.steps[np.nonzero(self._by_stage)[0]]
@@ -235,11 +258,11 @@ class FlatProgram:
         return float(value)
 
     def _without_noise(self, solution: Floats) -> Floats:
-        """Without the solver's noise where that would be multiplied by a huge cost."""
+        """Set to 0 the solver's noise in variables where a huge cost would magnify it."""
         return np.where((self._true_cost < -_COMPRESSED_FROM) & (solution < FEASIBLE), 0, solution)
 
     def compressed_loss(self, solution: Floats) -> float:
-        """What a solution loses by costs that were compressed, in the user's units."""
+        """What a solution pays in the huge costs that were compressed, in the user's units."""
         is_compressed = self._true_cost < -_COMPRESSED_FROM
         return float(
             -self._unit
@@ -248,7 +271,7 @@ class FlatProgram:
         )
 
     def prices(self, duals: Floats) -> Floats:
-        """``[stage, resource]``, each at its own stage's value."""
+        """``[stage, resource]``: the budgets' duals, not weighted by discount or probability."""
         problem, prices = self.problem, np.zeros(self.problem.budgets.shape)
         budget_duals = (self._unit * duals / self.row_sizes)[self._budget_rows]
         prices[self._by_stage] = budget_duals[: self._by_stage.sum()]
@@ -257,7 +280,10 @@ class FlatProgram:
         return problem.valid_prices(prices)
 
     def charges(self, duals: Floats) -> Floats | None:
-        """``[stage, action, cell]``: the user's cost and constraints, as a price for each arm."""
+        """``[stage, action, cell]``: what an arm pays for the user constraints at their duals.
+
+        This is their Lagrangian term, with the user's cost. None if there are no such constraints.
+        """
         problem, first, found = self.problem, self._budget_rows.stop, []
         for rows, weight in zip(problem.constraints, problem.stages.weights, strict=False):
             prices = self._unit * duals[first : first + len(rows.names)] / weight
@@ -267,21 +293,24 @@ class FlatProgram:
         return np.reshape(found, (-1, *problem.layout.allowed.shape)) if found else None
 
     def storage(self, duals: Floats) -> Floats:
-        """``[stage, cell]``, in the long run."""
+        """``[stage, cell]``: the duals of the steady state's flow rows, with the shaping undone."""
         weights, storage = self.problem.stages.weights, self.potentials.copy()
         flow_duals = (self._unit * duals / self.row_sizes)[: self.flows].reshape(len(weights), -1)
         storage[:, self.cells] += flow_duals / weights[:, None]
         return storage
 
     def linear_rhs(self) -> Floats:
-        """``[row, input]``: the right-hand sides as a linear function, as shares sum to 1."""
+        """``[row, input]``: the right-hand sides as a linear function of the inputs.
+
+        The constant term goes into every share's coefficient, since the shares sum to 1.
+        """
         rhs = np.zeros((len(self.fixed), len(self.input_units)))
         rhs[:, : self.problem.layout.cells] = self.fixed[:, None]
         rhs[self.input_rows, self.inputs] += self.input_sizes
         return rhs
 
     def slopes(self, scaled: Floats) -> Floats:
-        """A linear function of the inputs, from the objective's units to the plan's value."""
+        """Convert the objective's coefficients on the inputs to the user's units, unshaped."""
         (root,) = self.first
         slopes = self._unit * scaled / self.problem.stages.weights[root]
         slopes[: self.problem.layout.cells] += self.potentials[root]

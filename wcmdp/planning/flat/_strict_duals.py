@@ -1,8 +1,10 @@
 """Strictly complementary duals of the relaxation.
 
-A vertex dual leaves some wrong actions a reduced cost of 0, and a plan that ends on it can idle
-there for free. Among all optimal duals, these give every action that can have one a reduced
-cost as far from 0 as the least of them allows.
+A dual solution at a vertex can give a suboptimal action a reduced cost of 0. With that storage as
+its terminal value, a plan may take the action for ever at no apparent loss. Every solvable linear
+program has a strictly complementary solution (Goldman and Tucker, 1956), in which only actions that
+some optimum uses have a reduced cost of 0. This finds one that maximises the *margin*: the least of
+the positive reduced costs.
 """
 
 import numpy as np
@@ -16,17 +18,23 @@ USED = 1e-9  # A smaller occupancy is solver noise.
 ZERO = 1e-6  # A smaller reduced cost or slack, in units of order 1, counts as none.
 
 
-_LARGEST_MARGIN = (
-    100  # A margin past this many reward units changes no plan, and strains the solver.
-)
-_PROBE = 1e-3  # Of the span: a margin small enough for all actions to have at once.
-_NEARLY = 0.999  # Of the best margin, so that a solver's tolerance cannot make it infeasible.
+# A margin past this many reward units changes no plan, and strains the solver.
+_LARGEST_MARGIN = 100
+# The reduced cost that each column is asked for, as a share of the rewards' span, to find which can
+# have one. It must exceed `ZERO`, and be small enough for most columns to have it at once.
+_PROBE = 1e-3
+# The share of the best margin that is then required, so that solver error leaves it feasible.
+_NEARLY = 0.999
 
 
 def strictly_complementary(
     program: Program, solution: Floats, duals: Floats, flows: int, masses: int, solver: Solver
 ) -> Floats:
-    """Move optimal ``duals``, whose first ``flows`` entries are not negative, off their vertex."""
+    """Return strictly complementary duals, given an optimal ``solution`` and its ``duals``.
+
+    The first ``flows`` duals are the storage, which is and stays non-negative. The next ``masses``
+    rows each make one flow row redundant.
+    """
     inequality = np.flatnonzero(program.signs)
     slack = program.signs * (program.rhs - program.matrix @ solution)
     # Each inequality's slack is one more column, whose reduced cost is the row's price.
@@ -36,6 +44,7 @@ def strictly_complementary(
     effect = sparse.vstack([program.matrix.T, slacks], format="csr")
     costs = (effect @ duals - np.append(program.cost, np.zeros(len(inequality)))).clip(0)
     used = np.append(solution > USED, slack[inequality] > ZERO) & (costs < ZERO)
+    # Nothing is left to choose if the optimum is non-degenerate and strictly complementary already.
     if used.sum() >= len(duals) - masses and (costs[~used] > ZERO).all():
         return duals
     span = float(np.clip(np.ptp(program.cost), 1, _LARGEST_MARGIN))
@@ -60,6 +69,7 @@ def strictly_complementary(
 
     no_cost = np.zeros(len(duals))
     positive = costs > ZERO
+    # Find the columns that can have a positive reduced cost, and then maximise the least of those.
     while len(undecided := np.flatnonzero(~used & ~positive)):
         each = sparse.eye_array(len(costs), format="csc")[:, undecided]
         _, margins = best_change(
@@ -69,7 +79,7 @@ def strictly_complementary(
             break
         positive[undecided[margins > ZERO]] = True
     _, (margin,) = best_change(positive[:, None], np.append(no_cost, 1), 0, span)
-    # The set may be unbounded: of the best duals, take those that flatter no state.
+    # The duals with that margin may be unbounded, so take those of least total storage.
     lowest = np.append(np.where(np.arange(len(duals)) < flows, -1.0, 0), 0)
     change, _ = best_change(positive[:, None], lowest, _NEARLY * margin, _NEARLY * margin)
     return duals + change

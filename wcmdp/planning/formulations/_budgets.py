@@ -17,7 +17,7 @@ def add_budgets(
 ) -> object:
     """Add ``budget[stage, resource]``, then ``mean_budget[resource]`` for those held on average.
 
-    Returns the objective's terms for what is bought or left over.
+    Returns the objective's terms: the penalties of soft budgets, and the value of final balances.
     """
     stages, use, penalties = problem.stages, y.use(), _Penalties(lp, problem)
     names = [entry.name for entry in problem.layout.resources]
@@ -50,7 +50,7 @@ def add_budgets(
     for k in np.flatnonzero(problem.averaged).tolist():
         spent = sum(w * use[(*stage, names[k])] for w, stage in zip(weights, y.stages, strict=True))
         if not np.any(use_range(problem.layouts), axis=0)[k]:
-            spent = use[(*y.stages[0], names[k])]  # The one form of an empty row that compiles.
+            spent = use[(*y.stages[0], names[k])]  # Pyomo compiles no other form of empty row.
         allowance = float(stages.weights @ problem.budgets[:, k] + balance[k])
         on_average[names[k],] = relation(
             penalties.with_slack(spent, (names[k],), k, 1), signs[k], allowance
@@ -63,7 +63,7 @@ def add_budgets(
 
 
 class _Penalties:
-    """The variables ``over`` and ``under``, by which a budget that bends is missed at a price."""
+    """The slack variables ``over`` and ``under`` of soft budgets, and their objective terms."""
 
     def __init__(self, lp: pyo.ConcreteModel, problem: FluidProblem) -> None:
         self._lp, self._signs = lp, problem.layout.signs.tolist()
@@ -76,7 +76,7 @@ class _Penalties:
         return self._lp.component(name)[pyomo_index(row)]
 
     def with_slack(self, spent: pyo.Expression, row: Key, k: int, weight: float) -> pyo.Expression:
-        """``spent - over + under``, where the budget has a price for those."""
+        """``spent - over + under``, with each slack only if missing that way has a finite price."""
         least, most, sign = self._least[k], self._most[k], self._signs[k]
         if math.isfinite(most) and not (sign < 0 and most == 0):
             over = self._variable("over", row)
@@ -89,7 +89,7 @@ class _Penalties:
         return spent
 
     def value_final_balance(self, carry: pyo.Var, k: int, weight: float) -> None:
-        """Value the balance that a cumulative budget ends with."""
+        """Add to the objective the value of the balance that a cumulative budget ends with."""
         price = self._least[k] if self._signs[k] > 0 else -self._most[k]
         if price:
             self.terms.append(weight * price * carry)

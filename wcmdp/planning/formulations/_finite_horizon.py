@@ -19,7 +19,7 @@ from wcmdp.planning.formulations._user_constraints import add_user_constraints
 def write_horizon(
     problem: FluidProblem, start: Start, signal_names: Sequence[str] | None
 ) -> pyo.ConcreteModel:
-    """Rows come in the order ``start``, ``flow``, ``budget``, ``mean_budget``, the user's own."""
+    """Rows come in the order ``start``, ``flow``, ``budget``, ``mean_budget``, user constraints."""
     lp = pyo.ConcreteModel("finite_horizon")
     y = Occupancy(lp, problem, signal_names)
     in_state, arriving = y.in_state(), y.arriving()

@@ -17,7 +17,7 @@ from wcmdp.planning.formulations._user_constraints import add_user_constraints
 
 
 def write_steady(problem: FluidProblem, signal_names: Sequence[str] | None) -> pyo.ConcreteModel:
-    """Rows come in the order ``flow``, ``mass``, ``budget``, ``mean_budget``, the user's own."""
+    """Rows come in the order ``flow``, ``mass``, ``budget``, ``mean_budget``, user constraints."""
     lp = pyo.ConcreteModel("steady_state")
     y = Occupancy(lp, problem, signal_names)
 

@@ -15,6 +15,8 @@ from wcmdp._util.errors import TooLargeError
 from wcmdp.layout import FluidProblem, Layout
 from wcmdp.solvers import sums
 
+# The largest `flat_size`. Pyomo keeps a Python object for each coefficient, so this bounds the
+# memory and the time of building a program.
 MAX_NONZEROS = 5_000_000
 _VARIABLE_SIZE = 5  # A Pyomo variable takes the memory of about this many coefficients.
 
@@ -23,7 +25,7 @@ Sums: TypeAlias = dict[Key, LinearExpression]
 
 
 def flat_size(problem: FluidProblem) -> int:
-    """What the limit on a Pyomo program counts."""
+    """The memory that the Pyomo program takes, counted in coefficients."""
     variables = len(problem.stages) * int(np.count_nonzero(problem.layout.allowed))
     return problem.nonzeros + _VARIABLE_SIZE * variables
 
@@ -99,7 +101,7 @@ class Occupancy:
         return dict(zip(named, sums(matrix, self._variables), strict=True))
 
     def _by_stage(self, block: Callable[[Layout], csr_array]) -> csr_array:
-        """A block for each stage, from its own signal's numbers."""
+        """A block-diagonal matrix, with each stage's block made from the layout of its signal."""
         signals = self._problem.stages.signals.tolist()
         blocks = {signal: block(self._problem.layouts[signal]) for signal in set(signals)}
         return sparse.block_diag([blocks[signal] for signal in signals], format="csr")
@@ -112,7 +114,7 @@ class Occupancy:
         return sparse.kron(self._problem.stages.backward, same_state, format="csr") @ transitions
 
     def reward(self) -> LinearExpression:
-        """``r.y``, weighted over the stages, and the terminal value of where the last lead."""
+        """``r.y``, weighted over the stages, plus the terminal value after the last ones."""
         problem, nothing_later = self._problem, np.zeros((len(self.stages), 1))
         earned = []
         for stage, weight in enumerate(problem.stages.weights):

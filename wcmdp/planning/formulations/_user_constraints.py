@@ -1,4 +1,4 @@
-"""The user's own constraints, relaxed, at every stage of both programs."""
+"""User constraints with their integers relaxed, at every stage of both programs."""
 
 import numpy as np
 import pyomo.environ as pyo
@@ -12,8 +12,9 @@ from wcmdp.solvers import relation, sums
 def add_user_constraints(lp: pyo.ConcreteModel, problem: FluidProblem, y: Occupancy) -> object:
     """Add ``own_variable[stage, column]``, per arm, and ``own_constraint[stage, row]``.
 
-    Constants multiply a last column, which a last row holds to the sum of y. So they vanish at
-    a stage that arms do not reach. Returns the objective's terms for the cost.
+    The rows are made homogeneous: their constants multiply one more variable, which one more row
+    sets to the stage's sum of y. So they hold trivially at a stage that no arms reach. Returns the
+    objective's terms for the user's cost.
     """
     if not problem.constraints:
         return 0

@@ -1,4 +1,4 @@
-"""The first step of a plan, again and again for changing counts."""
+"""Model predictive control: the first step of a plan, solved again as the counts change."""
 
 from wcmdp.planning.replanning._balance import BalanceValue, PriceLevels
 from wcmdp.planning.replanning._lookahead import Lookahead

@@ -1,8 +1,11 @@
-"""What a balance is worth: a concave function, for average and cumulative budgets alike.
+"""The value of a budget's *balance*: what has been granted so far, less what has been used.
 
-Its slope is the relaxation's price at a target balance, and rises without limit with the shortfall.
-That is a virtual queue (Neely, 2010), and so it meets any average that can be met. The slope moves
-in *notches*, so that a policy has few different problems to solve.
+It is a concave function, for average and cumulative budgets alike. Its slope is the relaxation's
+price at a target balance, and rises without limit with the shortfall from that target. That is a
+virtual queue (Neely, 2010), and so it meets any average that can be met.
+
+The slope is quantised: it is the relaxation's price plus a *price level* times the *price step*.
+There are few levels, so that a policy has few different problems to solve and can cache them.
 """
 
 from typing import TypeAlias
@@ -16,28 +19,34 @@ from wcmdp.planning import FluidOptimum
 from wcmdp.planning.single_arm import values_at
 from wcmdp.solvers import FEASIBLE, price_range
 
-_PRICE_STEP = 0.02  # The share of a price that a shortfall of one step's budget adds.
-_INTEREST_MULTIPLE = (
-    5  # Under a discount, a notch grows by this many times the interest, to outrun a debt.
-)
-_LEVEL_RATIO = 2**0.5  # Between the numbers of notches that are used.
-_QUADRATIC_FROM = 50  # Past a shortfall of so many steps, the slope grows with its square.
-
-# For so many steps' shortfall, a small price moves by its own size, and not by that of the rewards.
-# A coarse change can tip arms into a course that is dear to undo, as on the pavement problem.
+# The price step as a share of the price: what a shortfall of one time step's budget adds. A larger
+# one restores the balance sooner, and a smaller one keeps the plans closer to the optimal prices.
+_PRICE_STEP = 0.02
+# Under a discount, this many times the interest rate is added to that share. It must be well above
+# 1, so that the price rises faster than a debt compounds.
+_INTEREST_MULTIPLE = 5
+# Shortfalls are rounded down to powers of this. Nearer 1 is more exact, but gives more levels.
+_LEVEL_RATIO = 2**0.5
+# Past a shortfall of this many time steps' budgets, the level grows with its square, to stop a debt
+# that a linear rise has not. At this shortfall, the linear rise alone doubles the price.
+_QUADRATIC_FROM = 50
+# For about this many levels, a price that is small beside the rewards moves in proportion to its
+# own size. Steps of the rewards' size sent the pavement problem into a cycle of decay and
+# rebuilding that cost 7%. Later levels take full steps, so that even a price of 0 can rise.
 _DAMPED_LEVELS = 10
 
-PriceLevels: TypeAlias = tuple[float, ...]
+PriceLevels: TypeAlias = tuple[float, ...]  # By resource, in price steps.
 
 
 class BalanceValue:
-    """For the budgets that carry over, by the relaxation's ``optimum``."""
+    """Prices the budgets that carry over, from their balances and the relaxation's ``optimum``."""
 
     def __init__(self, population: Population, optimum: FluidOptimum) -> None:
         self._optimum, layout, arms = optimum, population.layout, population.arms
         share = min(_PRICE_STEP + _INTEREST_MULTIPLE * (1 - population.discount), 1)
         prices, units = np.abs(optimum.mean_prices), layout.use_units
-        # An average may need enforcing although the fluid keeps it for free. Savings do not.
+        # An average budget may need enforcing even where its price is 0, so its step has a floor. A
+        # cumulative budget needs none, because no plan can overdraw it.
         reference = np.maximum(prices, optimum.solution.scale.unit / units)
         self.price_step = share * np.select(
             [population.on_average, population.cumulative], [reference, prices]
@@ -63,7 +72,8 @@ class BalanceValue:
         if occupancy.size and not population.average:
             self._targets = arms * self._planned(population)
         elif occupancy.size:
-            # A reserve covers the chance use of as many steps as the price takes to answer it.
+            # A cumulative budget aims at a reserve: the standard deviation of its use over the 1 /
+            # share time steps that the price takes to respond.
             squares = layout.sparse_use.power(2) @ optimum.mean.reshape(-1)
             spread = np.sqrt(arms * (squares - layout.used(optimum.mean) ** 2).clip(0) / share)
             self._targets[0] = np.where(population.cumulative, layout.signs * spread, 0)
@@ -80,7 +90,7 @@ class BalanceValue:
         return np.array(balances)
 
     def price_levels(self, moment: Moment) -> PriceLevels:
-        """For each resource, by how many notches its price stands over the relaxation's."""
+        """For each resource, by how many price steps its price exceeds the relaxation's."""
         assert moment.balance is not None
         target = self._targets[min(moment.step, len(self._targets) - 1)]
         shortfall = target - moment.balance
@@ -97,7 +107,7 @@ class BalanceValue:
         return tuple((np.sign(shortfall) * size * (self.price_step > 0) + 0.0).tolist())
 
     def prices(self, price_levels: PriceLevels) -> Floats:
-        """``[stage, resource]``, for the relaxation's stages."""
+        """``[stage, resource]``: the prices at these levels, for the relaxation's stages."""
         optimum = self._optimum
         return optimum.problem.valid_prices(
             optimum.solution.prices + np.array(price_levels) * self.price_step
@@ -111,14 +121,17 @@ class BalanceValue:
         return values_at(optimum.problem, prices, optimum.solution.scale.unit)
 
     def of_savings(self, price_levels: PriceLevels, moment: Moment) -> Floats:
-        """``[resource]``: about what a unit is worth that a decision leaves unspent."""
+        """``[resource]``: the approximate later value of a unit that a decision leaves unspent."""
         optimum, fluid = self._optimum, self._optimum.fluid
         is_last = moment.step + 1 == fluid.deadline
         prices = optimum.at(self.prices(price_levels), moment.step + (not is_last), moment.signal)
         return np.where(fluid.on_average | (fluid.cumulative & (not is_last)), prices, 0)
 
     def slopes(self, price_levels: PriceLevels, step: int) -> tuple[Floats, Floats]:
-        """``[resource]``: what a surplus is worth at a step, and what a debt costs."""
+        """``[resource]``: the value of a unit of surplus at ``step``, and the cost of a debt.
+
+        They lie one price step below and above the price, so that a plan prefers to end level.
+        """
         stages = self._optimum.stages
         at_step = stages.steps == min(step, stages.steps[-1])
         price = np.average(

@@ -1,7 +1,10 @@
-"""Optimal bases kept as linear rules, so that most plans need no solver.
+"""A cache of optimal bases, so that most plans need no solver.
 
-A basis that is optimal for one start stays optimal wherever its solution stays feasible. Starts
-sum to 1, so that solution, its feasibility and its value are all linear in the counts.
+Only the right-hand side depends on the start. So a basis that is optimal for one start stays
+optimal wherever its solution stays feasible: its *critical region*, in parametric linear
+programming. Shares sum to 1, so that solution, the region and the value are all linear in the
+counts. This is explicit model predictive control (Bemporad, Borrelli and Morari, 2002), with the
+regions found as they are visited.
 """
 
 import attrs
@@ -13,22 +16,26 @@ from scipy.sparse.linalg import splu
 from wcmdp._util.arrays import Counts, Floats
 from wcmdp.planning.flat import FlatProgram
 
-MAX_BYTES = 64 * 2**20
-_INSIDE = 1e-11  # How far a share may fall under 0 inside a region.
+MAX_BYTES = 64 * 2**20  # A planner's memory for rules. With less, evicted ones cost more solves.
+_INSIDE = 1e-11  # How far a share may fall under 0 inside a region, by rounding.
 _DENSE_ROWS = 150  # Up to here, dense algebra is quicker than sparse.
-_MOST_TIGHT = 1000  # Rows past which a rule is not sought without a basis.
-_TIGHT, _ZERO, _RANK = 1e-7, 1e-12, 1e-11  # What counts as none: slack, share, singular value.
+# Without a basis, a rule takes a dense least-squares solve, whose time is cubic in the tight rows.
+_MOST_TIGHT = 1000
+_TIGHT = 1e-7  # A row with less slack is tight.
+_ZERO = 1e-12  # A smaller variable is 0.
+_RANK = 1e-11  # A relatively smaller singular value is 0.
 _ILL_CONDITIONED = 1e5  # A rule with larger entries magnifies the solver's noise too much.
-_FIRST_SLOTS = _SPARE_ROWS = 4
+_FIRST_SLOTS = 4  # The cache's first capacity, which doubles as needed.
+_SPARE_ROWS = 4  # Room for slightly larger regions, so that the table is copied less often.
 
 
 @attrs.frozen(eq=False)
 class LinearRule:
-    """Each row is a linear function of the inputs: arms by cell, then any balances."""
+    """One basis's solution. Each row is linear in the inputs: arms by cell, then any balances."""
 
     first: Floats  # [(action, cell), input]: the plan's first step.
     region: Floats  # [row, input]: the rule is optimal where none of these is negative.
-    value: Floats | None  # [input]: at least the optimal value everywhere, for a basis.
+    value: Floats | None  # [input]: an upper bound on the value everywhere; None without a basis.
 
 
 class RuleMaker:
@@ -87,15 +94,14 @@ class RuleMaker:
 
 
 class RuleCache:
-    """A bounded store of rules, which forgets the least recently used."""
+    """A store of rules in bounded memory, which evicts the least recently used."""
 
     def __init__(self, pairs: int, inputs: int, share: float) -> None:
         """It may take this ``share`` of `MAX_BYTES`."""
         self._bytes = int(share * MAX_BYTES)
         self._pairs, self._size, self._clock = pairs, 0, 0
-        self._tables = np.zeros(
-            (_FIRST_SLOTS, pairs + 1, inputs)
-        )  # The first step, then the region.
+        # [slot, row, input]: each rule's first step, then its region.
+        self._tables = np.zeros((_FIRST_SLOTS, pairs + 1, inputs))
         self._values = np.zeros((_FIRST_SLOTS, inputs))
         self._used = np.zeros(_FIRST_SLOTS, dtype=np.int64)
         self._has_values = True
@@ -136,7 +142,7 @@ class RuleCache:
         self._used = np.resize(self._used[kept], slots)
 
     def look_up_one(self, counts: Floats) -> Floats | None:
-        """`look_up` for one ``[input]``, in half as many calls; None may only mean "ask that"."""
+        """A quicker `look_up` for one ``[input]``. After None, `look_up` may still find a rule."""
         if not (self._size and self._has_values):
             return None
         slot = self._values[: self._size].dot(counts).argmin()

@@ -1,4 +1,4 @@
-"""Re-planning with the flat program, which is solved only where no kept basis applies."""
+"""Re-planning with the flat program, which is solved only where no cached basis applies."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -15,11 +15,16 @@ from wcmdp.planning.replanning._receding_horizon import RecedingHorizon
 from wcmdp.planning.single_arm import values_at
 from wcmdp.solvers import Solver
 
-# A rule costs a credit. A hit earns one and a solve a little, so rules that are not reused die out.
-_FIRST_CREDIT, _MOST_CREDIT, _CREDIT_PER_SOLVE = 100.0, 1000.0, 0.02
-_FEWEST_RULES = 32  # A book that could not hold this many is not kept.
+# Making a rule takes time, which is repaid only if it is reused. So rules are rationed by a token
+# bucket: a new rule costs one credit, and a cache hit earns one.
+_FIRST_CREDIT = 100.0  # The rules made on trial, before any hit.
+_MOST_CREDIT = 1000.0  # Limits the waste if the hits stop.
+_CREDIT_PER_SOLVE = 0.02  # Without hits, one solve in 50 still makes a rule, in case they resume.
+_FEWEST_RULES = 32  # A cache that could not hold this many would seldom hit, and is not kept.
 
-_LEAST_WEIGHT = 1e-3  # A stage of less weight is solved too loosely to start a plan from.
+# A stage's rewards are scaled by its weight. Under this one, the solver's tolerance is too coarse
+# for a plan to start there, and a new program is built.
+_LEAST_WEIGHT = 1e-3
 
 
 class FlatPlanner:
@@ -67,7 +72,10 @@ class FlatPlanner:
 
     @contextmanager
     def _with_given_totals(self, moment: Moment) -> Iterator["_Entry"]:
-        """The entry for a moment. Kept bases hold for the model's budgets, so they are not used."""
+        """The entry for a moment, with any ``moment.totals`` as its first step's budgets.
+
+        Cached bases hold only for the model's budgets, so the caller must not use them.
+        """
         entry = self._entry(moment)
         if moment.totals is None:
             yield entry

@@ -1,4 +1,4 @@
-"""The first step of the plan, again and again for changing counts."""
+"""The finite-horizon problem (8), solved from the observed counts at each step."""
 
 import attrs
 import numpy as np
@@ -78,19 +78,19 @@ class Lookahead:
         return PricedPlan(None, problem, 0, receding.first_prices(problem, moment.step))
 
     def whole_first(self, counts: Counts, moment: Moment) -> Counts | None:
-        """The first step of a plan that is whole there, and wherever arms move for certain.
+        """The first step of a plan in whole arms: see `FlatProgram.solve_in_whole_arms`.
 
-        None if none is found, or the plan is too large to be flat.
+        None if none is found, or if plans are solved by decomposition.
         """
         if not isinstance(self._planner, FlatPlanner):
             return None
         return self._planner.whole_first(counts, moment)
 
     def cut(self, counts: Floats, moment: Moment) -> Floats | None:
-        """The plan's value as a linear function of the arms by cell, then of any balances.
+        """A cutting plane of the plan's value, concave in the arms by cell and the balances.
 
-        It is exact at ``counts[cell]`` and too high elsewhere, up to a constant that all cuts of
-        one moment share. None if no plan of full length is feasible from there.
+        The plane is exact at ``counts[cell]`` and an upper bound elsewhere, up to a constant that
+        all cuts of one moment share. None if no plan of full length is feasible from there.
         """
         try:
             return self._planner.cut(counts, moment)

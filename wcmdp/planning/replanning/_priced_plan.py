@@ -1,4 +1,4 @@
-"""A plan's first step with the duals of all its steps, and what these say of each action."""
+"""A plan's first step with the prices of all its steps, and the Q-values that they give."""
 
 from functools import cached_property
 
@@ -27,7 +27,7 @@ class PricedPlan:
     def q_values(self) -> Floats:
         """``[action, cell]``: the reward, and the later value of the arm and of the balances.
 
-        Today's hard budgets are not charged, because an allocation keeps them itself.
+        The first step's hard budgets are not charged, because the allocation enforces them.
         """
         problem = self.problem
         before_prices = problem.q_values(self.stage, values_at(problem, self.prices))

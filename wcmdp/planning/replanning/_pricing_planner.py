@@ -10,8 +10,8 @@ from wcmdp.layout import FluidProblem, Moment, Stages, Start
 from wcmdp.planning.decomposition import (
     Decomposition,
     Guess,
+    HorizonMixture,
     HorizonPricing,
-    Mixture,
     SmoothedPricing,
     sampled_guess,
 )
@@ -20,14 +20,20 @@ from wcmdp.planning.replanning._receding_horizon import RecedingHorizon
 from wcmdp.planning.single_arm import values_at
 from wcmdp.solvers import Solver
 
-# Only the first step is carried out, so later ones may miss their budgets by this many times the
+# Only the first step is carried out, so later ones may violate their budgets by this many times the
 # tolerance. Meeting them exactly doubles the work.
 _LATER_VIOLATION = 100
-# Chance moves the prices by about this many reward units over the root of the number of arms.
-_NOISE, _LEAST_BOX, _MOST_BOX = 3.0, 0.01, 0.1
-# The part of the types that may set later prices. Arms that cycle lose 0.3% by a sample of 4,000.
-_SAMPLE_PARTS, _LEAST_SAMPLE = 16, 20_000
-_BOX_RANGE = 1e-4, 1.0
+# Random transitions move the prices by about this many reward units over the square root of the
+# number of arms. That is the first trust region around the relaxation's prices.
+_NOISE = 3.0
+# Its limits: too small a box takes rounds to grow, and in too large a one the prices oscillate.
+_LEAST_BOX = 0.01
+_MOST_BOX = 0.1
+_BOX_RANGE = 1e-4, 1.0  # The same for a warm start, whose box follows the last change of prices.
+# With very many types, a sample of one in this many sets the prices of later steps. A smaller
+# sample is quicker and less exact.
+_SAMPLE_PARTS = 16
+_LEAST_SAMPLE = 20_000  # The least such sample. Arms that cycle lose 0.3% by one of 4,000.
 
 
 class WarmStart(TypedDict):
@@ -45,7 +51,7 @@ _Pricing: TypeAlias = HorizonPricing | SmoothedPricing
 
 
 class PricingPlanner:
-    """Keeps one pricing for each value of the signal, at the present step."""
+    """Plans by decomposition, with one solver of subproblems for each value of the signal."""
 
     def __init__(
         self,
@@ -64,7 +70,7 @@ class PricingPlanner:
         self._last = last
 
     def _pricing(self, moment: Moment) -> tuple[_Pricing, Guess, float]:
-        """With the relaxation's prices, and the unit of reward."""
+        """The decomposition for a moment, with the relaxation's prices and the reward unit."""
         receding, key = self._receding, self._receding.key(moment)
         if key not in self._pricings:
             self._pricings = {old: kept for old, kept in self._pricings.items() if old[0] == key[0]}
@@ -85,21 +91,21 @@ class PricingPlanner:
     def _first_step(
         self, problem: FluidProblem, prices: Floats, moment: Moment, unit: float
     ) -> HorizonPricing:
-        """The plan cut to one step, which ends on each arm's value at these later prices."""
+        """The one-step problem whose terminal value is each arm's value at these later prices."""
         ahead = problem.ahead(0, values_at(problem, prices))
         short = attrs.evolve(self._receding, horizon=1, terminal=ahead)
         return HorizonPricing(short.problem(moment), unit, self._settings, self._solver)
 
     def _solve(
         self, counts: Array, moment: Moment, row: int | None
-    ) -> tuple[_Pricing, Start, Mixture]:
-        """A plan for no ``row`` starts afresh, and is not remembered."""
+    ) -> tuple[_Pricing, Start, HorizonMixture]:
+        """Solve from the last prices of replication ``row``; if None, afresh and not remembered."""
         pricing, guess, unit = self._pricing(moment)
         population, stages = self._receding.population, pricing.problem.stages
         start = population.starting_from(counts / population.arms)
         balance = start.balance if moment.balance is None else moment.balance / population.arms
         if moment.totals is not None:
-            # A start's balance adds to the first stage's budgets, of any hold.
+            # A start's balance adds to the first stage's budgets, however they hold.
             budgets = pricing.problem.in_reach(moment.totals / population.arms)
             balance = balance + budgets - pricing.problem.budgets_in_reach[0]
         start = Start(start.shares, balance)
@@ -141,7 +147,7 @@ class PricingPlanner:
 
 
 def _shifted(last: WarmStart, stages: Stages, default: Guess) -> Guess:
-    """This plan starts one step after the last. Its new stages get the usual prices."""
+    """The last plan's prices, moved one step earlier. New stages get the ``default`` prices."""
     prices = default.prices.copy()
     for step, signal, last_prices in zip(
         last["steps"], last["signals"], last["prices"], strict=True

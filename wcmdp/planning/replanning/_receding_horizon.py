@@ -11,24 +11,30 @@ from wcmdp.planning import FluidOptimum, Method, route
 from wcmdp.planning.decomposition import Decomposition
 from wcmdp.planning.single_arm import Scale, scale_of
 
-# A controller holds only the first step of a plan in full, and one flag for each other entry.
+# The limit on a plan's entries. It exceeds that of `plan`, because a controller holds only the
+# first step in full, and one flag for each other entry.
 _MAX_REPLANNED = 10 * MAX_PLAN
-_FINAL_DEBT = 1e3  # In prices. Where a plan has no later, a debt is a last resort.
-# A plan may lose this share of one arm's typical reward a step, which is far less than rounding to
-# whole arms does; but per arm, no less than the first of these shares and no more than the second.
-_LOSS_IN_ARMS, _TOLERANCES = 0.03, (3e-5, 2e-4)
+# The cost of a debt that no later step can repay, as a multiple of the resource's price. It must
+# make a debt a last resort, and stay finite so that the plan is feasible.
+_FINAL_DEBT = 1e3
+# The duality gap per step of a decomposed plan, as a share of one arm's typical reward. It must
+# stay far under what rounding to whole arms loses.
+_LOSS_IN_ARMS = 0.03
+# Per arm, that gap is kept in this range: a finer one takes more rounds, a coarser one loses
+# reward.
+_TOLERANCES = (3e-5, 2e-4)
 
 
 @attrs.frozen(eq=False)
 class RecedingHorizon:
-    """How far a policy looks, and what it takes the future beyond that to be worth."""
+    """How many steps a policy plans, and how it values the states and balances after them."""
 
     population: Population
     horizon: int
     terminal: Floats  # [(signal value,) cell]
     optimum: FluidOptimum | None = None  # Gives first prices and units, if there is one.
     q_values: Callable[[Moment], Floats] | None = None  # Stands for the rewards, if given.
-    # What a surplus is worth and a debt costs after a plan, by the step that follows it.
+    # The value of a unit of surplus and the cost of a unit of debt, at the step after a plan.
     slopes: Callable[[int], tuple[Floats, Floats]] | None = None
     tail: bool = False  # Whether one more step stands for all of a discounted future.
 
@@ -78,6 +84,7 @@ class RecedingHorizon:
         return np.where(layout.signs > 0, 0, -debt), np.where(layout.signs < 0, 0, debt)
 
     def _with_balance_prices(self, problem: FluidProblem, step: int) -> FluidProblem:
+        """Let budgets that carry over end with a surplus or, if held on average, a debt."""
         population, signs = self.population, problem.layout.signs
         if self.slopes is None or self.reaches_deadline(step):
             least, most = self.final_slopes(problem)
@@ -92,14 +99,17 @@ class RecedingHorizon:
         )
 
     def scale(self, problem: FluidProblem) -> Scale:
-        """The relaxation has found out whether huge costs can be avoided."""
+        """The reward unit. For wide rewards it is the relaxation's.
+
+        Solving the relaxation has shown whether the huge costs can be avoided.
+        """
         scale = scale_of(problem)
         if scale.is_wide and self.optimum is not None:
             return Scale(self.optimum.solution.scale.unit, is_wide=True)
         return scale
 
     def first_prices(self, problem: FluidProblem, step: int) -> Floats:
-        """``[stage, resource]``: the relaxation's."""
+        """``[stage, resource]``: the relaxation's prices, as a first guess of the plan's."""
         if self.optimum is None:
             return np.zeros(problem.budgets.shape)
         moments = map(

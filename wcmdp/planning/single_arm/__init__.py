@@ -1,4 +1,4 @@
-"""What one arm is worth at given prices, and the bound that follows."""
+"""One arm's MDP with the budgets priced into its rewards, and the Lagrangian bound from it."""
 
 from wcmdp.planning.single_arm._policy_iteration import ALMOST_ONE, evaluate_policy
 from wcmdp.planning.single_arm._scale import Scale, scale_of

@@ -1,4 +1,4 @@
-"""The MDP of a single arm over endless time, solved for all types at once."""
+"""Policy iteration for one arm over an infinite horizon, for all types at once."""
 
 import numpy as np
 from scipy import sparse
@@ -9,14 +9,26 @@ from wcmdp._util.arrays import Counts, Floats, best_rows, unsigned
 from wcmdp._util.threads import in_parts
 from wcmdp.layout import Layout
 
-# Discounting this lightly orders policies as the average does, on multichain arms too.
+# Stands in for the average reward: a discount close enough to 1 ranks policies by their gain first
+# (Blackwell, 1962), on multichain arms too. This one leaves half of a float's digits for the bias.
 ALMOST_ONE = 1 - 1e-8
-STOP = -1
-_MANY_TYPES, _FEW_STATES = 50, 32  # Where a compiled loop over the types beats one sparse solve.
-_MANY_STATES = 250  # From here, factorising a chain that mixes well costs more than iterating it.
-_SWEEPS, _SWEEPS_PER_CHECK = 400, 10
+STOP = -1  # The action of taking a final payment, in an optimal stopping problem.
+# From this many types, of up to this many states, dense elimination for each type in a compiled
+# loop is quicker than one sparse factorisation. Its time is cubic in the states.
+_MANY_TYPES = 50
+_FEW_STATES = 32
+# From here, factorising a chain that mixes well costs more than iterating it. It makes the bound
+# for 2,000 sparse states take 50 times as long (docs/architecture.md).
+_MANY_STATES = 250
+_SWEEPS = 400  # The most iterations. A chain that mixes more slowly is factorised after all.
+_SWEEPS_PER_CHECK = 10  # A test of convergence costs time, and a late one costs idle sweeps.
 _CONVERGED = 1e-12  # Relative change at which iterating stops.
-_REWARD_NOISE, _VALUE_NOISE = 1e-11, 1e-14  # A relative improvement that may be rounding alone.
+# An improvement under these shares of the reward and of the value may be rounding alone.
+_REWARD_NOISE = 1e-11
+_VALUE_NOISE = 1e-14
+# Policy iteration takes far fewer than this many steps plus two for each state. The limit only ends
+# cycling by rounding errors.
+_SPARE_ITERATIONS = 100
 
 
 def evaluate_policy(
@@ -27,9 +39,11 @@ def evaluate_policy(
     forward: bool = False,
     known: tuple[Counts, Floats] | None = None,
 ) -> Floats:
-    """Solve ``(I - discount P) v = rhs`` for a policy's chain P, transposed if ``forward``.
+    """Solve ``(I - discount P) v = rhs``, where P is the transition matrix under ``policy``.
 
-    ``known`` is another policy and its v, which stands for the types where the two agree.
+    For rewards as ``rhs``, v is the policy's value. With ``forward``, P is transposed, so that a
+    start distribution gives the discounted visits. ``known`` is another policy with its v, which
+    may be reused for the types where the two policies agree.
     """
     discounts = np.where(policy == STOP, 0, discount)
     pairs = policy.clip(0) * layout.cells + np.arange(layout.cells)
@@ -45,7 +59,7 @@ def evaluate_policy(
         if values is not None:
             return values
     chain.data *= np.repeat(discounts, np.diff(chain.indptr))
-    # A matrix by rows is its transpose by columns.
+    # SuperLU takes columns. The transpose of a matrix stored by rows is that, without a copy.
     system = (sparse.eye_array(layout.cells, format="csr") - chain).T
     return splu(system, permc_spec="MMD_AT_PLUS_A").solve(rhs, "N" if forward else "T")
 
@@ -68,7 +82,10 @@ def _type_by_type(
 def _by_iterating(
     layout: Layout, chain: csr_array, discount: float, rhs: Floats, forward: bool
 ) -> Floats | None:
-    """Add up the series until its terms only shrink by the discount; None if that takes long."""
+    """Sum the Neumann series of `evaluate_policy`; None if the chain mixes too slowly.
+
+    Once ``P^t rhs`` stops changing, the rest is a geometric series in the discount.
+    """
     step = chain.T if forward else chain
     total, term, last_change = np.zeros(layout.cells), rhs, np.inf
     for sweep in range(0, _SWEEPS, _SWEEPS_PER_CHECK):
@@ -96,9 +113,9 @@ def best_values(
     policy: Counts | None = None,
     stop: Floats | None = None,
 ) -> tuple[Floats, Counts]:
-    """Return the optimal values and policy, by policy iteration from ``policy``.
+    """Return the optimal values and policy, by policy iteration (Howard, 1960) from ``policy``.
 
-    ``stop[cell]`` is a sum that the arm may take instead of going on. It must be finite
+    With ``stop[cell]``, the arm may take that final payment instead of going on. It must be finite
     wherever all of ``rewards`` are minus infinity.
     """
     cells = np.arange(layout.cells)
@@ -107,7 +124,7 @@ def best_values(
         policy = best_rows(rewards)[0]
     policy = np.where(np.isfinite(rewards[policy, cells]), policy, STOP)
     known = None
-    for _ in range(100 + 2 * layout.states):  # Far more than it takes, and it cannot go round.
+    for _ in range(_SPARE_ITERATIONS + 2 * layout.states):
         earned = np.where(policy == STOP, stop, rewards[policy, cells])
         values = evaluate_policy(layout, policy, discount, earned, known=known)
         q_values = layout.expect(discount * values)

@@ -1,4 +1,8 @@
-"""The unit of reward. Solvers' tolerances are absolute, so one huge number must not set it."""
+"""The *reward unit*, by which rewards are divided before a solver sees them.
+
+Solvers' tolerances are absolute, so the unit must be the size of the differences that decide the
+optimum. One huge number, such as a prohibitive penalty, must not set it.
+"""
 
 import attrs
 import numpy as np
@@ -6,15 +10,21 @@ import numpy as np
 from wcmdp._util.arrays import Floats, best_rows, middle, sample_of, typical
 from wcmdp.layout import FluidProblem, Layout
 
-_WIDE = 1e5  # Numbers that span more than this ratio call for care.
-_LOW = 0.1  # The quantile of the distinct sizes that stands for the small ones.
+# Rewards whose sizes span a greater ratio are *wide*: too few of a solver's nine or so digits would
+# be left for the small ones.
+_WIDE = 1e5
+# The quantile of the distinct sizes that stands for the small ones. It is above 0, so that a stray
+# tiny number does not make a model wide.
+_LOW = 0.1
+# Steps of value iteration, and then of following its policy, in `_earned_size`. Only an order of
+# magnitude is needed, so they need not converge.
 _TRIAL_STEPS = 30
 _RESOLVED = 1e-6  # Differences this far under the rewards themselves do not set the unit.
 
 
 @attrs.frozen
 class Scale:
-    """A typical difference of rewards, and whether some numbers are of quite another size."""
+    """A typical difference of rewards, and whether the rewards span many orders of magnitude."""
 
     unit: float
     is_wide: bool
@@ -26,7 +36,7 @@ def _small_size(values: Floats) -> float:
 
 
 def scale_of(problem: FluidProblem) -> Scale:
-    """Goes by the rewards themselves, unless they span many orders of magnitude."""
+    """The rewards' typical distance from their median; for wide rewards, `_earned_size`."""
     layout = problem.layout
     distinct = {id(part.rewards): part.rewards[layout.allowed] for part in problem.layouts}.values()
     extremes = [end(part) for part in distinct for end in (np.min, np.max)]
@@ -42,7 +52,10 @@ def scale_of(problem: FluidProblem) -> Scale:
 
 
 def _earned_size(layout: Layout) -> float:
-    """How much the rewards differ that well-run arms really get, with no budget."""
+    """The mean absolute deviation of the rewards that a good policy earns with no budget.
+
+    Such a policy avoids huge penalties where it can, so they do not count.
+    """
     rewards, cells = layout.priced(np.zeros(len(layout.signs))), np.arange(layout.cells)
     values: Floats = np.zeros(layout.cells)
     for _ in range(_TRIAL_STEPS):

@@ -8,14 +8,14 @@ from wcmdp.planning.single_arm._scale import Scale
 
 @attrs.frozen(eq=False)
 class Solution:
-    """In the user's units."""
+    """A primal and dual solution with its certificate, in the user's units."""
 
     occupancy: Floats  # [stage, action, cell], given that the stage is reached
-    prices: Floats  # [stage, resource], each at its own stage's value
+    prices: Floats  # [stage, resource]: the budgets' multipliers, not weighted by the stage
     values: Floats  # [stage, cell]: one arm's value to go net of the prices, or its storage
-    value: float
-    bound: float
-    gap: float
+    value: float  # What the occupancy earns.
+    bound: float  # The Lagrangian bound at the prices. The optimum is from `value` to this.
+    gap: float  # Their difference; infinite if the occupancy does not meet the budgets.
     route: str
     scale: Scale
-    charges: Floats | None = None  # For `FluidProblem.charged`.
+    charges: Floats | None = None  # The user constraints' Lagrangian term: `FluidProblem.charged`.

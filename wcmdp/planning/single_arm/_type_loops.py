@@ -17,10 +17,10 @@ def solve_types(
     types: Counts,
     values: Floats,
 ) -> None:
-    """Replace ``values[type, state]`` by the solution of ``(I - going P) v = values``.
+    """Replace ``values[type, state]`` by the solution of ``(I - discounts P) v = values``.
 
-    P has the rows ``pairs[cell]``, and is transposed if ``forward``. Such a system is diagonally
-    dominant, so elimination needs no pivoting.
+    P has the rows ``pairs[cell]`` of the CSR matrix in the first three arguments, and is transposed
+    if ``forward``. The system is diagonally dominant, so Gaussian elimination needs no pivoting.
     """
     size = values.shape[1]
     system = np.empty((size, size))

@@ -1,6 +1,8 @@
-"""What one arm is worth at given prices, and the bound that follows.
+"""One arm's value function at given prices, and the Lagrangian bound that follows from it.
 
-No solver's tolerance enters here, so this is also the check on every solver's answer.
+Charging each arm for its use of the resources decouples the arms. By weak duality, one arm's
+optimal value plus the priced budgets bounds the relaxation, at any prices of the right signs. No
+solver's tolerance enters here, so this bound also certifies every solver's answer.
 """
 
 from collections.abc import Callable
@@ -16,14 +18,25 @@ from wcmdp.model import axis_of
 from wcmdp.planning.single_arm._policy_iteration import ALMOST_ONE, best_values, evaluate_policy
 from wcmdp.solvers import FEASIBLE
 
-_MAX_TRANSITIONS = 100_000_000
-_FAR_APART = 1e5  # Storage that differs by this many reward units may come of a trap.
-_TRAP_GAIN = 1e-4  # The difference of long-run gains, in reward units, that makes a trap.
-_ROUNDING = 8 * np.finfo(float).eps
+_MAX_TRANSITIONS = 100_000_000  # Of the joint chain of arm and signal: over a gigabyte of memory.
+# A *trap* is a set of states with a lower long-run gain than others of the same type. This
+# difference of gains, in reward units, counts as one; it must exceed the error of `ALMOST_ONE`.
+_TRAP_GAIN = 1e-4
+# A trap has a bias of about its loss of gain over `1 - ALMOST_ONE`. Under this bias, in reward
+# units, the test for traps and its linear solves are skipped.
+_FAR_APART = 1e5
+# How often that test averages over time. Each time all but removes what is left of a one-off cost.
+_AVERAGINGS = 3
+_ROUNDING = 8 * np.finfo(float).eps  # Absorbs the relative rounding error of a Bellman backup.
 
 
 class LoopingStages:
-    """The stages that repeat for ever, as one arm whose state includes the stage."""
+    """The infinite-horizon part of a problem, as one MDP whose state is a stage and a cell.
+
+    The *looping* stages are all those of the steady state, or the tail of a discounted problem.
+    There are several only with a signal. ``joint`` is the MDP, and its states are the *joint
+    cells*.
+    """
 
     def __init__(self, problem: FluidProblem) -> None:
         self._problem, self._layout = problem, problem.layout
@@ -34,11 +47,12 @@ class LoopingStages:
         )
 
     def _joined(self) -> Layout:
+        """The product of the signal's chain and the arm's transitions."""
         layout, stages, count = self._layout, self._problem.stages, len(self._stages)
         edges = stages.onward[stages.looping :, stages.looping :].tocoo()
         if edges.nnz * layout.kernel.nnz > _MAX_TRANSITIONS:
             raise TooLargeError(
-                f"the arms' moves times the signal's pass the limit of {_MAX_TRANSITIONS:,}"
+                f"the arms' transitions times the signal's pass the limit of {_MAX_TRANSITIONS:,}"
             )
         place = self.unfold(np.arange(count * layout.cells))  # [stage, cell]: the joint cell
         parts = []
@@ -85,7 +99,10 @@ class LoopingStages:
         return self.unfold(self._policy.clip(0))
 
     def discounted_values(self, prices: Floats) -> Floats:
-        """``[stage, cell]``: at least the optimal values at ``prices[stage, resource]``."""
+        """``[stage, cell]``: an upper bound on the optimal values at these prices.
+
+        Adding the Bellman residual over ``1 - discount`` covers any error of policy iteration.
+        """
         joint, factor, rewards = self.joint, self._problem.stages.discount, self.priced(prices)
         values, self._policy = best_values(joint, rewards, factor, self._policy)
         residual = (rewards + factor * joint.expect(values) - values).max(axis=0)
@@ -93,10 +110,10 @@ class LoopingStages:
         return self.unfold(values + max(residual, 0) / (1 - factor))
 
     def bias(self, prices: Floats) -> Floats:
-        """``[stage, cell]``: the long-run advantage of starting in each state."""
+        """``[stage, cell]``: the bias, or relative value, of the optimal average-reward policy."""
         rewards = self.priced(prices)
         best = sample_of(rewards.max(axis=0)[self.joint.present])
-        rewards -= best[np.abs(best).argmin()]  # Or else a large constant drowns the differences.
+        rewards -= best[np.abs(best).argmin()]  # A large constant would cost digits.
         values, self._policy = best_values(self.joint, rewards, ALMOST_ONE, self._policy)
         by_type = self._layout.by_type(self.unfold(values))
         sizes = np.where(self._layout.by_type(self._layout.present), np.abs(by_type), np.inf)
@@ -104,11 +121,12 @@ class LoopingStages:
         return np.where(self._layout.present, (by_type - centre).reshape(len(by_type), -1), 0)
 
     def storage(self, prices: Floats, unit: float) -> Floats:
-        """As `bias`, but finite in traps, which in the long run are infinitely bad."""
+        """As `bias`, but of moderate size in traps, whose true bias is minus infinity."""
         bias = self.bias(prices)
         if np.abs(bias).max() < _FAR_APART * unit or not self._has_traps(bias, unit):
             return bias
-        # The least solution of the dual: arms may stop anywhere, at the value 0.
+        # Take the least non-negative solution of the dual's inequalities. It is the value of an
+        # optimal stopping problem with the rewards less the gain, and 0 for stopping.
         mean = self._layout.per_cell(
             self._problem.stages.weights @ gains(self._problem, prices, bias)
         )
@@ -117,11 +135,15 @@ class LoopingStages:
         return self.unfold(best_values(self.joint, net, ALMOST_ONE, stop=stop)[0])
 
     def _has_traps(self, bias: Floats, unit: float) -> bool:
-        """A cost that is paid once fades when averaged over time again, and a lasting one stays."""
+        """Whether the optimal gain differs between the states of a type.
+
+        ``(1 - discount) bias`` holds the differences of gain, and any huge one-off cost. Averaging
+        it over time under the policy removes the second and keeps the first.
+        """
         assert self._policy is not None
         complement = 1 - ALMOST_ONE
         gain_offsets = self.fold(complement * bias)
-        for _ in range(3):
+        for _ in range(_AVERAGINGS):
             gain_offsets = complement * evaluate_policy(
                 self.joint, self._policy, ALMOST_ONE, gain_offsets
             )
@@ -134,7 +156,10 @@ class LoopingStages:
     def extended_to_unvisited(
         self, prices: Floats, values: Floats, visited: Flags, floor: float
     ) -> Floats:
-        """``values[stage, cell]`` where ``visited``, and elsewhere the best way to get there."""
+        """Keep ``values`` where ``visited``, and solve the Bellman equation elsewhere.
+
+        Another cell gets the value of the best way to reach a visited one, or ``floor`` if more.
+        """
         levels = self._layout.per_cell(gains(self._problem, prices, values))
         net, known = self.priced(prices) - self.fold(levels), self.fold(visited)
         stop = np.where(known, self.fold(values), floor)
@@ -143,9 +168,10 @@ class LoopingStages:
         )
 
     def stationary_mass(self, bias: Floats, visits: Callable[[Floats, float], Floats]) -> Floats:
-        """``[stage, cell]``: where arms are in the long run, given a policy's `visits`.
+        """``[stage, cell]``: the stationary distribution of the policy with these `visits`.
 
-        They start in their best state, which picks the best class of a multichain arm.
+        Arms start in the state of greatest bias, so a multichain arm ends in its best recurrent
+        class.
         """
         layout, weights = self._layout, self._problem.stages.weights
         best = layout.by_type(np.where(layout.present, bias, -np.inf)).argmax(axis=2)
@@ -154,7 +180,10 @@ class LoopingStages:
         return (found * (self._problem.shares / found.sum(axis=2))[..., None]).reshape(bias.shape)
 
     def totals(self, mass: Floats, edges: Counts) -> Floats:
-        """``[group, stage, 1 + resource]``: the reward and use of ``mass[stage, cell]``."""
+        """``[group, stage, 1 + resource]``: the reward and use of ``mass[stage, cell]``.
+
+        Arms follow `policy`, and ``edges`` are the boundaries of the groups of cells.
+        """
         found, cells = [], np.arange(self._layout.cells)
         for stage, policy, stage_mass in zip(self._stages, self.policy, mass, strict=True):
             layout, pairs = self._problem.layout_at(stage), policy * len(cells) + cells
@@ -177,7 +206,10 @@ def on_pairs(layout: Layout, policy: Array, mass: Floats) -> Floats:
 
 
 def values_at(problem: FluidProblem, prices: Floats, unit: float = 1.0) -> Floats:
-    """``[stage, cell]``: one arm's value to go, net of ``prices[stage, resource]``."""
+    """``[stage, cell]``: one arm's optimal value when it pays ``prices[stage, resource]``.
+
+    Looping stages are solved by policy iteration, and those before them by backward induction.
+    """
     stages, present = problem.stages, problem.layout.present
     if stages.is_steady:
         return LoopingStages(problem).storage(prices, unit)
@@ -193,9 +225,10 @@ def values_at(problem: FluidProblem, prices: Floats, unit: float = 1.0) -> Float
 
 
 def gains(problem: FluidProblem, prices: Floats, storage: Floats) -> Floats:
-    """``[stage, type]``: the most that a step earns beyond the storage that it uses up.
+    """``[stage, type]``: the greatest ``r - prices.D + P storage - storage`` over the pairs.
 
-    Their weighted sum bounds the average reward, whatever ``storage[stage, cell]`` is.
+    The storage terms telescope over time. So the weighted sum of these bounds one arm's average
+    reward net of the prices, whatever ``storage[stage, cell]`` is.
     """
     found = []
     for stage, current in enumerate(storage):
@@ -211,7 +244,11 @@ def gains(problem: FluidProblem, prices: Floats, storage: Floats) -> Floats:
 def lagrangian_bound(
     problem: FluidProblem, prices: Floats, values: Floats, start: Start | None
 ) -> float:
-    """The upper bound that prices give, with the `values_at` them or, in the long run, any."""
+    """The bound by weak duality: an arm's value net of the prices, plus the priced budgets.
+
+    From a ``start``, ``values`` must be the `values_at` these prices. In the steady state any
+    values give a valid bound, and the optimal storage gives the tightest.
+    """
     weights, first = problem.stages.weights, problem.stages.first
     if start is None:
         earned = weights @ gains(problem, prices, values) @ problem.shares
@@ -221,7 +258,7 @@ def lagrangian_bound(
 
 
 def centred(problem: FluidProblem, storage: Floats, occupancy: Floats) -> Floats:
-    """The storage counted from each type's fullest state, where digits matter most."""
+    """Shift each type's storage to be 0 in its most occupied state, where digits matter most."""
     layout = problem.layout
     fullest = layout.by_type(np.where(layout.present, occupancy.sum(axis=1), -1)).argmax(axis=2)
     level = np.take_along_axis(layout.by_type(storage), fullest[..., None], axis=2)[..., 0]

@@ -1,4 +1,4 @@
-"""The decomposition for many local budgets, whose cost follows the arms and not the budgets."""
+"""Decomposition with many local budgets, by entropy smoothing of the Lagrangian bound."""
 
 from wcmdp.planning.decomposition.smoothing._smoothed_pricing import SmoothedPricing
 

@@ -1,10 +1,11 @@
-"""Prices for many local budgets, by a quasi-Newton descent on a smoothed bound.
+"""Prices for many local budgets, by L-BFGS-B on the smoothed Lagrangian bound.
 
 The descent takes about as many passes over the arms for a thousand budgets as for ten. A controller
-needs no more than its prices. For a bound, Dantzig-Wolfe rounds go on from there.
+needs only its prices. For a bound and a feasible occupancy, column generation goes on from there.
 """
 
 from collections import deque
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -14,38 +15,44 @@ from wcmdp._util.arrays import Counts, Floats, typical
 from wcmdp._util.progress import progress_bar
 from wcmdp._util.threads import one_blas_thread
 from wcmdp.layout import FluidProblem, Layout, Start
+from wcmdp.planning.decomposition._horizon_pricing import HorizonMixture
 from wcmdp.planning.decomposition._master import HIGHEST_PRICE, Proposal
 from wcmdp.planning.decomposition._price_search import Guess, Mixture, PriceSearch
 from wcmdp.planning.decomposition._settings import Decomposition
 from wcmdp.planning.decomposition.smoothing._softmax_arms import SoftmaxArms
 from wcmdp.solvers import Solver
 
-_TEMPERATURES = (
-    0.1,
-    0.03,
-    0.01,
-    0.003,
-)  # For a bound: a descent at each, from where the last ended.
+# A higher temperature makes the descent quicker and its prices less exact. For a bound, there is a
+# descent at each of these, from where the last ended.
+_TEMPERATURES = (0.1, 0.03, 0.01, 0.003)
 _CONTROL_TEMPERATURE = 0.01  # A controller starts near the right prices, and descends once.
-_FINER = 1e-3  # A mixture is within a tolerance once the bound is within this share of it.
-_LOWEST_TEMPERATURE = 1e-7  # Arms that choose as good as exactly.
-_PATIENCE, _MOST_PASSES = 4, 300  # A descent ends when that many steps together gain too little.
+_LOWEST_TEMPERATURE = 1e-7  # For column generation: the softmax is then as good as a maximum.
+# The descents for a bound use this share of the tolerance, because a mixture that meets the
+# tolerance needs prices that are far closer than that.
+_FINER = 1e-3
+# A descent ends when this many steps together gain less than its tolerance. A single step may gain
+# little by chance.
+_PATIENCE = 4
+_MOST_PASSES = 300  # Limits the time of a descent that converges slowly.
+_MEMORY = 30  # Correction pairs of L-BFGS. Above SciPy's 10, as they cost little beside a pass.
+# Added to the variance of each action, as a floor on the bound's curvature. That is 0 where no arm
+# is near a tie, which would allow steps of any length.
+_VARIANCE_FLOOR = 1e-2
+# Prices raised by these shares give proposals that leave some budget unused, so that the master
+# soon has a feasible mixture. Without them, the bound for bridges takes 1.6 to 1.9 times as long
+# (docs/architecture.md).
+_PRICE_MARKUPS = (0.01, 0.03, 0.1, 0.3, 1)
+# The master starts from this many proposals: those of the markups, and the descent's last ones.
+# Each costs a pass, and may save a round.
+_PASSES_KEPT = 15
+_BOX = 0.02  # The first trust region: about the error of the descent's prices, in reward units.
 
-_MEMORY = 30  # Steps that the descent learns the curvature from.
-_VARIANCE_FLOOR = 1e-2  # Arms that are sure at one price may hesitate at the next.
-_PRICE_MARKUPS = (
-    0.01,
-    0.03,
-    0.1,
-    0.3,
-    1,
-)  # Prices higher by these shares give answers with room to spare.
-_PASSES_KEPT = 15  # The descent's last answers, which the master starts from.
-_BOX = 0.02  # About the error of the descent's prices, in reward units.
+# The prices, the temperature, and the values of any looping stages.
+_Detail: TypeAlias = tuple[Floats, float, Floats | None]
 
 
 def _groups(layout: Layout) -> Counts:
-    """``[type]``: types are grouped by the most local budget that they use."""
+    """``[type]``: its group. Types are grouped by their budget that the fewest types use."""
     touches = layout.touches.tocoo()
     users = np.diff(layout.touches.indptr)
     rarest = np.full(layout.types, len(users) * (layout.types + 1))
@@ -54,7 +61,7 @@ def _groups(layout: Layout) -> Counts:
 
 
 class SmoothedPricing:
-    """Solves one problem from any start; that is None for the long run."""
+    """Solves one problem from any start, which is None for the steady state."""
 
     def __init__(
         self, problem: FluidProblem, unit: float, settings: Decomposition, solver: Solver
@@ -66,7 +73,10 @@ class SmoothedPricing:
         self._passes: deque[tuple[Floats, float, Floats | None]] = deque(maxlen=_PASSES_KEPT)
 
     def _scales(self, prices: Floats, temperature: float, start: Start | None) -> Floats:
-        """``[row]``: the root of the bound's curvature, which comes of arms that hesitate."""
+        """``[row]``: a diagonal preconditioner, the root of the bound's relative curvature.
+
+        The curvature in a price is estimated by the variance of its use under the softmax policy.
+        """
         layout, arms = self.problem.layout, self._arms
         occupancy = arms.trajectory(
             prices, temperature, arms.solve_looping(prices, temperature), start
@@ -84,7 +94,10 @@ class SmoothedPricing:
     def _descend(
         self, origin: Floats, temperature: float, start: Start | None, tolerance: float
     ) -> Floats:
-        """Row prices. The variables are scaled so that a first step moves them by ``temperature``."""
+        """Minimise the smoothed bound over the row prices, from ``origin``.
+
+        The variables are scaled so that a first step moves the prices by about ``temperature``.
+        """
         problem, rows = self.problem, self._rows
         sizes = temperature / self._scales(rows.prices(origin), temperature, start)
         amounts, reached = rows.amounts(start), list[float]()
@@ -120,21 +133,21 @@ class SmoothedPricing:
             )
         return (origin + sizes * found.x).clip(*ends)
 
-    def solve(self, start: Start, guess: Guess, later_violation: float = 0.0) -> Mixture:
+    def solve(self, start: Start, guess: Guess, later_violation: float = 0.0) -> HorizonMixture:
         """As `HorizonPricing.solve`, but any step may miss its budgets a little."""
         self._arms.forget()
         origin = self._rows.row_prices(guess.prices)
         found = self._descend(origin, _CONTROL_TEMPERATURE, start, self._tolerance)
         return Mixture([], self._rows.prices(found), np.inf, 0)
 
-    def first(self, start: Start, mixture: Mixture) -> Floats:
+    def first(self, start: Start, mixture: HorizonMixture) -> Floats:
         """``[action, cell]``: the first step at the prices that `solve` found."""
         looping_values = self._arms.solve_looping(mixture.prices, _CONTROL_TEMPERATURE)
         return self._arms.trajectory(mixture.prices, _CONTROL_TEMPERATURE, looping_values, start)[
             1
         ][0]
 
-    def optimum(self, start: Start | None) -> tuple[Mixture, Floats]:
+    def optimum(self, start: Start | None) -> tuple[Mixture[_Detail], Floats]:
         """A mixture that keeps every budget, and its ``[stage, action, cell]`` occupancy."""
         problem, layout, rows, arms = self.problem, self.problem.layout, self._rows, self._arms
         groups = layout.per_cell(_groups(layout))
@@ -143,7 +156,7 @@ class SmoothedPricing:
 
         def proposal(
             row_prices: Floats, temperature: float, looping_values: Floats | None
-        ) -> Proposal:
+        ) -> Proposal[_Detail]:
             prices, earned, used = rows.prices(row_prices), 0, []
             most, occupancy = arms.trajectory(prices, temperature, looping_values, start)
             for stage, stage_occupancy in enumerate(occupancy):
@@ -159,7 +172,7 @@ class SmoothedPricing:
                 row_prices, values, use, most / rows.unit, (prices, temperature, looping_values)
             )
 
-        def respond(row_prices: Floats) -> Proposal:
+        def respond(row_prices: Floats) -> Proposal[_Detail]:
             return proposal(
                 row_prices,
                 _LOWEST_TEMPERATURE,

@@ -1,4 +1,8 @@
-"""How arms answer prices when they choose by a softmax, which makes the bound smooth in them."""
+"""Each arm's entropy-regularised MDP, whose optimal policy is a softmax of its Q-values.
+
+The maximum in the Bellman equation becomes a log-sum-exp. That can only raise the values, so the
+Lagrangian bound stays valid, and it becomes a smooth function of the prices.
+"""
 
 import attrs
 import numpy as np
@@ -8,21 +12,21 @@ from wcmdp._util.arrays import Array, Flags, Floats, typical
 from wcmdp.layout import FluidProblem, Layout, Start, compact
 from wcmdp.planning.single_arm import ALMOST_ONE, LoopingStages, evaluate_policy
 
-_LEAST_SIZE = 0.05  # No type's rewards count as smaller than this share of the usual ones.
-_CUTOFF = (
-    30  # An action that is worse by this many heats has no chance, which also keeps exp quick.
-)
-_FEW_UNCONVERGED = (
-    0.5  # Policy iteration goes on with the unsettled types alone, once they are so few.
-)
-_CONVERGED, _MOST_ITERATIONS = (
-    1e-6,
-    50,
-)  # For policy iteration; the first is relative to the rewards.
+# A type's temperature follows the span of its rewards, which counts as at least this share of the
+# typical span. Less would leave the bound nearly kinked; more would blur that type's choices.
+_LEAST_SIZE = 0.05
+# An action that is worse by this many temperatures gets probability 0, in place of about 1e-13.
+# That also keeps exp quick.
+_CUTOFF = 30
+# Under this share of unconverged types, policy iteration goes on with those alone. That saves work
+# in each iteration, and costs a copy of their transitions.
+_FEW_UNCONVERGED = 0.5
+_CONVERGED = 1e-6  # The Bellman residual that ends policy iteration, relative to a type's rewards.
+_MOST_ITERATIONS = 50  # A safeguard: policy iteration is Newton's method, and needs far fewer.
 
 
 def _softmax(q_values: Floats, temperature: Floats, present: Flags) -> tuple[Floats, Floats]:
-    """The softened greatest of ``q_values[action, cell]``, and each action's chance."""
+    """The log-sum-exp of ``q_values[action, cell]`` over the actions, and the softmax policy."""
     top = np.where(present, q_values.max(axis=0), 0)
     policy = q_values - top
     policy /= temperature
@@ -34,14 +38,14 @@ def _softmax(q_values: Floats, temperature: Floats, present: Flags) -> tuple[Flo
 
 
 def _regularised_reward(net: Floats, temperature: Floats, policy: Floats) -> Floats:
-    """``[cell]``: a step's reward, with the bonus for choosing at random."""
+    """``[cell]``: a step's expected reward, plus the temperature times the policy's entropy."""
     return (policy * np.where(policy > 0, net, 0) + temperature * special.entr(policy)).sum(axis=0)
 
 
 def _evaluate_randomised(
     layout: Layout, policy: Floats, factor: float, rhs: Floats, forward: bool = False
 ) -> Floats:
-    """`evaluate_policy` for the policy that takes each action by ``policy[action, cell]``."""
+    """`evaluate_policy` for the probabilities ``policy[action, cell]``."""
     pairs = np.arange(policy.size).reshape(policy.shape).T.reshape(-1)
     starts = np.arange(0, len(pairs) + 1, len(policy))
     transitions = compact(policy.T.reshape(-1), pairs, starts, len(pairs)) @ layout.kernel
@@ -52,7 +56,7 @@ def _evaluate_randomised(
 
 
 class SoftmaxArms:
-    """``temperature`` is the difference of worth that arms overlook, as a share of their own rewards."""
+    """Solves all arms at given prices. Temperatures are relative to each type's ``sizes``."""
 
     def __init__(self, problem: FluidProblem, unit: float) -> None:
         self._problem, layout, stages = problem, problem.layout, problem.stages
@@ -72,7 +76,10 @@ class SoftmaxArms:
         self._last_values: Floats = np.zeros((len(stages) - stages.looping) * len(self._cell_sizes))
 
     def solve_looping(self, prices: Floats, temperature: float) -> Floats | None:
-        """``[joint cell]`` of the looping stages, if any, by policy iteration from the last."""
+        """``[joint cell]``: the values of the `LoopingStages`, or None if there are none.
+
+        This is soft policy iteration, started from the values of the last call.
+        """
         if self._problem.stages.looping == len(self._problem.stages):
             return None
         net = self._looping.priced(prices)
@@ -99,11 +106,14 @@ class SoftmaxArms:
     def trajectory(
         self, prices: Floats, temperature: float, looping_values: Floats | None, start: Start | None
     ) -> tuple[float, Floats]:
-        """What arms earn net of ``prices[stage, resource]``, and their weighted occupancy."""
+        """The regularised value at ``prices[stage, resource]``, and the weighted occupancy.
+
+        ``looping_values`` are from `solve_looping`. ``start`` is None for the steady state.
+        """
         problem, stages, layout = self._problem, self._problem.stages, self._problem.layout
         values: Floats = np.zeros((len(stages), layout.cells))
         mass: Floats = np.zeros(values.shape)
-        occupancy: Floats = np.empty((len(stages), *layout.allowed.shape))  # First, the chances.
+        occupancy: Floats = np.empty((len(stages), *layout.allowed.shape))  # At first, the policy.
         if looping_values is not None:
             looping, net = self._looping, self._looping.priced(prices)
             q_values: Floats = net + looping.joint.expect(self._factor * looping_values)
