@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from wcmdp.layout import fluid_of
 from wcmdp.model import Model
-from wcmdp.planning import Terminal, posed
+from wcmdp.planning import Terminal, problem_and_start
 from wcmdp.planning.formulations import write_horizon, write_steady
 
 if TYPE_CHECKING:
@@ -29,8 +29,8 @@ def steady_state(model: Model, *, arms: int | None = None) -> "ConcreteModel":
 
     With a signal, each index starts with its value, and ``y`` is the occupancy given that value.
     Budgets that carry over are then in ``mean_budget[resource]``. The variables ``over`` and
-    ``under`` hold by how much a budget with a penalty is missed. The model's own constraints are
-    in ``own_constraint`` and ``own_variable``, numbered, rescaled and relaxed.
+    ``under`` hold by how much a budget with a penalty is missed. User constraints are in
+    ``own_constraint`` and ``own_variable``, numbered, rescaled and relaxed.
     """
     return write_steady(fluid_of(model, arms).steady(), _signal_names(model))
 
@@ -53,7 +53,7 @@ def finite_horizon(
     cumulative budget has the variable ``carry[step, resource]``, and one held on average the
     constraint ``mean_budget[resource]``.
     """
-    problem, start = posed(
+    problem, start = problem_and_start(
         fluid_of(model, arms), x, horizon, terminal, signal=signal, balance=balance
     )
     return write_horizon(problem, start, _signal_names(model))

@@ -1,4 +1,9 @@
-"""Prices as real rates. Where duals are not unique, a solver's choice among them means nothing."""
+"""Prices as derivatives of the bound with respect to the budgets.
+
+The bound is concave and piecewise linear in the budgets. At a kink the duals are not unique, and a
+solver returns any of them. So the one-sided derivatives are found by solving again with a budget
+slightly raised or lowered.
+"""
 
 import warnings
 from functools import cached_property
@@ -12,14 +17,19 @@ from wcmdp._util.errors import InfeasibleError, WcmdpWarning
 from wcmdp.planning._fluid_optimum import FluidOptimum
 from wcmdp.planning._route import solve
 
-# Changes of a budget, in typical uses: past a route's tolerance, and short of the next kink.
-_NUDGE = {"flat": 2e-6, "decomposition": 1e-3}
-_SAME = {"flat": 1e-4, "decomposition": 5e-2}  # Relative differences that count as none.
-_SMALL = 5000  # Entries of a program that is solved in a moment.
-_MOST_SOLVES = 60  # Past this many steps times resources, the steps are raised together.
+# By route, the change of a budget as a share of a typical use. It must exceed the route's
+# tolerance, and stay short of the next kink.
+_PERTURBATION = {"flat": 2e-6, "decomposition": 1e-3}
+# By route, the relative difference of two derivatives that the error of its duals can explain.
+_SAME = {"flat": 1e-4, "decomposition": 5e-2}
+# A flat program of up to this many nonzeros is quick enough to solve again for each local budget.
+_QUICK_NONZEROS = 5000
+# Derivatives by stage take a solve for each stage and resource. Past this many, a resource is
+# raised at all stages at once, which is quicker, but may differ from one stage's rate at a kink.
+_MOST_SOLVES = 60
 
 
-class Rates:
+class BoundDerivatives:
     """One-sided derivatives of the bound, from the duals at slightly changed budgets."""
 
     def __init__(self, optimum: FluidOptimum) -> None:
@@ -29,15 +39,18 @@ class Rates:
     def are_dear(self) -> bool:
         """Whether a solve for each budget would take far longer than the bound itself."""
         found = self._optimum.solution
-        is_quick = found.route == "flat" and self._problem.nonzeros <= _SMALL
+        is_quick = found.route == "flat" and self._problem.nonzeros <= _QUICK_NONZEROS
         layout = self._problem.layout
         return (layout.has_groups or layout.has_many_budgets) and not is_quick
 
     def _weighted_prices(self, k: int, stages: Flags | slice, side: int) -> Floats:
-        """``[stage]``, with the budget of resource ``k`` moved at some stages."""
+        """``[stage]``: resource ``k``'s weighted duals, with its budget moved at ``stages``.
+
+        ``side`` is +1 to raise it and -1 to lower it. They are infinite if that is infeasible.
+        """
         optimum, problem, found = self._optimum, self._problem, self._optimum.solution
         budgets = problem.budgets.copy()
-        budgets[stages, k] += side * _NUDGE[found.route] * problem.layout.use_units[k]
+        budgets[stages, k] += side * _PERTURBATION[found.route] * problem.layout.use_units[k]
         changed = attrs.evolve(problem, budgets=budgets)
         try:
             with warnings.catch_warnings(action="ignore", category=WcmdpWarning):
@@ -46,31 +59,36 @@ class Rates:
             return np.full(len(budgets), -side * np.inf)
         return problem.stages.weights * prices[:, k] + 0.0
 
-    def _side(self, side: int) -> Floats:
+    def _one_sided(self, side: int) -> Floats:
         resources = range(self._problem.budgets.shape[1])
         found = [self._weighted_prices(k, slice(None), side) for k in resources]
         return np.reshape(found, (-1, len(self._problem.stages))).T
 
     @cached_property
-    def _more(self) -> Floats:
-        return self._side(+1)
+    def _right_derivatives(self) -> Floats:
+        return self._one_sided(+1)
 
     @cached_property
     def range(self) -> Floats:
-        """``[resource, 2]``: the rate for one unit more at every step, and for one unit less."""
-        return np.column_stack([self._more.sum(axis=0), self._side(-1).sum(axis=0)])
+        """``[resource, 2]``: the right and the left derivative, for a change at every step."""
+        return np.column_stack(
+            [self._right_derivatives.sum(axis=0), self._one_sided(-1).sum(axis=0)]
+        )
 
     @property
     def duals(self) -> Floats:
-        """``[resource]``: the solution's own."""
+        """``[resource]``: the unperturbed solution's duals, in a weighted sum over stages."""
         return self._problem.stages.weights @ self._optimum.solution.prices + 0.0
 
     @cached_property
     def for_more(self) -> Floats:
-        """``[resource]``: the rate for more, or for less where more cannot be used up."""
+        """``[resource]``: the right derivative, or the left one where raising is infeasible.
+
+        The plain `duals` stand in where both are infinite, or would take too long.
+        """
         if self.are_dear:
             return self.duals
-        more = self._more.sum(axis=0)
+        more = self._right_derivatives.sum(axis=0)
         if np.isfinite(more).all():
             return more
         less = self.range[:, 1]
@@ -78,7 +96,7 @@ class Rates:
 
     @property
     def is_unique(self) -> Flags:
-        """``[resource]``."""
+        """``[resource]``: whether both derivatives are finite and agree."""
         found, (more, less) = self._optimum.solution, self.range.T
         same, unit = _SAME[found.route], found.scale.unit / self._problem.layout.use_units
         return np.isfinite(self.range).all(axis=1) & (
@@ -88,12 +106,12 @@ class Rates:
 
     @cached_property
     def by_stage(self) -> Floats:
-        """``[stage, resource]``: the rate for more at that stage alone."""
+        """``[stage, resource]``: the right derivative for a change at that stage alone."""
         count, resources = self._problem.budgets.shape
         if self.are_dear:
             return self._problem.stages.weights[:, None] * self._optimum.solution.prices
         if count * resources > _MOST_SOLVES:
-            return self._more
+            return self._right_derivatives
         rates = np.zeros((count, resources))
         for stage, k in product(range(count), range(resources)):
             rates[stage, k] = self._weighted_prices(k, np.arange(count) == stage, +1)[stage]

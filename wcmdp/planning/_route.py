@@ -1,11 +1,11 @@
-"""The one place that picks between the flat program and the decomposition."""
+"""The choice between the two routes, the flat program and the decomposition."""
 
 from typing import Literal, TypeAlias
 
 from wcmdp._util.errors import ModelError, NotApplicableError
 from wcmdp.layout import FluidProblem, Start, UnmetBudgets
 from wcmdp.planning.decomposition import Decomposition, solve_decomposed
-from wcmdp.planning.flat import no_policy_can, solve_flat
+from wcmdp.planning.flat import infeasibility_error, solve_flat
 from wcmdp.planning.formulations import MAX_NONZEROS, flat_size
 from wcmdp.planning.single_arm import Solution, scale_of
 from wcmdp.solvers import Solver, backend
@@ -23,48 +23,76 @@ def checked_method(method: Method) -> Method:
     return method
 
 
-# Expected seconds, fitted to examples/benchmarks/routes.py. Only their ratios matter.
-_FLAT, _FLAT_ROW, _FLAT_ENTRY = 0.012, 3.5e-4, 3e-6  # To build and solve the flat program.
-_ROUND, _PASS_ENTRY, _MASTER_ROW = 1e-4, 1e-8, 3e-6  # A round of the decomposition,
-_ITERATION, _ITERATION_CELL = 1.5e-3, 6e-6  # and its policy iteration, where time has no end.
-_FEWEST_ROUNDS, _ROUNDS_POWER = 10, 1.3  # Rounds grow with this power of the budget rows.
-_WARM_FLAT, _WARM_ROUNDS = 0.15, 0.3  # The shares of those that a controller's next solve takes.
-_FEW_CELLS = 40  # Up to here, kept bases answer most of a controller's decisions.
-# The flat program is exact and needs nothing compiled, so it wins when quick, or nearly as quick.
-_NEGLIGIBLE, _EXACTNESS = 0.05, 1.5
-# With many local budgets: the passes over the arms, the time of each by stage and by entry, and a
-# gap past which each digit costs as much again.
-_PASSES, _SOFT_STAGE, _SOFT_ENTRY, _COARSE = 200, 2e-4, 1e-8, 1e-3
-_MANY_TYPES, _FINE = 200, 1e-8  # With fewer types, a decomposition soon closes its gap this far.
+# A model of each route's running time in seconds, fitted to examples/benchmarks/routes.py. Only the
+# ratios matter. First, to build and solve the flat program:
+_FLAT_SETUP = 0.012
+_FLAT_ROW = 3.5e-4  # For each flow row.
+_FLAT_ENTRY = 3e-6  # For each nonzero.
+# One round of the decomposition:
+_ROUND = 1e-4
+_PASS_ENTRY = 1e-8  # For each nonzero, in the pass over the arms.
+_MASTER_ROW = 3e-6  # For each budget row of the master program.
+# Policy iteration in such a round, under an infinite horizon:
+_ITERATION = 1.5e-3
+_ITERATION_CELL = 6e-6  # For each cell of a looping stage.
+# The number of rounds is _FEWEST_ROUNDS + _ROUNDS_FACTOR * (budget rows) ** _ROUNDS_POWER.
+_FEWEST_ROUNDS = 10
+_ROUNDS_FACTOR = 2
+_ROUNDS_POWER = 1.3
+# The share of a cold solve's time that a controller's warm-started solve takes, on each route.
+_WARM_FLAT = 0.15
+_WARM_ROUNDS = 0.3
+# With many local budgets, the decomposition is smoothed:
+_SMOOTHED_PASSES = 200  # The number of passes over the arms.
+_SMOOTHED_STAGE = 2e-4  # The time of a pass, for each stage.
+_SMOOTHED_ENTRY = 1e-8  # And for each nonzero.
+
+# Up to this many cells a controller takes the flat route whatever the estimate, because cached
+# bases then answer most decisions without a solve.
+_FEW_CELLS = 40
+# The flat route is exact and needs no compiled code. So it is chosen if it takes too little time to
+# notice, or less than this multiple of the decomposition's time.
+_NEGLIGIBLE_SECONDS = 0.05
+_FLAT_PREFERENCE = 1.5
+# The default tolerance with many local budgets, where each further digit costs as much time again.
+_COARSE_TOLERANCE = 1e-3
+# With fewer types than this, the last digits take few rounds, so the default tolerance is finer.
+_MANY_TYPES = 200
+_FINE_TOLERANCE = 1e-8
+# `exact_method` insists on the flat route up to this size. It stays well under the limit on a Pyomo
+# program, because such plans are solved at every step.
+_MOST_EXACT_SIZE = MAX_NONZEROS / 10
 
 
 def route(
-    method: Method, problem: FluidProblem, repeated_to: float | None = None
+    method: Method, problem: FluidProblem, replanning_tolerance: float | None = None
 ) -> Decomposition | None:
     """The decomposition to use, or None for the flat program.
 
-    A controller solves again and again, and gives the tolerance that it does so ``repeated_to``.
+    A controller, which solves the problem at every step, gives its ``replanning_tolerance``. The
+    choice then goes by the time of a warm-started solve.
     """
     if problem.constraints and checked_method(method) not in ("auto", "flat"):
-        raise NotApplicableError("a model's own constraints need method='flat' or 'auto'")
+        raise NotApplicableError("user constraints need method='flat' or 'auto'")
     if isinstance(method, Decomposition):
         return method
     if checked_method(method) == "flat" or problem.constraints:
         return None
-    if method == "auto" and _flat_is_quicker(problem, repeated_to is not None):
+    if method == "auto" and _flat_is_quicker(problem, replanning_tolerance is not None):
         return None
-    if repeated_to is not None:
-        return Decomposition(repeated_to)
+    if replanning_tolerance is not None:
+        return Decomposition(replanning_tolerance)
     if method == "auto" and problem.layout.has_many_budgets:
-        return Decomposition(_COARSE)
+        return Decomposition(_COARSE_TOLERANCE)
     return (
-        Decomposition(_FINE)
+        Decomposition(_FINE_TOLERANCE)
         if method == "auto" and problem.layout.types < _MANY_TYPES
         else Decomposition()
     )
 
 
 def _flat_is_quicker(problem: FluidProblem, repeated: bool) -> bool:
+    """Compare the routes' estimated times, for one solve or for ``repeated`` ones."""
     if flat_size(problem) > MAX_NONZEROS:
         return False
     layout, stages, budgets = problem.layout, problem.stages, problem.budgets.size
@@ -72,23 +100,26 @@ def _flat_is_quicker(problem: FluidProblem, repeated: bool) -> bool:
     one_round = _ROUND + _PASS_ENTRY * problem.nonzeros + _MASTER_ROW * budgets
     if looping:
         one_round += _ITERATION + _ITERATION_CELL * looping
-    rounds = _FEWEST_ROUNDS + 2 * budgets**_ROUNDS_POWER
+    rounds = _FEWEST_ROUNDS + _ROUNDS_FACTOR * budgets**_ROUNDS_POWER
     if layout.has_many_budgets:
-        rounds, one_round = _PASSES, _SOFT_STAGE * len(stages) + _SOFT_ENTRY * problem.nonzeros
+        rounds, one_round = (
+            _SMOOTHED_PASSES,
+            _SMOOTHED_STAGE * len(stages) + _SMOOTHED_ENTRY * problem.nonzeros,
+        )
         one_round += _ITERATION if looping else 0
     flat = _FLAT_ROW * flows + _FLAT_ENTRY * problem.nonzeros
     if repeated:
         return layout.cells <= _FEW_CELLS or _WARM_FLAT * flat < _WARM_ROUNDS * rounds * one_round
-    return _FLAT + flat < max(_NEGLIGIBLE, _EXACTNESS * rounds * one_round)
+    return _FLAT_SETUP + flat < max(_NEGLIGIBLE_SECONDS, _FLAT_PREFERENCE * rounds * one_round)
 
 
 def exact_method(problem: FluidProblem) -> Method:
-    """For plans whose later steps must keep their budgets to the last digit."""
-    return "flat" if flat_size(problem) <= MAX_NONZEROS / 10 else "auto"
+    """The method for plans whose later steps must meet their budgets exactly too."""
+    return "flat" if flat_size(problem) <= _MOST_EXACT_SIZE else "auto"
 
 
 def solve(problem: FluidProblem, start: Start | None, solver: Solver, method: Method) -> Solution:
-    """``start`` is None for the long run."""
+    """Solve by the route that `route` picks. ``start`` is None for the steady state."""
     backend(solver)
     settings, scale = route(method, problem), scale_of(problem)
     try:
@@ -96,4 +127,4 @@ def solve(problem: FluidProblem, start: Start | None, solver: Solver, method: Me
             return solve_flat(problem, start, solver, scale)
         return solve_decomposed(problem, start, solver, settings, scale)
     except UnmetBudgets as unmet:
-        raise no_policy_can(unmet, problem) from None
+        raise infeasibility_error(unmet, problem) from None

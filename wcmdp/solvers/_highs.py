@@ -21,7 +21,7 @@ _DEFAULTS = {
     "dual_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,
 }
-# Tried in turn, from cold, after any answer but a checked optimum.
+# Options to try in turn, without a warm start, until an optimum passes `Session.holds`.
 _RETRIES: tuple[dict[str, object], ...] = (
     {"presolve": "off"},
     {"primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7},
@@ -31,8 +31,12 @@ _RETRIES: tuple[dict[str, object], ...] = (
 )
 
 
-_LARGE = 1000  # Rows from which a cold simplex takes ten times as long as the interior point.
-MAX_NODES = 50_000  # A count and not a time, so that the answer is repeatable.
+# From this many rows, a first solve is by the interior-point method, since the simplex method from
+# cold then takes ten times as long.
+_LARGE = 1000
+# The default limit on branch and bound, which trades optimality for time. It is a count and not a
+# time, so that the answer is repeatable.
+MAX_NODES = 50_000
 
 
 def _reset_threads() -> None:
@@ -62,7 +66,7 @@ def check_options(options: Mapping[str, object]) -> None:
 
 
 def _loaded(
-    program: Program, rhs: Floats, options: Mapping[str, object], whole: Array
+    program: Program, rhs: Floats, options: Mapping[str, object], is_integer: Array
 ) -> highspy.Highs:
     highs, matrix = _configured(options), sparse.csc_array(program.matrix)
     status = highs.passModel(
@@ -79,7 +83,7 @@ def _loaded(
         matrix.indptr.astype(np.int32),
         matrix.indices.astype(np.int32),
         matrix.data,
-        whole.astype(np.int32),
+        is_integer.astype(np.int32),
     )
     if status == highspy.HighsStatus.kError:
         raise SolverError("solver 'highs' refused the program; look for extreme coefficients")
@@ -102,16 +106,16 @@ class HighsSession(Session):
         self.forget()
 
     def _fresh(self, changes: Mapping[str, object]) -> highspy.Highs:
-        whole = np.zeros(len(self.program.cost))
-        return _loaded(self.program, self.rhs, {**changes, **self._options}, whole)
+        is_integer = np.zeros(len(self.program.cost))
+        return _loaded(self.program, self.rhs, {**changes, **self._options}, is_integer)
 
     def set_rhs(self, rows: Counts, values: Floats) -> None:
         self.rhs[rows] = values
         ranges = _row_range(values, self.program.signs[rows])
         self._highs.changeRowsBounds(len(rows), rows.astype(np.int32), *ranges)
 
-    def solve(self, opinions: int = 2) -> Floats | None:
-        """It takes so many ``opinions`` to call the program infeasible."""
+    def solve(self, confirmations: int = 2) -> Floats | None:
+        """As `Session.solve`. None takes this many verdicts of infeasibility, by varied options."""
         if (limit := self._options.get("time_limit")) is not None:
             # HiGHS counts all of an instance's runs together.
             spent = self._highs.getRunTime()
@@ -131,7 +135,7 @@ class HighsSession(Session):
                     return solution
             if status in _INFEASIBLE:
                 verdicts += 1
-            if verdicts == opinions:  # One alone may come of a warm start or of presolve.
+            if verdicts == confirmations:  # A warm start or presolve can cause a false one.
                 return None
             if status in (_STATUS.kTimeLimit, _STATUS.kIterationLimit):
                 break
@@ -157,8 +161,8 @@ class HighsSession(Session):
         return basic[basic >= 0], np.flatnonzero(tight)
 
 
-def whole_by_highs(
-    program: Program, whole: Flags, gap: float, nodes: int, own: Mapping[str, object]
+def integer_by_highs(
+    program: Program, is_integer: Flags, gap: float, nodes: int, user_options: Mapping[str, object]
 ) -> Floats | None:
     """See `solve_whole`. A search that ends with no point goes on, without the user's limits."""
     options = {
@@ -168,9 +172,11 @@ def whole_by_highs(
         "mip_heuristic_run_feasibility_jump": False,
     }
     # A choice of method for linear programs would make HiGHS ignore the integers.
-    first = {"mip_max_nodes": nodes} | {key: own[key] for key in own if key != "solver"}
+    first = {"mip_max_nodes": nodes} | {
+        key: user_options[key] for key in user_options if key != "solver"
+    }
     for changes in (first, {"mip_max_nodes": MAX_NODES, "presolve": "off"}):
-        highs = _loaded(program, program.rhs, options | changes, whole)
+        highs = _loaded(program, program.rhs, options | changes, is_integer)
         highs.run()
         status, solution = highs.getModelStatus(), highs.getSolution()
         if highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible:
@@ -184,10 +190,13 @@ def whole_by_highs(
     )
 
 
-def bound_whole(program: Program, whole: Flags, nodes: int) -> tuple[float, Floats | None, int]:
-    """An upper bound on an integer program after at most ``nodes``, and the best point found.
+def bound_integer(
+    program: Program, is_integer: Flags, nodes: int
+) -> tuple[float, Floats | None, int]:
+    """Return an upper bound on an integer program, its best point, and the simplex iterations.
 
-    The bound is minus infinity if there is no feasible point. Last come the simplex iterations.
+    Branch and bound stops after ``nodes``. The bound is minus infinity if the program is
+    infeasible, and infinity if no point was found.
     """
     options = {
         "mip_rel_gap": 0.0,
@@ -201,7 +210,7 @@ def bound_whole(program: Program, whole: Flags, nodes: int) -> tuple[float, Floa
         "mip_pscost_minreliable": 0,
         "mip_allow_restart": False,
     }
-    highs = _loaded(program, program.rhs, options, whole)
+    highs = _loaded(program, program.rhs, options, is_integer)
     highs.run()
     info = highs.getInfo()
     iterations = max(info.simplex_iteration_count, 0)

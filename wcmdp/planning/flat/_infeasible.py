@@ -16,9 +16,11 @@ from wcmdp.solvers import HighsSession, Program, least_conflict
 def unmet_budgets(
     program: Program, owners: Counts, steps: Counts, layout: Layout, user_rows: Sequence[str]
 ) -> UnmetBudgets:
-    """Find a least set of resources that is infeasible. ``owners[row]`` is -1 for other rows.
+    """Find an irreducible set of resources whose budgets make the program infeasible.
 
-    The user's constraints count as further resources; ``user_rows`` names the last rows.
+    ``owners[row]`` is the resource of a budget row, and -1 for other rows. ``steps[row]`` is its
+    step. User constraints count as further resources; ``user_rows`` names their rows, which come
+    last.
     """
     count, names = len(layout.resources), list(dict.fromkeys(filter(None, user_rows)))
     places = {name: count + at for at, name in enumerate(names)}
@@ -26,19 +28,22 @@ def unmet_budgets(
     owners[len(owners) - len(user_rows) :] = [places.get(name, -1) for name in user_rows]
     search = attrs.evolve(program, cost=np.zeros(len(program.cost)))
 
-    def can_hold(resources: Counts, until: float = np.inf) -> bool:
+    def is_feasible(resources: Counts, until: float = np.inf) -> bool:
         kept = (owners == -1) | (np.isin(owners, resources) & (steps <= until))
-        # This only names the cause, and a second opinion can take a thousand times as long.
-        return HighsSession(search.rows(kept)).solve(opinions=1) is not None
+        # This only words an error, and confirming infeasibility can take a thousand times as long.
+        return HighsSession(search.rows(kept)).solve(confirmations=1) is not None
 
-    needed = least_conflict(every, can_hold)
+    needed = least_conflict(every, is_feasible)
     rows = np.flatnonzero(np.isin(owners, needed))
     if len(rows) != 1 or needed[0] >= count or layout.resources[needed[0]].hold != "step":
-        first = bisect_left(range(steps.max()), True, key=lambda step: not can_hold(needed, step))
+        first = bisect_left(
+            range(steps.max()), True, key=lambda step: not is_feasible(needed, step)
+        )
         when = f": the first step that fails is step {first}" if steps.max() else ""
         needed = needed if len(needed) else every
-        own = [names[at - count] for at in needed[needed >= count]]
-        return UnmetBudgets(needed[needed < count], when, own)
+        user_names = [names[at - count] for at in needed[needed >= count]]
+        return UnmetBudgets(needed[needed < count], when, user_names)
+    # One budget row alone is infeasible, so report the range of use that is possible.
     free, use = program.rows(owners < 0), program.matrix[rows].toarray()[0]
     least, most = (
         use @ HighsSession(attrs.evolve(free, cost=sign * use)).optimum("a resource's range")
@@ -49,7 +54,7 @@ def unmet_budgets(
     return UnmetBudgets(needed, f": its use per arm lies between {reach}")
 
 
-def no_policy_can(unmet: UnmetBudgets, problem: FluidProblem) -> InfeasibleError:
+def infeasibility_error(unmet: UnmetBudgets, problem: FluidProblem) -> InfeasibleError:
     """The error for budgets that cannot hold even if arms move exactly as expected."""
     layout, when, remedy = problem.layout, "from these states", "loosen a budget"
     remedy = "loosen a constraint" if unmet.constraints else remedy

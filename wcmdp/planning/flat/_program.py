@@ -1,4 +1,4 @@
-"""A problem's Pyomo program, compiled and held in a solver, in units of order 1."""
+"""A problem's linear program, compiled to arrays, scaled to order 1 and held in a solver."""
 
 import attrs
 import numpy as np
@@ -20,18 +20,33 @@ from wcmdp.solvers import (
     solve_whole,
 )
 
-_STEEP = 1e5  # Lower costs than minus this are compressed, which keeps their order.
-_NUDGE = 1e-7  # Over a solver's tolerance, and far under what rounding loses.
-_WHOLE_GAP, _WHOLE_NODES = 1e-3, 200  # For a plan in whole arms; the first in units per arm.
-_THRIFT = 4  # Of tied actions, the one that uses less wins over the scatter.
+# Losses of more reward units than this grow only logarithmically, which keeps their order. It must
+# far exceed any ordinary reward, and leave the solver enough digits for those.
+_COMPRESSED_FROM = 1e5
+# The size of the perturbation of the rewards that breaks ties, in reward units. It must exceed the
+# solver's tolerance, and stay far under what rounding to whole arms loses.
+_TIE_BREAK = 1e-7
+# The weight of resource use in that perturbation, beside a random part in [0, 1). It is well above
+# 1, so that of two tied actions the one that uses clearly less wins.
+_USE_PREFERENCE = 4
+# Branch and bound for a plan in whole arms stops at this gap, in reward units per arm, or after
+# this many nodes. Both are loose, trading reward for time, as such a plan must above all be
+# feasible.
+_INTEGER_GAP = 1e-3
+_INTEGER_NODES = 200
 
 
 class FlatProgram:
-    """Rows are flows by stage, then masses in the long run, budgets, and the user's own.
+    """The linear program in a solver, with conversions from and to the user's units.
 
-    ``potentials[stage, cell]`` is a guess of each state's value. Rewards are counted net of it,
-    which changes no optimum. With a good guess they are of order 1 however large the model's
-    are, and then no probability is small enough to drop and yet large enough to matter.
+    Its columns are the occupancies by stage and pair, then any slacks, balances and user variables.
+    Its rows are the flow equations by stage and cell, each type's total mass (in the steady state
+    only), the budgets, and the user constraints.
+
+    ``potentials[stage, cell]`` estimates each state's value, and is used for potential-based reward
+    shaping (Ng, Harada and Russell, 1999), which changes no optimum. With a good estimate the
+    shaped rewards are of order 1 however large the model's are. A probability that is small enough
+    for the solver to drop is then also too small to matter.
     """
 
     def __init__(
@@ -49,6 +64,7 @@ class FlatProgram:
         self.flows, self._occupancies = count * len(self.cells), count * len(self.pairs)
         self.masses = count * layout.types if problem.stages.is_steady else 0
         self._by_stage = np.tile(~problem.averaged, (count, 1))
+        # [row]: the resource of a budget row, and -1 for any other.
         self._owners = np.concatenate(
             [
                 np.full(self.flows + self.masses, -1),
@@ -57,40 +73,44 @@ class FlatProgram:
             ]
         )
         self._budget_rows = slice(self.flows + self.masses, len(self._owners))
-        self._own_names = [name for own in problem.constraints for name in (*own.names, "")]
-        self._owners = np.append(self._owners, np.full(len(self._own_names), -1))
+        self._user_row_names = [name for rows in problem.constraints for name in (*rows.names, "")]
+        self._owners = np.append(self._owners, np.full(len(self._user_row_names), -1))
         self.input_units = np.ones(layout.cells)
         if (problem.carried | problem.averaged).any():
             self.input_units = np.append(self.input_units, layout.use_units)
-        program = self._in_units(self._compiled())
+        program = self._rescaled(self._compiled())
         self.potentials = np.zeros((count, layout.cells)) if potentials is None else potentials
-        shift, self._offset = self._shift(has_guess=potentials is not None)
+        shift, self._offset = self._reward_shaping(has_guess=potentials is not None)
         program.cost[: self._occupancies] += shift
         self._true_cost = program.cost / unit
         cost = self._true_cost.copy()
-        steep = cost < -_STEEP
-        cost[steep] = -_STEEP * (1 + np.log(-cost[steep] / _STEEP))
+        is_compressed = cost < -_COMPRESSED_FROM
+        cost[is_compressed] = -_COMPRESSED_FROM * (
+            1 + np.log(-cost[is_compressed] / _COMPRESSED_FROM)
+        )
         if break_ties:
-            cost[: self._occupancies] += self._nudge()
+            cost[: self._occupancies] += self._tie_break()
         self.session = open_session(solver, attrs.evolve(program, cost=cost))
         if not problem.stages.is_steady:
             self.enter(problem.stages.first)
 
     def _compiled(self) -> Program:
+        """The Pyomo model as arrays, with an empty start and no negligible probabilities."""
         problem, layout = self.problem, self.problem.layout
         plain = attrs.evolve(
             problem,
-            layouts=tuple(own.without_tails for own in problem.layouts),
+            layouts=tuple(by_signal.without_tails for by_signal in problem.layouts),
             budgets=problem.budgets_in_reach,
             terminal=np.zeros_like(problem.terminal),  # It is added with the potentials.
         )
         names = list(map(str, range(len(problem.layouts)))) if len(problem.layouts) > 1 else None
         if problem.stages.is_steady:
             return compiled(write_steady(plain, names))
-        nowhere = Start(np.zeros(layout.cells), np.zeros(len(layout.resources)))
-        return compiled(write_horizon(plain, nowhere, names))
+        empty_start = Start(np.zeros(layout.cells), np.zeros(len(layout.resources)))
+        return compiled(write_horizon(plain, empty_start, names))
 
-    def _in_units(self, program: Program) -> Program:
+    def _rescaled(self, program: Program) -> Program:
+        """Scale the rows and columns so that the matrix has entries of order 1."""
         sizes = np.append(self.problem.layout.use_units, 1)[self._owners]
         if self.problem.stages.is_steady:  # On a slow chain, all of a flow row is tiny.
             largest = abs(program.matrix[: self.flows]).max(axis=1).toarray().reshape(-1)
@@ -103,8 +123,11 @@ class FlatProgram:
         entries.data = entries.data.clip(-LARGEST_ENTRY, LARGEST_ENTRY)
         return Program(program.cost * column_sizes, entries, program.rhs / sizes, program.signs)
 
-    def _shift(self, has_guess: bool) -> tuple[Floats, float]:
-        """What to add to the occupancy's costs, and the constant that this takes off the value."""
+    def _reward_shaping(self, has_guess: bool) -> tuple[Floats, float]:
+        """The shaping terms for the occupancy's rewards, and the constant that they take off.
+
+        Without potentials, rewards and terminal values are only centred on their medians.
+        """
         problem, stages, layout = self.problem, self.problem.stages, self.problem.layout
         levels: Floats = np.zeros((len(stages), layout.types))
         ending = 0.0
@@ -125,18 +148,19 @@ class FlatProgram:
         ended = stages.discount * stages.weights[stages.is_last].sum() * ending
         return np.concatenate(shifts), float(stages.weights @ levels @ problem.shares + ended)
 
-    def _nudge(self) -> Floats:
-        """Breaks ties in one fixed way, so that a plan does not depend on the solves before it."""
+    def _tie_break(self) -> Floats:
+        """A fixed perturbation of the rewards, so that no plan depends on the solves before it."""
         layout, weights = self.problem.layout, self.problem.stages.weights
-        scatter = np.random.default_rng(0).random((len(weights), len(self.pairs)))
+        noise = np.random.default_rng(0).random((len(weights), len(self.pairs)))
         load = layout.load[layout.allowed] / (1 + np.abs(layout.load).max())
-        return (_NUDGE * weights[:, None] * (scatter - _THRIFT * load)).reshape(-1)
+        return (_TIE_BREAK * weights[:, None] * (noise - _USE_PREFERENCE * load)).reshape(-1)
 
     def enter(self, first: Counts, first_budgets: Floats | None = None) -> None:
-        """Let the arms enter at these stages, whose ``first_budgets[resource]`` may be others.
+        """Start the arms at the stages ``first``, with any ``first_budgets[resource]`` there.
 
-        Stages that they cannot then reach stay empty, so one program serves every time left
-        before a deadline. Its *inputs* are the shares by cell, then the balances by resource.
+        Stages that they cannot then reach stay empty, so one program serves for any time left
+        before a deadline. The right-hand side is ``fixed`` plus a linear function of the *inputs*,
+        which are the shares by cell, then the balances by resource.
         """
         problem, stages, width = self.problem, self.problem.stages, len(self.cells)
         self.first, cells = first, problem.layout.cells
@@ -177,39 +201,46 @@ class FlatProgram:
         self.session.set_rhs(rows, self.fixed[rows] + self.input_sizes * inputs[self.inputs])
 
     def solve_in_whole_arms(self, inputs: Floats, arms: int) -> Floats | None:
-        """``[stage, action, cell]`` in arms, whole wherever no chance has a part in their number.
+        """``[stage, action, cell]`` in arms, integer wherever a cell's count is deterministic.
 
-        ``inputs`` are in arms too. None if no such plan is found.
+        That holds in the first stage, and in later cells that no random transition leads to.
+        ``inputs`` are in arms too. Returns None if no such plan is found.
         """
         problem, stages = self.problem, self.problem.stages
         self._start_from(inputs / arms)
-        is_sure = np.zeros((len(stages), problem.layout.cells), dtype=bool)
-        (stage,), there = self.first, inputs[: problem.layout.cells] > 0
-        is_sure[stage] = True
+        is_deterministic = np.zeros((len(stages), problem.layout.cells), dtype=bool)
+        (stage,), reached = self.first, inputs[: problem.layout.cells] > 0
+        is_deterministic[stage] = True
         while len(later := stages.onward[[stage]].indices) == 1 and later[0] < stages.looping:
             layout = problem.layout_at(stage)
-            taken = layout.allowed & there
-            by_chance = (np.diff(layout.kernel.indptr) > 1).reshape(taken.shape) | ~is_sure[stage]
-            stage, there = later[0], layout.advance(taken) > 0
-            is_sure[stage] = layout.advance(taken & by_chance) == 0
+            taken = layout.allowed & reached
+            is_random = (np.diff(layout.kernel.indptr) > 1).reshape(
+                taken.shape
+            ) | ~is_deterministic[stage]
+            stage, reached = later[0], layout.advance(taken) > 0
+            is_deterministic[stage] = layout.advance(taken & is_random) == 0
         program = attrs.evolve(self.session.program, rhs=arms * self.session.rhs)
         whole = np.zeros(len(program.cost), dtype=bool)
-        whole[: self._occupancies] = is_sure[:, self.pairs % problem.layout.cells].reshape(-1)
+        whole[: self._occupancies] = is_deterministic[:, self.pairs % problem.layout.cells].reshape(
+            -1
+        )
         try:
-            found = solve_whole(program, whole, _WHOLE_GAP * arms, _WHOLE_NODES)
+            found = solve_whole(program, whole, _INTEGER_GAP * arms, _INTEGER_NODES)
         except SolverError:
             return None
         return None if found is None else self.occupancy(found)
 
     def unmet(self) -> UnmetBudgets:
-        """Explain the last solve."""
+        """Find the budgets that made the last solve infeasible."""
         program = attrs.evolve(self.session.program, rhs=self.session.rhs)
         steps = np.full(len(self._owners), self.problem.steps - 1)
         by_stage = self.problem.stages.steps[np.nonzero(self._by_stage)[0]]
         steps[self.flows + self.masses :][: len(by_stage)] = by_stage
         stages = zip(self.problem.stages.steps, self.problem.constraints, strict=False)
-        steps[self._budget_rows.stop :] = [step for step, own in stages for _ in (*own.names, "")]
-        return unmet_budgets(program, self._owners, steps, self.problem.layout, self._own_names)
+        steps[self._budget_rows.stop :] = [step for step, rows in stages for _ in (*rows.names, "")]
+        return unmet_budgets(
+            program, self._owners, steps, self.problem.layout, self._user_row_names
+        )
 
     def occupancy(self, solution: Floats) -> Floats:
         """``[stage, action, cell]``."""
@@ -220,56 +251,66 @@ class FlatProgram:
 
     def value(self, solution: Floats, start: Start | None) -> float:
         """What a solution earns, in the user's units."""
-        value = self._unit * (self._true_cost @ self._real(solution)) + self._offset
+        value = self._unit * (self._true_cost @ self._without_noise(solution)) + self._offset
         if start is not None:
             weights = self.problem.stages.weights[self.first]
             value += weights @ self.potentials[self.first] @ start.shares
         return float(value)
 
-    def _real(self, solution: Floats) -> Floats:
-        """Without the solver's noise where that would be multiplied by a huge cost."""
-        return np.where((self._true_cost < -_STEEP) & (solution < FEASIBLE), 0, solution)
+    def _without_noise(self, solution: Floats) -> Floats:
+        """Set to 0 the solver's noise in variables where a huge cost would magnify it."""
+        return np.where((self._true_cost < -_COMPRESSED_FROM) & (solution < FEASIBLE), 0, solution)
 
-    def steep_loss(self, solution: Floats) -> float:
-        """What a solution loses by costs that were compressed, in the user's units."""
-        steep = self._true_cost < -_STEEP
-        return float(-self._unit * self._true_cost[steep] @ self._real(solution)[steep])
+    def compressed_loss(self, solution: Floats) -> float:
+        """What a solution pays in the huge costs that were compressed, in the user's units."""
+        is_compressed = self._true_cost < -_COMPRESSED_FROM
+        return float(
+            -self._unit
+            * self._true_cost[is_compressed]
+            @ self._without_noise(solution)[is_compressed]
+        )
 
     def prices(self, duals: Floats) -> Floats:
-        """``[stage, resource]``, each at its own stage's value."""
+        """``[stage, resource]``: the budgets' duals, not weighted by discount or probability."""
         problem, prices = self.problem, np.zeros(self.problem.budgets.shape)
-        own = (self._unit * duals / self.row_sizes)[self._budget_rows]
-        prices[self._by_stage] = own[: self._by_stage.sum()]
+        budget_duals = (self._unit * duals / self.row_sizes)[self._budget_rows]
+        prices[self._by_stage] = budget_duals[: self._by_stage.sum()]
         prices /= problem.stages.weights[:, None]
-        prices[:, problem.averaged] = own[self._by_stage.sum() :]
+        prices[:, problem.averaged] = budget_duals[self._by_stage.sum() :]
         return problem.valid_prices(prices)
 
     def charges(self, duals: Floats) -> Floats | None:
-        """``[stage, action, cell]``: the user's cost and constraints, as a price for each arm."""
+        """``[stage, action, cell]``: what an arm pays for the user constraints at their duals.
+
+        This is their Lagrangian term, with the user's cost. None if there are no such constraints.
+        """
         problem, first, found = self.problem, self._budget_rows.stop, []
-        for own, weight in zip(problem.constraints, problem.stages.weights, strict=False):
-            prices = self._unit * duals[first : first + len(own.names)] / weight
-            constant = (own.fixed_cost - prices @ own.program.rhs) / problem.arms
-            found.append(own.arm_costs + prices @ own.on_arms + constant)
-            first += len(own.names) + 1
+        for rows, weight in zip(problem.constraints, problem.stages.weights, strict=False):
+            prices = self._unit * duals[first : first + len(rows.names)] / weight
+            constant = (rows.fixed_cost - prices @ rows.program.rhs) / problem.arms
+            found.append(rows.arm_costs + prices @ rows.on_arms + constant)
+            first += len(rows.names) + 1
         return np.reshape(found, (-1, *problem.layout.allowed.shape)) if found else None
 
     def storage(self, duals: Floats) -> Floats:
-        """``[stage, cell]``, in the long run."""
+        """``[stage, cell]``: the duals of the steady state's flow rows, with the shaping undone."""
         weights, storage = self.problem.stages.weights, self.potentials.copy()
-        own = (self._unit * duals / self.row_sizes)[: self.flows].reshape(len(weights), -1)
-        storage[:, self.cells] += own / weights[:, None]
+        flow_duals = (self._unit * duals / self.row_sizes)[: self.flows].reshape(len(weights), -1)
+        storage[:, self.cells] += flow_duals / weights[:, None]
         return storage
 
     def linear_rhs(self) -> Floats:
-        """``[row, input]``: the right-hand sides as a linear function, as shares sum to 1."""
+        """``[row, input]``: the right-hand sides as a linear function of the inputs.
+
+        The constant term goes into every share's coefficient, since the shares sum to 1.
+        """
         rhs = np.zeros((len(self.fixed), len(self.input_units)))
         rhs[:, : self.problem.layout.cells] = self.fixed[:, None]
         rhs[self.input_rows, self.inputs] += self.input_sizes
         return rhs
 
     def slopes(self, scaled: Floats) -> Floats:
-        """A linear function of the inputs, from the objective's units to the plan's value."""
+        """Convert the objective's coefficients on the inputs to the user's units, unshaped."""
         (root,) = self.first
         slopes = self._unit * scaled / self.problem.stages.weights[root]
         slopes[: self.problem.layout.cells] += self.potentials[root]

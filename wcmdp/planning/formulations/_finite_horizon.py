@@ -19,7 +19,7 @@ from wcmdp.planning.formulations._user_constraints import add_user_constraints
 def write_horizon(
     problem: FluidProblem, start: Start, signal_names: Sequence[str] | None
 ) -> pyo.ConcreteModel:
-    """Rows come in the order ``start``, ``flow``, ``budget``, ``mean_budget``, the user's own."""
+    """Rows come in the order ``start``, ``flow``, ``budget``, ``mean_budget``, user constraints."""
     lp = pyo.ConcreteModel("finite_horizon")
     y = Occupancy(lp, problem, signal_names)
     in_state, arriving = y.in_state(), y.arriving()
@@ -37,7 +37,7 @@ def write_horizon(
         {t + s: in_state[t + s] - arriving[t + s] == 0 for t in later for s in y.states}
     )
 
-    trades = add_budgets(lp, problem, y, start.balance)
-    own = add_user_constraints(lp, problem, y)
-    lp.reward = pyo.Objective(expr=y.reward() + trades + own, sense=pyo.maximize)
+    penalties = add_budgets(lp, problem, y, start.balance)
+    user_terms = add_user_constraints(lp, problem, y)
+    lp.reward = pyo.Objective(expr=y.reward() + penalties + user_terms, sense=pyo.maximize)
     return lp

@@ -15,6 +15,8 @@ from wcmdp._util.errors import TooLargeError
 from wcmdp.layout import FluidProblem, Layout
 from wcmdp.solvers import sums
 
+# The largest `flat_size`. Pyomo keeps a Python object for each coefficient, so this bounds the
+# memory and the time of building a program.
 MAX_NONZEROS = 5_000_000
 _VARIABLE_SIZE = 5  # A Pyomo variable takes the memory of about this many coefficients.
 
@@ -23,7 +25,7 @@ Sums: TypeAlias = dict[Key, LinearExpression]
 
 
 def flat_size(problem: FluidProblem) -> int:
-    """What the limit on a Pyomo program counts."""
+    """The memory that the Pyomo program takes, counted in coefficients."""
     variables = len(problem.stages) * int(np.count_nonzero(problem.layout.allowed))
     return problem.nonzeros + _VARIABLE_SIZE * variables
 
@@ -99,27 +101,27 @@ class Occupancy:
         return dict(zip(named, sums(matrix, self._variables), strict=True))
 
     def _by_stage(self, block: Callable[[Layout], csr_array]) -> csr_array:
-        """A block for each stage, from its own signal's numbers."""
+        """A block-diagonal matrix, with each stage's block made from the layout of its signal."""
         signals = self._problem.stages.signals.tolist()
         blocks = {signal: block(self._problem.layouts[signal]) for signal in set(signals)}
         return sparse.block_diag([blocks[signal] for signal in signals], format="csr")
 
-    def _moves(self, layout: Layout) -> csr_array:
+    def _transitions(self, layout: Layout) -> csr_array:
         return layout.kernel[self._pairs].T.tocsr()[layout.present]
 
-    def _from_earlier_stages(self, moves: csr_array) -> csr_array:
+    def _from_earlier_stages(self, transitions: csr_array) -> csr_array:
         same_state = sparse.eye_array(len(self.states))
-        return sparse.kron(self._problem.stages.backward, same_state, format="csr") @ moves
+        return sparse.kron(self._problem.stages.backward, same_state, format="csr") @ transitions
 
     def reward(self) -> LinearExpression:
-        """``r.y``, weighted over the stages, and the terminal value of where the last lead."""
+        """``r.y``, weighted over the stages, plus the terminal value after the last ones."""
         problem, nothing_later = self._problem, np.zeros((len(self.stages), 1))
         earned = []
         for stage, weight in enumerate(problem.stages.weights):
-            own = problem.layout_at(stage).rewards
+            rewards = problem.layout_at(stage).rewards
             if problem.stages.is_last[stage]:
-                own = problem.q_values(stage, nothing_later)
-            earned.append(weight * own.reshape(-1)[self._pairs])
+                rewards = problem.q_values(stage, nothing_later)
+            earned.append(weight * rewards.reshape(-1)[self._pairs])
         return sums(np.concatenate(earned)[None], self._variables)[0]
 
     def in_state(self) -> Sums:
@@ -128,14 +130,17 @@ class Occupancy:
 
     def arriving(self) -> Sums:
         """``Phi(y)[s]`` of the stages before, by stage and state."""
-        return self._sums(self._from_earlier_stages(self._by_stage(self._moves)), self.states)
+        return self._sums(self._from_earlier_stages(self._by_stage(self._transitions)), self.states)
 
     def leaving_and_entering(self) -> tuple[Sums, Sums]:
         """`in_state` and `arriving` without the arms that stay, as ``1 - P[s, s]`` loses digits."""
-        here, moves = self._by_stage(lambda _: self._in_state), self._by_stage(self._moves)
-        arriving = self._from_earlier_stages(moves)
+        here, transitions = (
+            self._by_stage(lambda _: self._in_state),
+            self._by_stage(self._transitions),
+        )
+        arriving = self._from_earlier_stages(transitions)
         returning = np.repeat(self._problem.stages.backward.diagonal(), len(self._pairs))
-        moving = (moves - moves.multiply(here)).sum(axis=0)
+        moving = (transitions - transitions.multiply(here)).sum(axis=0)
         leaving = here.multiply(1 - returning + returning * np.ravel(moving))
         entering = arriving - arriving.multiply(here)
         return self._sums(leaving, self.states), self._sums(entering, self.states)

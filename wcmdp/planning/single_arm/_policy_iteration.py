@@ -1,4 +1,4 @@
-"""The MDP of a single arm over endless time, solved for all types at once."""
+"""Policy iteration for one arm over an infinite horizon, for all types at once."""
 
 import numpy as np
 from scipy import sparse
@@ -9,17 +9,29 @@ from wcmdp._util.arrays import Counts, Floats, best_rows, unsigned
 from wcmdp._util.threads import in_parts
 from wcmdp.layout import Layout
 
-# Discounting this lightly orders policies as the average does, on multichain arms too.
+# Stands in for the average reward: a discount close enough to 1 ranks policies by their gain first
+# (Blackwell, 1962), on multichain arms too. This one leaves half of a float's digits for the bias.
 ALMOST_ONE = 1 - 1e-8
-STOP = -1
-_MANY_TYPES, _FEW_STATES = 50, 32  # Where a compiled loop over the types beats one sparse solve.
-_MANY_STATES = 250  # From here, factorising a chain that mixes well costs more than iterating it.
-_SWEEPS, _SWEEPS_PER_CHECK = 400, 10
-_SETTLED = 1e-12  # Relative change at which iterating stops.
-_REWARD_NOISE, _VALUE_NOISE = 1e-11, 1e-14  # A relative improvement that may be rounding alone.
+STOP = -1  # The action of taking a final payment, in an optimal stopping problem.
+# From this many types, of up to this many states, dense elimination for each type in a compiled
+# loop is quicker than one sparse factorisation. Its time is cubic in the states.
+_MANY_TYPES = 50
+_FEW_STATES = 32
+# From here, factorising a chain that mixes well costs more than iterating it. It makes the bound
+# for 2,000 sparse states take 50 times as long (docs/architecture.md).
+_MANY_STATES = 250
+_SWEEPS = 400  # The most iterations. A chain that mixes more slowly is factorised after all.
+_SWEEPS_PER_CHECK = 10  # A test of convergence costs time, and a late one costs idle sweeps.
+_CONVERGED = 1e-12  # Relative change at which iterating stops.
+# An improvement under these shares of the reward and of the value may be rounding alone.
+_REWARD_NOISE = 1e-11
+_VALUE_NOISE = 1e-14
+# Policy iteration takes far fewer than this many steps plus two for each state. The limit only ends
+# cycling by rounding errors.
+_SPARE_ITERATIONS = 100
 
 
-def resolve(
+def evaluate_policy(
     layout: Layout,
     policy: Counts,
     discount: float,
@@ -27,39 +39,41 @@ def resolve(
     forward: bool = False,
     known: tuple[Counts, Floats] | None = None,
 ) -> Floats:
-    """Solve ``(I - discount P) v = rhs`` for a policy's chain P, transposed if ``forward``.
+    """Solve ``(I - discount P) v = rhs``, where P is the transition matrix under ``policy``.
 
-    ``known`` is another policy and its v, which stands for the types where the two agree.
+    For rewards as ``rhs``, v is the policy's value. With ``forward``, P is transposed, so that a
+    start distribution gives the discounted visits. ``known`` is another policy with its v, which
+    may be reused for the types where the two policies agree.
     """
-    going = np.where(policy == STOP, 0, discount)
+    discounts = np.where(policy == STOP, 0, discount)
     pairs = policy.clip(0) * layout.cells + np.arange(layout.cells)
     if layout.types >= _MANY_TYPES and layout.states <= _FEW_STATES:
         changed = np.ones(layout.types, dtype=bool)
         if known is not None:
             changed = np.logical_or.reduce(layout.by_type(policy != known[0]), axis=1)
             rhs = np.where(layout.per_cell(changed), rhs, known[1])
-        return _type_by_type(layout, pairs, going, rhs, forward, np.flatnonzero(changed))
+        return _type_by_type(layout, pairs, discounts, rhs, forward, np.flatnonzero(changed))
     chain = layout.kernel[pairs]
     if layout.states >= _MANY_STATES and (policy != STOP)[layout.present].all():
         values = _by_iterating(layout, chain, discount, rhs, forward)
         if values is not None:
             return values
-    chain.data *= np.repeat(going, np.diff(chain.indptr))
-    # A matrix by rows is its transpose by columns.
+    chain.data *= np.repeat(discounts, np.diff(chain.indptr))
+    # SuperLU takes columns. The transpose of a matrix stored by rows is that, without a copy.
     system = (sparse.eye_array(layout.cells, format="csr") - chain).T
     return splu(system, permc_spec="MMD_AT_PLUS_A").solve(rhs, "N" if forward else "T")
 
 
 def _type_by_type(
-    layout: Layout, pairs: Counts, going: Floats, rhs: Floats, forward: bool, types: Counts
+    layout: Layout, pairs: Counts, discounts: Floats, rhs: Floats, forward: bool, types: Counts
 ) -> Floats:
     from wcmdp.planning.single_arm._type_loops import solve_types
 
     kernel, values = layout.kernel, layout.by_type(np.array(rhs, dtype=float))
-    moves = unsigned(kernel.indptr), unsigned(kernel.indices), kernel.data
+    transitions = unsigned(kernel.indptr), unsigned(kernel.indices), kernel.data
 
     def run(first: int, last: int) -> None:
-        solve_types(*moves, pairs, going, forward, types[first:last], values)
+        solve_types(*transitions, pairs, discounts, forward, types[first:last], values)
 
     in_parts(run, len(types), len(types) * layout.states**3)
     return values.reshape(-1)
@@ -68,7 +82,10 @@ def _type_by_type(
 def _by_iterating(
     layout: Layout, chain: csr_array, discount: float, rhs: Floats, forward: bool
 ) -> Floats | None:
-    """Add up the series until its terms only shrink by the discount; None if that takes long."""
+    """Sum the Neumann series of `evaluate_policy`; None if the chain mixes too slowly.
+
+    Once ``P^t rhs`` stops changing, the rest is a geometric series in the discount.
+    """
     step = chain.T if forward else chain
     total, term, last_change = np.zeros(layout.cells), rhs, np.inf
     for sweep in range(0, _SWEEPS, _SWEEPS_PER_CHECK):
@@ -76,13 +93,13 @@ def _by_iterating(
             total += discount**at * term
             before, term = term, step @ term
         change = np.abs(term - before).max()
-        if change <= _SETTLED * np.abs(term).max():
+        if change <= _CONVERGED * np.abs(term).max():
             return total + discount ** (at + 1) / (1 - discount) * term
         checks_left = (_SWEEPS - sweep) / _SWEEPS_PER_CHECK
         rate = min(change / last_change, 1)
         if (
             sweep > 2 * _SWEEPS_PER_CHECK
-            and change * rate**checks_left > _SETTLED * np.abs(term).max()
+            and change * rate**checks_left > _CONVERGED * np.abs(term).max()
         ):
             return None
         last_change = change
@@ -96,9 +113,9 @@ def best_values(
     policy: Counts | None = None,
     stop: Floats | None = None,
 ) -> tuple[Floats, Counts]:
-    """Return the optimal values and policy, by policy iteration from ``policy``.
+    """Return the optimal values and policy, by policy iteration (Howard, 1960) from ``policy``.
 
-    ``stop[cell]`` is a sum that the arm may take instead of going on. It must be finite
+    With ``stop[cell]``, the arm may take that final payment instead of going on. It must be finite
     wherever all of ``rewards`` are minus infinity.
     """
     cells = np.arange(layout.cells)
@@ -107,12 +124,12 @@ def best_values(
         policy = best_rows(rewards)[0]
     policy = np.where(np.isfinite(rewards[policy, cells]), policy, STOP)
     known = None
-    for _ in range(100 + 2 * layout.states):  # Far more than it takes, and it cannot go round.
+    for _ in range(_SPARE_ITERATIONS + 2 * layout.states):
         earned = np.where(policy == STOP, stop, rewards[policy, cells])
-        values = resolve(layout, policy, discount, earned, known=known)
-        worth = layout.expect(discount * values)
-        worth += rewards
-        action, best = best_rows(worth)
+        values = evaluate_policy(layout, policy, discount, earned, known=known)
+        q_values = layout.expect(discount * values)
+        q_values += rewards
+        action, best = best_rows(q_values)
         action, best = np.where(stop > best, STOP, action), np.maximum(stop, best)
         better = best > values + _REWARD_NOISE * np.abs(earned) + _VALUE_NOISE * np.abs(values)
         better &= action != policy

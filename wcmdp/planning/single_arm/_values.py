@@ -1,6 +1,8 @@
-"""What one arm is worth at given prices, and the bound that follows.
+"""One arm's value function at given prices, and the Lagrangian bound that follows from it.
 
-No solver's tolerance enters here, so this is also the check on every solver's answer.
+Charging each arm for its use of the resources decouples the arms. By weak duality, one arm's
+optimal value plus the priced budgets bounds the relaxation, at any prices of the right signs. No
+solver's tolerance enters here, so this bound also certifies every solver's answer.
 """
 
 from collections.abc import Callable
@@ -13,17 +15,28 @@ from wcmdp._util.arrays import Array, Counts, Flags, Floats, sample_of
 from wcmdp._util.errors import TooLargeError
 from wcmdp.layout import FluidProblem, Layout, Start, compact
 from wcmdp.model import axis_of
-from wcmdp.planning.single_arm._policy_iteration import ALMOST_ONE, best_values, resolve
+from wcmdp.planning.single_arm._policy_iteration import ALMOST_ONE, best_values, evaluate_policy
 from wcmdp.solvers import FEASIBLE
 
-_MAX_MOVES = 100_000_000
-_FAR_APART = 1e5  # Storage that differs by this many reward units may come of a trap.
-_TRAP = 1e-4  # The difference of long-run gains, in reward units, that makes a trap.
-_ROUNDING = 8 * np.finfo(float).eps
+_MAX_TRANSITIONS = 100_000_000  # Of the joint chain of arm and signal: over a gigabyte of memory.
+# A *trap* is a set of states with a lower long-run gain than others of the same type. This
+# difference of gains, in reward units, counts as one; it must exceed the error of `ALMOST_ONE`.
+_TRAP_GAIN = 1e-4
+# A trap has a bias of about its loss of gain over `1 - ALMOST_ONE`. Under this bias, in reward
+# units, the test for traps and its linear solves are skipped.
+_FAR_APART = 1e5
+# How often that test averages over time. Each time all but removes what is left of a one-off cost.
+_AVERAGINGS = 3
+_ROUNDING = 8 * np.finfo(float).eps  # Absorbs the relative rounding error of a Bellman backup.
 
 
 class LoopingStages:
-    """The stages that repeat for ever, as one arm whose state includes the stage."""
+    """The infinite-horizon part of a problem, as one MDP whose state is a stage and a cell.
+
+    The *looping* stages are all those of the steady state, or the tail of a discounted problem.
+    There are several only with a signal. ``joint`` is the MDP, and its states are the *joint
+    cells*.
+    """
 
     def __init__(self, problem: FluidProblem) -> None:
         self._problem, self._layout = problem, problem.layout
@@ -34,22 +47,23 @@ class LoopingStages:
         )
 
     def _joined(self) -> Layout:
+        """The product of the signal's chain and the arm's transitions."""
         layout, stages, count = self._layout, self._problem.stages, len(self._stages)
         edges = stages.onward[stages.looping :, stages.looping :].tocoo()
-        if edges.nnz * layout.kernel.nnz > _MAX_MOVES:
+        if edges.nnz * layout.kernel.nnz > _MAX_TRANSITIONS:
             raise TooLargeError(
-                f"the arms' moves times the signal's pass the limit of {_MAX_MOVES:,}"
+                f"the arms' transitions times the signal's pass the limit of {_MAX_TRANSITIONS:,}"
             )
         place = self.unfold(np.arange(count * layout.cells))  # [stage, cell]: the joint cell
         parts = []
-        for now, then, chance in zip(edges.row, edges.col, edges.data, strict=True):
-            moves = self._problem.layout_at(self._stages[now]).kernel.tocoo()
-            actions, cells = np.divmod(moves.row, layout.cells)
+        for now, then, probability in zip(edges.row, edges.col, edges.data, strict=True):
+            transitions = self._problem.layout_at(self._stages[now]).kernel.tocoo()
+            actions, cells = np.divmod(transitions.row, layout.cells)
             rows = actions * np.int64(place.size) + place[now, cells]
-            parts.append((chance * moves.data, rows, place[then, moves.col]))
-        chances, rows, columns = map(np.concatenate, zip(*parts, strict=True))
+            parts.append((probability * transitions.data, rows, place[then, transitions.col]))
+        probabilities, rows, columns = map(np.concatenate, zip(*parts, strict=True))
         kernel = sparse.csr_array(
-            (chances, (rows, columns)), (layout.actions * place.size, place.size)
+            (probabilities, (rows, columns)), (layout.actions * place.size, place.size)
         )
         allowed = self.fold(np.array([layout.allowed] * count))
         return attrs.evolve(
@@ -85,18 +99,21 @@ class LoopingStages:
         return self.unfold(self._policy.clip(0))
 
     def discounted_values(self, prices: Floats) -> Floats:
-        """``[stage, cell]``: at least the optimal values at ``prices[stage, resource]``."""
+        """``[stage, cell]``: an upper bound on the optimal values at these prices.
+
+        Adding the Bellman residual over ``1 - discount`` covers any error of policy iteration.
+        """
         joint, factor, rewards = self.joint, self._problem.stages.discount, self.priced(prices)
         values, self._policy = best_values(joint, rewards, factor, self._policy)
-        undone = (rewards + factor * joint.expect(values) - values).max(axis=0)
-        undone = (undone - _ROUNDING * np.abs(values)).max()
-        return self.unfold(values + max(undone, 0) / (1 - factor))
+        residual = (rewards + factor * joint.expect(values) - values).max(axis=0)
+        residual = (residual - _ROUNDING * np.abs(values)).max()
+        return self.unfold(values + max(residual, 0) / (1 - factor))
 
     def bias(self, prices: Floats) -> Floats:
-        """``[stage, cell]``: the long-run advantage of starting in each state."""
+        """``[stage, cell]``: the bias, or relative value, of the optimal average-reward policy."""
         rewards = self.priced(prices)
         best = sample_of(rewards.max(axis=0)[self.joint.present])
-        rewards -= best[np.abs(best).argmin()]  # Or else a large constant drowns the differences.
+        rewards -= best[np.abs(best).argmin()]  # A large constant would cost digits.
         values, self._policy = best_values(self.joint, rewards, ALMOST_ONE, self._policy)
         by_type = self._layout.by_type(self.unfold(values))
         sizes = np.where(self._layout.by_type(self._layout.present), np.abs(by_type), np.inf)
@@ -104,11 +121,12 @@ class LoopingStages:
         return np.where(self._layout.present, (by_type - centre).reshape(len(by_type), -1), 0)
 
     def storage(self, prices: Floats, unit: float) -> Floats:
-        """As `bias`, but finite in traps, which in the long run are infinitely bad."""
+        """As `bias`, but of moderate size in traps, whose true bias is minus infinity."""
         bias = self.bias(prices)
         if np.abs(bias).max() < _FAR_APART * unit or not self._has_traps(bias, unit):
             return bias
-        # The least solution of the dual: arms may stop anywhere, at the value 0.
+        # Take the least non-negative solution of the dual's inequalities. It is the value of an
+        # optimal stopping problem with the rewards less the gain, and 0 for stopping.
         mean = self._layout.per_cell(
             self._problem.stages.weights @ gains(self._problem, prices, bias)
         )
@@ -117,21 +135,31 @@ class LoopingStages:
         return self.unfold(best_values(self.joint, net, ALMOST_ONE, stop=stop)[0])
 
     def _has_traps(self, bias: Floats, unit: float) -> bool:
-        """A cost that is paid once fades when averaged over time again, and a lasting one stays."""
+        """Whether the optimal gain differs between the states of a type.
+
+        ``(1 - discount) bias`` holds the differences of gain, and any huge one-off cost. Averaging
+        it over time under the policy removes the second and keeps the first.
+        """
         assert self._policy is not None
-        fading = 1 - ALMOST_ONE
-        lasting = self.fold(fading * bias)
-        for _ in range(3):
-            lasting = fading * resolve(self.joint, self._policy, ALMOST_ONE, lasting)
-        by_stage, layout = self.unfold(lasting), self._layout
+        complement = 1 - ALMOST_ONE
+        gain_offsets = self.fold(complement * bias)
+        for _ in range(_AVERAGINGS):
+            gain_offsets = complement * evaluate_policy(
+                self.joint, self._policy, ALMOST_ONE, gain_offsets
+            )
+        by_stage, layout = self.unfold(gain_offsets), self._layout
         return bool(
-            (layout.most_by_type(by_stage) + layout.most_by_type(-by_stage)).max() > _TRAP * unit
+            (layout.most_by_type(by_stage) + layout.most_by_type(-by_stage)).max()
+            > _TRAP_GAIN * unit
         )
 
-    def true_to_bellman(
+    def extended_to_unvisited(
         self, prices: Floats, values: Floats, visited: Flags, floor: float
     ) -> Floats:
-        """``values[stage, cell]`` where ``visited``, and elsewhere the best way to get there."""
+        """Keep ``values`` where ``visited``, and solve the Bellman equation elsewhere.
+
+        Another cell gets the value of the best way to reach a visited one, or ``floor`` if more.
+        """
         levels = self._layout.per_cell(gains(self._problem, prices, values))
         net, known = self.priced(prices) - self.fold(levels), self.fold(visited)
         stop = np.where(known, self.fold(values), floor)
@@ -139,10 +167,11 @@ class LoopingStages:
             best_values(self.joint, np.where(known, -np.inf, net), ALMOST_ONE, stop=stop)[0]
         )
 
-    def settling(self, bias: Floats, visits: Callable[[Floats, float], Floats]) -> Floats:
-        """``[stage, cell]``: where arms are in the long run, given a policy's `visits`.
+    def stationary_mass(self, bias: Floats, visits: Callable[[Floats, float], Floats]) -> Floats:
+        """``[stage, cell]``: the stationary distribution of the policy with these `visits`.
 
-        They start in their best state, which picks the best class of a multichain arm.
+        Arms start in the state of greatest bias, so a multichain arm ends in its best recurrent
+        class.
         """
         layout, weights = self._layout, self._problem.stages.weights
         best = layout.by_type(np.where(layout.present, bias, -np.inf)).argmax(axis=2)
@@ -151,18 +180,23 @@ class LoopingStages:
         return (found * (self._problem.shares / found.sum(axis=2))[..., None]).reshape(bias.shape)
 
     def totals(self, mass: Floats, edges: Counts) -> Floats:
-        """``[group, stage, 1 + resource]``: the reward and use of ``mass[stage, cell]``."""
+        """``[group, stage, 1 + resource]``: the reward and use of ``mass[stage, cell]``.
+
+        Arms follow `policy`, and ``edges`` are the boundaries of the groups of cells.
+        """
         found, cells = [], np.arange(self._layout.cells)
-        for stage, policy, own in zip(self._stages, self.policy, mass, strict=True):
+        for stage, policy, stage_mass in zip(self._stages, self.policy, mass, strict=True):
             layout, pairs = self._problem.layout_at(stage), policy * len(cells) + cells
             tables = layout.rewards, *layout.use
-            found.append([np.add.reduceat(table.take(pairs) * own, edges[:-1]) for table in tables])
+            found.append(
+                [np.add.reduceat(table.take(pairs) * stage_mass, edges[:-1]) for table in tables]
+            )
         return np.moveaxis(np.array(found), 2, 0)
 
     def visits(self, entering: Floats, factor: float) -> Floats:
         """``[stage, cell]``: discounted visits under `policy`, by arms that enter as given."""
         assert self._policy is not None
-        found = resolve(self.joint, self._policy, factor, self.fold(entering), forward=True)
+        found = evaluate_policy(self.joint, self._policy, factor, self.fold(entering), forward=True)
         return self.unfold(found.clip(0))
 
 
@@ -172,7 +206,10 @@ def on_pairs(layout: Layout, policy: Array, mass: Floats) -> Floats:
 
 
 def values_at(problem: FluidProblem, prices: Floats, unit: float = 1.0) -> Floats:
-    """``[stage, cell]``: one arm's value to go, net of ``prices[stage, resource]``."""
+    """``[stage, cell]``: one arm's optimal value when it pays ``prices[stage, resource]``.
+
+    Looping stages are solved by policy iteration, and those before them by backward induction.
+    """
     stages, present = problem.stages, problem.layout.present
     if stages.is_steady:
         return LoopingStages(problem).storage(prices, unit)
@@ -181,28 +218,37 @@ def values_at(problem: FluidProblem, prices: Floats, unit: float = 1.0) -> Float
         values[stages.looping :] = LoopingStages(problem).discounted_values(prices)
     for stage in reversed(range(stages.looping)):
         layout = problem.layout_at(stage)
-        worth = layout.expect(stages.discount * problem.ahead(stage, values))
-        worth += layout.priced(prices[stage])
-        values[stage] = np.where(present, worth.max(axis=0), 0)
+        q_values = layout.expect(stages.discount * problem.ahead(stage, values))
+        q_values += layout.priced(prices[stage])
+        values[stage] = np.where(present, q_values.max(axis=0), 0)
     return values
 
 
 def gains(problem: FluidProblem, prices: Floats, storage: Floats) -> Floats:
-    """``[stage, type]``: the most that a step earns beyond the storage that it uses up.
+    """``[stage, type]``: the greatest ``r - prices.D + P storage - storage`` over the pairs.
 
-    Their weighted sum bounds the average reward, whatever ``storage[stage, cell]`` is.
+    The storage terms telescope over time. So the weighted sum of these bounds one arm's average
+    reward net of the prices, whatever ``storage[stage, cell]`` is.
     """
     found = []
-    for stage, own in enumerate(storage):
+    for stage, current in enumerate(storage):
         layout = problem.layout_at(stage)
-        worth = layout.expect(problem.ahead(stage, storage))
-        worth += layout.priced(prices[stage])
-        found.append(layout.most_by_type(worth.max(axis=0) - own - _ROUNDING * np.abs(own)))
+        q_values = layout.expect(problem.ahead(stage, storage))
+        q_values += layout.priced(prices[stage])
+        found.append(
+            layout.most_by_type(q_values.max(axis=0) - current - _ROUNDING * np.abs(current))
+        )
     return np.array(found)
 
 
-def bound_at(problem: FluidProblem, prices: Floats, values: Floats, start: Start | None) -> float:
-    """The upper bound that prices give, with the `values_at` them or, in the long run, any."""
+def lagrangian_bound(
+    problem: FluidProblem, prices: Floats, values: Floats, start: Start | None
+) -> float:
+    """The bound by weak duality: an arm's value net of the prices, plus the priced budgets.
+
+    From a ``start``, ``values`` must be the `values_at` these prices. In the steady state any
+    values give a valid bound, and the optimal storage gives the tightest.
+    """
     weights, first = problem.stages.weights, problem.stages.first
     if start is None:
         earned = weights @ gains(problem, prices, values) @ problem.shares
@@ -212,7 +258,7 @@ def bound_at(problem: FluidProblem, prices: Floats, values: Floats, start: Start
 
 
 def centred(problem: FluidProblem, storage: Floats, occupancy: Floats) -> Floats:
-    """The storage counted from each type's fullest state, where digits matter most."""
+    """Shift each type's storage to be 0 in its most occupied state, where digits matter most."""
     layout = problem.layout
     fullest = layout.by_type(np.where(layout.present, occupancy.sum(axis=1), -1)).argmax(axis=2)
     level = np.take_along_axis(layout.by_type(storage), fullest[..., None], axis=2)[..., 0]
