@@ -116,6 +116,8 @@ class HorizonPricing:
     ) -> HorizonMixture:
         """Find the prices and the best mixture, by `PriceSearch.run`."""
         rows, reach = self._search.rows, self._reach(start.shares)
+        if self._tail is not None:
+            self._tail.forget()
         unrecorded = np.zeros((0, 0))
 
         def respond(row_prices: Floats) -> Proposal[_Detail]:

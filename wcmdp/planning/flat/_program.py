@@ -149,9 +149,15 @@ class FlatProgram:
         return np.concatenate(shifts), float(stages.weights @ levels @ problem.shares + ended)
 
     def _tie_break(self) -> Floats:
-        """A fixed perturbation of the rewards, so that no plan depends on the solves before it."""
-        layout, weights = self.problem.layout, self.problem.stages.weights
-        noise = np.random.default_rng(0).random((len(weights), len(self.pairs)))
+        """A fixed perturbation of the rewards, so that no plan depends on the solves before it.
+
+        It goes by the steps that are left. So before a deadline, a program that is built later,
+        such as by a restored controller, breaks ties as the rest of an earlier one does.
+        """
+        layout, stages = self.problem.layout, self.problem.stages
+        weights, steps_left = stages.weights, stages.steps[-1] - stages.steps
+        seeds = np.column_stack([steps_left, stages.signals])
+        noise = np.array([np.random.default_rng(seed).random(len(self.pairs)) for seed in seeds])
         load = layout.load[layout.allowed] / (1 + np.abs(layout.load).max())
         return (_TIE_BREAK * weights[:, None] * (noise - _USE_PREFERENCE * load)).reshape(-1)
 

@@ -92,6 +92,10 @@ class LoopingStages:
         each = [self._problem.layout_at(stage).priced(prices[stage]) for stage in self._stages]
         return each[0] if len(each) == 1 else self.fold(np.array(each))
 
+    def forget(self) -> None:
+        """Start the next policy iteration afresh, so that earlier solves do not break its ties."""
+        self._policy = None
+
     @property
     def policy(self) -> Counts:
         """``[stage, cell]``: the best actions at the last prices."""
