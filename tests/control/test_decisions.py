@@ -140,7 +140,7 @@ def test_the_price_lies_between_the_last_arm_served_and_the_first_that_waits(wei
     assert second - 1e-6 <= decision.prices["crew"] <= first + 1e-6
 
 
-def test_what_was_done_is_booked_in_the_balance():
+def test_what_was_done_is_charged_to_the_balance():
     controller = wcmdp.LPUpdate().controller(with_crew(3, hold="cumulative"))
     decision = controller.propose(DOWN)
     assert served(decision) == {"A", "B", "C"}

@@ -129,7 +129,9 @@ class Depot(RuleBasedStateMachine):
     def work(self, data, crew):
         closed, missed = (data.draw(st.sets(st.sampled_from(list(self.arms)))) for _ in range(2))
         facts = {"totals": {"crew": crew}, "forbid": dict.fromkeys(closed, "repair")}
-        ours, theirs = (own.propose(self.arms, **facts) for own in (self.busy, self.calm))
+        ours, theirs = (
+            controller.propose(self.arms, **facts) for controller in (self.busy, self.calm)
+        )
         assert ours.actions == theirs.actions
         repaired = {name for name, action in ours.actions.items() if action == "repair"}
         assert not repaired & closed

@@ -28,23 +28,23 @@ def test_generated_models_against_an_independent_optimum(seed, monkeypatch):
 @pytest.mark.parametrize("reward", [0, 1e-3])
 def test_a_standard_is_met_whatever_its_price_and_however_late_the_benefit(policy, reward):
     """A tree takes 14 steps to grow, and is lost with chance 0.1 a step."""
-    moves = np.array([np.eye(16, k=1)] * 2)
-    moves[0, 0, :2], moves[:, -1, 0], moves[:, -1, -1] = (1, 0), 0.1, 0.9
+    transitions = np.array([np.eye(16, k=1)] * 2)
+    transitions[0, 0, :2], transitions[:, -1, 0], transitions[:, -1, -1] = (1, 0), 0.1, 0.9
     grown = Resource("grown", np.tile(np.eye(16)[-1], (2, 1)), 0.2, sense=">=", hold="average")
-    model = wcmdp.Model(moves, [np.ones(16), np.ones(16) - reward], [grown], initial="0")
+    model = wcmdp.Model(transitions, [np.ones(16), np.ones(16) - reward], [grown], initial="0")
     run = wcmdp.simulate(model, policy, 60, 800, replications=1)
     assert run.use[0] > 0.19
     assert run.share > 0.999
 
 
-def test_a_dear_standard_with_a_late_benefit_is_held_steadily():
+def test_a_costly_standard_with_a_late_benefit_is_held_steadily():
     """A tree planted now counts 19 steps later. A shorter plan plants in waves."""
-    moves = np.array([np.eye(20, k=1)] * 2)
-    moves[0, 0, :2], moves[:, -1, 0], moves[:, -1, -1] = (1, 0), 0.05, 0.95
+    transitions = np.array([np.eye(20, k=1)] * 2)
+    transitions[0, 0, :2], transitions[:, -1, 0], transitions[:, -1, -1] = (1, 0), 0.05, 0.95
     rewards = np.ones((2, 20))
     rewards[1, 0] = 0.5
     grown = Resource("grown", np.tile(np.eye(20)[-1], (2, 1)), 0.2, sense=">=", hold="average")
-    model = wcmdp.Model(moves, rewards, [grown])
+    model = wcmdp.Model(transitions, rewards, [grown])
     run = wcmdp.simulate(model, wcmdp.LPUpdate(), 1000, 1000, replications=1)
     assert run.horizon == 19 + 5
     assert run.use[0] == pytest.approx(0.2, rel=0.01)
@@ -74,7 +74,8 @@ def test_a_budget_that_does_not_bind_changes_nothing(hold):
     model = wcmdp.problem("maintenance")
     idle = model.replace(resources=[*model.resources, Resource("idle", [0, 1, 1], 0.9, hold=hold)])
     plain, found = (
-        wcmdp.simulate(own, wcmdp.LPUpdate(), 12, 300, replications=2) for own in (model, idle)
+        wcmdp.simulate(variant, wcmdp.LPUpdate(), 12, 300, replications=2)
+        for variant in (model, idle)
     )
     assert found.gain.mean == pytest.approx(plain.gain.mean, rel=0.005)
 
@@ -90,9 +91,11 @@ def test_savings_are_kept_for_what_is_rare_and_worth_most():
 def jobs(needs, total, **more):
     """A job cannot pause, and takes ``needs`` on its successive days."""
     days = len(needs)
-    moves, last = [np.eye(days), np.roll(np.eye(days), 1, axis=1)], np.eye(days)[-1]
+    transitions, last = [np.eye(days), np.roll(np.eye(days), 1, axis=1)], np.eye(days)[-1]
     crew = Resource("crew", [0 * last, needs], total=total)
-    return wcmdp.Model(moves, [0 * last, last], [crew], allowed=[last[::-1] > 0, last >= 0], **more)
+    return wcmdp.Model(
+        transitions, [0 * last, last], [crew], allowed=[last[::-1] > 0, last >= 0], **more
+    )
 
 
 @STEERING
@@ -111,12 +114,12 @@ def test_a_true_dead_end_names_the_budget_and_the_step():
 
 def test_chance_leads_into_no_dead_end_beside_savings():
     """A trial may leave a patient in need of 3 beds, unless it is paid to go on."""
-    moves = [[[1, 0], [1, 0]], [[0.6, 0.4], [0.8, 0.2]]]
+    transitions = [[[1, 0], [1, 0]], [[0.6, 0.4], [0.8, 0.2]]]
     resources = [
         Resource("beds", [[0, 3], [1, 1]], total=3),
         Resource("money", [0, 1], total=1.37, hold="cumulative"),
     ]
-    model = wcmdp.Model(moves, [[0, 0], [1, 1]], resources, initial="0")
+    model = wcmdp.Model(transitions, [[0, 0], [1, 1]], resources, initial="0")
     assert 5 * wcmdp.simulate(model, wcmdp.LPUpdate(), 5, 300, replications=3).gain.mean >= 0.99
 
 
@@ -136,13 +139,13 @@ def test_a_minimum_spend_is_not_starved_by_earlier_years():
     assert 6 * run.gain.mean == pytest.approx(2 * (1 + 9) + (8 + 1))
 
 
-def test_lp_priority_follows_the_plan_where_worths_tie():
+def test_lp_priority_follows_the_plan_where_q_values_tie():
     for seed in range(95, 105):
         rng = np.random.default_rng(seed)
-        moves = rng.multinomial(10, rng.dirichlet([1] * 3, (2, 3))) / 10
+        transitions = rng.multinomial(10, rng.dirichlet([1] * 3, (2, 3))) / 10
         start = {"objective": wcmdp.Deadline(6), "initial": [0.25, 0.25, 0.5]}
         calls = Resource("calls", [0, 1], 0.25)
-        model = wcmdp.Model(moves, [[0] * 3, rng.integers(0, 8, 3)], [calls], **start)
+        model = wcmdp.Model(transitions, [[0] * 3, rng.integers(0, 8, 3)], [calls], **start)
         run = wcmdp.simulate(model, wcmdp.LPPriority(), 10**6, replications=1)
         assert run.gain.mean >= 0.998 * run.bound
 
@@ -173,7 +176,7 @@ def test_a_budget_that_falls_short_by_a_millionth_buys_no_more():
 
 def test_few_arms_keep_out_of_a_dead_end_that_the_mean_does_not_show():
     """One bed: a second trial at once is safe on average, and both may need it."""
-    moves = [[[1, 0], [1, 0]], [[0.9, 0.1], [1, 0]]]
+    transitions = [[[1, 0], [1, 0]], [[0.9, 0.1], [1, 0]]]
     beds = Resource("beds", [[0, 1], [0, 1]], total=1)
-    model = wcmdp.Model(moves, [[0, 0], [1, 0]], [beds], initial="0")
+    model = wcmdp.Model(transitions, [[0, 0], [1, 0]], [beds], initial="0")
     assert 4 * wcmdp.simulate(model, wcmdp.LPUpdate(), 4, 300).raw_gain.mean == pytest.approx(1)

@@ -17,11 +17,11 @@ def chosen(model, policy=None, arms=100):
 def delayed(delay):
     """Acting sends an arm down a line of ``delay`` states, to one where it wants the crew again."""
     size = delay + 2
-    moves = np.array([np.eye(size, k=1)] * 2)
-    moves[0, 0], moves[:, -1] = np.eye(size)[0], np.eye(size)[0]
+    transitions = np.array([np.eye(size, k=1)] * 2)
+    transitions[0, 0], transitions[:, -1] = np.eye(size)[0], np.eye(size)[0]
     rewards = np.zeros((2, size))
     rewards[1, [0, -1]] = 1, 2
-    return wcmdp.Model(moves, rewards, [wcmdp.Resource("crew", [0, 1], 0.1)])
+    return wcmdp.Model(transitions, rewards, [wcmdp.Resource("crew", [0, 1], 0.1)])
 
 
 def test_ten_is_obeyed_like_any_other():

@@ -46,10 +46,10 @@ def test_a_ratio_across_types_holds(policy):
 def test_the_myopic_policy_earns_the_most_that_any_joint_action_does(case):
     model, counts = case
     states, options = oracles.product_chain(model, [0] * counts.sum())
-    own = options[states.index(tuple(np.repeat(range(len(counts)), counts)))]
+    joint_actions = options[states.index(tuple(np.repeat(range(len(counts)), counts)))]
     taken = wcmdp.Myopic().controller(model, counts.sum()).allocate(counts)
     assert np.vdot(model.rewards, taken) / counts.sum() == pytest.approx(
-        max(reward for _, reward, _ in own), abs=1e-8 * oracles.size(model)
+        max(reward for _, reward, _ in joint_actions), abs=1e-8 * oracles.size(model)
     )
 
 
@@ -83,7 +83,7 @@ def test_the_id_policy_serves_the_first_arms_and_the_last_make_up():
     assert exact.act(["up"] * 6).tolist() == [0, 0, 0, 0, 0, 1]
 
 
-def test_ftva_serves_arms_in_step_with_their_twin_first():
+def test_ftva_first_serves_arms_in_their_virtual_state():
     controller = wcmdp.FTVA().controller(machines(1 / 3), 3)
     assert controller.act(["down", "down", "up"]).tolist() == [1, 0, 0]
     # The second arm was refused, so its twin is up by now.
@@ -95,7 +95,7 @@ def test_policies_on_identities_refuse_counts():
         wcmdp.FTVA().controller(machines(), 10).allocate([5, 5])
 
 
-def test_arms_in_one_state_are_drawn_by_lot():
+def test_arms_in_one_state_are_drawn_at_random():
     controller = wcmdp.LPUpdate().controller(machines(), 10)
     chosen = np.mean([controller.act(["down"] * 10) for _ in range(1000)], axis=0)
     assert chosen == pytest.approx([0.1] * 10, abs=0.04)
@@ -136,12 +136,12 @@ def test_bad_observations_are_named(method, given, message):
 
 def test_lp_priority_takes_the_best_whole_allocation():
     model, counts = wcmdp.problem("random", states=3, seed=4, budget=0.3), np.array([2, 1, 2])
-    worth = model.rewards + model.transitions @ wcmdp.relax(model).storage
+    q_values = model.rewards + model.transitions @ wcmdp.relax(model).storage
     values = []
     for actions in product(range(4), repeat=5):
         taken = np.zeros((4, 3))
         np.add.at(taken, (actions, [0, 0, 1, 2, 2]), 1)
         if (oracles.excess(model, taken, 5) <= 0).all():
-            values.append(np.vdot(worth, taken))
+            values.append(np.vdot(q_values, taken))
     taken = wcmdp.LPPriority().controller(model, 5).allocate(counts)
-    assert np.vdot(worth, taken) == pytest.approx(max(values))
+    assert np.vdot(q_values, taken) == pytest.approx(max(values))

@@ -49,10 +49,10 @@ def engine_of(
     name_of(policy)
     if getattr(policy.controller, "__func__", None) is Policy.controller:
         return checked_engine(policy.controller.__self__.start_engine(population, rng, rows))
-    return checked_engine(_OwnControllers(policy, population, rng, rows))
+    return checked_engine(_UserControllers(policy, population, rng, rows))
 
 
-class _OwnControllers(Engine):
+class _UserControllers(Engine):
     """One controller per replication. It is told the signal if it has an argument of that name."""
 
     def __init__(
@@ -74,24 +74,24 @@ class _OwnControllers(Engine):
         if self.model.signal is not None and "signal" in inspect.signature(method).parameters:
             self._signals = self.model.signal.values.labels
 
-    def _asked(self, moment: Moment) -> tuple[list[Any], dict[str, Hashable]]:
+    def _controllers_at(self, moment: Moment) -> tuple[list[Any], dict[str, Hashable]]:
         rows = np.arange(len(self._controllers))[moment.rows]
-        told = {} if self._signals is None else {"signal": self._signals[moment.signal]}
-        return [self._controllers[row] for row in rows], told
+        signal_argument = {} if self._signals is None else {"signal": self._signals[moment.signal]}
+        return [self._controllers[row] for row in rows], signal_argument
 
     def allocate(self, counts: Counts, moment: Moment) -> Counts:
-        (controllers, told), allocations = self._asked(moment), []
+        (controllers, signal_argument), allocations = self._controllers_at(moment), []
         for controller, row in zip(controllers, counts, strict=True):
-            given = controller.allocate(self.layout.public_states(row).copy(), **told)
+            given = controller.allocate(self.layout.public_states(row).copy(), **signal_argument)
             allocations.append(read_allocation(self.layout, given, moment.step))
         return np.array(allocations)
 
     def act(self, cells: Counts, moment: Moment) -> Counts:
-        (controllers, told), actions = self._asked(moment), np.empty_like(cells)
+        (controllers, signal_argument), actions = self._controllers_at(moment), np.empty_like(cells)
         for row, controller in enumerate(controllers):
             with warnings.catch_warnings():  # These numbers are indices, whatever the labels are.
                 warnings.filterwarnings("ignore", ".* is read as an index", WcmdpWarning)
-                given = controller.act(cells[row] % self.layout.states, **told)
+                given = controller.act(cells[row] % self.layout.states, **signal_argument)
             try:
                 found = by_index_or_label(given, self.model.actions, "action")
             except ModelError as error:

@@ -92,8 +92,11 @@ class CheckedEngine(ProposingEngine):
 
     @property
     def _has_snapshots(self) -> bool:
-        kind = type(self._engine)
-        return kind.snapshot is not Engine.snapshot and kind.restore is not Engine.restore
+        engine_class = type(self._engine)
+        return (
+            engine_class.snapshot is not Engine.snapshot
+            and engine_class.restore is not Engine.restore
+        )
 
     @property
     def unsaved_memory(self) -> list[str]:

@@ -32,18 +32,18 @@ class _Policy(Protocol):
     def start_engine(self, population: Population, rng: Generator, replications: int) -> Engine: ...
 
 
-class _Standing(NamedTuple):
+class _Checkpoint(NamedTuple):
     """All that a decision changes, apart from the time."""
 
     roster: Roster
     engine: ProposingEngine
-    memory: Snapshot
-    lots: Mapping[str, Any]  # The generator's state.
+    snapshot: Snapshot
+    random_state: Mapping[str, Any]  # The generator's state.
 
 
-class _Booking(NamedTuple):
-    turn: object  # Of the controller, when it proposed.
-    after: _Standing
+class _PendingCommit(NamedTuple):
+    version: object  # Of the controller, when it proposed.
+    after: _Checkpoint
     order: Counts | slice  # [place]: the arm
     proposal: Proposal
 
@@ -67,30 +67,32 @@ class Controller:
         self._identity = roster.model  # What a state file must belong to.
         self._population = roster.population() if engine is None else engine.population
         # Without a number of arms, the engine waits for them, and any memory waits with it.
-        self._started, self._memory = engine, Snapshot()
-        self._spare: ProposingEngine | None = None  # That of the last proposal for other arms.
+        self._started_engine, self._waiting_snapshot = engine, Snapshot()
+        self._cached_engine: ProposingEngine | None = (
+            None  # That of the last proposal for other arms.
+        )
         self._used: Floats = np.zeros(len(self._population.penalties))
-        self._time, self._turn, self._booked = Time(0, None, None), object(), object()
+        self._time, self._version, self._last_commit = Time(0, None, None), object(), object()
         self.step = 0
         if roster.fixed is not None:
             self._engine  # noqa: B018  A model that the policy does not suit is refused now.
 
     @property
     def _engine(self) -> ProposingEngine:
-        if self._started is None:
-            self._started = self._engine_for(self._population)
-            if self._memory:
-                self._started.restore(self._memory)
-        return self._started
+        if self._started_engine is None:
+            self._started_engine = self._engine_for(self._population)
+            if self._waiting_snapshot:
+                self._started_engine.restore(self._waiting_snapshot)
+        return self._started_engine
 
     def _engine_for(self, population: Population) -> ProposingEngine:
-        for engine in filter(None, (self._started, self._spare)):
+        for engine in filter(None, (self._started_engine, self._cached_engine)):
             if engine.model is population.model and np.array_equal(
                 engine.population.sizes, population.sizes
             ):
                 return engine
-        self._spare = checked_engine(self._policy.start_engine(population, self._rng, 1))
-        return self._spare
+        self._cached_engine = checked_engine(self._policy.start_engine(population, self._rng, 1))
+        return self._cached_engine
 
     @property
     def model(self) -> Model:
@@ -112,8 +114,8 @@ class Controller:
         """The source of all of the policy's randomness."""
         return self._rng
 
-    def _set(self, **changes: Any) -> None:
-        self._time, self._turn = self._time._replace(**changes), object()
+    def _set_time(self, **changes: Any) -> None:
+        self._time, self._version = self._time._replace(**changes), object()
 
     @property
     def step(self) -> int:
@@ -124,7 +126,7 @@ class Controller:
     def step(self, step: int) -> None:
         step, chain = whole_number(step, "step", least=0), self._population.chain
         is_known = chain.is_clock and np.count_nonzero(chain.start) == 1
-        self._set(step=step, signal=chain.clock_after(step) if is_known else None)
+        self._set_time(step=step, signal=chain.clock_after(step) if is_known else None)
 
     @property
     def signal(self) -> Hashable | None:
@@ -135,7 +137,7 @@ class Controller:
 
     @signal.setter
     def signal(self, value: Hashable) -> None:
-        self._set(signal=signal_index(self.model, value))
+        self._set_time(signal=signal_index(self.model, value))
 
     @property
     def balance(self) -> Floats:
@@ -149,7 +151,7 @@ class Controller:
     @balance.setter
     def balance(self, balance: object) -> None:
         values = balance_of(self._population, balance, self._population.opening_balance())
-        self._set(balance=values if self._population.has_balance else None)
+        self._set_time(balance=values if self._population.has_balance else None)
 
     def _balance_for(self, population: Population) -> Floats | None:
         return population.opening_balance() if self._time.balance is None else self._time.balance
@@ -196,8 +198,8 @@ class Controller:
         >>> controller.propose(today, totals={"crew": 0}).records()[0]["blocked_by"]
         'crew'
         """
-        own = by_label(states, self.model.states, "state")
-        return self._proposed(states, own, signal, totals, force, forbid, types)
+        state_indices = by_label(states, self.model.states, "state")
+        return self._propose(states, state_indices, signal, totals, force, forbid, types)
 
     def commit(self, decision: Decision, done: Mapping[Any, Any] | None = None) -> None:
         """Book a decision, and go on to the next step.
@@ -207,22 +209,22 @@ class Controller:
         """
         if not isinstance(decision, Decision):
             raise ModelError(f"commit takes what propose returns, not {type(decision).__name__}")
-        booking, arms = cast(_Booking, decision._booking), decision._arms
-        if booking is self._booked:
+        pending, arms = cast(_PendingCommit, decision._pending), decision._arms
+        if pending is self._last_commit:
             raise PolicyError(f"the decision of step {decision.step} is already committed")
-        if booking.turn is not self._turn:
+        if pending.version is not self._version:
             raise PolicyError(
                 f"the decision of step {decision.step} is stale: the controller has changed since, "
                 "or is not the one that proposed it; propose again"
             )
         changed, actions = arms.one_action_each(done, "done"), decision._taken.copy()
         actions[list(changed)] = list(changed.values())
-        self._stand_at(booking.after)
-        order, moment = booking.order, decision._moment
-        self._engine.observe(moment, booking.proposal, arms.cells[order], actions[order])
+        self._adopt(pending.after)
+        order, moment = pending.order, decision._moment
+        self._engine.observe(moment, pending.proposal, arms.cells[order], actions[order])
         allocation = allocations_of(arms.layout, arms.cells[None], actions[None])[0]
         self._advance(allocation, moment)
-        self._booked = booking
+        self._last_commit = pending
 
     def assign(self, states: object, signal: Hashable | None = None) -> Any:
         """Return each arm's action, given its state, both by label and never by index.
@@ -237,38 +239,49 @@ class Controller:
         >>> wcmdp.LPUpdate().controller(model).assign({"A7": "broken", "B2": "new"})
         {'A7': 'replace', 'B2': 'run'}
         """
-        return self._committed(states, by_label(states, self.model.states, "state"), signal).actions
+        return self._propose_and_commit(
+            states, by_label(states, self.model.states, "state"), signal
+        ).actions
 
     def act(self, states: object, signal: Hashable | None = None) -> Counts:
         """Return one action index per arm, given one state (index or label) per arm."""
-        own = by_index_or_label(states, self.model.states, "state")
-        return self._committed(states, own, signal)._taken
+        state_indices = by_index_or_label(states, self.model.states, "state")
+        return self._propose_and_commit(states, state_indices, signal)._taken
 
-    def _committed(self, given: object, states: Counts, signal: Hashable | None) -> Decision:
-        decision = self._proposed(given, states, signal, is_final=True)
+    def _propose_and_commit(
+        self, given: object, states: Counts, signal: Hashable | None
+    ) -> Decision:
+        decision = self._propose(given, states, signal, is_final=True)
         self.commit(decision)
         return decision
 
-    def _remembered(self) -> Snapshot:
-        return self._memory if self._started is None else self._started.snapshot()
+    def _snapshot(self) -> Snapshot:
+        return (
+            self._waiting_snapshot
+            if self._started_engine is None
+            else self._started_engine.snapshot()
+        )
 
-    def _stand_at(self, standing: _Standing) -> None:
-        self._roster, self._started = standing.roster, standing.engine
-        self._population, self._rng.bit_generator.state = standing.engine.population, standing.lots
-        standing.engine.restore(standing.memory)
+    def _adopt(self, checkpoint: _Checkpoint) -> None:
+        self._roster, self._started_engine = checkpoint.roster, checkpoint.engine
+        self._population, self._rng.bit_generator.state = (
+            checkpoint.engine.population,
+            checkpoint.random_state,
+        )
+        checkpoint.engine.restore(checkpoint.snapshot)
 
     @contextmanager
-    def _trying(self, engine: ProposingEngine, memory: Snapshot) -> Iterator[None]:
+    def _rolled_back(self, engine: ProposingEngine, snapshot: Snapshot) -> Iterator[None]:
         """Let an engine work from this memory, and then undo what it did."""
-        own, lots = engine.snapshot(), self._rng.bit_generator.state
+        original, random_state = engine.snapshot(), self._rng.bit_generator.state
         try:
-            engine.restore(memory or own)
+            engine.restore(snapshot or original)
             yield
         finally:
-            engine.restore(own)
-            self._rng.bit_generator.state = lots
+            engine.restore(original)
+            self._rng.bit_generator.state = random_state
 
-    def _proposed(
+    def _propose(
         self,
         given: object,
         states: Counts,
@@ -279,42 +292,47 @@ class Controller:
         types: object = None,
         is_final: bool = False,
     ) -> Decision:
-        value, ids = self._signal_now(signal, is_deciding=True), arm_ids(given)
-        roster, places = self._roster.seated(ids, len(states), types)
-        population, memory = self._population, self._remembered()
+        signal_value, ids = self._signal_now(signal, is_deciding=True), arm_ids(given)
+        roster, slots = self._roster.with_arms(ids, len(states), types)
+        population, snapshot = self._population, self._snapshot()
         if roster is not self._roster:
             population = roster.population()
-            memory = reindexed(memory, "arms", roster.came_from(self._roster))
-            memory = for_types_of(roster.model, memory, type_names(self.model))
-        layout, cells = population.layouts[value], states
+            snapshot = reindexed(snapshot, "arms", roster.previous_slots(self._roster))
+            snapshot = for_types_of(roster.model, snapshot, type_names(self.model))
+        layout, cells = population.layouts[signal_value], states
         if layout.types > 1:
-            own = population.arm_types if roster.types is None else roster.types
-            cells = states + layout.states * (own if places is None else own[places])
+            slot_types = population.arm_types if roster.types is None else roster.types
+            cells = states + layout.states * (slot_types if slots is None else slot_types[slots])
         arms = ArmsToday(layout, range(len(states)) if ids is None else ids, cells)
         for arm in np.flatnonzero(~layout.present[cells])[:1]:
             where = layout.labels.cell(cells[arm])
             raise ModelError(
                 f"arm {arms.ids[arm]!r} is in {where}, a state which that type does not have"
             )
-        todays_totals, is_open = read_totals(population, totals), arms.open_actions(force, forbid)
-        is_restricted = (force is not None or forbid is not None) and len(arms.limited(is_open))
+        todays_totals, is_open = (
+            read_totals(population, totals),
+            arms.available_actions(force, forbid),
+        )
+        is_restricted = (force is not None or forbid is not None) and len(
+            arms.restricted_arms(is_open)
+        )
         engine = self._engine_for(population)
-        moment = self._moment(engine.population, value, todays_totals)
-        order = slice(None) if places is None else np.argsort(places)
+        moment = self._moment(engine.population, signal_value, todays_totals)
+        order = slice(None) if slots is None else np.argsort(slots)
         if not is_final:
             require_snapshots(engine)
-        with self._trying(engine, memory):
+        with self._rolled_back(engine, snapshot):
             try:
                 restricted = is_open[:, order] if is_restricted else None
                 proposal = engine.propose(cells[order], restricted, moment)
             except InfeasibleError as error:
-                raise arms.blamed(error, is_open, engine.population, moment) from None
-            after = _Standing(roster, engine, engine.snapshot(), self._rng.bit_generator.state)
+                raise arms.explained_error(error, is_open, engine.population, moment) from None
+            after = _Checkpoint(roster, engine, engine.snapshot(), self._rng.bit_generator.state)
         actions = np.empty_like(cells)
         actions[order] = proposal.actions
-        booking = _Booking(self._turn, after, order, proposal)
+        pending = _PendingCommit(self._version, after, order, proposal)
         return Decision(
-            shaped_like(given), arms, actions, is_open, engine.population, moment, proposal, booking
+            shaped_like(given), arms, actions, is_open, engine.population, moment, proposal, pending
         )
 
     def allocate(self, counts: object, signal: Hashable | None = None) -> Counts:
@@ -323,14 +341,14 @@ class Controller:
         With types, both have a leading type axis. Policies that follow individual arms raise
         `NotApplicableError`.
         """
-        value = self._signal_now(signal, is_deciding=True)
+        signal_value = self._signal_now(signal, is_deciding=True)
         row = read_counts(self._population.layout, counts)
         sizes = np.add.reduce(row.reshape(len(self._population.sizes), -1), axis=1)
         if not self.arms or sizes.tolist() != self._population.sizes.tolist():
-            roster, memory = self._roster.resized(sizes, self._population.sizes), self._remembered()
+            roster, snapshot = self._roster.resized(sizes, self._population.sizes), self._snapshot()
             engine = self._engine_for(roster.population())
-            self._stand_at(_Standing(roster, engine, memory, self._rng.bit_generator.state))
-        moment = self._moment(self._population, value, {})
+            self._adopt(_Checkpoint(roster, engine, snapshot, self._rng.bit_generator.state))
+        moment = self._moment(self._population, signal_value, {})
         allocation = self._engine.allocate(row, moment)[0]
         self._advance(allocation, moment)
         return self._population.layout.public_pairs(allocation.copy())
@@ -360,19 +378,25 @@ class Controller:
         if (balance := self._balance_for(population)) is not None:
             balance = balance_after(population, moment, balance, self._used)
         has_signal = len(population.layouts) > 1
-        later = population.chain.successors(moment.signal) if has_signal else [(0, 1.0)]
-        self._time = Time(self.step + 1, later[0][0] if len(later) == 1 else None, balance)
-        self._turn = object()
+        next_signals = population.chain.successors(moment.signal) if has_signal else [(0, 1.0)]
+        self._time = Time(
+            self.step + 1, next_signals[0][0] if len(next_signals) == 1 else None, balance
+        )
+        self._version = object()
 
     def _progress(self) -> Progress:
         random_state = self._rng.bit_generator.state
-        return Progress(self._roster, self._time, self._used, self._remembered(), random_state)
+        return Progress(self._roster, self._time, self._used, self._snapshot(), random_state)
 
     def _resume(self, progress: Progress) -> None:
         self._roster, self._population = progress.roster, progress.roster.population()
-        self._spare, self._started, self._memory = self._started, None, progress.snapshot
+        self._cached_engine, self._started_engine, self._waiting_snapshot = (
+            self._started_engine,
+            None,
+            progress.snapshot,
+        )
         self._used, self._rng.bit_generator.state = progress.used, progress.random_state
-        self._set(**progress.time._asdict())
+        self._set_time(**progress.time._asdict())
 
     def save(self, path: PathLike) -> None:
         """Write all that the controller remembers to a JSON file, which is replaced in one step."""
@@ -392,7 +416,7 @@ class Controller:
 
 def state_of(controller: Controller) -> dict[str, object]:
     """All that a controller remembers, as plain values and arrays."""
-    require_snapshots(controller._started)
+    require_snapshots(controller._started_engine)
     return dict(saved(controller._progress(), controller._identity, controller._policy))
 
 

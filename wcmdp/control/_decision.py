@@ -28,7 +28,7 @@ class Decision(Tabular):
     _population: Population
     _moment: Moment
     _proposal: Proposal
-    _booking: object  # What the controller needs to commit it.
+    _pending: object = attrs.field(alias="booking")  # What the controller needs to commit it.
 
     @cached_property
     def actions(self) -> Any:
@@ -48,8 +48,8 @@ class Decision(Tabular):
 
     def _named(self, values: Floats) -> dict[str, float]:
         return {
-            own.name: value
-            for own, value in zip(self._arms.layout.resources, values.tolist(), strict=True)
+            resource.name: value
+            for resource, value in zip(self._arms.layout.resources, values.tolist(), strict=True)
         }
 
     @cached_property
@@ -69,8 +69,8 @@ class Decision(Tabular):
     @property
     def variables(self) -> dict[str, float]:
         """By name, such as ``"visit[north]"``: the values of the model's own Pyomo variables."""
-        own = self._population.user_rows(self._moment)
-        return {} if own is None else own.values(self._allocation)
+        user_rows = self._population.user_rows(self._moment)
+        return {} if user_rows is None else user_rows.values(self._allocation)
 
     @property
     def cost(self) -> float:
@@ -96,14 +96,18 @@ class Decision(Tabular):
         limits = population.within(population.available(self._moment))
         least = np.where(population.on_average, -np.inf, np.minimum(limits[0] - used, 0))
         most = np.where(population.on_average, np.inf, np.maximum(limits[1] - used, 0))
-        barring, cells = np.full(self._open.shape, -1), self._arms.cells
+        violated_rows, cells = np.full(self._open.shape, -1), self._arms.cells
         if (user_rows := population.user_rows(self._moment)) is not None:
             q_values = q_values - user_rows.arm_costs.reshape(q_values.shape)
             new = np.arange(len(q_values))[:, None] * q_values.shape[1] + cells
             old = np.tile(self._taken * q_values.shape[1] + cells, len(q_values))
-            barring = user_rows.barring(self._allocation, old, new.reshape(-1)).reshape(new.shape)
+            violated_rows = user_rows.barring(self._allocation, old, new.reshape(-1)).reshape(
+                new.shape
+            )
         room = least, most
-        return reasons_for(self._arms, self._taken, self._open, q_values, prices, room, barring)
+        return reasons_for(
+            self._arms, self._taken, self._open, q_values, prices, room, violated_rows
+        )
 
     def records(self) -> list[Record]:
         """One dict for each arm, with its ``id``, ``state`` and ``action``, and the reasons.
@@ -115,8 +119,12 @@ class Decision(Tabular):
         """
         layout, reasons = self._arms.layout, self._reasons
         states, actions = layout.labels.states.labels, layout.labels.actions.labels
-        own = self._population.user_rows(self._moment)
-        names = [*(entry.name for entry in layout.resources), *(own.names if own else ()), None]
+        user_rows = self._population.user_rows(self._moment)
+        names = [
+            *(entry.name for entry in layout.resources),
+            *(user_rows.names if user_rows else ()),
+            None,
+        ]
         columns = {
             "id": self._arms.ids,
             "state": [states[at] for at in (self._arms.cells % layout.states).tolist()],

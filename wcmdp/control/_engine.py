@@ -67,7 +67,9 @@ class Engine:
         """``[row, arm]`` cells to ``[row, arm]`` actions. Arms of a cell are drawn at random."""
         allocations = self.allocate(tally(cells, self.layout.cells), moment)
         rows = zip(allocations, cells, strict=True)
-        return np.array([dealt(taken, row, self.rng.permutation(len(row))) for taken, row in rows])
+        return np.array(
+            [assigned_actions(taken, row, self.rng.permutation(len(row))) for taken, row in rows]
+        )
 
     def law(self, counts: Counts, moment: Moment) -> tuple[Floats, Counts]:
         """The probabilities and the allocations for one ``[cell]``; by default, a sure one."""
@@ -90,7 +92,7 @@ class Engine:
         """Go back to a `snapshot`, which may be of another number of arms."""
 
 
-def dealt(taken: Counts, groups: Counts, shuffled: Counts) -> Counts:
+def assigned_actions(taken: Counts, groups: Counts, shuffled: Counts) -> Counts:
     """``[arm]``: actions, for ``taken[action, group]`` of the arms in ``groups[arm]``.
 
     Within a group, the actions go to the arms in the order of the permutation ``shuffled``.

@@ -24,19 +24,19 @@ def read_totals(population: Population, given: Any) -> dict[int, float]:
     if not hasattr(given, "items"):
         raise ModelError(f"totals must be a mapping by the resources' names, not {given!r}")
     resources, found = population.layout.resources, dict[int, float]()
-    places = {entry.name: [at] for at, entry in enumerate(resources)}
+    indices = {entry.name: [at] for at, entry in enumerate(resources)}
     for at, entry in enumerate(resources):
         if not entry.is_shared:
-            places.setdefault(entry.stated.name, []).append(at)
+            indices.setdefault(entry.stated.name, []).append(at)
     # What is said of one group goes over what is said of all.
-    for name, total in sorted(given.items(), key=lambda own: -len(places.get(own[0], ()))):
-        if name not in places:
-            raise ModelError(f"totals: unknown resource {name!r}; {suggestion(name, places)}")
+    for name, total in sorted(given.items(), key=lambda item: -len(indices.get(item[0], ()))):
+        if name not in indices:
+            raise ModelError(f"totals: unknown resource {name!r}; {suggestion(name, indices)}")
         if hasattr(total, "items"):
-            groups = {f"{name}[{group_name(group)}]": own for group, own in total.items()}
+            groups = {f"{name}[{group_name(group)}]": amount for group, amount in total.items()}
             found |= read_totals(population, groups)
         elif isinstance(total, numbers.Real) and math.isfinite(total):
-            found |= dict.fromkeys(places[name], float(total))
+            found |= dict.fromkeys(indices[name], float(total))
         else:
             raise ModelError(f"today's total of {name!r} must be a finite number, not {total!r}")
     return found
@@ -49,17 +49,17 @@ class ArmsToday:
         self.layout, self.ids, self.cells = layout, ids, cells
 
     @cached_property
-    def _places(self) -> dict[str, int]:
+    def _positions(self) -> dict[str, int]:
         return {str(name): at for at, name in enumerate(self.ids)}
 
     def _entries(self, given: Any, what: str) -> Iterator[tuple[int, Any]]:
         if given is not None and not hasattr(given, "items"):
             raise ModelError(f"{what} must be a mapping from ids to actions, not {given!r}")
         for name, entry in () if given is None else given.items():
-            if str(name) not in self._places:
-                near = suggestion(name, self._places)
+            if str(name) not in self._positions:
+                near = suggestion(name, self._positions)
                 raise ModelError(f"{what}: arm {name!r} is not among today's; {near}")
-            yield self._places[str(name)], entry
+            yield self._positions[str(name)], entry
 
     def _action(self, arm: int, label: object, what: str) -> int:
         actions = self.layout.labels.actions
@@ -80,7 +80,7 @@ class ArmsToday:
                 )
         return found
 
-    def open_actions(self, force: object, forbid: object) -> Flags:
+    def available_actions(self, force: object, forbid: object) -> Flags:
         """``[action, arm]``."""
         found, actions = self.layout.allowed[:, self.cells], self.layout.labels.actions
         for arm, labels in self._entries(forbid, "forbid"):
@@ -103,15 +103,15 @@ class ArmsToday:
         """The arms that are interchangeable today."""
         return Classes.of_arms(self.layout, self.cells, is_open)[0]
 
-    def limited(self, is_open: Flags) -> Counts:
+    def restricted_arms(self, is_open: Flags) -> Counts:
         """The arms that have lost some action."""
         return np.flatnonzero((is_open != self.layout.allowed[:, self.cells]).any(axis=0))
 
-    def blamed(
+    def explained_error(
         self, error: InfeasibleError, is_open: Flags, population: Population, moment: Moment
     ) -> InfeasibleError:
         """The error, with today's totals and the restricted arms that have a part in it."""
-        layout, limited = self.layout, self.limited(is_open)
+        layout, restricted = self.layout, self.restricted_arms(is_open)
         if moment.totals is not None:
             changed = np.flatnonzero(
                 moment.totals != population.totals(moment._replace(totals=None))
@@ -122,21 +122,23 @@ class ArmsToday:
             error = InfeasibleError(
                 f"with today's totals {given}, {error}".replace(f". {DEAD_END}", "")
             )
-        if not len(limited):
+        if not len(restricted):
             return error
         lowest, highest = self.classes(is_open).use_range(layout)
         least, most = population.limits(moment)
-        cells, reason = self.cells[limited], str(error).replace(f". {DEAD_END}", "")
+        cells, reason = self.cells[restricted], str(error).replace(f". {DEAD_END}", "")
         for k in np.flatnonzero((lowest > most) | (highest < least))[:1].tolist():
             sign = 1 if lowest[k] > most[k] else -1
             use = sign * layout.charge(np.eye(1, len(most), k)[0])[:, cells]
             usual = use.min(axis=0, where=layout.allowed[:, cells], initial=np.inf)
-            limited = limited[use.min(axis=0, where=is_open[:, limited], initial=np.inf) > usual]
+            restricted = restricted[
+                use.min(axis=0, where=is_open[:, restricted], initial=np.inf) > usual
+            ]
             amount = f"at least {lowest[k]:.12g}" if sign > 0 else f"at most {highest[k]:.12g}"
             reason = f"the arms use {amount} of {population.demand(k, moment)}"
-        if not len(limited):
+        if not len(restricted):
             return error
-        names = listed(self.ids[arm] for arm in limited.tolist())
+        names = listed(self.ids[arm] for arm in restricted.tolist())
         return InfeasibleError(f"with what is forced or forbidden for arms {names}, {reason}")
 
 

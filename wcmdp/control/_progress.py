@@ -74,7 +74,7 @@ def saved(progress: Progress, identity: Model, policy: object) -> SavedState:
         "used": progress.used,
         "types": type_names(roster.model),
         "arms": {"count": roster.count, "ids": roster.ids, "types": roster.types},
-        "told": list(roster.told.items()),
+        "told": list(roster.given_types.items()),
         "lots": progress.random_state,
         "memory": progress.snapshot,
     }
@@ -85,17 +85,19 @@ def _roster_in(state: SavedState, now: Roster) -> tuple[Roster, Counts | None]:
     model, arms = now.model, state["arms"]
     if OTHER_ARMS in state["types"] and OTHER_ARMS not in type_names(model):
         model = with_other_arms(model)
-    places = {name: at for at, name in enumerate(type_names(model))}
-    new = np.array([places.get(name, -1) for name in state["types"]])
-    told = {name: int(new[at]) for name, at in state["told"] if new[at] >= 0} | now.told
-    ids, types = arms["ids"], None if arms["types"] is None else new[arms["types"]]
+    indices = {name: at for at, name in enumerate(type_names(model))}
+    new_index = np.array([indices.get(name, -1) for name in state["types"]])
+    given_types = {
+        name: int(new_index[at]) for name, at in state["told"] if new_index[at] >= 0
+    } | now.given_types
+    ids, types = arms["ids"], None if arms["types"] is None else new_index[arms["types"]]
     if types is None or (types >= 0).all():
-        return Roster(model, now.fixed, arms["count"], ids, types, told), None
+        return Roster(model, now.fixed, arms["count"], ids, types, given_types), None
     kept = np.flatnonzero(types >= 0)
     if not len(kept):
-        return attrs.evolve(now, model=model, told=told), np.full(now.count or 0, -1)
+        return attrs.evolve(now, model=model, given_types=given_types), np.full(now.count or 0, -1)
     ids = ids and [ids[at] for at in kept]
-    return Roster(model, now.fixed, len(kept), ids, types[kept], told), kept
+    return Roster(model, now.fixed, len(kept), ids, types[kept], given_types), kept
 
 
 def _check_fits(

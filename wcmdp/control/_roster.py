@@ -21,7 +21,9 @@ class Roster:
     count: int | None = None  # None until it is known.
     ids: list[str] | None = None  # [place], as text
     types: Counts | None = None  # [place]; None where arms are alike, or fill the types in order.
-    told: dict[str, int] = attrs.Factory(dict)  # Types that were given by id, also of absent arms.
+    given_types: dict[str, int] = attrs.Factory(
+        dict
+    )  # Types that were given by id, also of absent arms.
 
     @staticmethod
     def of(model: Model, arms: int | None, types: object) -> "Roster":
@@ -29,13 +31,20 @@ class Roster:
         roster = Roster(model, arms, arms or model.arms)
         if types is None:
             return roster
-        model, own = _read_types(model, types)
-        if arms not in (None, len(own)):
-            raise ModelError(f"got {len(own)} types for {arms} arms; give one per arm")
-        ids = _names(arm_ids(types))
+        model, type_indices = _read_types(model, types)
+        if arms not in (None, len(type_indices)):
+            raise ModelError(f"got {len(type_indices)} types for {arms} arms; give one per arm")
+        ids = _id_strings(arm_ids(types))
         if ids is None or (_is_numbering(ids) and not isinstance(types, Mapping)):
-            return Roster(model, arms, len(own), None, own)
-        return Roster(model, arms, len(own), ids, own, dict(zip(ids, own.tolist(), strict=True)))
+            return Roster(model, arms, len(type_indices), None, type_indices)
+        return Roster(
+            model,
+            arms,
+            len(type_indices),
+            ids,
+            type_indices,
+            dict(zip(ids, type_indices.tolist(), strict=True)),
+        )
 
     def population(self) -> Population:
         """The model with these arms' types."""
@@ -44,19 +53,24 @@ class Roster:
         sizes = np.bincount(self.types, minlength=len(self.model.types or ()))
         return Population(self.model, len(self.types), sizes)
 
-    def seated(
-        self, given: list[Hashable] | None, count: int, types: object
+    def with_arms(
+        self, given_ids: list[Hashable] | None, count: int, types: object
     ) -> tuple["Roster", Counts | None]:
         """Today's roster, and the place of each arm given; None if they stand in their places."""
         if self.fixed not in (None, count):
             raise ModelError(f"got {count} states, but the controller has {self.fixed} arms")
         if not count:
             raise ModelError("got no states; a decision needs at least one arm")
-        ids = _names(given)
-        if ids is None and given is not None and self.fixed is None:
-            repeated = Counter(map(str, given)).most_common(1)[0][0]
+        ids = _id_strings(given_ids)
+        if ids is None and given_ids is not None and self.fixed is None:
+            repeated = Counter(map(str, given_ids)).most_common(1)[0][0]
             raise ModelError(f"the id {repeated!r} is given twice")
-        if ids is not None and self.told and _is_numbering(ids) and ids[0] not in self.told:
+        if (
+            ids is not None
+            and self.given_types
+            and _is_numbering(ids)
+            and ids[0] not in self.given_types
+        ):
             ids = None if types is None else ids  # A series' default index names no arms.
         if ids is None:
             return self._by_position(count, types), None
@@ -65,68 +79,82 @@ class Roster:
         # Newcomers take the places that were left, and then new ones.
         present, known = set(ids), set(self.ids or ids)
         newcomers = iter([name for name in ids if name not in known])
-        seats = [name if name in present else next(newcomers, None) for name in self.ids or ids]
-        order = [name for name in [*seats, *newcomers] if name is not None]
+        refilled = [name if name in present else next(newcomers, None) for name in self.ids or ids]
+        order = [name for name in [*refilled, *newcomers] if name is not None]
         order = order if present & known else ids
-        place = {name: at for at, name in enumerate(order)}
-        return self._typed(order, ids, types), np.array([place[name] for name in ids])
+        slot_of = {name: at for at, name in enumerate(order)}
+        return self._with_types(order, ids, types), np.array([slot_of[name] for name in ids])
 
-    def resized(self, sizes: Counts, usual: Counts) -> "Roster":
+    def resized(self, sizes: Counts, expected: Counts) -> "Roster":
         """For arms that are known only by how many each type has."""
         if self.fixed is not None:
-            at = int((sizes != usual).argmax())
+            at = int((sizes != expected).argmax())
             which = f" of type {self.model.types[at]!r}" if self.model.types else ""
             raise ModelError(
-                f"counts sum to {sizes[at]} arms{which}, but the controller has {usual[at]}"
+                f"counts sum to {sizes[at]} arms{which}, but the controller has {expected[at]}"
             )
         types = np.repeat(np.arange(len(sizes)), sizes) if self.model.types else None
         return attrs.evolve(self, count=whole_number(sizes.sum(), "arms"), ids=None, types=types)
 
     def _by_position(self, count: int, types: object) -> "Roster":
         if types is not None:
-            model, own = _read_types(self.model, types)
-            if len(own) != count:
-                raise ModelError(f"got {len(own)} types for {count} arms; give one per arm")
-            return attrs.evolve(self, model=model, count=count, ids=None, types=own)
+            model, type_indices = _read_types(self.model, types)
+            if len(type_indices) != count:
+                raise ModelError(
+                    f"got {len(type_indices)} types for {count} arms; give one per arm"
+                )
+            return attrs.evolve(self, model=model, count=count, ids=None, types=type_indices)
         if count == self.count:
             return self
         if len(self.model.types or ()) > 1:
             raise ModelError("the arms differ, so give their states by id, or give types=")
         return attrs.evolve(self, count=count, ids=None, types=None)
 
-    def _typed(self, order: list[str], ids: list[str], types: object) -> "Roster":
-        model, told = self.model, self.told
+    def _with_types(self, order: list[str], ids: list[str], types: object) -> "Roster":
+        model, given_types = self.model, self.given_types
         if types is not None:
-            (model, own), keys = _read_types(model, types), _names(arm_ids(types)) or ids
-            if len(keys) != len(own):
-                raise ModelError(f"got {len(own)} types for {len(ids)} arms; give one per arm")
-            told = told | dict(zip(keys, own.tolist(), strict=True))
-        roster = attrs.evolve(self, model=model, count=len(order), ids=order, told=told)
+            (model, type_indices), keys = (
+                _read_types(model, types),
+                _id_strings(arm_ids(types)) or ids,
+            )
+            if len(keys) != len(type_indices):
+                raise ModelError(
+                    f"got {len(type_indices)} types for {len(ids)} arms; give one per arm"
+                )
+            given_types = given_types | dict(zip(keys, type_indices.tolist(), strict=True))
+        roster = attrs.evolve(
+            self, model=model, count=len(order), ids=order, given_types=given_types
+        )
         if model.types is None or (len(model.types) == 1 and not model.types.takes_others):
             return attrs.evolve(roster, types=None)
         # Arms whose types were given as a list, or by the shares, keep those from first sight on.
-        usual = self.population().arm_types if self.types is None else self.types
-        kept = dict(zip(self.ids or ids, usual.tolist(), strict=False))
-        if self.ids is None and self.types is not None and len(usual) == len(ids):
-            told = kept | told
-        by_id = self._ids_are_types(order, told)
+        previous = self.population().arm_types if self.types is None else self.types
+        previous_by_id = dict(zip(self.ids or ids, previous.tolist(), strict=False))
+        if self.ids is None and self.types is not None and len(previous) == len(ids):
+            given_types = previous_by_id | given_types
+        by_id = self._ids_are_types(order, given_types)
         if not by_id and self.fixed is not None:
-            told = kept | told
-        found = [told.get(name, model.types.find(name) if by_id else None) for name in order]
-        others = [name for name, at in zip(order, found, strict=True) if at is None]
-        if others and self.fixed is not None and not by_id and not self.told:
+            given_types = previous_by_id | given_types
+        found = [given_types.get(name, model.types.find(name) if by_id else None) for name in order]
+        untyped = [name for name, at in zip(order, found, strict=True) if at is None]
+        if untyped and self.fixed is not None and not by_id and not self.given_types:
             warn(
-                f"arm {others[0]!r} is new, and takes the type of one that left; pass types= by id"
+                f"arm {untyped[0]!r} is new, and takes the type of one that left; pass types= by id"
             )
-            return attrs.evolve(roster, types=usual)
-        if others:
-            model = _with_room_for(model, others, by_id)
-        other = len(model.types or ()) - 1
-        own = np.array([other if at is None else at for at in found])
-        keeps = self.fixed is None or self.told
-        return attrs.evolve(roster, model=model, types=own, told=told if keeps else self.told)
+            return attrs.evolve(roster, types=previous)
+        if untyped:
+            model = _with_default_type(model, untyped, by_id)
+        default_type = len(model.types or ()) - 1
+        type_indices = np.array([default_type if at is None else at for at in found])
+        remembers = self.fixed is None or self.given_types
+        return attrs.evolve(
+            roster,
+            model=model,
+            types=type_indices,
+            given_types=given_types if remembers else self.given_types,
+        )
 
-    def _ids_are_types(self, ids: list[str], told: dict[str, int]) -> bool:
+    def _ids_are_types(self, ids: list[str], given_types: dict[str, int]) -> bool:
         """Numbers 0, 1, 2 may be a series' default index, or the types' default names."""
         types = self.model.types
         assert types is not None
@@ -134,19 +162,19 @@ class Roster:
             return not _is_numbering(ids) or self.fixed is None or any(map(types.__contains__, ids))
         if _is_numbering(ids) or types.names[:2] == ("0", "1"):
             is_full = len(ids) == len(types) and all(map(types.__contains__, ids))
-            return is_full or (self.fixed is None and not told and len(types) > FEW_TYPES)
+            return is_full or (self.fixed is None and not given_types and len(types) > FEW_TYPES)
         return any(map(types.__contains__, [*ids, *(self.ids or ())]))
 
-    def came_from(self, before: "Roster") -> Counts:
+    def previous_slots(self, before: "Roster") -> Counts:
         """``[place]``: each arm's place in an earlier roster, or -1."""
         assert self.count is not None
         if self.ids is None or before.ids is None:
             return np.arange(self.count) if self.count == before.count else np.full(self.count, -1)
-        places = {name: at for at, name in enumerate(before.ids)}
-        return np.array([places.get(name, -1) for name in self.ids])
+        slot_of = {name: at for at, name in enumerate(before.ids)}
+        return np.array([slot_of.get(name, -1) for name in self.ids])
 
 
-def _names(ids: list[Hashable] | None) -> list[str] | None:
+def _id_strings(ids: list[Hashable] | None) -> list[str] | None:
     """Ids go by their text. An index with repeats names no arms."""
     names = None if ids is None else list(map(str, ids))
     return names if names is not None and len(set(names)) == len(names) else None
@@ -163,13 +191,13 @@ def _read_types(model: Model, types: object) -> tuple[Model, Counts]:
     if known.takes_others and isinstance(types, Iterable):
         found = list(map(known.find, types.values() if isinstance(types, Mapping) else types))
         if None in found and set(found) != {None}:
-            model = _with_room_for(model, ["(new)"], is_by_id=True)
+            model = _with_default_type(model, ["(new)"], is_by_id=True)
             other = len(model.types or ()) - 1
             return model, np.array([other if at is None else at for at in found])
     return model, by_index_or_label(types, known, "type")
 
 
-def _with_room_for(model: Model, others: list[str], is_by_id: bool) -> Model:
+def _with_default_type(model: Model, others: list[str], is_by_id: bool) -> Model:
     """The model with a last type that is the population's mean, where that can stand for arms."""
     assert model.types is not None
     draws = layout_of(model).by_type(layout_of(model).draws)

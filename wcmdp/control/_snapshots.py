@@ -26,7 +26,7 @@ def for_types_of(model: Model, snapshot: Snapshot, names: list[str]) -> Snapshot
     """A snapshot that was taken with the types ``names``, for those of the model."""
     if names == type_names(model):
         return snapshot
-    places = {name: at for at, name in enumerate(names)}
+    indices = {name: at for at, name in enumerate(names)}
     return reindexed(
-        snapshot, "types", np.array([places.get(name, -1) for name in type_names(model)])
+        snapshot, "types", np.array([indices.get(name, -1) for name in type_names(model)])
     )

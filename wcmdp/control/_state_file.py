@@ -19,7 +19,7 @@ _MAX_BYTES = 2_000_000_000
 _SAME = 1e-9  # A relative difference of fingerprints that is only rounding.
 
 
-def _plain(value: Any) -> Any:
+def _to_json(value: Any) -> Any:
     """Arrays keep their kind and shape, and JSON has no NaN."""
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
         entries = value.reshape(-1).astype(object)
@@ -30,21 +30,23 @@ def _plain(value: Any) -> Any:
     raise ModelError(f"a state file cannot hold a {type(value).__name__}")
 
 
-def _with_arrays(value: Any) -> Any:
+def _from_json(value: Any) -> Any:
     if isinstance(value, dict) and value.keys() == {"dtype", "shape", "entries"}:
         return np.array(value["entries"], dtype=value["dtype"]).reshape(value["shape"])
     return (
-        {key: _with_arrays(own) for key, own in value.items()} if isinstance(value, dict) else value
+        {key: _from_json(entry) for key, entry in value.items()}
+        if isinstance(value, dict)
+        else value
     )
 
 
 def _checksum(state: object) -> str:
-    return hashlib.sha256(json.dumps(state, sort_keys=True, default=_plain).encode()).hexdigest()
+    return hashlib.sha256(json.dumps(state, sort_keys=True, default=_to_json).encode()).hexdigest()
 
 
 def write_state(path: PathLike, state: Mapping[str, object]) -> None:
     """Replace the file in one step."""
-    plain = json.loads(json.dumps(state, default=_plain))
+    plain = json.loads(json.dumps(state, default=_to_json))
     document = {"kind": _KIND, "format": FORMAT, "sha256": _checksum(plain), "state": plain}
     with replacing(path) as file:
         file.write(json.dumps(document).encode() + b"\n")
@@ -67,10 +69,10 @@ def read_state(path: PathLike) -> dict[str, Any]:
         )
     if document.get("sha256") != _checksum(document.get("state")):
         raise ModelError(f"{path} is damaged, or was edited: its checksum does not match")
-    return _with_arrays(document["state"])
+    return _from_json(document["state"])
 
 
-def _mixed(values: Array, types: int) -> Floats:
+def _weighted_sums(values: Array, types: int) -> Floats:
     """``[type]``: one number that changes with any of a type's entries."""
     by_type = np.reshape(values, (types, -1))
     return by_type @ (1 + evenly_spread(by_type.shape[1]))
@@ -96,12 +98,15 @@ def fingerprint(model: Model) -> Fingerprint:
 
     def by_pair(given: object) -> Floats:
         parts = [
-            np.where(model.allowed.reshape(labels.shape), in_full(own, labels), 0)
-            for own in variants(given)
+            np.where(model.allowed.reshape(labels.shape), in_full(variant, labels), 0)
+            for variant in variants(given)
         ]
-        return _mixed(np.stack(parts, axis=1), types)
+        return _weighted_sums(np.stack(parts, axis=1), types)
 
-    moves = [(as_rows(own) @ weights).reshape(labels.shape) for own in variants(model.transitions)]
+    transitions = [
+        (as_rows(variant) @ weights).reshape(labels.shape)
+        for variant in variants(model.transitions)
+    ]
     budgets = [
         [
             entry.name,
@@ -124,7 +129,7 @@ def fingerprint(model: Model) -> Fingerprint:
         },
         "types": type_names(model),
         "numbers": {
-            "transitions": by_pair(BySignal(moves)),
+            "transitions": by_pair(BySignal(transitions)),
             "rewards": by_pair(model.rewards),
             **{f"use of {entry.name!r}": by_pair(entry.consumption) for entry in model.resources},
         },
@@ -133,14 +138,14 @@ def fingerprint(model: Model) -> Fingerprint:
 
 def check_same_model(saved: Fingerprint, model: Model, path: object) -> None:
     """A fleet may have gained and lost arms, but those that both have must be the same."""
-    own, start = fingerprint(model), f"{path} belongs to another model"
-    for what, value in own["form"].items():
+    current, start = fingerprint(model), f"{path} belongs to another model"
+    for what, value in current["form"].items():
         if value != (theirs := saved["form"][what]):
             how = "differ" if what == "budgets" else f"are {theirs}, and not {value}"
             raise ModelError(f"{start}: its {what} {how}")
-    _, ours, theirs = np.intersect1d(own["types"], saved["types"], return_indices=True)
-    if not len(ours) or (model.arms is None and own["types"] != saved["types"]):
+    _, ours, theirs = np.intersect1d(current["types"], saved["types"], return_indices=True)
+    if not len(ours) or (model.arms is None and current["types"] != saved["types"]):
         raise ModelError(f"{start}: its types are {listed(saved['types'], 4)}")
-    for what, values in own["numbers"].items():
+    for what, values in current["numbers"].items():
         if not np.allclose(values[ours], saved["numbers"][what][theirs], rtol=_SAME, atol=0):
             raise ModelError(f"{start}: there is a difference in the {what}")

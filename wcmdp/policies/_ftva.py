@@ -10,7 +10,7 @@ from wcmdp._util.arrays import Counts
 from wcmdp._util.sampling import Draws
 from wcmdp.control import Engine, Policy
 from wcmdp.layout import ByMoment, Moment, Population
-from wcmdp.policies._following import Following
+from wcmdp.policies._single_arm_policy import SingleArmPolicyEngine
 from wcmdp.solvers import HIGHS, Solver, as_solver
 
 
@@ -31,33 +31,38 @@ class FTVA(Policy):
 
     def start_engine(self, population: Population, rng: Generator, replications: int) -> Engine:
         """See `Policy.start_engine`."""
-        return _Twins(population, rng, replications, self.solver)
+        return _VirtualArms(population, rng, replications, self.solver)
 
 
-class _Twins(Following):
+class _VirtualArms(SingleArmPolicyEngine):
     def __init__(
         self, population: Population, rng: Generator, replications: int, solver: Solver
     ) -> None:
         super().__init__(population, rng, replications, solver)
-        self._move = ByMoment(
+        self._transitions = ByMoment(
             population, lambda moment: Draws(population.layouts[moment.signal].kernel)
         )
-        self._twins = np.full((replications, self.arms), -1)  # The states of those astray.
+        self._virtual_states = np.full((replications, self.arms), -1)  # The states of those astray.
 
     def act(self, cells: Counts, moment: Moment) -> Counts:
-        layout, own = self.population.layouts[moment.signal], self._twins[moment.rows]
-        twins = np.where(own < 0, cells, cells - cells % layout.states + own)
-        advice, apart = self.choose.at(moment)(twins, self.rng), twins != cells
-        wishes = np.where(layout.allowed[advice, cells], advice, layout.cheapest[cells])
-        order = self.order[np.argsort(apart[:, self.order], axis=1, kind="stable")]
-        actions = self.grant(cells, wishes, order, moment, skipping=True)
-        astray, later = apart | (actions != advice), np.full(cells.shape, -1)
-        later[astray] = self._move.at(moment)((advice * layout.cells + twins)[astray], self.rng)
-        self._twins[moment.rows] = np.where(astray, later % layout.states, -1)
+        layout, stored = self.population.layouts[moment.signal], self._virtual_states[moment.rows]
+        virtual_cells = np.where(stored < 0, cells, cells - cells % layout.states + stored)
+        advice, in_other_state = (
+            self.choose.at(moment)(virtual_cells, self.rng),
+            virtual_cells != cells,
+        )
+        requests = np.where(layout.allowed[advice, cells], advice, layout.cheapest[cells])
+        order = self.order[np.argsort(in_other_state[:, self.order], axis=1, kind="stable")]
+        actions = self.grant(cells, requests, order, moment, skip_refused=True)
+        is_uncoupled, next_cells = in_other_state | (actions != advice), np.full(cells.shape, -1)
+        next_cells[is_uncoupled] = self._transitions.at(moment)(
+            (advice * layout.cells + virtual_cells)[is_uncoupled], self.rng
+        )
+        self._virtual_states[moment.rows] = np.where(is_uncoupled, next_cells % layout.states, -1)
         return actions
 
     def snapshot(self) -> dict[str, Any]:
-        return {"arms": self._twins[0].copy()}
+        return {"arms": self._virtual_states[0].copy()}
 
     def restore(self, snapshot: dict[str, Any]) -> None:
-        self._twins[0] = snapshot.get("arms", -1)
+        self._virtual_states[0] = snapshot.get("arms", -1)

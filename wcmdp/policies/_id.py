@@ -6,7 +6,7 @@ from numpy.random import Generator
 from wcmdp._util.arrays import Counts
 from wcmdp.control import Engine, Policy
 from wcmdp.layout import Moment, Population
-from wcmdp.policies._following import Following
+from wcmdp.policies._single_arm_policy import SingleArmPolicyEngine
 from wcmdp.solvers import HIGHS, Solver, as_solver
 
 
@@ -32,7 +32,7 @@ class IDPolicy(Policy):
         return _ByOrder(population, rng, replications, self.solver)
 
 
-class _ByOrder(Following):
+class _ByOrder(SingleArmPolicyEngine):
     def act(self, cells: Counts, moment: Moment) -> Counts:
-        wishes = self.choose.at(moment)(cells, self.rng)
-        return self.grant(cells, wishes, self.order, moment, skipping=False)
+        requests = self.choose.at(moment)(cells, self.rng)
+        return self.grant(cells, requests, self.order, moment, skip_refused=False)

@@ -15,7 +15,7 @@ from wcmdp.planning import FluidOptimum
 from wcmdp.policies._greedy_planner import GreedyPlanner
 from wcmdp.solvers import HIGHS, Solver, as_solver
 
-_NUDGE = 1e-7  # In reward units: of actions whose Q-values tie, the relaxation's goes first.
+_TIE_BREAK = 1e-7  # In reward units: of actions whose Q-values tie, the relaxation's goes first.
 
 
 @attrs.frozen
@@ -64,5 +64,5 @@ def _q_values(optimum: FluidOptimum, moment: Moment, values: Floats | None) -> F
     """
     q_values = optimum.q_values(moment, optimum.bellman_values if values is None else values)
     if optimum.fluid.deadline is not None and optimum.solution.occupancy.size:
-        q_values += _NUDGE * optimum.solution.scale.unit * optimum.choices(moment)
+        q_values += _TIE_BREAK * optimum.solution.scale.unit * optimum.choices(moment)
     return q_values

@@ -43,6 +43,6 @@ class PriorityPolicy(Policy):
             values = by_action_and_state(given, what, labels, model.allowed.reshape(labels.shape))
             return to_cells(in_full(values, labels))
 
-        worth = each_variant(in_signal_order(self.worth(model), model.signal, what), read)
-        planner = GreedyPlanner(population, lambda moment, _: under(worth, moment.signal))
+        q_values = each_variant(in_signal_order(self.worth(model), model.signal, what), read)
+        planner = GreedyPlanner(population, lambda moment, _: under(q_values, moment.signal))
         return Pipeline(planner, rng, replications)

@@ -9,7 +9,7 @@ from wcmdp._util.sampling import Draws
 from wcmdp.control import Engine, Policy, ProposingEngine, allocations_of
 from wcmdp.control.allocation import Queue
 from wcmdp.layout import ByMoment, Moment, Population
-from wcmdp.policies._following import check_tracked
+from wcmdp.policies._single_arm_policy import check_tracked
 
 
 @attrs.frozen
@@ -33,11 +33,12 @@ class _AtRandom(ProposingEngine):
         allowed, no_values = self.layout.allowed, np.zeros(self.layout.allowed.shape)
         self._choose = Draws((allowed / np.maximum(allowed.sum(axis=0), 1)).T)
         self._queue = ByMoment(
-            population, lambda moment: Queue(population, no_values, moment.signal, thrifty=True)
+            population,
+            lambda moment: Queue(population, no_values, moment.signal, keep_soft_budgets=True),
         )
 
     def allocate(self, counts: Counts, moment: Moment) -> Counts:
         cells = self.rng.permuted(cells_of(counts), axis=1)
-        wishes = self._choose(cells, self.rng)
-        actions = self._queue.at(moment).grant(cells, wishes, moment, skipping=True)
+        requests = self._choose(cells, self.rng)
+        actions = self._queue.at(moment).grant(cells, requests, moment, skip_refused=True)
         return allocations_of(self.layout, cells, actions)

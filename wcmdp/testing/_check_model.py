@@ -19,22 +19,24 @@ _SIZES = [100, 60, 840]  # Between them, they make most budgets whole.
 _STEPS, _REPLICATIONS = 20, 8
 
 
-def check_course(problem: FluidProblem, course: Floats, start: Start | None, what: str) -> None:
+def check_trajectory(
+    problem: FluidProblem, trajectory: Floats, start: Start | None, what: str
+) -> None:
     """``course[stage, action, cell]`` must be allowed shares that follow the dynamics."""
     layout, stages = problem.layout, problem.stages
-    require(course.min() >= -_TOLERANCE, f"{what} has negative shares")
-    require(not course[:, ~layout.allowed].any(), f"{what} takes a forbidden action")
-    masses = layout.by_type(course.sum(axis=1)).sum(axis=2)
+    require(trajectory.min() >= -_TOLERANCE, f"{what} has negative shares")
+    require(not trajectory[:, ~layout.allowed].any(), f"{what} takes a forbidden action")
+    masses = layout.by_type(trajectory.sum(axis=1)).sum(axis=2)
     require(np.abs(masses - problem.shares).max() <= _TOLERANCE, f"{what} loses or gains arms")
     expected = stages.backward @ np.array(
-        [problem.layout_at(at).advance(y) for at, y in enumerate(course)]
+        [problem.layout_at(at).advance(y) for at, y in enumerate(trajectory)]
     )
     if start is not None:
         expected[stages.first] = start.shares
-    drift = np.abs(course.sum(axis=1) - expected).max()
+    drift = np.abs(trajectory.sum(axis=1) - expected).max()
     require(drift <= _TOLERANCE, f"{what} misses the dynamics by {drift:.2g}")
 
-    excesses = (problem.use(course) - problem.budgets) / layout.use_units
+    excesses = (problem.use(trajectory) - problem.budgets) / layout.use_units
     for k, (entry, excess) in enumerate(zip(layout.resources, excesses.T, strict=True)):
         if problem.averaged[k]:
             excess = stages.weights @ excess / stages.weights.sum()
@@ -57,7 +59,7 @@ def check_relaxation(found: Relaxation, storage: ArrayLike | None = None) -> Non
     layout = solved.layout
     solution = solved.solution
     weights = solved.stages.weights
-    check_course(problem, solution.occupancy, solved.start, "the relaxation")
+    check_trajectory(problem, solution.occupancy, solved.start, "the relaxation")
 
     values, prices = solution.values, solution.prices
     if storage is not None:

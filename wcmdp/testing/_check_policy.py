@@ -120,12 +120,12 @@ def check_policy(
     require(applied, f"{failure}: it applied to none of the drawn models; pass one that suits it")
 
 
-def _own_rounding(model: Model, plan: Array, rng: np.random.Generator) -> Array:
+def _default_rounding(model: Model, plan: Array, rng: np.random.Generator) -> Array:
     return round_plan(model, plan, seed=rng)
 
 
 def check_rounding(
-    rounding: Callable[[Model, Array, np.random.Generator], ArrayLike] = _own_rounding,
+    rounding: Callable[[Model, Array, np.random.Generator], ArrayLike] = _default_rounding,
     *,
     examples: int = 15,
     draws: int = 300,
@@ -150,7 +150,7 @@ def check_rounding(
         hypothesis.note(f"plan: {plan.tolist()}")
         with as_failure("the rounding fails"):
             given = (rounding(model, plan.copy(), rng) for _ in range(draws))
-            whole = np.array([read_allocation(population.layout, own, 0) for own in given])
+            whole = np.array([read_allocation(population.layout, rounded, 0) for rounded in given])
             check_allocations(population, whole, np.tile(counts, (draws, 1)), Moment())
         taken = whole[:, 1]
         mean, cut = np.mean(taken, axis=0), (budget * counts.sum() + 1e-9) % 1

@@ -7,7 +7,7 @@ from wcmdp.layout import Fluid
 from wcmdp.model import Model, Resource
 from wcmdp.planning import plan, relax
 from wcmdp.solvers import SolverLike
-from wcmdp.testing._check_model import check_course, check_relaxation
+from wcmdp.testing._check_model import check_relaxation, check_trajectory
 from wcmdp.testing._strategies import models, populations
 from wcmdp.testing._support import as_failure, for_all, require, reward_size
 
@@ -30,12 +30,12 @@ def check_solver(solver: SolverLike, *, examples: int = 15, seed: int = 0) -> No
             found = plan(model, x, 3, solver=solver)
             mixed = plan(model, x, 3, solver=solver, method="decomposition")
         problem = fluid.horizon(3, fluid.terminal)
-        check_course(problem, found.occupancy, fluid.starting_from(x), f"{failure}: its plan")
+        check_trajectory(problem, found.occupancy, fluid.starting_from(x), f"{failure}: its plan")
         best = plan(model, x, 3).value
-        for own in (found, mixed):
+        for solved in (found, mixed):
             require(
-                abs(own.value - best) <= 1e-5 * reward_size(model),
-                f"{failure}: its {own.route} plan earns {own.value}, and the best {best}",
+                abs(solved.value - best) <= 1e-5 * reward_size(model),
+                f"{failure}: its {solved.route} plan earns {solved.value}, and the best {best}",
             )
 
     for_all(holds, examples, seed)

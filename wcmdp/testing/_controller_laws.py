@@ -89,19 +89,19 @@ class World:
 
 def check_restated_facts(policy: Policy, world: World, seed: int) -> None:
     """A fact that restates the usual changes no decision, today or later."""
-    plain, told = world.controller(policy, seed), world.controller(policy, seed)
+    plain, with_facts = world.controller(policy, seed), world.controller(policy, seed)
     for day in range(world.days):
         usual = plain.propose(world.states, world.signal)
         facts = (
             world.restated(usual.totals) if day % 2 == 0 else Facts(totals={}, force={}, forbid={})
         )
-        restated = told.propose(world.states, world.signal, **facts)
+        restated = with_facts.propose(world.states, world.signal, **facts)
         require(
             restated.actions == usual.actions,
             f"facts that restate the usual changed the decision of step {day}",
         )
         plain.commit(usual)
-        told.commit(restated)
+        with_facts.commit(restated)
         world.move(usual.actions)
 
 
@@ -114,28 +114,30 @@ def _restored(controller: Controller, fresh: Controller) -> Controller:
 
 def check_contract(policy: Policy, world: World, seed: int) -> None:
     """A controller that is asked, restored and copied decides as one that is left alone."""
-    alone, busy = world.controller(policy, seed), world.controller(policy, seed)
+    untouched, exercised = world.controller(policy, seed), world.controller(policy, seed)
     for day in range(world.days):
         states, signal = world.states, world.signal
         with suppress(NotApplicableError):  # Not every policy gives reasons.
-            busy.propose(states, signal).records()
-        decision, actions = busy.propose(states, signal), alone.assign(states, signal)
+            exercised.propose(states, signal).records()
+        decision, actions = exercised.propose(states, signal), untouched.assign(states, signal)
         require(
             decision.actions == actions,
             f"at step {day}, proposing, restoring or copying had changed the decision; keep all "
             "that changes in the engine's snapshot()",
         )
-        busy.commit(decision)
-        require(busy.step == day + 1, f"after {day + 1} commits, the step is {busy.step}")
+        exercised.commit(decision)
+        require(exercised.step == day + 1, f"after {day + 1} commits, the step is {exercised.step}")
         require(
-            np.allclose(busy.used, world.use(actions), atol=0)
-            and np.array_equal(busy.balance, alone.balance),
+            np.allclose(exercised.used, world.use(actions), atol=0)
+            and np.array_equal(exercised.balance, untouched.balance),
             f"the commit of step {day} did not book what the arms used",
         )
         world.move(actions)
         is_restart = day % 2 == 0
-        busy = (
-            _restored(busy, world.controller(policy, seed + 1)) if is_restart else copy.copy(busy)
+        exercised = (
+            _restored(exercised, world.controller(policy, seed + 1))
+            if is_restart
+            else copy.copy(exercised)
         )
 
 

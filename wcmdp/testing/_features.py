@@ -117,7 +117,7 @@ def _state_limits(model: Model, drawing: Drawing) -> Model:
             attrs.evolve(entry, penalty=0) if entry.penalty else entry for entry in model.resources
         ]
         least = relax(model.replace(rewards=-use, objective=unrewarded, resources=free))
-        shares = [own.occupancy[..., -1].sum() for own in (least, relax(model))]
+        shares = [relaxation.occupancy[..., -1].sum() for relaxation in (least, relax(model))]
         limit = Resource("last state", use, min(np.mean(shares) + 0.05, 1), hold="average")
     return model.replace(resources=[*model.resources, limit])
 

@@ -29,21 +29,21 @@ _CHAINS = ("dense", "dense", "sparse", "deterministic", "periodic", "absorbing",
 _FLAWS = ("penalty", "rare", "tails")
 
 
-def _chain(kind: str, rng: np.random.Generator, shape: tuple[int, int, int]) -> Array:
+def _chain(structure: str, rng: np.random.Generator, shape: tuple[int, int, int]) -> Array:
     size, stay = shape[-1], np.eye(shape[-1])
     weights = rng.integers(1, 10, (*shape, size)).astype(float)
-    if kind in ("sparse", "absorbing"):
+    if structure in ("sparse", "absorbing"):
         weights = weights * (rng.random(weights.shape) < 0.4) + stay[rng.integers(size, size=shape)]
-    if kind == "absorbing":
+    if structure == "absorbing":
         weights[..., -1, :] = stay[-1]
-    if kind == "deterministic":
+    if structure == "deterministic":
         weights = stay[rng.integers(size, size=shape)]
-    if kind == "periodic":
+    if structure == "periodic":
         period = size if size % 2 else 2
         weights *= np.arange(size) % period == (np.arange(size)[:, None] + 1) % period
-    if kind == "tied":
+    if structure == "tied":
         weights[:] = weights[:, :1]
-    if kind == "still":
+    if structure == "still":
         weights[:, 0] = stay
     return weights / weights.sum(axis=-1, keepdims=True)
 
@@ -128,26 +128,39 @@ def models(
     if masks and draw(st.booleans()):
         allowed = (rng.random(shape) < 0.6) | (mixture > 0)[:, None]
     if badly_scaled:
-        _spoil(draw(st.sampled_from(_FLAWS)), rng, transitions, rewards, mixture > 0)
+        _scale_badly(draw(st.sampled_from(_FLAWS)), rng, transitions, rewards, mixture > 0)
     is_sparse, values = draw(st.booleans()), draw(st.integers(1, max_signals))
 
     def public(array: Array) -> Array:
         return array if types > 1 else array[0]
 
     def matrices(dense: Floats) -> object:
-        each = [list(map(sparse.csr_array, own)) for own in dense] if is_sparse else dense
+        each = (
+            [list(map(sparse.csr_array, by_action)) for by_action in dense] if is_sparse else dense
+        )
         return each if types > 1 else each[0]
 
-    moves, earned, signal = matrices(transitions), cast(object, public(rewards)), None
+    given_transitions, given_rewards, signal = (
+        matrices(transitions),
+        cast(object, public(rewards)),
+        None,
+    )
     if values > 1:
         others = [_chain(draw(st.sampled_from(_CHAINS)), rng, shape) for _ in range(values - 1)]
-        moves = BySignal(map(matrices, [transitions, *others]))
-        earned = BySignal(public(rng.permuted(rewards, axis=2)) for _ in range(values))
+        given_transitions = BySignal(map(matrices, [transitions, *others]))
+        given_rewards = BySignal(public(rng.permuted(rewards, axis=2)) for _ in range(values))
         signal = Signal(
             _chain(draw(st.sampled_from(_CHAINS)), rng, (1, 1, values))[0, 0], initial=0
         )
     names = list(map(str, range(types))) if types > 1 else None
-    plain = Model(moves, earned, resources, allowed=public(allowed), types=names, signal=signal)
+    plain = Model(
+        given_transitions,
+        given_rewards,
+        resources,
+        allowed=public(allowed),
+        types=names,
+        signal=signal,
+    )
     drawing = Drawing(draw, rng, mixture > 0, reward_size(plain))
     return with_features(plain, objectives, features, drawing)
 
@@ -162,7 +175,9 @@ def _held(resource: Resource, hold: str, price: float) -> Resource:
     )
 
 
-def _spoil(flaw: str, rng: Generator, transitions: Floats, rewards: Floats, needed: Flags) -> None:
+def _scale_badly(
+    flaw: str, rng: Generator, transitions: Floats, rewards: Floats, needed: Flags
+) -> None:
     """Give a model numbers of quite another size. The ``needed`` actions get no penalty."""
     size, huge = np.abs(rewards).max() or 1.0, 10.0 ** rng.integers(7, 13)
     if flaw == "penalty":

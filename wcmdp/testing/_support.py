@@ -29,7 +29,7 @@ def as_failure(what: str) -> Iterator[None]:
 def reward_size(model: Model) -> float:
     """What tolerances on rewards are shares of."""
     terminal = getattr(model.objective, "terminal", None)
-    earned = [own[model.allowed] for own in variants(model.rewards)]
+    earned = [variant[model.allowed] for variant in variants(model.rewards)]
     rewards = np.append(earned, 0 if terminal is None else terminal)
     return float(np.abs(rewards).max()) or 1.0
 

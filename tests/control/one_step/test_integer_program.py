@@ -71,7 +71,7 @@ def test_a_search_that_stops_on_its_gap_leaves_no_room_that_pays():
     fleet = wcmdp.problem("bridges", bridges=600, districts=10, years=3)
     states = fleet.initial.argmax(axis=1)
     decision = wcmdp.LPUpdate().controller(fleet).propose([fleet.states[at] for at in states])
-    room = np.subtract(*(list(own.values()) for own in (decision.totals, decision.used)))
+    room = np.subtract(*(list(amounts.values()) for amounts in (decision.totals, decision.used)))
     costs, crews = fleet.resources[0].consumption[:, 1, 0], fleet.resources[1].per
     crew_room = [room[fleet.resource_names.index(f"crews[{name}]")] for name in crews]
     is_left = (np.array(decision.actions) == "wait") & (states > 0)

@@ -86,11 +86,11 @@ class Algorithm2(Allocator):
         taken = whole + passed
         taken[:, 1:] -= passed[:, :-1]
         allocations = self._limit.allocation(taken, step.counts)
-        if self._has_mask or not self._keep_the_limit(allocations, step.moment):
+        if self._has_mask or not self._are_valid(allocations, step.moment):
             self._round_invalid_rows(step, preferences, plan, allocations)
         return allocations
 
-    def _keep_the_limit(self, allocations: Counts, moment: Moment) -> bool:
+    def _are_valid(self, allocations: Counts, moment: Moment) -> bool:
         fewest, most = self._limit.range(moment)
         taken = np.add.reduce(allocations[:, self._limit.capped], axis=1).tolist()
         return fewest <= min(taken) and max(taken) <= most and allocations.min() >= 0

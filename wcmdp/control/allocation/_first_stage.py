@@ -96,7 +96,7 @@ class FirstStage(ABC):
         raise NotImplementedError("only a plan that was solved has duals")
 
 
-def fitted(layout: Layout, plan: Floats, counts: Counts) -> Floats:
+def normalised_plan(layout: Layout, plan: Floats, counts: Counts) -> Floats:
     """``plan[row, action, cell]`` without negative or forbidden parts, scaled to the counts."""
     plan = np.where(layout.allowed, plan.clip(0), 0)
     fallback = np.arange(layout.actions)[:, None] == layout.cheapest
@@ -110,7 +110,7 @@ def systematic_sample(layout: Layout, plan: Floats, counts: Counts, shift: float
     With a uniform ``shift`` in [0, 1), the mean is the plan. The offsets of the cells are evenly
     spread, state by state, so that the errors of arms that are alike cancel. Budgets are ignored.
     """
-    edges = fitted(layout, plan[None], counts[None])[0].cumsum(axis=0)
+    edges = normalised_plan(layout, plan[None], counts[None])[0].cumsum(axis=0)
     passed = np.rint(edges)
     is_fraction = np.abs(edges - passed) > SNAP
     split = np.flatnonzero(is_fraction.any(axis=0))

@@ -9,15 +9,15 @@ from wcmdp.control.allocation._first_stage import Duals, FirstStage, Preferences
 from wcmdp.control.one_step import Deviation, OneStepProgram, StepProblem
 from wcmdp.layout import Population
 
-_WITHIN_SEARCH = 8  # So few arms have no good allocation that a search near the plan would miss.
+_SEARCHABLE_ARMS = 8  # So few arms have no good allocation that a search near the plan would miss.
 _SMALL_BUDGET = 20  # A budget is small if it buys at most this many of its largest use.
-_UNEQUAL = 5  # Uses are unequal if the largest is this many typical ones.
+_UNEQUAL_USE = 5  # Uses are unequal if the largest is this many typical ones.
 # The penalty on leaving the plan's use of an average budget, as a share of its price. Less lets
 # tied arms swing the use; more overrides real differences between arms.
-_DEVIATION = 0.05
+_DEVIATION_PENALTY = 0.05
 # Prices tell distinct arms apart, so these are held to the plan by only this share of its weight.
 # At the full weight, the depots of the benchmarks lose 0.02% of their bound.
-_DISTINCT = 0.1
+_DISTINCT_WEIGHT = 0.1
 
 
 def rounds_badly(population: Population) -> bool:
@@ -28,11 +28,11 @@ def rounds_badly(population: Population) -> bool:
     if population.constraints:
         return True
     layout, largest = population.layout, population.largest_use
-    if population.arms <= _WITHIN_SEARCH or layout.types == 1:
+    if population.arms <= _SEARCHABLE_ARMS or layout.types == 1:
         return False
     budgets = population.arms * np.abs(population.budget_table).max(axis=(0, 1))
     is_small = _SMALL_BUDGET * largest >= budgets
-    is_uneven = layout.is_local | (largest >= _UNEQUAL * layout.use_units)
+    is_uneven = layout.is_local | (largest >= _UNEQUAL_USE * layout.use_units)
     return bool(layout.has_many_budgets or (is_small & is_uneven).any())
 
 
@@ -56,7 +56,7 @@ class IntegerProgram(Allocator):
         preferences, allocations, population = first.preferences, [], step.population
         weight = preferences.plan_weight
         if population.sizes.max() == 1 and not population.constraints:
-            weight *= _DISTINCT
+            weight *= _DISTINCT_WEIGHT
         for row, counts in enumerate(step.counts):
             duals, target = first.duals(row), None
             if duals.plan is not None and self.is_random:
@@ -91,5 +91,5 @@ def _deviation(
         return Deviation(
             step.moment.balance - reserve + population.totals(step.moment), over, under
         )
-    most = _DEVIATION * np.abs(price)
+    most = _DEVIATION_PENALTY * np.abs(price)
     return Deviation(step.layout.used(target), np.minimum(over, most), np.minimum(under, most))

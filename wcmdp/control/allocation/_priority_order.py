@@ -23,7 +23,7 @@ class PriorityOrder(Allocator):
         advantage = preferences.q_values[capped] - preferences.q_values[other]
         advantage = np.where(may, np.where(must, np.inf, advantage), -np.inf)
         self._order = np.argsort(-advantage, kind="stable")
-        self._back = np.argsort(self._order)
+        self._inverse_order = np.argsort(self._order)
         self._must_want_may = np.array([must, advantage > 0, may], dtype=np.int64).T
 
     @staticmethod
@@ -39,4 +39,4 @@ class PriorityOrder(Allocator):
             best_allocation(step.population, counts[row], step.moment, first.preferences.q_values)
         queued = counts[:, self._order]
         room = want.clip(fewest, most)[:, None] - (queued.cumsum(axis=1) - queued)
-        return self._limit.allocation(room.clip(0, queued)[:, self._back], counts)
+        return self._limit.allocation(room.clip(0, queued)[:, self._inverse_order], counts)

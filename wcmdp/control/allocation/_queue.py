@@ -15,10 +15,10 @@ def reassign(old: Counts, allocation: Counts, change: Counts, cells: int) -> Cou
     ``old[arm]`` are pairs, ``allocation`` is their tally, and ``change`` is added to it.
     """
     order = np.argsort(old, kind="stable")
-    moving = order[rank_within(old[order]) >= (allocation + np.minimum(change, 0))[old[order]]]
+    changing = order[rank_within(old[order]) >= (allocation + np.minimum(change, 0))[old[order]]]
     targets = np.repeat(np.arange(len(change)), change.clip(0))
     new = old.copy()
-    new[moving[np.argsort(old[moving] % cells, kind="stable")]] = targets[
+    new[changing[np.argsort(old[changing] % cells, kind="stable")]] = targets[
         np.argsort(targets % cells, kind="stable")
     ]
     return new
@@ -28,16 +28,22 @@ class Queue:
     """Arms are served from the first. Those refused take the free action."""
 
     def __init__(
-        self, population: Population, q_values: Floats, signal: int, thrifty: bool = False
+        self, population: Population, q_values: Floats, signal: int, keep_soft_budgets: bool = False
     ) -> None:
         """If ``thrifty``, soft budgets limit the wishes too."""
-        self._population, self._q_values, self._thrifty = population, q_values, thrifty
+        self._population, self._q_values, self._keep_soft_budgets = (
+            population,
+            q_values,
+            keep_soft_budgets,
+        )
         self._layout = layout = population.layouts[signal]
         self._use = layout.pair_use
         self._free = layout.cheapest_pairs
-        self._upgrade = {k: self._next_up(k) for k in np.flatnonzero(layout.signs <= 0).tolist()}
+        self._upgrade = {
+            k: self._next_costlier(k) for k in np.flatnonzero(layout.signs <= 0).tolist()
+        }
 
-    def _next_up(self, resource: int) -> Counts:
+    def _next_costlier(self, resource: int) -> Counts:
         """``[pair]``: the pair of the same cell that uses the least more of a resource."""
         layout = self._layout
         use = layout.use[resource]
@@ -49,42 +55,44 @@ class Queue:
         )
         return (actions * layout.cells + np.arange(layout.cells)).reshape(-1)
 
-    def _running(self, old: Counts, new: Counts) -> Floats:
+    def _cumulative_use(self, old: Counts, new: Counts) -> Floats:
         """``[resource, row, n]``: the use once the first n + 1 arms have changed pairs."""
         before = self._use.take(old, axis=1)
-        running = (self._use.take(new, axis=1) - before).cumsum(axis=2)
-        return running + before.sum(axis=2, keepdims=True)
+        cumulative = (self._use.take(new, axis=1) - before).cumsum(axis=2)
+        return cumulative + before.sum(axis=2, keepdims=True)
 
-    def grant(self, cells: Counts, wishes: Counts, moment: Moment, skipping: bool) -> Counts:
+    def grant(self, cells: Counts, requests: Counts, moment: Moment, skip_refused: bool) -> Counts:
         """``[row, arm]``: actions. With ``skipping``, arms behind a refused one may be served."""
         population, layout = self._population, self._layout
         limits = population.limits(moment, INSIDE / 2)  # Inside what a repair aims for.
-        if self._thrifty:
+        if self._keep_soft_budgets:
             saved = 0 if moment.balance is None else moment.balance
             limits = population.within(population.totals(moment) + saved, INSIDE / 2)
         least, most = (limit[:, None, None] for limit in limits)
-        wanted, pairs = wishes * layout.cells + cells, self._free[cells]
-        places, offered = np.arange(cells.shape[1]), wanted
-        rounds = 1 + 2 * len(least) if skipping else 1
+        requested, pairs = requests * layout.cells + cells, self._free[cells]
+        positions, offered = np.arange(cells.shape[1]), requested
+        rounds = 1 + 2 * len(least) if skip_refused else 1
         for rounds_left in reversed(range(rounds)):
-            fits = np.logical_and.reduce(self._running(pairs, offered) <= most)
-            served = np.where(fits.any(axis=1), len(places) - fits[:, ::-1].argmax(axis=1), 0)
-            pairs = np.where(places < served[:, None], offered, pairs)
+            fits = np.logical_and.reduce(self._cumulative_use(pairs, offered) <= most)
+            served = np.where(fits.any(axis=1), len(positions) - fits[:, ::-1].argmax(axis=1), 0)
+            pairs = np.where(positions < served[:, None], offered, pairs)
             if not rounds_left:
                 break
             now = self._use.take(pairs, axis=1)
-            alone = self._use.take(wanted, axis=1) - now + now.sum(axis=2, keepdims=True)
-            offered = np.where((alone <= most).all(axis=0), wanted, pairs)
+            use_if_granted = (
+                self._use.take(requested, axis=1) - now + now.sum(axis=2, keepdims=True)
+            )
+            offered = np.where((use_if_granted <= most).all(axis=0), requested, pairs)
             if np.array_equal(offered, pairs):
                 break
         for k, upgrade in self._upgrade.items():
             short = np.flatnonzero(self._use[k][pairs].sum(axis=1) < least[k, 0])
             last = pairs[short, ::-1]
-            running = self._running(last, upgrade[last])
-            enough = np.logical_or.accumulate(running[k] >= least[k], axis=1)
+            cumulative = self._cumulative_use(last, upgrade[last])
+            enough = np.logical_or.accumulate(cumulative[k] >= least[k], axis=1)
             needed = np.ones_like(enough)
             needed[:, 1:] = ~enough[:, :-1]
-            needed &= np.logical_and.accumulate((running <= most).all(axis=0), axis=1)
+            needed &= np.logical_and.accumulate((cumulative <= most).all(axis=0), axis=1)
             pairs[short, ::-1] = np.where(needed, upgrade[last], last)
         self._repair(pairs, moment)
         return pairs // layout.cells

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from wcmdp._util.arrays import Counts, Floats, Seed, generator, whole_number
 from wcmdp._util.errors import ModelError
 from wcmdp.control.allocation._allocator import Allocator
-from wcmdp.control.allocation._first_stage import FirstStage, Preferences, fitted
+from wcmdp.control.allocation._first_stage import FirstStage, Preferences, normalised_plan
 from wcmdp.control.allocation._table import ALLOCATORS, choose_allocator
 from wcmdp.control.one_step import OneStepProgram, StepProblem
 from wcmdp.layout import Moment, Population, laid_out
@@ -93,7 +93,7 @@ def round_plan(
     moment = Moment(whole_number(step, "step", 0), value, saved)
     problem = StepProblem(population, moment, counts[None])
     preferences = Preferences(values, exact=False, unbiased=population.has_balance)
-    first = _GivenPlan(problem, preferences, fitted(layout, wanted[None], counts[None]))
+    first = _GivenPlan(problem, preferences, normalised_plan(layout, wanted[None], counts[None]))
     allocator = choose_allocator(problem, preferences, (_Nearest, *ALLOCATORS))
     return layout.public_pairs(allocator.allocate(problem, first, generator(seed))[0])
 

@@ -28,7 +28,9 @@ class Rounding(Allocator):
     def __init__(self, step: StepProblem, preferences: Preferences) -> None:
         super().__init__(step, preferences)
         self._q_values, self._layout = preferences.q_values, step.layout
-        self._searched = max(int(math.log(_COMBINATIONS + 0.5, max(self._layout.actions, 2))), 1)
+        self._search_slots = max(
+            int(math.log(_COMBINATIONS + 0.5, max(self._layout.actions, 2))), 1
+        )
         self._regret = regrets(self._layout, self._q_values).reshape(-1)
         self._usual_bounds: dict[int, Floats] = {}
 
@@ -45,9 +47,9 @@ class Rounding(Allocator):
         if moment.has_usual_limits and row in self._usual_bounds:
             return self._usual_bounds[row]
         least, most = population.within(population.available(moment), INSIDE)
-        costs = np.where(population.on_average, 0, population.penalties)
-        reach = self._searched * population.largest_use
-        bounds = np.array([least, most, costs, _SPENT * self._layout.use_units, reach])
+        penalties = np.where(population.on_average, 0, population.penalties)
+        reach = self._search_slots * population.largest_use
+        bounds = np.array([least, most, penalties, _SPENT * self._layout.use_units, reach])
         if moment.has_usual_limits:
             self._usual_bounds[row] = bounds
         return bounds
@@ -66,7 +68,7 @@ class Rounding(Allocator):
             layout.signs,
             layout.cheapest,
             self._bounds(moment),
-            self._searched,
+            self._search_slots,
             layout.states,
             allocations.reshape(rows, -1),
             broken,

@@ -41,27 +41,27 @@ def _keep_whole_parts(
 
 @compiled_loop
 def _diffuse(
-    plan: Floats, taken: Counts, cheapest: Counts, cell: int, arms: int, owed: Floats
+    plan: Floats, taken: Counts, cheapest: Counts, cell: int, arms: int, shortfall: Floats
 ) -> None:
     """Place a cell's leftover ``arms`` by error diffusion, so that like cells keep the plan's sums.
 
     ``owed[action]`` is by how many arms earlier cells in the same state fell short of the plan.
     """
     cells = len(cheapest)
-    for action in range(len(owed)):
-        owed[action] += max(plan[action * cells + cell] - taken[action * cells + cell], 0)
+    for action in range(len(shortfall)):
+        shortfall[action] += max(plan[action * cells + cell] - taken[action * cells + cell], 0)
     for _ in range(arms):
         chosen, most = cheapest[cell], -np.inf
-        for action in range(len(owed)):
+        for action in range(len(shortfall)):
             pair = action * cells + cell
-            if plan[pair] - taken[pair] > _SNAP and owed[action] > most:
-                chosen, most = action, owed[action]
+            if plan[pair] - taken[pair] > _SNAP and shortfall[action] > most:
+                chosen, most = action, shortfall[action]
         taken[chosen * cells + cell] += 1
-        owed[chosen] -= 1
+        shortfall[chosen] -= 1
 
 
 @compiled_loop
-def _is_contested(cell: int, cells: int, regret: Floats, use: Floats, tight: Flags) -> bool:
+def _competes_for_budget(cell: int, cells: int, regret: Floats, use: Floats, tight: Flags) -> bool:
     """Whether a cell's allowed actions differ in their use of some ``tight`` resource."""
     for k in range(len(tight)):
         least, most = np.inf, -np.inf
@@ -89,7 +89,7 @@ def _best_combination(
     """
     resources, last = use.shape[0], len(slots) - 1
     pairs, value = np.empty(len(slots), np.int64), np.zeros(len(slots) + 1)
-    record, slot = -np.inf, 0
+    best_score, slot = -np.inf, 0
     pairs[0] = slots[0] - cells
     while slot >= 0:
         pairs[slot] += cells
@@ -97,7 +97,7 @@ def _best_combination(
             slot -= 1
             continue
         value[slot + 1] = value[slot] + regret[pairs[slot]]
-        if value[slot + 1] <= record:  # Regrets only add up.
+        if value[slot + 1] <= best_score:  # Regrets only add up.
             continue
         for k in range(resources):
             used[slot + 1, k] = used[slot, k] + use[k, pairs[slot]]
@@ -110,11 +110,11 @@ def _best_combination(
             missed = max(bounds[0, k] - used[slot + 1, k], used[slot + 1, k] - bounds[1, k])
             if missed > 0:
                 score -= bounds[2, k] * missed
-        if score > record:
-            record = score
+        if score > best_score:
+            best_score = score
             for at in range(len(slots)):
                 best[at] = pairs[at]
-    return record > -np.inf
+    return best_score > -np.inf
 
 
 @compiled_loop
@@ -140,13 +140,13 @@ def _upgrade(
 
     The plan could have afforded any other change, and declined it.
     """
-    record, source, target = 0.0, -1, -1
+    best_gain, source, target = 0.0, -1, -1
     for old in range(len(taken)):
         if taken[old] == 0 or regret[old] == 0:
             continue
         for new in range(old % cells, len(taken), cells):
             gain = regret[new] - regret[old]
-            if gain <= record or gain <= -_NOISE * regret[old]:
+            if gain <= best_gain or gain <= -_NOISE * regret[old]:
                 continue
             fits, draws = True, False
             for k in range(len(signs)):
@@ -154,7 +154,7 @@ def _upgrade(
                 fits = fits and signs[k] * change <= room[k] and (signs[k] != 0 or change == 0)
                 draws = draws or (spent[k] and signs[k] * change > 0)
             if fits and draws:
-                record, source, target = gain, old, new
+                best_gain, source, target = gain, old, new
     if source < 0:
         return False
     taken[source] -= 1
@@ -173,7 +173,7 @@ def round_rows(
     signs: Counts,
     cheapest: Counts,
     bounds: Floats,
-    searched: int,
+    search_slots: int,
     states: int,
     allocations: Counts,
     broken: Flags,
@@ -185,15 +185,15 @@ def round_rows(
     by which the search can change the use. The search has places for ``searched`` arms.
     """
     cells, resources = counts.shape[1], len(signs)
-    left, used = np.empty(cells, np.int64), np.empty((searched + 1, resources))
-    slots, best = np.empty(searched, np.int64), np.empty(searched, np.int64)
+    left, used = np.empty(cells, np.int64), np.empty((search_slots + 1, resources))
+    slots, best = np.empty(search_slots, np.int64), np.empty(search_slots, np.int64)
     room, spent = np.empty(resources), np.empty(resources, np.bool_)
     actions, tight = len(regret) // cells, np.empty(resources, np.bool_)
-    planned, owed = np.empty(resources), np.empty((states, actions))
+    planned, shortfall = np.empty(resources), np.empty((states, actions))
     is_searched = np.empty(states, np.bool_)
     for row in range(len(plans)):
         plan, taken = plans[row], allocations[row]
-        waiting = _keep_whole_parts(plan, counts[row], regret, cheapest, taken, left)
+        leftover = _keep_whole_parts(plan, counts[row], regret, cheapest, taken, left)
         _total_use(plan, use, planned)
         for k in range(resources):
             tight[k] = not bounds[0, k] + bounds[4, k] < planned[k] < bounds[1, k] - bounds[4, k]
@@ -201,26 +201,30 @@ def round_rows(
         # The search goes by Q-values, which are tied wherever the plan splits a cell. So it takes
         # only leftover arms that compete for a tight budget, and of the others those of one cell
         # in each state. The rest follow the plan.
-        filled, owed[:], is_searched[:] = 0, 0, False
+        filled, shortfall[:], is_searched[:] = 0, 0, False
         for cell in range(cells):
             if left[cell] == 0:
                 continue
-            state, places = cell % states, min(left[cell], searched - filled)
-            if places and is_searched[state] and not _is_contested(cell, cells, regret, use, tight):
-                places = 0
-            slots[filled : filled + places] = cell
-            filled, is_searched[state] = filled + places, True
-            if places < left[cell]:
-                _diffuse(plan, taken, cheapest, cell, left[cell] - places, owed[state])
+            state, to_search = cell % states, min(left[cell], search_slots - filled)
+            if (
+                to_search
+                and is_searched[state]
+                and not _competes_for_budget(cell, cells, regret, use, tight)
+            ):
+                to_search = 0
+            slots[filled : filled + to_search] = cell
+            filled, is_searched[state] = filled + to_search, True
+            if to_search < left[cell]:
+                _diffuse(plan, taken, cheapest, cell, left[cell] - to_search, shortfall[state])
         # Its other places go to one arm from each costly pair, those in split cells first.
-        for wanted in (True, False):
-            for action in range(actions if 0 < filled < searched else 0):
+        for in_split_cell in (True, False):
+            for action in range(actions if 0 < filled < search_slots else 0):
                 for cell in range(cells):
                     pair = action * cells + cell
                     is_costly = taken[pair] > 0 and action != cheapest[cell]
-                    if not is_costly or (left[cell] > 0) != wanted or filled == searched:
+                    if not is_costly or (left[cell] > 0) != in_split_cell or filled == search_slots:
                         continue
-                    if _is_contested(cell, cells, regret, use, tight):
+                    if _competes_for_budget(cell, cells, regret, use, tight):
                         taken[pair] -= 1
                         slots[filled] = cell
                         filled += 1
@@ -231,16 +235,16 @@ def round_rows(
                 if fits:
                     taken[best[at]] += 1
                 else:
-                    _diffuse(plan, taken, cheapest, slots[at], 1, owed[slots[at] % states])
+                    _diffuse(plan, taken, cheapest, slots[at], 1, shortfall[slots[at] % states])
 
         _total_use(taken, use, used[0])
         for k in range(resources):
             is_missed = not bounds[0, k] <= used[0, k] <= bounds[1, k]
             broken[row] = broken[row] or (is_missed and bounds[2, k] == np.inf)
-            edge = bounds[1, k] if signs[k] > 0 else -bounds[0, k]
-            room[k] = max(edge - signs[k] * used[0, k], 0) if signs[k] else 0
-            spent[k] = signs[k] * planned[k] + bounds[3, k] >= edge
-        upgrades = resources + 1 + min(max(waiting - searched, 0), _MOST_EXTRA_UPGRADES)
+            limit = bounds[1, k] if signs[k] > 0 else -bounds[0, k]
+            room[k] = max(limit - signs[k] * used[0, k], 0) if signs[k] else 0
+            spent[k] = signs[k] * planned[k] + bounds[3, k] >= limit
+        upgrades = resources + 1 + min(max(leftover - search_slots, 0), _MOST_EXTRA_UPGRADES)
         for _ in range(0 if broken[row] else upgrades):
             if not _upgrade(taken, cells, regret, use, signs, room, spent):
                 break

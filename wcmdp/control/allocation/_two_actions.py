@@ -16,8 +16,8 @@ def unit_costs(layout: Layout) -> tuple[int, float, float] | None:
     costs = [use[mask] for use, mask in zip(layout.use[0], layout.allowed, strict=True)]
     if any(map(np.ptp, costs)) or costs[0][0] == costs[1][0]:
         return None
-    dear = int(costs[1][0] > costs[0][0])
-    return dear, costs[1 - dear][0], costs[dear][0]
+    costly = int(costs[1][0] > costs[0][0])
+    return costly, costs[1 - costly][0], costs[costly][0]
 
 
 class ArmLimit:
@@ -29,8 +29,8 @@ class ArmLimit:
     def __init__(self, step: StepProblem) -> None:
         costs = unit_costs(step.layout)
         assert costs is not None
-        self._population, (dear, self._low, self._high) = step.population, costs
-        self.capped = dear if step.layout.signs[0] >= 0 else 1 - dear
+        self._population, (costly, self._low, self._high) = step.population, costs
+        self.capped = costly if step.layout.signs[0] >= 0 else 1 - costly
         self._usual_ranges: dict[int, tuple[int, int]] = {}
 
     @staticmethod

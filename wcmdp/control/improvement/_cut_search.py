@@ -35,7 +35,7 @@ class CutSearch:
         self._solver, self._method, self._route = solver, method, route
 
     @cached_property
-    def _later(self) -> Lookahead | None:
+    def _next_step_plans(self) -> Lookahead | None:
         """Plans from the next step on; None if the plan has no second step."""
         receding = self._receding
         if not receding.reaches_deadline(0):
@@ -68,7 +68,7 @@ class CutSearch:
         """See `Improver.accepts`."""
         return (
             allocator.is_searched
-            and self._master_after(allocator).pays(step, self._receding, self._route)
+            and self._master_after(allocator).is_worthwhile(step, self._receding, self._route)
             and self._trials(step.moment) > 1
         )
 
@@ -81,16 +81,16 @@ class CutSearch:
         )
         if master.plan is not None and np.abs(master.plan - start).max() < FEASIBLE:
             return start  # The plan's own optimum is whole.
-        best, record = start, -np.inf
+        best, best_value = start, -np.inf
         candidate: Counts | None = start
         for _ in range(self._trials(step.moment)):
             assert candidate is not None
             cut = self._cut(step, candidate)
             if cut is not None:
                 value = float(np.vdot(cut, candidate) - step.costs(candidate))
-                if value > record + _TIE * self._unit:
-                    best, record = candidate, value
-            candidate = master.next_candidate(candidate, cut, record + _TIE * self._unit)
+                if value > best_value + _TIE * self._unit:
+                    best, best_value = candidate, value
+            candidate = master.next_candidate(candidate, cut, best_value + _TIE * self._unit)
             if candidate is None:
                 break
         return best
@@ -115,7 +115,7 @@ class CutSearch:
         """The gradient of the later plan's value: by cell, and then by any balances."""
         population, layout, moment = self._population, step.layout, step.moment
         balance = population.balance_left_by(allocation, moment)
-        if self._later is None or moment.step + 1 == population.deadline:
+        if self._next_step_plans is None or moment.step + 1 == population.deadline:
             by_signal = (len(population.layouts), layout.cells)
             terminal = np.broadcast_to(self._receding.terminal, by_signal)[moment.signal]
             if balance is None:
@@ -124,9 +124,9 @@ class CutSearch:
             is_over = balance < -FEASIBLE * layout.use_units * layout.signs
             return np.append(terminal, population.on_average * np.where(is_over, debt, surplus))
         arriving, slopes = layout.advance(allocation), []
-        for signal, chance in population.chain.successors(moment.signal):
-            found = self._later.cut(arriving, Moment(moment.step + 1, signal, balance))
+        for signal, probability in population.chain.successors(moment.signal):
+            found = self._next_step_plans.cut(arriving, Moment(moment.step + 1, signal, balance))
             if found is None:
                 return None
-            slopes.append(chance * found)
+            slopes.append(probability * found)
         return np.add.reduce(slopes)

@@ -14,7 +14,7 @@ from wcmdp.planning.replanning import RecedingHorizon
 
 FEW_ARMS = 50  # Up to here, a search gains about half a point of the optimum over a rounding.
 _DEPTHS = (6, 4, 3, 2)  # Arms that may leave the rounded plan: the most that is quick to search.
-_CLOSE = 1e-4  # In reward units per arm: an integer program that can gain less is not solved.
+_MIN_GAIN = 1e-4  # In reward units per arm: an integer program that can gain less is not solved.
 
 CutAt: TypeAlias = Callable[[StepProblem, Array], Floats | None]
 
@@ -36,7 +36,7 @@ class Master(ABC):
 
     @staticmethod
     @abstractmethod
-    def pays(step: StepProblem, receding: RecedingHorizon, route: str) -> bool:
+    def is_worthwhile(step: StepProblem, receding: RecedingHorizon, route: str) -> bool:
         """Whether a search with this master gains enough for its time."""
 
     @property
@@ -58,7 +58,7 @@ class NeighbourMaster(Master):
     _near: Neighbours | None = None
 
     @staticmethod
-    def pays(step: StepProblem, receding: RecedingHorizon, route: str) -> bool:
+    def is_worthwhile(step: StepProblem, receding: RecedingHorizon, route: str) -> bool:
         # Neighbours are listed by cell, so they know nothing of forced actions or user constraints.
         is_by_cell = step.restricted is None and not step.population.constraints
         return is_by_cell and step.population.arms <= FEW_ARMS
@@ -100,10 +100,10 @@ class ProgramMaster(Master):
     _cuts: list[Floats] | None = None
 
     @staticmethod
-    def pays(step: StepProblem, receding: RecedingHorizon, route: str) -> bool:
+    def is_worthwhile(step: StepProblem, receding: RecedingHorizon, route: str) -> bool:
         # Among many distinct arms, today's choices hardly move the later prices.
-        moves_prices = step.population.arms <= FEW_ARMS or not rounds_badly(step.population)
-        return route == "flat" and moves_prices and not receding.is_final(step.moment.step)
+        affects_prices = step.population.arms <= FEW_ARMS or not rounds_badly(step.population)
+        return route == "flat" and affects_prices and not receding.is_final(step.moment.step)
 
     @property
     def plan(self) -> Floats | None:
@@ -128,7 +128,7 @@ class ProgramMaster(Master):
         step, cuts = self._step, self._plans_cut() if self._cuts is None else self._cuts
         # The last candidate was the best under the earlier cuts, so its bound holds for all.
         bound = min((np.vdot(earlier, tried) for earlier in cuts), default=np.inf)
-        if bound - step.costs(tried) <= to_beat + _CLOSE * self._unit * step.population.arms:
+        if bound - step.costs(tried) <= to_beat + _MIN_GAIN * self._unit * step.population.arms:
             return None
         self._cuts, solver = [*cuts, cut], self._first.preferences.solver
         program = OneStepProgram(step.population, step.moment, step.classes(self._row), solver)

@@ -8,7 +8,7 @@ from wcmdp._util.compiled import compiled_loop
 
 @compiled_loop
 def list_changes(
-    stock: Counts,
+    available: Counts,
     sources: Counts,
     gains: Floats,
     use: Floats,
@@ -27,23 +27,23 @@ def list_changes(
     """
     changes, resources = use.shape
     chosen, gained = np.zeros(depth + 1, np.int64), np.zeros(depth + 1)
-    used, stock, count, level = np.zeros((depth + 1, resources)), stock.copy(), 0, 0
+    used, available, count, level = np.zeros((depth + 1, resources)), available.copy(), 0, 0
     for _ in range(effort):
         change = chosen[level]
-        hopeless = change == changes or (
+        is_pruned = change == changes or (
             gained[level] + max(gains[change], (depth - level) * gains[change]) <= needed
         )
-        if level == depth or hopeless:
+        if level == depth or is_pruned:
             if level == 0:
                 return count
             level -= 1
-            stock[sources[chosen[level]]] += 1
+            available[sources[chosen[level]]] += 1
             chosen[level] += 1
             continue
-        if stock[sources[change]] == 0:
+        if available[sources[change]] == 0:
             chosen[level] += 1
             continue
-        stock[sources[change]] -= 1
+        available[sources[change]] -= 1
         level += 1
         chosen[level], gained[level] = change, gained[level - 1] + gains[change]
         fits = gained[level] > needed

@@ -8,7 +8,11 @@ from numpy.random import Generator
 
 from wcmdp._util.arrays import Counts, Floats
 from wcmdp.control.allocation import Allocator, FirstStage
-from wcmdp.control.improvement._viability import TooHard, ViabilityKernel, can_be_stuck
+from wcmdp.control.improvement._viability import (
+    SearchLimitError,
+    ViabilityKernel,
+    may_have_dead_ends,
+)
 from wcmdp.control.one_step import OneStepProgram, StepProblem
 from wcmdp.layout import Layout, Moment, Population
 from wcmdp.planning import DEFAULT_HORIZON, exact_method, start_weights
@@ -34,21 +38,21 @@ class ViabilityGuard:
         population: Population, solver: Solver, receding: RecedingHorizon | None = None
     ) -> "ViabilityGuard | None":
         """None where no choice can lead to a dead end. By default it looks the usual way ahead."""
-        if not can_be_stuck(population):
+        if not may_have_dead_ends(population):
             return None
         steps = population.deadline or DEFAULT_HORIZON
         return ViabilityGuard(
             receding or RecedingHorizon(population, steps, population.terminal), solver
         )
 
-    def _may_not_add_up(self, allocation: Counts, layout: Layout) -> bool:
+    def _needs_integer_plan(self, allocation: Counts, layout: Layout) -> bool:
         """Whether a floor or an exact budget may meet a state that is reached for certain."""
         # Under caps alone, arms whose trajectory is certain and forced are whole in any plan.
         if (layout.signs[~self._population.soft] > 0).all():
             return False
-        by_chance = (np.diff(layout.kernel.indptr) > 1).reshape(allocation.shape)
-        is_sure = layout.advance(allocation * by_chance) == 0
-        return bool(layout.advance(allocation)[is_sure].any())
+        is_random = (np.diff(layout.kernel.indptr) > 1).reshape(allocation.shape)
+        is_certain = layout.advance(allocation * is_random) == 0
+        return bool(layout.advance(allocation)[is_certain].any())
 
     @cached_property
     def _planner(self) -> Lookahead:
@@ -56,15 +60,17 @@ class ViabilityGuard:
             self._receding, self._solver, exact_method(self._receding.problem(Moment()))
         )
 
-    def _has_a_plan(self, counts: Floats, moment: Moment) -> bool:
+    def _has_feasible_plan(self, counts: Floats, moment: Moment) -> bool:
         return self._planner.cut(counts, moment) is not None
 
-    def _has_a_future(self, allocation: Counts, moment: Moment) -> bool:
+    def _leaves_feasible_plan(self, allocation: Counts, moment: Moment) -> bool:
         population, layout = self._population, self._population.layouts[moment.signal]
         arriving = layout.advance(allocation)
         balance = population.balance_left_by(allocation, moment)
         later = (signal for signal, _ in population.chain.successors(moment.signal))
-        return all(self._has_a_plan(arriving, Moment(moment.step + 1, z, balance)) for z in later)
+        return all(
+            self._has_feasible_plan(arriving, Moment(moment.step + 1, z, balance)) for z in later
+        )
 
     def accepts(self, step: StepProblem, allocator: Allocator) -> bool:
         """See `Improver.accepts`."""
@@ -75,8 +81,8 @@ class ViabilityGuard:
     ) -> Counts:
         """``start`` if it is safe, and else the best allocation that is."""
         moment = step.moment
-        if self._kernel.has_time:
-            with suppress(TooHard):
+        if self._kernel.is_within_limit:
+            with suppress(SearchLimitError):
                 if self._kernel.is_safe(start, moment):
                     return start
                 others = self._kernel.actions(step.classes(row), moment)
@@ -87,7 +93,9 @@ class ViabilityGuard:
                     if self._kernel.is_safe(others[at], moment):
                         return others[at]
 
-        if not self._may_not_add_up(start, step.layout) and self._has_a_future(start, moment):
+        if not self._needs_integer_plan(start, step.layout) and self._leaves_feasible_plan(
+            start, moment
+        ):
             return start
         whole = self._planner.whole_first(step.counts[row], moment)
         if whole is None:
@@ -97,10 +105,10 @@ class ViabilityGuard:
 
     def is_alive(self, counts: Counts, moment: Moment) -> bool:
         """Whether the hard budgets can be kept from ``[cell]``."""
-        if self._kernel.has_time:
-            with suppress(TooHard):
-                return self._kernel.is_alive(counts, moment)
-        return self._has_a_plan(counts.astype(float), moment)
+        if self._kernel.is_within_limit:
+            with suppress(SearchLimitError):
+                return self._kernel.is_viable(counts, moment)
+        return self._has_feasible_plan(counts.astype(float), moment)
 
 
 def starting_counts(
@@ -112,9 +120,9 @@ def starting_counts(
     guard = None if population.start is not None else ViabilityGuard.of(population, solver)
     if guard is None:
         return starts
-    needs = np.where(layout.present, layout.at_cheapest(layout.load), np.inf)
-    easiest = layout.per_cell(
-        layout.by_type(needs).argmin(axis=1) + layout.states * np.arange(layout.types)
+    idle_use = np.where(layout.present, layout.at_cheapest(layout.load), np.inf)
+    least_use_cells = layout.per_cell(
+        layout.by_type(idle_use).argmin(axis=1) + layout.states * np.arange(layout.types)
     )
     for counts, signal in zip(starts, signals.tolist(), strict=True):
         for attempt in range(2 * _REDRAWS):
@@ -123,6 +131,9 @@ def starting_counts(
             if attempt < _REDRAWS:
                 counts[:] = population.draw_counts(weights, 1, rng)[0]
             else:
-                moving = rng.binomial(counts, 2.0 ** (attempt + 1 - 2 * _REDRAWS))
-                counts += np.bincount(easiest, moving, layout.cells).astype(np.int64) - moving
+                relocated = rng.binomial(counts, 2.0 ** (attempt + 1 - 2 * _REDRAWS))
+                counts += (
+                    np.bincount(least_use_cells, relocated, layout.cells).astype(np.int64)
+                    - relocated
+                )
     return starts

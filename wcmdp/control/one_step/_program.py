@@ -55,8 +55,8 @@ class OneStepProgram:
         self._classes = classes
         self._solver = solver
         self._layout = layout = population.layouts[moment.signal]
-        self._owners, self._actions = np.nonzero(classes.open.T)
-        self._pairs = self._actions * layout.cells + classes.cells[self._owners]
+        self._option_classes, self._actions = np.nonzero(classes.open.T)
+        self._pairs = self._actions * layout.cells + classes.cells[self._option_classes]
         self._rows = rows = np.flatnonzero(~population.on_average)
         self._units = units = layout.use_units[rows]
         use = self._use_of(rows)
@@ -101,7 +101,7 @@ class OneStepProgram:
             program = program.extended(-np.ones(1), excess, -ones[:, None], 0.0 * ones, ones)
         return program, unit
 
-    def _drawn_to(self, program: Program, target: Floats, weight: float) -> Program:
+    def _with_distance_penalty(self, program: Program, target: Floats, weight: float) -> Program:
         """Each arm by which a pair falls short of ``target[action, cell]`` costs ``weight``."""
         # Where a pair is to have all arms of its cell, the shortfall is linear and needs no row.
         is_whole_cell = target >= self._classes.by_cell(self._layout, self._classes.sizes)
@@ -116,7 +116,9 @@ class OneStepProgram:
             weight * signs, on_pairs[pairs], each, target.take(pairs), signs
         )
 
-    def _penalised(self, program: Program, deviation: Deviation, unit: float) -> Program:
+    def _with_deviation_penalty(
+        self, program: Program, deviation: Deviation, unit: float
+    ) -> Program:
         """With a row and a column for each side of a resource that has a penalty."""
         over, under = np.flatnonzero(deviation.over), np.flatnonzero(deviation.under)
         rows, signs = np.append(over, under), np.repeat([1, -1], [len(over), len(under)])
@@ -130,7 +132,7 @@ class OneStepProgram:
         )
 
     def _sifting(self, program: Program) -> Sifting:
-        return Sifting(program, self._owners, self._classes.sizes, self._solver)
+        return Sifting(program, self._option_classes, self._classes.sizes, self._solver)
 
     def _relaxed(
         self, program: Program, unit: float, guess: Floats | None
@@ -169,30 +171,30 @@ class OneStepProgram:
         """
         program, unit = self._maximising(cuts)
         if target is not None and target_weight:
-            program = self._drawn_to(program, target.astype(float), target_weight)
+            program = self._with_distance_penalty(program, target.astype(float), target_weight)
         if deviation is not None and (deviation.over.any() or deviation.under.any()):
-            program = self._penalised(program, deviation, unit)
+            program = self._with_deviation_penalty(program, deviation, unit)
         if len(self._pairs) <= _FEW_OPTIONS:
             return self._solved(program, self._by_option(target), None, FEASIBLE, MAX_NODES)
         values, duals = self._relaxed(program, unit, prices)
         idle = self._layout.cheapest_pairs[self._classes.cells]
-        lift = cuts[0].take(self._pairs) @ values[: len(self._pairs)]
-        lift -= cuts[0].take(idle) @ self._classes.sizes
-        gap = max(_GAP * abs(float(lift)) / unit, FEASIBLE)
+        gain_over_idling = cuts[0].take(self._pairs) @ values[: len(self._pairs)]
+        gain_over_idling -= cuts[0].take(idle) @ self._classes.sizes
+        gap = max(_GAP * abs(float(gain_over_idling)) / unit, FEASIBLE)
         # Duals tell which options are nearly tied only while nothing but the arms is integer.
-        known = None if self._whole[len(self._pairs) :].any() else duals
-        return self._solved(program, values[: len(self._pairs)], known, gap, _NODES)
+        sifting_duals = None if self._whole[len(self._pairs) :].any() else duals
+        return self._solved(program, values[: len(self._pairs)], sifting_duals, gap, _NODES)
 
     def nearest(self, plan: Floats, q_values: Floats) -> Counts:
         """The allocation nearest to ``plan[action, cell]``; the Q-values only break ties."""
         program = self._maximising([q_values])[0]
         cost = program.cost / (_DISTANCE_WEIGHT * max(np.abs(program.cost).max(), 1))
-        program = self._drawn_to(attrs.evolve(program, cost=cost), plan, 1.0)
+        program = self._with_distance_penalty(attrs.evolve(program, cost=cost), plan, 1.0)
         return self._solved(program, self._by_option(plan), None, _NEAR_ENOUGH, MAX_NODES)
 
     def _by_option(self, plan: Floats | Counts | None) -> Floats:
         """``[option]``: a point near the answer."""
-        arms = self._classes.sizes[self._owners].astype(float)
+        arms = self._classes.sizes[self._option_classes].astype(float)
         return np.zeros(len(arms)) if plan is None else plan.take(self._pairs).clip(0, arms)
 
     def _solved(
@@ -213,7 +215,7 @@ class OneStepProgram:
             )
             if values is None:
                 raise self._infeasible()
-            taken[self._actions, self._owners] = values[:count]
+            taken[self._actions, self._option_classes] = values[:count]
             allocation = classes.by_cell(self._layout, taken)
             fault = self._population.fault(allocation[None], counts[None], self._moment)
             if fault is None:
@@ -235,7 +237,7 @@ class OneStepProgram:
 
         def can_hold(rows: Counts) -> bool:
             kept = search.rows(~np.isin(np.arange(len(search.rhs)), np.setdiff1d(suspects, rows)))
-            sifting = Sifting(kept, self._owners, self._classes.sizes, HIGHS)
+            sifting = Sifting(kept, self._option_classes, self._classes.sizes, HIGHS)
             return sifting.whole(self._whole, self._by_option(None), None, 1, MAX_NODES) is not None
 
         rows = least_conflict(suspects, can_hold)

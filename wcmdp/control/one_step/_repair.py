@@ -8,7 +8,7 @@ from wcmdp.control.one_step._program import OneStepProgram
 from wcmdp.layout import INSIDE, Layout, Moment, Population
 
 _GREEDY_ROUNDS = 1000  # After so many, the integer program is the quicker way.
-_RELIEF = 1e-9  # A relative fall of the excess that is more than floating-point error.
+_MIN_REDUCTION = 1e-9  # A relative fall of the excess that is more than floating-point error.
 # Past this, a repair first tries only the cells that the plan splits. It is seldom needed, but at a
 # million arms it then takes half a second and not twelve.
 _MANY_CELLS = 10_000
@@ -17,9 +17,9 @@ _SPLIT = 1e-6  # A cell is split where the plan is this many arms from the alloc
 
 def single_changes(layout: Layout, taken: Counts) -> tuple[Counts, Counts]:
     """Every change of action of one arm in the pairs ``taken``, as its old and its new pair."""
-    others = taken[:, None] % layout.cells + layout.cells * np.arange(layout.actions)
-    possible = layout.allowed.take(others) & (others != taken[:, None])
-    return np.repeat(taken, possible.sum(axis=1)), others[possible]
+    other_pairs = taken[:, None] % layout.cells + layout.cells * np.arange(layout.actions)
+    possible = layout.allowed.take(other_pairs) & (other_pairs != taken[:, None])
+    return np.repeat(taken, possible.sum(axis=1)), other_pairs[possible]
 
 
 def _repair_greedily(
@@ -31,28 +31,28 @@ def _repair_greedily(
     use, units = layout.pair_use, layout.use_units[:, None]
     searched = (cells + layout.cells * np.arange(layout.actions)[:, None]).reshape(-1)
     searched_use = use[:, searched]
-    others = use @ pairs - searched_use @ pairs[searched] if len(cells) < layout.cells else 0
+    fixed_use = use @ pairs - searched_use @ pairs[searched] if len(cells) < layout.cells else 0
 
     def excess(used: Floats) -> Floats:
         return (np.maximum(np.maximum(least - used, used - most), 0) / units).sum(axis=0)
 
     for _ in range(_GREEDY_ROUNDS):
-        used = (others + searched_use @ pairs[searched])[:, None]
+        used = (fixed_use + searched_use @ pairs[searched])[:, None]
         before = excess(used)[0]
         if before == 0:
             return True
         old, new = single_changes(layout, searched[pairs[searched] > 0])
         change = use[:, new] - use[:, old]
-        relief = before - excess(used + change)
-        helpful = np.flatnonzero(relief > _RELIEF * before)
+        reduction = before - excess(used + change)
+        helpful = np.flatnonzero(reduction > _MIN_REDUCTION * before)
         if not len(helpful):
             break
         # The cheapest relief goes first, and as many arms at once as keep its full effect.
-        loss = (q_values.take(old[helpful]) - q_values.take(new[helpful])) / relief[helpful]
-        chosen = helpful[np.lexsort((-relief[helpful], loss))[: max(int(before) // 2, 1)]]
+        loss = (q_values.take(old[helpful]) - q_values.take(new[helpful])) / reduction[helpful]
+        chosen = helpful[np.lexsort((-reduction[helpful], loss))[: max(int(before) // 2, 1)]]
         chosen = chosen[np.sort(np.unique(old[chosen], return_index=True)[1])]
         old, new = old[chosen], new[chosen]
-        arms = np.minimum(pairs[old], np.maximum(before / relief[chosen] // 2, 1)).astype(int)
+        arms = np.minimum(pairs[old], np.maximum(before / reduction[chosen] // 2, 1)).astype(int)
         after = excess(used + (change[:, chosen] * arms).cumsum(axis=1))
         after[1:][np.logical_or.accumulate(arms < pairs[old])[:-1]] = np.inf  # Cheaper arms remain.
         count = int(after.argmin()) + 1

@@ -10,9 +10,12 @@ from scipy import sparse
 from wcmdp._util.arrays import Counts, Flags, Floats, rank_within
 from wcmdp.solvers import Program, Solver, open_session, solve_whole, violation
 
-_CORE, _CORE_PER_ROW = 200, 3  # Close calls: overall, and more for each way to move a row.
+_WORKING_SET, _WORKING_SET_PER_ROW = (
+    200,
+    3,
+)  # Close calls: overall, and more for each way to move a row.
 _GROWTH = 4
-_NO_LOSS = 1e-7  # In units of order 1.
+_OPTIMALITY = 1e-7  # In units of order 1.
 
 
 class Sifting:
@@ -23,27 +26,31 @@ class Sifting:
         self._program, self._classes, self._sizes, self._solver = program, classes, sizes, solver
         self._matrix = sparse.csc_array(program.matrix)
         self._options = self._matrix[:, : len(classes)]
-        self._firsts = classes.searchsorted(np.arange(len(sizes)))
+        self._class_starts = classes.searchsorted(np.arange(len(sizes)))
 
-    def _losses(self, duals: Floats) -> tuple[Floats, Counts]:
+    def _reduced_costs(self, duals: Floats) -> tuple[Floats, Counts]:
         """Each option's reduced cost at these duals, and ``[class]`` the best options."""
         net = self._program.cost[: len(self._classes)] - duals @ self._options
-        losses = np.maximum.reduceat(net, self._firsts)[self._classes] - net
-        best = np.flatnonzero(losses == 0)
-        return losses, best[self._classes[best].searchsorted(np.arange(len(self._sizes)))]
+        reduced_costs = np.maximum.reduceat(net, self._class_starts)[self._classes] - net
+        best = np.flatnonzero(reduced_costs == 0)
+        return reduced_costs, best[self._classes[best].searchsorted(np.arange(len(self._sizes)))]
 
-    def _close_calls(self, losses: Floats, usual: Counts, width: int) -> Flags:
+    def _near_ties(self, reduced_costs: Floats, base_options: Counts, width: int) -> Flags:
         """``[option]``: the least losses that are not the ``usual[class]`` option."""
-        others = np.setdiff1d(np.arange(len(losses)), usual, assume_unique=True)
-        others = others[np.argsort(losses[others], kind="stable")]
+        others = np.setdiff1d(np.arange(len(reduced_costs)), base_options, assume_unique=True)
+        others = others[np.argsort(reduced_costs[others], kind="stable")]
         changes = (
-            self._options[:, others] - self._options[:, usual[self._classes[others]]]
+            self._options[:, others] - self._options[:, base_options[self._classes[others]]]
         ).tocoo()
-        ways = 2 * changes.row + (changes.data > 0)
-        order = np.lexsort((changes.col, ways))
-        chosen = np.zeros(len(losses), dtype=bool)
-        chosen[others[: width * _CORE]] = True
-        chosen[others[changes.col[order][rank_within(ways[order]) < width * _CORE_PER_ROW]]] = True
+        directions = 2 * changes.row + (changes.data > 0)
+        order = np.lexsort((changes.col, directions))
+        chosen = np.zeros(len(reduced_costs), dtype=bool)
+        chosen[others[: width * _WORKING_SET]] = True
+        chosen[
+            others[
+                changes.col[order][rank_within(directions[order]) < width * _WORKING_SET_PER_ROW]
+            ]
+        ] = True
         return chosen
 
     def _restricted(self, base: Floats, chosen: Flags) -> tuple[Program, Counts, Floats]:
@@ -52,88 +59,98 @@ class Sifting:
         With it come its columns' places in the whole program, and the whole's fixed values.
         """
         program, count = self._program, len(self._classes)
-        is_open = np.logical_or.reduceat(chosen, self._firsts)
-        is_open[0] = True  # A solver needs some column.
-        options = np.flatnonzero(is_open[self._classes] & (chosen | (base > 0)))
+        is_free = np.logical_or.reduceat(chosen, self._class_starts)
+        is_free[0] = True  # A solver needs some column.
+        options = np.flatnonzero(is_free[self._classes] & (chosen | (base > 0)))
         columns = np.append(options, np.arange(count, len(program.cost)))
         fixed = np.append(
-            np.where(is_open[self._classes], 0, base), np.zeros(len(program.cost) - count)
+            np.where(is_free[self._classes], 0, base), np.zeros(len(program.cost) - count)
         )
-        places = (is_open.cumsum() - 1)[self._classes[options]], np.arange(len(options))
-        members = sparse.csr_array((np.ones(len(options)), places), (is_open.sum(), len(columns)))
-        small = Program(
+        places = (is_free.cumsum() - 1)[self._classes[options]], np.arange(len(options))
+        members = sparse.csr_array((np.ones(len(options)), places), (is_free.sum(), len(columns)))
+        restricted = Program(
             program.cost[columns],
             sparse.vstack([self._matrix[:, columns], members]),
-            np.append(program.rhs - self._matrix @ fixed, self._sizes[is_open]),
+            np.append(program.rhs - self._matrix @ fixed, self._sizes[is_free]),
             np.append(program.signs, np.zeros(members.shape[0], dtype=int)),
         )
-        return small, columns, fixed
+        return restricted, columns, fixed
 
     def relaxed(self, duals: Floats) -> tuple[Floats, Floats] | None:
         """The optimum in fractions of arms and its duals, from a guess of those."""
-        (losses, usual), width = self._losses(duals), 1
-        base, chosen = np.zeros(len(losses)), np.zeros(len(losses), dtype=bool)
-        base[usual] = self._sizes
+        (reduced_costs, base_options), width = self._reduced_costs(duals), 1
+        base, chosen = np.zeros(len(reduced_costs)), np.zeros(len(reduced_costs), dtype=bool)
+        base[base_options] = self._sizes
         while True:
-            chosen |= self._close_calls(losses, usual, width)
-            small, columns, values = self._restricted(base, chosen)
-            session = open_session(self._solver, small)
-            found, known = session.solve(), chosen | (base > 0)
-            if found is None and known.all():
+            chosen |= self._near_ties(reduced_costs, base_options, width)
+            restricted, columns, values = self._restricted(base, chosen)
+            session = open_session(self._solver, restricted)
+            found, included = session.solve(), chosen | (base > 0)
+            if found is None and included.all():
                 return None
             if found is not None:
                 duals = session.duals()[: len(duals)]
-                now = self._losses(duals)[0]
-                missed = np.minimum.reduceat(np.where(known, now, np.inf), self._firsts) > _NO_LOSS
-                if not missed.any():
+                new_costs = self._reduced_costs(duals)[0]
+                can_improve = (
+                    np.minimum.reduceat(np.where(included, new_costs, np.inf), self._class_starts)
+                    > _OPTIMALITY
+                )
+                if not can_improve.any():
                     values[columns] = found
                     return values, duals
-                chosen |= missed[self._classes] & (now == 0)
+                chosen |= can_improve[self._classes] & (new_costs == 0)
             width *= _GROWTH if found is None else 1
 
-    def _filled(self, values: Floats) -> Floats:
+    def _greedily_improved(self, values: Floats) -> Floats:
         """Change single arms to better options while they fit, as a gap leaves some room unused."""
         program, taken = self._program, np.flatnonzero(values[: len(self._classes)])
-        widths = np.diff(self._firsts, append=len(self._classes))[self._classes[taken]]
+        widths = np.diff(self._class_starts, append=len(self._classes))[self._classes[taken]]
         old = np.repeat(taken, widths)
-        new = self._firsts[self._classes[old]] + rank_within(old)
+        new = self._class_starts[self._classes[old]] + rank_within(old)
         order = np.argsort(program.cost[old] - program.cost[new], kind="stable")
-        order = order[(program.cost[new] - program.cost[old])[order] > _NO_LOSS]
+        order = order[(program.cost[new] - program.cost[old])[order] > _OPTIMALITY]
         old, new = old[order], new[order]
         changes = sparse.coo_array(self._options[:, new] - self._options[:, old])
-        rows, moves, amounts = changes.row, changes.col, changes.data
+        rows, columns, amounts = changes.row, changes.col, changes.data
         excess, fits = self._matrix @ values - program.rhs, np.ones(len(old), dtype=bool)
         while True:
-            fits[moves[violation(program.signs[rows], excess[rows] + amounts) > 0]] = False
+            fits[columns[violation(program.signs[rows], excess[rows] + amounts) > 0]] = False
             fits &= values[old] > 0
             if not fits.any():
                 return values
-            rows, moves, amounts = (part[fits[moves]] for part in (rows, moves, amounts))
-            move = fits.argmax()
-            values[old[move]] -= 1
-            values[new[move]] += 1
-            excess[rows[moves == move]] += amounts[moves == move]
-            fits[move] = False
+            rows, columns, amounts = (part[fits[columns]] for part in (rows, columns, amounts))
+            change = fits.argmax()
+            values[old[change]] -= 1
+            values[new[change]] += 1
+            excess[rows[columns == change]] += amounts[columns == change]
+            fits[change] = False
 
     def whole(
         self, whole: Flags, base: Floats, duals: Floats | None, gap: float, nodes: int
     ) -> Floats | None:
         """The optimum near ``base[option]``, among the close calls at any ``duals``."""
-        losses, usual = self._losses(np.zeros(len(self._program.rhs)) if duals is None else duals)
-        fullest = np.flatnonzero(base == np.maximum.reduceat(base, self._firsts)[self._classes])
-        usual, width = fullest[self._classes[fullest].searchsorted(np.arange(len(usual)))], 1
+        reduced_costs, base_options = self._reduced_costs(
+            np.zeros(len(self._program.rhs)) if duals is None else duals
+        )
+        fullest = np.flatnonzero(
+            base == np.maximum.reduceat(base, self._class_starts)[self._classes]
+        )
+        base_options, width = (
+            fullest[self._classes[fullest].searchsorted(np.arange(len(base_options)))],
+            1,
+        )
         is_split = base != np.rint(base)
         while True:
             chosen = np.ones(len(base), dtype=bool)
             if duals is not None:
-                chosen = is_split | self._close_calls(losses, usual, width)
-            small, columns, values = self._restricted(base, chosen)
+                chosen = is_split | self._near_ties(reduced_costs, base_options, width)
+            restricted, columns, values = self._restricted(base, chosen)
             # Variables count from the base, so that they stay small however many arms there are.
             shift = np.floor(np.append(base, np.zeros(len(whole) - len(base)))[columns])
-            found = solve_whole(small.shifted(shift), whole[columns], gap, nodes, self._solver)
+            found = solve_whole(restricted.shifted(shift), whole[columns], gap, nodes, self._solver)
             if found is not None:
                 values[columns] = shift + np.where(whole[columns], np.rint(found), found)
-                return values if duals is None else self._filled(values)
+                return values if duals is None else self._greedily_improved(values)
             if (chosen | (base > 0)).all():
                 return None
             width *= _GROWTH

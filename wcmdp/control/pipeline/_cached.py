@@ -11,14 +11,14 @@ from wcmdp.control.one_step import StepProblem
 from wcmdp.layout import Remembered
 
 # Decides for a step, from its first stage if that is at hand.
-WorkOut: TypeAlias = Callable[[StepProblem, FirstStage | None], Counts]
+Decide: TypeAlias = Callable[[StepProblem, FirstStage | None], Counts]
 
 
 class CachedAllocator(Allocator):
     """Stands for an allocator and its improvers together."""
 
-    def __init__(self, name: str, work_out: WorkOut, cache: Remembered) -> None:
-        self.name, self._work_out, self._cache = name, work_out, cache
+    def __init__(self, name: str, decide: Decide, cache: Remembered) -> None:
+        self.name, self._decide, self._cache = name, decide, cache
 
     @staticmethod
     def accepts(step: StepProblem, preferences: Preferences) -> bool:
@@ -27,8 +27,8 @@ class CachedAllocator(Allocator):
     def allocate(self, step: StepProblem, first: FirstStage, rng: Generator) -> Counts:
         def for_new_rows(counts: Counts) -> Counts:
             if counts is step.counts:
-                return self._work_out(step, first)
+                return self._decide(step, first)
             moment = step.moment._replace(rows=slice(None))
-            return self._work_out(step._replace(counts=counts, moment=moment), None)
+            return self._decide(step._replace(counts=counts, moment=moment), None)
 
         return self._cache.answers(step.counts, step.moment, for_new_rows)

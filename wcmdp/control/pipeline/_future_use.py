@@ -33,16 +33,16 @@ class FutureUse:
             self._budgets[step] = chain @ self._budgets[step + 1]
             for signal, now in enumerate(population.layouts):
                 moment = Moment(step, signal)
-                sparing, usual = (
+                minimising, relaxed = (
                     now.draws[stated] + np.array([now.expect(later) for later in part])
                     for part in ahead[signal]
                 )
-                least = (signs * sparing).min(
+                least = (signs * minimising).min(
                     axis=1, where=now.allowed | ~now.present, initial=np.inf
                 )
                 self._use[step, signal] = (
                     signs[:, 0] * least,
-                    (optimum.choices(moment) * usual).sum(1),
+                    (optimum.choices(moment) * relaxed).sum(1),
                 )
                 self._budgets[step, signal] += population.totals(moment)
 
@@ -69,8 +69,8 @@ class FutureUse:
         arriving = self._population.layouts[moment.signal].advance(allocation)
         return np.add.reduce(
             [
-                chance * self.of_counts(Moment(moment.step + 1, signal), arriving, share)
-                for signal, chance in self._population.chain.successors(moment.signal)
+                probability * self.of_counts(Moment(moment.step + 1, signal), arriving, share)
+                for signal, probability in self._population.chain.successors(moment.signal)
             ]
         )
 
@@ -78,8 +78,8 @@ class FutureUse:
         """``[resource]``: of the optional use after ``allocation``, which leaves ``balance``."""
         arriving = self._population.layouts[moment.signal].advance(allocation)
         room, optional = balance.copy(), np.zeros(len(balance))
-        for signal, chance in self._population.chain.successors(moment.signal):
+        for signal, probability in self._population.chain.successors(moment.signal):
             parts = self._parts(moment.step + 1, signal, arriving)
-            room += chance * (self._budgets[moment.step + 1, signal] - parts[0])
-            optional += chance * parts[1]
+            room += probability * (self._budgets[moment.step + 1, signal] - parts[0])
+            optional += probability * parts[1]
         return np.divide(room, optional, out=np.ones(len(room)), where=optional != 0).clip(0, 1)

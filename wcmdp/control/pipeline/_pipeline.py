@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from wcmdp._util.arrays import Counts, Flags, Floats
-from wcmdp.control._engine import Snapshot, allocations_of, dealt
+from wcmdp.control._engine import Snapshot, allocations_of, assigned_actions
 from wcmdp.control._proposals import Outcome, Proposal, ProposingEngine
 from wcmdp.control.allocation import (
     ALLOCATORS,
@@ -106,10 +106,10 @@ class Pipeline(ProposingEngine):
         if varies or not (parts.allocator.is_slow or parts.improvers):
             return parts
 
-        def work_out(step: StepProblem, first: FirstStage | None) -> Counts:
+        def decide(step: StepProblem, first: FirstStage | None) -> Counts:
             return self._whole_arms(step, first or self._planner.plan(step), parts).allocations
 
-        return _Parts(CachedAllocator(parts.allocator.name, work_out, self._cache), ())
+        return _Parts(CachedAllocator(parts.allocator.name, decide, self._cache), ())
 
     @property
     def methods(self) -> set[str]:
@@ -120,14 +120,14 @@ class Pipeline(ProposingEngine):
         counts = np.bincount(cells, minlength=self.layout.cells)[None]
         outcome = self._decide(StepProblem(self.population, moment, counts))
         shuffled = self.rng.permutation(len(cells))
-        actions = dealt(outcome.allocations[0], cells, shuffled)
+        actions = assigned_actions(outcome.allocations[0], cells, shuffled)
         if is_open is not None and not is_open[actions, np.arange(len(cells))].all():
             classes, class_of_arm = Classes.of_arms(self.layout, cells, is_open)
-            outcome, taken = self._within(classes, outcome)
-            actions = dealt(taken, class_of_arm, shuffled)
+            outcome, taken = self._split_among(classes, outcome)
+            actions = assigned_actions(taken, class_of_arm, shuffled)
         return Proposal(actions, outcome.method, outcome)
 
-    def _within(self, classes: Classes, outcome: Outcome) -> tuple[Outcome, Counts]:
+    def _split_among(self, classes: Classes, outcome: Outcome) -> tuple[Outcome, Counts]:
         """An outcome that the classes can carry out, with its ``[action, class]``.
 
         Their open actions are lazy constraints: they join the step's problem only once broken.
@@ -151,10 +151,10 @@ class Pipeline(ProposingEngine):
         step = StepProblem(self.population, moment, counts[None])
         first = self._planner.plan(step)
         allocator, improvers = self._choose_parts(step, first)
-        chances, allocations = allocator.law(step, first, self.rng)
+        probabilities, allocations = allocator.law(step, first, self.rng)
         for improver, at in product(improvers, range(len(allocations))):
             allocations[at] = improver.improve(step, first, allocator, 0, allocations[at])
-        return chances, allocations
+        return probabilities, allocations
 
     def snapshot(self) -> Snapshot:
         snapshot = _Snapshot(resources=[entry.name for entry in self.layout.resources])

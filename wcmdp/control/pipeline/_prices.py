@@ -12,7 +12,7 @@ from wcmdp.control.one_step import Classes, OneStepProgram, StepProblem
 
 # A change of a total, in typical uses, that is short of the next kink. Among very many arms it is
 # this share of them, which a solver can still see.
-_NUDGE, _NUDGE_PER_ARM = 1e-3, 1e-6
+_PERTURBATION, _PERTURBATION_PER_ARM = 1e-3, 1e-6
 _MOST_SOLVES = 32  # Past this many budgets, those of one stated resource are raised together.
 
 
@@ -31,8 +31,8 @@ class TodaysPrices:
         """``[resource]``: the prices once the totals of these resources are a little changed."""
         population, planned = self._step.population, self._first.step.moment
         totals = population.totals(planned).copy()
-        nudge = max(_NUDGE, _NUDGE_PER_ARM * population.arms)
-        totals[resources] += side * nudge * population.layout.use_units[resources]
+        perturbation = max(_PERTURBATION, _PERTURBATION_PER_ARM * population.arms)
+        totals[resources] += side * perturbation * population.layout.use_units[resources]
         moment = planned._replace(totals=totals)
         plan = self._first.duals(0, moment)
         program = OneStepProgram(population, moment, self._classes)
@@ -45,13 +45,13 @@ class TodaysPrices:
         At a kink the duals are not unique, and may be no rate at all. Just past it, they are.
         """
         layout, prices = self._step.layout, self.duals + self._plan.balance_prices
-        in_doubt = np.flatnonzero(
+        ambiguous = np.flatnonzero(
             (prices != 0) | (layout.signs <= 0)
         )  # A cap that is free stays so.
-        together = list(in_doubt[:, None])
-        if len(together) > _MOST_SOLVES:
-            together = [np.intersect1d(in_doubt, budgets) for budgets in layout.owners]
-        for resources in filter(len, together):
+        batches = list(ambiguous[:, None])
+        if len(batches) > _MOST_SOLVES:
+            batches = [np.intersect1d(ambiguous, budgets) for budgets in layout.owners]
+        for resources in filter(len, batches):
             for side in (1, -1):
                 with suppress(InfeasibleError):
                     prices[resources] = self._after_change(resources, side)[resources]

@@ -62,7 +62,7 @@ class LPUpdate(Policy):
     """
 
     horizon: int = attrs.field(
-        default=UNSET, converter=_horizon, eq=lambda own: (own, is_unset(own))
+        default=UNSET, converter=_horizon, eq=lambda horizon: (horizon, is_unset(horizon))
     )
     terminal: Terminal = attrs.field(default="storage", converter=_terminal)
     solver: Solver = attrs.field(default=HIGHS, converter=as_solver)

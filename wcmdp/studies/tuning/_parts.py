@@ -48,7 +48,9 @@ class LikeliestDraw(Algorithm2):
         laws = (
             self.draws(step._replace(counts=row), first.preferences, plan) for row, plan in rows
         )
-        return np.array([allocations[chances.argmax()] for chances, allocations in laws])
+        return np.array(
+            [allocations[probabilities.argmax()] for probabilities, allocations in laws]
+        )
 
     def law(self, step: StepProblem, first: FirstStage, rng: Generator) -> tuple[Floats, Counts]:
         return np.ones(1), self.allocate(step, first, rng)
@@ -79,15 +81,15 @@ class HillClimb:
         population, moment, allocation = self._population, step.moment, start
         (linear, directions, square), prices = self._terms.at(moment), self._optimum.prices(moment)
         for _ in range(_ROUNDS):
-            here = allocation.reshape(-1) @ directions - self._value.centre
-            slope = linear + directions @ ((square + square.T) @ here)
+            features = allocation.reshape(-1) @ directions - self._value.centre
+            slope = linear + directions @ ((square + square.T) @ features)
             changes = np.count_nonzero(allocation) * (step.layout.actions - 1)
             depths = _DEPTHS if changes <= _MANY_CHANGES else _DEPTHS[1:]
             near = neighbours(population, allocation, moment, slope, prices, -np.inf, depths)
             shifts = near.change(directions)
-            rises = near.change(slope) + ((shifts @ square) * shifts).sum(axis=1)
-            rises -= near.penalties(population, moment) - step.costs(allocation)
-            if not len(rises) or rises.max() <= FEASIBLE * self._optimum.solution.scale.unit:
+            gains = near.change(slope) + ((shifts @ square) * shifts).sum(axis=1)
+            gains -= near.penalties(population, moment) - step.costs(allocation)
+            if not len(gains) or gains.max() <= FEASIBLE * self._optimum.solution.scale.unit:
                 break
-            allocation = near.allocation(int(rises.argmax()))
+            allocation = near.allocation(int(gains.argmax()))
         return allocation

@@ -24,7 +24,7 @@ def check_tracked(arms: int, replications: int) -> None:
         )
 
 
-class Following(ProposingEngine):
+class SingleArmPolicyEngine(ProposingEngine):
     """An engine that draws wishes from the relaxation's single-arm policy."""
 
     by_arm, method = True, "queue"
@@ -47,11 +47,13 @@ class Following(ProposingEngine):
             self.order = np.argsort(evenly_spread(population.arms))
 
     def grant(
-        self, cells: Counts, wishes: Counts, order: Counts, moment: Moment, skipping: bool
+        self, cells: Counts, requests: Counts, order: Counts, moment: Moment, skip_refused: bool
     ) -> Counts:
         """``[row, arm]``: the actions, when each row's arms are served in its ``order``."""
         places = order + cells.shape[1] * np.arange(len(cells))[:, None]
         actions = np.empty(cells.size, dtype=np.int64)
         queue = self._queue.at(moment)
-        actions[places] = queue.grant(cells.take(places), wishes.take(places), moment, skipping)
+        actions[places] = queue.grant(
+            cells.take(places), requests.take(places), moment, skip_refused
+        )
         return actions.reshape(cells.shape)
