@@ -1,4 +1,4 @@
-"""A given horizon is obeyed, and a chosen one is told."""
+"""A given horizon is obeyed, and a chosen one is reported."""
 
 import json
 import pickle

@@ -1,9 +1,9 @@
-"""Running any policy as an engine, including one that brings its own controller."""
+"""Running any policy as an engine, including one that defines ``controller`` itself."""
 
 import inspect
 import warnings
-from collections.abc import Hashable
-from typing import Any, TypeAlias
+from collections.abc import Callable, Hashable
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.random import Generator
@@ -20,7 +20,16 @@ from wcmdp.model import by_index_or_label
 from wcmdp.solvers import HIGHS, Solver
 
 PolicyLike: TypeAlias = Any  # A `Policy`, or any object with ``controller(model, arms, seed)``.
-_REPEATS = 8  # How often an unknown controller must answer alike to count as deterministic.
+# Calls on the same counts that must agree before a user's controller counts as deterministic. More
+# calls catch rarer randomness, but slow every exact evaluation. Set by judgement.
+_REPEATS = 8
+
+
+class _UserController(Protocol):
+    """What a user's ``controller(...)`` returns. It needs only one of the two methods."""
+
+    allocate: Callable[..., object]
+    act: Callable[..., object]
 
 
 def name_of(policy: PolicyLike) -> str:
@@ -45,7 +54,10 @@ def solver_of_policy(policy: PolicyLike) -> Solver:
 def engine_of(
     policy: PolicyLike, population: Population, rng: Generator, rows: int
 ) -> ProposingEngine:
-    """Start a policy for ``rows`` replications. One that has its own controller is run by that."""
+    """Start a policy for ``rows`` replications, with a check on the answers of user code.
+
+    A policy that overrides `Policy.controller` is run through the controllers that it returns.
+    """
     name_of(policy)
     if getattr(policy.controller, "__func__", None) is Policy.controller:
         return checked_engine(policy.controller.__self__.start_engine(population, rng, rows))
@@ -53,7 +65,10 @@ def engine_of(
 
 
 class _UserControllers(Engine):
-    """One controller per replication. It is told the signal if it has an argument of that name."""
+    """An engine made of a user's controllers, one for each replication.
+
+    A controller is given the signal if its method has an argument named ``signal``.
+    """
 
     def __init__(
         self, policy: PolicyLike, population: Population, rng: Generator, rows: int
@@ -74,7 +89,8 @@ class _UserControllers(Engine):
         if self.model.signal is not None and "signal" in inspect.signature(method).parameters:
             self._signals = self.model.signal.values.labels
 
-    def _controllers_at(self, moment: Moment) -> tuple[list[Any], dict[str, Hashable]]:
+    def _controllers_at(self, moment: Moment) -> tuple[list[_UserController], dict[str, Hashable]]:
+        """The controllers of the moment's replications, and the keyword arguments for them."""
         rows = np.arange(len(self._controllers))[moment.rows]
         signal_argument = {} if self._signals is None else {"signal": self._signals[moment.signal]}
         return [self._controllers[row] for row in rows], signal_argument

@@ -12,7 +12,7 @@ from wcmdp.control._proposals import ProposingEngine
 from wcmdp.layout import Layout, Moment, Population
 from wcmdp.model import ordered
 
-_LARGEST = 2**62
+_LARGEST = 2**62  # Whole numbers under this convert safely to 64-bit integers.
 
 
 def are_whole(values: Floats) -> bool:
@@ -53,7 +53,7 @@ def check_allocations(
 
 
 class CheckedEngine(ProposingEngine):
-    """The one check of a user's policy, however it is written: each answer, as it comes."""
+    """Wraps a user's engine, and checks each answer against the budgets and the allowed actions."""
 
     def __init__(self, engine: Engine) -> None:
         super().__init__(engine.population, engine.rng)
@@ -114,7 +114,7 @@ def checked_engine(engine: object) -> ProposingEngine:
 
 
 def require_snapshots(engine: Engine | None) -> None:
-    """Refuse a user's engine that could not be put back as it was."""
+    """Raise for a user's engine that keeps state but cannot be rolled back to a snapshot."""
     if isinstance(engine, CheckedEngine) and (names := engine.unsaved_memory):
         raise NotApplicableError(
             f"{engine.name} has its own memory ({listed(names, 3)}); "

@@ -70,7 +70,7 @@ class Policy:
 
 
 class _Deciding(Engine):
-    """Asks `Policy.decide` about one replication after another."""
+    """The default engine: it calls `Policy.decide` for one replication after another."""
 
     def __init__(self, policy: Policy, population: Population, rng: Generator) -> None:
         super().__init__(population, rng)
@@ -80,7 +80,7 @@ class _Deciding(Engine):
         )
 
     def snapshot(self) -> Snapshot:
-        return {}  # A policy is frozen.
+        return {}  # A policy is immutable, so there is nothing to save.
 
     def restore(self, snapshot: Snapshot) -> None:
         pass

@@ -1,7 +1,13 @@
-"""A policy at work on one population."""
+"""Running a policy on real arms, one decision at a time.
+
+`Controller.propose` reads the arms' states and the *facts* of the step, which are any changed
+budget totals and any forced or forbidden actions. It passes them to the policy's engine, which for
+LP-update is `Pipeline`, and then rolls the engine back. `Controller.commit` adopts the state that
+the engine had reached, and advances the step.
+"""
 
 import copy
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple, Protocol, cast
 
@@ -32,19 +38,28 @@ class _Policy(Protocol):
     def start_engine(self, population: Population, rng: Generator, replications: int) -> Engine: ...
 
 
+class SupportsItems(Protocol):
+    """A mapping, or anything else with ``items()``, such as a pandas series."""
+
+    def items(self) -> Iterable[tuple[Hashable, object]]:
+        """The keys with their values."""
+
+
 class _Checkpoint(NamedTuple):
-    """All that a decision changes, apart from the time."""
+    """The arms, the engine's state and the random state: all that a decision changes but time."""
 
     roster: Roster
     engine: ProposingEngine
     snapshot: Snapshot
-    random_state: Mapping[str, Any]  # The generator's state.
+    random_state: Mapping[str, object]
 
 
 class _PendingCommit(NamedTuple):
-    version: object  # Of the controller, when it proposed.
-    after: _Checkpoint
-    order: Counts | slice  # [place]: the arm
+    """What a `Decision` carries so that `Controller.commit` can apply it."""
+
+    version: object  # The controller's `_version` when it proposed.
+    after: _Checkpoint  # The state to adopt.
+    order: Counts | slice  # [slot of the roster]: the arm's position in the given states
     proposal: Proposal
 
 
@@ -64,18 +79,20 @@ class Controller:
         engine: ProposingEngine | None = None,
     ) -> None:
         self._policy, self._roster, self._rng = policy, roster, rng
-        self._identity = roster.model  # What a state file must belong to.
+        # The model as it was given, which a state file must match. The roster's may gain a type.
+        self._identity = roster.model
         self._population = roster.population() if engine is None else engine.population
-        # Without a number of arms, the engine waits for them, and any memory waits with it.
+        # The engine starts only once the arms are known. A restored snapshot is held until then.
         self._started_engine, self._waiting_snapshot = engine, Snapshot()
-        self._cached_engine: ProposingEngine | None = (
-            None  # That of the last proposal for other arms.
-        )
+        # The engine that was built last, kept so that repeated proposals for a changed set of arms
+        # do not build it again.
+        self._cached_engine: ProposingEngine | None = None
         self._used: Floats = np.zeros(len(self._population.penalties))
+        # `_version` is a token that is replaced at every change, to detect stale decisions.
         self._time, self._version, self._last_commit = Time(0, None, None), object(), object()
         self.step = 0
         if roster.fixed is not None:
-            self._engine  # noqa: B018  A model that the policy does not suit is refused now.
+            self._engine  # noqa: B018  Start it now, so that an unsuitable model fails early.
 
     @property
     def _engine(self) -> ProposingEngine:
@@ -86,6 +103,7 @@ class Controller:
         return self._started_engine
 
     def _engine_for(self, population: Population) -> ProposingEngine:
+        """An engine for this model and these numbers of arms, reused if one is at hand."""
         for engine in filter(None, (self._started_engine, self._cached_engine)):
             if engine.model is population.model and np.array_equal(
                 engine.population.sizes, population.sizes
@@ -114,8 +132,8 @@ class Controller:
         """The source of all of the policy's randomness."""
         return self._rng
 
-    def _set_time(self, **changes: Any) -> None:
-        self._time, self._version = self._time._replace(**changes), object()
+    def _set_time(self, time: Time) -> None:
+        self._time, self._version = time, object()
 
     @property
     def step(self) -> int:
@@ -126,7 +144,8 @@ class Controller:
     def step(self, step: int) -> None:
         step, chain = whole_number(step, "step", least=0), self._population.chain
         is_known = chain.is_clock and np.count_nonzero(chain.start) == 1
-        self._set_time(step=step, signal=chain.clock_after(step) if is_known else None)
+        signal = chain.clock_after(step) if is_known else None
+        self._set_time(self._time._replace(step=step, signal=signal))
 
     @property
     def signal(self) -> Hashable | None:
@@ -137,7 +156,7 @@ class Controller:
 
     @signal.setter
     def signal(self, value: Hashable) -> None:
-        self._set_time(signal=signal_index(self.model, value))
+        self._set_time(self._time._replace(signal=signal_index(self.model, value)))
 
     @property
     def balance(self) -> Floats:
@@ -151,7 +170,9 @@ class Controller:
     @balance.setter
     def balance(self, balance: object) -> None:
         values = balance_of(self._population, balance, self._population.opening_balance())
-        self._set_time(balance=values if self._population.has_balance else None)
+        self._set_time(
+            self._time._replace(balance=values if self._population.has_balance else None)
+        )
 
     def _balance_for(self, population: Population) -> Floats | None:
         return population.opening_balance() if self._time.balance is None else self._time.balance
@@ -172,12 +193,12 @@ class Controller:
         self,
         states: object,
         signal: Hashable | None = None,
-        totals: Mapping[str, Any] | None = None,
-        force: Mapping[Any, Any] | None = None,
-        forbid: Mapping[Any, Any] | None = None,
+        totals: Mapping[str, object] | None = None,
+        force: SupportsItems | None = None,
+        forbid: SupportsItems | None = None,
         types: object = None,
     ) -> Decision:
-        """Decide for today's facts, and change nothing; `commit` books the decision.
+        """Decide on this step's actions without changing the controller; `commit` applies them.
 
         Parameters
         ----------
@@ -201,11 +222,11 @@ class Controller:
         state_indices = by_label(states, self.model.states, "state")
         return self._propose(states, state_indices, signal, totals, force, forbid, types)
 
-    def commit(self, decision: Decision, done: Mapping[Any, Any] | None = None) -> None:
-        """Book a decision, and go on to the next step.
+    def commit(self, decision: Decision, done: SupportsItems | None = None) -> None:
+        """Record that a decision was carried out, and go on to the next step.
 
-        ``done`` gives, by id, the actions that went otherwise. They count as they are, even past a
-        budget; a cumulative one then allows nothing until it is repaid.
+        ``done`` gives, by id, the actions that differed from the decision. They are charged even if
+        they exceed a budget; a cumulative one then allows nothing until it is repaid.
         """
         if not isinstance(decision, Decision):
             raise ModelError(f"commit takes what propose returns, not {type(decision).__name__}")
@@ -239,9 +260,8 @@ class Controller:
         >>> wcmdp.LPUpdate().controller(model).assign({"A7": "broken", "B2": "new"})
         {'A7': 'replace', 'B2': 'run'}
         """
-        return self._propose_and_commit(
-            states, by_label(states, self.model.states, "state"), signal
-        ).actions
+        state_indices = by_label(states, self.model.states, "state")
+        return self._propose_and_commit(states, state_indices, signal).actions
 
     def act(self, states: object, signal: Hashable | None = None) -> Counts:
         """Return one action index per arm, given one state (index or label) per arm."""
@@ -256,23 +276,19 @@ class Controller:
         return decision
 
     def _snapshot(self) -> Snapshot:
-        return (
-            self._waiting_snapshot
-            if self._started_engine is None
-            else self._started_engine.snapshot()
-        )
+        engine = self._started_engine
+        return self._waiting_snapshot if engine is None else engine.snapshot()
 
     def _adopt(self, checkpoint: _Checkpoint) -> None:
+        """Make the checkpoint the controller's present state."""
         self._roster, self._started_engine = checkpoint.roster, checkpoint.engine
-        self._population, self._rng.bit_generator.state = (
-            checkpoint.engine.population,
-            checkpoint.random_state,
-        )
+        self._population = checkpoint.engine.population
+        self._rng.bit_generator.state = checkpoint.random_state
         checkpoint.engine.restore(checkpoint.snapshot)
 
     @contextmanager
     def _rolled_back(self, engine: ProposingEngine, snapshot: Snapshot) -> Iterator[None]:
-        """Let an engine work from this memory, and then undo what it did."""
+        """Run an engine from ``snapshot``, and then restore its state and the random state."""
         original, random_state = engine.snapshot(), self._rng.bit_generator.state
         try:
             engine.restore(snapshot or original)
@@ -292,13 +308,21 @@ class Controller:
         types: object = None,
         is_final: bool = False,
     ) -> Decision:
+        """Turn the arms into cells, ask the engine for their actions, and roll the engine back.
+
+        ``given`` is the user's argument, which holds any ids, and ``states`` its state indices.
+        ``is_final`` says that the decision is committed at once, so an engine need not support
+        snapshots.
+        """
         signal_value, ids = self._signal_now(signal, is_deciding=True), arm_ids(given)
         roster, slots = self._roster.with_arms(ids, len(states), types)
         population, snapshot = self._population, self._snapshot()
+        # If arms have joined or left, carry what the engine remembers over to the new roster.
         if roster is not self._roster:
             population = roster.population()
             snapshot = reindexed(snapshot, "arms", roster.previous_slots(self._roster))
             snapshot = for_types_of(roster.model, snapshot, type_names(self.model))
+        # A cell is a type and a state. For identical arms it is just the state.
         layout, cells = population.layouts[signal_value], states
         if layout.types > 1:
             slot_types = population.arm_types if roster.types is None else roster.types
@@ -309,15 +333,12 @@ class Controller:
             raise ModelError(
                 f"arm {arms.ids[arm]!r} is in {where}, a state which that type does not have"
             )
-        todays_totals, is_open = (
-            read_totals(population, totals),
-            arms.available_actions(force, forbid),
-        )
-        is_restricted = (force is not None or forbid is not None) and len(
-            arms.restricted_arms(is_open)
-        )
+        todays_totals, is_open = read_totals(population, totals), arms.open_actions(force, forbid)
+        has_restrictions = force is not None or forbid is not None
+        is_restricted = has_restrictions and len(arms.restricted_arms(is_open))
         engine = self._engine_for(population)
         moment = self._moment(engine.population, signal_value, todays_totals)
+        # The engine sees the arms in the roster's order, which is stable from step to step.
         order = slice(None) if slots is None else np.argsort(slots)
         if not is_final:
             require_snapshots(engine)
@@ -354,6 +375,7 @@ class Controller:
         return self._population.layout.public_pairs(allocation.copy())
 
     def _signal_now(self, signal: Hashable | None, is_deciding: bool = False) -> int:
+        """The index of the signal's present value: the one given, or else the one predicted."""
         deadline = self._population.deadline
         if is_deciding and deadline is not None and self.step >= deadline:
             raise PolicyError(
@@ -367,18 +389,21 @@ class Controller:
         return value
 
     def _moment(self, population: Population, signal: int, totals: dict[int, float]) -> Moment:
+        """The step, signal, balance and totals that the engine decides under."""
         moment = Moment(self.step, signal, self._balance_for(population))
         if totals:
             moment = population.with_totals(moment, totals)
         return without_deep_overdrafts(population, moment)
 
     def _advance(self, allocation: Counts, moment: Moment) -> None:
+        """Charge an allocation's use to the balance, and move to the next step."""
         population = self._population
         self._used = population.layouts[moment.signal].used(allocation)
         if (balance := self._balance_for(population)) is not None:
             balance = balance_after(population, moment, balance, self._used)
         has_signal = len(population.layouts) > 1
         next_signals = population.chain.successors(moment.signal) if has_signal else [(0, 1.0)]
+        # The next value of the signal is known only if it is certain, as a clock's is.
         self._time = Time(
             self.step + 1, next_signals[0][0] if len(next_signals) == 1 else None, balance
         )
@@ -396,14 +421,14 @@ class Controller:
             progress.snapshot,
         )
         self._used, self._rng.bit_generator.state = progress.used, progress.random_state
-        self._set_time(**progress.time._asdict())
+        self._set_time(progress.time)
 
     def save(self, path: PathLike) -> None:
         """Write all that the controller remembers to a JSON file, which is replaced in one step."""
         write_state(path, state_of(self))
 
     def restore(self, path: PathLike) -> None:
-        """Go on from a file of `save`, exactly as the controller that wrote it would.
+        """Resume from a file of `save`, exactly as the controller that wrote it would.
 
         A file that is damaged, or of another model or kind of policy, is refused.
         """
@@ -421,7 +446,7 @@ def state_of(controller: Controller) -> dict[str, object]:
 
 
 def go_on_from(controller: Controller, state: Mapping[str, object], source: object) -> None:
-    """Take up a saved state. Nothing changes unless all of it suits the controller."""
+    """Resume from a saved state. Nothing changes unless all of it matches the controller."""
     now, read = controller._progress(), cast(SavedState, state)
     controller._resume(resumed(read, now, controller._identity, controller._policy, source))
 

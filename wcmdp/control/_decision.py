@@ -1,4 +1,4 @@
-"""One day's decision, with its reasons."""
+"""One step's decision, with the reasons for it."""
 
 from collections.abc import Callable, Hashable
 from functools import cached_property
@@ -19,12 +19,12 @@ from wcmdp.layout import Moment, Population
 
 @attrs.frozen(eq=False, repr=False, slots=False)
 class Decision(Tabular):
-    """What `Controller.propose` returns. Its reasons are worked out when first asked for."""
+    """What `Controller.propose` returns. Its reasons are computed when first asked for."""
 
-    _shape: Callable[[list[Hashable]], Any]  # Puts labels in the form that the states had.
+    _shape: Callable[[list[Hashable]], object]  # Gives a dict, series or list, as the states were.
     _arms: ArmsToday
-    _taken: Counts  # [arm]
-    _open: Flags  # [action, arm]
+    _taken: Counts  # [arm]: the index of its action
+    _open: Flags  # [action, arm]: whether the arm may take the action at this step
     _population: Population
     _moment: Moment
     _proposal: Proposal
@@ -68,13 +68,13 @@ class Decision(Tabular):
 
     @property
     def variables(self) -> dict[str, float]:
-        """By name, such as ``"visit[north]"``: the values of the model's own Pyomo variables."""
+        """By name, such as ``"visit[north]"``: the values of the user constraints' variables."""
         user_rows = self._population.user_rows(self._moment)
         return {} if user_rows is None else user_rows.values(self._allocation)
 
     @property
     def cost(self) -> float:
-        """What the model's own constraints charge for this decision."""
+        """The cost that the user constraints put on this decision."""
         return float(self._population.user_costs(self._allocation, self._moment))
 
     @cached_property
@@ -94,11 +94,13 @@ class Decision(Tabular):
         q_values, prices, population = self._prices.q_values, self._prices.duals, self._population
         used = self._arms.layout.used(self._allocation)
         limits = population.within(population.available(self._moment))
+        # By how much the use may still fall and rise. An average budget sets no limit on one step.
         least = np.where(population.on_average, -np.inf, np.minimum(limits[0] - used, 0))
         most = np.where(population.on_average, np.inf, np.maximum(limits[1] - used, 0))
         violated_rows, cells = np.full(self._open.shape, -1), self._arms.cells
         if (user_rows := population.user_rows(self._moment)) is not None:
             q_values = q_values - user_rows.arm_costs.reshape(q_values.shape)
+            # The pairs (action, cell) before and after each possible change of one arm's action.
             new = np.arange(len(q_values))[:, None] * q_values.shape[1] + cells
             old = np.tile(self._taken * q_values.shape[1] + cells, len(q_values))
             violated_rows = user_rows.barring(self._allocation, old, new.reshape(-1)).reshape(

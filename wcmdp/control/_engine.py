@@ -9,7 +9,7 @@ from wcmdp._util.arrays import Counts, Floats, rank_within, tally
 from wcmdp._util.errors import NotApplicableError, PolicyError
 from wcmdp.layout import Layout, Moment, Population
 
-Snapshot: TypeAlias = dict[str, Any]  # What an engine remembers. Each engine has keys of its own.
+Snapshot: TypeAlias = dict[str, Any]  # An engine's saved state. Each engine chooses its keys.
 
 
 class Engine:
@@ -72,7 +72,7 @@ class Engine:
         )
 
     def law(self, counts: Counts, moment: Moment) -> tuple[Floats, Counts]:
-        """The probabilities and the allocations for one ``[cell]``; by default, a sure one."""
+        """The probabilities and the allocations for one ``[cell]``; by default, just one."""
         before = self.rng.bit_generator.state
         allocation = self.allocate(counts[None], moment)
         if self.rng.bit_generator.state != before:
@@ -93,9 +93,10 @@ class Engine:
 
 
 def assigned_actions(taken: Counts, groups: Counts, shuffled: Counts) -> Counts:
-    """``[arm]``: actions, for ``taken[action, group]`` of the arms in ``groups[arm]``.
+    """``[arm]``: actions, so that ``taken[action, group]`` arms of each group take each action.
 
-    Within a group, the actions go to the arms in the order of the permutation ``shuffled``.
+    ``groups[arm]`` is each arm's group. Within a group, the actions go to the arms in the order of
+    the permutation ``shuffled``.
     """
     order, actions = shuffled[np.argsort(groups[shuffled], kind="stable")], np.empty_like(groups)
     actions[order] = (taken[:, groups[order]].cumsum(axis=0) <= rank_within(groups[order])).sum(0)

@@ -1,10 +1,9 @@
-"""Reading what is special about today: totals, and actions that arms must or cannot take."""
+"""Reading a step's *facts*: changed budget totals, and forced or forbidden actions."""
 
 import math
 import numbers
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import cached_property, partial
-from typing import Any, cast
 
 import numpy as np
 
@@ -17,8 +16,11 @@ from wcmdp.model import arm_ids, group_name, ordered
 from wcmdp.tables import is_series
 
 
-def read_totals(population: Population, given: Any) -> dict[int, float]:
-    """By resource. A resource with groups takes one total for each, or a mapping by group."""
+def read_totals(population: Population, given: object) -> dict[int, float]:
+    """Read ``totals=`` as a mapping from the index of a resource to its total.
+
+    A resource with groups takes one total that applies to each group, or a mapping by group.
+    """
     if given is None:
         return {}
     if not hasattr(given, "items"):
@@ -28,7 +30,7 @@ def read_totals(population: Population, given: Any) -> dict[int, float]:
     for at, entry in enumerate(resources):
         if not entry.is_shared:
             indices.setdefault(entry.stated.name, []).append(at)
-    # What is said of one group goes over what is said of all.
+    # Names that cover many groups come first, so that a single group's total overrides them.
     for name, total in sorted(given.items(), key=lambda item: -len(indices.get(item[0], ()))):
         if name not in indices:
             raise ModelError(f"totals: unknown resource {name!r}; {suggestion(name, indices)}")
@@ -43,7 +45,7 @@ def read_totals(population: Population, given: Any) -> dict[int, float]:
 
 
 class ArmsToday:
-    """Today's arms, in the order in which they were given."""
+    """The arms of one decision, in the order in which the user gave them."""
 
     def __init__(self, layout: Layout, ids: Sequence[Hashable], cells: Counts) -> None:
         self.layout, self.ids, self.cells = layout, ids, cells
@@ -52,10 +54,13 @@ class ArmsToday:
     def _positions(self) -> dict[str, int]:
         return {str(name): at for at, name in enumerate(self.ids)}
 
-    def _entries(self, given: Any, what: str) -> Iterator[tuple[int, Any]]:
-        if given is not None and not hasattr(given, "items"):
+    def _entries(self, given: object, what: str) -> Iterator[tuple[int, object]]:
+        """Each arm's position and value in a mapping by id. Errors name the argument ``what``."""
+        if given is None:
+            return
+        if not hasattr(given, "items"):
             raise ModelError(f"{what} must be a mapping from ids to actions, not {given!r}")
-        for name, entry in () if given is None else given.items():
+        for name, entry in given.items():
             if str(name) not in self._positions:
                 near = suggestion(name, self._positions)
                 raise ModelError(f"{what}: arm {name!r} is not among today's; {near}")
@@ -80,14 +85,12 @@ class ArmsToday:
                 )
         return found
 
-    def available_actions(self, force: object, forbid: object) -> Flags:
-        """``[action, arm]``."""
+    def open_actions(self, force: object, forbid: object) -> Flags:
+        """``[action, arm]``: the *open* actions, which each arm may take at this step."""
         found, actions = self.layout.allowed[:, self.cells], self.layout.labels.actions
         for arm, labels in self._entries(forbid, "forbid"):
-            is_one = (
-                labels in actions or isinstance(labels, str) or not isinstance(labels, Iterable)
-            )
-            for label in [labels] if is_one else labels:
+            is_one = labels in actions or isinstance(labels, str)
+            for label in labels if isinstance(labels, Iterable) and not is_one else [labels]:
                 found[self._action(arm, label, "forbid"), arm] = False
             if not found[:, arm].any():
                 raise ModelError(f"forbid leaves arm {self.ids[arm]!r} no action")
@@ -100,17 +103,17 @@ class ArmsToday:
         return found
 
     def classes(self, is_open: Flags) -> Classes:
-        """The arms that are interchangeable today."""
+        """Group the arms that share a cell and the same open actions."""
         return Classes.of_arms(self.layout, self.cells, is_open)[0]
 
     def restricted_arms(self, is_open: Flags) -> Counts:
-        """The arms that have lost some action."""
+        """The arms for which ``force`` or ``forbid`` rules out an action that the model allows."""
         return np.flatnonzero((is_open != self.layout.allowed[:, self.cells]).any(axis=0))
 
     def explained_error(
         self, error: InfeasibleError, is_open: Flags, population: Population, moment: Moment
     ) -> InfeasibleError:
-        """The error, with today's totals and the restricted arms that have a part in it."""
+        """The error, extended to name the changed totals and restricted arms that help cause it."""
         layout, restricted = self.layout, self.restricted_arms(is_open)
         if moment.totals is not None:
             changed = np.flatnonzero(
@@ -127,6 +130,8 @@ class ArmsToday:
         lowest, highest = self.classes(is_open).use_range(layout)
         least, most = population.limits(moment)
         cells, reason = self.cells[restricted], str(error).replace(f". {DEAD_END}", "")
+        # If one budget is out of reach on its own, name only the arms whose restrictions push its
+        # use the wrong way.
         for k in np.flatnonzero((lowest > most) | (highest < least))[:1].tolist():
             sign = 1 if lowest[k] > most[k] else -1
             use = sign * layout.charge(np.eye(1, len(most), k)[0])[:, cells]
@@ -142,10 +147,11 @@ class ArmsToday:
         return InfeasibleError(f"with what is forced or forbidden for arms {names}, {reason}")
 
 
-def shaped_like(states: object) -> Callable[[list[Hashable]], Any]:
-    """What puts one label for each arm in a dict, a series or a list, as ``states`` is one."""
+def shaped_like(states: object) -> Callable[[list[Hashable]], object]:
+    """A function that puts one label per arm in a dict, a series or a list, to match ``states``."""
     if is_series(states):
-        return partial(cast(Any, type(states)), index=states.index, name="action")
+        series: Callable[..., object] = type(states)
+        return partial(series, index=states.index, name="action")
     ids = arm_ids(states)
     return list if ids is None else lambda labels: dict(zip(ids, labels, strict=True))
 

@@ -1,4 +1,4 @@
-"""Balances where what was really done may have spent more than a cumulative budget had."""
+"""Balances after an overdraft: the actions really taken spent more than a cumulative budget had."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from wcmdp.layout import Moment, Population
 
 
 def without_deep_overdrafts(population: Population, moment: Moment) -> Moment:
-    """An overdraft that today's budget does not cover leaves nothing to spend, and no less."""
+    """Cap each overdraft at this step's budget, so that the amount available is never negative."""
     if moment.balance is None or not population.cumulative.any():
         return moment
     signs = population.layout.signs

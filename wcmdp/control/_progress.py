@@ -1,7 +1,10 @@
-"""All that a controller has come to, and its saved form, which goes by names and not by places."""
+"""A controller's changing state, and its saved form.
+
+The saved form identifies types and resources by name, since their indices may change between runs.
+"""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple, TypedDict
+from typing import NamedTuple, TypedDict
 
 import attrs
 import numpy as np
@@ -30,17 +33,17 @@ class Progress(NamedTuple):
     time: Time
     used: Floats  # [resource], in the last step
     snapshot: Snapshot
-    random_state: Mapping[str, Any]
+    random_state: Mapping[str, object]
 
 
 class _SavedArms(TypedDict):
     count: int | None
     ids: list[str] | None
-    types: Counts | None  # Places among the saved types.
+    types: Counts | None  # Indices into the saved types.
 
 
 class SavedState(TypedDict):
-    """The ``state`` of a state file."""
+    """The ``state`` of a state file. Its keys are fixed by the file format."""
 
     model: Fingerprint
     policy: str
@@ -52,8 +55,8 @@ class SavedState(TypedDict):
     types: list[str]
     arms: _SavedArms
     told: list[tuple[str, int]]  # The types that were given by id.
-    lots: Mapping[str, Any]  # The state of the random generator.
-    memory: Snapshot
+    lots: Mapping[str, object]  # The state of the random generator.
+    memory: Snapshot  # The engine's state.
 
 
 def _family(policy: object) -> str:
@@ -81,7 +84,7 @@ def saved(progress: Progress, identity: Model, policy: object) -> SavedState:
 
 
 def _roster_in(state: SavedState, now: Roster) -> tuple[Roster, Counts | None]:
-    """The saved arms that the model still has, and their saved places if some are gone."""
+    """The saved arms that the model still has, and their saved slots if some are gone."""
     model, arms = now.model, state["arms"]
     if OTHER_ARMS in state["types"] and OTHER_ARMS not in type_names(model):
         model = with_other_arms(model)
@@ -103,6 +106,7 @@ def _roster_in(state: SavedState, now: Roster) -> tuple[Roster, Counts | None]:
 def _check_fits(
     state: SavedState, now: Progress, identity: Model, policy: object, source: object
 ) -> None:
+    """Raise unless the state was saved for this model, policy, number of arms and generator."""
     check_same_model(state["model"], identity, source)
     family, fixed, count = _family(policy), now.roster.fixed, state["arms"]["count"]
     if state["policy"] != family:
@@ -119,7 +123,10 @@ def _check_fits(
 def resumed(
     state: SavedState, now: Progress, identity: Model, policy: object, source: object
 ) -> Progress:
-    """A saved state, for a controller that is at ``now``. Errors name the ``source``."""
+    """Read a saved state into the progress of a controller that is at ``now``.
+
+    Errors name the ``source``.
+    """
     _check_fits(state, now, identity, policy, source)
     roster, kept = _roster_in(state, now.roster)
     snapshot, names = (

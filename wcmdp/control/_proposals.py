@@ -1,4 +1,4 @@
-"""How a controller talks to an engine: it asks for a proposal, and later says what was done."""
+"""How a controller uses an engine: it asks for a proposal, and later reports what was done."""
 
 from typing import NamedTuple
 
@@ -11,10 +11,10 @@ from wcmdp.layout import Moment
 
 
 class Outcome(NamedTuple):
-    """What the pipeline made of a step.
+    """The result of the pipeline for one step.
 
-    A martingale correction shifts the balance twice. So ``first.step`` has the one that the plan
-    started from, and ``step`` has that with the rounding's noise credited as well.
+    A martingale correction shifts the balance twice: for the noise of past transitions, and then
+    for the noise of this rounding. ``first.step`` has only the first shift, and ``step`` has both.
     """
 
     step: StepProblem
@@ -34,25 +34,30 @@ class Proposal(NamedTuple):
 class ProposingEngine(Engine):
     """An engine whose answers are valid: a built-in one, or a user's behind its check.
 
-    By default it proposes what `Engine.act` gives, and takes no facts.
+    By default it proposes what `Engine.act` gives, and refuses changed totals and forced or
+    forbidden actions.
     """
 
     trusted = True
-    method = "custom"  # The name in those proposals.
+    method = "custom"  # What `Decision.method` says for those proposals.
 
     @property
     def methods(self) -> set[str]:
-        """The names of all that have made its allocations so far."""
+        """The names of the allocators that have made its allocations so far."""
         return {self.method}
 
     def propose(self, cells: Counts, is_open: Flags | None, moment: Moment) -> Proposal:
-        """Decide for arms in ``cells[arm]``. ``is_open[action, arm]`` is None if it is the mask."""
+        """Choose an action for each arm, given ``cells[arm]``.
+
+        ``is_open[action, arm]`` says which actions each arm may take. It is None if the user has
+        forced or forbidden nothing.
+        """
         if is_open is not None or moment.totals is not None:
             raise has_no_q_values("take totals, forced or forbidden actions")
         return Proposal(self.act(cells[None], moment)[0], self.method)
 
     def observe(self, moment: Moment, proposal: Proposal, cells: Counts, done: Counts) -> None:
-        """Hear that the proposal was taken up, and that the arms took the actions ``done[arm]``."""
+        """Record that the proposal was committed, and that the arms took ``done[arm]``."""
 
 
 def has_no_q_values(what: str) -> NotApplicableError:

@@ -1,4 +1,4 @@
-"""Why each arm gets its action, and who is next."""
+"""Explaining a decision: what each arm would rather do, what prevents it, and its priority."""
 
 from typing import NamedTuple
 
@@ -7,15 +7,18 @@ import numpy as np
 from wcmdp._util.arrays import Counts, Flags, Floats, typical
 from wcmdp.control._facts import ArmsToday
 
-_TIED = 1e-9  # A relative difference of worth that is only noise.
-_MIN_PRICE = 1e-6  # In typical benefits per typical use: of a budget that only whole arms exhaust.
+_TIED = 1e-9  # A relative difference of Q-values that is only floating-point error.
+# Floor on a budget's price, in typical benefits per typical use. A budget that is slack in the
+# linear program has price 0, but may still block whole arms, which must be ranked. The floor need
+# only be far below any real price.
+_MIN_PRICE = 1e-6
 
 
 class Reasons(NamedTuple):
-    """By arm."""
+    """The columns of `Decision.records`, each an array by arm."""
 
     wanted: Counts
-    blocked_by: Counts  # A resource, or past those one of the user's rows, or -1.
+    blocked_by: Counts  # An index into the resources followed by the user constraints, or -1.
     benefit: Floats
     rank: Counts
 
@@ -29,18 +32,20 @@ def reasons_for(
     room: tuple[Floats, Floats],
     violated_rows: Counts,
 ) -> Reasons:
-    """``room[resource]`` is by how much today's use could still fall and rise.
+    """Compare each arm's action with its alternatives, by ``q_values[action, cell]``.
 
-    ``barring[action, arm]`` is a row of the user's own that a change would break, or -1.
+    ``room`` holds, by resource, the least and the greatest change of use that the budgets still
+    allow. ``violated_rows[action, arm]`` is a row of the user constraints that the arm would break
+    by changing to that action, or -1.
     """
     layout, cells, every_arm = arms.layout, arms.cells, np.arange(len(actions))
     q_values, idle = q_values[:, cells], layout.cheapest[cells]
     draws = layout.draws[:, :, cells]  # [stated resource, action, arm]
+    # The index of the budget that each arm's use of each resource is charged to.
     owners = layout.of_owners(np.arange(len(prices)))[:, None, cells]
-    gains, changes = (
-        q_values - q_values[actions, every_arm],
-        draws - draws[:, actions, every_arm][:, None],
-    )
+    # The change of Q-value and of use, if one arm alone switched to each action.
+    gains = q_values - q_values[actions, every_arm]
+    changes = draws - draws[:, actions, every_arm][:, None]
     exceeds = (changes < room[0][owners]) | (changes > room[1][owners])
     # A better action that would fit was left for the sake of later steps, so it is not wanted.
     is_blocked = is_open & (gains > _TIED * np.abs(q_values).max(axis=0))
@@ -53,7 +58,11 @@ def reasons_for(
     min_prices = _MIN_PRICE * typical(benefit) / layout.use_units
 
     def break_even(gain: Floats, change: Floats, is_limit: Flags) -> tuple[Floats, Counts]:
-        """The share of its price at which the dearest budget in the way would let a change pay."""
+        """The break-even price of a change of action, as a share of the present price.
+
+        It is that of the costliest budget among ``is_limit``, whose index is returned too. At 1 or
+        more, the change pays at the present prices.
+        """
         costs = np.where(
             is_limit, np.maximum(np.abs(prices), min_prices)[owners] * np.abs(change), 0
         )
@@ -62,9 +71,8 @@ def reasons_for(
         costliest = np.take_along_axis(
             np.broadcast_to(owners, costs.shape), costs.argmax(axis=0)[None], 0
         )
-        return 1 - loss / np.where(
-            costs.any(axis=0), costs.max(axis=0), min_prices.min()
-        ), costliest[0]
+        cost = np.where(costs.any(axis=0), costs.max(axis=0), min_prices.min())
+        return 1 - loss / cost, costliest[0]
 
     if len(prices):
         scores, limiting = break_even(gains, changes, exceeds)
@@ -73,6 +81,9 @@ def reasons_for(
         score = np.where(is_served, served_score, np.where(is_blocked, scores, -np.inf).max(axis=0))
         by_budget = waits & exceeds[:, wanted, every_arm].any(axis=0)
         blocked_by = np.where(by_budget, limiting[wanted, every_arm], blocked_by)
+    # Rank by tier: forced, served, blocked by a budget, blocked by a user constraint, and content
+    # with the cheapest action. The first three are ordered by break-even price, and the rest by
+    # benefit.
     is_forced = is_open.sum(axis=0) == 1
     tier = np.select([is_served & is_forced, is_served, violated >= 0, waits], [0, 1, 3, 2], 4)
     rank = np.empty(len(every_arm), dtype=np.int64)

@@ -1,4 +1,4 @@
-"""Which arm is which: their types, and their ids from one day to the next."""
+"""Which arm is which: the arms' ids and types, from one step to the next."""
 
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
@@ -14,16 +14,19 @@ from wcmdp.model import FEW_TYPES, OTHER_ARMS, Model, arm_ids, by_index_or_label
 
 @attrs.frozen(eq=False)
 class Roster:
-    """Keeps each id in its *place*, so that its type and a policy's memory of it stay with it."""
+    """The arms of a controller. Each has a *slot*: its index in the engine's arrays.
+
+    Slots follow ids, so an arm keeps its type and the policy's memory of it in whatever order the
+    user lists the arms.
+    """
 
     model: Model  # It gains a type if arms come that have none.
     fixed: int | None  # The number of arms, if that may not change.
     count: int | None = None  # None until it is known.
-    ids: list[str] | None = None  # [place], as text
-    types: Counts | None = None  # [place]; None where arms are alike, or fill the types in order.
-    given_types: dict[str, int] = attrs.Factory(
-        dict
-    )  # Types that were given by id, also of absent arms.
+    ids: list[str] | None = None  # [slot], as text
+    types: Counts | None = None  # [slot]; None where arms are alike, or fill the types in order.
+    # The types that the user has given by id, including those of arms that are now absent.
+    given_types: dict[str, int] = attrs.Factory(dict)
 
     @staticmethod
     def of(model: Model, arms: int | None, types: object) -> "Roster":
@@ -37,14 +40,8 @@ class Roster:
         ids = _id_strings(arm_ids(types))
         if ids is None or (_is_numbering(ids) and not isinstance(types, Mapping)):
             return Roster(model, arms, len(type_indices), None, type_indices)
-        return Roster(
-            model,
-            arms,
-            len(type_indices),
-            ids,
-            type_indices,
-            dict(zip(ids, type_indices.tolist(), strict=True)),
-        )
+        given_types = dict(zip(ids, type_indices.tolist(), strict=True))
+        return Roster(model, arms, len(type_indices), ids, type_indices, given_types)
 
     def population(self) -> Population:
         """The model with these arms' types."""
@@ -56,7 +53,10 @@ class Roster:
     def with_arms(
         self, given_ids: list[Hashable] | None, count: int, types: object
     ) -> tuple["Roster", Counts | None]:
-        """Today's roster, and the place of each arm given; None if they stand in their places."""
+        """The roster for this step's arms, and the slot of each in the order given.
+
+        The slots are None if the arms are already in slot order.
+        """
         if self.fixed not in (None, count):
             raise ModelError(f"got {count} states, but the controller has {self.fixed} arms")
         if not count:
@@ -76,7 +76,7 @@ class Roster:
             return self._by_position(count, types), None
         if ids == self.ids and types is None:
             return self, None
-        # Newcomers take the places that were left, and then new ones.
+        # New arms fill the slots of arms that have left, and then are appended.
         present, known = set(ids), set(self.ids or ids)
         newcomers = iter([name for name in ids if name not in known])
         refilled = [name if name in present else next(newcomers, None) for name in self.ids or ids]
@@ -86,7 +86,7 @@ class Roster:
         return self._with_types(order, ids, types), np.array([slot_of[name] for name in ids])
 
     def resized(self, sizes: Counts, expected: Counts) -> "Roster":
-        """For arms that are known only by how many each type has."""
+        """The roster for arms without ids, of which ``sizes[type]`` are of each type."""
         if self.fixed is not None:
             at = int((sizes != expected).argmax())
             which = f" of type {self.model.types[at]!r}" if self.model.types else ""
@@ -97,6 +97,7 @@ class Roster:
         return attrs.evolve(self, count=whole_number(sizes.sum(), "arms"), ids=None, types=types)
 
     def _by_position(self, count: int, types: object) -> "Roster":
+        """The roster for arms without ids, each of which takes the slot of its position."""
         if types is not None:
             model, type_indices = _read_types(self.model, types)
             if len(type_indices) != count:
@@ -111,12 +112,16 @@ class Roster:
         return attrs.evolve(self, count=count, ids=None, types=None)
 
     def _with_types(self, order: list[str], ids: list[str], types: object) -> "Roster":
+        """The roster with the ids ``order[slot]``, and a type for each.
+
+        An arm's type is the one given for its id, now or earlier, or else the type that is named as
+        its id. Failing both, it gets that of its slot if the number of arms is fixed and no types
+        were given by id, and otherwise a default type.
+        """
         model, given_types = self.model, self.given_types
         if types is not None:
-            (model, type_indices), keys = (
-                _read_types(model, types),
-                _id_strings(arm_ids(types)) or ids,
-            )
+            model, type_indices = _read_types(model, types)
+            keys = _id_strings(arm_ids(types)) or ids
             if len(keys) != len(type_indices):
                 raise ModelError(
                     f"got {len(type_indices)} types for {len(ids)} arms; give one per arm"
@@ -127,7 +132,7 @@ class Roster:
         )
         if model.types is None or (len(model.types) == 1 and not model.types.takes_others):
             return attrs.evolve(roster, types=None)
-        # Arms whose types were given as a list, or by the shares, keep those from first sight on.
+        # Types that were given as a list, or by the shares, attach to the first ids that are seen.
         previous = self.population().arm_types if self.types is None else self.types
         previous_by_id = dict(zip(self.ids or ids, previous.tolist(), strict=False))
         if self.ids is None and self.types is not None and len(previous) == len(ids):
@@ -155,7 +160,11 @@ class Roster:
         )
 
     def _ids_are_types(self, ids: list[str], given_types: dict[str, int]) -> bool:
-        """Numbers 0, 1, 2 may be a series' default index, or the types' default names."""
+        """Whether the ids name the model's types, as they do when each arm is its own type.
+
+        The ids 0, 1, 2, ... are ambiguous: they may be a series' default index, or the types'
+        default names.
+        """
         types = self.model.types
         assert types is not None
         if types.takes_others or self.model.arms is not None:
@@ -166,7 +175,7 @@ class Roster:
         return any(map(types.__contains__, [*ids, *(self.ids or ())]))
 
     def previous_slots(self, before: "Roster") -> Counts:
-        """``[place]``: each arm's place in an earlier roster, or -1."""
+        """``[slot]``: each arm's slot in an earlier roster, or -1."""
         assert self.count is not None
         if self.ids is None or before.ids is None:
             return np.arange(self.count) if self.count == before.count else np.full(self.count, -1)
@@ -175,16 +184,18 @@ class Roster:
 
 
 def _id_strings(ids: list[Hashable] | None) -> list[str] | None:
-    """Ids go by their text. An index with repeats names no arms."""
+    """The ids as text, which is how they are compared; None if any repeats."""
     names = None if ids is None else list(map(str, ids))
     return names if names is not None and len(set(names)) == len(names) else None
 
 
 def _is_numbering(ids: list[str]) -> bool:
+    """Whether the ids are 0, 1, 2, ... in order."""
     return ids[:1] == ["0"] and ids == list(map(str, range(len(ids))))
 
 
 def _read_types(model: Model, types: object) -> tuple[Model, Counts]:
+    """Read ``types=`` as indices. The model that is returned may have gained a default type."""
     if model.types is None:
         raise ModelError("types= was given, but the model's arms are all alike")
     known = model.types
@@ -198,7 +209,10 @@ def _read_types(model: Model, types: object) -> tuple[Model, Counts]:
 
 
 def _with_default_type(model: Model, others: list[str], is_by_id: bool) -> Model:
-    """The model with a last type that is the population's mean, where that can stand for arms."""
+    """The model with a last type that is the population's mean, for the arms ``others``.
+
+    Raises where a mean cannot stand for an arm, as when arms differ in size or belong to groups.
+    """
     assert model.types is not None
     draws = layout_of(model).by_type(layout_of(model).draws)
     has_sizes = model.arms is not None and not np.allclose(draws, draws[:, :, :1])

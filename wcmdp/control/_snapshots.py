@@ -1,4 +1,4 @@
-"""Keeping an engine's snapshot true while arms and types come and go."""
+"""Reindexing an engine's snapshot when arms or types join or leave."""
 
 import numpy as np
 
@@ -23,7 +23,7 @@ def reindexed(snapshot: Snapshot, key: str, sources: Counts) -> Snapshot:
 
 
 def for_types_of(model: Model, snapshot: Snapshot, names: list[str]) -> Snapshot:
-    """A snapshot that was taken with the types ``names``, for those of the model."""
+    """Reindex a snapshot that was taken with the types ``names`` to the types of the model."""
     if names == type_names(model):
         return snapshot
     indices = {name: at for at, name in enumerate(names)}

@@ -15,12 +15,13 @@ from wcmdp.tables import read_bytes
 
 FORMAT = 1
 _KIND = "wcmdp controller state"
+# A larger file is refused unread, to protect memory. It must exceed any real controller's state.
 _MAX_BYTES = 2_000_000_000
 _SAME = 1e-9  # A relative difference of fingerprints that is only rounding.
 
 
-def _to_json(value: Any) -> Any:
-    """Arrays keep their kind and shape, and JSON has no NaN."""
+def _to_json(value: object) -> object:
+    """Encode a NumPy value. Arrays keep their dtype and shape; non-finite entries become null."""
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
         entries = value.reshape(-1).astype(object)
         entries[~np.isfinite(value.reshape(-1))] = None
@@ -30,7 +31,8 @@ def _to_json(value: Any) -> Any:
     raise ModelError(f"a state file cannot hold a {type(value).__name__}")
 
 
-def _from_json(value: Any) -> Any:
+def _from_json(value: object) -> Any:
+    """Decode the arrays of `_to_json`, also inside nested dicts."""
     if isinstance(value, dict) and value.keys() == {"dtype", "shape", "entries"}:
         return np.array(value["entries"], dtype=value["dtype"]).reshape(value["shape"])
     return (
@@ -45,7 +47,7 @@ def _checksum(state: object) -> str:
 
 
 def write_state(path: PathLike, state: Mapping[str, object]) -> None:
-    """Replace the file in one step."""
+    """Write the state with its checksum. The file is replaced atomically."""
     plain = json.loads(json.dumps(state, default=_to_json))
     document = {"kind": _KIND, "format": FORMAT, "sha256": _checksum(plain), "state": plain}
     with replacing(path) as file:
@@ -53,7 +55,7 @@ def write_state(path: PathLike, state: Mapping[str, object]) -> None:
 
 
 def read_state(path: PathLike) -> dict[str, Any]:
-    """Refuse a file by what is wrong with it."""
+    """Read a state file. Raises `ModelError` if it is damaged, too new, or something else."""
     data = read_bytes(path, _MAX_BYTES)
     try:
         document = json.loads(data)
@@ -73,18 +75,21 @@ def read_state(path: PathLike) -> dict[str, Any]:
 
 
 def _weighted_sums(values: Array, types: int) -> Floats:
-    """``[type]``: one number that changes with any of a type's entries."""
+    """``[type]``: a sum of the type's entries with unequal weights, which serves as a hash.
+
+    Unlike a true hash, it can be compared up to floating-point error.
+    """
     by_type = np.reshape(values, (types, -1))
     return by_type @ (1 + evenly_spread(by_type.shape[1]))
 
 
 def type_names(model: Model) -> list[str]:
-    """One name also where the arms are all alike."""
+    """The names of the types. Identical arms count as one type with an empty name."""
     return list(model.types.names) if model.types else [""]
 
 
 class Fingerprint(TypedDict):
-    """What tells one model from another."""
+    """A summary of a model, to check that a state file belongs to it."""
 
     form: dict[str, object]  # The labels, the objective and the budgets, which must be equal.
     types: list[str]
@@ -92,7 +97,7 @@ class Fingerprint(TypedDict):
 
 
 def fingerprint(model: Model) -> Fingerprint:
-    """It leaves out the model's name, its start and its shares."""
+    """Summarise a model. Its name, its initial states and its shares of types are left out."""
     labels, types = labels_of(model), len(model.types or "1")
     weights = 1 + evenly_spread(len(model.states))
 
@@ -137,7 +142,10 @@ def fingerprint(model: Model) -> Fingerprint:
 
 
 def check_same_model(saved: Fingerprint, model: Model, path: object) -> None:
-    """A fleet may have gained and lost arms, but those that both have must be the same."""
+    """Raise unless the model matches the saved fingerprint.
+
+    A fleet may have gained or lost arms, so only the types that both have are compared.
+    """
     current, start = fingerprint(model), f"{path} belongs to another model"
     for what, value in current["form"].items():
         if value != (theirs := saved["form"][what]):

@@ -1,6 +1,4 @@
-"""Follow the virtual advice."""
-
-from typing import Any
+"""Follow-the-Virtual-Advice (FTVA), of Hong, Xie, Chen and Wang (2023)."""
 
 import attrs
 import numpy as np
@@ -8,7 +6,7 @@ from numpy.random import Generator
 
 from wcmdp._util.arrays import Counts
 from wcmdp._util.sampling import Draws
-from wcmdp.control import Engine, Policy
+from wcmdp.control import Engine, Policy, Snapshot
 from wcmdp.layout import ByMoment, Moment, Population
 from wcmdp.policies._single_arm_policy import SingleArmPolicyEngine
 from wcmdp.solvers import HIGHS, Solver, as_solver
@@ -16,10 +14,11 @@ from wcmdp.solvers import HIGHS, Solver, as_solver
 
 @attrs.frozen
 class FTVA(Policy):
-    """Each arm copies a virtual twin that follows the relaxation with no budget.
+    """Follow the virtual advice: each arm copies a virtual arm that ignores the budgets.
 
-    Arms in their twin's state are served first. Where state and action agreed, the twin takes
-    the arm's next observed state; otherwise it moves by itself. Twins start where their arms do.
+    Virtual arms follow the relaxation's single-arm policy, and start where their real arms do. Arms
+    in the same state as their virtual arm are served first. Where state and action agreed, the two
+    are coupled and make the same transition; otherwise the virtual arm's is drawn independently.
 
     Attributes
     ----------
@@ -42,16 +41,17 @@ class _VirtualArms(SingleArmPolicyEngine):
         self._transitions = ByMoment(
             population, lambda moment: Draws(population.layouts[moment.signal].kernel)
         )
-        self._virtual_states = np.full((replications, self.arms), -1)  # The states of those astray.
+        # [replication, arm]: the virtual arm's state, or -1 where it is coupled to the real arm,
+        # and so is in whatever state that is next observed in.
+        self._virtual_states = np.full((replications, self.arms), -1)
 
     def act(self, cells: Counts, moment: Moment) -> Counts:
         layout, stored = self.population.layouts[moment.signal], self._virtual_states[moment.rows]
         virtual_cells = np.where(stored < 0, cells, cells - cells % layout.states + stored)
-        advice, in_other_state = (
-            self.choose.at(moment)(virtual_cells, self.rng),
-            virtual_cells != cells,
-        )
+        advice = self.choose.at(moment)(virtual_cells, self.rng)
+        in_other_state = virtual_cells != cells
         requests = np.where(layout.allowed[advice, cells], advice, layout.cheapest[cells])
+        # Arms that are in their virtual arm's state are served first.
         order = self.order[np.argsort(in_other_state[:, self.order], axis=1, kind="stable")]
         actions = self.grant(cells, requests, order, moment, skip_refused=True)
         is_uncoupled, next_cells = in_other_state | (actions != advice), np.full(cells.shape, -1)
@@ -61,8 +61,8 @@ class _VirtualArms(SingleArmPolicyEngine):
         self._virtual_states[moment.rows] = np.where(is_uncoupled, next_cells % layout.states, -1)
         return actions
 
-    def snapshot(self) -> dict[str, Any]:
+    def snapshot(self) -> Snapshot:
         return {"arms": self._virtual_states[0].copy()}
 
-    def restore(self, snapshot: dict[str, Any]) -> None:
+    def restore(self, snapshot: Snapshot) -> None:
         self._virtual_states[0] = snapshot.get("arms", -1)

@@ -23,8 +23,12 @@ from wcmdp.planning import FluidOptimum
 from wcmdp.planning.replanning import BalanceValue, Lookahead, PriceLevels, RecedingHorizon
 from wcmdp.solvers import HIGHS
 
-_EXACT_COUNTS = 1000  # An integer program for each of this many counts takes a few seconds.
-_TIES = 1e-4  # Q-values that differ by less than this share of a typical regret are tied.
+# With at most this many possible counts, each is solved exactly and cached. An integer program for
+# each of them takes a few seconds in all.
+_EXACT_COUNTS = 1000
+# Q-values that differ by less than this share of a typical regret are tied, and the plan decides.
+# It must exceed the solver's tolerance, and stay under real differences.
+_TIES = 1e-4
 
 # ``[action, cell]`` at a moment. It is given an arm's ``values[stage, cell]`` at the prices that
 # the balances call for, or None where those are the relaxation's.
@@ -32,9 +36,10 @@ QValues: TypeAlias = Callable[[Moment, Floats | None], Floats]
 
 
 class GreedyPlanner:
-    """A `Planner`. Only with the relaxation's ``optimum`` does it think of later steps.
+    """A `Planner` that maximises this step's sum of Q-values.
 
-    Ties then go to the relaxation, a balance has a value, and dead ends are avoided.
+    Given the relaxation's ``optimum``, it also breaks ties as the relaxation does, puts a value on
+    balances, and avoids dead ends.
     """
 
     horizon: int | None = None
@@ -88,7 +93,7 @@ class GreedyPlanner:
 
 
 class _AtPrices:
-    """The parts that depend on what the balances are worth."""
+    """The parts that depend on the prices of the balances."""
 
     def __init__(self, planner: GreedyPlanner, price_levels: PriceLevels) -> None:
         self._planner, self._price_levels, value = planner, price_levels, planner.balance_value
@@ -115,7 +120,7 @@ class _AtPrices:
             savings = value.of_savings(self._price_levels, moment)
             q_values = q_values - population.layouts[moment.signal].charge(savings)
         follows_ties = _splits_ties(planner.optimum, moment) and not population.on_average.any()
-        # In the long run, the balance's price corrects for a rounding that leans one way.
+        # In the long run, the balance's price corrects for a biased rounding.
         is_corrected = value is not None and population.average
         return Preferences(
             q_values,
@@ -176,7 +181,7 @@ def _splits_ties(optimum: FluidOptimum | None, moment: Moment) -> bool:
 def _wants_program(population: Population, asked: bool | None) -> bool | None:
     """`Preferences.exact`, from the ``exact=`` that the user asked for."""
     if population.has_more_than_hard_budgets:
-        return None if asked is None else False  # These need the plan's own split of the arms.
+        return None if asked is None else False  # These need the plan's split of the arms.
     if asked is None and _has_few_counts(population):
         return True
     return asked

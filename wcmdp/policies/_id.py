@@ -12,11 +12,11 @@ from wcmdp.solvers import HIGHS, Solver, as_solver
 
 @attrs.frozen
 class IDPolicy(Policy):
-    """The policy of Hong, Xie, Chen and Wang: arms early in a fixed order get their way.
+    """The policy of Hong, Xie, Chen and Wang: arms are served in a fixed order.
 
     Each arm draws an action from the relaxation's single-arm policy. The longest run of arms
     that fits all budgets keeps its draws, and the rest take the free action. The last arms make
-    up what ``==`` and ``>=`` ask for. With types, the order deals them out evenly.
+    up what ``==`` and ``>=`` ask for. With types, the order interleaves them evenly.
 
     Attributes
     ----------

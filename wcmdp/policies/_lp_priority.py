@@ -15,12 +15,14 @@ from wcmdp.planning import FluidOptimum
 from wcmdp.policies._greedy_planner import GreedyPlanner
 from wcmdp.solvers import HIGHS, Solver, as_solver
 
-_TIE_BREAK = 1e-7  # In reward units: of actions whose Q-values tie, the relaxation's goes first.
+# In reward units: a bonus for the relaxation's action, so that it wins where Q-values tie. It must
+# exceed floating-point error, and stay under real differences.
+_TIE_BREAK = 1e-7
 
 
 @attrs.frozen
 class LPPriority(Policy):
-    """Rank actions once, by the relaxation's action values, and act greedily on them.
+    """Rank actions once, by the relaxation's Q-values, and act greedily on them.
 
     Attributes
     ----------
@@ -58,7 +60,7 @@ class LPPriority(Policy):
 
 
 def _q_values(optimum: FluidOptimum, moment: Moment, values: Floats | None) -> Floats:
-    """``[action, cell]``, by ``values[stage, cell]`` or else by the relaxation's own.
+    """``[action, cell]``, by ``values[stage, cell]`` or else by the relaxation's values.
 
     The budgets limit the allocation themselves, so to charge their prices would count them twice.
     """

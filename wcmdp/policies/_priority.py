@@ -1,4 +1,4 @@
-"""Policies that take the whole-arm allocation of greatest worth."""
+"""Policies that take the whole-arm allocation with the greatest sum of fixed Q-values."""
 
 from numpy.random import Generator
 from numpy.typing import ArrayLike
@@ -21,16 +21,17 @@ from wcmdp.policies._greedy_planner import GreedyPlanner
 
 
 class PriorityPolicy(Policy):
-    """Base of policies that give each action in each state a fixed worth.
+    """Base of policies that give each action in each state a fixed Q-value, by the method `worth`.
 
-    At every step the arms take the allocation of greatest total worth within all budgets. That
-    is exact for two actions with one unit-cost resource, and wherever the arms can spread over
-    the states in at most 1,000 ways. Elsewhere, and with budgets that bend, the best fractional
-    allocation is rounded. A budget held on average is then passed only where it must be.
+    At every step the arms take the allocation of greatest total Q-value within all budgets. That is
+    exact for two actions with one unit-cost resource, and wherever the arms can spread over the
+    states in at most 1,000 ways. Elsewhere, and with budgets that are soft or carry over, the best
+    fractional allocation is rounded. A budget held on average is then exceeded only where it must
+    be.
     """
 
     def worth(self, model: Model) -> ArrayLike | BySignal:
-        """Return ``[action, state]``. Raise `NotApplicableError` for an unsuitable model."""
+        """Return Q-values ``[action, state]``, or raise `NotApplicableError` if unsuitable."""
         raise PolicyError(f"{self.name} must define worth(model)")
 
     def start_engine(self, population: Population, rng: Generator, replications: int) -> Engine:

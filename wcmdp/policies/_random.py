@@ -14,7 +14,7 @@ from wcmdp.policies._single_arm_policy import check_tracked
 
 @attrs.frozen
 class RandomPolicy(Policy):
-    """A baseline: arms draw allowed actions evenly, and get them in random order while they fit."""
+    """A baseline: arms draw allowed actions uniformly, and get them in random order if they fit."""
 
     name = "random"
 

@@ -12,6 +12,8 @@ from wcmdp.layout import ByMoment, Moment, Population
 from wcmdp.planning import FluidOptimum
 from wcmdp.solvers import Solver
 
+# The most arms, over all replications, that are followed one by one. An integer for each then takes
+# 400 MB, and a step needs several such arrays.
 MAX_TRACKED = 50_000_000
 
 
@@ -25,7 +27,7 @@ def check_tracked(arms: int, replications: int) -> None:
 
 
 class SingleArmPolicyEngine(ProposingEngine):
-    """An engine that draws wishes from the relaxation's single-arm policy."""
+    """Each arm requests an action from the relaxation's single-arm policy; a `Queue` grants it."""
 
     by_arm, method = True, "queue"
 

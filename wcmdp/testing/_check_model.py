@@ -14,15 +14,17 @@ from wcmdp.simulation import Run, simulate
 from wcmdp.solvers import SolverLike
 from wcmdp.testing._support import as_failure, require, reward_size
 
-_TOLERANCE = 1e-6
+_TOLERANCE = 1e-6  # Absorbs the solvers' feasibility and optimality tolerances.
 _SIZES = [100, 60, 840]  # Between them, they make most budgets whole.
-_STEPS, _REPLICATIONS = 20, 8
+# The run is short, to keep the check quick. The allowance over the bound grows to match.
+_STEPS = 20
+_REPLICATIONS = 8
 
 
 def check_trajectory(
     problem: FluidProblem, trajectory: Floats, start: Start | None, what: str
 ) -> None:
-    """``course[stage, action, cell]`` must be allowed shares that follow the dynamics."""
+    """``trajectory[stage, action, cell]`` must be allowed shares that follow the dynamics."""
     layout, stages = problem.layout, problem.stages
     require(trajectory.min() >= -_TOLERANCE, f"{what} has negative shares")
     require(not trajectory[:, ~layout.allowed].any(), f"{what} takes a forbidden action")

@@ -22,7 +22,13 @@ from wcmdp.testing._features import OBJECTIVES
 from wcmdp.testing._strategies import models, plans, populations
 from wcmdp.testing._support import as_failure, for_all, require
 
+# Steps of each run: enough for a policy's memory to matter, and few enough for many examples.
 _STEPS = 12
+_MOST_ARMS = 40  # Of a drawn population, as `check_policy` documents. Rounding matters among few.
+# A rounding's mean may miss the plan by this many standard errors, so that false alarms are rare.
+_STANDARD_ERRORS = 5
+# Floor on a draw's standard deviation, whose estimate is 0 if a rare outcome was never drawn.
+_MIN_DEVIATION = 0.25
 
 
 def _check_on(policy: PolicyLike, model: Model, arms: int, initial: object, seed: int) -> None:
@@ -71,17 +77,18 @@ def check_policy(
 ) -> None:
     """Check that a policy gives each arm one allowed action within every budget, repeatably.
 
-    Its controller must also keep two laws, if it can propose. Facts that restate the usual change
-    no decision, today or later. And a proposal changes nothing, a commit books what was done, and
-    a restored or copied controller goes on as the original does.
+    If its controller can propose, it must also keep two laws. First, ``totals``, ``force`` and
+    ``forbid`` that only restate the model change no decision, now or later. Second, a proposal
+    changes nothing, a commit records what was done, and a restored or copied controller continues
+    as the original does.
 
     Parameters
     ----------
     policy
         It must also survive pickling.
     model
-        It is run on this model from drawn starts, and from the model's own. Given a strategy such
-        as `models`, it is run on drawn models, apart from those for which it raises
+        It is run on this model from drawn starts, and from the model's initial states. Given a
+        strategy such as `models`, it is run on drawn models, apart from those for which it raises
         `wcmdp.NotApplicableError`. By default it is run under each objective in turn.
     arms
         The number of arms; by default drawn, up to 40.
@@ -93,7 +100,7 @@ def check_policy(
 
     def holds(drawn: Model | st.SearchStrategy[Model], data: st.DataObject) -> None:
         chosen = drawn if isinstance(drawn, Model) else data.draw(drawn, label="model")
-        counts = data.draw(populations(chosen, arms or 40), label="counts")
+        counts = data.draw(populations(chosen, arms or _MOST_ARMS), label="counts")
         size = arms or chosen.arms or int(counts.sum())
         if chosen is not model and not (arms or chosen.arms):
             size = -(-size // 4) * 4  # Only a multiple of 4 is sure to stay feasible.
@@ -154,7 +161,7 @@ def check_rounding(
             check_allocations(population, whole, np.tile(counts, (draws, 1)), Moment())
         taken = whole[:, 1]
         mean, cut = np.mean(taken, axis=0), (budget * counts.sum() + 1e-9) % 1
-        noise = 5 * np.maximum(np.std(taken, axis=0), 0.25) / draws**0.5
+        noise = _STANDARD_ERRORS * np.maximum(np.std(taken, axis=0), _MIN_DEVIATION) / draws**0.5
         require(
             (np.abs(mean - plan[1]) - noise).clip(0).sum() <= cut,
             f"the rounding is biased: it pulls {mean.round(3)} on average for {plan[1].round(3)}",

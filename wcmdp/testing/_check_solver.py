@@ -16,8 +16,7 @@ def check_solver(solver: SolverLike, *, examples: int = 15, seed: int = 0) -> No
     """Check a solver on drawn `models`.
 
     Its relaxations must carry a proof of optimality, and its plans by both routes must be
-    feasible and as good
-    as the embedded solver's. It must also report an infeasible model as such.
+    feasible and as good as the embedded solver's. It must also report an infeasible model as such.
     """
     failure = f"solver {solver!r} fails"
 

@@ -23,7 +23,7 @@ _DAYS = 4  # Enough for a first day's mistake to show in later ones.
 
 
 class World:
-    """Arms with ids that move as the model says, for a controller to decide on."""
+    """A simulator of arms with ids, for a controller to decide on."""
 
     def __init__(self, model: Model, arms: int, seed: int) -> None:
         self._population, self._rng = Population(model, arms), np.random.default_rng(seed)
@@ -88,7 +88,7 @@ class World:
 
 
 def check_restated_facts(policy: Policy, world: World, seed: int) -> None:
-    """A fact that restates the usual changes no decision, today or later."""
+    """Totals and restrictions that only restate the model change no decision, now or later."""
     plain, with_facts = world.controller(policy, seed), world.controller(policy, seed)
     for day in range(world.days):
         usual = plain.propose(world.states, world.signal)
@@ -113,7 +113,7 @@ def _restored(controller: Controller, fresh: Controller) -> Controller:
 
 
 def check_contract(policy: Policy, world: World, seed: int) -> None:
-    """A controller that is asked, restored and copied decides as one that is left alone."""
+    """Extra proposals, saving and restoring, and copying change no decision."""
     untouched, exercised = world.controller(policy, seed), world.controller(policy, seed)
     for day in range(world.days):
         states, signal = world.states, world.signal
@@ -130,7 +130,7 @@ def check_contract(policy: Policy, world: World, seed: int) -> None:
         require(
             np.allclose(exercised.used, world.use(actions), atol=0)
             and np.array_equal(exercised.balance, untouched.balance),
-            f"the commit of step {day} did not book what the arms used",
+            f"the commit of step {day} did not record what the arms used",
         )
         world.move(actions)
         is_restart = day % 2 == 0
@@ -142,7 +142,7 @@ def check_contract(policy: Policy, world: World, seed: int) -> None:
 
 
 def check_controller_laws(policy: PolicyLike, model: Model, arms: int, seed: int) -> None:
-    """Both laws, unless the policy has a controller of its own or says that it cannot propose."""
+    """Both laws, unless the policy overrides ``controller`` or says that it cannot propose."""
     if getattr(policy.controller, "__func__", None) is Policy.controller:
         with suppress(NotApplicableError):
             check_restated_facts(policy, World(model, arms, seed), seed)

@@ -30,7 +30,7 @@ _FLEET_SIZES = (4, 2, 3, 9, 12)
 
 @attrs.frozen
 class Drawing:
-    """The sources of one drawn model, and what makes its budgets feasible."""
+    """The random sources of one drawn model, and the actions that keep its budgets feasible."""
 
     draw: st.DrawFn
     rng: Generator
@@ -103,7 +103,7 @@ def _openings(model: Model, drawing: Drawing) -> Model:
 
 
 def _state_limits(model: Model, drawing: Drawing) -> Model:
-    """A soft limit on the share of arms in the last state. Chance can break any hard one."""
+    """A soft limit on the share of arms in the last state. Noise can break any hard one."""
     use = np.zeros(model.allowed.shape)
     use[..., -1] = 1
     if drawing.draw(st.booleans()):
@@ -126,7 +126,7 @@ def _registers(model: Model, drawing: Drawing) -> Model:
     """Groups and sizes go only to models with a free action, which any fleet can take."""
     draw, rng = drawing.draw, drawing.rng
     has_free_action = all(entry.sense == "<=" for entry in model.resources)
-    # A limit on states was made feasible for the model's own shares of types and states.
+    # A limit on states was made feasible for the model's shares of types and states.
     if any(entry.name == "last state" and entry.hold == "average" for entry in model.resources):
         return model
     arms = draw(st.sampled_from([n for n in _FLEET_SIZES if has_free_action or n % 4 == 0]))

@@ -21,7 +21,7 @@ from wcmdp.solvers import HIGHS
 from wcmdp.testing._features import Drawing, with_features
 from wcmdp.testing._support import reward_size
 
-# Hypothesis picks each case's kind; a seeded generator fills in its numbers.
+# Hypothesis picks each case's structure; a seeded generator fills in its numbers.
 _generators = st.integers(0, 2**32 - 1).map(np.random.default_rng)
 _CHAINS = ("dense", "dense", "sparse", "deterministic", "periodic", "absorbing", "tied", "still")
 
@@ -30,6 +30,7 @@ _FLAWS = ("penalty", "rare", "tails")
 
 
 def _chain(structure: str, rng: np.random.Generator, shape: tuple[int, int, int]) -> Array:
+    """``[type, action, state, next state]``: random transitions with the named structure."""
     size, stay = shape[-1], np.eye(shape[-1])
     weights = rng.integers(1, 10, (*shape, size)).astype(float)
     if structure in ("sparse", "absorbing"):
@@ -71,7 +72,7 @@ def models(
     one action, no resource, zero and slack budgets, masks, and units from 1e-9 to 1e9. With only
     ``"<="`` in ``senses``, one action is free and any number of arms will do.
 
-    ``badly_scaled`` adds huge penalties, rare costly moves and negligible probabilities. With
+    ``badly_scaled`` adds huge penalties, rare costly transitions and negligible probabilities. With
     ``max_signals`` over 1, transitions and rewards depend on a signal or a clock. ``holds`` may
     list ``"step"``, ``"cumulative"``, ``"average"`` and ``"penalty"``.
 
@@ -178,7 +179,7 @@ def _held(resource: Resource, hold: str, price: float) -> Resource:
 def _scale_badly(
     flaw: str, rng: Generator, transitions: Floats, rewards: Floats, needed: Flags
 ) -> None:
-    """Give a model numbers of quite another size. The ``needed`` actions get no penalty."""
+    """Add numbers of a very different magnitude. The ``needed`` actions get no penalty."""
     size, huge = np.abs(rewards).max() or 1.0, 10.0 ** rng.integers(7, 13)
     if flaw == "penalty":
         rewards[(rng.random(rewards.shape) < 0.5) & ~needed[:, None]] = -huge * size
@@ -198,7 +199,7 @@ def populations(draw: st.DrawFn, model: Model, max_arms: int = 40) -> Array:
     """Draw arms per ``[state]`` for which some whole-arm action meets the budgets.
 
     Empty states and a single crowded one are common. Types get their default numbers of arms.
-    A fleet has its own number.
+    A fleet fixes the number of arms.
     """
     layout, rng = layout_of(model), draw(_generators)
     wanted, crowding = draw(st.integers(1, max_arms)), draw(st.sampled_from([1.0, 0.2, 0.02]))

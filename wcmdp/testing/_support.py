@@ -27,7 +27,7 @@ def as_failure(what: str) -> Iterator[None]:
 
 
 def reward_size(model: Model) -> float:
-    """What tolerances on rewards are shares of."""
+    """The largest absolute reward, which scales the tolerances on rewards."""
     terminal = getattr(model.objective, "terminal", None)
     earned = [variant[model.allowed] for variant in variants(model.rewards)]
     rewards = np.append(earned, 0 if terminal is None else terminal)

@@ -1,4 +1,4 @@
-"""With two steps left, the search finds the best whole first step by the plan's own value."""
+"""With two steps left, the search finds the best whole first step by the plan's value."""
 
 from itertools import product
 

@@ -17,9 +17,11 @@ from wcmdp.control.allocation._two_actions import ArmLimit
 from wcmdp.control.one_step import StepProblem
 from wcmdp.layout import Moment
 
-_TINY = 1e-300  # Spares a test for 0 before dividing.
+_TINY = 1e-300  # Added to a divisor that may be 0.
 _EDGE = 1e-9  # Offsets stay this far inside (0, 1), clear of the sums' floating-point error.
-_SHORT_ROW = 64  # Cells up to which plain Python beats NumPy's calls on one plan.
+# Up to this many cells, one plan is rounded in plain Python, which avoids NumPy's overhead per
+# call. One replication takes 1.3 to 1.6 times as long without it; see docs/architecture.md.
+_SHORT_ROW = 64
 
 
 class Algorithm2(Allocator):
@@ -27,7 +29,7 @@ class Algorithm2(Allocator):
 
     name = "Algorithm 2"
     is_random = True
-    is_searched = False  # The paper's case keeps the paper's policy, however few the arms.
+    is_searched = False  # No cut search, so that the paper's setting gets the paper's policy.
 
     def __init__(self, step: StepProblem, preferences: Preferences) -> None:
         super().__init__(step, preferences)
@@ -55,7 +57,7 @@ class Algorithm2(Allocator):
     def draws(
         self, step: StepProblem, preferences: Preferences, plan: Floats
     ) -> tuple[Floats, Counts]:
-        """All that a ``plan`` of one row can give: their probabilities, and the allocations."""
+        """The distribution of the draw for one row: the probabilities, and the allocations."""
         edges = self._split(plan, step.moment)[1][0]
         # The allocation changes only at the offsets where some edge reaches an integer.
         breaks = np.unique(np.append(np.round(-edges % 1, 8), [0, 1]))
@@ -98,7 +100,7 @@ class Algorithm2(Allocator):
     def _round_invalid_rows(
         self, step: StepProblem, preferences: Preferences, plan: Floats, allocations: Counts
     ) -> None:
-        """A mask or a solver's noise can spoil a draw. The general rounding then replaces it."""
+        """A mask or a solver's noise can make a draw infeasible. `Rounding` then replaces it."""
         rows, counts = np.arange(len(plan)), step.counts
         while len(rows) and (
             fault := self._population.fault(allocations[rows], counts[rows], step.moment)

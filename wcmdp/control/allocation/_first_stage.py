@@ -1,4 +1,4 @@
-"""What a planner tells an allocator: the first stage of its plan."""
+"""What a planner gives an allocator: the first stage of its plan, and how to round it."""
 
 from abc import ABC, abstractmethod
 from typing import NamedTuple
@@ -17,7 +17,7 @@ SNAP = 1e-7  # A plan this many arms from a whole number is one: the solvers' to
 
 @attrs.frozen(eq=False)
 class Preferences:
-    """What a planner asks for at a moment, whatever the counts.
+    """How a planner wants its plans rounded at a moment, whatever the counts.
 
     The pipeline keeps its parts for as long as it is given the same object, so a planner should
     build one for each signal value and step, and not for each decision.
@@ -36,7 +36,8 @@ class Preferences:
         Whether a martingale correction accounts for `FirstStage.sample`, so that no other draw
         may be made.
     plan_weight
-        In the integer program, the share of a typical regret that it costs to leave the plan.
+        In the integer program, the penalty for each arm that deviates from the plan, as a share of
+        a typical regret (the loss of Q-value against the best action).
     solver
         Of the integer program.
     """
@@ -54,10 +55,10 @@ class Duals(NamedTuple):
     """What the duals of one replication's plan say about its first stage."""
 
     q_values: Floats  # [action, cell]: the reward, and the later value of the arm and the balances
-    prices: Floats  # [resource]: of using more today, beyond what the Q-values have paid
-    balance_prices: Floats  # [resource]: what they have paid
+    prices: Floats  # [resource]: of using more today, beyond what the Q-values charge
+    balance_prices: Floats  # [resource]: of the balances, which the Q-values charge
     plan: Floats | None = None  # [action, cell]: the arms that go with these duals, in fractions
-    # [resource]: what a unit of an average budget is worth if the plan ends with a surplus, and
+    # [resource]: the value of a unit of an average budget if the plan ends with a surplus, and
     # what it costs if the plan ends with a debt. None without such a budget.
     balance_slopes: tuple[Floats, Floats] | None = None
     is_last: bool = False  # Whether the plan has no second stage.
@@ -92,7 +93,7 @@ class FirstStage(ABC):
         return self._sample
 
     def duals(self, row: int, moment: Moment | None = None) -> Duals:
-        """Of one row, at the step's own moment or at one with other totals."""
+        """The duals of one row's plan, at the step's moment or at one with other totals."""
         raise NotImplementedError("only a plan that was solved has duals")
 
 

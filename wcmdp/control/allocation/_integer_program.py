@@ -9,11 +9,16 @@ from wcmdp.control.allocation._first_stage import Duals, FirstStage, Preferences
 from wcmdp.control.one_step import Deviation, OneStepProgram, StepProblem
 from wcmdp.layout import Population
 
-_SEARCHABLE_ARMS = 8  # So few arms have no good allocation that a search near the plan would miss.
-_SMALL_BUDGET = 20  # A budget is small if it buys at most this many of its largest use.
-_UNEQUAL_USE = 5  # Uses are unequal if the largest is this many typical ones.
+# The next three choose between the rounding, which is far quicker, and the integer program.
+# Up to this many arms the rounding is kept, since the cut search reaches nearly every allocation.
+_SEARCHABLE_ARMS = 8
+# A budget is small if it buys at most this many of its largest use, so that rounding one arm can
+# waste 5% of it.
+_SMALL_BUDGET = 20
+# Uses are unequal if the largest is this many times the typical one. Set by judgement.
+_UNEQUAL_USE = 5
 # The penalty on leaving the plan's use of an average budget, as a share of its price. Less lets
-# tied arms swing the use; more overrides real differences between arms.
+# tied arms swing the use; more overrides real differences between arms. Set by judgement.
 _DEVIATION_PENALTY = 0.05
 # Prices tell distinct arms apart, so these are held to the plan by only this share of its weight.
 # At the full weight, the depots of the benchmarks lose 0.02% of their bound.
@@ -37,7 +42,7 @@ def rounds_badly(population: Population) -> bool:
 
 
 class IntegerProgram(Allocator):
-    """The greatest sum of Q-values within today's limits. Ties go to the plan."""
+    """Maximises the sum of Q-values within this step's budgets. Ties go to the plan."""
 
     name = "integer program"
     is_slow = True

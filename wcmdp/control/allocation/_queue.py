@@ -1,4 +1,4 @@
-"""Granting individual arms their wishes, in order, within the budgets."""
+"""Serving individual arms in a given order, while the budgets last."""
 
 import numpy as np
 
@@ -6,13 +6,16 @@ from wcmdp._util.arrays import Counts, Floats, rank_within, tally
 from wcmdp.control.one_step import repaired
 from wcmdp.layout import INSIDE, Moment, Population
 
-_TIE_BREAK = 1e-9  # Of two actions that use as much of one resource, the lighter goes first.
+# Of two actions that use as much of one resource, this favours the one that uses less of all
+# resources. It must be far below any real difference of use.
+_TIE_BREAK = 1e-9
 
 
 def reassign(old: Counts, allocation: Counts, change: Counts, cells: int) -> Counts:
-    """Give the last arms on pairs that lose arms the pairs of the same cell that gain some.
+    """``[arm]``: the arms' pairs (action, cell) after ``change[pair]`` is added to the allocation.
 
-    ``old[arm]`` are pairs, ``allocation`` is their tally, and ``change`` is added to it.
+    ``old[arm]`` are their pairs now, and ``allocation`` counts those. Where a pair loses arms, its
+    last arms switch to the pairs of the same cell that gain some.
     """
     order = np.argsort(old, kind="stable")
     changing = order[rank_within(old[order]) >= (allocation + np.minimum(change, 0))[old[order]]]
@@ -25,12 +28,12 @@ def reassign(old: Counts, allocation: Counts, change: Counts, cells: int) -> Cou
 
 
 class Queue:
-    """Arms are served from the first. Those refused take the free action."""
+    """Grants the arms' requested actions in order. Refused arms take their cheapest action."""
 
     def __init__(
         self, population: Population, q_values: Floats, signal: int, keep_soft_budgets: bool = False
     ) -> None:
-        """If ``thrifty``, soft budgets limit the wishes too."""
+        """``q_values`` guide any repair. With ``keep_soft_budgets``, those limit requests too."""
         self._population, self._q_values, self._keep_soft_budgets = (
             population,
             q_values,
@@ -44,7 +47,7 @@ class Queue:
         }
 
     def _next_costlier(self, resource: int) -> Counts:
-        """``[pair]``: the pair of the same cell that uses the least more of a resource."""
+        """``[pair]``: the cell's pair with the next larger use of a resource, or itself."""
         layout = self._layout
         use = layout.use[resource]
         more = np.where(
@@ -62,15 +65,21 @@ class Queue:
         return cumulative + before.sum(axis=2, keepdims=True)
 
     def grant(self, cells: Counts, requests: Counts, moment: Moment, skip_refused: bool) -> Counts:
-        """``[row, arm]``: actions. With ``skipping``, arms behind a refused one may be served."""
+        """``[row, arm]``: the actions, given each arm's requested action.
+
+        The longest prefix of the arms that fits the budgets is served. With ``skip_refused``, later
+        arms whose requests still fit are served too.
+        """
         population, layout = self._population, self._layout
-        limits = population.limits(moment, INSIDE / 2)  # Inside what a repair aims for.
+        # Half of the repair's tolerance, so that what is granted here needs no repair.
+        limits = population.limits(moment, INSIDE / 2)
         if self._keep_soft_budgets:
             saved = 0 if moment.balance is None else moment.balance
             limits = population.within(population.totals(moment) + saved, INSIDE / 2)
         least, most = (limit[:, None, None] for limit in limits)
         requested, pairs = requests * layout.cells + cells, self._free[cells]
         positions, offered = np.arange(cells.shape[1]), requested
+        # Each round serves a prefix, and then drops the requests that no longer fit even alone.
         rounds = 1 + 2 * len(least) if skip_refused else 1
         for rounds_left in reversed(range(rounds)):
             fits = np.logical_and.reduce(self._cumulative_use(pairs, offered) <= most)
@@ -85,6 +94,7 @@ class Queue:
             offered = np.where((use_if_granted <= most).all(axis=0), requested, pairs)
             if np.array_equal(offered, pairs):
                 break
+        # Meet each lower bound on use, by moving the last arms to their next costlier action.
         for k, upgrade in self._upgrade.items():
             short = np.flatnonzero(self._use[k][pairs].sum(axis=1) < least[k, 0])
             last = pairs[short, ::-1]
@@ -98,6 +108,7 @@ class Queue:
         return pairs // layout.cells
 
     def _repair(self, pairs: Counts, moment: Moment) -> None:
+        """Repair, in place, the rows of ``pairs[row, arm]`` that still break a hard budget."""
         layout, (least, most) = self._layout, self._population.limits(moment, INSIDE)
         allocations = tally(pairs, layout.allowed.size)
         used = allocations @ self._use.T

@@ -1,4 +1,4 @@
-"""Rounding a plan of the user's own."""
+"""Rounding a plan that the user gives."""
 
 from collections.abc import Hashable
 
@@ -44,7 +44,8 @@ def round_plan(
     seed
         For Algorithm 2's draw.
     worth
-        ``[action, state]``: ranks the actions of leftover arms. By default, the rewards.
+        ``[action, state]``: Q-values, which rank the actions of leftover arms. By default, the
+        rewards.
     step
         Picks the budgets, where they vary.
     signal, balance

@@ -16,7 +16,9 @@ from wcmdp.control.allocation._first_stage import FirstStage, Preferences
 from wcmdp.control.one_step import StepProblem, regrets, repaired
 from wcmdp.layout import INSIDE, Moment
 
-_COMBINATIONS = 256  # Of actions for the searched arms. So many take about a microsecond.
+# The most combinations of actions that the search tries. More would cover more arms, at exponential
+# cost; this many take about a microsecond.
+_COMBINATIONS = 256
 _SPENT = 1e-6  # A plan this close to a budget, in typical uses, has spent it.
 
 
@@ -42,7 +44,7 @@ class Rounding(Allocator):
         return self.round(first.occupancy, step.counts, step.moment)
 
     def _bounds(self, moment: Moment) -> Floats:
-        """As `round_rows` takes them."""
+        """``[5, resource]``: the limits and tolerances, as `round_rows` describes them."""
         population, row = self._population, self._population.budget_row(moment.step)
         if moment.has_usual_limits and row in self._usual_bounds:
             return self._usual_bounds[row]

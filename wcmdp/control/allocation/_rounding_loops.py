@@ -1,4 +1,8 @@
-"""The compiled loops of the general rounding."""
+"""The compiled loops of the general rounding; `round_rows` is the entry point.
+
+A *pair* is an action and a cell, with the index ``action * cells + cell``. Its *regret* is its
+Q-value less the best of its cell: at most 0, and minus infinity if the action is not allowed.
+"""
 
 import numpy as np
 
@@ -6,15 +10,22 @@ from wcmdp._util.arrays import Array, Counts, Flags, Floats
 from wcmdp._util.compiled import compiled_loop
 
 _SNAP = 1e-6  # Arms. A plan this little under a whole number is one.
-_MOST_EXTRA_UPGRADES = 8  # For leftover arms that the search had no place for.
-_NOISE = 1e-12  # A relative gain in value that may be rounding alone.
+# Each leftover arm that the search had no slot for allows one more upgrade, up to this many. An
+# upgrade scans all pairs, so this trades unspent budget against time. Set by judgement.
+_MOST_EXTRA_UPGRADES = 8
+_NOISE = 1e-12  # A relative gain in value that may be floating-point error alone.
+# The rows of ``bounds``; see `round_rows`.
+_LEAST, _MOST, _PENALTY, _TOLERANCE, _REACH = range(5)
 
 
 @compiled_loop
 def _keep_whole_parts(
     plan: Floats, counts: Counts, regret: Floats, cheapest: Counts, taken: Counts, left: Counts
 ) -> int:
-    """Set ``taken[pair]`` and ``left[cell]``, and return the number of arms left."""
+    """Round the plan down into ``taken[pair]``, and return the number of arms left over.
+
+    ``left[cell]`` is set to the number left over in each cell.
+    """
     cells, total = len(counts), 0
     for cell in range(cells):
         left[cell], planned = counts[cell], 0.0
@@ -25,9 +36,8 @@ def _keep_whole_parts(
                 taken[pair] = int(plan[pair] + _SNAP)
                 left[cell] -= taken[pair]
                 planned += plan[pair]
-        if left[cell] < 0 or left[cell] * cells > len(
-            plan
-        ):  # A solver's noise, among very many arms.
+        # Among very many arms, a solver's error can exceed a whole arm. Rescale the plan then.
+        if left[cell] < 0 or left[cell] * cells > len(plan):
             left[cell] = counts[cell]
             for pair in range(cell, len(plan), cells):
                 if plan[pair] > 0 and regret[pair] > -np.inf:
@@ -43,9 +53,10 @@ def _keep_whole_parts(
 def _diffuse(
     plan: Floats, taken: Counts, cheapest: Counts, cell: int, arms: int, shortfall: Floats
 ) -> None:
-    """Place a cell's leftover ``arms`` by error diffusion, so that like cells keep the plan's sums.
+    """Assign a cell's leftover ``arms`` by error diffusion.
 
-    ``owed[action]`` is by how many arms earlier cells in the same state fell short of the plan.
+    ``shortfall[action]`` is by how many arms earlier cells in the same state fell short of the
+    plan. Each arm takes the action that is furthest behind, so rounding errors cancel across types.
     """
     cells = len(cheapest)
     for action in range(len(shortfall)):
@@ -83,8 +94,9 @@ def _best_combination(
     used: Floats,
     best: Counts,
 ) -> bool:
-    """Set ``best[slot]`` to the pairs of greatest value for arms in cells ``slots``, if any fit.
+    """Find the best actions for one arm in each cell of ``slots``, by branch and bound.
 
+    Sets ``best[slot]`` to their pairs, and returns whether any combination keeps the hard budgets.
     ``used[0]`` is the use of all other arms, and the later rows are for the running sums.
     """
     resources, last = use.shape[0], len(slots) - 1
@@ -97,7 +109,7 @@ def _best_combination(
             slot -= 1
             continue
         value[slot + 1] = value[slot] + regret[pairs[slot]]
-        if value[slot + 1] <= best_score:  # Regrets only add up.
+        if value[slot + 1] <= best_score:  # Prune: further arms can only lower the value.
             continue
         for k in range(resources):
             used[slot + 1, k] = used[slot, k] + use[k, pairs[slot]]
@@ -107,9 +119,10 @@ def _best_combination(
             continue
         score = value[slot + 1]
         for k in range(resources):
-            missed = max(bounds[0, k] - used[slot + 1, k], used[slot + 1, k] - bounds[1, k])
+            total = used[slot + 1, k]
+            missed = max(bounds[_LEAST, k] - total, total - bounds[_MOST, k])
             if missed > 0:
-                score -= bounds[2, k] * missed
+                score -= bounds[_PENALTY, k] * missed
         if score > best_score:
             best_score = score
             for at in range(len(slots)):
@@ -119,6 +132,7 @@ def _best_combination(
 
 @compiled_loop
 def _total_use(amounts: Array, use: Floats, totals: Floats) -> None:
+    """Set ``totals[resource]`` to the use of ``amounts[pair]`` arms."""
     for k in range(len(totals)):
         total = 0.0
         for pair in range(len(amounts)):
@@ -138,7 +152,8 @@ def _upgrade(
 ) -> bool:
     """Make the best change of one arm that fits the ``room`` and draws on a ``spent`` resource.
 
-    The plan could have afforded any other change, and declined it.
+    Returns whether there was one. A resource is ``spent`` if the plan uses all of it. A change that
+    needs no such resource was open to the plan, which declined it, so it is not made here.
     """
     best_gain, source, target = 0.0, -1, -1
     for old in range(len(taken)):
@@ -178,11 +193,14 @@ def round_rows(
     allocations: Counts,
     broken: Flags,
 ) -> None:
-    """Round ``plans[row, pair]`` into ``allocations``, and mark the rows that break a budget.
+    """Round ``plans[row, pair]`` into ``allocations``, and mark the rows that break a hard budget.
 
-    ``regret[pair]`` is the value less the best of its cell. The rows of ``bounds`` are by resource:
-    the least, the most, the cost per unit of missing them, a use that is only noise, and the most
-    by which the search can change the use. The search has places for ``searched`` arms.
+    Each row is rounded down, the actions of up to ``search_slots`` arms are chosen by exhaustive
+    search, and what is left of the budgets is spent on upgrades of single arms.
+
+    The rows of ``bounds`` hold, by resource: the least use, the most use, the penalty per unit
+    outside these (infinite for a hard budget), the tolerance within which a budget counts as spent,
+    and the most by which the search can change the use.
     """
     cells, resources = counts.shape[1], len(signs)
     left, used = np.empty(cells, np.int64), np.empty((search_slots + 1, resources))
@@ -194,9 +212,11 @@ def round_rows(
     for row in range(len(plans)):
         plan, taken = plans[row], allocations[row]
         leftover = _keep_whole_parts(plan, counts[row], regret, cheapest, taken, left)
+        # A budget is tight if the search could move the plan's use past one of its limits.
         _total_use(plan, use, planned)
         for k in range(resources):
-            tight[k] = not bounds[0, k] + bounds[4, k] < planned[k] < bounds[1, k] - bounds[4, k]
+            reach = bounds[_REACH, k]
+            tight[k] = not bounds[_LEAST, k] + reach < planned[k] < bounds[_MOST, k] - reach
 
         # The search goes by Q-values, which are tied wherever the plan splits a cell. So it takes
         # only leftover arms that compete for a tight budget, and of the others those of one cell
@@ -216,7 +236,8 @@ def round_rows(
             filled, is_searched[state] = filled + to_search, True
             if to_search < left[cell]:
                 _diffuse(plan, taken, cheapest, cell, left[cell] - to_search, shortfall[state])
-        # Its other places go to one arm from each costly pair, those in split cells first.
+        # Give spare slots to one arm of each pair that is not its cell's cheapest, so that the
+        # search can free some budget. Cells that the plan splits come first.
         for in_split_cell in (True, False):
             for action in range(actions if 0 < filled < search_slots else 0):
                 for cell in range(cells):
@@ -239,11 +260,13 @@ def round_rows(
 
         _total_use(taken, use, used[0])
         for k in range(resources):
-            is_missed = not bounds[0, k] <= used[0, k] <= bounds[1, k]
-            broken[row] = broken[row] or (is_missed and bounds[2, k] == np.inf)
-            limit = bounds[1, k] if signs[k] > 0 else -bounds[0, k]
+            is_missed = not bounds[_LEAST, k] <= used[0, k] <= bounds[_MOST, k]
+            broken[row] = broken[row] or (is_missed and bounds[_PENALTY, k] == np.inf)
+            limit = bounds[_MOST, k] if signs[k] > 0 else -bounds[_LEAST, k]
             room[k] = max(limit - signs[k] * used[0, k], 0) if signs[k] else 0
-            spent[k] = signs[k] * planned[k] + bounds[3, k] >= limit
+            spent[k] = signs[k] * planned[k] + bounds[_TOLERANCE, k] >= limit
+        # A vertex of the linear program splits about one cell for each resource, so about that many
+        # upgrades can use up what rounding down has left.
         upgrades = resources + 1 + min(max(leftover - search_slots, 0), _MOST_EXTRA_UPGRADES)
         for _ in range(0 if broken[row] else upgrades):
             if not _upgrade(taken, cells, regret, use, signs, room, spent):

@@ -1,4 +1,4 @@
-"""The one choice of allocator."""
+"""The table of allocators, and the choice among them."""
 
 from collections.abc import Sequence
 from typing import Protocol

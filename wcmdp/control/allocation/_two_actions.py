@@ -10,7 +10,7 @@ from wcmdp.layout import INSIDE, Layout, Moment
 
 
 def unit_costs(layout: Layout) -> tuple[int, float, float] | None:
-    """The dearer action and the two consumptions, lower first; None for any other model."""
+    """The costlier action and the two consumptions, lower first; None for any other model."""
     if (len(layout.resources), layout.actions) != (1, 2) or not layout.allowed.any(axis=1).all():
         return None
     costs = [use[mask] for use, mask in zip(layout.use[0], layout.allowed, strict=True)]
@@ -21,7 +21,7 @@ def unit_costs(layout: Layout) -> tuple[int, float, float] | None:
 
 
 class ArmLimit:
-    """A budget that only limits how many arms take the dearer of two actions.
+    """A budget that only limits how many arms take the costlier of two actions.
 
     Under ``>=`` the roles swap, so that the limit is always a cap on the action ``capped``.
     """

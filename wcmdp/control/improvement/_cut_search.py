@@ -1,7 +1,7 @@
 """Choosing whole arms by the plan's value from where they lead: Kelley's cutting planes (1960).
 
 That value is concave in the next counts. So each solve of the later plan gives a *cut*: a linear
-function of the allocation that is exact for the one tried, and too high for all others.
+function of the allocation that is exact for the one tried, and an upper bound for all others.
 """
 
 from functools import cached_property
@@ -18,11 +18,13 @@ from wcmdp.planning import Method
 from wcmdp.planning.replanning import Lookahead, RecedingHorizon
 from wcmdp.solvers import FEASIBLE, Solver
 
-_MOST_TRIALS = 13  # Allocations tried for one decision. Few decisions need half as many.
+# The most allocations tried for one decision, each at the cost of solving a plan. Few decisions
+# need half as many.
+_MOST_TRIALS = 13
 # Nonzeros of all flat programs solved for one decision, which take about a second. A search that
 # cannot afford two trials is not begun.
 _EFFORT = 500_000
-_TIE = 1e-7  # In reward units: a smaller gain may be the planner's own tie-break.
+_TIE = 1e-7  # In reward units: a smaller gain may be only the planner's tie-break.
 
 
 class CutSearch:
@@ -52,6 +54,7 @@ class CutSearch:
         return self._receding.scale(self._first_problem).unit
 
     def _trials(self, moment: Moment) -> int:
+        """How many allocations one decision can afford to try."""
         if self._route != "flat":
             return _MOST_TRIALS
         solves = len(self._population.chain.successors(moment.signal))
@@ -80,7 +83,7 @@ class CutSearch:
             step, first, row, self._receding, self._unit, self._cut
         )
         if master.plan is not None and np.abs(master.plan - start).max() < FEASIBLE:
-            return start  # The plan's own optimum is whole.
+            return start  # The plan is already in whole arms, so nothing can beat it.
         best, best_value = start, -np.inf
         candidate: Counts | None = start
         for _ in range(self._trials(step.moment)):

@@ -8,7 +8,7 @@ from wcmdp.control.one_step import StepProblem
 
 
 class Improver(Protocol):
-    """Takes a feasible allocation, and gives one that earns more or is safer. It draws nothing."""
+    """Takes a feasible allocation, and gives one that earns more or is safer. It is not random."""
 
     def accepts(self, step: StepProblem, allocator: Allocator) -> bool:
         """Whether it applies after this allocator, whatever the counts and the balance."""

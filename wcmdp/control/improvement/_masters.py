@@ -12,15 +12,20 @@ from wcmdp.control.improvement._neighbours import Neighbours, neighbours
 from wcmdp.control.one_step import OneStepProgram, StepProblem
 from wcmdp.planning.replanning import RecedingHorizon
 
-FEW_ARMS = 50  # Up to here, a search gains about half a point of the optimum over a rounding.
-_DEPTHS = (6, 4, 3, 2)  # Arms that may leave the rounded plan: the most that is quick to search.
-_MIN_GAIN = 1e-4  # In reward units per arm: an integer program that can gain less is not solved.
+# The most arms for which the cut search follows a rounding. Up to here it gains about half a point
+# of the optimum; with more arms, rounding loses less and the search takes longer.
+FEW_ARMS = 50
+# How many arms may differ from the rounded plan. The first depth that is quick to search is used.
+_DEPTHS = (6, 4, 3, 2)
+# In reward units per arm: an integer program that can gain less is not solved. It trades that much
+# reward against one more solve. Set by judgement.
+_MIN_GAIN = 1e-4
 
 CutAt: TypeAlias = Callable[[StepProblem, Array], Floats | None]
 
 
 class Master(ABC):
-    """For one row of one step. ``unit`` is a typical reward."""
+    """Proposes allocations to try, for one row of one step. ``unit`` is a typical reward."""
 
     def __init__(
         self,

@@ -9,8 +9,11 @@ from wcmdp._util.arrays import Counts, Floats
 from wcmdp.control.one_step import single_changes
 from wcmdp.layout import INSIDE, Moment, Population
 
-_MOST_CHANGES = 60  # Only so many of the most promising changes of one arm are combined.
-_EFFORT, _MOST_CANDIDATES = 200_000, 4000  # About a millisecond of search, and of scoring.
+# Only this many of the most promising changes of one arm are combined. More would find rarer
+# improvements, but reach a smaller depth within the effort. Set by judgement.
+_MOST_CHANGES = 60
+_EFFORT = 200_000  # Steps of one search: about a millisecond.
+_MOST_CANDIDATES = 4000  # Neighbours listed: about a millisecond of scoring.
 
 
 @attrs.frozen(eq=False)
@@ -20,7 +23,7 @@ class Neighbours:
     centre: Counts  # [action, cell]
     old: Counts  # [change]: pairs
     new: Counts
-    times: Floats  # [neighbour, change]
+    times: Floats  # [neighbour, change]: the number of arms that make it
 
     def change(self, values: Floats) -> Floats:
         """``[neighbour, ...]``: how the sum of ``values[pair, ...]`` differs from the centre's."""
@@ -50,10 +53,11 @@ def neighbours(
     needed: float,
     depths: Sequence[int],
 ) -> Neighbours:
-    """Those within the first of ``depths`` changes that is quick to search.
+    """The feasible allocations within a few changes of ``centre``, where a change is of one arm.
 
-    Some whose ``values[pair]`` cannot pass the centre's by more than ``needed`` are left out, and
-    more of them the nearer ``prices[resource]`` are to the true ones.
+    The number of changes is the first of ``depths`` that is quick to search. A Lagrangian bound at
+    ``prices[resource]`` prunes allocations whose sum of ``values[pair]`` cannot exceed the centre's
+    by more than ``needed``. Better prices prune more.
     """
     from wcmdp.control.improvement._neighbour_loops import list_changes
 

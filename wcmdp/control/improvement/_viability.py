@@ -1,9 +1,11 @@
 """The viability kernel (Aubin, 1991): the states from which the hard budgets can always be kept.
 
-It is exact, whatever chance does, and only in reach for few arms.
+A state here is that of all arms together, with the step, the signal and any savings. The kernel is
+exact, in that it covers every transition of positive probability, so it can be computed only for
+few arms.
 
-A state is *dead* if each of its actions breaks a hard budget, or may lead to a dead state. The
-search gives each state that it meets one action, and gives it the next when that one fails.
+A state is *viable* if some action keeps the hard budgets and can lead only to viable states. Any
+other state is a *dead end*.
 """
 
 import math
@@ -22,10 +24,17 @@ from wcmdp.control.one_step import Classes, OneStepProgram
 from wcmdp.layout import INSIDE, Moment, Population
 from wcmdp.solvers import FEASIBLE, violation
 
-_MOST_ARMS, _MOST_STATES, _MOST_ACTIONS = 16, 20_000, 20_000  # The last are those of one state.
-_MOST_WORK = 3_000_000  # Actions and successors looked at, after which the search is given up.
+# The search is not begun past these sizes, where it would only exhaust its work limit. Larger
+# limits make the guard exact for more models, but delay the first decision. Set by judgement.
+_MOST_ARMS = 16
+_MOST_STATES = 20_000
+_MOST_ACTIONS = 20_000  # Of one state.
+# The work limit: the joint actions and successor states examined before the search is given up.
+_MOST_WORK = 3_000_000
 
-_WORK_PER_STATE = 200  # What one state costs at least, in those.
+# The fixed overhead of expanding one state, and of trying one of its actions, in the same units.
+_WORK_PER_STATE = 200
+_WORK_PER_ACTION = 20
 
 _MomentKey: TypeAlias = tuple[int, int, bytes]  # The step, the signal and the savings.
 _State: TypeAlias = tuple[_MomentKey, tuple[int, ...]]  # With the arms' cells.
@@ -34,7 +43,7 @@ _Successors: TypeAlias = tuple[tuple[_MomentKey, ...], tuple[tuple[tuple[int, ..
 
 
 class SearchLimitError(Exception):
-    """The search would take too long."""
+    """The search has passed its limit on work."""
 
 
 def may_have_dead_ends(population: Population) -> bool:
@@ -48,7 +57,7 @@ def may_have_dead_ends(population: Population) -> bool:
 
 
 def _idling_keeps_caps(population: Population) -> bool:
-    """Whether idle arms keep every cap, in any states."""
+    """Whether arms that all take their cheapest action keep every upper limit, in any states."""
     least_totals = population.arms * population.budget_table.min(axis=(0, 1))
     for layout in {id(layout.draws): layout for layout in population.layouts}.values():
         idle = layout.by_type(layout.at_cheapest(layout.draws)).max(axis=2)
@@ -95,7 +104,7 @@ def _idling_keeps_constraints(population: Population) -> bool:
 
 
 class ViabilityKernel:
-    """Remembers what it has found out about one population."""
+    """Decides which states of one population are viable, on demand, and caches the answers."""
 
     def __init__(self, population: Population) -> None:
         self._population = population
@@ -110,7 +119,7 @@ class ViabilityKernel:
 
     @property
     def is_within_limit(self) -> bool:
-        """Whether it has not yet given up."""
+        """Whether the search is still within its limit on work."""
         return self._work <= _MOST_WORK
 
     def _spend(self, work: int) -> None:
@@ -119,7 +128,7 @@ class ViabilityKernel:
             raise SearchLimitError
 
     def actions(self, classes: Classes, moment: Moment) -> Counts:
-        """``[row, action, cell]``: all that keep the hard budgets."""
+        """``[row, action, cell]``: every allocation of these arms that keeps the hard budgets."""
         layout, choices = self._population.layouts[moment.signal], classes.open.sum(axis=0).tolist()
         ways = [
             math.comb(int(n) + k - 1, k - 1) for n, k in zip(classes.sizes, choices, strict=True)
@@ -141,17 +150,20 @@ class ViabilityKernel:
         return taken
 
     def _moment_key(self, moment: Moment) -> _MomentKey:
+        """The parts of a moment that viability depends on, in hashable form."""
         population, saved = self._population, b""
         if moment.balance is not None and population.cumulative.any():
             balance = np.where(population.cumulative, moment.balance, 0.0)
             if population.deadline is None:
-                # Savings would take endless values. Counting fewer of them errs on the safe side.
+                # Without a deadline, savings take infinitely many values. Capping them and
+                # rounding them down keeps the states finite, and errs on the safe side.
                 most, unit = population.arms * population.largest_use, population.layout.use_units
                 balance = np.trunc(balance.clip(-most, most) / unit) * unit + 0.0
             saved = balance.tobytes()
         return moment.step if population.deadline else 0, moment.signal, saved
 
     def _successors(self, allocation: Counts, moment: Moment) -> _Successors:
+        """A compact description of all states that ``allocation[action, cell]`` may lead to."""
         if moment.step + 1 == self._population.deadline:
             return (), ()
         layout, balance = (
@@ -169,6 +181,7 @@ class ViabilityKernel:
         )
 
     def _states(self, successors: _Successors) -> list[_State]:
+        """List the states that `_successors` describes."""
         found: set[tuple[int, ...]] = {()}
         for cells, arms in successors[1]:
             self._spend(len(found) * math.comb(len(cells) + arms - 1, arms))
@@ -177,7 +190,7 @@ class ViabilityKernel:
         return list(product(successors[0], sorted(found)))
 
     def _successors_by_action(self, state: _State) -> Iterator[_Successors]:
-        """Where each of a state's actions may lead, the thriftiest first."""
+        """Where each of a state's actions may lead, those that use the least first."""
         population, ((step, signal, saved), cells) = self._population, state
         moment = Moment(step, signal, np.frombuffer(saved) if saved else None)
         layout = population.layout
@@ -185,10 +198,17 @@ class ViabilityKernel:
         allocations = self.actions(classes, moment)
         self._spend(_WORK_PER_STATE + len(allocations))
         for at in np.argsort(np.tensordot(allocations, layout.load, axes=2), kind="stable"):
-            self._spend(_WORK_PER_STATE // 10)
+            self._spend(_WORK_PER_ACTION)
             yield self._successors(allocations[at], moment)
 
     def _are_viable(self, states: list[_State]) -> bool:
+        """Whether all these states are viable, as a greatest fixed point computed on demand.
+
+        Each state that is reached is assumed viable, and is given one action whose successors are
+        then explored. A state that runs out of actions is a dead end. Every action that may lead to
+        it is then unsafe, and the states that had chosen one try their next. When nothing is left
+        to explore, the states that still have an action are viable.
+        """
         viable, waiting, unsafe = self._viable, list(states), set[_Successors]()
         untried: dict[_State, Iterator[_Successors]] = {}
         chosen: dict[_State, _Successors] = {}

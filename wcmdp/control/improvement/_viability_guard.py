@@ -19,7 +19,10 @@ from wcmdp.planning import DEFAULT_HORIZON, exact_method, start_weights
 from wcmdp.planning.replanning import Lookahead, RecedingHorizon
 from wcmdp.solvers import Solver
 
-_REDRAWS = 20  # Of a start that is a dead end, before its neediest arms are moved.
+# A start that is a dead end is redrawn this many times. For as many attempts more, a doubling share
+# of the arms is moved to the state of least use. More redraws stay closer to the start's
+# distribution, but each costs a viability check. Set by judgement.
+_REDRAWS = 20
 
 
 class ViabilityGuard:
@@ -37,7 +40,10 @@ class ViabilityGuard:
     def of(
         population: Population, solver: Solver, receding: RecedingHorizon | None = None
     ) -> "ViabilityGuard | None":
-        """None where no choice can lead to a dead end. By default it looks the usual way ahead."""
+        """The guard, or None where no choice can lead to a dead end.
+
+        Without ``receding``, it plans to the deadline or over the default horizon.
+        """
         if not may_have_dead_ends(population):
             return None
         steps = population.deadline or DEFAULT_HORIZON
@@ -46,8 +52,12 @@ class ViabilityGuard:
         )
 
     def _needs_integer_plan(self, allocation: Counts, layout: Layout) -> bool:
-        """Whether a floor or an exact budget may meet a state that is reached for certain."""
-        # Under caps alone, arms whose trajectory is certain and forced are whole in any plan.
+        """Whether a feasible fractional plan may hide that no plan in whole arms exists.
+
+        That can happen under a lower bound or an exact budget, if some state is reached for
+        certain.
+        """
+        # Under upper limits alone, arms on a certain, forced trajectory are whole in any plan.
         if (layout.signs[~self._population.soft] > 0).all():
             return False
         is_random = (np.diff(layout.kernel.indptr) > 1).reshape(allocation.shape)
@@ -64,6 +74,7 @@ class ViabilityGuard:
         return self._planner.cut(counts, moment) is not None
 
     def _leaves_feasible_plan(self, allocation: Counts, moment: Moment) -> bool:
+        """Whether a plan is feasible from the expected next counts, under every next signal."""
         population, layout = self._population, self._population.layouts[moment.signal]
         arriving = layout.advance(allocation)
         balance = population.balance_left_by(allocation, moment)
@@ -99,7 +110,9 @@ class ViabilityGuard:
             return start
         whole = self._planner.whole_first(step.counts[row], moment)
         if whole is None:
-            return start  # Chance may yet be kind; if not, a later step says which budget fails.
+            # The random transitions may still avoid the dead end. If not, a later step raises an
+            # error that names the budget.
+            return start
         program = OneStepProgram(step.population, moment, step.classes(row))
         return program.nearest(whole.astype(float), first.duals(row).q_values)
 

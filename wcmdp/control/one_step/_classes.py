@@ -11,7 +11,7 @@ from wcmdp.layout import Layout
 
 @attrs.frozen(eq=False)
 class Classes:
-    """Arms of one class share a cell, and the actions that are open to them."""
+    """Arms of one class share a cell, and the same *open* actions: those that they may take now."""
 
     cells: Counts  # [class]
     sizes: Counts  # [class], none of them 0

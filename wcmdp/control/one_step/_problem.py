@@ -1,4 +1,4 @@
-"""What one decision is about. A day's facts are only data in it."""
+"""The data of one decision."""
 
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ class StepProblem(NamedTuple):
     population: Population
     moment: Moment
     counts: Counts  # [row, cell]
-    restricted: Classes | None = None  # Of the only row, if some arm has lost an action.
+    restricted: Classes | None = None  # Of the only row, if an action is forced or forbidden.
 
     @property
     def layout(self) -> Layout:
@@ -26,7 +26,7 @@ class StepProblem(NamedTuple):
 
     @property
     def has_facts(self) -> bool:
-        """Whether today's totals or open actions differ from the model's."""
+        """Whether the user has changed a total, or forced or forbidden an action, for this step."""
         return self.moment.totals is not None or self.restricted is not None
 
     def classes(self, row: int) -> Classes:

@@ -18,11 +18,19 @@ _NOISE = 1e-13  # A relative regret that is floating-point error alone.
 # Solvers' tolerances are wider than the budgets'. An answer that breaks a budget is sought again,
 # with the budgets tightened by the next of these.
 _MARGINS = (0, 1e-7, 1e-5)
-_FEW_OPTIONS = 150  # Up to here, the program is solved whole and exactly, in about a millisecond.
-# Past that, the search stops at this share of what acting adds, or after this many nodes.
-_GAP, _NODES = 1e-3, 50
-_NEAR_ENOUGH = 0.05  # The gap allowed in the distance from a plan, in arms.
-_DISTANCE_WEIGHT = 5  # In `nearest`, one arm's distance costs this many times the greatest regret.
+# Up to this many options, the program is solved exactly and without sifting, in about a
+# millisecond.
+_FEW_OPTIONS = 150
+# Larger programs stop at this optimality gap, as a share of the gain over idling, or after this
+# many branch-and-bound nodes. Both trade reward against time, and were set by judgement. A limit on
+# nodes, unlike one on time, gives the same answer on every run.
+_GAP = 1e-3
+_NODES = 50
+# In `nearest`, the optimality gap, in arms of distance from the plan. It must be well under 1.
+_NEAR_ENOUGH = 0.05
+# In `nearest`, one arm's distance costs this many times the greatest regret. It must be well over
+# 1, so that Q-values only break ties.
+_DISTANCE_WEIGHT = 5
 
 
 def regrets(layout: Layout, q_values: Floats) -> Floats:
@@ -42,9 +50,11 @@ class Deviation(NamedTuple):
 
 
 class OneStepProgram:
-    """Its columns are the *options*, then the excesses over soft budgets, then the user's.
+    """The integer program that gives each arm an action, within the budgets of one step.
 
-    An option is an action that is open to a class. Its value is the number of arms that take it.
+    An *option* is an action that is open to a class of arms, and its variable is the number of arms
+    that take it. The columns are the options, then the excesses over soft budgets, then the
+    variables of the user constraints.
     """
 
     def __init__(
@@ -64,6 +74,8 @@ class OneStepProgram:
         signs, penalties = layout.signs[rows], population.penalties[rows] * units
         over, under = (np.flatnonzero(np.isfinite(penalties) & (signs != side)) for side in (-1, 1))
         each = sparse.eye_array(len(rows), format="csc")
+        # No allocation can use this much. Clipping a larger budget to it keeps the program well
+        # scaled.
         reach = 2 * population.arms * (population.largest_use[rows] / units + 1)
         self._budgets = Program(
             np.concatenate([np.zeros(len(self._pairs)), -penalties[over], -penalties[under]]),
@@ -87,7 +99,10 @@ class OneStepProgram:
         return sparse.diags_array(1 / self._layout.use_units[resources]) @ use
 
     def _maximising(self, cuts: Sequence[Floats]) -> tuple[Program, float]:
-        """Maximise the least of the sums of ``cuts[number][action, cell]``; and the cost's unit."""
+        """The program that maximises the least of the sums of ``cuts[number][action, cell]``.
+
+        Its objective is scaled to order 1, and the unit of that scale is returned with it.
+        """
         count, budgets = len(self._pairs), self._budgets
         gain = regrets(self._layout, cuts[0]).take(self._pairs)
         if len(cuts) == 1 and not budgets.cost.any():
@@ -95,7 +110,7 @@ class OneStepProgram:
         gain += budgets.cost[:count]
         unit = max(typical(gain), np.abs(gain).max() / LARGEST_ENTRY)
         program = attrs.evolve(budgets, cost=np.append(gain, budgets.cost[count:]) / unit)
-        if len(cuts) > 1:  # One more column takes off the most by which the first exceeds another.
+        if len(cuts) > 1:  # Epigraph form: subtract the first cut's greatest excess over another.
             excess = np.array([(cuts[0] - cut).take(self._pairs) for cut in cuts[1:]]) / unit
             ones = np.ones(len(excess), dtype=int)
             program = program.extended(-np.ones(1), excess, -ones[:, None], 0.0 * ones, ones)
@@ -193,13 +208,14 @@ class OneStepProgram:
         return self._solved(program, self._by_option(plan), None, _NEAR_ENOUGH, MAX_NODES)
 
     def _by_option(self, plan: Floats | Counts | None) -> Floats:
-        """``[option]``: a point near the answer."""
+        """``[option]``: a plan by pair as a starting point for the solver, or zeros without one."""
         arms = self._classes.sizes[self._option_classes].astype(float)
         return np.zeros(len(arms)) if plan is None else plan.take(self._pairs).clip(0, arms)
 
     def _solved(
         self, program: Program, base: Floats, duals: Floats | None, gap: float, nodes: int
     ) -> Counts:
+        """``[action, cell]``: the solution of `Sifting.whole`, checked against the budgets."""
         classes, count = self._classes, len(self._pairs)
         whole = np.pad(self._whole, (0, len(program.cost) - len(self._whole)))
         taken, counts = (
@@ -224,6 +240,7 @@ class OneStepProgram:
         raise SolverError(f"the nearest whole-arm action {reason}; try '<=' or '>=' for '=='")
 
     def _infeasible(self) -> InfeasibleError:
+        """An error that names one budget out of reach, or else a minimal conflicting set."""
         population, moment = self._population, self._moment
         start = f"at step {moment.step}, no whole-arm action meets"
         least, most = population.limits(moment)

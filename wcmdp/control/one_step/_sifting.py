@@ -1,7 +1,10 @@
-"""Programs in which each class of arms spreads over its options, solved on few of the options.
+"""Solving the one-step program by sifting: on a small working set of its columns.
 
-At the right prices, nearly all arms have one option that is clearly best. Only the close calls go
-to the solver, and more join them while the prices, or a lack of solutions, say so.
+Each class of arms is spread over its *options*, the actions that are open to it. At the optimal
+duals, nearly every class has one option that is clearly best, and can be fixed there. Only options
+of small reduced cost go to the solver. More are added while some option outside would improve the
+objective, or the restricted program is infeasible. For sifting, see Bixby, Gregory, Lustig, Marsten
+and Shanno (1992).
 """
 
 import numpy as np
@@ -10,38 +13,45 @@ from scipy import sparse
 from wcmdp._util.arrays import Counts, Flags, Floats, rank_within
 from wcmdp.solvers import Program, Solver, open_session, solve_whole, violation
 
-_WORKING_SET, _WORKING_SET_PER_ROW = (
-    200,
-    3,
-)  # Close calls: overall, and more for each way to move a row.
+# The first working set has this many options of least reduced cost. A larger one needs fewer rounds
+# and gives better integer solutions, but each solve is slower. Set by judgement, as are the next
+# two.
+_WORKING_SET = 200
+# It also has this many that raise each row and as many that lower it, so that each can be met.
+_WORKING_SET_PER_ROW = 3
+# The factor by which an infeasible working set grows: fewer rounds, against a larger last solve.
 _GROWTH = 4
-_OPTIMALITY = 1e-7  # In units of order 1.
+_OPTIMALITY = 1e-7  # A reduced cost this small is the solver's tolerance; costs are of order 1.
 
 
 class Sifting:
     """The first columns of ``program`` are options, in the order of their classes."""
 
     def __init__(self, program: Program, classes: Counts, sizes: Counts, solver: Solver) -> None:
-        """``classes[option]`` says whose each is, and ``sizes[class]`` how many arms that has."""
+        """``classes[option]`` is each option's class, and ``sizes[class]`` its number of arms."""
         self._program, self._classes, self._sizes, self._solver = program, classes, sizes, solver
         self._matrix = sparse.csc_array(program.matrix)
         self._options = self._matrix[:, : len(classes)]
         self._class_starts = classes.searchsorted(np.arange(len(sizes)))
 
     def _reduced_costs(self, duals: Floats) -> tuple[Floats, Counts]:
-        """Each option's reduced cost at these duals, and ``[class]`` the best options."""
+        """Each option's loss against its class's best at these duals; and each class's best."""
         net = self._program.cost[: len(self._classes)] - duals @ self._options
         reduced_costs = np.maximum.reduceat(net, self._class_starts)[self._classes] - net
         best = np.flatnonzero(reduced_costs == 0)
         return reduced_costs, best[self._classes[best].searchsorted(np.arange(len(self._sizes)))]
 
     def _near_ties(self, reduced_costs: Floats, base_options: Counts, width: int) -> Flags:
-        """``[option]``: the least losses that are not the ``usual[class]`` option."""
+        """``[option]``: the working set, ``width`` times its first size.
+
+        It holds the options of least reduced cost, apart from each class's ``base_options[class]``.
+        """
         others = np.setdiff1d(np.arange(len(reduced_costs)), base_options, assume_unique=True)
         others = others[np.argsort(reduced_costs[others], kind="stable")]
         changes = (
             self._options[:, others] - self._options[:, base_options[self._classes[others]]]
         ).tocoo()
+        # Number each row twice: for the changes of option that lower it, and those that raise it.
         directions = 2 * changes.row + (changes.data > 0)
         order = np.lexsort((changes.col, directions))
         chosen = np.zeros(len(reduced_costs), dtype=bool)
@@ -56,7 +66,8 @@ class Sifting:
     def _restricted(self, base: Floats, chosen: Flags) -> tuple[Program, Counts, Floats]:
         """The program in which only classes with a chosen option leave ``base[option]``.
 
-        With it come its columns' places in the whole program, and the whole's fixed values.
+        Also returns its columns' indices in the full program, and the full program's values with
+        those columns at 0.
         """
         program, count = self._program, len(self._classes)
         is_free = np.logical_or.reduceat(chosen, self._class_starts)
@@ -77,7 +88,7 @@ class Sifting:
         return restricted, columns, fixed
 
     def relaxed(self, duals: Floats) -> tuple[Floats, Floats] | None:
-        """The optimum in fractions of arms and its duals, from a guess of those."""
+        """The linear relaxation's solution and duals, from a guess of those; None if infeasible."""
         (reduced_costs, base_options), width = self._reduced_costs(duals), 1
         base, chosen = np.zeros(len(reduced_costs)), np.zeros(len(reduced_costs), dtype=bool)
         base[base_options] = self._sizes
@@ -91,6 +102,7 @@ class Sifting:
             if found is not None:
                 duals = session.duals()[: len(duals)]
                 new_costs = self._reduced_costs(duals)[0]
+                # Pricing: find the classes whose best option at the new duals is not yet included.
                 can_improve = (
                     np.minimum.reduceat(np.where(included, new_costs, np.inf), self._class_starts)
                     > _OPTIMALITY
@@ -102,7 +114,10 @@ class Sifting:
             width *= _GROWTH if found is None else 1
 
     def _greedily_improved(self, values: Floats) -> Floats:
-        """Change single arms to better options while they fit, as a gap leaves some room unused."""
+        """Move single arms to better options while the rows allow it, the greatest gain first.
+
+        A search that stops at an optimality gap may leave some budget unused.
+        """
         program, taken = self._program, np.flatnonzero(values[: len(self._classes)])
         widths = np.diff(self._class_starts, append=len(self._classes))[self._classes[taken]]
         old = np.repeat(taken, widths)
@@ -128,7 +143,12 @@ class Sifting:
     def whole(
         self, whole: Flags, base: Floats, duals: Floats | None, gap: float, nodes: int
     ) -> Floats | None:
-        """The optimum near ``base[option]``, among the close calls at any ``duals``."""
+        """An integer solution near ``base[option]``; None if the program is infeasible.
+
+        ``whole[column]`` marks the integer variables. With ``duals``, only the options that are
+        nearly tied at them, or fractional in ``base``, may change. The search stops at the
+        optimality ``gap``, or after ``nodes`` nodes.
+        """
         reduced_costs, base_options = self._reduced_costs(
             np.zeros(len(self._program.rhs)) if duals is None else duals
         )

@@ -1,4 +1,4 @@
-"""Looking a slow, deterministic decision up where the same counts have been seen before."""
+"""Caching slow, deterministic allocations by the counts that they were made for."""
 
 from collections.abc import Callable
 from typing import TypeAlias
@@ -10,12 +10,12 @@ from wcmdp.control.allocation import Allocator, FirstStage, Preferences
 from wcmdp.control.one_step import StepProblem
 from wcmdp.layout import Remembered
 
-# Decides for a step, from its first stage if that is at hand.
+# Computes a step's allocations. It is passed the first stage if that is already known.
 Decide: TypeAlias = Callable[[StepProblem, FirstStage | None], Counts]
 
 
 class CachedAllocator(Allocator):
-    """Stands for an allocator and its improvers together."""
+    """Replaces an allocator and its improvers, and runs them only for counts not seen before."""
 
     def __init__(self, name: str, decide: Decide, cache: Remembered) -> None:
         self.name, self._decide, self._cache = name, decide, cache

@@ -1,4 +1,4 @@
-"""What arms will use of the average budgets before a deadline, by where they are."""
+"""The expected use of the average budgets until the deadline, as a function of the arms' states."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from wcmdp.planning import FluidOptimum
 class FutureUse:
     """Each arm's use from a step on, by backward induction.
 
-    It has two parts: the *unavoidable* use, under the policy that spares the budget most, and the
+    It has two parts: the *unavoidable* use, under the policy that uses the least, and the
     *optional* rest of what the relaxation's policy uses. A plan that is short of budget can afford
     only a share of the second, so only that share of its noise may be credited or charged.
     """
@@ -21,7 +21,7 @@ class FutureUse:
         owners = layout.of_owners(np.arange(len(layout.resources)))
         stated = np.flatnonzero(population.on_average[owners[:, 0]])
         self._owners = owners[stated]
-        # Sparing a floor means using the most.
+        # For a lower bound on use, the unavoidable part is that of the policy that uses the most.
         signs = np.where(layout.signs[self._owners] < 0, -1, 1)[:, None]
         signals, chain = len(population.layouts), population.chain.transitions
         # [step, signal value, unavoidable or in all, stated resource, cell]
@@ -75,7 +75,10 @@ class FutureUse:
         )
 
     def affordable_share(self, moment: Moment, allocation: Array, balance: Floats) -> Floats:
-        """``[resource]``: of the optional use after ``allocation``, which leaves ``balance``."""
+        """``[resource]``: the share of the optional use after ``allocation`` that can be paid for.
+
+        ``balance`` is what the allocation leaves.
+        """
         arriving = self._population.layouts[moment.signal].advance(allocation)
         room, optional = balance.copy(), np.zeros(len(balance))
         for signal, probability in self._population.chain.successors(moment.signal):

@@ -1,8 +1,9 @@
 """The martingale correction, which keeps an average budget in expectation.
 
-It applies under a deadline or a discount. A plan that saw the true balance would spend what chance
-saves, and could not take back what chance spends. So it is shown the balance plus a martingale that
-cancels the chance. That has mean 0, so on average the true balance ends where the plans aim.
+It applies under a deadline or a discount. A plan that saw the true balance would spend any random
+surplus, but could not always make up a random deficit, so it would overspend on average. It is
+therefore shown the balance plus a martingale that cancels the noise of transitions and roundings.
+The martingale has mean 0, so on average the true balance ends where the plans aim.
 """
 
 from functools import partial
@@ -19,7 +20,9 @@ from wcmdp.layout import Moment, Population
 from wcmdp.planning import FluidOptimum
 
 _TIGHT = 1e-6  # A slack, in typical uses per arm and step, that is only the solver's tolerance.
-_MOST_LISTED = 10**6  # More arms are known by counts alone, and a state file should not list them.
+# A snapshot has an entry for each arm up to this many, to detect arms that were replaced. Larger
+# populations are run by counts, where the entries would only swell the state file.
+_MOST_LISTED = 10**6
 
 
 def holds_in_expectation(population: Population) -> bool:
@@ -57,7 +60,7 @@ class BalanceCorrection:
     """Changes the balance that a policy sees. This base class changes nothing."""
 
     def for_transitions(self, step: StepProblem) -> StepProblem:
-        """The step as a plan should see it, with the chance of all earlier steps taken out."""
+        """The step as a plan should see it, with the noise of all earlier steps cancelled."""
         return step
 
     def for_rounding(self, step: StepProblem, first: FirstStage, rng: Generator) -> StepProblem:
@@ -65,7 +68,7 @@ class BalanceCorrection:
         return step
 
     def observe(self, moment: Moment, corrected: StepProblem, done: Counts) -> None:
-        """Book the step of the true ``moment``, at which the arms did ``[row, action, cell]``."""
+        """Record that the arms did ``done[row, action, cell]`` at the uncorrected ``moment``."""
 
     def snapshot(self) -> MartingaleState:
         """See `Engine.snapshot`."""
@@ -149,7 +152,7 @@ class Martingale(BalanceCorrection):
     def restore(self, saved: MartingaleState) -> None:
         self._sums[:] = saved.get("luck", 0.0)
         self._steps[:] = saved.get("step", np.nan)
-        # Arms that have come or gone change the future use, but not by chance.
+        # Arms that have come or gone change the future use, but that change is not noise.
         sizes = self._population.sizes
         has_same_arms = np.array_equal(saved.get("types", sizes), sizes)
         has_same_arms &= not np.any(saved.get("arms", 0))

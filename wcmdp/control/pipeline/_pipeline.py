@@ -29,21 +29,26 @@ from wcmdp.planning.replanning import WarmStart
 
 
 class _Parts(NamedTuple):
-    """What turns a first stage into whole arms."""
+    """The allocator, which rounds a first stage to whole arms, and the improvers that follow it."""
 
     allocator: Allocator
     improvers: Sequence[Improver]
 
 
 class _Snapshot(MartingaleState, total=False):
-    """Its keys are those of the state file."""
+    """The pipeline's saved state. Its keys are fixed by the state file's format."""
 
     resources: list[str]  # The names that go with the arrays.
     plan: WarmStart
 
 
 class Pipeline(ProposingEngine):
-    """Plans, allocates, improves and observes, for all replications at once."""
+    """Plans, allocates, improves and observes, for all replications at once.
+
+    The planner solves a linear program, whose *first stage* is the fractional allocation for this
+    step. An allocator rounds that to whole arms. Improvers may then change a few arms, by looking
+    at the next step. The correction does nothing unless a budget is to hold in expectation.
+    """
 
     def __init__(
         self,
@@ -84,7 +89,11 @@ class Pipeline(ProposingEngine):
     # endregion
 
     def _choose_parts(self, step: StepProblem, first: FirstStage) -> _Parts:
-        """They are chosen once for all steps that have the same preferences and no facts."""
+        """Choose the allocator and the improvers.
+
+        The choice is reused for all steps with the same preferences, unless the user has changed a
+        total or restricted an action.
+        """
         if step.has_facts:
             return self._new_parts(step, first)
         parts = self._usual_parts.get(first.preferences)
@@ -116,7 +125,7 @@ class Pipeline(ProposingEngine):
         return self._methods
 
     def propose(self, cells: Counts, is_open: Flags | None, moment: Moment) -> Proposal:
-        """`_decide` for one replication, whose actions are then dealt to the arms at random."""
+        """`_decide` for one replication, whose actions are then assigned to the arms at random."""
         counts = np.bincount(cells, minlength=self.layout.cells)[None]
         outcome = self._decide(StepProblem(self.population, moment, counts))
         shuffled = self.rng.permutation(len(cells))
@@ -128,9 +137,10 @@ class Pipeline(ProposingEngine):
         return Proposal(actions, outcome.method, outcome)
 
     def _split_among(self, classes: Classes, outcome: Outcome) -> tuple[Outcome, Counts]:
-        """An outcome that the classes can carry out, with its ``[action, class]``.
+        """An outcome that respects forced and forbidden actions, and its ``[action, class]``.
 
-        Their open actions are lazy constraints: they join the step's problem only once broken.
+        These restrictions are lazy constraints: they join the step's problem only if the
+        unrestricted allocation cannot be split among the classes.
         """
         taken = classes.split(outcome.allocations[0])
         if taken is None:
@@ -147,7 +157,7 @@ class Pipeline(ProposingEngine):
         )
 
     def law(self, counts: Counts, moment: Moment) -> tuple[Floats, Counts]:
-        """The allocator's law, with each of its allocations improved."""
+        """The distribution of the allocator's result, with each allocation then improved."""
         step = StepProblem(self.population, moment, counts[None])
         first = self._planner.plan(step)
         allocator, improvers = self._choose_parts(step, first)

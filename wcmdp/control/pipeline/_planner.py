@@ -13,7 +13,9 @@ from wcmdp.control.pipeline._martingale import BalanceCorrection
 from wcmdp.layout import Moment, Population
 from wcmdp.planning.replanning import Lookahead, PricedPlan, WarmStarts
 
-KEPT_PRICE_LEVELS = 64  # Of the balances' prices, each of which has a compiled program of its own.
+# How many levels of the balances' prices a planner caches. Each level holds a compiled program, so
+# this trades memory against compiling again. Set by judgement.
+KEPT_PRICE_LEVELS = 64
 
 
 class Planner(Protocol):
@@ -28,13 +30,13 @@ class Planner(Protocol):
         """What its plans remember of earlier ones, if anything."""
 
     def plan(self, step: StepProblem) -> FirstStage:
-        """It should solve nothing until the first stage is asked for its parts."""
+        """The plan's first stage. It should be lazy, and solve nothing until it is read."""
 
     def improvers(self, step: StepProblem) -> Sequence[Improver]:
-        """Those that go with its plans, in order."""
+        """The improvers that suit its plans, in the order in which they run."""
 
     def correction(self, replications: int) -> BalanceCorrection:
-        """The correction that it wants for average budgets."""
+        """The correction of the balance that it needs for average budgets."""
 
 
 class PricedPlanning(Protocol):
@@ -62,7 +64,7 @@ class PlannedStage(FirstStage):
 
     def _solve(self) -> Floats:
         lookahead, step = self._source.lookahead, self.step
-        # Kept bases give a flat plan without its duals. A decomposition finds both at once.
+        # A cached basis gives a flat plan without its duals. A decomposition finds both at once.
         if lookahead.route != "flat":
             plans = [self._priced_plan(row).occupancy for row in range(len(step.counts))]
             if all(plan is not None for plan in plans):
@@ -70,7 +72,10 @@ class PlannedStage(FirstStage):
         return lookahead.first(step.counts, step.moment)
 
     def duals(self, row: int, moment: Moment | None = None) -> Duals:
-        """A decomposition is too coarse to see a small change of totals, so it keeps its prices."""
+        """See `FirstStage.duals`. Only the flat route is solved again for other totals.
+
+        A decomposition's tolerance is too coarse to see a small change, so it keeps its prices.
+        """
         lookahead = self._source.lookahead
         if moment is not None and lookahead.route == "flat":
             plan = lookahead.priced(self.step.counts[row], moment, None)

@@ -1,4 +1,4 @@
-"""What a unit of each resource is worth to one decision."""
+"""The marginal value of each resource in one decision."""
 
 from contextlib import suppress
 from functools import cached_property
@@ -10,21 +10,26 @@ from wcmdp._util.errors import InfeasibleError
 from wcmdp.control.allocation import FirstStage
 from wcmdp.control.one_step import Classes, OneStepProgram, StepProblem
 
-# A change of a total, in typical uses, that is short of the next kink. Among very many arms it is
-# this share of them, which a solver can still see.
-_PERTURBATION, _PERTURBATION_PER_ARM = 1e-3, 1e-6
-_MOST_SOLVES = 32  # Past this many budgets, those of one stated resource are raised together.
+# The change of a total, in typical uses, by which a one-sided derivative is taken. It must exceed
+# the solver's tolerance, and stay short of the next kink of the value.
+_PERTURBATION = 1e-3
+# Among very many arms it is this much per arm, so that the solver can still resolve it.
+_PERTURBATION_PER_ARM = 1e-6
+# Each budget's price takes one more solve. Past this many, the groups of one resource are perturbed
+# together, which is quicker but less exact. Set by judgement.
+_MOST_SOLVES = 32
 
 
 class TodaysPrices:
-    """From the linear relaxation of the one-step program, on the Q-values of the plan."""
+    """Shadow prices from the one-step program's linear relaxation, on the plan's Q-values."""
 
     def __init__(self, step: StepProblem, first: FirstStage, classes: Classes) -> None:
         self._step, self._first, self._classes = step, first, classes
         self._plan = first.duals(0)
         self.q_values = self._plan.q_values
         program = OneStepProgram(step.population, step.moment, classes)
-        # [resource]: a set of duals that go together. They leave out what the Q-values have paid.
+        # [resource]: one consistent dual solution. It leaves out the balances' prices, which the
+        # Q-values already charge.
         self.duals = program.duals(self.q_values, self._plan.prices)
 
     def _after_change(self, resources: Counts, side: int) -> Floats:
@@ -42,12 +47,12 @@ class TodaysPrices:
     def for_more(self) -> Floats:
         """``[resource]``: the right derivative, or the left one where more cannot be used up.
 
-        At a kink the duals are not unique, and may be no rate at all. Just past it, they are.
+        At a kink the duals are not unique, and need not equal either derivative. So they are read
+        just past the kink, where they are unique.
         """
         layout, prices = self._step.layout, self.duals + self._plan.balance_prices
-        ambiguous = np.flatnonzero(
-            (prices != 0) | (layout.signs <= 0)
-        )  # A cap that is free stays so.
+        # An upper limit whose price is 0 keeps that price when it is raised.
+        ambiguous = np.flatnonzero((prices != 0) | (layout.signs <= 0))
         batches = list(ambiguous[:, None])
         if len(batches) > _MOST_SOLVES:
             batches = [np.intersect1d(ambiguous, budgets) for budgets in layout.owners]

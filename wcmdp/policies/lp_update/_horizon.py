@@ -1,4 +1,4 @@
-"""How far LP-update plans where the user has not said."""
+"""Choosing LP-update's horizon (tau) where the user has not given one."""
 
 import numpy as np
 from scipy.sparse import csgraph
@@ -10,17 +10,28 @@ from wcmdp.planning import DEFAULT_HORIZON, FluidOptimum, Method
 from wcmdp.planning.replanning import RecedingHorizon
 from wcmdp.solvers import FEASIBLE
 
-_STEPS_PAST_DELAY = 5  # Steps that a plan looks beyond the latest effect on a budget.
-_LONGEST_DELAY = 150  # A later effect is not planned for.
-_STEPS_BEFORE_POOLING = 3  # Steps.
-_MIN_SPREAD = 0.05  # The share of arms that the signal must move elsewhere for pooling to matter.
-_PRICE_CHANGE = 0.3  # In reward units per typical use: several times what chance causes.
-_SAMPLED_TYPES = 2000  # A sample that is plenty.
+# Steps that a plan looks beyond the most delayed effect on a budget. It needs a few in which to
+# react, and each makes the program larger. Set by judgement.
+_STEPS_PAST_DELAY = 5
+# A longer delay is not planned for, which bounds the size of the program. Set by judgement.
+_LONGEST_DELAY = 150
+# The horizon where later steps of a plan are too optimistic; see `_pools_different_futures`, which
+# also gives the measurement.
+_STEPS_BEFORE_POOLING = 3
+# Pooling matters if the signal changes the next state of more than this share of the arms. Under
+# it, a long horizon is taken to gain more than pooling loses. Set by judgement.
+_MIN_SPREAD = 0.05
+# By how much a later price is assumed to differ from the relaxation's, in reward units per typical
+# use. It is several times what random transitions cause, which errs towards longer plans.
+_PRICE_CHANGE = 0.3
+# `_useful_steps` estimates a mean over types from at most this many, to bound its time.
+_SAMPLED_TYPES = 2000
+# A plan is never shortened to one step, which would see no later budget at all.
 _SHORTEST_HORIZON = 2
 
 
 class _Unset(int):
-    """Reads as the usual horizon, but is told from a user's own choice of that number."""
+    """An integer that equals the default horizon, but is not mistaken for a user's choice of it."""
 
 
 UNSET = _Unset(DEFAULT_HORIZON)
@@ -32,7 +43,12 @@ def is_unset(horizon: int) -> bool:
 
 
 def default_horizon(default: RecedingHorizon, ends_on_storage: bool, method: Method) -> int:
-    """The steps to plan, given the outlook of the usual length."""
+    """The number of steps to plan, given the receding-horizon problem of the default length.
+
+    The horizon is longer if an action's effect on a budget is delayed beyond the default. It is
+    shorter if later steps would be too optimistic, or would be slow and hardly change the first.
+    ``ends_on_storage`` says whether the terminal value is the relaxation's storage function.
+    """
     population, optimum = default.population, default.optimum
     to_overuse = _steps_to_overuse(population)
     delay = max(to_overuse, _delay_of_use(population))
@@ -41,7 +57,8 @@ def default_horizon(default: RecedingHorizon, ends_on_storage: bool, method: Met
     # Only the storage can stand in for steps that are left out.
     if to_overuse or not ends_on_storage or optimum is None or population.has_balance:
         return default.horizon
-    # A fraction of an integer pools futures too, which only the search among few arms corrects.
+    # The plan treats the integer variables of user constraints as continuous, and so overrates its
+    # later steps. A short horizon limits that error. Among few arms, the cut search corrects it.
     if population.arms > FEW_ARMS and any(
         user_rows.whole.any() for user_rows in optimum.problem.constraints
     ):
@@ -49,16 +66,16 @@ def default_horizon(default: RecedingHorizon, ends_on_storage: bool, method: Met
     if len(population.layouts) > 1:
         return _STEPS_BEFORE_POOLING if _pools_different_futures(optimum) else default.horizon
     settings = default.route(method)
-    if settings is None:  # Kept bases make a long flat plan as quick as a short one.
+    if settings is None:  # The flat route: with cached bases, a long plan is just as quick.
         return default.horizon
     return _useful_steps(optimum, default.horizon, settings.tolerance)
 
 
 def _steps_to_overuse(population: Population) -> int:
-    """The longest time for which arms left alone may drift before they need too much.
+    """The most steps that an idle arm needs to reach a state of overuse; 0 if there is none.
 
-    A *trap* is a state in which every action needs more than a hard budget gives an arm. The
-    result is 0 if there is none.
+    In such a state, every action misses an arm's share of some hard budget. A plan must be long
+    enough to see arms arrive there. From each state, the shortest path is counted.
     """
     signs, hard, longest = population.layout.signs, ~population.soft, 0
     # Each budget is spread over the arms that use it.
@@ -100,10 +117,11 @@ def _delay_of_use(population: Population) -> int:
 
 
 def _pools_different_futures(optimum: FluidOptimum) -> bool:
-    """Whether a random signal decides where the relaxation's arms go.
+    """Whether the relaxation's next states depend much on a random signal.
 
-    A plan has one population for each step and signal value, so from its third step on it pools
-    futures that differ. On the ``inventory`` problem, 3 steps earn 2% more than 10.
+    A plan has one occupancy for each step and signal value. So from its third step on it *pools*
+    (averages) the populations of different histories of the signal, which is optimistic.
+    On the ``inventory`` problem, 3 steps earn 2% more than 10.
     """
     stages, occupancy = optimum.stages, optimum.solution.occupancy
     if optimum.fluid.chain.is_clock or not occupancy.size:
@@ -117,7 +135,7 @@ def _pools_different_futures(optimum: FluidOptimum) -> bool:
 
 
 def _useful_steps(optimum: FluidOptimum, horizon: int, tolerance: float) -> int:
-    """The fewest steps for which the first is expected to lose less than ``tolerance`` a step.
+    """The shortest horizon whose first action is estimated to lose at most ``tolerance``.
 
     A plan that ends on the storage takes the relaxation's prices for all later steps. Planning one
     of those steps only changes its prices, and that changes a first action only through the use
@@ -129,7 +147,7 @@ def _useful_steps(optimum: FluidOptimum, horizon: int, tolerance: float) -> int:
         types = np.unique((evenly_spread(_SAMPLED_TYPES) * layout.types).astype(int))
         storage, mass = (layout.by_type(values)[types].reshape(-1) for values in (storage, mass))
         layout = layout.of_types(types)
-    # Arms count where the relaxation has them, and as much wherever else they may be.
+    # Weigh the cells by the relaxation's occupancy, plus as much again spread uniformly.
     mass = mass / (mass.sum() or 1) + layout.present / layout.present.sum()
     q_values = layout.priced(optimum.prices(Moment())) + optimum.fluid.discount * layout.expect(
         storage
@@ -137,12 +155,16 @@ def _useful_steps(optimum: FluidOptimum, horizon: int, tolerance: float) -> int:
     policy, best = best_rows(q_values)
     cells, margins = np.arange(layout.cells), (np.where(layout.present, best, 0) - q_values) / unit
 
+    # effects[t][action, cell]: the squared change in use t + 1 steps later, if an arm takes this
+    # action now instead of the best one.
     later_use: Floats = layout.draws[:, policy, cells] / layout.of_owners(layout.use_units)
     effects = []
     for _ in range(1, horizon):
         by_action = np.reshape([layout.expect(use) for use in later_use], layout.draws.shape)
         later_use = by_action[:, policy, cells]
         effects.append(((by_action - later_use[:, None]) ** 2).sum(axis=0))
+    # Wrong prices past the horizon shift each Q-value by about `errors`. That loses reward only
+    # where it exceeds the action's margin to the best one.
     for steps in range(_SHORTEST_HORIZON, horizon):
         errors = _PRICE_CHANGE * np.sqrt(np.add.reduce(effects[steps - 1 :]))
         if mass @ (errors - margins).max(axis=0).clip(0) / mass.sum() <= tolerance:

@@ -34,11 +34,12 @@ from wcmdp.solvers import Solver
 
 # Duals cannot tell tied plans apart, so in the integer program an arm that leaves the plan costs
 # this share of a typical regret. At the last step the Q-values are exact, and it costs nothing.
+# More follows the plan's ties more closely, but overrides real differences. Set by judgement.
 _PLAN_WEIGHT = 0.03
 
 
 class _AtPrices(NamedTuple):
-    """The parts that depend on what the balances are worth."""
+    """The parts that depend on the prices of the balances."""
 
     lookahead: Lookahead
     search: CutSearch
@@ -70,7 +71,7 @@ class LookaheadPlanner:
         if receding.optimum is not None and population.has_balance:
             self._balance_value = BalanceValue(population, receding.optimum)
         self._tracks_noise = needs_unbiased_rounding(population, receding.optimum)
-        # Slow decisions are remembered, so they must not depend on the plans before them.
+        # Slow decisions are cached by their counts, so they must not depend on a warm start.
         is_quick = population.arms > FEW_ARMS and not rounds_badly(population)
         self.warm_starts: WarmStarts | None = None
         if is_quick and receding.route(self._method) is not None:

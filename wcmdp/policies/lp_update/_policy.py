@@ -39,7 +39,7 @@ def _terminal(value: object) -> str | tuple[object, ...] | Table | None:
 class LPUpdate(Policy):
     """Plan ahead from the observed states, round the first step to whole arms, and act.
 
-    Under a `Deadline` it plans over all the time that is left and ends on the model's own
+    Under a `Deadline` it plans over all the time that is left and ends on the model's
     terminal reward, whatever ``horizon`` and ``terminal`` say.
 
     Attributes
@@ -84,7 +84,7 @@ class LPUpdate(Policy):
 
 
 def planner_of(policy: LPUpdate, population: Population) -> LookaheadPlanner:
-    """What plans for the policy."""
+    """The planner with this policy's settings."""
     return LookaheadPlanner(
         population, policy.horizon, policy.terminal, policy.solver, policy.method
     )

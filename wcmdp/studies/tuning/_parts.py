@@ -13,13 +13,16 @@ from wcmdp.planning import FluidOptimum
 from wcmdp.solvers import FEASIBLE
 from wcmdp.studies.tuning._value import QuadraticValue
 
-_DEPTHS = (3, 2, 1)  # Arms changed in one round of climbing: the most that is quick to search.
+# How many arms one round of climbing may change. The first depth that is quick to search is used.
+_DEPTHS = (3, 2, 1)
 _MANY_CHANGES = 20  # With more single changes than this, the first depth is never quick.
-_ROUNDS = 4  # The fitted value is trusted only near the allocations that it was fitted to.
+# Rounds of climbing. More reach further, but the fitted value can be trusted only near the
+# allocations that it was fitted to. Set by judgement.
+_ROUNDS = 4
 
 
 class ExactOptimum(Allocator):
-    """Looks the allocation up in the optimal policy. It is its own row of the table."""
+    """Looks the allocation up in the optimal policy. An instance is also an `AllocatorType`."""
 
     name = "exact optimum"
     is_searched, is_optimal = False, True
@@ -39,7 +42,7 @@ class ExactOptimum(Allocator):
 
 
 class LikeliestDraw(Algorithm2):
-    """The most likely result of Algorithm 2, so that a climb from it can be remembered."""
+    """The most likely result of Algorithm 2, so that a climb from it can be cached."""
 
     is_random = False
 
