@@ -1,9 +1,9 @@
-"""Running any policy as an engine, including one that brings its own controller."""
+"""Running any policy as an engine, including one that defines ``controller`` itself."""
 
 import inspect
 import warnings
-from collections.abc import Hashable
-from typing import Any, TypeAlias
+from collections.abc import Callable, Hashable
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.random import Generator
@@ -20,7 +20,16 @@ from wcmdp.model import by_index_or_label
 from wcmdp.solvers import HIGHS, Solver
 
 PolicyLike: TypeAlias = Any  # A `Policy`, or any object with ``controller(model, arms, seed)``.
-_REPEATS = 8  # How often an unknown controller must answer alike to count as deterministic.
+# Calls on the same counts that must agree before a user's controller counts as deterministic. More
+# calls catch rarer randomness, but slow every exact evaluation. Set by judgement.
+_REPEATS = 8
+
+
+class _UserController(Protocol):
+    """What a user's ``controller(...)`` returns. It needs only one of the two methods."""
+
+    allocate: Callable[..., object]
+    act: Callable[..., object]
 
 
 def name_of(policy: PolicyLike) -> str:
@@ -45,15 +54,21 @@ def solver_of_policy(policy: PolicyLike) -> Solver:
 def engine_of(
     policy: PolicyLike, population: Population, rng: Generator, rows: int
 ) -> ProposingEngine:
-    """Start a policy for ``rows`` replications. One that has its own controller is run by that."""
+    """Start a policy for ``rows`` replications, with a check on the answers of user code.
+
+    A policy that overrides `Policy.controller` is run through the controllers that it returns.
+    """
     name_of(policy)
     if getattr(policy.controller, "__func__", None) is Policy.controller:
         return checked_engine(policy.controller.__self__.start_engine(population, rng, rows))
-    return checked_engine(_OwnControllers(policy, population, rng, rows))
+    return checked_engine(_UserControllers(policy, population, rng, rows))
 
 
-class _OwnControllers(Engine):
-    """One controller per replication. It is told the signal if it has an argument of that name."""
+class _UserControllers(Engine):
+    """An engine made of a user's controllers, one for each replication.
+
+    A controller is given the signal if its method has an argument named ``signal``.
+    """
 
     def __init__(
         self, policy: PolicyLike, population: Population, rng: Generator, rows: int
@@ -74,24 +89,25 @@ class _OwnControllers(Engine):
         if self.model.signal is not None and "signal" in inspect.signature(method).parameters:
             self._signals = self.model.signal.values.labels
 
-    def _asked(self, moment: Moment) -> tuple[list[Any], dict[str, Hashable]]:
+    def _controllers_at(self, moment: Moment) -> tuple[list[_UserController], dict[str, Hashable]]:
+        """The controllers of the moment's replications, and the keyword arguments for them."""
         rows = np.arange(len(self._controllers))[moment.rows]
-        told = {} if self._signals is None else {"signal": self._signals[moment.signal]}
-        return [self._controllers[row] for row in rows], told
+        signal_argument = {} if self._signals is None else {"signal": self._signals[moment.signal]}
+        return [self._controllers[row] for row in rows], signal_argument
 
     def allocate(self, counts: Counts, moment: Moment) -> Counts:
-        (controllers, told), allocations = self._asked(moment), []
+        (controllers, signal_argument), allocations = self._controllers_at(moment), []
         for controller, row in zip(controllers, counts, strict=True):
-            given = controller.allocate(self.layout.public_states(row).copy(), **told)
+            given = controller.allocate(self.layout.public_states(row).copy(), **signal_argument)
             allocations.append(read_allocation(self.layout, given, moment.step))
         return np.array(allocations)
 
     def act(self, cells: Counts, moment: Moment) -> Counts:
-        (controllers, told), actions = self._asked(moment), np.empty_like(cells)
+        (controllers, signal_argument), actions = self._controllers_at(moment), np.empty_like(cells)
         for row, controller in enumerate(controllers):
             with warnings.catch_warnings():  # These numbers are indices, whatever the labels are.
                 warnings.filterwarnings("ignore", ".* is read as an index", WcmdpWarning)
-                given = controller.act(cells[row] % self.layout.states, **told)
+                given = controller.act(cells[row] % self.layout.states, **signal_argument)
             try:
                 found = by_index_or_label(given, self.model.actions, "action")
             except ModelError as error:

@@ -23,7 +23,7 @@ _DAYS = 4  # Enough for a first day's mistake to show in later ones.
 
 
 class World:
-    """Arms with ids that move as the model says, for a controller to decide on."""
+    """A simulator of arms with ids, for a controller to decide on."""
 
     def __init__(self, model: Model, arms: int, seed: int) -> None:
         self._population, self._rng = Population(model, arms), np.random.default_rng(seed)
@@ -88,20 +88,20 @@ class World:
 
 
 def check_restated_facts(policy: Policy, world: World, seed: int) -> None:
-    """A fact that restates the usual changes no decision, today or later."""
-    plain, told = world.controller(policy, seed), world.controller(policy, seed)
+    """Totals and restrictions that only restate the model change no decision, now or later."""
+    plain, with_facts = world.controller(policy, seed), world.controller(policy, seed)
     for day in range(world.days):
         usual = plain.propose(world.states, world.signal)
         facts = (
             world.restated(usual.totals) if day % 2 == 0 else Facts(totals={}, force={}, forbid={})
         )
-        restated = told.propose(world.states, world.signal, **facts)
+        restated = with_facts.propose(world.states, world.signal, **facts)
         require(
             restated.actions == usual.actions,
             f"facts that restate the usual changed the decision of step {day}",
         )
         plain.commit(usual)
-        told.commit(restated)
+        with_facts.commit(restated)
         world.move(usual.actions)
 
 
@@ -113,34 +113,36 @@ def _restored(controller: Controller, fresh: Controller) -> Controller:
 
 
 def check_contract(policy: Policy, world: World, seed: int) -> None:
-    """A controller that is asked, restored and copied decides as one that is left alone."""
-    alone, busy = world.controller(policy, seed), world.controller(policy, seed)
+    """Extra proposals, saving and restoring, and copying change no decision."""
+    untouched, exercised = world.controller(policy, seed), world.controller(policy, seed)
     for day in range(world.days):
         states, signal = world.states, world.signal
         with suppress(NotApplicableError):  # Not every policy gives reasons.
-            busy.propose(states, signal).records()
-        decision, actions = busy.propose(states, signal), alone.assign(states, signal)
+            exercised.propose(states, signal).records()
+        decision, actions = exercised.propose(states, signal), untouched.assign(states, signal)
         require(
             decision.actions == actions,
             f"at step {day}, proposing, restoring or copying had changed the decision; keep all "
             "that changes in the engine's snapshot()",
         )
-        busy.commit(decision)
-        require(busy.step == day + 1, f"after {day + 1} commits, the step is {busy.step}")
+        exercised.commit(decision)
+        require(exercised.step == day + 1, f"after {day + 1} commits, the step is {exercised.step}")
         require(
-            np.allclose(busy.used, world.use(actions), atol=0)
-            and np.array_equal(busy.balance, alone.balance),
-            f"the commit of step {day} did not book what the arms used",
+            np.allclose(exercised.used, world.use(actions), atol=0)
+            and np.array_equal(exercised.balance, untouched.balance),
+            f"the commit of step {day} did not record what the arms used",
         )
         world.move(actions)
         is_restart = day % 2 == 0
-        busy = (
-            _restored(busy, world.controller(policy, seed + 1)) if is_restart else copy.copy(busy)
+        exercised = (
+            _restored(exercised, world.controller(policy, seed + 1))
+            if is_restart
+            else copy.copy(exercised)
         )
 
 
 def check_controller_laws(policy: PolicyLike, model: Model, arms: int, seed: int) -> None:
-    """Both laws, unless the policy has a controller of its own or says that it cannot propose."""
+    """Both laws, unless the policy overrides ``controller`` or says that it cannot propose."""
     if getattr(policy.controller, "__func__", None) is Policy.controller:
         with suppress(NotApplicableError):
             check_restated_facts(policy, World(model, arms, seed), seed)

@@ -1,4 +1,4 @@
-"""Granting individual arms their wishes, in order, within the budgets."""
+"""Serving individual arms in a given order, while the budgets last."""
 
 import numpy as np
 
@@ -6,39 +6,48 @@ from wcmdp._util.arrays import Counts, Floats, rank_within, tally
 from wcmdp.control.one_step import repaired
 from wcmdp.layout import INSIDE, Moment, Population
 
-_TIE_BREAK = 1e-9  # Of two actions that use as much of one resource, the lighter goes first.
+# Of two actions that use as much of one resource, this favours the one that uses less of all
+# resources. It must be far below any real difference of use.
+_TIE_BREAK = 1e-9
 
 
 def reassign(old: Counts, allocation: Counts, change: Counts, cells: int) -> Counts:
-    """Give the last arms on pairs that lose arms the pairs of the same cell that gain some.
+    """``[arm]``: the arms' pairs (action, cell) after ``change[pair]`` is added to the allocation.
 
-    ``old[arm]`` are pairs, ``allocation`` is their tally, and ``change`` is added to it.
+    ``old[arm]`` are their pairs now, and ``allocation`` counts those. Where a pair loses arms, its
+    last arms switch to the pairs of the same cell that gain some.
     """
     order = np.argsort(old, kind="stable")
-    moving = order[rank_within(old[order]) >= (allocation + np.minimum(change, 0))[old[order]]]
+    changing = order[rank_within(old[order]) >= (allocation + np.minimum(change, 0))[old[order]]]
     targets = np.repeat(np.arange(len(change)), change.clip(0))
     new = old.copy()
-    new[moving[np.argsort(old[moving] % cells, kind="stable")]] = targets[
+    new[changing[np.argsort(old[changing] % cells, kind="stable")]] = targets[
         np.argsort(targets % cells, kind="stable")
     ]
     return new
 
 
 class Queue:
-    """Arms are served from the first. Those refused take the free action."""
+    """Grants the arms' requested actions in order. Refused arms take their cheapest action."""
 
     def __init__(
-        self, population: Population, q_values: Floats, signal: int, thrifty: bool = False
+        self, population: Population, q_values: Floats, signal: int, keep_soft_budgets: bool = False
     ) -> None:
-        """If ``thrifty``, soft budgets limit the wishes too."""
-        self._population, self._q_values, self._thrifty = population, q_values, thrifty
+        """``q_values`` guide any repair. With ``keep_soft_budgets``, those limit requests too."""
+        self._population, self._q_values, self._keep_soft_budgets = (
+            population,
+            q_values,
+            keep_soft_budgets,
+        )
         self._layout = layout = population.layouts[signal]
         self._use = layout.pair_use
         self._free = layout.cheapest_pairs
-        self._upgrade = {k: self._next_up(k) for k in np.flatnonzero(layout.signs <= 0).tolist()}
+        self._upgrade = {
+            k: self._next_costlier(k) for k in np.flatnonzero(layout.signs <= 0).tolist()
+        }
 
-    def _next_up(self, resource: int) -> Counts:
-        """``[pair]``: the pair of the same cell that uses the least more of a resource."""
+    def _next_costlier(self, resource: int) -> Counts:
+        """``[pair]``: the cell's pair with the next larger use of a resource, or itself."""
         layout = self._layout
         use = layout.use[resource]
         more = np.where(
@@ -49,47 +58,57 @@ class Queue:
         )
         return (actions * layout.cells + np.arange(layout.cells)).reshape(-1)
 
-    def _running(self, old: Counts, new: Counts) -> Floats:
+    def _cumulative_use(self, old: Counts, new: Counts) -> Floats:
         """``[resource, row, n]``: the use once the first n + 1 arms have changed pairs."""
         before = self._use.take(old, axis=1)
-        running = (self._use.take(new, axis=1) - before).cumsum(axis=2)
-        return running + before.sum(axis=2, keepdims=True)
+        cumulative = (self._use.take(new, axis=1) - before).cumsum(axis=2)
+        return cumulative + before.sum(axis=2, keepdims=True)
 
-    def grant(self, cells: Counts, wishes: Counts, moment: Moment, skipping: bool) -> Counts:
-        """``[row, arm]``: actions. With ``skipping``, arms behind a refused one may be served."""
+    def grant(self, cells: Counts, requests: Counts, moment: Moment, skip_refused: bool) -> Counts:
+        """``[row, arm]``: the actions, given each arm's requested action.
+
+        The longest prefix of the arms that fits the budgets is served. With ``skip_refused``, later
+        arms whose requests still fit are served too.
+        """
         population, layout = self._population, self._layout
-        limits = population.limits(moment, INSIDE / 2)  # Inside what a repair aims for.
-        if self._thrifty:
+        # Half of the repair's tolerance, so that what is granted here needs no repair.
+        limits = population.limits(moment, INSIDE / 2)
+        if self._keep_soft_budgets:
             saved = 0 if moment.balance is None else moment.balance
             limits = population.within(population.totals(moment) + saved, INSIDE / 2)
         least, most = (limit[:, None, None] for limit in limits)
-        wanted, pairs = wishes * layout.cells + cells, self._free[cells]
-        places, offered = np.arange(cells.shape[1]), wanted
-        rounds = 1 + 2 * len(least) if skipping else 1
+        requested, pairs = requests * layout.cells + cells, self._free[cells]
+        positions, offered = np.arange(cells.shape[1]), requested
+        # Each round serves a prefix, and then drops the requests that no longer fit even alone.
+        rounds = 1 + 2 * len(least) if skip_refused else 1
         for rounds_left in reversed(range(rounds)):
-            fits = np.logical_and.reduce(self._running(pairs, offered) <= most)
-            served = np.where(fits.any(axis=1), len(places) - fits[:, ::-1].argmax(axis=1), 0)
-            pairs = np.where(places < served[:, None], offered, pairs)
+            fits = np.logical_and.reduce(self._cumulative_use(pairs, offered) <= most)
+            served = np.where(fits.any(axis=1), len(positions) - fits[:, ::-1].argmax(axis=1), 0)
+            pairs = np.where(positions < served[:, None], offered, pairs)
             if not rounds_left:
                 break
             now = self._use.take(pairs, axis=1)
-            alone = self._use.take(wanted, axis=1) - now + now.sum(axis=2, keepdims=True)
-            offered = np.where((alone <= most).all(axis=0), wanted, pairs)
+            use_if_granted = (
+                self._use.take(requested, axis=1) - now + now.sum(axis=2, keepdims=True)
+            )
+            offered = np.where((use_if_granted <= most).all(axis=0), requested, pairs)
             if np.array_equal(offered, pairs):
                 break
+        # Meet each lower bound on use, by moving the last arms to their next costlier action.
         for k, upgrade in self._upgrade.items():
             short = np.flatnonzero(self._use[k][pairs].sum(axis=1) < least[k, 0])
             last = pairs[short, ::-1]
-            running = self._running(last, upgrade[last])
-            enough = np.logical_or.accumulate(running[k] >= least[k], axis=1)
+            cumulative = self._cumulative_use(last, upgrade[last])
+            enough = np.logical_or.accumulate(cumulative[k] >= least[k], axis=1)
             needed = np.ones_like(enough)
             needed[:, 1:] = ~enough[:, :-1]
-            needed &= np.logical_and.accumulate((running <= most).all(axis=0), axis=1)
+            needed &= np.logical_and.accumulate((cumulative <= most).all(axis=0), axis=1)
             pairs[short, ::-1] = np.where(needed, upgrade[last], last)
         self._repair(pairs, moment)
         return pairs // layout.cells
 
     def _repair(self, pairs: Counts, moment: Moment) -> None:
+        """Repair, in place, the rows of ``pairs[row, arm]`` that still break a hard budget."""
         layout, (least, most) = self._layout, self._population.limits(moment, INSIDE)
         allocations = tally(pairs, layout.allowed.size)
         used = allocations @ self._use.T

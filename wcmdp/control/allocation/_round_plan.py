@@ -1,4 +1,4 @@
-"""Rounding a plan of the user's own."""
+"""Rounding a plan that the user gives."""
 
 from collections.abc import Hashable
 
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from wcmdp._util.arrays import Counts, Floats, Seed, generator, whole_number
 from wcmdp._util.errors import ModelError
 from wcmdp.control.allocation._allocator import Allocator
-from wcmdp.control.allocation._first_stage import FirstStage, Preferences, fitted
+from wcmdp.control.allocation._first_stage import FirstStage, Preferences, normalised_plan
 from wcmdp.control.allocation._table import ALLOCATORS, choose_allocator
 from wcmdp.control.one_step import OneStepProgram, StepProblem
 from wcmdp.layout import Moment, Population, laid_out
@@ -44,7 +44,8 @@ def round_plan(
     seed
         For Algorithm 2's draw.
     worth
-        ``[action, state]``: ranks the actions of leftover arms. By default, the rewards.
+        ``[action, state]``: Q-values, which rank the actions of leftover arms. By default, the
+        rewards.
     step
         Picks the budgets, where they vary.
     signal, balance
@@ -93,7 +94,7 @@ def round_plan(
     moment = Moment(whole_number(step, "step", 0), value, saved)
     problem = StepProblem(population, moment, counts[None])
     preferences = Preferences(values, exact=False, unbiased=population.has_balance)
-    first = _GivenPlan(problem, preferences, fitted(layout, wanted[None], counts[None]))
+    first = _GivenPlan(problem, preferences, normalised_plan(layout, wanted[None], counts[None]))
     allocator = choose_allocator(problem, preferences, (_Nearest, *ALLOCATORS))
     return layout.public_pairs(allocator.allocate(problem, first, generator(seed))[0])
 

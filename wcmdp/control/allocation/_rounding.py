@@ -16,7 +16,9 @@ from wcmdp.control.allocation._first_stage import FirstStage, Preferences
 from wcmdp.control.one_step import StepProblem, regrets, repaired
 from wcmdp.layout import INSIDE, Moment
 
-_COMBINATIONS = 256  # Of actions for the searched arms. So many take about a microsecond.
+# The most combinations of actions that the search tries. More would cover more arms, at exponential
+# cost; this many take about a microsecond.
+_COMBINATIONS = 256
 _SPENT = 1e-6  # A plan this close to a budget, in typical uses, has spent it.
 
 
@@ -28,7 +30,9 @@ class Rounding(Allocator):
     def __init__(self, step: StepProblem, preferences: Preferences) -> None:
         super().__init__(step, preferences)
         self._q_values, self._layout = preferences.q_values, step.layout
-        self._searched = max(int(math.log(_COMBINATIONS + 0.5, max(self._layout.actions, 2))), 1)
+        self._search_slots = max(
+            int(math.log(_COMBINATIONS + 0.5, max(self._layout.actions, 2))), 1
+        )
         self._regret = regrets(self._layout, self._q_values).reshape(-1)
         self._usual_bounds: dict[int, Floats] = {}
 
@@ -40,14 +44,14 @@ class Rounding(Allocator):
         return self.round(first.occupancy, step.counts, step.moment)
 
     def _bounds(self, moment: Moment) -> Floats:
-        """As `round_rows` takes them."""
+        """``[5, resource]``: the limits and tolerances, as `round_rows` describes them."""
         population, row = self._population, self._population.budget_row(moment.step)
         if moment.has_usual_limits and row in self._usual_bounds:
             return self._usual_bounds[row]
         least, most = population.within(population.available(moment), INSIDE)
-        costs = np.where(population.on_average, 0, population.penalties)
-        reach = self._searched * population.largest_use
-        bounds = np.array([least, most, costs, _SPENT * self._layout.use_units, reach])
+        penalties = np.where(population.on_average, 0, population.penalties)
+        reach = self._search_slots * population.largest_use
+        bounds = np.array([least, most, penalties, _SPENT * self._layout.use_units, reach])
         if moment.has_usual_limits:
             self._usual_bounds[row] = bounds
         return bounds
@@ -66,7 +70,7 @@ class Rounding(Allocator):
             layout.signs,
             layout.cheapest,
             self._bounds(moment),
-            self._searched,
+            self._search_slots,
             layout.states,
             allocations.reshape(rows, -1),
             broken,

@@ -10,18 +10,18 @@ from wcmdp.layout import INSIDE, Layout, Moment
 
 
 def unit_costs(layout: Layout) -> tuple[int, float, float] | None:
-    """The dearer action and the two consumptions, lower first; None for any other model."""
+    """The costlier action and the two consumptions, lower first; None for any other model."""
     if (len(layout.resources), layout.actions) != (1, 2) or not layout.allowed.any(axis=1).all():
         return None
     costs = [use[mask] for use, mask in zip(layout.use[0], layout.allowed, strict=True)]
     if any(map(np.ptp, costs)) or costs[0][0] == costs[1][0]:
         return None
-    dear = int(costs[1][0] > costs[0][0])
-    return dear, costs[1 - dear][0], costs[dear][0]
+    costly = int(costs[1][0] > costs[0][0])
+    return costly, costs[1 - costly][0], costs[costly][0]
 
 
 class ArmLimit:
-    """A budget that only limits how many arms take the dearer of two actions.
+    """A budget that only limits how many arms take the costlier of two actions.
 
     Under ``>=`` the roles swap, so that the limit is always a cap on the action ``capped``.
     """
@@ -29,8 +29,8 @@ class ArmLimit:
     def __init__(self, step: StepProblem) -> None:
         costs = unit_costs(step.layout)
         assert costs is not None
-        self._population, (dear, self._low, self._high) = step.population, costs
-        self.capped = dear if step.layout.signs[0] >= 0 else 1 - dear
+        self._population, (costly, self._low, self._high) = step.population, costs
+        self.capped = costly if step.layout.signs[0] >= 0 else 1 - costly
         self._usual_ranges: dict[int, tuple[int, int]] = {}
 
     @staticmethod

@@ -1,7 +1,7 @@
 """Choosing whole arms by the plan's value from where they lead: Kelley's cutting planes (1960).
 
 That value is concave in the next counts. So each solve of the later plan gives a *cut*: a linear
-function of the allocation that is exact for the one tried, and too high for all others.
+function of the allocation that is exact for the one tried, and an upper bound for all others.
 """
 
 from functools import cached_property
@@ -18,11 +18,13 @@ from wcmdp.planning import Method
 from wcmdp.planning.replanning import Lookahead, RecedingHorizon
 from wcmdp.solvers import FEASIBLE, Solver
 
-_MOST_TRIALS = 13  # Allocations tried for one decision. Few decisions need half as many.
+# The most allocations tried for one decision, each at the cost of solving a plan. Few decisions
+# need half as many.
+_MOST_TRIALS = 13
 # Nonzeros of all flat programs solved for one decision, which take about a second. A search that
 # cannot afford two trials is not begun.
 _EFFORT = 500_000
-_TIE = 1e-7  # In reward units: a smaller gain may be the planner's own tie-break.
+_TIE = 1e-7  # In reward units: a smaller gain may be only the planner's tie-break.
 
 
 class CutSearch:
@@ -35,7 +37,7 @@ class CutSearch:
         self._solver, self._method, self._route = solver, method, route
 
     @cached_property
-    def _later(self) -> Lookahead | None:
+    def _next_step_plans(self) -> Lookahead | None:
         """Plans from the next step on; None if the plan has no second step."""
         receding = self._receding
         if not receding.reaches_deadline(0):
@@ -52,6 +54,7 @@ class CutSearch:
         return self._receding.scale(self._first_problem).unit
 
     def _trials(self, moment: Moment) -> int:
+        """How many allocations one decision can afford to try."""
         if self._route != "flat":
             return _MOST_TRIALS
         solves = len(self._population.chain.successors(moment.signal))
@@ -68,7 +71,7 @@ class CutSearch:
         """See `Improver.accepts`."""
         return (
             allocator.is_searched
-            and self._master_after(allocator).pays(step, self._receding, self._route)
+            and self._master_after(allocator).is_worthwhile(step, self._receding, self._route)
             and self._trials(step.moment) > 1
         )
 
@@ -80,17 +83,17 @@ class CutSearch:
             step, first, row, self._receding, self._unit, self._cut
         )
         if master.plan is not None and np.abs(master.plan - start).max() < FEASIBLE:
-            return start  # The plan's own optimum is whole.
-        best, record = start, -np.inf
+            return start  # The plan is already in whole arms, so nothing can beat it.
+        best, best_value = start, -np.inf
         candidate: Counts | None = start
         for _ in range(self._trials(step.moment)):
             assert candidate is not None
             cut = self._cut(step, candidate)
             if cut is not None:
                 value = float(np.vdot(cut, candidate) - step.costs(candidate))
-                if value > record + _TIE * self._unit:
-                    best, record = candidate, value
-            candidate = master.next_candidate(candidate, cut, record + _TIE * self._unit)
+                if value > best_value + _TIE * self._unit:
+                    best, best_value = candidate, value
+            candidate = master.next_candidate(candidate, cut, best_value + _TIE * self._unit)
             if candidate is None:
                 break
         return best
@@ -115,7 +118,7 @@ class CutSearch:
         """The gradient of the later plan's value: by cell, and then by any balances."""
         population, layout, moment = self._population, step.layout, step.moment
         balance = population.balance_left_by(allocation, moment)
-        if self._later is None or moment.step + 1 == population.deadline:
+        if self._next_step_plans is None or moment.step + 1 == population.deadline:
             by_signal = (len(population.layouts), layout.cells)
             terminal = np.broadcast_to(self._receding.terminal, by_signal)[moment.signal]
             if balance is None:
@@ -124,9 +127,9 @@ class CutSearch:
             is_over = balance < -FEASIBLE * layout.use_units * layout.signs
             return np.append(terminal, population.on_average * np.where(is_over, debt, surplus))
         arriving, slopes = layout.advance(allocation), []
-        for signal, chance in population.chain.successors(moment.signal):
-            found = self._later.cut(arriving, Moment(moment.step + 1, signal, balance))
+        for signal, probability in population.chain.successors(moment.signal):
+            found = self._next_step_plans.cut(arriving, Moment(moment.step + 1, signal, balance))
             if found is None:
                 return None
-            slopes.append(chance * found)
+            slopes.append(probability * found)
         return np.add.reduce(slopes)

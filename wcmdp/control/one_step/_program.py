@@ -18,11 +18,19 @@ _NOISE = 1e-13  # A relative regret that is floating-point error alone.
 # Solvers' tolerances are wider than the budgets'. An answer that breaks a budget is sought again,
 # with the budgets tightened by the next of these.
 _MARGINS = (0, 1e-7, 1e-5)
-_FEW_OPTIONS = 150  # Up to here, the program is solved whole and exactly, in about a millisecond.
-# Past that, the search stops at this share of what acting adds, or after this many nodes.
-_GAP, _NODES = 1e-3, 50
-_NEAR_ENOUGH = 0.05  # The gap allowed in the distance from a plan, in arms.
-_DISTANCE_WEIGHT = 5  # In `nearest`, one arm's distance costs this many times the greatest regret.
+# Up to this many options, the program is solved exactly and without sifting, in about a
+# millisecond.
+_FEW_OPTIONS = 150
+# Larger programs stop at this optimality gap, as a share of the gain over idling, or after this
+# many branch-and-bound nodes. Both trade reward against time, and were set by judgement. A limit on
+# nodes, unlike one on time, gives the same answer on every run.
+_GAP = 1e-3
+_NODES = 50
+# In `nearest`, the optimality gap, in arms of distance from the plan. It must be well under 1.
+_NEAR_ENOUGH = 0.05
+# In `nearest`, one arm's distance costs this many times the greatest regret. It must be well over
+# 1, so that Q-values only break ties.
+_DISTANCE_WEIGHT = 5
 
 
 def regrets(layout: Layout, q_values: Floats) -> Floats:
@@ -42,9 +50,11 @@ class Deviation(NamedTuple):
 
 
 class OneStepProgram:
-    """Its columns are the *options*, then the excesses over soft budgets, then the user's.
+    """The integer program that gives each arm an action, within the budgets of one step.
 
-    An option is an action that is open to a class. Its value is the number of arms that take it.
+    An *option* is an action that is open to a class of arms, and its variable is the number of arms
+    that take it. The columns are the options, then the excesses over soft budgets, then the
+    variables of the user constraints.
     """
 
     def __init__(
@@ -55,8 +65,8 @@ class OneStepProgram:
         self._classes = classes
         self._solver = solver
         self._layout = layout = population.layouts[moment.signal]
-        self._owners, self._actions = np.nonzero(classes.open.T)
-        self._pairs = self._actions * layout.cells + classes.cells[self._owners]
+        self._option_classes, self._actions = np.nonzero(classes.open.T)
+        self._pairs = self._actions * layout.cells + classes.cells[self._option_classes]
         self._rows = rows = np.flatnonzero(~population.on_average)
         self._units = units = layout.use_units[rows]
         use = self._use_of(rows)
@@ -64,6 +74,8 @@ class OneStepProgram:
         signs, penalties = layout.signs[rows], population.penalties[rows] * units
         over, under = (np.flatnonzero(np.isfinite(penalties) & (signs != side)) for side in (-1, 1))
         each = sparse.eye_array(len(rows), format="csc")
+        # No allocation can use this much. Clipping a larger budget to it keeps the program well
+        # scaled.
         reach = 2 * population.arms * (population.largest_use[rows] / units + 1)
         self._budgets = Program(
             np.concatenate([np.zeros(len(self._pairs)), -penalties[over], -penalties[under]]),
@@ -87,7 +99,10 @@ class OneStepProgram:
         return sparse.diags_array(1 / self._layout.use_units[resources]) @ use
 
     def _maximising(self, cuts: Sequence[Floats]) -> tuple[Program, float]:
-        """Maximise the least of the sums of ``cuts[number][action, cell]``; and the cost's unit."""
+        """The program that maximises the least of the sums of ``cuts[number][action, cell]``.
+
+        Its objective is scaled to order 1, and the unit of that scale is returned with it.
+        """
         count, budgets = len(self._pairs), self._budgets
         gain = regrets(self._layout, cuts[0]).take(self._pairs)
         if len(cuts) == 1 and not budgets.cost.any():
@@ -95,13 +110,13 @@ class OneStepProgram:
         gain += budgets.cost[:count]
         unit = max(typical(gain), np.abs(gain).max() / LARGEST_ENTRY)
         program = attrs.evolve(budgets, cost=np.append(gain, budgets.cost[count:]) / unit)
-        if len(cuts) > 1:  # One more column takes off the most by which the first exceeds another.
+        if len(cuts) > 1:  # Epigraph form: subtract the first cut's greatest excess over another.
             excess = np.array([(cuts[0] - cut).take(self._pairs) for cut in cuts[1:]]) / unit
             ones = np.ones(len(excess), dtype=int)
             program = program.extended(-np.ones(1), excess, -ones[:, None], 0.0 * ones, ones)
         return program, unit
 
-    def _drawn_to(self, program: Program, target: Floats, weight: float) -> Program:
+    def _with_distance_penalty(self, program: Program, target: Floats, weight: float) -> Program:
         """Each arm by which a pair falls short of ``target[action, cell]`` costs ``weight``."""
         # Where a pair is to have all arms of its cell, the shortfall is linear and needs no row.
         is_whole_cell = target >= self._classes.by_cell(self._layout, self._classes.sizes)
@@ -116,7 +131,9 @@ class OneStepProgram:
             weight * signs, on_pairs[pairs], each, target.take(pairs), signs
         )
 
-    def _penalised(self, program: Program, deviation: Deviation, unit: float) -> Program:
+    def _with_deviation_penalty(
+        self, program: Program, deviation: Deviation, unit: float
+    ) -> Program:
         """With a row and a column for each side of a resource that has a penalty."""
         over, under = np.flatnonzero(deviation.over), np.flatnonzero(deviation.under)
         rows, signs = np.append(over, under), np.repeat([1, -1], [len(over), len(under)])
@@ -130,7 +147,7 @@ class OneStepProgram:
         )
 
     def _sifting(self, program: Program) -> Sifting:
-        return Sifting(program, self._owners, self._classes.sizes, self._solver)
+        return Sifting(program, self._option_classes, self._classes.sizes, self._solver)
 
     def _relaxed(
         self, program: Program, unit: float, guess: Floats | None
@@ -169,35 +186,36 @@ class OneStepProgram:
         """
         program, unit = self._maximising(cuts)
         if target is not None and target_weight:
-            program = self._drawn_to(program, target.astype(float), target_weight)
+            program = self._with_distance_penalty(program, target.astype(float), target_weight)
         if deviation is not None and (deviation.over.any() or deviation.under.any()):
-            program = self._penalised(program, deviation, unit)
+            program = self._with_deviation_penalty(program, deviation, unit)
         if len(self._pairs) <= _FEW_OPTIONS:
             return self._solved(program, self._by_option(target), None, FEASIBLE, MAX_NODES)
         values, duals = self._relaxed(program, unit, prices)
         idle = self._layout.cheapest_pairs[self._classes.cells]
-        lift = cuts[0].take(self._pairs) @ values[: len(self._pairs)]
-        lift -= cuts[0].take(idle) @ self._classes.sizes
-        gap = max(_GAP * abs(float(lift)) / unit, FEASIBLE)
+        gain_over_idling = cuts[0].take(self._pairs) @ values[: len(self._pairs)]
+        gain_over_idling -= cuts[0].take(idle) @ self._classes.sizes
+        gap = max(_GAP * abs(float(gain_over_idling)) / unit, FEASIBLE)
         # Duals tell which options are nearly tied only while nothing but the arms is integer.
-        known = None if self._whole[len(self._pairs) :].any() else duals
-        return self._solved(program, values[: len(self._pairs)], known, gap, _NODES)
+        sifting_duals = None if self._whole[len(self._pairs) :].any() else duals
+        return self._solved(program, values[: len(self._pairs)], sifting_duals, gap, _NODES)
 
     def nearest(self, plan: Floats, q_values: Floats) -> Counts:
         """The allocation nearest to ``plan[action, cell]``; the Q-values only break ties."""
         program = self._maximising([q_values])[0]
         cost = program.cost / (_DISTANCE_WEIGHT * max(np.abs(program.cost).max(), 1))
-        program = self._drawn_to(attrs.evolve(program, cost=cost), plan, 1.0)
+        program = self._with_distance_penalty(attrs.evolve(program, cost=cost), plan, 1.0)
         return self._solved(program, self._by_option(plan), None, _NEAR_ENOUGH, MAX_NODES)
 
     def _by_option(self, plan: Floats | Counts | None) -> Floats:
-        """``[option]``: a point near the answer."""
-        arms = self._classes.sizes[self._owners].astype(float)
+        """``[option]``: a plan by pair as a starting point for the solver, or zeros without one."""
+        arms = self._classes.sizes[self._option_classes].astype(float)
         return np.zeros(len(arms)) if plan is None else plan.take(self._pairs).clip(0, arms)
 
     def _solved(
         self, program: Program, base: Floats, duals: Floats | None, gap: float, nodes: int
     ) -> Counts:
+        """``[action, cell]``: the solution of `Sifting.whole`, checked against the budgets."""
         classes, count = self._classes, len(self._pairs)
         whole = np.pad(self._whole, (0, len(program.cost) - len(self._whole)))
         taken, counts = (
@@ -213,7 +231,7 @@ class OneStepProgram:
             )
             if values is None:
                 raise self._infeasible()
-            taken[self._actions, self._owners] = values[:count]
+            taken[self._actions, self._option_classes] = values[:count]
             allocation = classes.by_cell(self._layout, taken)
             fault = self._population.fault(allocation[None], counts[None], self._moment)
             if fault is None:
@@ -222,6 +240,7 @@ class OneStepProgram:
         raise SolverError(f"the nearest whole-arm action {reason}; try '<=' or '>=' for '=='")
 
     def _infeasible(self) -> InfeasibleError:
+        """An error that names one budget out of reach, or else a minimal conflicting set."""
         population, moment = self._population, self._moment
         start = f"at step {moment.step}, no whole-arm action meets"
         least, most = population.limits(moment)
@@ -235,7 +254,7 @@ class OneStepProgram:
 
         def can_hold(rows: Counts) -> bool:
             kept = search.rows(~np.isin(np.arange(len(search.rhs)), np.setdiff1d(suspects, rows)))
-            sifting = Sifting(kept, self._owners, self._classes.sizes, HIGHS)
+            sifting = Sifting(kept, self._option_classes, self._classes.sizes, HIGHS)
             return sifting.whole(self._whole, self._by_option(None), None, 1, MAX_NODES) is not None
 
         rows = least_conflict(suspects, can_hold)

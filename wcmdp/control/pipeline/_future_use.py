@@ -1,4 +1,4 @@
-"""What arms will use of the average budgets before a deadline, by where they are."""
+"""The expected use of the average budgets until the deadline, as a function of the arms' states."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from wcmdp.planning import FluidOptimum
 class FutureUse:
     """Each arm's use from a step on, by backward induction.
 
-    It has two parts: the *unavoidable* use, under the policy that spares the budget most, and the
+    It has two parts: the *unavoidable* use, under the policy that uses the least, and the
     *optional* rest of what the relaxation's policy uses. A plan that is short of budget can afford
     only a share of the second, so only that share of its noise may be credited or charged.
     """
@@ -21,7 +21,7 @@ class FutureUse:
         owners = layout.of_owners(np.arange(len(layout.resources)))
         stated = np.flatnonzero(population.on_average[owners[:, 0]])
         self._owners = owners[stated]
-        # Sparing a floor means using the most.
+        # For a lower bound on use, the unavoidable part is that of the policy that uses the most.
         signs = np.where(layout.signs[self._owners] < 0, -1, 1)[:, None]
         signals, chain = len(population.layouts), population.chain.transitions
         # [step, signal value, unavoidable or in all, stated resource, cell]
@@ -33,16 +33,16 @@ class FutureUse:
             self._budgets[step] = chain @ self._budgets[step + 1]
             for signal, now in enumerate(population.layouts):
                 moment = Moment(step, signal)
-                sparing, usual = (
+                minimising, relaxed = (
                     now.draws[stated] + np.array([now.expect(later) for later in part])
                     for part in ahead[signal]
                 )
-                least = (signs * sparing).min(
+                least = (signs * minimising).min(
                     axis=1, where=now.allowed | ~now.present, initial=np.inf
                 )
                 self._use[step, signal] = (
                     signs[:, 0] * least,
-                    (optimum.choices(moment) * usual).sum(1),
+                    (optimum.choices(moment) * relaxed).sum(1),
                 )
                 self._budgets[step, signal] += population.totals(moment)
 
@@ -69,17 +69,20 @@ class FutureUse:
         arriving = self._population.layouts[moment.signal].advance(allocation)
         return np.add.reduce(
             [
-                chance * self.of_counts(Moment(moment.step + 1, signal), arriving, share)
-                for signal, chance in self._population.chain.successors(moment.signal)
+                probability * self.of_counts(Moment(moment.step + 1, signal), arriving, share)
+                for signal, probability in self._population.chain.successors(moment.signal)
             ]
         )
 
     def affordable_share(self, moment: Moment, allocation: Array, balance: Floats) -> Floats:
-        """``[resource]``: of the optional use after ``allocation``, which leaves ``balance``."""
+        """``[resource]``: the share of the optional use after ``allocation`` that can be paid for.
+
+        ``balance`` is what the allocation leaves.
+        """
         arriving = self._population.layouts[moment.signal].advance(allocation)
         room, optional = balance.copy(), np.zeros(len(balance))
-        for signal, chance in self._population.chain.successors(moment.signal):
+        for signal, probability in self._population.chain.successors(moment.signal):
             parts = self._parts(moment.step + 1, signal, arriving)
-            room += chance * (self._budgets[moment.step + 1, signal] - parts[0])
-            optional += chance * parts[1]
+            room += probability * (self._budgets[moment.step + 1, signal] - parts[0])
+            optional += probability * parts[1]
         return np.divide(room, optional, out=np.ones(len(room)), where=optional != 0).clip(0, 1)

@@ -13,13 +13,16 @@ from wcmdp.planning import FluidOptimum
 from wcmdp.solvers import FEASIBLE
 from wcmdp.studies.tuning._value import QuadraticValue
 
-_DEPTHS = (3, 2, 1)  # Arms changed in one round of climbing: the most that is quick to search.
+# How many arms one round of climbing may change. The first depth that is quick to search is used.
+_DEPTHS = (3, 2, 1)
 _MANY_CHANGES = 20  # With more single changes than this, the first depth is never quick.
-_ROUNDS = 4  # The fitted value is trusted only near the allocations that it was fitted to.
+# Rounds of climbing. More reach further, but the fitted value can be trusted only near the
+# allocations that it was fitted to. Set by judgement.
+_ROUNDS = 4
 
 
 class ExactOptimum(Allocator):
-    """Looks the allocation up in the optimal policy. It is its own row of the table."""
+    """Looks the allocation up in the optimal policy. An instance is also an `AllocatorType`."""
 
     name = "exact optimum"
     is_searched, is_optimal = False, True
@@ -39,7 +42,7 @@ class ExactOptimum(Allocator):
 
 
 class LikeliestDraw(Algorithm2):
-    """The most likely result of Algorithm 2, so that a climb from it can be remembered."""
+    """The most likely result of Algorithm 2, so that a climb from it can be cached."""
 
     is_random = False
 
@@ -48,7 +51,9 @@ class LikeliestDraw(Algorithm2):
         laws = (
             self.draws(step._replace(counts=row), first.preferences, plan) for row, plan in rows
         )
-        return np.array([allocations[chances.argmax()] for chances, allocations in laws])
+        return np.array(
+            [allocations[probabilities.argmax()] for probabilities, allocations in laws]
+        )
 
     def law(self, step: StepProblem, first: FirstStage, rng: Generator) -> tuple[Floats, Counts]:
         return np.ones(1), self.allocate(step, first, rng)
@@ -79,15 +84,15 @@ class HillClimb:
         population, moment, allocation = self._population, step.moment, start
         (linear, directions, square), prices = self._terms.at(moment), self._optimum.prices(moment)
         for _ in range(_ROUNDS):
-            here = allocation.reshape(-1) @ directions - self._value.centre
-            slope = linear + directions @ ((square + square.T) @ here)
+            features = allocation.reshape(-1) @ directions - self._value.centre
+            slope = linear + directions @ ((square + square.T) @ features)
             changes = np.count_nonzero(allocation) * (step.layout.actions - 1)
             depths = _DEPTHS if changes <= _MANY_CHANGES else _DEPTHS[1:]
             near = neighbours(population, allocation, moment, slope, prices, -np.inf, depths)
             shifts = near.change(directions)
-            rises = near.change(slope) + ((shifts @ square) * shifts).sum(axis=1)
-            rises -= near.penalties(population, moment) - step.costs(allocation)
-            if not len(rises) or rises.max() <= FEASIBLE * self._optimum.solution.scale.unit:
+            gains = near.change(slope) + ((shifts @ square) * shifts).sum(axis=1)
+            gains -= near.penalties(population, moment) - step.costs(allocation)
+            if not len(gains) or gains.max() <= FEASIBLE * self._optimum.solution.scale.unit:
                 break
-            allocation = near.allocation(int(rises.argmax()))
+            allocation = near.allocation(int(gains.argmax()))
         return allocation
