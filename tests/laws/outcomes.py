@@ -11,7 +11,9 @@ from wcmdp import Average, Deadline, Discounted
 from wcmdp.layout import Population
 
 EXACT_ARMS = 4
-DECISIONS = 60  # In one simulation.
+# A sequential test: a first, short simulation clears most cases, by one standard error. The others
+# are simulated afresh, and fail only by four. Each look is a number of replications and of errors.
+LOOKS = (6, 1), (80, 4)
 SHORT_RUNS = pytest.mark.filterwarnings(
     "ignore:.* (steps are too short|steps leave out|do not divide by the types|can never bind)"
 )
@@ -24,7 +26,6 @@ class Outcome(NamedTuple):
     use: np.ndarray  # [stated resource]
     gain_error: float = 0.0  # Standard errors.
     use_error: np.ndarray | float = 0.0
-    is_exact: bool = True
 
 
 class Running(wcmdp.Policy, wcmdp.Engine):
@@ -71,11 +72,13 @@ def exact(model, policy, arms):
     return Outcome(gain / steps, np.array([use_of(entry) for entry in model.resources]) / steps)
 
 
-def simulated(model, policy, arms, decisions=DECISIONS):
+def simulated(model, policy, arms, replications):
     by_step = weights(model)
     burn_in = len(by_step) // 2 if isinstance(model.objective, Average) else 0
-    by_step[:burn_in], replications = 0, max(decisions // len(by_step), 5)
-    run = wcmdp.simulate(model, policy, arms, len(by_step), burn_in, replications, record=True)
+    by_step[:burn_in] = 0
+    run = wcmdp.simulate(
+        model, policy, arms, len(by_step), burn_in, replications, seed=replications, record=True
+    )
     gains = run.gain.samples / reward_size(model)
     gains = gains / (1 if isinstance(model.objective, Average) else by_step.sum())
     owners = np.array(
@@ -85,28 +88,46 @@ def simulated(model, policy, arms, decisions=DECISIONS):
         ]
     ).reshape(len(model.resource_names), len(model.resources))
     use = by_step / by_step.sum() @ run.trace.use @ owners
-    errors = (np.std(own, axis=0, ddof=1) / replications**0.5 for own in (gains, use))
-    return Outcome(gains.mean(), use.mean(axis=0), *errors, is_exact=False)
+    errors = (np.std(part, axis=0, ddof=1) / replications**0.5 for part in (gains, use))
+    return Outcome(gains.mean(), use.mean(axis=0), *errors)
 
 
-def outcome(model, policy, arms):
+def outcome(model, policy, arms, replications):
     if model.initial is None:  # Or else the start would depend on ties in the relaxation.
         model = model.replace(initial=np.full(len(model.states), 1 / len(model.states)))
+    if is_exact(model, policy, arms):
+        return exact(model, policy, arms)
+    return simulated(model, policy, arms, replications)
+
+
+def gain_shortfall(found, expected, errors):
+    """By how much ``found`` earns less, beyond so many standard errors."""
+    return expected.gain - found.gain - errors * np.hypot(found.gain_error, expected.gain_error)
+
+
+def difference(one, other, errors):
+    """The largest, of the gain and of each use, beyond so many standard errors."""
+    use = np.abs(one.use - other.use) - errors * np.hypot(one.use_error, other.use_error)
+    return max(gain_shortfall(one, other, errors), gain_shortfall(other, one, errors), *use)
+
+
+def within_by_looks(law, measure, tolerance):
+    """``measure(replications, errors)`` is an amount beyond that many standard errors."""
+    for look in LOOKS:
+        if (amount := measure(*look)) <= tolerance:
+            break
+    within(law, amount, tolerance)
+
+
+def is_exact(model, policy, arms):
     has_balance = any(entry.hold != "step" for entry in model.resources)
-    if arms > EXACT_ARMS or has_balance or policy.name in ("FTVA", "ID", "random"):
-        return simulated(model, policy, arms)
-    return exact(model, policy, arms)
+    return arms <= EXACT_ARMS and not has_balance and policy.name not in ("FTVA", "ID", "random")
 
 
-def gain_shortfall(found, expected):
-    """By how much ``found`` earns less, beyond four standard errors."""
-    return expected.gain - found.gain - 4 * np.hypot(found.gain_error, expected.gain_error)
-
-
-def differences(one, other):
-    """Of the gain, and the largest of a use, beyond four standard errors."""
-    use = np.abs(one.use - other.use) - 4 * np.hypot(one.use_error, other.use_error)
-    return max(gain_shortfall(one, other), gain_shortfall(other, one)), use.max(initial=0)
+def transient(model, arms):
+    """In arms: what a short run may differ by while a long-run balance still finds its level."""
+    has_balance = any(entry.hold != "step" for entry in model.resources)
+    return 0.1 * arms if has_balance and isinstance(model.objective, Average) else 0
 
 
 def within(law, amount, tolerance):

@@ -53,7 +53,9 @@ def problems(draw, sizes=SIZES, **options):
 
 def policies(choices, model):
     """Those of ``choices`` that take the model."""
-    return st.sampled_from([own for own in choices if own in RANKING or not model.constraints])
+    return st.sampled_from(
+        [policy for policy in choices if policy in RANKING or not model.constraints]
+    )
 
 
 def each(given, change):
@@ -84,13 +86,13 @@ def without_ties(model):
     rng, size = np.random.default_rng(0), np.abs(values_of(model.rewards)).max()
     size = size or reward_size(model)
     return model.replace(
-        rewards=each(model.rewards, lambda own: own + 0.3 * size * rng.random(own.shape))
+        rewards=each(model.rewards, lambda given: given + 0.3 * size * rng.random(given.shape))
     )
 
 
 def in_other_units(model, reward_unit, use_unit):
     def scaled(given, unit):
-        return each(given, lambda own: own * unit)
+        return each(given, lambda values: values * unit)
 
     resources = [
         attrs.evolve(

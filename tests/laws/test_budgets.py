@@ -9,7 +9,15 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import wcmdp
-from tests.laws.outcomes import SHORT_RUNS, gain_shortfall, outcome, weights, within
+from tests.laws.outcomes import (
+    SHORT_RUNS,
+    gain_shortfall,
+    outcome,
+    transient,
+    weights,
+    within,
+    within_by_looks,
+)
 from tests.laws.problems import (
     PLANNING,
     each,
@@ -62,8 +70,12 @@ def test_a_budget_that_carries_over_earns_about_as_much_as_the_hard_one(problem,
     at = a_resource(data, model)
     freer = with_resource(model, at, hold="average" if model.resources[at].sense == "==" else hold)
     policy = data.draw(st.sampled_from(PLANNING))
-    shortfall = gain_shortfall(outcome(freer, policy, arms), outcome(model, policy, arms))
-    within(f"hold, {policy.name}", arms * shortfall, 1)
+
+    def shortfall(replications, errors):
+        found, hard = (outcome(each, policy, arms, replications) for each in (freer, model))
+        return arms * gain_shortfall(found, hard, errors)
+
+    within_by_looks(f"hold, {policy.name}", shortfall, 0.5 + transient(freer, arms))
 
 
 @one_of_parts(2)
@@ -74,25 +86,24 @@ def test_an_average_budget_is_met_in_expectation(problem, data):
     model, arms = without_ties(problem[0]), problem[1]
     assume(any(entry.hold == "average" for entry in model.resources))
     policy, by_step = data.draw(st.sampled_from(PLANNING)), weights(model)
-    replications = max(100 // len(by_step), 8)
-    trace = wcmdp.simulate(model, policy, arms, len(by_step), 0, replications, record=True).trace
-    spent = by_step @ (trace.use - trace.budgets)
     opening = wcmdp.Myopic().controller(model, arms).balance / arms
+    stated = {entry.name: entry for entry in model.resources}
+    entries = [stated[name.partition("[")[0]] for name in model.resource_names]
+    signs, sizes = np.array([(SIGNS[entry.sense], use_size(entry)) for entry in entries]).T
+    cut_off = getattr(model.objective, "factor", 0) ** len(by_step)  # The weight of later steps.
+
+    def miss(replications, errors):
+        run = wcmdp.simulate(
+            model, policy, arms, len(by_step), 0, replications, seed=replications, record=True
+        )
+        excess = (by_step @ (run.trace.use - run.trace.budgets) - opening) / sizes / by_step.sum()
+        missed = np.where(signs, signs * excess.mean(axis=0), np.abs(excess.mean(axis=0)))
+        missed -= cut_off + errors * excess.std(axis=0, ddof=1) / replications**0.5
+        return arms * missed[[entry.hold == "average" for entry in entries]].max()
+
     # A plan may count on fractions of other budgets that whole arms cannot use.
     is_alone = len(model.resources) == 1 and not model.constraints
-    cut_off = getattr(model.objective, "factor", 0) ** len(by_step)  # The weight of later steps.
-    for at, name in enumerate(model.resource_names):
-        entry = next(entry for entry in model.resources if entry.name == name.partition("[")[0])
-        if entry.hold == "average":
-            excess = (spent[:, at] - opening[at]) / use_size(entry) / by_step.sum()
-            missed = (
-                abs(excess.mean()) if entry.sense == "==" else SIGNS[entry.sense] * excess.mean()
-            )
-            error = excess.std(ddof=1) / replications**0.5
-            kind, tolerance = ("alone", 0.1) if is_alone else ("beside others", 1)
-            within(
-                f"average {kind}, {policy.name}", arms * (missed - 4 * error - cut_off), tolerance
-            )
+    within_by_looks(f"average, alone: {is_alone}, {policy.name}", miss, 0.05 if is_alone else 1)
 
 
 @one_of_parts(2)

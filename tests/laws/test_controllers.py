@@ -82,7 +82,7 @@ def test_a_days_facts_are_obeyed_unless_no_action_can(problem, seed, data):
         assert today["totals"].items() <= decision.totals.items()
         room = np.array(list(decision.totals.values())) + controller.balance
         for name, use, most in zip(model.resource_names, world.use(actions), room, strict=True):
-            entry = next(own for own in model.resources if own.name == name.partition("[")[0])
+            entry = next(each for each in model.resources if each.name == name.partition("[")[0])
             assert entry.hold == "average" or entry.penalty is not None or use <= most * (1 + 1e-9)
         controller.commit(decision)
         world.move(actions)

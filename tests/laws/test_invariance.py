@@ -2,7 +2,7 @@
 
 Where whole arms must be chosen among tied fractions, two statements of a problem may choose
 differently. Each tolerance is in arms: a difference of 1 is one arm's largest reward, or largest
-use, at every step. Simulated differences count only beyond four standard errors.
+use, at every step.
 """
 
 import attrs
@@ -11,7 +11,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import wcmdp
-from tests.laws.outcomes import SHORT_RUNS, differences, outcome, within
+from tests.laws.outcomes import (
+    SHORT_RUNS,
+    difference,
+    is_exact,
+    outcome,
+    transient,
+    within,
+    within_by_looks,
+)
 from tests.laws.problems import (
     BUILT_IN,
     in_other_units,
@@ -21,15 +29,23 @@ from tests.laws.problems import (
     without_ties,
 )
 
-EXACT, SIMULATED = 0.1, 1
+EXACT, SIMULATED = 0.1, 0.5
 SEEDS = st.integers(0, 10**6)
 pytestmark = SHORT_RUNS
 
 
-def assert_alike(law, one, other, arms):
-    kind, tolerance = ("exact", EXACT) if one.is_exact else ("simulated", SIMULATED)
-    for what, difference in zip(("gain", "use"), differences(one, other), strict=True):
-        within(f"{law}, {kind} {what}", arms * difference, tolerance)
+def assert_alike(law, statements, arms):
+    """``statements`` are two pairs of a model and a policy."""
+
+    def measure(replications, errors):
+        return arms * difference(
+            *(outcome(*each, arms, replications) for each in statements), errors
+        )
+
+    if is_exact(*statements[0], arms):
+        within(f"{law}, exactly", measure(0, 0), EXACT)
+    else:
+        within_by_looks(law, measure, SIMULATED + transient(statements[0][0], arms))
 
 
 def register_of(model, arms, seed):
@@ -67,8 +83,7 @@ def test_giving_equal_arms_ids(problem, seed, data):
     is_in = register["state"][:, None] == list(model.states)
     shares = is_in.reshape(len(model.types or "0"), -1, len(model.states)).mean(axis=1)
     nameless = model.replace(initial=shares if model.types else shares[0])
-    outcomes = (outcome(each, policy, arms) for each in (nameless, fleet_of(model, register)))
-    assert_alike("ids", *outcomes, arms)
+    assert_alike("ids", [(nameless, policy), (fleet_of(model, register), policy)], arms)
 
 
 @one_of_parts(4)
@@ -79,7 +94,7 @@ def test_reordering_the_rows(problem, seed, data):
     order = np.random.default_rng(seed).permutation(arms)
     shuffled = {name: column[order] for name, column in register.items()}
     fleets = (fleet_of(model, rows, weight="weight") for rows in (register, shuffled))
-    assert_alike("order", *(outcome(fleet, policy, arms) for fleet in fleets), arms)
+    assert_alike("order", [(fleet, policy) for fleet in fleets], arms)
 
 
 @one_of_parts(4)
@@ -88,7 +103,7 @@ def test_changing_units(problem, data):
     model, arms = without_ties(problem[0]), problem[1]
     policy, units = data.draw(policies(BUILT_IN, model)), st.sampled_from([1e6, 1e-6, 37.0, 1.0])
     changed = in_other_units(model, data.draw(units), data.draw(units))
-    assert_alike("units", *(outcome(each, policy, arms) for each in (model, changed)), arms)
+    assert_alike("units", [(model, policy), (changed, policy)], arms)
 
 
 @one_of_parts(4)
@@ -97,4 +112,4 @@ def test_choosing_the_other_route(problem):
     model, arms = without_ties(problem[0]), problem[1]
     policy = wcmdp.LPUpdate(3)
     routes = (attrs.evolve(policy, method=method) for method in ("flat", "decomposition"))
-    assert_alike("route", *(outcome(model, each, arms) for each in routes), arms)
+    assert_alike("route", [(model, each) for each in routes], arms)

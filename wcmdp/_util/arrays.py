@@ -108,7 +108,7 @@ def middle(values: Floats) -> float:
     return float(np.quantile(sample_of(values), 0.5, method="lower"))
 
 
-def without_gulfs(losses: Floats) -> Floats:
+def cap_magnitude_ratios(losses: Floats) -> Floats:
     """Cap the ratio between consecutive magnitudes at `_MAX_RATIO`, keeping signs and order.
 
     A solver can then still tell small losses apart beside a huge penalty.

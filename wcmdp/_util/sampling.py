@@ -45,7 +45,7 @@ class Draws:
         return self._columns.take(low)
 
 
-def spreading(
+def transition_sampler(
     kernel: csr_array, arms: int, rows: int, is_fleet: bool = False
 ) -> _TransitionSampler:
     """A function that samples the next counts ``[row, cell]`` from ``[row, action, cell]``.

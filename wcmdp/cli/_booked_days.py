@@ -35,7 +35,7 @@ class Daybook:
 
         Without a label or a step, a day is known by its date and the arms' states.
         """
-        from wcmdp.control import go_on_from, state_of
+        from wcmdp.control import resume_from, saved_state_of
 
         days, digest = self._days, hashlib.sha256(repr(arms).encode()).hexdigest()
         self._day = {"label": label, "date": datetime.date.today().isoformat(), "arms": digest}
@@ -52,22 +52,22 @@ class Daybook:
         if is_repeat:
             self.last, self._day["label"] = days, label or days["label"]
         if self._saved is not None:
-            go_on_from(self._controller, days["before"] if is_repeat else self._saved, self._path)
+            resume_from(self._controller, days["before"] if is_repeat else self._saved, self._path)
             if step not in (None, self._controller.step):
                 raise wcmdp.ModelError(
                     f"{self._path} is at step {self._saved['step']}, and not {step}"
                 )
-        self._before = state_of(self._controller)
+        self._before = saved_state_of(self._controller)
         return is_repeat
 
     def close(self, **facts: Mapping[str, object]) -> None:
         """Write the booked day. ``facts`` are stored with it, and are in `last` on a rerun."""
-        from wcmdp.control import state_of, write_state
+        from wcmdp.control import saved_state_of, write_state
 
         labels = [day for day in dict.fromkeys([*self._days["labels"], self._day["label"]]) if day]
         kept = {name: list(map(list, values.items())) for name, values in facts.items()}
         days = self._day | kept | {"labels": labels, "before": self._before}
-        write_state(self._path, state_of(self._controller) | {"days": days})
+        write_state(self._path, saved_state_of(self._controller) | {"days": days})
 
 
 @contextmanager

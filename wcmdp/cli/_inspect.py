@@ -82,7 +82,7 @@ def _figures(problem: str, found: "wcmdp.Relaxation") -> dict[str, object]:
         for k, entry in enumerate(budgets_of(model.resources))
     ]
     # Price ranges take further solves, so they are left out where those are slow.
-    if found.route == "flat" and not found._rates.are_dear:
+    if found.route == "flat" and not found._rates.are_slow:
         for k, entry in enumerate(resources):
             entry["price_range"] = found.price_range[k]
             if isinstance(model.objective, wcmdp.Deadline):

@@ -3,7 +3,7 @@
 from wcmdp.control._adapter import PolicyLike, engine_of, name_of, solver_of_policy
 from wcmdp.control._checked import check_allocations, read_allocation
 from wcmdp.control._contract import Policy
-from wcmdp.control._controller import Controller, go_on_from, state_of
+from wcmdp.control._controller import Controller, resume_from, saved_state_of
 from wcmdp.control._decision import Decision
 from wcmdp.control._engine import Engine, Snapshot, allocations_of
 from wcmdp.control._proposals import Proposal, ProposingEngine
@@ -22,12 +22,12 @@ __all__ = [
     "allocations_of",
     "check_allocations",
     "engine_of",
-    "go_on_from",
     "name_of",
     "read_allocation",
     "read_state",
+    "resume_from",
     "round_plan",
+    "saved_state_of",
     "solver_of_policy",
-    "state_of",
     "write_state",
 ]

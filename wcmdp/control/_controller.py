@@ -425,27 +425,27 @@ class Controller:
 
     def save(self, path: PathLike) -> None:
         """Write all that the controller remembers to a JSON file, which is replaced in one step."""
-        write_state(path, state_of(self))
+        write_state(path, saved_state_of(self))
 
     def restore(self, path: PathLike) -> None:
         """Resume from a file of `save`, exactly as the controller that wrote it would.
 
         A file that is damaged, or of another model or kind of policy, is refused.
         """
-        go_on_from(self, read_state(path), path)
+        resume_from(self, read_state(path), path)
 
     def __reduce__(self) -> tuple[object, ...]:
         parts = self._policy, self._identity, self._roster.fixed, copy.deepcopy(self._rng)
-        return _copied, (*parts, state_of(self))
+        return _copied, (*parts, saved_state_of(self))
 
 
-def state_of(controller: Controller) -> dict[str, object]:
+def saved_state_of(controller: Controller) -> dict[str, object]:
     """All that a controller remembers, as plain values and arrays."""
     require_snapshots(controller._started_engine)
     return dict(saved(controller._progress(), controller._identity, controller._policy))
 
 
-def go_on_from(controller: Controller, state: Mapping[str, object], source: object) -> None:
+def resume_from(controller: Controller, state: Mapping[str, object], source: object) -> None:
     """Resume from a saved state. Nothing changes unless all of it matches the controller."""
     now, read = controller._progress(), cast(SavedState, state)
     controller._resume(resumed(read, now, controller._identity, controller._policy, source))
@@ -456,5 +456,5 @@ def _copied(
 ) -> Controller:
     controller = Controller(policy, Roster(model, None), rng)
     controller._roster = Roster(model, arms)
-    go_on_from(controller, state, "the copy")
+    resume_from(controller, state, "the copy")
     return controller

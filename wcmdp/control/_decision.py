@@ -103,7 +103,7 @@ class Decision(Tabular):
             # The pairs (action, cell) before and after each possible change of one arm's action.
             new = np.arange(len(q_values))[:, None] * q_values.shape[1] + cells
             old = np.tile(self._taken * q_values.shape[1] + cells, len(q_values))
-            violated_rows = user_rows.barring(self._allocation, old, new.reshape(-1)).reshape(
+            violated_rows = user_rows.blocking_rows(self._allocation, old, new.reshape(-1)).reshape(
                 new.shape
             )
         room = least, most

@@ -15,7 +15,7 @@ import numpy as np
 
 from wcmdp._util.arrays import Array, Counts, Floats
 from wcmdp.exact._space import Space, TypeCounts, compositions, too_large, with_next_signal
-from wcmdp.layout import INSIDE, Moment
+from wcmdp.layout import TOLERANCE_FRACTION, Moment
 from wcmdp.layout.constraints import UserRows
 
 # These limits trade reach against memory and time, and are set by judgement.
@@ -142,7 +142,7 @@ class Choices:
         moment = Moment(step, self.space.signal)
         key = population.budget_row(step), (user_rows := population.user_rows(moment))
         if self._last_feasible is None or self._last_feasible[0] != key:
-            found, (least, most) = [], population.limits(moment, INSIDE)
+            found, (least, most) = [], population.limits(moment, TOLERANCE_FRACTION)
             for split in self._splits:
                 chosen = np.flatnonzero(self._total(split, np.where(layout.allowed, 0, 1)) == 0)
                 used = np.empty((len(chosen), len(least)))

@@ -192,7 +192,7 @@ def joint_start(spaces: list[Space], solver: Solver = HIGHS) -> Floats:
     # The default start is conditioned on the count states from which the budgets can be kept.
     for signal, signal_law in enumerate(law):
         states = np.flatnonzero(signal_law)
-        alive = [guard.is_alive(spaces[0].counts[at], Moment(0, signal)) for at in states]
+        alive = [guard.is_viable(spaces[0].counts[at], Moment(0, signal)) for at in states]
         if any(alive):
             signal_law[states] *= (
                 np.array(alive) * signal_law.sum() / signal_law[states[alive]].sum()

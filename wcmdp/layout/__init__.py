@@ -1,23 +1,30 @@
 """A model as arrays by cell (a type and a state) and by stage, which all algorithms share."""
 
 from wcmdp.layout._building import laid_out, layout_of
-from wcmdp.layout._caches import ByMoment, Remembered
+from wcmdp.layout._caches import AnswerCache, ByMoment
 from wcmdp.layout._cells import Layout, compact, to_cells, use_range
 from wcmdp.layout._fluid import MAX_PLAN, Fluid
-from wcmdp.layout._population import INSIDE, Moment, Population, arms_of, fluid_of, population_of
+from wcmdp.layout._population import (
+    TOLERANCE_FRACTION,
+    Moment,
+    Population,
+    arms_of,
+    fluid_of,
+    population_of,
+)
 from wcmdp.layout._problems import FluidProblem, Start, UnmetBudgets
 from wcmdp.layout._stages import SignalChain, Stages
 
 __all__ = [
-    "INSIDE",
     "MAX_PLAN",
+    "TOLERANCE_FRACTION",
+    "AnswerCache",
     "ByMoment",
     "Fluid",
     "FluidProblem",
     "Layout",
     "Moment",
     "Population",
-    "Remembered",
     "SignalChain",
     "Stages",
     "Start",

@@ -32,7 +32,7 @@ class ByMoment(Generic[_Built]):
         return self._built[moment.signal]
 
 
-class Remembered:
+class AnswerCache:
     """Memoises a deterministic function of the counts of arms.
 
     A full cache is emptied. If it had too few hits by then, it is switched off for good.

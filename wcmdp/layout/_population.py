@@ -22,7 +22,7 @@ MAX_ARMS = 10**10  # Keeps `_TOLERANCE` far under one arm's use.
 _TOLERANCE = 1e-12
 # Allocators use only this fraction of the tolerance. The rest is a margin, so that the order of a
 # floating-point sum never decides whether their allocation passes `Population.fault`.
-INSIDE = 0.5
+TOLERANCE_FRACTION = 0.5
 _WHOLE = 1e-9  # Absorbs floating-point error in a whole number of arms, relative to that number.
 
 
@@ -127,7 +127,7 @@ class Population(Fluid):
         usual = self.totals(moment)
         totals = usual.copy()
         totals[list(given)] = list(given.values())
-        is_restated = np.abs(totals - usual) <= INSIDE * self._slack(usual)
+        is_restated = np.abs(totals - usual) <= TOLERANCE_FRACTION * self._slack(usual)
         if is_restated.all():
             return moment
         return moment._replace(totals=np.where(is_restated, usual, totals))
@@ -147,7 +147,7 @@ class Population(Fluid):
 
     def _snapped_to_whole(self, totals: Floats) -> Floats:
         """Round the totals that miss an integer only by floating-point error."""
-        is_whole = np.abs(np.rint(totals) - totals) <= INSIDE * self._slack(totals)
+        is_whole = np.abs(np.rint(totals) - totals) <= TOLERANCE_FRACTION * self._slack(totals)
         return np.where(is_whole, np.rint(totals), totals)
 
     def available(self, moment: Moment) -> Floats:

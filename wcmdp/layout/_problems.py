@@ -157,7 +157,7 @@ class FluidProblem:
         # A unit that carries over can be saved, so its price is at least its discounted later one.
         if self.carried.any():
             sizes = (signs * prices)[:, self.carried]
-            for _ in range(len(stages) - stages.looping + 1):
+            for _ in range(len(stages) - stages.first_looping + 1):
                 for stage in np.flatnonzero(~stages.is_last)[::-1].tolist():
                     later = stages.discount * stages.after(stage, sizes)
                     sizes[stage] = np.maximum(sizes[stage], later)

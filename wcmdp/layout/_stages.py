@@ -75,7 +75,7 @@ class SignalChain:
             steps, jump = steps // 2, jump[jump]
         return value
 
-    def remembering(self, memory: int) -> "SignalChain":
+    def with_memory(self, memory: int) -> "SignalChain":
         """The chain of the last ``memory`` values."""
         if memory == 1 or self.is_clock:
             return self
@@ -106,8 +106,8 @@ def _matrix(edges: Sequence[tuple[int, int, float]], size: int) -> csr_array:
 class Stages:
     """Stages in the order of their steps.
 
-    Those from index ``looping`` on lead only to each other, for ever: they are the steady state,
-    or the tail of a discounted plan.
+    Those from index ``first_looping`` on lead only to each other, for ever: they are the steady
+    state, or the tail of a discounted plan.
     """
 
     steps: Counts  # [stage], from 0
@@ -115,7 +115,7 @@ class Stages:
     weights: Floats  # [stage]: its weight in the objective, or probability times discounting
     onward: csr_array  # [stage, next stage]: probabilities
     discount: float
-    looping: int
+    first_looping: int
 
     def __len__(self) -> int:
         return len(self.steps)
@@ -123,7 +123,7 @@ class Stages:
     @property
     def is_steady(self) -> bool:
         """Whether these are the stages of the long run, which has no start."""
-        return self.looping == 0
+        return self.first_looping == 0
 
     @cached_property
     def first(self) -> Counts:
@@ -202,7 +202,7 @@ def horizon_stages(
             edges += [
                 (at, places[target], probability) for target, probability in successors(state)
             ]
-    looping = len(found)
+    first_looping = len(found)
     if tail:
         found += [(steps, state, weight) for state, weight in now.items()]
         for state, at in places.items():
@@ -211,7 +211,7 @@ def horizon_stages(
             ]
     at_steps, states, weights = map(np.array, zip(*found, strict=True))
     onward = _matrix(edges, len(found))
-    return Stages(at_steps, chain.signals[states], weights, onward, discount, looping)
+    return Stages(at_steps, chain.signals[states], weights, onward, discount, first_looping)
 
 
 def _tail_weights(

@@ -34,7 +34,7 @@ def relaxation_problem(fluid: Fluid, memory: int = 1) -> FluidProblem:
     all later ones, and its budgets hold on discounted average. Any such split gives a bound; more
     steps make it tighter and slower.
     """
-    chain, layout = fluid.chain.remembering(memory), fluid.layout
+    chain, layout = fluid.chain.with_memory(memory), fluid.layout
     if fluid.average:
         return fluid.steady(chain)
     if fluid.start is None:
@@ -58,9 +58,9 @@ def relaxation_problem(fluid: Fluid, memory: int = 1) -> FluidProblem:
 class FluidOptimum:
     """The solution of `relaxation_problem`, by step under a deadline and stationary otherwise.
 
-    It is cached for each model, population, solver and method. With ``rough``, a model of very many
-    types gets only prices, estimated from a sample of the types, and the values at those prices: no
-    occupancy and no bound.
+    It is cached for each model, population, solver and method. With ``prices_only``, a model of
+    very many types gets only prices, estimated from a sample of the types, and the values at those
+    prices: no occupancy and no bound.
     """
 
     def __init__(
@@ -69,20 +69,27 @@ class FluidOptimum:
         solver: Solver = HIGHS,
         method: Method = "auto",
         memory: int = 1,
-        rough: bool = False,
+        prices_only: bool = False,
     ) -> None:
         self.fluid, self.layout, self.solver, self.method = fluid, fluid.layout, solver, method
         self.problem = relaxation_problem(fluid, memory)
         self.stages, self.start = self.problem.stages, None if fluid.average else fluid.start
-        rough = rough and method == "auto" and self.layout.types >= SAMPLED_FROM
-        rough = rough and not fluid.constraints
+        prices_only = prices_only and method == "auto" and self.layout.types >= SAMPLED_FROM
+        prices_only = prices_only and not fluid.constraints
         store, identity = laid_out(fluid.model), identity_of(solver)
         numbers = fluid.shares, fluid.budget_table, fluid.opening
         user_rows = fluid.size, sum(len(rows.names) for rows in self.problem.constraints)
-        key = identity, method, memory, rough, user_rows, *(array.tobytes() for array in numbers)
+        key = (
+            identity,
+            method,
+            memory,
+            prices_only,
+            user_rows,
+            *(array.tobytes() for array in numbers),
+        )
 
         def solved() -> Solution:
-            found = solve_prices_only(self.problem, self.start, solver) if rough else None
+            found = solve_prices_only(self.problem, self.start, solver) if prices_only else None
             return found or solve(self.problem, self.start, solver, method)
 
         self.solution = solved() if identity is None else store.result(key, solved)
@@ -155,7 +162,7 @@ class FluidOptimum:
         )
 
     @cached_property
-    def budget_levels(self) -> Floats:
+    def signal_offsets(self) -> Floats:
         """``[stage]``: the part of the value per arm that depends on the signal alone.
 
         It is the discounted sum of what later budgets are worth at their prices. Under the average

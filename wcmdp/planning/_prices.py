@@ -36,7 +36,7 @@ class BoundDerivatives:
         self._optimum, self._problem = optimum, optimum.problem
 
     @property
-    def are_dear(self) -> bool:
+    def are_slow(self) -> bool:
         """Whether a solve for each budget would take far longer than the bound itself."""
         found = self._optimum.solution
         is_quick = found.route == "flat" and self._problem.nonzeros <= _QUICK_NONZEROS
@@ -86,7 +86,7 @@ class BoundDerivatives:
 
         The plain `duals` stand in where both are infinite, or would take too long.
         """
-        if self.are_dear:
+        if self.are_slow:
             return self.duals
         more = self._right_derivatives.sum(axis=0)
         if np.isfinite(more).all():
@@ -108,7 +108,7 @@ class BoundDerivatives:
     def by_stage(self) -> Floats:
         """``[stage, resource]``: the right derivative for a change at that stage alone."""
         count, resources = self._problem.budgets.shape
-        if self.are_dear:
+        if self.are_slow:
             return self._problem.stages.weights[:, None] * self._optimum.solution.prices
         if count * resources > _MOST_SOLVES:
             return self._right_derivatives

@@ -167,7 +167,7 @@ class Relaxation(Tabular):
         ]
         lines = [short_table(["resource", "use per arm", "budget", "price"], rows, weights)]
         is_large = (
-            optimum.solution.occupancy.size > _MOST_ENTRIES_FOR_RANGES or self._rates.are_dear
+            optimum.solution.occupancy.size > _MOST_ENTRIES_FOR_RANGES or self._rates.are_slow
         )
         if is_large or optimum.layout.has_many_budgets:
             return [*lines, "Whether these prices are unique is not checked; see price_range."]

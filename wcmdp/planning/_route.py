@@ -96,17 +96,20 @@ def _flat_is_quicker(problem: FluidProblem, repeated: bool) -> bool:
     if flat_size(problem) > MAX_NONZEROS:
         return False
     layout, stages, budgets = problem.layout, problem.stages, problem.budgets.size
-    flows, looping = len(stages) * layout.cells, (len(stages) - stages.looping) * layout.cells
+    flows, looping_cells = (
+        len(stages) * layout.cells,
+        (len(stages) - stages.first_looping) * layout.cells,
+    )
     one_round = _ROUND + _PASS_ENTRY * problem.nonzeros + _MASTER_ROW * budgets
-    if looping:
-        one_round += _ITERATION + _ITERATION_CELL * looping
+    if looping_cells:
+        one_round += _ITERATION + _ITERATION_CELL * looping_cells
     rounds = _FEWEST_ROUNDS + _ROUNDS_FACTOR * budgets**_ROUNDS_POWER
     if layout.has_many_budgets:
         rounds, one_round = (
             _SMOOTHED_PASSES,
             _SMOOTHED_STAGE * len(stages) + _SMOOTHED_ENTRY * problem.nonzeros,
         )
-        one_round += _ITERATION if looping else 0
+        one_round += _ITERATION if looping_cells else 0
     flat = _FLAT_ROW * flows + _FLAT_ENTRY * problem.nonzeros
     if repeated:
         return layout.cells <= _FEW_CELLS or _WARM_FLAT * flat < _WARM_ROUNDS * rounds * one_round

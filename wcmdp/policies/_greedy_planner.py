@@ -117,7 +117,7 @@ class _AtPrices:
         planner, population = self._planner, self._planner.population
         q_values, value = self._q_values(moment), planner.balance_value
         if value is not None:
-            savings = value.of_savings(self._price_levels, moment)
+            savings = value.savings_prices(self._price_levels, moment)
             q_values = q_values - population.layouts[moment.signal].charge(savings)
         follows_ties = _splits_ties(planner.optimum, moment) and not population.on_average.any()
         # In the long run, the balance's price corrects for a biased rounding.

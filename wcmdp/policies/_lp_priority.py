@@ -54,7 +54,7 @@ class LPPriority(Policy):
 
     def start_engine(self, population: Population, rng: Generator, replications: int) -> Engine:
         """See `Policy.start_engine`."""
-        optimum = FluidOptimum(population.for_planning(), self.solver, rough=True)
+        optimum = FluidOptimum(population.for_planning(), self.solver, prices_only=True)
         planner = GreedyPlanner(population, partial(_q_values, optimum), optimum, self.exact)
         return Pipeline(planner, rng, replications)
 

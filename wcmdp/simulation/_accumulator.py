@@ -32,7 +32,7 @@ class Accumulator:
 
     def __init__(self, study: Study, truth: Population, optimum: FluidOptimum, rows: int) -> None:
         self._study, self._population, self._optimum = study, truth, optimum
-        self._values = optimum.solution.values + optimum.budget_levels[:, None]
+        self._values = optimum.solution.values + optimum.signal_offsets[:, None]
         self._storage = optimum.stages.weights @ optimum.solution.values
         self._tables = ByMoment(study.population, self._reward_and_next_value)
         self.earned, self.control_variate, self.weight = np.zeros(rows), np.zeros(rows), 0.0

@@ -9,7 +9,7 @@ from numpy.random import Generator
 from scipy.sparse import csr_array
 
 from wcmdp._util.arrays import Counts, cells_of, tally
-from wcmdp._util.sampling import Draws, spreading
+from wcmdp._util.sampling import Draws, transition_sampler
 from wcmdp.control import Engine, allocations_of
 from wcmdp.layout import Moment, Population, SignalChain
 from wcmdp.policies import check_tracked
@@ -59,7 +59,9 @@ class CountedArms:
     ) -> None:
         self._engine, self._rng, self.counts = engine, rng, counts
         sizes = population.arms, len(counts), population.model.arms == population.layout.types
-        self._next_counts = _for_each_kernel(population, lambda kernel: spreading(kernel, *sizes))
+        self._next_counts = _for_each_kernel(
+            population, lambda kernel: transition_sampler(kernel, *sizes)
+        )
 
     def decide(self, moment: Moment) -> Counts:
         """The policy's allocation ``[row, action, cell]`` for the replications in ``moment``."""

@@ -1,8 +1,14 @@
 """Solving any linear program, with any solver. Nothing here knows of MDPs."""
 
 from wcmdp.solvers._highs import MAX_NODES, HighsSession, bound_integer
-from wcmdp.solvers._integers import solve_whole
-from wcmdp.solvers._program import LARGEST_ENTRY, Program, least_conflict, price_range, violation
+from wcmdp.solvers._integers import solve_integer
+from wcmdp.solvers._program import (
+    LARGEST_ENTRY,
+    Program,
+    irreducible_conflict,
+    price_range,
+    violation,
+)
 from wcmdp.solvers._session import FEASIBLE
 from wcmdp.solvers._solver import (
     HIGHS,
@@ -30,12 +36,12 @@ __all__ = [
     "bound_integer",
     "compiled",
     "identity_of",
+    "irreducible_conflict",
     "is_embedded",
-    "least_conflict",
     "open_session",
     "price_range",
     "relation",
-    "solve_whole",
+    "solve_integer",
     "sums",
     "violation",
 ]

@@ -164,7 +164,7 @@ class HighsSession(Session):
 def integer_by_highs(
     program: Program, is_integer: Flags, gap: float, nodes: int, user_options: Mapping[str, object]
 ) -> Floats | None:
-    """See `solve_whole`. A search that ends with no point goes on, without the user's limits."""
+    """See `solve_integer`. A search that ends with no point goes on, without the user's limits."""
     options = {
         "mip_rel_gap": 0.0,
         "mip_abs_gap": gap,

@@ -48,7 +48,7 @@ def _by_pyomo(
     return None if found is None else found[:-1]
 
 
-def solve_whole(
+def solve_integer(
     program: Program, is_integer: Flags, gap: float, nodes: int = MAX_NODES, solver: Solver = HIGHS
 ) -> Floats | None:
     """Solve with the columns marked ``is_integer`` as integers; None if infeasible.

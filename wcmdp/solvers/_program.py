@@ -96,7 +96,7 @@ def violation(signs: Counts, excess: Floats) -> Floats:
     return np.where(signs == 0, np.abs(excess), signs * excess)
 
 
-def least_conflict(candidates: Counts, can_hold: Callable[[Counts], bool]) -> Counts:
+def irreducible_conflict(candidates: Counts, can_hold: Callable[[Counts], bool]) -> Counts:
     """An irreducible infeasible subset of conditions that cannot all hold together.
 
     This is a deletion filter (Chinneck and Dravnieks, 1991). It deletes blocks of halving size, so

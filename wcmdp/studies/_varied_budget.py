@@ -116,4 +116,4 @@ def _scaled(amount: object, factor: float) -> ArrayLike | BySignal | dict[str, o
     """Multiply every number in an amount, which may be by group, signal or step."""
     if isinstance(amount, dict):
         return {group: _scaled(part, factor) for group, part in amount.items()}
-    return each_variant(amount, lambda part: np.multiply(part, factor).tolist())
+    return each_variant(amount, lambda part: (np.asarray(part) * factor).tolist())

@@ -147,7 +147,7 @@ def check_model(
     # Over a finite run, the storage at the start can be spent as well.
     optimum, spent = FluidOptimum(Population(model, run.arms)), 0.0
     if average:
-        spent = np.ptp(optimum.solution.values + optimum.budget_levels[:, None]) / run.steps
+        spent = np.ptp(optimum.solution.values + optimum.signal_offsets[:, None]) / run.steps
     if optimum.fluid.has_balance or len(optimum.stages) > 1:
         spent += _borrowed(optimum, run)
     allowance = spent + 3 * run.gain.half_width + _TOLERANCE * run.steps * reward_size(model)

@@ -4,7 +4,7 @@ import numpy as np
 
 from wcmdp._util.arrays import Counts, Floats, rank_within, tally
 from wcmdp.control.one_step import repaired
-from wcmdp.layout import INSIDE, Moment, Population
+from wcmdp.layout import TOLERANCE_FRACTION, Moment, Population
 
 # Of two actions that use as much of one resource, this favours the one that uses less of all
 # resources. It must be far below any real difference of use.
@@ -72,10 +72,10 @@ class Queue:
         """
         population, layout = self._population, self._layout
         # Half of the repair's tolerance, so that what is granted here needs no repair.
-        limits = population.limits(moment, INSIDE / 2)
+        limits = population.limits(moment, TOLERANCE_FRACTION / 2)
         if self._keep_soft_budgets:
             saved = 0 if moment.balance is None else moment.balance
-            limits = population.within(population.totals(moment) + saved, INSIDE / 2)
+            limits = population.within(population.totals(moment) + saved, TOLERANCE_FRACTION / 2)
         least, most = (limit[:, None, None] for limit in limits)
         requested, pairs = requests * layout.cells + cells, self._free[cells]
         positions, offered = np.arange(cells.shape[1]), requested
@@ -109,7 +109,7 @@ class Queue:
 
     def _repair(self, pairs: Counts, moment: Moment) -> None:
         """Repair, in place, the rows of ``pairs[row, arm]`` that still break a hard budget."""
-        layout, (least, most) = self._layout, self._population.limits(moment, INSIDE)
+        layout, (least, most) = self._layout, self._population.limits(moment, TOLERANCE_FRACTION)
         allocations = tally(pairs, layout.allowed.size)
         used = allocations @ self._use.T
         for row in np.flatnonzero(((used < least) | (used > most)).any(axis=1)):

@@ -7,7 +7,7 @@ from wcmdp._util.arrays import Counts
 from wcmdp.control.allocation._allocator import Allocator
 from wcmdp.control.allocation._first_stage import FirstStage, Preferences
 from wcmdp.control.one_step import StepProblem, repaired
-from wcmdp.layout import INSIDE
+from wcmdp.layout import TOLERANCE_FRACTION
 
 
 class RandomisedRounding(Allocator):
@@ -24,7 +24,7 @@ class RandomisedRounding(Allocator):
         allocations, q_values = first.sample(rng).copy(), first.preferences.q_values
         used, (least, most) = (
             step.layout.used(allocations),
-            step.population.limits(step.moment, INSIDE),
+            step.population.limits(step.moment, TOLERANCE_FRACTION),
         )
         for row in np.flatnonzero(((used < least) | (used > most)).any(axis=1)):
             allocations[row] = repaired(

@@ -14,7 +14,7 @@ from wcmdp._util.arrays import Counts, Floats
 from wcmdp.control.allocation._allocator import Allocator
 from wcmdp.control.allocation._first_stage import FirstStage, Preferences
 from wcmdp.control.one_step import StepProblem, regrets, repaired
-from wcmdp.layout import INSIDE, Moment
+from wcmdp.layout import TOLERANCE_FRACTION, Moment
 
 # The most combinations of actions that the search tries. More would cover more arms, at exponential
 # cost; this many take about a microsecond.
@@ -48,7 +48,7 @@ class Rounding(Allocator):
         population, row = self._population, self._population.budget_row(moment.step)
         if moment.has_usual_limits and row in self._usual_bounds:
             return self._usual_bounds[row]
-        least, most = population.within(population.available(moment), INSIDE)
+        least, most = population.within(population.available(moment), TOLERANCE_FRACTION)
         penalties = np.where(population.on_average, 0, population.penalties)
         reach = self._search_slots * population.largest_use
         bounds = np.array([least, most, penalties, _SPENT * self._layout.use_units, reach])

@@ -6,7 +6,7 @@ import numpy as np
 
 from wcmdp._util.arrays import Array, Counts
 from wcmdp.control.one_step import StepProblem
-from wcmdp.layout import INSIDE, Layout, Moment
+from wcmdp.layout import TOLERANCE_FRACTION, Layout, Moment
 
 
 def unit_costs(layout: Layout) -> tuple[int, float, float] | None:
@@ -50,7 +50,7 @@ class ArmLimit:
 
     def _range(self, moment: Moment) -> tuple[int, int]:
         population, arms = self._population, self._population.arms
-        limits = np.ravel(population.limits(moment, INSIDE))
+        limits = np.ravel(population.limits(moment, TOLERANCE_FRACTION))
         least, most = ((limits - arms * self._low) / (self._high - self._low)).clip(-1, arms + 1)
         fewest, most = max(math.ceil(least), 0), min(math.floor(most), arms)
         return (arms - most, arms - fewest) if population.layout.signs[0] < 0 else (fewest, most)

@@ -7,7 +7,7 @@ import numpy as np
 
 from wcmdp._util.arrays import Counts, Floats
 from wcmdp.control.one_step import single_changes
-from wcmdp.layout import INSIDE, Moment, Population
+from wcmdp.layout import TOLERANCE_FRACTION, Moment, Population
 
 # Only this many of the most promising changes of one arm are combined. More would find rarer
 # improvements, but reach a smaller depth within the effort. Set by judgement.
@@ -62,7 +62,7 @@ def neighbours(
     from wcmdp.control.improvement._neighbour_loops import list_changes
 
     layout = population.layouts[moment.signal]
-    used, (least, most) = layout.used(centre), population.limits(moment, INSIDE)
+    used, (least, most) = layout.used(centre), population.limits(moment, TOLERANCE_FRACTION)
     least, most = least - used, most - used
     room = np.where(prices > 0, most, least)
     prices, room = (np.where(np.isfinite(room), part, 0) for part in (prices, room))

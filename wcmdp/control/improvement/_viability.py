@@ -21,7 +21,7 @@ from scipy.sparse import csr_array
 from wcmdp._util.arrays import Counts, cells_of, tally
 from wcmdp._util.errors import InfeasibleError, SolverError
 from wcmdp.control.one_step import Classes, OneStepProgram
-from wcmdp.layout import INSIDE, Moment, Population
+from wcmdp.layout import TOLERANCE_FRACTION, Moment, Population
 from wcmdp.solvers import FEASIBLE, violation
 
 # The search is not begun past these sizes, where it would only exhaust its work limit. Larger
@@ -143,7 +143,7 @@ class ViabilityKernel:
             taken[:, :, at] = tally(spreads, layout.actions)[picks[at]]
         taken = classes.by_cell(layout, taken)
         used = layout.used(taken)
-        least, most = self._population.limits(moment, INSIDE)
+        least, most = self._population.limits(moment, TOLERANCE_FRACTION)
         taken = taken[((used >= least) & (used <= most)).all(axis=1)]
         if self._population.constraints:
             taken = taken[np.isfinite(self._population.user_costs(taken, moment))]

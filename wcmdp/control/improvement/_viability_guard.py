@@ -108,7 +108,7 @@ class ViabilityGuard:
             start, moment
         ):
             return start
-        whole = self._planner.whole_first(step.counts[row], moment)
+        whole = self._planner.integer_first_step(step.counts[row], moment)
         if whole is None:
             # The random transitions may still avoid the dead end. If not, a later step raises an
             # error that names the budget.
@@ -116,7 +116,7 @@ class ViabilityGuard:
         program = OneStepProgram(step.population, moment, step.classes(row))
         return program.nearest(whole.astype(float), first.duals(row).q_values)
 
-    def is_alive(self, counts: Counts, moment: Moment) -> bool:
+    def is_viable(self, counts: Counts, moment: Moment) -> bool:
         """Whether the hard budgets can be kept from ``[cell]``."""
         if self._kernel.is_within_limit:
             with suppress(SearchLimitError):
@@ -139,7 +139,7 @@ def starting_counts(
     )
     for counts, signal in zip(starts, signals.tolist(), strict=True):
         for attempt in range(2 * _REDRAWS):
-            if guard.is_alive(counts, Moment(0, signal, population.opening_balance())):
+            if guard.is_viable(counts, Moment(0, signal, population.opening_balance())):
                 break
             if attempt < _REDRAWS:
                 counts[:] = population.draw_counts(weights, 1, rng)[0]

@@ -7,12 +7,20 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from wcmdp._util.arrays import Counts, Floats, typical, without_gulfs
+from wcmdp._util.arrays import Counts, Floats, cap_magnitude_ratios, typical
 from wcmdp._util.errors import DEAD_END, InfeasibleError, SolverError
 from wcmdp.control.one_step._classes import Classes
 from wcmdp.control.one_step._sifting import Sifting
 from wcmdp.layout import Layout, Moment, Population, UnmetBudgets
-from wcmdp.solvers import FEASIBLE, HIGHS, LARGEST_ENTRY, MAX_NODES, Program, Solver, least_conflict
+from wcmdp.solvers import (
+    FEASIBLE,
+    HIGHS,
+    LARGEST_ENTRY,
+    MAX_NODES,
+    Program,
+    Solver,
+    irreducible_conflict,
+)
 
 _NOISE = 1e-13  # A relative regret that is floating-point error alone.
 # Solvers' tolerances are wider than the budgets'. An answer that breaks a budget is sought again,
@@ -106,7 +114,7 @@ class OneStepProgram:
         count, budgets = len(self._pairs), self._budgets
         gain = regrets(self._layout, cuts[0]).take(self._pairs)
         if len(cuts) == 1 and not budgets.cost.any():
-            gain = without_gulfs(gain)
+            gain = cap_magnitude_ratios(gain)
         gain += budgets.cost[:count]
         unit = max(typical(gain), np.abs(gain).max() / LARGEST_ENTRY)
         program = attrs.evolve(budgets, cost=np.append(gain, budgets.cost[count:]) / unit)
@@ -257,7 +265,7 @@ class OneStepProgram:
             sifting = Sifting(kept, self._option_classes, self._classes.sizes, HIGHS)
             return sifting.whole(self._whole, self._by_option(None), None, 1, MAX_NODES) is not None
 
-        rows = least_conflict(suspects, can_hold)
+        rows = irreducible_conflict(suspects, can_hold)
         needed = self._rows[rows[rows < count]]
         unmet = UnmetBudgets(needed, constraints=[names[at - count] for at in rows[rows >= count]])
         if len(needed) == 1 and not unmet.constraints:

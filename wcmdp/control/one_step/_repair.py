@@ -5,7 +5,7 @@ import numpy as np
 from wcmdp._util.arrays import Counts, Floats
 from wcmdp.control.one_step._classes import Classes
 from wcmdp.control.one_step._program import OneStepProgram
-from wcmdp.layout import INSIDE, Layout, Moment, Population
+from wcmdp.layout import TOLERANCE_FRACTION, Layout, Moment, Population
 
 # The greedy repair gives way to the integer program after this many rounds. A round changes many
 # arms, so the limit only has to stop a repair that crawls. Set by judgement.
@@ -33,7 +33,7 @@ def _repair_greedily(
     changes that lose the least Q-value per unit of excess that they remove.
     """
     layout = population.layouts[moment.signal]
-    least, most = (limit[:, None] for limit in population.limits(moment, INSIDE))
+    least, most = (limit[:, None] for limit in population.limits(moment, TOLERANCE_FRACTION))
     use, units = layout.pair_use, layout.use_units[:, None]
     searched = (cells + layout.cells * np.arange(layout.actions)[:, None]).reshape(-1)
     searched_use = use[:, searched]

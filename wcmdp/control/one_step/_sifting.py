@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from wcmdp._util.arrays import Counts, Flags, Floats, rank_within
-from wcmdp.solvers import Program, Solver, open_session, solve_whole, violation
+from wcmdp.solvers import Program, Solver, open_session, solve_integer, violation
 
 # The first working set has this many options of least reduced cost. A larger one needs fewer rounds
 # and gives better integer solutions, but each solve is slower. Set by judgement, as are the next
@@ -167,7 +167,9 @@ class Sifting:
             restricted, columns, values = self._restricted(base, chosen)
             # Variables count from the base, so that they stay small however many arms there are.
             shift = np.floor(np.append(base, np.zeros(len(whole) - len(base)))[columns])
-            found = solve_whole(restricted.shifted(shift), whole[columns], gap, nodes, self._solver)
+            found = solve_integer(
+                restricted.shifted(shift), whole[columns], gap, nodes, self._solver
+            )
             if found is not None:
                 values[columns] = shift + np.where(whole[columns], np.rint(found), found)
                 return values if duals is None else self._greedily_improved(values)

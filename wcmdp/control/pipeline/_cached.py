@@ -8,7 +8,7 @@ from numpy.random import Generator
 from wcmdp._util.arrays import Counts
 from wcmdp.control.allocation import Allocator, FirstStage, Preferences
 from wcmdp.control.one_step import StepProblem
-from wcmdp.layout import Remembered
+from wcmdp.layout import AnswerCache
 
 # Computes a step's allocations. It is passed the first stage if that is already known.
 Decide: TypeAlias = Callable[[StepProblem, FirstStage | None], Counts]
@@ -17,7 +17,7 @@ Decide: TypeAlias = Callable[[StepProblem, FirstStage | None], Counts]
 class CachedAllocator(Allocator):
     """Replaces an allocator and its improvers, and runs them only for counts not seen before."""
 
-    def __init__(self, name: str, decide: Decide, cache: Remembered) -> None:
+    def __init__(self, name: str, decide: Decide, cache: AnswerCache) -> None:
         self.name, self._decide, self._cache = name, decide, cache
 
     @staticmethod

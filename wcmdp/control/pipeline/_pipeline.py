@@ -24,7 +24,7 @@ from wcmdp.control.one_step import Classes, StepProblem
 from wcmdp.control.pipeline._cached import CachedAllocator
 from wcmdp.control.pipeline._martingale import MartingaleState
 from wcmdp.control.pipeline._planner import Planner
-from wcmdp.layout import Moment, Remembered
+from wcmdp.layout import AnswerCache, Moment
 from wcmdp.planning.replanning import WarmStart
 
 
@@ -62,7 +62,7 @@ class Pipeline(ProposingEngine):
         self.route, self.horizon = planner.route, planner.horizon
         self._correction = planner.correction(replications)
         self._usual_parts = WeakKeyDictionary[Preferences, _Parts]()
-        self._cache, self._methods = Remembered(self.population), set[str]()
+        self._cache, self._methods = AnswerCache(self.population), set[str]()
 
     # region algorithm-1
     def allocate(self, counts: Counts, moment: Moment) -> Counts:

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 
 from wcmdp._util.arrays import Counts, Flags, Floats
 from wcmdp._util.errors import listed
-from wcmdp.solvers import FEASIBLE, Program, least_conflict, solve_whole, violation
+from wcmdp.solvers import FEASIBLE, Program, irreducible_conflict, solve_integer, violation
 
 # The memory for the cache of `UserRows.settled`, traded against solving again. Set by judgement.
 _KEPT_BYTES = 2**24
@@ -54,7 +54,7 @@ class UserRows:
 
     def _solved(self, program: Program) -> Floats | None:
         if len(program.cost):
-            return solve_whole(program, self.whole, 0.0)
+            return solve_integer(program, self.whole, 0.0)
         is_broken = violation(program.signs, -program.rhs) > _SLACK * (
             1 + np.abs(program.rhs).max(initial=0)
         )
@@ -102,14 +102,14 @@ class UserRows:
             kept = ~np.isin(np.arange(len(self.names)), np.setdiff1d(named, rows))
             return self._solved(program.rows(kept)) is not None
 
-        return constraints_named([self.names[at] for at in least_conflict(named, can_hold)])
+        return constraints_named([self.names[at] for at in irreducible_conflict(named, can_hold)])
 
     @cached_property
     def named_rows(self) -> Counts:
         """The rows that the user wrote as constraints, as opposed to variables' bounds."""
         return np.flatnonzero(list(map(bool, self.names)))
 
-    def barring(self, allocation: Counts, old: Counts, new: Counts) -> Counts:
+    def blocking_rows(self, allocation: Counts, old: Counts, new: Counts) -> Counts:
         """For each switch of one arm from pair ``old`` to ``new``: a row that it breaks, or -1."""
         activity, found = self.on_arms @ allocation.reshape(-1), np.full(len(old), -1)
         excess = activity + self.program.matrix @ self.settled(activity).columns - self.program.rhs

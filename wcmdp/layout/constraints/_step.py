@@ -3,7 +3,7 @@
 import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from itertools import product, starmap
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import pyomo.environ as pyo
 from pyomo.core.base.var import VarData
@@ -55,9 +55,13 @@ class ArmNumbers(Mapping[tuple[Hashable, ...], Selected]):
             found = [pyo.quicksum(terms) if len(terms) > 1 else terms[0] for terms in each]
         return found if any(isinstance(part, slice) for part in parts) else found[0]
 
-    def __contains__(self, key: Any) -> bool:
+    def __contains__(self, key: object) -> bool:
         axes = self._axes.values()
-        return len(key) == len(axes) and all(map(Axis.__contains__, axes, key))
+        return (
+            isinstance(key, tuple)
+            and len(key) == len(axes)
+            and all(map(Axis.__contains__, axes, key))
+        )
 
     def __iter__(self) -> Iterator[tuple[Hashable, ...]]:
         return product(*self._axes.values())

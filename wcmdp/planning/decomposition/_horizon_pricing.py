@@ -32,13 +32,15 @@ class HorizonPricing:
         self._search = PriceSearch(problem, unit, settings, solver)
         self._edges = group_edges(problem)
         self._arms, versions = arm_arrays(problem.layouts)
-        self._tail = LoopingStages(problem) if stages.looping < len(stages) else None
-        self._final = np.flatnonzero(stages.steps == stages.steps[stages.looping - 1]).tolist()
-        ending_of = np.full(stages.looping, -1)
+        self._tail = LoopingStages(problem) if stages.first_looping < len(stages) else None
+        self._final = np.flatnonzero(
+            stages.steps == stages.steps[stages.first_looping - 1]
+        ).tolist()
+        ending_of = np.full(stages.first_looping, -1)
         ending_of[self._final] = np.arange(len(self._final))
         self._time = stage_arrays(stages, versions, ending_of)
         self._endings = np.ascontiguousarray(problem.terminal[stages.signals[self._final]])
-        self._operations = stages.looping * layout.kernel.nnz
+        self._operations = stages.first_looping * layout.kernel.nnz
 
         self._groups = np.repeat(
             np.arange(len(self._edges) - 1, dtype=np.uint8), np.diff(self._edges)
@@ -56,7 +58,10 @@ class HorizonPricing:
         """``[stage, cell]``: where arms can get to from ``start``. Only those cells are solved."""
         from wcmdp.planning.decomposition._arm_loops import mark_reach
 
-        reach, edges = np.zeros((self.problem.stages.looping, len(start)), dtype=bool), self._edges
+        reach, edges = (
+            np.zeros((self.problem.stages.first_looping, len(start)), dtype=bool),
+            self._edges,
+        )
 
         def run(first: int, last: int) -> None:
             mark_reach(self._arms, self._time, start, reach, edges[first], edges[last])
@@ -75,9 +80,9 @@ class HorizonPricing:
         stages, recorded = problem.stages, occupancy
         if self._tail is not None:
             values = np.zeros((len(stages), len(start)))
-            values[stages.looping :] = self._tail.discounted_values(prices)
+            values[stages.first_looping :] = self._tail.discounted_values(prices)
             endings = np.array([stages.after(stage, values) for stage in self._final])
-            before_tail = max(len(occupancy) - len(stages) + stages.looping, len(self._final))
+            before_tail = max(len(occupancy) - len(stages) + stages.first_looping, len(self._final))
             recorded = np.zeros((before_tail, problem.layout.allowed.size))
         found = PassResults(
             np.zeros(groups),
@@ -106,9 +111,11 @@ class HorizonPricing:
         arriving = np.array(
             [problem.layout_at(stage).advance(stage_occupancy) for stage, stage_occupancy in last]
         )
-        entering = stages.discount * stages.onward[self._final][:, stages.looping :].T @ arriving
+        entering = (
+            stages.discount * stages.onward[self._final][:, stages.first_looping :].T @ arriving
+        )
         visits = tail.visits(entering, stages.discount)
-        found.use[:, stages.looping :] = tail.totals(visits, self._edges)[..., 1:]
+        found.use[:, stages.first_looping :] = tail.totals(visits, self._edges)[..., 1:]
         return on_pairs(problem.layout, tail.policy, visits).reshape(len(visits), -1)
 
     def solve(

@@ -108,7 +108,7 @@ def arm_arrays(layouts: Sequence[Layout]) -> tuple[ArmArrays, Counts]:
 
 def stage_arrays(stages: Stages, versions: Counts, ending_of: Counts) -> StageArrays:
     """The stages before the tail; ``ending_of`` marks those that lead to it or to the end."""
-    count = stages.looping
+    count = stages.first_looping
     onward = stages.onward[:count, :count] if count < len(stages) else stages.onward
     return StageArrays(
         versions[stages.signals[:count]],

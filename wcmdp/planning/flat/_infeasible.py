@@ -10,7 +10,7 @@ from wcmdp._util.arrays import Counts
 from wcmdp._util.errors import InfeasibleError
 from wcmdp.layout import FluidProblem, Layout, UnmetBudgets
 from wcmdp.model import amounts
-from wcmdp.solvers import HighsSession, Program, least_conflict
+from wcmdp.solvers import HighsSession, Program, irreducible_conflict
 
 
 def unmet_budgets(
@@ -33,7 +33,7 @@ def unmet_budgets(
         # This only words an error, and confirming infeasibility can take a thousand times as long.
         return HighsSession(search.rows(kept)).solve(confirmations=1) is not None
 
-    needed = least_conflict(every, is_feasible)
+    needed = irreducible_conflict(every, is_feasible)
     rows = np.flatnonzero(np.isin(owners, needed))
     if len(rows) != 1 or needed[0] >= count or layout.resources[needed[0]].hold != "step":
         first = bisect_left(

@@ -17,7 +17,7 @@ from wcmdp.solvers import (
     Solver,
     compiled,
     open_session,
-    solve_whole,
+    solve_integer,
 )
 
 # Losses of more reward units than this grow only logarithmically, which keeps their order. It must
@@ -217,7 +217,7 @@ class FlatProgram:
         is_deterministic = np.zeros((len(stages), problem.layout.cells), dtype=bool)
         (stage,), reached = self.first, inputs[: problem.layout.cells] > 0
         is_deterministic[stage] = True
-        while len(later := stages.onward[[stage]].indices) == 1 and later[0] < stages.looping:
+        while len(later := stages.onward[[stage]].indices) == 1 and later[0] < stages.first_looping:
             layout = problem.layout_at(stage)
             taken = layout.allowed & reached
             is_random = (np.diff(layout.kernel.indptr) > 1).reshape(
@@ -231,7 +231,7 @@ class FlatProgram:
             -1
         )
         try:
-            found = solve_whole(program, whole, _INTEGER_GAP * arms, _INTEGER_NODES)
+            found = solve_integer(program, whole, _INTEGER_GAP * arms, _INTEGER_NODES)
         except SolverError:
             return None
         return None if found is None else self.occupancy(found)

@@ -128,7 +128,7 @@ class BalanceValue:
             return None
         return values_at(optimum.problem, prices, optimum.solution.scale.unit)
 
-    def of_savings(self, price_levels: PriceLevels, moment: Moment) -> Floats:
+    def savings_prices(self, price_levels: PriceLevels, moment: Moment) -> Floats:
         """``[resource]``: the approximate later value of a unit that a decision leaves unspent."""
         optimum, fluid = self._optimum, self._optimum.fluid
         is_last = moment.step + 1 == fluid.deadline

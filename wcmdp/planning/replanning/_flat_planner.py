@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from wcmdp._util.arrays import Array, Counts, Floats
-from wcmdp.layout import Moment, Remembered, UnmetBudgets
+from wcmdp.layout import AnswerCache, Moment, UnmetBudgets
 from wcmdp.planning.flat import FlatProgram
 from wcmdp.planning.replanning._basis_cache import MAX_BYTES, LinearRule, RuleCache, RuleMaker
 from wcmdp.planning.replanning._priced_plan import PricedPlan
@@ -36,7 +36,7 @@ class FlatPlanner:
         self._to_deadline: list[
             tuple[int, FlatProgram]
         ] = []  # Up to the deadline, from these steps.
-        self._solved = Remembered(receding.population)
+        self._solved = AnswerCache(receding.population)
 
     def _program(self, moment: Moment) -> FlatProgram:
         receding, (step, signal) = self._receding, self._receding.key(moment)
@@ -112,8 +112,8 @@ class FlatPlanner:
         first = self._receding.population.arms * occupancy[stage]
         return PricedPlan(first, program.problem.charged(charges), stage, program.prices(duals))
 
-    def whole_first(self, counts: Counts, moment: Moment) -> Counts | None:
-        """As `Lookahead.whole_first`."""
+    def integer_first_step(self, counts: Counts, moment: Moment) -> Counts | None:
+        """As `Lookahead.integer_first_step`."""
         with self._with_given_totals(moment) as entry:
             program, arms = entry.program, self._receding.population.arms
             found = program.solve_in_whole_arms(_inputs(counts[None], moment)[0], arms)

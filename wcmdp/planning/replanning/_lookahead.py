@@ -77,14 +77,14 @@ class Lookahead:
         problem = receding.problem(moment)
         return PricedPlan(None, problem, 0, receding.first_prices(problem, moment.step))
 
-    def whole_first(self, counts: Counts, moment: Moment) -> Counts | None:
+    def integer_first_step(self, counts: Counts, moment: Moment) -> Counts | None:
         """The first step of a plan in whole arms: see `FlatProgram.solve_in_whole_arms`.
 
         None if none is found, or if plans are solved by decomposition.
         """
         if not isinstance(self._planner, FlatPlanner):
             return None
-        return self._planner.whole_first(counts, moment)
+        return self._planner.integer_first_step(counts, moment)
 
     def cut(self, counts: Floats, moment: Moment) -> Floats | None:
         """A cutting plane of the plan's value, concave in the arms by cell and the balances.

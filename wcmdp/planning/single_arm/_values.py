@@ -40,7 +40,7 @@ class LoopingStages:
 
     def __init__(self, problem: FluidProblem) -> None:
         self._problem, self._layout = problem, problem.layout
-        self._stages = range(problem.stages.looping, len(problem.stages))
+        self._stages = range(problem.stages.first_looping, len(problem.stages))
         self._policy: Counts | None = None
         self.joint = (
             problem.layout_at(self._stages[0]) if len(self._stages) == 1 else self._joined()
@@ -49,7 +49,7 @@ class LoopingStages:
     def _joined(self) -> Layout:
         """The product of the signal's chain and the arm's transitions."""
         layout, stages, count = self._layout, self._problem.stages, len(self._stages)
-        edges = stages.onward[stages.looping :, stages.looping :].tocoo()
+        edges = stages.onward[stages.first_looping :, stages.first_looping :].tocoo()
         if edges.nnz * layout.kernel.nnz > _MAX_TRANSITIONS:
             raise TooLargeError(
                 f"the arms' transitions times the signal's pass the limit of {_MAX_TRANSITIONS:,}"
@@ -218,9 +218,9 @@ def values_at(problem: FluidProblem, prices: Floats, unit: float = 1.0) -> Float
     if stages.is_steady:
         return LoopingStages(problem).storage(prices, unit)
     values = np.zeros((len(stages), problem.layout.cells))
-    if stages.looping < len(stages):
-        values[stages.looping :] = LoopingStages(problem).discounted_values(prices)
-    for stage in reversed(range(stages.looping)):
+    if stages.first_looping < len(stages):
+        values[stages.first_looping :] = LoopingStages(problem).discounted_values(prices)
+    for stage in reversed(range(stages.first_looping)):
         layout = problem.layout_at(stage)
         q_values = layout.expect(stages.discount * problem.ahead(stage, values))
         q_values += layout.priced(prices[stage])

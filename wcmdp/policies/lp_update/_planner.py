@@ -122,7 +122,7 @@ class LookaheadPlanner:
             else:
                 q_values = optimum.q_values(moment, values)
             if value is not None:
-                q_values = q_values - layout.charge(value.of_savings(price_levels, moment))
+                q_values = q_values - layout.charge(value.savings_prices(price_levels, moment))
             return Preferences(
                 q_values,
                 unbiased=self._tracks_noise,
@@ -139,7 +139,7 @@ class LookaheadPlanner:
 def _receding_horizon_of(
     population: Population, horizon: int, terminal: Terminal, solver: Solver, method: Method
 ) -> RecedingHorizon:
-    solve = cache(partial(FluidOptimum, population, solver, method, rough=True))
+    solve = cache(partial(FluidOptimum, population, solver, method, prices_only=True))
     ending = terminal_values(population, None if population.deadline else terminal, solve)
     try:
         optimum = solve()

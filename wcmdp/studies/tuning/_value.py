@@ -113,7 +113,7 @@ class QuadraticValue:
         """
         moment, layout = Moment(*period), population.layouts[period[1]]
         taken, counts = allocations.reshape(len(allocations), -1), allocations.sum(axis=1)
-        table = optimum.solution.values + optimum.budget_levels[:, None]
+        table = optimum.solution.values + optimum.signal_offsets[:, None]
         earned = taken @ optimum.q_values(moment, table).reshape(-1) - counts @ optimum.values(
             *period, table
         )

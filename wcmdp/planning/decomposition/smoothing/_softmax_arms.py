@@ -65,7 +65,7 @@ class SoftmaxArms:
         self.sizes = np.maximum(spans / typical(spans), _LEAST_SIZE) * unit  # [type]
         self._cell_sizes = layout.per_cell(self.sizes)
         self._factor = min(stages.discount, ALMOST_ONE)
-        if stages.looping < len(stages):
+        if stages.first_looping < len(stages):
             self._looping = LoopingStages(problem)
             self._joint_sizes = self._looping.joint.per_cell(self.sizes)
         self.forget()
@@ -73,14 +73,16 @@ class SoftmaxArms:
     def forget(self) -> None:
         """Start the next policy iteration afresh."""
         stages = self._problem.stages
-        self._last_values: Floats = np.zeros((len(stages) - stages.looping) * len(self._cell_sizes))
+        self._last_values: Floats = np.zeros(
+            (len(stages) - stages.first_looping) * len(self._cell_sizes)
+        )
 
     def solve_looping(self, prices: Floats, temperature: float) -> Floats | None:
         """``[joint cell]``: the values of the `LoopingStages`, or None if there are none.
 
         This is soft policy iteration, started from the values of the last call.
         """
-        if self._problem.stages.looping == len(self._problem.stages):
+        if self._problem.stages.first_looping == len(self._problem.stages):
             return None
         net = self._looping.priced(prices)
         joint, sizes = self._looping.joint, self._joint_sizes
@@ -115,26 +117,32 @@ class SoftmaxArms:
         mass: Floats = np.zeros(values.shape)
         occupancy: Floats = np.empty((len(stages), *layout.allowed.shape))  # At first, the policy.
         if looping_values is not None:
-            looping, net = self._looping, self._looping.priced(prices)
-            q_values: Floats = net + looping.joint.expect(self._factor * looping_values)
-            policy = _softmax(q_values, temperature * self._joint_sizes, looping.joint.present)[1]
-            values[stages.looping :] = looping.unfold(looping_values)
-            occupancy[stages.looping :] = np.stack(list(map(looping.unfold, policy)), axis=1)
+            first_looping, net = self._looping, self._looping.priced(prices)
+            q_values: Floats = net + first_looping.joint.expect(self._factor * looping_values)
+            policy = _softmax(
+                q_values, temperature * self._joint_sizes, first_looping.joint.present
+            )[1]
+            values[stages.first_looping :] = first_looping.unfold(looping_values)
+            occupancy[stages.first_looping :] = np.stack(
+                list(map(first_looping.unfold, policy)), axis=1
+            )
 
         def visits(entering: Floats, factor: float) -> Floats:
             found = _evaluate_randomised(
-                looping.joint, policy, factor, looping.fold(entering), forward=True
+                first_looping.joint, policy, factor, first_looping.fold(entering), forward=True
             )
-            return looping.unfold(found.clip(0))
+            return first_looping.unfold(found.clip(0))
 
         if start is None:
-            mass[:] = stages.weights[:, None] * looping.stationary_mass(values, visits)
+            mass[:] = stages.weights[:, None] * first_looping.stationary_mass(values, visits)
             earned = np.vdot(
                 mass,
-                looping.unfold(_regularised_reward(net, temperature * self._joint_sizes, policy)),
+                first_looping.unfold(
+                    _regularised_reward(net, temperature * self._joint_sizes, policy)
+                ),
             )
             return float(earned), occupancy * mass[:, None]
-        for stage in reversed(range(stages.looping)):
+        for stage in reversed(range(stages.first_looping)):
             stage_layout = problem.layout_at(stage)
             q_values = stage_layout.expect(stages.discount * problem.ahead(stage, values))
             q_values += stage_layout.priced(prices[stage])
@@ -142,12 +150,14 @@ class SoftmaxArms:
                 q_values, temperature * self._cell_sizes, stage_layout.present
             )
         mass[stages.first] = np.outer(stages.weights[stages.first], start.shares)
-        for stage in range(stages.looping):
+        for stage in range(stages.first_looping):
             occupancy[stage] *= mass[stage]
             if not stages.is_last[stage]:
                 edges = slice(*stages.onward.indptr[stage : stage + 2])
                 arriving = stages.discount * problem.layout_at(stage).advance(occupancy[stage])
                 mass[stages.onward.indices[edges]] += np.outer(stages.onward.data[edges], arriving)
         if looping_values is not None:
-            occupancy[stages.looping :] *= visits(mass[stages.looping :], self._factor)[:, None]
+            occupancy[stages.first_looping :] *= visits(mass[stages.first_looping :], self._factor)[
+                :, None
+            ]
         return float(np.vdot(mass[stages.first], values[stages.first])), occupancy
