@@ -2,6 +2,7 @@
 
 import datetime
 import re
+import warnings
 from decimal import Decimal
 
 import numpy as np
@@ -10,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import wcmdp
+from tests.tables.forms import scratch, workbook
 from wcmdp.tables import as_dates, as_numbers, read_columns
 
 NAMES_THE_CELL = r"row \d+: .*'.*ambiguous.*; .*write"
@@ -22,6 +24,22 @@ def column(cells):
 def numbers(cells):
     table = column(cells)
     return as_numbers(table, "x")[table.columns["x"].codes].tolist()
+
+
+def outcome(source):
+    """The numbers of column x, or None if they are refused; and what was said about them."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        try:
+            table = read_columns(source, ["x"], lambda _: ["x"])
+            found = as_numbers(table, "x")[table.columns["x"].codes].tolist()
+        except wcmdp.ModelError as error:
+            return None, str(error)
+    return found, " ".join(str(entry.message) for entry in caught)
+
+
+def delimited(path, cells, delimiter):
+    path.write_text(f"x{delimiter}y\n" + "".join(f'"{cell}"{delimiter}\n' for cell in cells))
+    return path
 
 
 def dates(cells, dayfirst=None):
@@ -47,19 +65,63 @@ def test_numbers_in_one_format_are_read_rightly_or_refused(cents, marks, form, d
         return text.translate({ord("."): marks[0], ord(","): marks[1:]})
 
     texts = list(map(written, cents))
-    # Alone, such cells are what every program writes for a number with three decimals.
-    may_be_decimals = all(re.fullmatch(r"-?\d{1,3}([.,]\d{3})?", text) for text in texts)
-    if may_be_decimals and marks == ",." and form.strip() == "{}":
-        return
-    try:
-        found = numbers(list(map(form.format, texts)))
-    except wcmdp.ModelError as error:
-        found = error
-    if isinstance(found, wcmdp.ModelError):
-        assert may_be_decimals
-        assert re.search(NAMES_THE_CELL, str(found))
+    with scratch() as folder:  # Tabs say nothing about the decimal mark.
+        found, said = outcome(delimited(folder / "a", map(form.format, texts), "\t"))
+    if said:
+        assert any(re.fullmatch(r"-?\d{1,3}[.,]\d{3}", text) for text in texts)
+        assert re.search(NAMES_THE_CELL, said)
     else:
         assert found == [amount / 100 for amount in cents]
+
+
+CELLS = st.sampled_from(["900", "2.125", "2.210", "1,250", "22,100", "4,5", "4.50", "1,250.5"])
+
+
+@settings(max_examples=200)
+@given(st.lists(CELLS, min_size=1, max_size=4), CELLS, st.sampled_from(["", "$", "€"]))
+def test_neither_the_order_nor_one_more_cell_changes_a_value(cells, other, unit):
+    cells = [unit + cell for cell in cells]
+    found, backwards, longer = (
+        outcome({"x": texts})[0] for texts in (cells, cells[::-1], [*cells, unit + other])
+    )
+    assert found == (backwards and backwards[::-1])
+    assert found is None or longer is None or longer[:-1] == found
+
+
+@pytest.mark.parametrize(
+    ("cells", "delimiter", "warns"),
+    [
+        (["900", "2.215"], ",", False),
+        (["12.500", "3.000"], ",", False),
+        (["900", "2.210"], ",", True),
+        (["900", "2.215"], "\t", True),
+        (["12.500", "3.000"], None, True),
+        (["12.500", "0.125"], "\t", False),
+    ],
+)
+def test_three_decimals_are_decimals_and_aloud_if_in_doubt(cells, delimiter, warns, tmp_path):
+    if delimiter is None:
+        path = workbook(tmp_path / "a.xlsx", [["x"], *([cell] for cell in cells)])
+    else:
+        path = delimited(tmp_path / "a", cells, delimiter)
+    found, said = outcome(path)
+    assert found == list(map(float, cells))
+    assert bool(re.search(NAMES_THE_CELL, said)) == warns
+
+
+@pytest.mark.parametrize(
+    ("cells", "code", "mean"),
+    [
+        (["$2", "$9,999", "$4"], 9999, 3),
+        (["2.50", "-99.90", "3.50"], -99.9, 3),
+        (["2,5", "-99,9", "3,5"], -99.9, 3),
+        (["2.001", "9.999", "0"], 9999, 4),
+    ],
+)
+def test_a_code_for_missing_goes_by_its_value(cells, code, mean):
+    log = {"id": [1] * 3, "time": [0, 1, 2], "state": "aaa", "pay": cells}
+    fit = wcmdp.fit(log, action=None, reward="pay", missing=[code])
+    assert fit.rewards[0, 0] == pytest.approx(mean)
 
 
 @given(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1, max_size=5))
@@ -89,7 +151,12 @@ def test_the_other_cells_tell_the_format(cells, values):
     ("cells", "cause"),
     [
         (["900", "1,250"], "row 1: '1,250'.*ambiguous.*1.2500.*1250"),
-        (["900", "2.210"], "row 1: '2.210'.*ambiguous"),
+        (["2.125", "1,250"], "ambiguous"),
+        (["$22,100", "$1,250", "$4,50"], r"row 0: '\$22,100'.*ambiguous beside '\$4,50'"),
+        (["$22,100", "$4,50", "$3,25"], "ambiguous beside"),
+        (["2.125", "1.375", "4,5"], "ambiguous beside '4,5'"),
+        (["R$ 5,799"], "ambiguous"),
+        (["5%", 5], "mixes units"),
         (["2.215 €"], "ambiguous"),
         (["1.5", "2,5"], "row 1: .*mixes decimal points.*'1.5' and '2,5'"),
         (["$5", "6", "€7"], "row 2: .*mixes units"),

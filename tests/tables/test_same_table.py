@@ -44,6 +44,7 @@ REGISTER = {"id": ["A", "B"], "size": [1.5, 2], "district": ["Né", "S"], "state
 FLEET = [("A", 1.5, "Né", "poor"), ("B", 2, "S", "good")]
 
 
+@pytest.mark.filterwarnings("ignore:.*tabs.csv.*is ambiguous, and is read as")
 @settings(max_examples=25)
 @given(ROWS, st.sampled_from(list(LABELS)), st.sampled_from(list(GROUPS)))
 def test_a_register_gives_one_fleet_in_every_form(rows, id_type, group_type):

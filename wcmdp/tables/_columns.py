@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from wcmdp._util.arrays import Counts
-from wcmdp._util.errors import ModelError, suggestion
+from wcmdp._util.errors import ModelError, suggestion, warn
 from wcmdp.tables._cells import SPREADSHEET_ERRORS, UNCOMPUTED, is_blank, loose
 
 if TYPE_CHECKING:
@@ -104,9 +104,13 @@ class Columns:
     numbers: Counts  # [row]: the number that a person sees
     columns: dict[Hashable, Column]
     below: tuple[int, str] | None = None  # The row from which another source follows, and that.
-    missing: frozenset[str] = frozenset()  # The user's codes for an empty cell, in `loose` form.
-    dayfirst: bool | None = None  # What the user says of dates such as 01/02/2024.
-    expects_decimal_commas: bool = False  # As a file split by semicolons does.
+    # Two arguments of `fit`. They are only carried here, for those who call `as_numbers` and
+    # `as_dates`: the user's codes for an empty cell, in `loose` form, and the order of dates.
+    missing: frozenset[str] = frozenset()
+    dayfirst: bool | None = None
+    # The decimal mark that is usual in this kind of source: a comma in a file split by semicolons,
+    # and None where both are usual, as between tabs or in the text cells of a workbook.
+    usual_mark: str | None = "."
     kept: tuple[tuple[str, Column], ...] = ()  # If asked for: all columns, under their headings.
 
     def source_of(self, row: int) -> str:
@@ -115,7 +119,14 @@ class Columns:
 
     def error(self, row: int, why: str) -> ModelError:
         """The error for one row."""
-        return ModelError(f"{self.source_of(row)}, row {self.numbers[row]}: {why}")
+        return ModelError(f"{self._place(row)}: {why}")
+
+    def _place(self, row: int) -> str:
+        return f"{self.source_of(row)}, row {self.numbers[row]}"
+
+    def warn_of_entry(self, name: Hashable, code: int, why: str) -> None:
+        """Warn about the first row with an entry."""
+        warn(f"{self._place(self.columns[name].first_row(code))}: {why}")
 
     def entry_error(self, name: Hashable, code: int, why: str) -> ModelError:
         """The error for the first row with an entry. A failed formula is named as the cause."""

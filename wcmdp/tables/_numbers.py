@@ -1,7 +1,7 @@
 """Numbers as people type them. A column has one format, and what stays ambiguous is refused."""
 
 import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable
 from numbers import Number
 from typing import NamedTuple
 
@@ -49,6 +49,11 @@ class _Written(NamedTuple):
     def fits(self, decimal: str) -> bool:
         return _FORMATS[decimal].fullmatch(self.digits) is not None
 
+    @property
+    def is_ambiguous(self) -> bool:
+        """Whether it has two values, as 1,250 and 2.215 have."""
+        return not set(self.digits).isdisjoint(_FORMATS) and all(map(self.fits, _FORMATS))
+
     def value(self, decimal: str) -> float:
         digits = self.digits.translate(_WITHOUT_MARKS[decimal])
         if self.unit != "%":
@@ -78,16 +83,18 @@ def is_number(entry: object) -> bool:
     return isinstance(entry, Number | np.bool_) or _written(str(entry)) is not None
 
 
-def _check_one_unit(table: Columns, name: Hashable, texts: dict[int, _Written]) -> None:
-    """A currency sign may be left out of some cells, and a percent sign only out of a 0."""
-    units = {number.unit for number in texts.values()}
-    if len(units) < 2 or (len(units - {""}) < 2 and "%" not in units):
-        return
-    examples = {
-        number.unit: code
-        for code, number in reversed(texts.items())
-        if number.unit or ("%" in units and number.digits.strip("0.,"))
-    }
+def _check_one_unit(
+    table: Columns, name: Hashable, texts: dict[int, _Written], values: Floats
+) -> None:
+    """A currency sign may be left out of some cells, and a percent sign only out of a 0.
+
+    ``values`` holds the cells that are not among the ``texts``, none of which has a unit.
+    """
+    examples = {number.unit: code for code, number in reversed(texts.items()) if number.unit}
+    if "%" in examples:
+        bare = [code for code, text in texts.items() if not text.unit and text.digits.strip("0.,")]
+        if bare := bare + np.flatnonzero(np.abs(values) > 0).tolist():
+            examples[""] = min(bare)
     if len(examples) > 1:
         first, second = sorted(examples.values())[:2]
         entries = table.columns[name].distinct
@@ -98,48 +105,94 @@ def _check_one_unit(table: Columns, name: Hashable, texts: dict[int, _Written]) 
         raise table.entry_error(name, second, why)
 
 
-def _usual_mark_holds(numbers: Iterable[_Written], unclear: _Written, table: Columns) -> bool:
-    """Whether a decimal point can be assumed, where every mark has just three digits after it."""
-    numbers = list(numbers)
-    if "," in unclear.digits:
-        return any(number.unit_leads and number.unit[-1] in _POINT_CURRENCIES for number in numbers)
-    # No program that writes decimal points gives both 900 and 2.210, with its idle last zero.
-    is_padded = any("." in number.digits and number.digits.endswith("0") for number in numbers)
-    has_whole = any("." not in number.digits and number.digits != "0" for number in numbers)
-    is_money = any(number.unit not in ("", "%") for number in numbers)
-    return not (table.expects_decimal_commas or is_money or (is_padded and has_whole))
+def _has_point_currency(numbers: Iterable[_Written]) -> bool:
+    """Yes for $1,250 and US$1,250. No for R$ 1,250 or 1,250 $, where commas mark decimals."""
+    return any(
+        number.unit_leads and number.unit[-1] in _POINT_CURRENCIES and number.unit != "R$"
+        for number in numbers
+    )
 
 
-def _decimal_mark(table: Columns, name: Hashable, texts: dict[int, _Written]) -> str:
-    """The one mark with which every cell is a number."""
+def _has_zeros_beside_whole_numbers(numbers: Collection[_Written]) -> bool:
+    """Yes for 2.210 beside 900, which a program would write as 2.21, or else as 900.000."""
+    has_zero = any("." in number.digits and number.digits.endswith("0") for number in numbers)
+    return has_zero and any("." not in number.digits and number.digits != "0" for number in numbers)
+
+
+def _point_is_assumed(numbers: Collection[_Written], usual_mark: str | None) -> bool:
+    """Whether numbers that fit both decimal marks are read with a decimal point.
+
+    With a comma, as in 1,250, that takes a currency such as the dollar. With points alone, as in
+    2.215, it holds unless the source has decimal commas as a rule, or the numbers are money, which
+    seldom has three decimals.
+    """
+    if any("," in number.digits for number in numbers):
+        return _has_point_currency(numbers)
+    return usual_mark != "," and all(number.unit in ("", "%") for number in numbers)
+
+
+def _ambiguity(table: Columns, name: Hashable, code: int, number: _Written, how: str = "") -> str:
+    small, large = sorted(map(number.value, _FORMATS), key=abs)
+    return (
+        f"{table.columns[name].distinct[code]!r} in column {heading(name)!r} is ambiguous{how}: "
+        f"its mark may stand for decimals or thousands; write {small:.4f} with four decimals, or "
+        f"{large:.0f}, and the other cells likewise"
+    )
+
+
+def _shown_mark(table: Columns, name: Hashable, texts: dict[int, _Written]) -> str | None:
+    """The one decimal mark with which every cell is a number; None if both fit."""
     entries = table.columns[name].distinct
-    misfits = {
-        mark: next((code for code, number in texts.items() if not number.fits(mark)), None)
-        for mark in _FORMATS
-    }
-    possible = [mark for mark, code in misfits.items() if code is None]
-    if not possible:
-        first, second = sorted(code for code in misfits.values() if code is not None)
+    with_point = next((code for code, number in texts.items() if not number.fits(",")), None)
+    with_comma = [code for code, number in texts.items() if not number.fits(".")]
+    if not with_comma:
+        return None if with_point is None else "."
+    if with_point is not None:
+        first, second = sorted([with_point, with_comma[0]])
         why = (
             f"column {heading(name)!r} mixes decimal points and decimal commas, as in "
             f"{entries[first]!r} and {entries[second]!r}; write all in one way"
         )
         raise table.entry_error(name, second, why)
-    marked = (code for code, number in texts.items() if {".", ","} & set(number.digits))
-    code = next(marked, None) if len(possible) > 1 else None
-    if code is not None and not _usual_mark_holds(texts.values(), texts[code], table):
-        small, large = sorted(map(texts[code].value, _FORMATS), key=abs)
-        why = (
-            f"{entries[code]!r} in column {heading(name)!r} is ambiguous: its mark may stand for "
-            f"decimals or thousands; write {small:.4f} with four decimals, or {large:.0f}, and "
-            "the other cells likewise"
-        )
-        raise table.entry_error(name, code, why)
-    return possible[0]
+    # A slip such as $4,50 must not change $22,100 by a factor of 1000, nor a lone 4,5 change 2.125.
+    may_be_slip = len(with_comma) == 1 and "." not in texts[with_comma[0]].digits
+    if may_be_slip or _has_point_currency(texts.values()):
+        others = {code: number for code, number in texts.items() if number.fits(".")}
+        code = next((code for code, number in others.items() if number.is_ambiguous), None)
+        if code is not None and _point_is_assumed(others.values(), table.usual_mark):
+            how = f" beside {entries[with_comma[0]]!r}"
+            raise table.entry_error(name, code, _ambiguity(table, name, code, texts[code], how))
+    return ","
 
 
-def as_numbers(table: Columns, name: Hashable) -> Floats:
-    """``[distinct entry]``, with NaN for a missing one."""
+def _assumed_mark(
+    table: Columns, name: Hashable, texts: dict[int, _Written], known: str | None
+) -> str:
+    """The decimal mark of a column whose cells fit both. A weak assumption gets a warning."""
+    code = next((code for code, number in texts.items() if number.is_ambiguous), None)
+    if code is None:
+        return "."
+    numbers = texts.values()
+    if known is not None:
+        mark, is_weak = known, table.usual_mark not in (None, known)
+    elif _point_is_assumed(numbers, table.usual_mark):
+        is_unusual = table.usual_mark is None or _has_zeros_beside_whole_numbers(numbers)
+        mark, is_weak = ".", is_unusual and not _has_point_currency(numbers)
+    else:
+        raise table.entry_error(name, code, _ambiguity(table, name, code, texts[code]))
+    if is_weak:
+        how = f", and is read as {texts[code].value(mark):g}"
+        table.warn_of_entry(name, code, _ambiguity(table, name, code, texts[code], how))
+    return mark
+
+
+def numbers_and_mark(
+    table: Columns, name: Hashable, missing: Iterable[str] = (), known: str | None = None
+) -> tuple[Floats, str | None]:
+    """As `as_numbers`, and the decimal mark if the cells show it.
+
+    ``known`` is the mark that this column has in another table. It holds if both marks fit.
+    """
     entries = table.columns[name].distinct
     values, texts = np.full(len(entries), np.nan), dict[int, _Written]()
 
@@ -160,9 +213,17 @@ def as_numbers(table: Columns, name: Hashable) -> Floats:
             texts[code], has_example = number, has_example or is_plain
         elif not is_missing(entry):
             raise refusal(code)
-    _check_one_unit(table, name, texts)
-    mark = _decimal_mark(table, name, texts)
+    _check_one_unit(table, name, texts, values)
+    shown = _shown_mark(table, name, texts)
+    mark = shown or _assumed_mark(table, name, texts, known)
     values[list(texts)] = [number.value(mark) for number in texts.values()]
-    for code in np.flatnonzero(np.isinf(values))[:1].tolist():
-        raise refusal(code)
-    return values
+    if np.isinf(values).any():
+        raise refusal(int(np.isinf(values).argmax()))
+    for number in filter(None, map(_written, missing)):
+        values[values == number.value("." if number.fits(".") else ",")] = np.nan
+    return values, shown
+
+
+def as_numbers(table: Columns, name: Hashable, missing: Iterable[str] = ()) -> Floats:
+    """``[distinct entry]``, with NaN for an empty cell or the value of a code in ``missing``."""
+    return numbers_and_mark(table, name, missing)[0]

@@ -138,7 +138,7 @@ def _from_text(text: Text, request: _Request, words: set[str]) -> Columns:
             header[at] = next(again)
             columns[at] = column.renamed(list(islice(again, len(column.distinct))))
     table = request.table(str(path), header, used, numbers, columns)
-    return attrs.evolve(table, expects_decimal_commas=reading.delimiter == ";")
+    return attrs.evolve(table, usual_mark={",": ".", ";": ","}.get(reading.delimiter))
 
 
 def _from_workbook(data: bytes, path: PathLike, request: _Request) -> Columns:
@@ -148,7 +148,8 @@ def _from_workbook(data: bytes, path: PathLike, request: _Request) -> Columns:
     numbers, columns = sheet.columns(number, places, set(used.values()), ids)
     blank = () if request.rows_are_steps else blank_rows(columns.values())
     empty = np.array([row for row in blank if sheet.is_empty(numbers[row])], dtype=np.int64)
-    return request.table(str(path), header, used, *_without_rows(numbers, columns, empty))
+    table = request.table(str(path), header, used, *_without_rows(numbers, columns, empty))
+    return attrs.evolve(table, usual_mark=None)
 
 
 def _from_frame(frame: Frame, what: str, request: _Request, ids_may_be_index: bool) -> Columns:

@@ -30,7 +30,7 @@ def _numbers(table: Columns, role: Hashable) -> Floats | None:
     column = table.columns[role]
     known = [entry for entry in column.distinct if not is_missing(entry)]
     if 2 * sum(map(is_number, known)) > len(known):
-        return as_numbers(table, role)[column.codes]
+        return as_numbers(table, role, table.missing)[column.codes]
     if 2 * sum(map(is_date, known)) <= len(known):
         return None
     days = as_dates(as_periods(table, role, 1), role, table.dayfirst).astype("datetime64[D]")

@@ -178,7 +178,7 @@ def read_log(
         types, groups = groups_in(table, by, seen != UNKNOWN)
     facts: dict[str, Array] = {"state": seen, "action": taken, "group": groups}
     if "reward" in table.columns:
-        facts["reward"] = as_numbers(table, "reward")[table.columns["reward"].codes]
+        facts["reward"] = as_numbers(table, "reward", table.missing)[table.columns["reward"].codes]
     times = read_times(table, seen != UNKNOWN, step, dayfirst)
     rows = _merged(table, arms, times.values, facts, notes)
     acted = np.where(taken == idle, UNKNOWN, taken)
