@@ -175,6 +175,7 @@ def test_a_file_split_by_semicolons_may_have_points_for_thousands(tmp_path):
         as_numbers(read_columns(tmp_path / "a", ["id"], lambda _: ["id", "x"]), "x")
 
 
+@pytest.mark.filterwarnings("ignore:.*read as days of 2001")
 @settings(max_examples=300)
 @given(
     days=st.lists(
@@ -192,7 +193,7 @@ def test_dates_in_one_order_are_read_rightly_or_refused(days, order, gap, form):
     except wcmdp.ModelError as error:
         found = error
     if isinstance(found, wcmdp.ModelError):
-        assert order in ("dmy", "mdy", "dBy") or all(day.day <= 12 for day in days)
+        assert order in ("dmy", "mdy") or all(day.day <= 12 for day in days)
         assert order not in ("Ymd", "dbY", "bdY", "Ybd", "dBy")
         assert re.search(NAMES_THE_CELL, str(found))
     else:
@@ -216,6 +217,27 @@ def test_dates_in_one_order_are_read_rightly_or_refused(days, order, gap, form):
 def test_dates_in_doubt_are_refused(cells, cause):
     with pytest.raises(wcmdp.ModelError, match=cause):
         dates(cells)
+
+
+@given(st.integers(2013, 2026), st.integers(2, 30), st.sampled_from([1, 3]), st.integers(1, 28))
+def test_monthly_visits_with_a_short_year_first_are_refused(year, months, every, day):
+    days = [
+        datetime.date(year + at // 12, at % 12 + 1, day)
+        for at in range(10, 11 + months * every, every)
+    ]
+    with pytest.raises(wcmdp.ModelError, match="the year may be first or last"):
+        dates([f"{day:%y-%m-%d}" for day in days])
+
+
+@given(st.dates(datetime.date(2010, 1, 1), datetime.date(2030, 1, 1)), st.sampled_from([1, 7, 14]))
+def test_regular_visits_with_a_short_year_last_are_read(first, every):
+    days = [first + datetime.timedelta(at * every) for at in range(20)]
+    assert dates([f"{day:%d-%m-%y}" for day in days]) == days
+
+
+def test_uneven_firsts_of_months_with_a_short_year_get_a_warning():
+    with pytest.warns(wcmdp.WcmdpWarning, match="'24-08-01'.*year may be first or last"):
+        dates(["24-08-01", "24-12-01", "25-01-01"])
 
 
 def test_days_within_one_summer_need_no_year():

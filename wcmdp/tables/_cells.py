@@ -13,8 +13,9 @@ SPREADSHEET_ERRORS = frozenset(
 )
 TRUTH_VALUES = {"false": False, "true": True}
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "nat", "null", "<na>", "?", "-", "."}
+ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 # The zeros after a whole number, unless they may be thousands; and midnight after a date.
-_PADDED = re.compile(r"(-?\d+)(?:\.|,(?!000$))0+|(\d{4}-\d\d-\d\d)[ t]00:00:00(?:\.0+)?")
+_PADDED = re.compile(rf"(-?\d+)(?:\.|,(?!000$))0+|({ISO_DATE.pattern})[ t]00:00:00(?:\.0+)?")
 
 
 class Decoded(str):

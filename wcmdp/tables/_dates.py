@@ -2,14 +2,14 @@
 
 import datetime
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from wcmdp._util.arrays import Array
-from wcmdp.tables._cells import BLANK, is_missing
+from wcmdp.tables._cells import BLANK, ISO_DATE, is_missing
 from wcmdp.tables._columns import Column, Columns, heading
 from wcmdp.tables._numbers import is_number
 
@@ -20,15 +20,14 @@ _FIELDS = re.compile(
     r"(\d{4}|\d\d?(?!:))(?!\d)",
     re.IGNORECASE,
 )
-_ISO = re.compile(r"\d{4}-\d\d-\d\d")
-_RANGE = re.compile(rf"({_ISO.pattern})/{_ISO.pattern}")  # As pandas writes a week.
+_RANGE = re.compile(rf"({ISO_DATE.pattern})/{ISO_DATE.pattern}")  # As pandas writes a week.
 _YEAR_AND_MONTH = re.compile(rf"\d{{4}}-\d\d|{_MONTH}[\s./-]+\d{{4}}", re.IGNORECASE)
 _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])?")
 _PIVOT = 69  # As in POSIX: a lower year of two digits is in this century.
 _LONGEST_SPAN = 50  # Years. Past it, two digits do not tell the century.
 _CLOSER = 3  # How many times closer the years must lie, for a leading year to be suspected.
 _NO_YEAR, _OTHER_YEAR = 4, 8  # Leap years that no log has, to stand in for one that is not written.
-_DAY_FIRST, _MONTH_FIRST, _YEAR_FIRST = "dmy", "mdy", "ymd"
+_ORDERS = _DAY_FIRST, _MONTH_FIRST, _YEAR_FIRST = "dmy", "mdy", "ymd"
 
 
 def full_year(digits: str) -> int:
@@ -37,7 +36,10 @@ def full_year(digits: str) -> int:
 
 
 class _Fields(NamedTuple):
-    """A date of three parts in text, and the day that it is in each order that it allows."""
+    """A date of three parts in text, and the day that it is under each order of its column.
+
+    A date that shows its own order, as 3 May 2024 does, is the same day under every order.
+    """
 
     found: re.Match[str]
     days: dict[str, datetime.date]
@@ -52,23 +54,24 @@ class _Fields(NamedTuple):
 
 
 def _fields(text: str) -> _Fields | None:
-    found = None if _ISO.match(text) else _FIELDS.search(text)
+    found = None if ISO_DATE.match(text) else _FIELDS.search(text)
     if found is None:
         return None
     days, parts = {}, found.groups()
-    for order in (_DAY_FIRST, _MONTH_FIRST, _YEAR_FIRST):
+    for order in _ORDERS:
         day, month, year = (parts[order.index(letter)] for letter in "dmy")
         with suppress(ValueError):
             number = int(month) if month.isdigit() else 1 + MONTHS.index(month[:3].lower())
             if len(year) > 1 and len(day) <= 2:
                 days[order] = datetime.date(full_year(year), number, int(day))
     fields = _Fields(found, days)
-    is_named = not all(map(str.isdigit, parts))
-    if days and (is_named or (_YEAR_FIRST in days and not fields.has_short_year)):
-        # This one is clear whatever the others are, unless they put a short year first.
-        days |= dict.fromkeys({_DAY_FIRST, _MONTH_FIRST} - days.keys(), next(iter(days.values())))
-    if days and not fields.has_short_year and is_named:
-        days.setdefault(_YEAR_FIRST, days[_DAY_FIRST])
+    has_named_month = not all(map(str.isdigit, parts))
+    starts_with_full_year = _YEAR_FIRST in days and not fields.has_short_year
+    if days and (has_named_month or starts_with_full_year):
+        clear_day = next(iter(days.values()))
+        # Under an order that puts the year first, 03-May-24 would be another day.
+        for order in (_DAY_FIRST, _MONTH_FIRST) if fields.has_short_year else _ORDERS:
+            days.setdefault(order, clear_day)
     return fields
 
 
@@ -77,7 +80,7 @@ def is_date(entry: object) -> bool:
     if isinstance(entry, datetime.date | np.datetime64):
         return True
     text = str(entry).strip(BLANK)
-    if _ISO.match(text) or _YEAR_AND_MONTH.fullmatch(text):
+    if ISO_DATE.match(text) or _YEAR_AND_MONTH.fullmatch(text):
         return True
     return not is_number(entry) and (fields := _fields(text)) is not None and bool(fields.days)
 
@@ -90,46 +93,66 @@ def holds_dates(column: Column) -> bool:
     if not is_number(known[0]) or hasattr(known[0], "to_timestamp"):
         return True
     texts = [str(entry).strip(BLANK) for entry in known]
-    return any(map(_ISO.match, texts)) or all(map(_COMPACT.fullmatch, texts))
+    return any(map(ISO_DATE.match, texts)) or all(map(_COMPACT.fullmatch, texts))
 
 
-def _order(table: Columns, name: Hashable, dates: dict[int, _Fields], dayfirst: bool | None) -> str:
+def _are_evenly_spaced(days: Iterable[datetime.date]) -> bool:
+    """In days or in months."""
+    ordered = np.unique(np.array(list(days), dtype="datetime64[D]"))
+    gaps = (np.diff(times).astype(int) for times in (ordered, ordered.astype("datetime64[M]")))
+    return any(lengths.all() and len(set(lengths)) <= 1 for lengths in gaps)
+
+
+def _check_year_is_last(table: Columns, name: Hashable, dates: dict[int, _Fields]) -> None:
+    """For dates such as 24-11-01, which are read with the day first unless that looks wrong."""
+    as_read, year_first = (
+        [date.days[order] for date in dates.values()] for order in (_DAY_FIRST, _YEAR_FIRST)
+    )
+    span, other_span = (np.ptp([day.year for day in days]) for days in (as_read, year_first))
+    code = next(iter(dates))
+    why = (
+        f"dates such as {table.columns[name].distinct[code]!r} are ambiguous: the year may be "
+        "first or last; write it with four digits, or if it is last, pass dayfirst=True "
+        "(--day-first)"
+    )
+    if span > _CLOSER * max(other_span, 1) or (
+        _are_evenly_spaced(year_first) and not _are_evenly_spaced(as_read)
+    ):
+        raise table.entry_error(name, code, why)
+    if other_span and all(day.day == 1 for day in year_first):  # Firsts of months, or all in 2001.
+        table.warn_of_entry(name, code, f"{why}; they are read as days of 2001")
+
+
+def _order(table: Columns, name: Hashable, dates: dict[int, _Fields], known: str | None) -> str:
     """The one order in which every cell is a date. A short year is last, if it can be."""
-    if dayfirst is not None:
-        return _DAY_FIRST if dayfirst else _MONTH_FIRST
     entries, where = table.columns[name].distinct, f"column {heading(name)!r}"
-    misfits = {
-        order: next((code for code, date in dates.items() if order not in date.days), None)
-        for order in (_DAY_FIRST, _MONTH_FIRST, _YEAR_FIRST)
-    }
-    possible = [order for order, code in misfits.items() if code is None]
+    misfits: dict[str, int] = {}  # By order: the first entry that is no date in it.
+    for code, date in dates.items():
+        for order in set(_ORDERS) - date.days.keys():
+            misfits.setdefault(order, code)
+    possible = [order for order in _ORDERS if order not in misfits]
     if not possible:
-        first, *_, second = sorted(code for code in misfits.values() if code is not None)
-        if misfits[_DAY_FIRST] != misfits[_MONTH_FIRST]:
-            first, second = sorted(misfits[order] or 0 for order in (_DAY_FIRST, _MONTH_FIRST))
+        examples = {misfits[_DAY_FIRST], misfits[_MONTH_FIRST]}
+        if len(examples) == 1:
+            examples.add(misfits[_YEAR_FIRST])
         why = (
-            f"{where} mixes the orders of day and month, as in {entries[first]!r} and "
-            f"{entries[second]!r}; write dates as year-month-day"
+            f"{where} mixes the orders of day and month, as in {entries[min(examples)]!r} and "
+            f"{entries[max(examples)]!r}; write dates as year-month-day"
         )
-        raise table.entry_error(name, second, why)
+        raise table.entry_error(name, max(examples), why)
+    if known is not None and known in possible:
+        return known
     if _DAY_FIRST in possible and _MONTH_FIRST in possible:
         for code, date in dates.items():
             if date.days[_DAY_FIRST] != date.days[_MONTH_FIRST]:
                 why = (
                     f"the date {entries[code]!r} in {where} is ambiguous: the day or the month "
-                    "may be first; say which with dayfirst= (--day-first or --month-first), or "
-                    "write dates as year-month-day"
+                    "may be first; tell the fit which with dayfirst= (--day-first or "
+                    "--month-first), or write dates as year-month-day"
                 )
                 raise table.entry_error(name, code, why)
     if possible == [_DAY_FIRST, _YEAR_FIRST]:
-        last, leading = (np.ptp([date.days[at].year for date in dates.values()]) for at in possible)
-        if last > _CLOSER * max(leading, 1):
-            code = next(iter(dates))
-            why = (
-                f"dates such as {entries[code]!r} are ambiguous: the year may be first or last; "
-                "write it with four digits, or if it is last, pass dayfirst=True (--day-first)"
-            )
-            raise table.entry_error(name, code, why)
+        _check_year_is_last(table, name, dates)
     return possible[0]
 
 
@@ -145,7 +168,7 @@ def _parsed(text: str) -> datetime.datetime:
         raise ValueError
     from dateutil import parser
 
-    if iso := _ISO.search(text):
+    if iso := ISO_DATE.search(text):
         datetime.date.fromisoformat(iso[0])  # The parser would swap a 13th month for the day.
     date = parser.parse(text, default=datetime.datetime(_NO_YEAR, 1, 1))
     date.utcoffset()  # Raises where other digits were taken for a time zone.
@@ -182,6 +205,16 @@ def _check_years(
 
 def as_dates(table: Columns, name: Hashable, dayfirst: bool | None) -> Array:
     """``[distinct entry]`` as ``datetime64``, with NaT for a missing one."""
+    return dates_and_order(table, name, dayfirst)[0]
+
+
+def dates_and_order(
+    table: Columns, name: Hashable, dayfirst: bool | None, known: str | None = None
+) -> tuple[Array, str | None]:
+    """As `as_dates`, and the order of day, month and year if the cells show it.
+
+    ``known`` is the order that this column has in another table. It holds if all cells fit it.
+    """
     entries, dates, texts = table.columns[name].distinct, {}, {}
     for code, entry in enumerate(entries):
         if is_missing(entry):
@@ -193,9 +226,11 @@ def as_dates(table: Columns, name: Hashable, dayfirst: bool | None) -> Array:
         else:
             texts[code] = str(entry).strip(BLANK)
     fields = {code: parts for code, text in texts.items() if (parts := _fields(text))}
-    order = _order(
-        table, name, {code: date for code, date in fields.items() if date.days}, dayfirst
-    )
+    valid = {code: date for code, date in fields.items() if date.days}
+    if dayfirst is None:
+        order = _order(table, name, valid, known)
+    else:
+        order = _DAY_FIRST if dayfirst else _MONTH_FIRST
     for code, text in texts.items():
         try:
             dates[code] = _parsed(fields[code].in_iso(order) if code in fields else text)
@@ -212,4 +247,5 @@ def as_dates(table: Columns, name: Hashable, dayfirst: bool | None) -> Array:
     for code, date in dates.items():
         offset = None if by_the_clock else date.utcoffset()
         found[code] = date.replace(tzinfo=None) - (offset or datetime.timedelta())
-    return found
+    is_shown = any(not {_DAY_FIRST, _MONTH_FIRST} <= date.days.keys() for date in valid.values())
+    return found, order if is_shown else None

@@ -7,13 +7,13 @@ from typing import TypeAlias
 
 import attrs
 
-from wcmdp.tables._cells import BLANK, is_missing
+from wcmdp.tables._cells import BLANK, ISO_DATE, is_missing
 from wcmdp.tables._columns import Column, Columns
 from wcmdp.tables._dates import MONTHS, full_year
 
 _YEAR, _GAP = r"(?P<year>(?:19|20)\d\d)", r"[\s./_'-]*"
 _ANY_YEAR = r"(?P<year>(?:19|20)?\d\d)"
-_MONTH = rf"(?P<part>{'|'.join(MONTHS)})[a-z]*"
+_MONTH_PART = rf"(?P<part>{'|'.join(MONTHS)})[a-z]*"
 _PARTS_OF_A_YEAR = [
     rf"{_YEAR}{_GAP}(?P<kind>[qhw])(?P<part>\d\d?)",
     rf"(?P<kind>[qh])(?P<part>\d){_GAP}{_ANY_YEAR}",
@@ -21,7 +21,6 @@ _PARTS_OF_A_YEAR = [
     rf"(?P<kind>w)(?P<part>\d\d?)[\s./_-]+{_YEAR}",
 ]
 _LENGTHS = {"q": 3, "h": 6}  # Months.
-_FULL_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 _Dates: TypeAlias = list[datetime.date] | None
 
@@ -66,7 +65,9 @@ def _years(texts: list[str], months: float | None) -> _Dates:
 
 def _short_years(texts: list[str], months: float | None) -> _Dates:
     """Jan-24."""
-    found = _matches(texts, rf"{_MONTH}{_GAP}(?P<year>\d\d?)", rf"(?P<year>\d\d?){_GAP}{_MONTH}")
+    found = _matches(
+        texts, rf"{_MONTH_PART}{_GAP}(?P<year>\d\d?)", rf"(?P<year>\d\d?){_GAP}{_MONTH_PART}"
+    )
     if not found or months == 0 or any(len(match["year"]) == 1 for match in found):
         return None
     if months is None and all(1 <= int(match["year"]) <= 31 for match in found):
@@ -105,7 +106,7 @@ def as_periods(table: Columns, name: Hashable, months: float | None) -> Columns:
     """
     column = table.columns[name]
     known = [entry for entry in column.distinct if not is_missing(entry)]
-    periods = [entry for entry in known if not _FULL_DATE.match(str(entry))]
+    periods = [entry for entry in known if not ISO_DATE.match(str(entry))]
     readings = [_named_parts, _seasons, _years, _short_years, _numbered_parts]
     if len(periods) < len(known):
         # Beside dates, as of works, a period must be one whose first day is certain.
