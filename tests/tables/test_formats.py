@@ -259,3 +259,23 @@ def test_the_order_that_a_fit_was_told_holds_for_features_and_their_register():
     )
     assert written == pytest.approx(typed)
     assert typed[0, 0, 0, 1] > 0.7
+
+
+@pytest.mark.parametrize(
+    ("in_log", "written", "meant"),
+    [
+        (["1.250,5", "2.215"], "2.215", 2215),
+        (["13/01/2000", "01/12/2000"], "01/12/2000", datetime.date(2000, 12, 1)),
+        (["01/13/2000", "12/01/2000"], "12/01/2000", datetime.date(2000, 12, 1)),
+        (["01/13/2000", "12/01/2000"], "30/11/2000", datetime.date(2000, 11, 30)),
+    ],
+)
+def test_a_register_is_read_in_the_format_that_the_log_showed(in_log, written, meant, tmp_path):
+    arms = np.repeat(range(40), 5)
+    states = np.random.default_rng(0).random(200) < 0.1 + 0.8 * (arms % 2)
+    log = {"id": arms, "time": [*range(5)] * 40, "state": states}
+    fit = wcmdp.fit(log | {"x": [in_log[arm % 2] for arm in arms]}, action=None, features="x")
+    (tmp_path / "a").write_text(f"id;x\nnew;{written}\n")
+    typed = fit.for_arms({"id": ["new"], "x": [meant]}).transitions
+    assert fit.for_arms(tmp_path / "a").transitions == pytest.approx(typed)
+    assert typed[0, 0, 0, 1] > 0.7

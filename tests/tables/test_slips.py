@@ -46,8 +46,10 @@ def test_groups_that_differ_by_a_slip_get_a_warning(districts):
     with pytest.warns(wcmdp.WcmdpWarning, match=f"'{first}' and another for '{second}'.* of 'B'"):
         fleet_of(districts)
     log = {"id": [1, 1, 2, 2], "time": [0, 1] * 2, "state": "abab"}
-    with pytest.warns(wcmdp.WcmdpWarning, match="two different groups"):
-        wcmdp.fit(log | {"area": [first, first, second, second]}, action=None, by="area")
+    log |= {"area": [first, first, second, second], "age": [1, 1, 2, 2]}
+    for features in (None, "age"):
+        with pytest.warns(wcmdp.WcmdpWarning, match="two different groups"):
+            wcmdp.fit(log, action=None, by="area", features=features)
     both_named = MODEL.with_budget("crew", total=dict.fromkeys(districts, 1))
     assert len(fleet_of(districts, both_named).resource_names) == 3
 

@@ -11,9 +11,9 @@ from wcmdp.tables._cells import (
     without_padding,
 )
 from wcmdp.tables._columns import Column, Columns, column_of, is_frame, is_series
-from wcmdp.tables._dates import as_dates, holds_dates, is_date
+from wcmdp.tables._dates import as_dates, dates_and_order, holds_dates, is_date
 from wcmdp.tables._labels import as_labels, slips
-from wcmdp.tables._numbers import as_numbers, is_number
+from wcmdp.tables._numbers import as_numbers, is_number, numbers_and_mark
 from wcmdp.tables._periods import as_periods
 from wcmdp.tables._reading import read_columns
 from wcmdp.tables._text import decode, read_bytes
@@ -31,6 +31,7 @@ __all__ = [
     "as_numbers",
     "as_periods",
     "column_of",
+    "dates_and_order",
     "decode",
     "holds_dates",
     "is_date",
@@ -39,6 +40,7 @@ __all__ = [
     "is_number",
     "is_series",
     "loose",
+    "numbers_and_mark",
     "read_bytes",
     "read_columns",
     "simplest",

@@ -173,7 +173,7 @@ def _assumed_mark(
     if code is None:
         return "."
     numbers = texts.values()
-    if known is not None:
+    if known is not None and known in _FORMATS:
         mark, is_weak = known, table.usual_mark not in (None, known)
     elif _point_is_assumed(numbers, table.usual_mark):
         is_unusual = table.usual_mark is None or _has_zeros_beside_whole_numbers(numbers)

@@ -7,17 +7,18 @@ import numpy as np
 
 from wcmdp._util.arrays import Counts, Floats
 from wcmdp._util.errors import ModelError, listed, warn
-from wcmdp.learning.logs import cleaned
+from wcmdp.learning.logs import cleaned, warn_of_slips
 from wcmdp.model import Axis
 from wcmdp.tables import (
     Columns,
-    as_dates,
     as_numbers,
     as_periods,
+    dates_and_order,
     is_date,
     is_missing,
     is_number,
     loose,
+    numbers_and_mark,
 )
 
 _FAR = 2  # Standard deviations past the log's range.
@@ -25,16 +26,24 @@ _MOST_CATEGORIES = 200
 _ROUNDING = 2e-7  # A relative difference that single precision alone can make.
 
 
-def _numbers(table: Columns, role: Hashable) -> Floats | None:
-    """``[row]``, with dates as years; None for categories. A few words among them are an error."""
+def _numbers(
+    table: Columns, role: Hashable, notation: str | None = None
+) -> tuple[Floats | None, str | None]:
+    """``[row]``, with dates as years; None for categories. A few words among them are an error.
+
+    The decimal mark or order of dates that the cells show comes second. ``notation`` is the log's,
+    and holds for cells that can be read in two ways.
+    """
     column = table.columns[role]
     known = [entry for entry in column.distinct if not is_missing(entry)]
     if 2 * sum(map(is_number, known)) > len(known):
-        return as_numbers(table, role, table.missing)[column.codes]
+        values, mark = numbers_and_mark(table, role, table.missing, notation)
+        return values[column.codes], mark
     if 2 * sum(map(is_date, known)) <= len(known):
-        return None
-    days = as_dates(as_periods(table, role, 1), role, table.dayfirst).astype("datetime64[D]")
-    return np.where(np.isnat(days), np.nan, 1970 + days.astype(float) / 365.25)[column.codes]
+        return None, None
+    dates, order = dates_and_order(as_periods(table, role, 1), role, table.dayfirst, notation)
+    days = dates.astype("datetime64[D]")
+    return np.where(np.isnat(days), np.nan, 1970 + days.astype(float) / 365.25)[column.codes], order
 
 
 def _categories(
@@ -57,6 +66,7 @@ class Feature:
     values: Floats  # [arm of the log]
     missing: frozenset[str] = frozenset()  # As the fit was told, and so for a register too.
     dayfirst: bool | None = None
+    notation: str | None = None  # The decimal mark or order of dates that the log showed.
 
     @staticmethod
     def of(table: Columns, name: Hashable, arms: Counts, ids: Axis, is_group: bool) -> "Feature":
@@ -64,7 +74,8 @@ class Feature:
         alone = attrs.evolve(
             table, columns={name: table.columns["by" if is_group else "feature", name]}
         )
-        categories, by_row = None, None if is_group else _numbers(alone, name)
+        categories = None
+        by_row, notation = (None, None) if is_group else _numbers(alone, name)
         if by_row is None:
             categories, by_row = _categories(alone, name)
         rows, values = np.flatnonzero(~np.isnan(by_row)), np.full(len(ids), np.nan)
@@ -82,14 +93,16 @@ class Feature:
                 f"the feature {name!r} has {len(categories or ()):,} categories, such as "
                 f"{listed(categories or (), 3)}; join them into at most {_MOST_CATEGORIES}"
             )
+        if is_group:
+            warn_of_slips(categories or (), "group")
         missing = frozenset() if is_group else table.missing
-        return Feature(name, categories, values, missing, table.dayfirst)
+        return Feature(name, categories, values, missing, table.dayfirst, notation)
 
     def read(self, table: Columns, ids: Sequence[Hashable], sources: Counts) -> Floats:
         """``[row]`` of a register. An empty cell takes the log's value for ``sources[row]``."""
         table = attrs.evolve(table.without(self.missing, [self.name]), dayfirst=self.dayfirst)
         if self.categories is None:
-            found = _numbers(table, self.name)
+            found, _ = _numbers(table, self.name, self.notation)
             if found is None:  # This raises, unless the column is empty.
                 found = as_numbers(table, self.name)[table.columns[self.name].codes]
             low = np.nanmin(self.values)

@@ -101,7 +101,8 @@ def in_order(column: Column, what: str) -> tuple[Axis, Counts]:
     return axis_of(labels, None, what, as_text=False), codes
 
 
-def _warn_of_slips(names: Iterable[str], what: str) -> None:
+def warn_of_slips(names: Iterable[str], what: str) -> None:
+    """Warn of labels that differ only as a typing error would make them."""
     for first, second in slips(names)[:_MOST_SLIPS]:
         warn(f"{first!r} and {second!r} are taken for two different {what}s; is one a typo?")
 
@@ -114,7 +115,7 @@ def coded(table: Columns, role: str, given: Axis | None, notes: list[str]) -> tu
         axis, codes = in_order(column, role)
         if not axis:
             raise ModelError(f"{table.source}: the column of the {role}s is empty")
-        _warn_of_slips(axis.names, role)
+        warn_of_slips(axis.names, role)
     else:
         axis = given
         codes = look_up(
@@ -133,7 +134,7 @@ def groups_in(table: Columns, roles: Sequence[Hashable], has_state: Flags) -> tu
     """A group is one column's label, or the tuple of several columns'."""
     columns = [cleaned(table.intact(role), True, None) for role in roles]
     for column in columns:
-        _warn_of_slips((str(label) for label in column.distinct if label is not None), "group")
+        warn_of_slips((str(label) for label in column.distinct if label is not None), "group")
     sizes = [len(column.distinct) for column in columns]
     keys = column_of(
         np.ravel_multi_index([column.codes for column in columns], sizes), "the groups"
