@@ -185,3 +185,10 @@ def test_an_early_work_in_a_long_gap_is_told_from_a_late_one():
     log = pd.DataFrame(rows, columns=["id", "time", "state"])
     fit = wcmdp.fit(log, works={"id": ["early", "late"], "time": [1, 3]}, prior=None)
     assert fit.transitions[1, 3] == pytest.approx([1, 0, 0, 0], abs=1e-4)
+
+
+def test_empty_actions_stand_for_an_action_that_is_never_written():
+    log = {"id": [1] * 5, "time": range(5), "state": "aabab", "action": ["", "", "repair", "", ""]}
+    with pytest.warns(wcmdp.WcmdpWarning, match="empty actions are taken to be 'leave'"):
+        fit = wcmdp.fit(log, actions=["repair", "leave", "patch"])
+    assert fit.counts.sum(axis=(1, 2)).tolist() == [1, 3, 0]

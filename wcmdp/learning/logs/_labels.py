@@ -174,8 +174,9 @@ def actions_in(
     if gap_action is not None:
         return axis, codes, axis.position(gap_action, "action")
     times = np.bincount(codes[codes >= 0], minlength=len(axis))
-    if is_sparse and np.count_nonzero(times == 0) == 1:
-        return axis, codes, int(times.argmin())
-    if is_sparse:
-        warn(f"empty actions are taken to be {axis[times.argmax()]!r}; gap_action= changes that")
-    return axis, codes, int(times.argmax())
+    # In a sparse log, the empty cells stand for an action that is never written.
+    unwritten = np.flatnonzero(times == 0)
+    passive = int(unwritten[0] if is_sparse and len(unwritten) else times.argmax())
+    if is_sparse and len(unwritten) != 1:
+        warn(f"empty actions are taken to be {axis[passive]!r}; gap_action= changes that")
+    return axis, codes, passive
