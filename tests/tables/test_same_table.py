@@ -168,7 +168,7 @@ def test_single_precision_is_read_as_it_prints():
 
 ODD_TEXT = st.sampled_from(
     ["#DIV/0!", "=A1", "x" * 200_000, 'a "b', "a;b|c\td", "a\r\n12 Main St, Town", "\0", "1,5", ""]
-) | st.text(st.characters(codec="utf-8", exclude_categories=["Nd"]), max_size=8)
+) | st.text(st.characters(codec="utf-8"), max_size=8)
 HEADINGS = st.lists(st.sampled_from(["note", "Note", "", "x 1", "x_1", "2020"]), max_size=3)
 
 
@@ -223,6 +223,7 @@ def test_a_footnote_in_an_unused_column_is_left_out_aloud(tmp_path):
 
 
 def test_an_empty_row_of_a_series_is_a_missed_step(tmp_path):
+    (tmp_path / "typed.csv").write_text("state\na\na\n\nb\n")
     for form, source in forms({"state": ["a", "a", None, "b"]}, tmp_path).items():
         fit = wcmdp.fit(source, id=None, time=None, action=None)
         assert "1 gaps of up to 2 steps" in " ".join(fit.notes), form

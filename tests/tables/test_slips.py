@@ -61,3 +61,19 @@ def test_groups_that_differ_by_a_slip_get_a_warning(districts):
 )
 def test_groups_that_really_differ_get_none(districts):
     assert fleet_of(districts).resource_names[1:] == tuple(f"crew[{name}]" for name in districts)
+
+
+@pytest.mark.parametrize("rows", ["A,N,1,250,", "A,N,1,250,\n\nB,N,2,5,"])
+def test_a_comma_in_the_number_of_every_row_gets_a_warning(rows, tmp_path):
+    (tmp_path / "a").write_text(f"id,district,size,note\n{rows}")
+    with pytest.warns(wcmdp.WcmdpWarning, match="row 2: .*1,250.*more cells than the header"):
+        MODEL.for_arms(tmp_path / "a")
+
+
+def test_stray_quotes_swallow_no_short_row(tmp_path):
+    (tmp_path / "a").write_text('id,size,district,state,note\nA1,1,N,poor,"x\nA2,2,N,good"\n')
+    with pytest.raises(wcmdp.ModelError, match="row 2: a quotation mark runs on"):
+        MODEL.for_arms(tmp_path / "a", state="state")
+    (tmp_path / "a").write_text('id,time,state,note\n1,0,a\n1,1,b,"x\n1,2,a"\n')
+    with pytest.warns(wcmdp.WcmdpWarning, match="row 3: a quotation mark runs on"):
+        wcmdp.fit(tmp_path / "a", action=None)

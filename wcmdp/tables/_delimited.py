@@ -6,7 +6,7 @@ import re
 import sys
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import chain, dropwhile, islice
+from itertools import chain, dropwhile, islice, pairwise
 from operator import itemgetter
 from pathlib import Path
 
@@ -25,6 +25,7 @@ DELIMITERS = ",;\t|"
 _END = "\udfff"  # Half a character, which no decoded text has.
 _PART, _BLOCK = 2**20, 2**24  # Letters at a time: for `csv`, and for Arrow.
 _BATCH = 250  # Rows. More would live long enough to keep the garbage collector busy.
+_SAMPLE_ROWS = 100  # Enough that numbers do not stand side by side in all of them by chance.
 _DIGIT = re.compile(r"\d")
 
 
@@ -79,6 +80,7 @@ class Delimited:
         found = self._by_arrow(header, width, places)
         if found is None or len(blank_rows(found[1].values())):
             found = self._row_by_row(header, width, places, with_blank_rows)
+        self._warn_of_split_numbers(header, width)
         return found[0], {at: column.changed(_as_typed) for at, column in found[1].items()}
 
     def _error(self, number: int, why: str) -> ModelError:
@@ -86,6 +88,23 @@ class Delimited:
 
     def _below(self, header: int) -> NumberedRows:
         return dropwhile(lambda entry: entry[0] <= header, self.rows())
+
+    def _warn_of_split_numbers(self, header: int, width: int) -> None:
+        """Under ``id,size,note``, the row ``A,1,250,`` may end in a spare comma, or mean 1250."""
+        filled = (entry for entry in self._below(header) if any(entry[1]))
+        sample = list(islice(filled, _SAMPLE_ROWS))
+
+        def may_be_split(row: Sequence[str]) -> bool:
+            pairs = pairwise(row)
+            return len(row) > width and any(a[-1:].isdigit() and b[:1].isdigit() for a, b in pairs)
+
+        if self.delimiter == "," and sample and all(may_be_split(row) for _, row in sample):
+            number, row = sample[0]
+            warn(
+                f"{self.path}, row {number}: the line {','.join(row)[:60]!r} has more cells than "
+                "the header, and its last is taken to be spare; put quotation marks around a "
+                "number that holds a comma, or else end the header in a comma too"
+            )
 
     def _by_arrow(
         self, header: int, width: int, places: Collection[int]
@@ -126,7 +145,7 @@ class Delimited:
         if has_quotes and len(table) != body.count("\n") + 1:
             return None
         columns = {}
-        for at, name in names.items():
+        for at, name in names.items():  # No entry is repeated or unused, as `from_arrow` allows.
             coded = table[name].combine_chunks()
             codes = coded.indices.to_numpy().astype(np.int64)
             columns[at] = Column(coded.dictionary.to_pylist(), codes)
@@ -137,11 +156,11 @@ class Delimited:
     def _row_by_row(
         self, header: int, width: int, places: Collection[int], with_blank_rows: bool
     ) -> tuple[Counts, dict[int, Column]]:
-        rows = (
-            entry
-            for entry in self._below(header)
-            if (entry[1] if with_blank_rows else "".join(entry[1]).strip(BLANK))
-        )
+        rows = self._below(header)
+        if not with_blank_rows:
+            rows = (entry for entry in rows if "".join(entry[1]).strip(BLANK))
+        elif width > 1:  # Only in a table of one column is an empty line a row.
+            rows = (entry for entry in rows if entry[1])
         numbers, lengths = list[int](), list[int]()
         cells: dict[int, list[str]] = {at: [] for at in places}
         with progress_bar(None, after=1) as update:
@@ -150,16 +169,19 @@ class Delimited:
                 sizes = list(map(len, lines))
                 numbers += batch_numbers
                 lengths += sizes
-                for number, line in batch if max(sizes) > width else ():
-                    if "".join(line[width:]).strip(BLANK):
-                        raise self._too_long(number, len(line), width)
+                if max(sizes) > width:
+                    for number, line in batch:
+                        if "".join(line[width:]).strip(BLANK):
+                            raise self._too_long(number, len(line), width)
                 if min(sizes) < width:
                     lines = tuple([*line, *[""] * width] for line in lines)
                 for at, column in cells.items():
                     column += map(sys.intern, map(itemgetter(at), lines))
                 update(f"reading {Path(self.path).name}: {len(numbers):,} rows", 1)
         # Empty cells past the header are a habit if every row has them, and otherwise a shift.
-        for row in np.flatnonzero(np.array(lengths) > max(width, min(lengths, default=0)))[:1]:
+        is_long = np.array(lengths) > max(width, min(filter(None, lengths), default=0))
+        if is_long.any():
+            row = int(is_long.argmax())
             raise self._too_long(numbers[row], lengths[row], width)
         columns = {at: column_of(column, "a column") for at, column in cells.items()}
         return np.array(numbers, dtype=np.int64), columns
@@ -173,26 +195,39 @@ class Delimited:
         )
 
     def _check_no_row_is_swallowed(self, number: int, row: Sequence[str]) -> None:
-        """A cell may span lines, but two stray quotation marks make one of the rows between."""
+        """Refuse two stray quotation marks that make one cell of the rows between them.
 
-        def kind(cell: str) -> str:
-            plain = cell.strip(' "').casefold()
-            return "name" if plain in self.words else "number" if _DIGIT.search(plain) else ""
+        A cell may span lines, so a line counts as a row only if the cells before the quoted one
+        follow the same pattern of known words, digits and other text::
 
-        broken = next((at for at, cell in enumerate(row) if "\n" in cell), 0)
-        first, *lines = self.delimiter.join(row).split("\n")
-        if first.count(self.delimiter) + 1 < len(row):
-            return
-        usual = list(map(kind, first.split(self.delimiter)[:broken]))
-        for line in lines:
-            # A row has like cells in like places, and a remark that runs over two lines does not.
-            kinds = list(map(kind, line.split(self.delimiter)))
-            if len(kinds) < max(len(row), 2) or kinds[:broken] != usual:
+            id,state,note
+            A1,poor,"5 inch     <- digits, word
+            A2,good,6 inch"     <- digits, word: a swallowed row
+        """
+
+        def pattern(line: str) -> list[str]:
+            cells = (cell.strip(' "').casefold() for cell in line.split(self.delimiter))
+            return [
+                "word" if cell in self.words else "digits" if _DIGIT.search(cell) else ""
+                for cell in cells
+            ]
+
+        quoted = next((at for at, cell in enumerate(row) if "\n" in cell), 0)
+        first_line, *later_lines = self.delimiter.join(row).split("\n")
+        start = pattern(first_line)[:quoted]
+        first_is_full = len(pattern(first_line)) >= len(row)
+        for line in later_lines:
+            cells = pattern(line)
+            if len(cells) < 2 or cells[:quoted] != start:
                 continue
+            # Some programs leave out empty last cells, so a short line may be a row as well.
+            are_full = first_is_full and len(cells) >= len(row)
+            is_telling = any(start) if quoted else "word" in cells
             why = f"a quotation mark runs on into the line {line[:60]!r}, which looks like a row"
-            if any(usual) or (not broken and "name" in kinds):
+            if "word" in start or (are_full and is_telling):
                 raise self._error(number, f"{why}; close or remove the mark")
-            warn(f"{self.path}, row {number}: {why}; it is read as part of one cell")
+            if are_full or (first_is_full and is_telling):
+                warn(f"{self.path}, row {number}: {why}; it is read as part of one cell")
 
 
 def _lines(text: str) -> Iterator[Iterable[str]]:
