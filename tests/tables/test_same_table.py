@@ -222,6 +222,19 @@ def test_a_footnote_in_an_unused_column_is_left_out_aloud(tmp_path):
             assert summary(MODEL.for_arms(source, state="state")) == FLEET
 
 
+def test_a_footnote_stops_no_table_of_ids_alone(tmp_path):
+    model = wcmdp.Model([[[1]]], [[1]], [])
+    for source in forms({"id": ["A", "B", None], "note": [None, None, "May"]}, tmp_path).values():
+        with pytest.warns(wcmdp.WcmdpWarning, match=r"row [24] is left out"):
+            assert list(model.for_arms(source).types) == ["A", "B"]
+
+
+def test_stray_bytes_in_an_unused_column_hide_no_heading(tmp_path):
+    rows = b"A,1.5,N\xc3\xa9,poor,\xe9\nB,2,S,good,\xe9\n"
+    (tmp_path / "a").write_bytes("id,size,district,État,note\n".encode() + rows)
+    assert summary(MODEL.for_arms(tmp_path / "a", state="État")) == FLEET
+
+
 def test_an_empty_row_of_a_series_is_a_missed_step(tmp_path):
     (tmp_path / "typed.csv").write_text("state\na\na\n\nb\n")
     for form, source in forms({"state": ["a", "a", None, "b"]}, tmp_path).items():

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Hashable, Sequence
-from itertools import islice
 
 import attrs
 import numpy as np
@@ -48,9 +47,8 @@ class _Request:
         columns: dict[int, Column],
     ) -> Columns:
         """Without the rows that have nothing in any used column, such as footnotes."""
-        places = set(used.values())
-        blank = blank_rows(columns[at] for at in places)
-        if len(blank) and len(places) > 1 and not self.rows_are_steps:
+        blank = blank_rows(columns[at] for at in used.values())
+        if len(blank) and not self.rows_are_steps:
             warn(
                 f"{source}: row {listed(numbers[blank].tolist(), 4)} is left out, as it is empty "
                 f"in the columns {listed(used, 4)}"
@@ -133,10 +131,9 @@ def _from_text(text: Text, request: _Request, words: set[str]) -> Columns:
     if text.guess is not None:
         texts = [cell for at, column in columns.items() for cell in (header[at], *column.distinct)]
         deciding = [cell for at in used.values() for cell in (header[at], *columns[at].distinct)]
-        again = iter(text.settled(texts, deciding))
+        recoded = text.recoder(texts, deciding)
         for at, column in columns.items():
-            header[at] = next(again)
-            columns[at] = column.renamed(list(islice(again, len(column.distinct))))
+            header[at], columns[at] = recoded(header[at]), column.changed(recoded)
     table = request.table(str(path), header, used, numbers, columns)
     return attrs.evolve(table, usual_mark={",": ".", ";": ","}.get(reading.delimiter))
 
@@ -154,6 +151,8 @@ def _from_workbook(data: bytes, path: PathLike, request: _Request) -> Columns:
 
 def _from_frame(frame: Frame, what: str, request: _Request, ids_may_be_index: bool) -> Columns:
     header, ids = list(frame.header), request.required[0]
+    # An index with a name stands in only for the default "id": a name that the user gave and
+    # that the table lacks is more likely a mistake.
     if (
         ids_may_be_index
         and frame.index is not None

@@ -4,7 +4,7 @@ import codecs
 import io
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from itertools import filterfalse, islice
 
@@ -12,7 +12,7 @@ import attrs
 
 from wcmdp._util.errors import ModelError, TooLargeError, warn
 from wcmdp._util.files import PathLike
-from wcmdp.tables._cells import with_line_feeds
+from wcmdp.tables._cells import loose, with_line_feeds
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -72,7 +72,7 @@ def unpacked(data: bytes, path: PathLike, limit: int) -> bytes:
 class Text:
     """A file's text. Unless it is valid Unicode, ``guess`` is the encoding that it was read in.
 
-    A guess is good enough to split a table, and is then `settled` by the cells in use.
+    A guess is good enough to split a table, and the cells in use then choose the `recoder`.
     """
 
     content: str
@@ -80,32 +80,35 @@ class Text:
     guess: str | None
     names: Sequence[str]  # Words that it is expected to hold.
 
-    def settled(self, parts: Sequence[str], used: Sequence[str]) -> list[str]:
-        """``parts`` of the content, in the encoding that fits those of them that are ``used``."""
+    def recoder(self, cells: Sequence[str], used: Sequence[str]) -> Callable[[str], str]:
+        """A function that decodes any of the ``cells`` anew, in the encoding of those ``used``."""
         guess = self.guess or "utf-8"
-        if guess == "utf-8":
-            for part in (part for part in used if "\ufffd" in part):
-                raise ModelError(f"{self.path} is not all UTF-8, {self._at(part)}; save it again")
-            for part in [part for part in parts if "\ufffd" in part][:1]:
-                warn(f"{self.path} is not all UTF-8, {self._at(part)}; save it again")
-            return list(parts)
-        telling = list(filterfalse(str.isascii, used)) or list(filterfalse(str.isascii, parts))
-        raw, encoding, is_sure = [part.encode(guess) for part in telling], "utf-8", True
+        if guess == "utf-8":  # Bytes that did not fit have become U+FFFD.
+            if damaged := next((cell for cell in used if "\ufffd" in cell), None):
+                raise ModelError(
+                    f"{self.path} is not all UTF-8, {self._at(damaged)}; save it again"
+                )
+            if damaged := next((cell for cell in cells if "\ufffd" in cell), None):
+                warn(f"{self.path} is not all UTF-8, {self._at(damaged)}; save it again")
+            return lambda cell: cell
+        non_ascii = list(filterfalse(str.isascii, used)) or list(filterfalse(str.isascii, cells))
+        raw, encoding, is_sure = [cell.encode(guess) for cell in non_ascii], "utf-8", True
         if not _decodes(raw, encoding):
             _, encoding, is_sure = _in_code_page(b"\n".join(raw), raw, self.names)
 
-        def again(part: str) -> str:
+        def recoded(cell: str) -> str:
             try:
-                return part if part.isascii() else part.encode(guess).decode(encoding)
+                return cell if cell.isascii() else cell.encode(guess).decode(encoding)
             except UnicodeDecodeError:  # Not in use, and saved in another encoding than the rest.
-                return part
+                return cell
 
         if not is_sure:
+            example = self._at(non_ascii[0], recoded(non_ascii[0]))
             warn(
-                f"{self.path} is not UTF-8, so it was read as {encoding}, "
-                f"{self._at(telling[0], again(telling[0]))}; if that is wrong, save it as UTF-8"
+                f"{self.path} is not UTF-8, so it was read as {encoding}, {example}; if that is "
+                "wrong, save it as UTF-8"
             )
-        return list(map(again, parts))
+        return recoded
 
     def _at(self, part: str, shown: str | None = None) -> str:
         line = self.content.count("\n", 0, self.content.find(_WORD.findall(part)[0])) + 1
@@ -118,11 +121,14 @@ def decode(data: bytes, path: PathLike) -> str:
     if text.guess is None:
         return text.content
     lines = text.content.split("\n")
-    return "\n".join(text.settled(lines, lines))
+    return "\n".join(map(text.recoder(lines, lines), lines))
 
 
 def text_of(data: bytes, path: PathLike, names: Sequence[str]) -> Text:
-    """With line feeds alone, and none after the last line."""
+    """With line feeds alone, and none after the last line.
+
+    ``names`` are words that the text is expected to hold, and the first is a heading.
+    """
     head, guess = data[:_HEAD], None
     wide = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if wide is None and head.count(0) > len(head) // 8:
@@ -134,7 +140,8 @@ def text_of(data: bytes, path: PathLike, names: Sequence[str]) -> Text:
             raise ModelError(f"{path} is damaged, cut short or not text; save it again") from None
         lines = list(islice(filterfalse(bytes.isascii, io.BytesIO(data)), _SAMPLE_LINES))
         valid = sum(_decodes([line], "utf-8") for line in lines)
-        if data.startswith(codecs.BOM_UTF8) or 2 * valid > len(lines):
+        is_marked = data.startswith(codecs.BOM_UTF8) or _is_utf8_header(lines[0], names)
+        if is_marked or 2 * valid > len(lines):
             text, guess = data.decode("utf-8", "replace"), "utf-8"
         else:
             text, guess, _ = _in_code_page(data, lines, names)
@@ -143,6 +150,13 @@ def text_of(data: bytes, path: PathLike, names: Sequence[str]) -> Text:
     if "\0" in start.partition("\n")[0] or len(_CONTROL.findall(start)) > _MOST_CONTROLS:
         raise ModelError(f"{path} is not a text file")
     return Text(with_line_feeds(text).rstrip("\n"), path, guess, names)
+
+
+def _is_utf8_header(line: bytes, names: Sequence[str]) -> bool:
+    """Whether a line is valid UTF-8, and has the first of the ``names`` as a cell."""
+    if not names or not _decodes([line], "utf-8"):
+        return False
+    return loose(names[0]) in map(loose, re.split(r'[,;\t|"]', line.decode()))
 
 
 def _decodes(parts: Sequence[bytes], encoding: str) -> bool:
