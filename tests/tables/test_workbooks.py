@@ -79,3 +79,32 @@ def test_a_heading_merged_across_a_wide_log_is_no_state(tmp_path):
     rows = [["id", 2020, 2021, 2022], ["North"], ["A", "good", None, "poor"]]
     fit = wcmdp.fit(workbook(tmp_path / "a.xlsx", rows, ["A2:D2", "B3:C3"]), action=None)
     assert (list(fit.states), fit.counts.tolist()) == (["good", "poor"], [[[1, 1], [0, 0]]])
+
+
+@pytest.mark.parametrize(
+    ("states", "merged", "counts"),
+    [
+        (["good", None, None, "poor"], ["A2:A5", "B2:B4"], [[2, 1], [0, 0]]),
+        (["good", "poor"], ["A2:A5", "B3:B5"], [[0, 1], [0, 2]]),
+    ],
+)
+def test_rows_that_merged_cells_cover_are_steps_of_a_log_without_times(
+    states, merged, counts, tmp_path
+):
+    rows = [["id", "state"], *(["A", state] for state in states)]
+    path = workbook(tmp_path / "a.xlsx", rows, merged)
+    for ids in ("id", None):
+        assert wcmdp.fit(path, id=ids, time=None, action=None).counts.tolist() == [counts]
+
+
+def test_a_tall_row_of_a_register_is_one_arm(tmp_path):
+    rows = [["id", "x"], ["A", 1], [], ["B", 2]]
+    assert read(workbook(tmp_path / "a.xlsx", rows, ["A2:A3", "B2:B3"])) == [["A", "B"], ["1", "2"]]
+
+
+def test_kept_numbers_stay_numbers_and_kept_text_stays_text(tmp_path):
+    header = ["id", "state", "size", "district", "Worth", "code"]
+    rows = [header, ["A", "poor", 900, "N", 2, "12"], ["B", "poor", 12.5, "N", 0.5, "007"]]
+    arms = read_arms(workbook(tmp_path / "a.xlsx", rows), MODEL, {"weight": "worth"}, keep=True)
+    kept = dict(arms.others)
+    assert (kept["size"], kept["worth"], kept["code"]) == ([900, 12.5], [2, 0.5], ["12", "007"])

@@ -126,7 +126,12 @@ def read_arms(
     must = _one_each(table, names.get("must"), model)
     cannot = _actions_named(table, names.get("cannot"), model.actions)
     # The columns with a role come first, apart from those that the output has anyway.
-    kept = [(name, table.columns[name]) for role, name in names.items() if role not in _WRITTEN]
+    stored = {loose(name): column for name, column in table.kept} | dict(table.kept)
+    kept = [
+        (name, stored.get(name) or stored[loose(name)])
+        for role, name in names.items()
+        if keep and role not in _WRITTEN
+    ]
     taken = set(map(loose, names.values()))
     kept += [(name, column) for name, column in table.kept if loose(name) not in taken]
     return Arms(
@@ -136,7 +141,7 @@ def read_arms(
         by_row,
         {name: action for name, action in zip(ids, must, strict=True) if action is not None},
         {name: actions for name, actions in zip(ids, cannot, strict=True) if actions},
-        [(name, column.cells()) for name, column in kept if keep],
+        [(name, column.cells()) for name, column in kept],
     )
 
 

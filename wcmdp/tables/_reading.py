@@ -29,6 +29,7 @@ class _Request:
     choose: Choice
     keep: bool
     rows_are_steps: bool
+    repeats_count: bool
 
     def places(
         self, header: Sequence[Hashable], where: str
@@ -69,6 +70,7 @@ def read_columns(
     *,
     keep: bool = False,
     rows_are_steps: bool = False,
+    repeats_count: bool = False,
     ids_may_be_index: bool = False,
 ) -> Columns:
     """Read the columns that ``choose(header)`` names, under the first row that has ``required``.
@@ -83,10 +85,12 @@ def read_columns(
         Also give all columns as `Columns.kept`. What they hold is never judged.
     rows_are_steps
         An empty row counts too.
+    repeats_count
+        A row that merged cells make a copy of the one above counts too, as in a log with no times.
     ids_may_be_index
         A pandas index stands for a column of ids that is not there.
     """
-    request = _Request(list(map(str, required)), choose, keep, rows_are_steps)
+    request = _Request(list(map(str, required)), choose, keep, rows_are_steps, repeats_count)
     if not isinstance(source, str | os.PathLike):
         return _from_frame(frame_of(source, what), what, request, ids_may_be_index)
     data = unpacked(read_bytes(source, MAX_TABLE_BYTES), source, MAX_TABLE_BYTES)
@@ -142,11 +146,15 @@ def _from_workbook(data: bytes, path: PathLike, request: _Request) -> Columns:
     sheet, number, header = find_header(path, worksheets(data, path), request.required)
     used, places = request.places(header, f"{path}, row {number}")
     ids = next((at for name, at in used.items() if str(name) == request.required[0]), None)
-    numbers, columns = sheet.columns(number, places, set(used.values()), ids)
+    numbers, columns = sheet.columns(number, places, set(used.values()), ids, request.repeats_count)
     blank = () if request.rows_are_steps else blank_rows(columns.values())
     empty = np.array([row for row in blank if sheet.is_empty(numbers[row])], dtype=np.int64)
     table = request.table(str(path), header, used, *_without_rows(numbers, columns, empty))
-    return attrs.evolve(table, usual_mark=None)
+    kept = tuple(
+        (name, sheet.with_numbers(at, column))
+        for at, (name, column) in zip(places, table.kept, strict=False)
+    )
+    return attrs.evolve(table, usual_mark=None, kept=kept)
 
 
 def _from_frame(frame: Frame, what: str, request: _Request, ids_may_be_index: bool) -> Columns:

@@ -80,16 +80,27 @@ class Worksheet:
             yield number, texts
 
     def columns(
-        self, header: int, places: Collection[int], used: Collection[int], ids: int | None
+        self,
+        header: int,
+        places: Collection[int],
+        used: Collection[int],
+        ids: int | None,
+        repeats_count: bool,
     ) -> tuple[Counts, dict[int, Column]]:
         """The rows' numbers and some columns, under row ``header``. Merged cells are filled in."""
         cells = {at: [row[at] for row in self._grid] for at in places}
         self._apply_marks(cells, header, ids)
-        self._fill_merged(cells, header, used, ids)
+        self._fill_merged(cells, header, used, ids, repeats_count)
         numbers = np.arange(header, len(next(iter(cells.values())))) + 1
         return numbers, {
             at: column_of(map(_entry, column[header:]), "a column") for at, column in cells.items()
         }
+
+    def with_numbers(self, at: int, column: Column) -> Column:
+        """The column at this place, with its whole numbers as numbers again and not as text."""
+        values = (simplest(row[at]) for row in self._grid)
+        wholes: dict[object, int] = {str(value): value for value in values if type(value) is int}
+        return column.changed(lambda entry: wholes.get(entry, entry))
 
     def is_empty(self, number: int) -> bool:
         """Whether a row has no value in any column."""
@@ -113,7 +124,9 @@ class Worksheet:
                 cells[at][row] = _with_pattern(str(value), pattern)
                 if cells[at][row] is None:
                     raise self._id_error(row, value, "has a number format that changes its look")
-        for row, value in enumerate(cells[ids][header:] if ids in cells else (), header):
+        if ids is None:
+            return
+        for row, value in enumerate(cells[ids][header:], header):
             if isinstance(value, float) and abs(value) >= EXACT_IN_A_SPREADSHEET:
                 raise self._id_error(row, value, "is too long for a number, and has lost digits")
 
@@ -121,14 +134,29 @@ class Worksheet:
         return ModelError(f"{self._path}, row {row + 1}: the id {value} {why}; store ids as text")
 
     def _fill_merged(
-        self, cells: dict[int, list[Any]], header: int, used: Collection[int], ids: int | None
+        self,
+        cells: dict[int, list[Any]],
+        header: int,
+        used: Collection[int],
+        ids: int | None,
+        repeats_count: bool,
     ) -> None:
-        """A merged cell's value holds for all that it covers, in the rows that add something."""
+        """Copy a merged cell's value to the cells that it covers.
+
+        A row with no value of its own in a used column only makes the row above it taller, and
+        stays empty. But if ``repeats_count``, each row that an id covers is one more visit.
+        """
         ranges = [area for area in self._sheet.merged_cell_ranges or () if area[0][0] >= header]
         if not ranges:
             return
         lines = zip(*(cells[at] for at in used), strict=True)
-        adds = [not all(map(is_blank, line)) for line in lines]
+        rows = {row for row, line in enumerate(lines) if not all(map(is_blank, line))}
+        for (top, left), (bottom, _) in ranges:
+            if repeats_count and left == ids:
+                rows.update(range(top, bottom + 1))
+        height = max(rows, default=0) + 1
+        for column in cells.values():  # Merged cells may reach below the last value.
+            column += [""] * (height - len(column))
         for (top, left), (bottom, right) in ranges:
             if top >= len(self._grid) or left >= len(self._grid[top]):
                 continue
@@ -136,8 +164,8 @@ class Worksheet:
             # A heading that is merged across the ids is no value of the other columns.
             right = left if ids is not None and left <= ids <= right else right
             for at in cells.keys() & range(left, right + 1):
-                for row in range(top, min(bottom + 1, len(adds))):
-                    cells[at][row] = value if adds[row] else cells[at][row]
+                for row in rows.intersection(range(top, min(bottom + 1, height))):
+                    cells[at][row] = value
 
 
 def worksheets(data: bytes, path: PathLike) -> list[Worksheet]:

@@ -14,6 +14,7 @@ from wcmdp.tables._cells import UNCOMPUTED
 # Where calamine looks for these parts, whatever the workbook says.
 _USUAL_PLACES = {"styles": "xl/styles.xml", "sharedStrings": "xl/sharedStrings.xml"}
 _PLAIN_FORMAT = re.compile(r"General|@|0|[#,0]*[#,][#,0]*|[#,0]+\.[0#]+")
+_CODES = re.compile(r"\[[^\]]*\]")  # In a number format: a locale or a colour, as in [$-409].
 _LONG_DIGITS = r"-?\d{16,}"  # A float may not hold so many.
 _MARKED = re.compile(rf"""t=["']e["']|[<:]f[ >/]|>{_LONG_DIGITS}<""".encode())
 _LETTERS = 26
@@ -116,7 +117,9 @@ class Parts:
         return {
             str(at): code
             for at, code in enumerate(used)
-            if code and re.search("[0#]", code) and not _PLAIN_FORMAT.fullmatch(code)
+            if code
+            and re.search("[0#]", _CODES.sub("", code))
+            and not _PLAIN_FORMAT.fullmatch(code)
         }
 
     def marks(self, sheet: str) -> Iterator[Mark]:

@@ -142,6 +142,15 @@ def log_columns(
     known = names["id"] if names["id"] is not None else names["state"]
     required = list(known)[:1] if is_list(known) else [known]
     is_series = names["id"] is None and names["time"] is None
-    table = read_columns(log, required, roles.choose, words, "the log", rows_are_steps=is_series)
+    is_in_order = names["time"] is None and not is_list(names["state"])
+    table = read_columns(
+        log,
+        required,
+        roles.choose,
+        words,
+        "the log",
+        rows_are_steps=is_series,
+        repeats_count=is_in_order,
+    )
     table = attrs.evolve(roles.long(table), dayfirst=dayfirst)
     return table if works is None else _with_works(table, works, names, words)
