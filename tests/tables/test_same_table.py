@@ -255,6 +255,16 @@ def test_codes_for_missing_force_and_forbid_nothing(tmp_path):
         assert (arms.force, arms.forbid) == ({"B": "wait"}, {"A": ["repair"]})
 
 
+@pytest.mark.parametrize("role", ["must", "cannot"])
+@pytest.mark.parametrize(("actions", "flags"), [([0, 1], [False, True]), ([False, True], [0, 1])])
+def test_a_column_of_flags_names_no_action(role, actions, flags, tmp_path):
+    model = wcmdp.Model([[[1]], [[1]]], [[0], [1]], [], states=["up"], actions=actions)
+    table = {"id": ["A", "B"], "state": ["up", "up"], role: flags}
+    for source in forms(table, tmp_path).values():
+        with pytest.raises(wcmdp.ModelError, match=f"unknown action .* in column '{role}'"):
+            read_arms(source, model)
+
+
 def test_merged_cells_hold_for_all_their_rows(tmp_path):
     rows = [
         ["Fleet"],

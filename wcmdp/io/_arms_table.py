@@ -24,7 +24,15 @@ from wcmdp.model import (
     with_other_arms,
     words_of,
 )
-from wcmdp.tables import BLANK, Columns, is_missing, loose, read_columns, write_workbook
+from wcmdp.tables import (
+    BLANK,
+    TRUTH_VALUES,
+    Columns,
+    is_missing,
+    loose,
+    read_columns,
+    write_workbook,
+)
 
 # A name that promises one of these must not get CSV.
 _OTHER_FORMATS = re.findall(
@@ -60,19 +68,21 @@ def _table(
     """The columns, and the name of each role that the table has. Only weights must be asked for."""
     for role in given.keys() - set(_ROLES):
         raise ModelError(f"--column has no role {role!r}; {suggestion(role, _ROLES)}")
-    names = {role: given.get(role, role) for role in required} | {
+    if len(model.types or ()) > 1:
+        optional = [*optional, "type"]
+    named = {role: given.get(role, role) for role in required} | {
         role: name for role, name in given.items() if role in (*optional, "type", "weight")
     }
-    optional = [*optional, *(["type"] if len(model.types or ()) > 1 else [])]
+    unnamed = [role for role in optional if role not in named]  # Read if the header has them.
 
     def choose(header: Sequence[str]) -> list[str]:
-        present = [loose(str(name)) for name in header]
-        names.update({role: role for role in optional if role in present and role not in names})
-        return list(dict.fromkeys([*names.values(), *columns_named(model.resources)]))
+        present = {loose(str(name)) for name in header}
+        found = [role for role in unnamed if role in present]
+        return list(dict.fromkeys([*named.values(), *found, *columns_named(model.resources)]))
 
-    headings = [names[role] for role in required]
+    headings = [named[role] for role in required]
     table = read_columns(path, headings, choose, words_of(model), keep=keep, ids_may_be_index=True)
-    return table, names
+    return table, named | {role: role for role in unnamed if role in table.columns}
 
 
 def _fleet(model: Model, table: Columns, names: Mapping[str, str]) -> Model:
@@ -101,6 +111,19 @@ def _actions_named(table: Columns, name: str | None, actions: Axis) -> list[list
     return [found[code] for code in column.codes.tolist()]
 
 
+def _check_no_flags(table: Columns, name: str, actions: Axis) -> None:
+    """Refuse a column of yes and no, whose FALSE would otherwise pass for the action 0."""
+    for code, entry in enumerate(table.columns[name].distinct):
+        text = loose(str(entry))
+        for at in actions.spelt_like(text):
+            if (text in TRUTH_VALUES) != (loose(actions.names[at]) in TRUTH_VALUES):
+                why = (
+                    f"unknown action {entry!r} in column {name!r}; write an action "
+                    f"({listed(actions.names)}), or leave the cell empty"
+                )
+                raise table.entry_error(name, code, why)
+
+
 def _one_each(table: Columns, name: str | None, model: Model) -> list[str | None]:
     found = _actions_named(table, name, model.actions)
     for row in (row for row, actions in enumerate(found) if len(actions) > 1):
@@ -123,6 +146,9 @@ def read_arms(
     elif types is not None and len(types) > 1:
         by_row = types_by_id(table, names["id"], types, other=len(types))
         model = with_other_arms(model) if by_row.max() == len(types) else model
+    for role in ("must", "cannot"):
+        if role in names:
+            _check_no_flags(table, names[role], model.actions)
     must = _one_each(table, names.get("must"), model)
     cannot = _actions_named(table, names.get("cannot"), model.actions)
     # The columns with a role come first, apart from those that the output has anyway.
