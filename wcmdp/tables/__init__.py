@@ -3,6 +3,7 @@
 from wcmdp.tables._cells import (
     BLANK,
     NOT_AVAILABLE,
+    PADDINGS,
     TRUTH_VALUES,
     Decoded,
     is_missing,
@@ -22,6 +23,7 @@ from wcmdp.tables._writing import write_workbook
 __all__ = [
     "BLANK",
     "NOT_AVAILABLE",
+    "PADDINGS",
     "TRUTH_VALUES",
     "Column",
     "Columns",

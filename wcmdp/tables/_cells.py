@@ -12,6 +12,8 @@ SPREADSHEET_ERRORS = frozenset(
     {"#DIV/0!", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!", "#SPILL!", "#CALC!", UNCOMPUTED}
 )
 TRUTH_VALUES = {"false": False, "true": True}
+# How programs end a whole number in a column of floats, or a date in a column of times.
+PADDINGS = (".0", "00:00:00", ".000000")
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "nat", "null", "<na>", "?", "-", "."}
 ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 # The zeros after a whole number, unless they may be thousands; and midnight after a date.

@@ -10,7 +10,7 @@ import numpy as np
 
 from wcmdp._util.arrays import Array, read_only
 from wcmdp._util.errors import ModelError, suggestion, warn
-from wcmdp.tables import TRUTH_VALUES, Decoded, loose, without_padding
+from wcmdp.tables import PADDINGS, TRUTH_VALUES, Decoded, loose, without_padding
 
 # True is 1 in a typed table, so it is in text too.
 _SAME_TRUTH = {word: str(int(value)) for word, value in TRUTH_VALUES.items()}
@@ -45,6 +45,8 @@ class Axis(tuple[Any, ...]):
         """The position of a label, or of the name that it prints as."""
         if not is_hashable(label):
             return None
+        if isinstance(label, Decoded) and label.raw in self._places:
+            return self._places[label.raw]  # Its text depends on the column that it was in.
         if label in self._places:
             return self._places[label]
         if isinstance(label, float) and label.is_integer():
@@ -53,7 +55,13 @@ class Axis(tuple[Any, ...]):
             at = self._places.get(name)
             if at is not None and self.names[at] == name:
                 return at
-        return None
+        return self._padded.get(str(label))
+
+    @cached_property
+    def _padded(self) -> dict[str, int]:
+        """By ``3``, the position of the name ``3.0``, as a column of floats is written."""
+        names = enumerate(self.names)
+        return {without_padding(name): at for at, name in names if name.endswith(PADDINGS)}
 
     @cached_property
     def _near(self) -> dict[str, list[int]]:
