@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterable
 
 from wcmdp.tables._cells import (
     BLANK,
+    PADDINGS,
     is_missing,
     loose,
     simplest,
@@ -20,29 +21,40 @@ _MEANT = re.compile(
 )
 
 
-def as_labels(column: Column) -> Column:
-    """Without spaces around them, or the ``.0`` or midnight that a format adds to all of them.
+def _stripped(column: Column) -> Column:
+    return column.changed(lambda entry: entry.strip(BLANK) if type(entry) is str else entry)
 
-    Entries that print alike, such as 7 and "7", are one label.
+
+def as_ids(column: Column) -> Column:
+    """Text as it was typed, without spaces around it; other entries in their `simplest` form.
+
+    So an id does not depend on the other rows. Entries that print alike, such as 7 and "7", are one.
     """
-    column = column.changed(lambda entry: entry.strip(BLANK) if type(entry) is str else entry)
-
-    def is_padded(entry: object) -> bool:
-        if isinstance(entry, str):
-            return entry.endswith((".0", "00:00:00", ".000000")) and without_padding(entry) != entry
-        return simplest(entry) is not entry
-
-    def bare(entry: Hashable) -> Hashable:
-        return without_padding(entry) if isinstance(entry, str) else simplest(entry)
-
-    if all(is_padded(entry) or is_missing(entry) for entry in column.distinct):
-        column = column.changed(bare)
-    if len(set(map(type, column.distinct)) - {type(None)}) < 2:
+    column = _stripped(column)
+    types = set(map(type, column.distinct)) - {type(None)}
+    if types <= {str} or types <= {int}:
         return column
+    texts = {entry for entry in column.distinct if isinstance(entry, str)}
     firsts: dict[str, Hashable] = {}
-    return column.changed(
-        lambda entry: None if entry is None else firsts.setdefault(str(simplest(entry)), entry)
-    )
+
+    def joined(entry: Hashable) -> Hashable:
+        if isinstance(entry, float) and str(entry) in texts:
+            entry = str(entry)
+        entry = simplest(entry)
+        return None if entry is None else firsts.setdefault(str(entry), entry)
+
+    return column.changed(joined)
+
+
+def as_labels(column: Column) -> Column:
+    """As `as_ids`, and without the ``.0`` or midnight that a format has added to all of them."""
+    column = _stripped(column)
+    texts = (entry for entry in column.distinct if isinstance(entry, str) and not is_missing(entry))
+    if all(text.endswith(PADDINGS) and without_padding(text) != text for text in texts):
+        column = column.changed(
+            lambda entry: without_padding(entry) if isinstance(entry, str) else entry
+        )
+    return as_ids(column)
 
 
 def slips(labels: Iterable[str]) -> list[tuple[str, str]]:

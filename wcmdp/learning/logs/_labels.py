@@ -16,6 +16,7 @@ from wcmdp.tables import (
     BLANK,
     Column,
     Columns,
+    as_ids,
     as_labels,
     column_of,
     is_missing,
@@ -72,7 +73,7 @@ def cleaned(column: Column, exact: bool, given: Axis | None) -> Column:
             return entry if exact else unicodedata.normalize("NFC", entry)
         return simplest(entry) if isinstance(entry, float) else entry
 
-    column = as_labels(column).changed(clean)
+    column = (as_ids(column) if exact else as_labels(column)).changed(clean)
     texts = [entry for entry in column.distinct if isinstance(entry, str)]
     plain = (lambda text: text) if exact else loose
     if given is None and all(_WHOLE_NUMBER.fullmatch(plain(text)) for text in texts):
@@ -132,7 +133,7 @@ def coded(table: Columns, role: str, given: Axis | None, notes: list[str]) -> tu
 
 def groups_in(table: Columns, roles: Sequence[Hashable], has_state: Flags) -> tuple[Axis, Counts]:
     """A group is one column's label, or the tuple of several columns'."""
-    columns = [cleaned(table.intact(role), True, None) for role in roles]
+    columns = [cleaned(as_labels(table.intact(role)), True, None) for role in roles]
     for column in columns:
         warn_of_slips((str(label) for label in column.distinct if label is not None), "group")
     sizes = [len(column.distinct) for column in columns]
