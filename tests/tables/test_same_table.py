@@ -44,6 +44,13 @@ REGISTER = {"id": ["A", "B"], "size": [1.5, 2], "district": ["Né", "S"], "state
 FLEET = [("A", 1.5, "Né", "poor"), ("B", 2, "S", "good")]
 
 
+def assert_named(ids, names, id_type, form):
+    """A text file has 3.0 for the float 3. That id stays as it is written, and answers to 3."""
+    ending = ".0" if id_type == "float" and form.endswith(".csv") else ""
+    assert list(ids.names) == [name + ending for name in names], form
+    assert list(map(ids.find, names)) == list(range(len(names))), form
+
+
 @pytest.mark.filterwarnings("ignore:.*tabs.csv.*is ambiguous, and is read as")
 @settings(max_examples=25)
 @given(ROWS, st.sampled_from(list(LABELS)), st.sampled_from(list(GROUPS)))
@@ -55,7 +62,9 @@ def test_a_register_gives_one_fleet_in_every_form(rows, id_type, group_type):
     table = dict(zip(REGISTER, map(list, zip(*cells, strict=True)), strict=True))
     with scratch() as folder:
         for form, source in forms(table, folder).items():
-            assert summary(MODEL.for_arms(source, state="state")) == right, form
+            fleet = MODEL.for_arms(source, state="state")
+            assert [row[1:] for row in summary(fleet)] == [row[1:] for row in right], form
+            assert_named(fleet.types, [row[0] for row in right], id_type, form)
 
 
 @settings(max_examples=15)
@@ -80,7 +89,7 @@ def test_a_log_gives_one_fit_in_every_form(seed, id_type, labels, time):
             for form, source in forms(table, folder).items()
         }
     for form, fit in fits.items():
-        assert fit.types.names == tuple(map(name, (1, 2, 3))), form
+        assert_named(fit.types, list(map(name, (1, 2, 3))), id_type, form)
         assert fit.states.names == fits["dict"].states.names, form
         assert fit.counts[:, 0].tolist() == counts, form
 
@@ -158,6 +167,18 @@ def test_arms_answer_to_their_ids_as_the_table_had_them(ids):
     assert decision.actions[ids[1]] == "repair"
     assert decision.used["crew[S]"] == 1
     assert pickle.loads(pickle.dumps(fleet)).types.find(ids[1]) == 1
+
+
+@pytest.mark.parametrize("ids", [["1.0", "1.1", "2.0"], [b"ab", b"\xff\0", b"cd"]], ids=str)
+def test_an_id_does_not_depend_on_the_other_rows(ids):
+    log = {"id": [name for name in ids for _ in range(4)], "state": "aaaaababbbbb"}
+    fit = wcmdp.fit(log, time=None, action=None, by="id", prior=1)
+    counts = fit.for_arms({"id": ids[::2]}).counts[:, 0]
+    assert counts.tolist() == [[[3, 0], [0, 0]], [[0, 0], [0, 3]]]
+
+
+def test_ids_that_end_in_a_zero_are_written_as_they_were_typed():
+    assert read_arms(REGISTER | {"id": ["1.0", "2.0"]}, MODEL).ids == ["1.0", "2.0"]
 
 
 def test_single_precision_is_read_as_it_prints():

@@ -18,6 +18,7 @@ from wcmdp.model.labels import Axis, axis_of, look_up
 from wcmdp.tables import (
     NOT_AVAILABLE,
     Columns,
+    as_ids,
     as_labels,
     as_numbers,
     is_missing,
@@ -40,7 +41,7 @@ def read_register(
 
 def ids_in(table: Columns, name: Hashable) -> list[Any]:
     """One id for each row; none may be missing or repeated."""
-    column = as_labels(table.intact(name))
+    column = as_ids(table.intact(name))
 
     def as_text(entry: object) -> str:
         if isinstance(entry, str):
