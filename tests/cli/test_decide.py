@@ -158,3 +158,10 @@ def test_the_signal_and_the_balance_are_taken_and_reported(decide):
     _, out, err = decide(table, "--signal", "day", model=model)
     assert out.count("repair") == 2
     assert "taken as 0" in err
+
+
+def test_a_models_warnings_go_to_standard_error(decide):
+    model = machines(1).replace(warnings=["Costs are guesses."])
+    status, out, err = decide("id,state\n1,down\n", model=model)
+    assert (status, out) == (0, "id,state,action\n1,down,repair\n")
+    assert "Warning: Costs are guesses." in err

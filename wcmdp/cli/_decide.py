@@ -152,6 +152,7 @@ def decide(
         *notes,
         *_about_resources(controller, decision, before, state),
         *decision._about_constraints(),
+        *(f"Warning: {text}" for text in stated.warnings),
         sep="\n",
         file=sys.stderr,
     )
