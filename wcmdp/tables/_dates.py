@@ -1,5 +1,6 @@
 """Dates as people type them. A column has one order of day, month and year, or is refused."""
 
+import calendar
 import datetime
 import re
 from collections.abc import Hashable, Iterable
@@ -26,6 +27,8 @@ _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])?")
 _PIVOT = 69  # As in POSIX: a lower year of two digits is in this century.
 _LONGEST_SPAN = 50  # Years. Past it, two digits do not tell the century.
 _CLOSER = 3  # How many times closer the years must lie, for a leading year to be suspected.
+# With the year first, successive days such as 13/01/24 and 14/01/24 would be 12 months apart.
+_MOST_MONTHS_APART = 6
 _NO_YEAR, _OTHER_YEAR = 4, 8  # Leap years that no log has, to stand in for one that is not written.
 _ORDERS = _DAY_FIRST, _MONTH_FIRST, _YEAR_FIRST = "dmy", "mdy", "ymd"
 
@@ -96,11 +99,13 @@ def holds_dates(column: Column) -> bool:
     return any(map(ISO_DATE.match, texts)) or all(map(_COMPACT.fullmatch, texts))
 
 
-def _are_evenly_spaced(days: Iterable[datetime.date]) -> bool:
-    """In days or in months."""
-    ordered = np.unique(np.array(list(days), dtype="datetime64[D]"))
-    gaps = (np.diff(times).astype(int) for times in (ordered, ordered.astype("datetime64[M]")))
-    return any(lengths.all() and len(set(lengths)) <= 1 for lengths in gaps)
+def _is_monthly(days: Iterable[datetime.date]) -> bool:
+    """Whether these come every month, or every few, on one day of the month or on its last."""
+    ordered = sorted(set(days))
+    gaps = np.diff([12 * day.year + day.month for day in ordered])
+    are_ends = all(day.day == calendar.monthrange(day.year, day.month)[1] for day in ordered)
+    is_one_day = are_ends or len({day.day for day in ordered}) == 1
+    return is_one_day and len(set(gaps)) == 1 and gaps[0] <= _MOST_MONTHS_APART
 
 
 def _check_year_is_last(table: Columns, name: Hashable, dates: dict[int, _Fields]) -> None:
@@ -115,9 +120,7 @@ def _check_year_is_last(table: Columns, name: Hashable, dates: dict[int, _Fields
         "first or last; write it with four digits, or if it is last, pass dayfirst=True "
         "(--day-first)"
     )
-    if span > _CLOSER * max(other_span, 1) or (
-        _are_evenly_spaced(year_first) and not _are_evenly_spaced(as_read)
-    ):
+    if span > _CLOSER * max(other_span, 1) or (other_span and _is_monthly(year_first)):
         raise table.entry_error(name, code, why)
     if other_span and all(day.day == 1 for day in year_first):  # Firsts of months, or all in 2001.
         table.warn_of_entry(name, code, f"{why}; they are read as days of 2001")

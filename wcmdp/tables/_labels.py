@@ -28,7 +28,7 @@ def _stripped(column: Column) -> Column:
 def as_ids(column: Column) -> Column:
     """Text as it was typed, without spaces around it; other entries in their `simplest` form.
 
-    So an id does not depend on the other rows. Entries that print alike, such as 7 and "7", are one.
+    So an id does not depend on the other rows. Entries that print alike, as 7 and "7" do, are one.
     """
     column = _stripped(column)
     types = set(map(type, column.distinct)) - {type(None)}
