@@ -94,6 +94,7 @@ def test_neither_the_order_nor_one_more_cell_changes_a_value(cells, other, unit)
         (["900", "2.215"], ",", False),
         (["12.500", "3.000"], ",", False),
         (["900", "2.210"], ",", True),
+        (["$3.459"], ",", True),
         (["900", "2.215"], "\t", True),
         (["12.500", "3.000"], None, True),
         (["12.500", "0.125"], "\t", False),
@@ -105,7 +106,7 @@ def test_three_decimals_are_decimals_and_aloud_if_in_doubt(cells, delimiter, war
     else:
         path = delimited(tmp_path / "a", cells, delimiter)
     found, said = outcome(path)
-    assert found == list(map(float, cells))
+    assert found == [float(cell.strip("$")) for cell in cells]
     assert bool(re.search(NAMES_THE_CELL, said)) == warns
 
 
@@ -134,6 +135,7 @@ def test_floats_as_programs_print_them_are_exact(values):
     [
         (["$22,100", "$900"], [22100, 900]),
         (["1.250,5", "2.210", "87,5"], [1250.5, 2210, 87.5]),
+        (["$1.250,50", "$2.210"], [1250.5, 2210]),
         (["1,250", "0,125"], [1.25, 0.125]),
         (["1.250", "2.125"], [1.25, 2.125]),
         (["1,25,000", "(1,500)", "\u22125"], [125000, -1500, -5]),
@@ -167,6 +169,12 @@ def test_the_other_cells_tell_the_format(cells, values):
 def test_what_stays_in_doubt_is_refused(cells, cause):
     with pytest.raises(wcmdp.ModelError, match=cause):
         numbers(cells)
+
+
+def test_a_stored_fraction_speaks_for_a_decimal_point(tmp_path):
+    found, said = outcome(workbook(tmp_path / "a.xlsx", [["x"], [12.5], ["1,250"]]))
+    assert found == [12.5, 1250]
+    assert "row 3: '1,250' in column 'x' is ambiguous, and is read as 1250" in said
 
 
 def test_a_file_split_by_semicolons_may_have_points_for_thousands(tmp_path):

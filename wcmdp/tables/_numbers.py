@@ -113,6 +113,10 @@ def _has_point_currency(numbers: Iterable[_Written]) -> bool:
     )
 
 
+def _is_money(numbers: Iterable[_Written]) -> bool:
+    return any(number.unit not in ("", "%") for number in numbers)
+
+
 def _has_zeros_beside_whole_numbers(numbers: Collection[_Written]) -> bool:
     """Yes for 2.210 beside 900, which a program would write as 2.21, or else as 900.000."""
     has_zero = any("." in number.digits and number.digits.endswith("0") for number in numbers)
@@ -123,12 +127,11 @@ def _point_is_assumed(numbers: Collection[_Written], usual_mark: str | None) -> 
     """Whether numbers that fit both decimal marks are read with a decimal point.
 
     With a comma, as in 1,250, that takes a currency such as the dollar. With points alone, as in
-    2.215, it holds unless the source has decimal commas as a rule, or the numbers are money, which
-    seldom has three decimals.
+    2.215, it holds unless the source or the currency often has decimal commas.
     """
     if any("," in number.digits for number in numbers):
         return _has_point_currency(numbers)
-    return usual_mark != "," and all(number.unit in ("", "%") for number in numbers)
+    return usual_mark != "," and (_has_point_currency(numbers) or not _is_money(numbers))
 
 
 def _ambiguity(table: Columns, name: Hashable, code: int, number: _Written, how: str = "") -> str:
@@ -158,7 +161,8 @@ def _shown_mark(table: Columns, name: Hashable, texts: dict[int, _Written]) -> s
     may_be_slip = len(with_comma) == 1 and "." not in texts[with_comma[0]].digits
     if may_be_slip or _has_point_currency(texts.values()):
         others = {code: number for code, number in texts.items() if number.fits(".")}
-        code = next((code for code, number in others.items() if number.is_ambiguous), None)
+        at_risk = (code for code, number in others.items() if may_be_slip or "," in number.digits)
+        code = next((code for code in at_risk if texts[code].is_ambiguous), None)
         if code is not None and _point_is_assumed(others.values(), table.usual_mark):
             how = f" beside {entries[with_comma[0]]!r}"
             raise table.entry_error(name, code, _ambiguity(table, name, code, texts[code], how))
@@ -176,8 +180,14 @@ def _assumed_mark(
     if known is not None and known in _FORMATS:
         mark, is_weak = known, table.usual_mark not in (None, known)
     elif _point_is_assumed(numbers, table.usual_mark):
-        is_unusual = table.usual_mark is None or _has_zeros_beside_whole_numbers(numbers)
-        mark, is_weak = ".", is_unusual and not _has_point_currency(numbers)
+        is_unusual = (
+            table.usual_mark is None
+            or _is_money(numbers)  # It seldom has three decimals.
+            or _has_zeros_beside_whole_numbers(numbers)
+        )
+        mark, is_weak = ".", is_unusual and not any("," in number.digits for number in numbers)
+    elif any(isinstance(entry, float) and entry % 1 > 0 for entry in table.columns[name].distinct):
+        mark, is_weak = ".", True  # A fraction that is stored as a number would have one in CSV.
     else:
         raise table.entry_error(name, code, _ambiguity(table, name, code, texts[code]))
     if is_weak:
