@@ -99,9 +99,10 @@ def test_a_log_gives_one_fit_in_every_form(seed, id_type, labels, time):
     [
         (lambda arm: arm % 2 == 0, None),
         (lambda arm: DAY.date().replace(year=1950 + 40 * (arm % 2) + arm % 7), None),
+        (lambda arm: ["TRUE", "FALSE", "unknown", "FALSE"][arm % 4], None),
         (lambda arm: -999.0 if arm % 5 == 0 else arm % 2 + 0.1, [-999]),
     ],
-    ids=["bool", "date", "coded"],
+    ids=["bool", "date", "flags", "coded"],
 )
 def test_a_feature_gives_one_prediction_in_every_form(feature, missing, tmp_path):
     arms = np.repeat(range(40), 5).tolist()
@@ -110,13 +111,20 @@ def test_a_feature_gives_one_prediction_in_every_form(feature, missing, tmp_path
     sources = forms(table | {"x": list(map(feature, arms))}, tmp_path)
     values = list(map(feature, range(3)))
     blanked = [None if value in (missing or ()) else value for value in values]
-    found = []
-    for form, cells in (("dict", blanked), ("pandas.csv", values), ("book.xlsx", map(str, values))):
-        fit = wcmdp.fit(sources[form], action=None, features="x", missing=missing)
-        found.append(fit.for_arms({"id": list("abc"), "x": list(cells)}).transitions)
-    assert found[0][1, 0, 0, 1] > found[0][2, 0, 0, 1] + 0.3
-    assert found[1] == pytest.approx(found[0])
-    assert found[2] == pytest.approx(found[0])
+    found = {}
+    for form, source in sources.items():
+        cells = {"dict": blanked, "book.xlsx": list(map(str, values))}.get(form, values)
+        fit = wcmdp.fit(source, action=None, features="x", missing=missing)
+        found[form] = fit.for_arms({"id": list("abc"), "x": cells}).transitions
+    assert found["dict"][1, 0, 0, 1] > found["dict"][2, 0, 0, 1] + 0.3
+    for form, transitions in found.items():
+        assert transitions == pytest.approx(found["dict"]), form
+
+
+def test_a_word_among_a_features_numbers_is_refused_with_the_remedies():
+    log = {"id": [1, 2, 3] * 2, "state": "aabbab", "road": ["401", "403", "QEW"] * 2}
+    with pytest.raises(wcmdp.ModelError, match=r"row 2: 'QEW' .* missing=.* by="):
+        wcmdp.fit(log, time=None, action=None, features="road")
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """Arms' features, from columns to the numbers that a regression takes."""
 
 from collections.abc import Hashable, Sequence
+from itertools import filterfalse
 
 import attrs
 import numpy as np
@@ -10,6 +11,7 @@ from wcmdp._util.errors import ModelError, listed, warn
 from wcmdp.learning.logs import cleaned, warn_of_slips
 from wcmdp.model import Axis
 from wcmdp.tables import (
+    TRUTH_VALUES,
     Columns,
     as_numbers,
     as_periods,
@@ -36,7 +38,16 @@ def _numbers(
     """
     column = table.columns[role]
     known = [entry for entry in column.distinct if not is_missing(entry)]
-    if 2 * sum(map(is_number, known)) > len(known):
+    words = list(filterfalse(is_number, known))
+    if words and any(loose(str(entry)) in TRUTH_VALUES for entry in known):
+        return None, None  # Such as TRUE, FALSE and "unknown".
+    if 2 * len(words) < len(known):
+        if words:
+            why = (
+                f"{words[0]!r} in column {role!r} is no number; correct it, list it in missing=, "
+                "or if the column holds categories, give it as by="
+            )
+            raise table.entry_error(role, column.distinct.index(words[0]), why)
         values, mark = numbers_and_mark(table, role, table.missing, notation)
         return values[column.codes], mark
     if 2 * sum(map(is_date, known)) <= len(known):
