@@ -244,6 +244,14 @@ def test_unused_series_do_not_stop_a_wide_log():
         wcmdp.fit(log, state="span", action=None)
 
 
+@pytest.mark.parametrize("more", [{"State": ["OH"]}, {"span 1": [3], "span 2": [4]}])
+def test_a_wide_log_whose_states_are_in_doubt_names_the_remedy(more):
+    log = {"id": [1], "2020": "a", "2021": "b"} | more
+    with pytest.raises(wcmdp.ModelError, match="as state=, such as '2020', '2021'"):
+        wcmdp.fit(log, action=None)
+    assert wcmdp.fit(log, state=["2020", "2021"], action=None).counts.sum() == 1
+
+
 def test_a_footnote_in_an_unused_column_is_left_out_aloud(tmp_path):
     table = {name: [*cells, None] for name, cells in REGISTER.items()}
     for source in forms(table | {"note": [None, None, "As of May"]}, tmp_path).values():

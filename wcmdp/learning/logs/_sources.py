@@ -9,7 +9,7 @@ import numpy as np
 
 from wcmdp._util.arrays import rank_within
 from wcmdp._util.errors import ModelError, listed
-from wcmdp.learning.logs._wide import Series, is_list, wide_columns
+from wcmdp.learning.logs._wide import Series, is_list, series_in, wide_columns
 from wcmdp.tables import Column, Columns, column_of, loose, read_columns
 
 Name: TypeAlias = Hashable | Sequence[Hashable] | None
@@ -57,6 +57,12 @@ class _Roles:
             self.wide = wide_columns(others, timed, self._notes) or {}
         if self.wide:
             self.single = {r: name for r, name in self.single.items() if r not in (*timed, "time")}
+        elif "time" in self.single and not has("time") and (series := series_in(header)):
+            examples = " or ".join(listed(columns.values(), 2) for columns in series.values())
+            raise ModelError(
+                f"the log: missing column {names['time']!r}; name it with time=, or for a wide "
+                f"log list the columns of the states as state=, such as {examples}"
+            )
         elif not has("action") and names["action"] == "action":
             raise ModelError(
                 "the log has no column 'action'; name it with action=, or for a log with no "
