@@ -39,9 +39,10 @@ def _numbers(
     column = table.columns[role]
     known = [entry for entry in column.distinct if not is_missing(entry)]
     words = list(filterfalse(is_number, known))
-    if words and any(loose(str(entry)) in TRUTH_VALUES for entry in known):
-        return None, None  # Such as TRUE, FALSE and "unknown".
-    if 2 * len(words) < len(known):
+    # TRUE and FALSE are numbers by themselves, and categories beside a word such as "unknown".
+    are_flags = all(loose(str(entry)) in TRUTH_VALUES for entry in filter(is_number, known))
+    is_numeric = 2 * len(words) < len(known) and not (words and are_flags)
+    if is_numeric:
         if words:
             why = (
                 f"{words[0]!r} in column {role!r} is no number; correct it, list it in missing=, "
