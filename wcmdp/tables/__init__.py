@@ -13,7 +13,7 @@ from wcmdp.tables._cells import (
 )
 from wcmdp.tables._columns import Column, Columns, column_of, is_frame, is_series
 from wcmdp.tables._dates import as_dates, dates_and_order, holds_dates, is_date
-from wcmdp.tables._labels import as_ids, as_labels, slips
+from wcmdp.tables._labels import as_ids, as_labels, slips, warn_of_slips
 from wcmdp.tables._numbers import as_numbers, is_number, numbers_and_mark
 from wcmdp.tables._periods import as_periods
 from wcmdp.tables._reading import read_columns
@@ -48,6 +48,7 @@ __all__ = [
     "read_columns",
     "simplest",
     "slips",
+    "warn_of_slips",
     "without_padding",
     "write_workbook",
 ]

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Hashable, Iterable
 
+from wcmdp._util.errors import warn
 from wcmdp.tables._cells import (
     BLANK,
     PADDINGS,
@@ -14,6 +15,7 @@ from wcmdp.tables._cells import (
 )
 from wcmdp.tables._columns import Column
 
+_MOST_SLIPS = 3  # Warnings for one column: enough to show the pattern, and not bury others.
 # A number without its leading zeros; a minus that grades, as in "B-"; or any other character but
 # spaces, punctuation and the accents of European letters.
 _MEANT = re.compile(
@@ -67,3 +69,9 @@ def slips(labels: Iterable[str]) -> list[tuple[str, str]]:
         if meant and firsts.setdefault(meant, label) != label:
             pairs.append((firsts[meant], label))
     return pairs
+
+
+def warn_of_slips(labels: Iterable[str], what: str) -> None:
+    """Warn of the first few pairs that `slips` finds."""
+    for first, second in slips(labels)[:_MOST_SLIPS]:
+        warn(f"{first!r} and {second!r} are taken for two different {what}s; is one a typo?")

@@ -8,7 +8,7 @@ import numpy as np
 
 from wcmdp._util.arrays import Counts, Floats
 from wcmdp._util.errors import ModelError, listed, warn
-from wcmdp.learning.logs import cleaned, warn_of_slips
+from wcmdp.learning.logs import cleaned
 from wcmdp.model import Axis
 from wcmdp.tables import (
     TRUTH_VALUES,
@@ -21,6 +21,7 @@ from wcmdp.tables import (
     is_number,
     loose,
     numbers_and_mark,
+    warn_of_slips,
 )
 
 _FAR = 2  # Standard deviations past the log's range.

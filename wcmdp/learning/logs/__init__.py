@@ -1,16 +1,7 @@
 """From a log as people keep it to visits in order."""
 
-from wcmdp.learning.logs._labels import cleaned, warn_of_slips, without_codes
+from wcmdp.learning.logs._labels import cleaned, without_codes
 from wcmdp.learning.logs._log import Log, read_log
 from wcmdp.learning.logs._sources import Name, Role, log_columns
 
-__all__ = [
-    "Log",
-    "Name",
-    "Role",
-    "cleaned",
-    "log_columns",
-    "read_log",
-    "warn_of_slips",
-    "without_codes",
-]
+__all__ = ["Log", "Name", "Role", "cleaned", "log_columns", "read_log", "without_codes"]

@@ -3,7 +3,7 @@
 import numbers
 import re
 import unicodedata
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any, cast
 
 import attrs
@@ -22,7 +22,7 @@ from wcmdp.tables import (
     is_missing,
     loose,
     simplest,
-    slips,
+    warn_of_slips,
 )
 
 UNKNOWN = -1
@@ -31,7 +31,6 @@ _DECIMAL = re.compile(r"-?(0|[1-9]\d*)(\.(0|\d*[1-9]))?")  # As a float is print
 _DIGITS = re.compile(r"(\d+)")
 _DOING_NOTHING = "0,false,none,no,nothing,no action,wait,rest,idle,passive,run,keep"
 _NO_ACTION = "none"
-_MOST_SLIPS = 3  # Warnings for one column.
 
 
 def _natural(label: Hashable) -> tuple[object, ...]:
@@ -100,12 +99,6 @@ def in_order(column: Column, what: str) -> tuple[Axis, Counts]:
     places = {label: at for at, label in enumerate(labels)}
     codes = np.array([places.get(label, UNKNOWN) for label in column.distinct])[column.codes]
     return axis_of(labels, None, what, as_text=False), codes
-
-
-def warn_of_slips(names: Iterable[str], what: str) -> None:
-    """Warn of labels that differ only as a typing error would make them."""
-    for first, second in slips(names)[:_MOST_SLIPS]:
-        warn(f"{first!r} and {second!r} are taken for two different {what}s; is one a typo?")
 
 
 def coded(table: Columns, role: str, given: Axis | None, notes: list[str]) -> tuple[Axis, Counts]:
