@@ -18,7 +18,9 @@ TEXT = pd.DataFrame(TABLE).to_csv(index=False)
 
 def read(source):
     table = read_columns(source, ["id"], lambda _: ["id", "state"], ["up", "worn"])
-    return {name: [own.distinct[at] for at in own.codes] for name, own in table.columns.items()}
+    return {
+        name: [column.distinct[at] for at in column.codes] for name, column in table.columns.items()
+    }
 
 
 def test_files_and_frames(tmp_path):

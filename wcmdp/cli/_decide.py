@@ -114,11 +114,13 @@ def decide(
             policy = _tuned(model, arms, policy, seed) if tune else policy
             controller = (wcmdp.Learner(policy) if learn else policy).controller(model, seed=seed)
             controller._identity = stated  # The register may differ from day to day.
-            today = {
+            current_states = {
                 name: model.states.names[at] for name, at in zip(arms.ids, arms.states, strict=True)
             }
             book, notes = None if state is None else Daybook(state, controller), []
-            if book is not None and book.open(sorted(today.items()), day, step, done is not None):
+            if book is not None and book.open(
+                sorted(current_states.items()), day, step, done is not None
+            ):
                 notes.append(
                     "This day was booked before; --day names a new one with the same states"
                 )
@@ -128,7 +130,9 @@ def decide(
             _set_time(controller, signal, step, balance, is_remembered=book is not None)
             before, value = controller.balance, controller.signal
             types = None if arms.types is None else dict(zip(arms.ids, _types(arms), strict=True))
-            decision = controller.propose(today, None, totals, arms.force, arms.forbid, types)
+            decision = controller.propose(
+                current_states, None, totals, arms.force, arms.forbid, types
+            )
             records = _records(arms, decision, explain, stated)
             controller.commit(decision, happened)
         write_table(output, records, "actions")
@@ -173,7 +177,7 @@ def _records(
     table["action"] = list(map(str, decision.actions.values()))
     reasons = decision.records() if explain else []
     for key in ("wanted", "blocked_by", "benefit", "rank") if explain else ():
-        table[key] = [str(own[key]) if key == "wanted" else own[key] for own in reasons]
+        table[key] = [str(reason[key]) if key == "wanted" else reason[key] for reason in reasons]
     for name, cells in arms.others:
         while name in table:
             name = f"{name} (given)"
@@ -214,7 +218,7 @@ def _set_time(
         controller.signal = signal
     if given:
         carried = dict(zip(model.resource_names, controller.balance, strict=True))
-        controller.balance = {name: own for name, own in carried.items() if own} | given
+        controller.balance = {name: amount for name, amount in carried.items() if amount} | given
     by_clock = (is_remembered or step is not None) and SignalChain.of(model.signal).is_clock
     if (
         model.signal is not None
@@ -224,15 +228,15 @@ def _set_time(
     ):
         values = listed(model.signal.values.names)
         raise wcmdp.ModelError(f"the model has a signal; pass --signal with one of {values}")
-    untold = [
-        own.name
-        for own in budgets_of(model.resources)
-        if own.hold != "step" and own.name not in given
+    not_given = [
+        budget.name
+        for budget in budgets_of(model.resources)
+        if budget.hold != "step" and budget.name not in given
     ]
-    if untold and not is_remembered:
-        start = "its opening one" if any(own.opening for own in model.resources) else "0"
+    if not_given and not is_remembered:
+        start = "its opening one" if any(resource.opening for resource in model.resources) else "0"
         warn(
-            f"the balance of {listed(untold)} is taken as {start}; carry it on with --balance "
+            f"the balance of {listed(not_given)} is taken as {start}; carry it on with --balance "
             "NAME=VALUE, or with --state FILE"
         )
 

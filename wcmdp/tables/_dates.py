@@ -26,7 +26,7 @@ _YEAR_AND_MONTH = re.compile(rf"\d{{4}}-\d\d|{_MONTH}[\s./-]+\d{{4}}", re.IGNORE
 _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])?")
 _PIVOT = 69  # As in POSIX: a lower year of two digits is in this century.
 _LONGEST_SPAN = 50  # Years. Past it, two digits do not tell the century.
-_CLOSER = 3  # How many times closer the years must lie, for a leading year to be suspected.
+_SPAN_RATIO = 3  # How many times closer the years must lie, for a leading year to be suspected.
 # With the year first, successive days such as 13/01/24 and 14/01/24 would be 12 months apart.
 _MOST_MONTHS_APART = 6
 _NO_YEAR, _OTHER_YEAR = 4, 8  # Leap years that no log has, to stand in for one that is not written.
@@ -120,7 +120,7 @@ def _check_year_is_last(table: Columns, name: Hashable, dates: dict[int, _Fields
         "first or last; write it with four digits, or if it is last, pass dayfirst=True "
         "(--day-first)"
     )
-    if span > _CLOSER * max(other_span, 1) or (other_span and _is_monthly(year_first)):
+    if span > _SPAN_RATIO * max(other_span, 1) or (other_span and _is_monthly(year_first)):
         raise table.entry_error(name, code, why)
     if other_span and all(day.day == 1 for day in year_first):  # Firsts of months, or all in 2001.
         table.warn_of_entry(name, code, f"{why}; they are read as days of 2001")

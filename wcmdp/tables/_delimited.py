@@ -23,8 +23,8 @@ from wcmdp.tables._header import NumberedRows
 
 DELIMITERS = ",;\t|"
 _END = "\udfff"  # Half a character, which no decoded text has.
-_PART, _BLOCK = 2**20, 2**24  # Letters at a time: for `csv`, and for Arrow.
-_BATCH = 250  # Rows. More would live long enough to keep the garbage collector busy.
+_CSV_CHUNK, _ARROW_BLOCK = 2**20, 2**24  # Letters at a time: for `csv`, and for Arrow.
+_BATCH_ROWS = 250  # Rows. More would live long enough to keep the garbage collector busy.
 _SAMPLE_ROWS = 100  # Enough that numbers do not stand side by side in all of them by chance.
 _DIGIT = re.compile(r"\d")
 
@@ -128,7 +128,7 @@ class Delimited:
             table = arrow_csv.read_csv(
                 pa.BufferReader(body.encode()),
                 arrow_csv.ReadOptions(
-                    autogenerate_column_names=True, use_threads=False, block_size=_BLOCK
+                    autogenerate_column_names=True, use_threads=False, block_size=_ARROW_BLOCK
                 ),
                 arrow_csv.ParseOptions(
                     delimiter=delimiter, newlines_in_values=has_quotes, ignore_empty_lines=False
@@ -164,7 +164,7 @@ class Delimited:
         numbers, lengths = list[int](), list[int]()
         cells: dict[int, list[str]] = {at: [] for at in places}
         with progress_bar(None, after=1) as update:
-            while batch := list(islice(rows, _BATCH)):
+            while batch := list(islice(rows, _BATCH_ROWS)):
                 batch_numbers, lines = zip(*batch, strict=True)
                 sizes = list(map(len, lines))
                 numbers += batch_numbers
@@ -234,7 +234,7 @@ def _lines(text: str) -> Iterator[Iterable[str]]:
     """In parts, since a `StringIO` takes four bytes a letter."""
     first = 0
     while first < len(text):
-        last = text.find("\n", first + _PART) + 1 or len(text)
+        last = text.find("\n", first + _CSV_CHUNK) + 1 or len(text)
         yield io.StringIO(text[first:last] if last < len(text) else f"{text[first:]}\n")
         first = last
     # An unclosed quote would swallow the remaining rows in silence, and this last line with them.

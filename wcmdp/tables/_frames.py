@@ -59,11 +59,11 @@ def _as_text(values: "pyarrow.ChunkedArray") -> Column:
 
 def _plain(column: Column, values: object) -> Column:
     """With None for any missing value, text for bytes, and short floats as they print."""
-    kinds = set(map(type, column.distinct))
-    if kinds <= {int, bool}:
+    types = set(map(type, column.distinct))
+    if types <= {int, bool}:
         return column
-    kind = getattr(values, "dtype", getattr(values, "type", ""))
-    narrow = _NARROW_FLOATS.get(str(kind).lower().removesuffix("[pyarrow]"))
+    dtype = getattr(values, "dtype", getattr(values, "type", ""))
+    narrow = _NARROW_FLOATS.get(str(dtype).lower().removesuffix("[pyarrow]"))
     as_text = _bytes_reader([entry for entry in column.distinct if isinstance(entry, bytes)])
 
     def plain(entry: Hashable) -> Hashable:

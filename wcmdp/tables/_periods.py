@@ -15,12 +15,12 @@ _YEAR, _GAP = r"(?P<year>(?:19|20)\d\d)", r"[\s./_'-]*"
 _ANY_YEAR = r"(?P<year>(?:19|20)?\d\d)"
 _MONTH_PART = rf"(?P<part>{'|'.join(MONTHS)})[a-z]*"
 _PARTS_OF_A_YEAR = [
-    rf"{_YEAR}{_GAP}(?P<kind>[qhw])(?P<part>\d\d?)",
-    rf"(?P<kind>[qh])(?P<part>\d){_GAP}{_ANY_YEAR}",
-    rf"(?P<part>\d)(?P<kind>[qh]){_GAP}{_ANY_YEAR}",
-    rf"(?P<kind>w)(?P<part>\d\d?)[\s./_-]+{_YEAR}",
+    rf"{_YEAR}{_GAP}(?P<unit>[qhw])(?P<part>\d\d?)",
+    rf"(?P<unit>[qh])(?P<part>\d){_GAP}{_ANY_YEAR}",
+    rf"(?P<part>\d)(?P<unit>[qh]){_GAP}{_ANY_YEAR}",
+    rf"(?P<unit>w)(?P<part>\d\d?)[\s./_-]+{_YEAR}",
 ]
-_LENGTHS = {"q": 3, "h": 6}  # Months.
+_MONTHS_IN = {"q": 3, "h": 6}  # Months.
 
 _Dates: TypeAlias = list[datetime.date] | None
 
@@ -43,8 +43,8 @@ def _named_parts(texts: list[str], months: float | None) -> _Dates:
     """2024Q1, H2 24, 2024-W05."""
     return [
         datetime.date.fromisocalendar(int(match["year"]), int(match["part"]), 1)
-        if match["kind"] == "w"
-        else _date(match["year"], _LENGTHS[match["kind"]] * (int(match["part"]) - 1) + 1)
+        if match["unit"] == "w"
+        else _date(match["year"], _MONTHS_IN[match["unit"]] * (int(match["part"]) - 1) + 1)
         for match in _matches(texts, *_PARTS_OF_A_YEAR) or ()
     ]
 
@@ -84,7 +84,7 @@ def _numbered_parts(texts: list[str], months: float | None) -> _Dates:
     has_point = any(match["point"] for match in found)
     filled = [int(part.ljust(2, "0")) for part in parts]
     most = max(map(int, parts))
-    if months == _LENGTHS["q"] and most <= 4 and max(map(len, parts)) == 1:
+    if months == _MONTHS_IN["q"] and most <= 4 and max(map(len, parts)) == 1:
         return [_date(match["year"], 3 * int(match["part"]) - 2) for match in found]
     if max(filled) <= 12 and max(map(len, parts)) == 2 and not {"1", "10"} <= set(parts):
         return [_date(match["year"], month) for match, month in zip(found, filled, strict=True)]

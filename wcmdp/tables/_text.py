@@ -14,7 +14,7 @@ from wcmdp._util.errors import ModelError, TooLargeError, warn
 from wcmdp._util.files import PathLike
 from wcmdp.tables._cells import loose, with_line_feeds
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -24,9 +24,9 @@ _CODE_PAGES = (
     *(f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 1258)),
     *("cp874", "cp932", "gbk", "cp949", "cp950", "cp850", "mac_roman"),
 )
-_PART = 2**24
+_CHUNK_BYTES = 2**24
 _WORD = re.compile(r"\w{0,20}[^\0-\x7f]\w{0,20}")  # Too slow to run over a whole file.
-_HEAD = 2000  # Bytes that show whether a file is text, and how wide its letters are.
+_HEAD_BYTES = 2000  # Bytes that show whether a file is text, and how wide its letters are.
 _CONTROL, _MOST_CONTROLS = re.compile(r"[\0-\x08\x0e-\x1f]"), 100  # Among those bytes.
 _SAMPLE_LINES, _SAMPLE_NAMES = 5000, 200
 _PACKED = {rb"\x1f\x8b": "gzip", rb"BZh[1-9]1AY&SY": "bz2", rb"\x28\xb5\x2f\xfd": "zstd"}
@@ -38,7 +38,9 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
         with open(path, "rb") as file:
             size, parts = os.fstat(file.fileno()).st_size, list[bytes]()
             # A pipe has no size, and asking for the limit at once would reserve all of it.
-            while size <= limit and (part := file.read(_PART if parts else max(size, _PART))):
+            while size <= limit and (
+                part := file.read(_CHUNK_BYTES if parts else max(size, _CHUNK_BYTES))
+            ):
                 parts.append(part)
                 size = max(size, sum(map(len, parts)))
     except OSError as error:
@@ -129,8 +131,8 @@ def text_of(data: bytes, path: PathLike, names: Sequence[str]) -> Text:
 
     ``names`` are words that the text is expected to hold, and the first is a heading.
     """
-    head, guess = data[:_HEAD], None
-    wide = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    head, guess = data[:_HEAD_BYTES], None
+    wide = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
     if wide is None and head.count(0) > len(head) // 8:
         wide = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
@@ -146,7 +148,7 @@ def text_of(data: bytes, path: PathLike, names: Sequence[str]) -> Text:
         else:
             text, guess, _ = _in_code_page(data, lines, names)
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
-    start = text[:_HEAD]
+    start = text[:_HEAD_BYTES]
     if "\0" in start.partition("\n")[0] or len(_CONTROL.findall(start)) > _MOST_CONTROLS:
         raise ModelError(f"{path} is not a text file")
     return Text(with_line_feeds(text).rstrip("\n"), path, guess, names)
@@ -171,12 +173,12 @@ def _in_code_page(
     data: bytes, parts: Sequence[bytes], names: Iterable[str]
 ) -> tuple[str, str, bool]:
     """The text, the page in which its ``parts`` spell most ``names``, and whether any."""
-    telling = [name.casefold() for name in names if not name.isascii()][:_SAMPLE_NAMES]
+    non_ascii_names = [name.casefold() for name in names if not name.isascii()][:_SAMPLE_NAMES]
     sample = b"\n".join(parts[:_SAMPLE_LINES])
 
     def spelt(page: str) -> int:
         text = sample.decode(page, "replace").casefold()
-        return sum(name in text for name in telling)
+        return sum(name in text for name in non_ascii_names)
 
     for page in sorted(_CODE_PAGES, key=spelt, reverse=True):
         with suppress(UnicodeDecodeError):  # The last pages decode any bytes.

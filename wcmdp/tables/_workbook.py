@@ -89,7 +89,7 @@ class Worksheet:
     ) -> tuple[Counts, dict[int, Column]]:
         """The rows' numbers and some columns, under row ``header``. Merged cells are filled in."""
         cells = {at: [row[at] for row in self._grid] for at in places}
-        self._apply_marks(cells, header, ids)
+        self._apply_special_cells(cells, header, ids)
         self._fill_merged(cells, header, used, ids, repeats_count)
         numbers = np.arange(header, len(next(iter(cells.values())))) + 1
         return numbers, {
@@ -106,18 +106,20 @@ class Worksheet:
         """Whether a row has no value in any column."""
         return number > len(self._grid) or all(map(is_blank, self._grid[number - 1]))
 
-    def _apply_marks(self, cells: dict[int, list[Any]], header: int, ids: int | None) -> None:
+    def _apply_special_cells(
+        self, cells: dict[int, list[Any]], header: int, ids: int | None
+    ) -> None:
         """Put errors in their places. Ids are read as shown, and other numbers keep their zeros."""
         with _reading(self._path):
-            marks = [
-                mark
-                for mark in self._parts.marks(self._title)
-                if mark.row >= header and mark.column in cells
+            special_cells = [
+                cell
+                for cell in self._parts.special_cells(self._title)
+                if cell.row >= header and cell.column in cells
             ]
-        height = max((mark.row + 1 for mark in marks), default=0)
+        height = max((cell.row + 1 for cell in special_cells), default=0)
         for column in cells.values():  # To calamine, a last row of formulas alone is no row.
             column += [""] * (height - len(column))
-        for row, at, text, pattern in marks:
+        for row, at, text, pattern in special_cells:
             value = cells[at][row] = text or simplest(cells[at][row])
             is_whole = type(value) is int or (text or "").isdigit()
             if pattern and is_whole and (at == ids or set(pattern) == {"0"}):

@@ -16,11 +16,11 @@ _USUAL_PLACES = {"styles": "xl/styles.xml", "sharedStrings": "xl/sharedStrings.x
 _PLAIN_FORMAT = re.compile(r"General|@|0|[#,0]*[#,][#,0]*|[#,0]+\.[0#]+")
 _CODES = re.compile(r"\[[^\]]*\]")  # In a number format: a locale or a colour, as in [$-409].
 _LONG_DIGITS = r"-?\d{16,}"  # A float may not hold so many.
-_MARKED = re.compile(rf"""t=["']e["']|[<:]f[ >/]|>{_LONG_DIGITS}<""".encode())
+_MAY_BE_SPECIAL = re.compile(rf"""t=["']e["']|[<:]f[ >/]|>{_LONG_DIGITS}<""".encode())
 _LETTERS = 26
 
 
-class Mark(NamedTuple):
+class SpecialCell(NamedTuple):
     """A cell that is more than its value. Rows and columns count from 0."""
 
     row: int
@@ -122,10 +122,10 @@ class Parts:
             and not _PLAIN_FORMAT.fullmatch(code)
         }
 
-    def marks(self, sheet: str) -> Iterator[Mark]:
+    def special_cells(self, sheet: str) -> Iterator[SpecialCell]:
         """The cells of a sheet that are more than their values. Most sheets have none."""
         xml, row = self._read(self._sheet_paths[sheet]), -1
-        if not self._formats and not _MARKED.search(xml):
+        if not self._formats and not _MAY_BE_SPECIAL.search(xml):
             return
         for _, line in ElementTree.iterparse(io.BytesIO(xml)):
             if _tag(line) != "row":
@@ -141,5 +141,5 @@ class Parts:
                     text = UNCOMPUTED
                 number_format = self._formats.get(cell.get("s", "0")) if kind == "n" else None
                 if text or (value and number_format):
-                    yield Mark(row, column, text, number_format)
+                    yield SpecialCell(row, column, text, number_format)
             line.clear()

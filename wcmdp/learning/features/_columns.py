@@ -24,7 +24,7 @@ from wcmdp.tables import (
     warn_of_slips,
 )
 
-_FAR = 2  # Standard deviations past the log's range.
+_OUTLIER_DEVIATIONS = 2  # Standard deviations past the log's range.
 _MOST_CATEGORIES = 200
 _ROUNDING = 2e-7  # A relative difference that single precision alone can make.
 
@@ -120,16 +120,16 @@ class Feature:
                 found = as_numbers(table, self.name)[table.columns[self.name].codes]
             low = np.nanmin(self.values)
             high = np.nanmax(self.values)
-            margin = max(_FAR * np.nanstd(self.values), _ROUNDING * abs(high))
-            is_odd = (found < low - margin) | (found > high + margin)
+            margin = max(_OUTLIER_DEVIATIONS * np.nanstd(self.values), _ROUNDING * abs(high))
+            is_outside = (found < low - margin) | (found > high + margin)
             how = f"far outside the log's range of {low:.4g} to {high:.4g}"
         else:
             found = _categories(table, self.name, self.categories)[1]
-            is_odd, how = found >= len(self.categories), "a category that the log lacks"
-        if is_odd.any():
-            odd = listed((ids[at] for at in np.flatnonzero(is_odd).tolist()), 3)
+            is_outside, how = found >= len(self.categories), "a category that the log lacks"
+        if is_outside.any():
+            odd = listed((ids[at] for at in np.flatnonzero(is_outside).tolist()), 3)
             warn(
-                f"{self.name!r} is {how} for {is_odd.sum():,} arms ({odd}); their moves are a guess"
+                f"{self.name!r} is {how} for {is_outside.sum():,} arms ({odd}); their moves are a guess"
             )
         found = np.where(np.isnan(found) & (sources >= 0), self.values[sources], found)
         if np.isnan(found).any() and not np.isnan(self.values).any():
@@ -140,13 +140,13 @@ class Feature:
     def encoded(self, values: Floats) -> Floats:
         """``[arm, column]``, with mean 0 in the log. Being missing is a column, if it ever was."""
 
-        def columns(own: Floats) -> Floats:
+        def columns(raw: Floats) -> Floats:
             if self.categories is None:
                 low, high = np.nanmin(self.values), np.nanmax(self.values)
                 is_constant = high - low <= _ROUNDING * abs(high)
-                return own[:, None] * (0 if is_constant else 1 / np.nanstd(self.values))
-            is_known = own[:, None] < len(self.categories)
-            return np.where(is_known, own[:, None] == np.arange(len(self.categories)), np.nan)
+                return raw[:, None] * (0 if is_constant else 1 / np.nanstd(self.values))
+            is_known = raw[:, None] < len(self.categories)
+            return np.where(is_known, raw[:, None] == np.arange(len(self.categories)), np.nan)
 
         found = np.nan_to_num(columns(values) - np.nanmean(columns(self.values), axis=0))
         if np.isnan(self.values).any():

@@ -33,7 +33,7 @@ _DOING_NOTHING = "0,false,none,no,nothing,no action,wait,rest,idle,passive,run,k
 _NO_ACTION = "none"
 
 
-def _natural(label: Hashable) -> tuple[object, ...]:
+def _natural_sort_key(label: Hashable) -> tuple[object, ...]:
     """Sorts ``P2`` before ``P10``."""
     if not isinstance(label, str) and isinstance(label, numbers.Real):
         return 0, label
@@ -95,7 +95,9 @@ def cleaned(column: Column, exact: bool, given: Axis | None) -> Column:
 
 def in_order(column: Column, what: str) -> tuple[Axis, Counts]:
     """The sorted labels, and ``[row]`` indices into them; `UNKNOWN` where a cell is empty."""
-    labels = sorted((label for label in column.distinct if label is not None), key=_natural)
+    labels = sorted(
+        (label for label in column.distinct if label is not None), key=_natural_sort_key
+    )
     places = {label: at for at, label in enumerate(labels)}
     codes = np.array([places.get(label, UNKNOWN) for label in column.distinct])[column.codes]
     return axis_of(labels, None, what, as_text=False), codes

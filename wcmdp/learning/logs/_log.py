@@ -43,10 +43,10 @@ class Log:
         return rows[:-1] * states + self.states[1:]
 
 
-def _merged(
-    table: Columns, arms: Counts, times: Floats, facts: dict[str, Array], notes: list[str]
+def _merge_duplicates(
+    table: Columns, arms: Counts, times: Floats, observed: dict[str, Array], notes: list[str]
 ) -> Counts:
-    """One row for each arm and time, in order. It gains the ``facts`` that only its twins have.
+    """One row for each arm and time, in order. It gains the ``observed`` that only its twins have.
 
     ``times`` is by distinct entry of that column.
     """
@@ -57,7 +57,7 @@ def _merged(
     if is_first.all():
         return order
     firsts, groups = order[is_first], is_first.cumsum() - 1
-    for what, values in facts.items():
+    for what, values in observed.items():
         known = np.flatnonzero(
             (values != UNKNOWN if values.dtype.kind == "i" else ~np.isnan(values))[order]
         )
@@ -118,7 +118,7 @@ def _whole_gaps(
     return kept, gaps, step
 
 
-def _placed(
+def _place_works(
     before: Counts,
     when: Floats,
     done: Counts,
@@ -172,30 +172,32 @@ def read_log(
     table = attrs.evolve(table, columns=table.columns | {"id": ids})
     types, arms = in_order(ids, "id") if by is None else (None, ids.codes)
     state_axis, seen = coded(table, "state", states, notes)
-    action_axis, taken, idle = actions_in(table, actions, gap_action, seen != UNKNOWN, notes)
+    action_axis, taken, passive = actions_in(table, actions, gap_action, seen != UNKNOWN, notes)
     groups = arms if by is None else np.zeros(len(arms), dtype=np.int64)
     if by:
         types, groups = groups_in(table, by, seen != UNKNOWN)
-    facts: dict[str, Array] = {"state": seen, "action": taken, "group": groups}
+    observed: dict[str, Array] = {"state": seen, "action": taken, "group": groups}
     if "reward" in table.columns:
-        facts["reward"] = as_numbers(table, "reward", table.missing)[table.columns["reward"].codes]
+        observed["reward"] = as_numbers(table, "reward", table.missing)[
+            table.columns["reward"].codes
+        ]
     times = read_times(table, seen != UNKNOWN, step, dayfirst)
-    rows = _merged(table, arms, times.values, facts, notes)
-    acted = np.where(taken == idle, UNKNOWN, taken)
+    rows = _merge_duplicates(table, arms, times.values, observed, notes)
+    acted = np.where(taken == passive, UNKNOWN, taken)
     is_visit = (seen != UNKNOWN)[rows]
     is_work = ~is_visit & (acted != UNKNOWN)[rows]
     if empty := np.count_nonzero(~is_visit & ~is_work):
         notes.append(f"{empty:,} entries have no state, and count as missed visits.")
     order, work_rows = rows[is_visit], rows[is_work]
-    at, when = (times.values[table.columns["time"].codes[own]] for own in (order, work_rows))
+    at, when = (times.values[table.columns["time"].codes[part]] for part in (order, work_rows))
     kept, gaps, length = _whole_gaps(arms[order], at, times, notes)
     is_visit[is_visit], order = kept, order[kept]
     is_blank, done = (taken == UNKNOWN)[order], acted[order]
     before = is_visit.cumsum()[is_work] - 1
-    works = _placed(before, when, taken[work_rows], at[kept], gaps, done, notes)
-    if "reward" in facts and (unpaid := np.isnan(facts["reward"][order]).sum()):
-        notes.append(f"{unpaid:,} rows have no reward, and are left out of its means.")
-    name = action_axis[idle]
+    works = _place_works(before, when, taken[work_rows], at[kept], gaps, done, notes)
+    if "reward" in observed and (without_reward := np.isnan(observed["reward"][order]).sum()):
+        notes.append(f"{without_reward:,} rows have no reward, and are left out of its means.")
+    name = action_axis[passive]
     if blank := np.count_nonzero(is_blank & (done == UNKNOWN) & (gaps > 0)):
         notes.append(f"{blank:,} empty actions are taken to be {name!r}; gap_action= changes that.")
     if gaps.max() > 1:
@@ -212,10 +214,10 @@ def read_log(
         arms[order],
         groups[order],
         seen[order],
-        np.where(done == UNKNOWN, idle, done),
-        facts["reward"][order] if "reward" in facts else None,
+        np.where(done == UNKNOWN, passive, done),
+        observed["reward"][order] if "reward" in observed else None,
         gaps,
-        idle,
+        passive,
         works,
         times.described(length),
         at[kept] / length,

@@ -20,7 +20,7 @@ _IN_MS = {
     "week": 7 * _MS_PER_DAY,
 }
 _IN_MONTHS = {"month": 1, "quarter": 3, "year": 12}
-_SHORT = {
+_ABBREVIATIONS = {
     "s": "second",
     "min": "minute",
     "h": "hour",
@@ -29,9 +29,18 @@ _SHORT = {
     "m": "month",
     "ms": "month",
 }
-_SHORT |= {"me": "month", "mo": "month", "q": "quarter", "y": "year", "ys": "year", "a": "year"}
-_REGULAR = 1e-6  # A distance from a whole number of steps that is rounding alone.
-_USUAL = 0.1  # The shortest gap is taken for the step if this share of all gaps are that long.
+_ABBREVIATIONS |= {
+    "me": "month",
+    "mo": "month",
+    "q": "quarter",
+    "y": "year",
+    "ys": "year",
+    "a": "year",
+}
+_STEP_TOLERANCE = 1e-6  # A distance from a whole number of steps that is rounding alone.
+_LEAST_SHARE_OF_SHORTEST = (
+    0.1  # The shortest gap is taken for the step if this share of all gaps are that long.
+)
 
 
 @attrs.frozen(eq=False)
@@ -69,7 +78,7 @@ def _length(step: object) -> tuple[float, str | None]:
         amount = 1.0 if found[1].strip() in ("", "a", ".") else float(found[1])
         word = (
             {"daily": "day"}.get(found[2])
-            or _SHORT.get(found[2])
+            or _ABBREVIATIONS.get(found[2])
             or re.sub("(s|ly)$", "", found[2])
         )
         if amount > 0 and found[0]:
@@ -131,8 +140,11 @@ def usual_step(gaps: Floats, times: Times) -> float:
     """The step of a log that gives none: its shortest gap, if all others are multiples of that."""
     shortest = float(gaps.min())
     longer = gaps[gaps > shortest] / shortest
-    is_regular = (np.abs(longer - np.rint(longer)) < _REGULAR * longer.max(initial=1)).all()
-    if is_regular and (len(gaps) - np.sum(np.rint(longer) > 1)) / len(gaps) >= _USUAL:
+    is_regular = (np.abs(longer - np.rint(longer)) < _STEP_TOLERANCE * longer.max(initial=1)).all()
+    if (
+        is_regular
+        and (len(gaps) - np.sum(np.rint(longer) > 1)) / len(gaps) >= _LEAST_SHARE_OF_SHORTEST
+    ):
         return shortest
     raise ModelError(
         f"the times between visits run from {times.described(shortest)} to "
@@ -144,4 +156,4 @@ def usual_step(gaps: Floats, times: Times) -> float:
 
 def are_whole_steps(steps: Floats) -> Flags:
     """Whether each gap, in steps, is a whole number of them."""
-    return np.abs(steps - np.rint(steps)) < _REGULAR * np.maximum(steps, 1)
+    return np.abs(steps - np.rint(steps)) < _STEP_TOLERANCE * np.maximum(steps, 1)

@@ -64,12 +64,12 @@ def series_in(header: Iterable[Hashable]) -> dict[str, Series]:
     for stem in [
         stem for stem, times in found.items() if all(str(time).isalpha() for time in times)
     ]:
-        hosts = [
+        candidates = [
             other for other in found if other != stem and set(stem.split()) <= set(other.split())
         ]
-        hosts = [other for other in hosts if len(found[other]) > 1]
-        if len(hosts) == 1:
-            found[hosts[0]] |= found.pop(stem)
+        candidates = [other for other in candidates if len(found[other]) > 1]
+        if len(candidates) == 1:
+            found[candidates[0]] |= found.pop(stem)
     return {
         stem: series
         for stem, series in found.items()
