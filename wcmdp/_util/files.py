@@ -83,7 +83,10 @@ def replacing(path: PathLike) -> Iterator[IO[bytes]]:
 
 
 def _needs_guard(text: str) -> bool:
-    """Text that looks guarded needs a guard too, so that `without_guard` can tell the two apart."""
+    """Whether a spreadsheet would run this text as a formula, once leading apostrophes are gone.
+
+    So ``'=A1`` gets a second apostrophe, and `without_guard` gives back exactly what was written.
+    """
     return _FORMULA.match(text) is not None and not _NUMBER.fullmatch(text.lstrip("'"))
 
 
@@ -105,7 +108,7 @@ def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]], delimiter:
             return inert(value)
         return value if value is None or isinstance(value, numbers.Real) else inert(str(value))
 
-    # `csv` quotes only the line ends that it writes itself, so it is told to write both.
+    # `csv` quotes only the line ends that it writes itself, so give it both, and drop the CR below.
     lines: list[str] = []
     writer = csv.writer(
         SimpleNamespace(write=lines.append), delimiter=delimiter, lineterminator="\r\n"
@@ -127,7 +130,7 @@ def check_encodable(text: str, encoding: str, target: object) -> None:
 
 
 def write_csv(path: PathLike, text: str) -> None:
-    """Excel takes a file for UTF-8 only if it starts with a mark, which plain ASCII can spare."""
+    """Write UTF-8. Excel needs a byte order mark to see that, unless the text is plain ASCII."""
     check_encodable(text, "utf-8", path)
     with replacing(path) as file:
         file.write(text.encode("ascii" if text.isascii() else "utf-8-sig"))

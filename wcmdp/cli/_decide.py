@@ -206,7 +206,10 @@ def _set_time(
     balance: list[str] | None,
     is_remembered: bool,
 ) -> None:
-    """Without a state file, a run remembers neither the time nor the balance."""
+    """Set the step, signal and balances from the flags, and say what is missing.
+
+    Without a state file, the flags are all that a run knows of them.
+    """
     from wcmdp._util.errors import listed, warn
     from wcmdp.layout import SignalChain
     from wcmdp.model import budgets_of

@@ -20,7 +20,7 @@ def _flush() -> None:
 
 @contextmanager
 def chatter_to_stderr() -> Iterator[None]:
-    """Send whatever solvers, workers and the user's own code print meanwhile to standard error."""
+    """Send whatever solvers, workers and the user's code print meanwhile to standard error."""
     _flush()
     saved = os.dup(1)
     os.dup2(2, 1)
@@ -35,7 +35,7 @@ def chatter_to_stderr() -> Iterator[None]:
 
 
 def close_results() -> None:
-    """Solvers that are freed at the end of the process must not print after the results."""
+    """Send all later output to standard error, since solvers may print as the process ends."""
     with suppress(OSError):
         _flush()
         os.dup2(2, 1)

@@ -2,7 +2,7 @@
 
 import re
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
 
 import attrs
@@ -34,14 +34,14 @@ from wcmdp.tables import (
     write_workbook,
 )
 
-# A name that promises one of these must not get CSV.
+# Endings of formats that are not written. They are refused, so that no such file holds CSV.
 _OTHER_FORMATS = re.findall(
     r"\S+",
     ".xls .xlsm .xlsb .ods .numbers .parquet .feather .arrow .npz .pkl .db .sqlite .jsonl .xml "
     ".yaml .yml .html .htm .pdf .doc .docx .gz .bz2 .xz .zst .zip",
 )
 _ROLES = ("id", "state", "type", "weight", "must", "cannot")
-_WRITTEN = ("id", "state", "type")
+_WRITTEN = ("id", "state", "type")  # The roles that the output has without --keep.
 
 
 @attrs.frozen(eq=False)
@@ -65,7 +65,10 @@ def _table(
     optional: Sequence[str],
     keep: bool = False,
 ) -> tuple[Columns, dict[str, str]]:
-    """The columns, and the name of each role that the table has. Only weights must be asked for."""
+    """The columns, and the heading of each role that the table has.
+
+    An optional role is found by its default heading, but weights are read only if ``given``.
+    """
     for role in given.keys() - set(_ROLES):
         raise ModelError(f"--column has no role {role!r}; {suggestion(role, _ROLES)}")
     if len(model.types or ()) > 1:
@@ -75,7 +78,7 @@ def _table(
     }
     unnamed = [role for role in optional if role not in named]  # Read if the header has them.
 
-    def choose(header: Sequence[str]) -> list[str]:
+    def choose(header: Sequence[Hashable]) -> list[str]:
         present = {loose(str(name)) for name in header}
         found = [role for role in unnamed if role in present]
         return list(dict.fromkeys([*named.values(), *found, *columns_named(model.resources)]))
@@ -172,10 +175,10 @@ def read_arms(
 
 
 def read_done(path: PathLike, model: Model, columns: Mapping[str, str]) -> dict[str, str]:
-    """By id, the column ``done``, or else ``action``. An empty cell says nothing."""
+    """By id, the column ``done``, or else ``action``. Arms with an empty cell are left out."""
     ids, chosen = columns.get("id", "id"), []
 
-    def choose(header: Sequence[str]) -> list[str]:
+    def choose(header: Sequence[Hashable]) -> list[str]:
         chosen.append("done" if "done" in (loose(str(name)) for name in header) else "action")
         return ["id" if loose(ids) not in (loose(str(name)) for name in header) else ids, *chosen]
 

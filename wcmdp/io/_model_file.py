@@ -7,7 +7,7 @@ import zipfile
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
@@ -17,9 +17,10 @@ from wcmdp.io._document import Document, check_format, from_document, to_documen
 from wcmdp.model import Matrices, Model, as_rows, checked_model, variants
 from wcmdp.tables import decode, read_bytes
 
+# Both limits are set by judgement, so that loading a model fits an ordinary computer's memory.
 MAX_BYTES = 2_000_000_000
-_MAX_JSON_NUMBERS = 20_000_000
-_BYTES_PER_NUMBER = 8  # In a model, however few a file takes.
+_MAX_JSON_NUMBERS = 20_000_000  # Lower, since JSON is parsed into one Python object per number.
+_BYTES_PER_NUMBER = 8  # In a loaded model, however few a file takes.
 
 
 def save(model: Model, path: PathLike) -> None:
@@ -38,7 +39,8 @@ def save(model: Model, path: PathLike) -> None:
     numbers = (
         sum(map(_size, variants(model.transitions))) + len(model.resources) * model.allowed.size
     )
-    if numbers > (_MAX_JSON_NUMBERS if suffix == ".json" else MAX_BYTES / 16):
+    most_in_archive = MAX_BYTES / (2 * _BYTES_PER_NUMBER)  # Leaves half for the other arrays.
+    if numbers > (_MAX_JSON_NUMBERS if suffix == ".json" else most_in_archive):
         raise TooLargeError(
             f"cannot write {path}: {numbers:,} numbers are too many; "
             + ("use .npz" if suffix == ".json" else "give the transitions as sparse matrices")
@@ -56,7 +58,7 @@ def _size(matrices: Matrices) -> int:
     return matrices.size if isinstance(matrices, np.ndarray) else 5 * as_rows(matrices).size
 
 
-def _readable(value: Any, indent: str, key: str = "") -> str:
+def _readable(value: object, indent: str, key: str = "") -> str:
     """JSON with each innermost list on one line."""
     if key == "entries" and isinstance(value, np.ndarray):
         value = [[*map(int, entry[:-1]), entry[-1]] for entry in value.tolist()]

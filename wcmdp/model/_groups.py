@@ -101,7 +101,7 @@ def groups_by_type(resource: Resource, labels: Labels) -> tuple[str, ...]:
                 f"resource {resource.name!r} has an opening balance for the unknown group "
                 f"{group!r}; {suggestion(group, known)}"
             )
-    # Where each group has an amount of its own, the user has named both spellings.
+    # With amounts by group, the user has written out both spellings, so they are no typo.
     if not isinstance(amount, dict) and (pairs := slips(groups)):
         first, second = pairs[0]
         warn(

@@ -45,7 +45,7 @@ def without_padding(text: str) -> str:
 
 
 def loose(text: str) -> str:
-    """Text without the differences that a person does not mean."""
+    """A key to compare text by, which ignores case, spacing, Unicode forms and a final ``.0``."""
     plain = unicodedata.normalize("NFKC", text).casefold().replace("\u2019", "'")
     return without_padding(" ".join(plain.strip(BLANK).split()))
 
@@ -60,7 +60,7 @@ def simplest(entry: object) -> object:
 
 
 def with_line_feeds(text: str) -> str:
-    """With one kind of line end."""
+    """With a line feed for every line end."""
     if "\r" not in text:
         return text
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -18,22 +18,22 @@ if TYPE_CHECKING:
     import pandas
     import pyarrow
 
-Choice: TypeAlias = Callable[[Sequence[Any]], Sequence[Hashable]]  # Columns, given the header.
+Choice: TypeAlias = Callable[[Sequence[Hashable]], Sequence[Hashable]]  # Columns, given the header.
 
 
 def is_series(value: object) -> TypeGuard["pandas.Series"]:
-    """Without importing pandas, which is optional."""
+    """Tell without importing pandas, which is optional."""
     return "pandas" in sys.modules and isinstance(value, sys.modules["pandas"].Series)
 
 
 def is_frame(value: object) -> TypeGuard["pandas.DataFrame"]:
-    """Without importing pandas, which is optional."""
+    """Tell without importing pandas, which is optional."""
     return "pandas" in sys.modules and isinstance(value, sys.modules["pandas"].DataFrame)
 
 
 @attrs.frozen(eq=False)
 class Column:
-    """Each distinct entry once."""
+    """A dictionary-encoded column: each distinct entry once, and an index for each row."""
 
     distinct: list[Any]
     codes: Counts  # [row]: which of them
@@ -139,7 +139,7 @@ class Columns:
         return self.error(column.first_row(code), why)
 
     def intact(self, name: Hashable) -> Column:
-        """A column in which any text may be a label, so that damage would pass for one."""
+        """The column, checked for errors and null characters, which would pass for labels."""
         column = self.columns[name]
         for code, entry in enumerate(column.distinct):
             if isinstance(entry, str) and (entry in SPREADSHEET_ERRORS or "\0" in entry):

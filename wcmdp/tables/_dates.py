@@ -26,7 +26,9 @@ _YEAR_AND_MONTH = re.compile(rf"\d{{4}}-\d\d|{_MONTH}[\s./-]+\d{{4}}", re.IGNORE
 _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])?")
 _PIVOT = 69  # As in POSIX: a lower year of two digits is in this century.
 _LONGEST_SPAN = 50  # Years. Past it, two digits do not tell the century.
-_SPAN_RATIO = 3  # How many times closer the years must lie, for a leading year to be suspected.
+# A short year is suspected to come first if the years then lie this many times closer together. By
+# judgement: a lower ratio would refuse more logs that really have the day first.
+_SPAN_RATIO = 3
 # With the year first, successive days such as 13/01/24 and 14/01/24 would be 12 months apart.
 _MOST_MONTHS_APART = 6
 _NO_YEAR, _OTHER_YEAR = 4, 8  # Leap years that no log has, to stand in for one that is not written.
@@ -160,7 +162,7 @@ def _order(table: Columns, name: Hashable, dates: dict[int, _Fields], known: str
 
 
 def _parsed(text: str) -> datetime.datetime:
-    """Text in which the order is not in doubt. Without a year, it gets `_NO_YEAR`."""
+    """Parse text whose order is unambiguous. Without a year, it gets `_NO_YEAR`."""
     with suppress(ValueError):
         return datetime.datetime.fromisoformat(text)
     if _COMPACT.fullmatch(text):
@@ -178,7 +180,7 @@ def _parsed(text: str) -> datetime.datetime:
     if date.year == _NO_YEAR:
         other = parser.parse(text, default=datetime.datetime(_OTHER_YEAR, 3, 3))
         if other.replace(year=_NO_YEAR) != date or not re.search(_MONTH, text, re.IGNORECASE):
-            raise ValueError  # Its day or its month is in doubt too.
+            raise ValueError  # Its day or its month is missing or ambiguous too.
     return date
 
 
@@ -244,7 +246,7 @@ def dates_and_order(
             )
             raise table.entry_error(name, code, why) from None
     _check_years(table, name, dates, [code for code, date in fields.items() if date.has_short_year])
-    # Visits at one time of day are whole days apart, whatever summer time does.
+    # If all visits are at one time of day, ignore time zones: summer time would skew the gaps.
     by_the_clock = len({date.time() for date in dates.values()}) == 1
     found = np.full(len(entries), np.datetime64("NaT"), dtype="datetime64[ms]")
     for code, date in dates.items():

@@ -22,8 +22,9 @@ from wcmdp.tables._columns import Column, blank_rows, column_of
 from wcmdp.tables._header import NumberedRows
 
 DELIMITERS = ",;\t|"
-_END = "\udfff"  # Half a character, which no decoded text has.
-_CSV_CHUNK, _ARROW_BLOCK = 2**20, 2**24  # Letters at a time: for `csv`, and for Arrow.
+_END = "\udfff"  # Marks the end of the text: a lone surrogate, which no decoded text has.
+_CSV_CHUNK = 2**20  # Characters at a time. It bounds the memory of a copy, and is not critical.
+_ARROW_BLOCK = 2**24  # Bytes at a time. It must exceed a row, or the slower `csv` takes over.
 _BATCH_ROWS = 250  # Rows. More would live long enough to keep the garbage collector busy.
 _SAMPLE_ROWS = 100  # Enough that numbers do not stand side by side in all of them by chance.
 _DIGIT = re.compile(r"\d")
@@ -40,6 +41,7 @@ def cells_up_to(letters: int) -> Iterator[None]:
 
 
 def _as_typed(cell: str) -> str:
+    """Without leading spaces, or the apostrophe that keeps text from being a formula."""
     cell = cell.lstrip(" ")
     return without_guard(cell) if cell[:1] == "'" else cell
 
@@ -109,7 +111,7 @@ class Delimited:
     def _by_arrow(
         self, header: int, width: int, places: Collection[int]
     ) -> tuple[Counts, dict[int, Column]] | None:
-        """None unless each line is one row, and all have the same cells."""
+        """The fast path of `columns`. None unless each line is one row, and all are as wide."""
         import pyarrow as pa
         from pyarrow import csv as arrow_csv
 
@@ -178,7 +180,8 @@ class Delimited:
                 for at, column in cells.items():
                     column += map(sys.intern, map(itemgetter(at), lines))
                 update(f"reading {Path(self.path).name}: {len(numbers):,} rows", 1)
-        # Empty cells past the header are a habit if every row has them, and otherwise a shift.
+        # Empty cells past the header are harmless if every row has them. In some rows only, they
+        # show that a stray delimiter has shifted the columns.
         is_long = np.array(lengths) > max(width, min(filter(None, lengths), default=0))
         if is_long.any():
             row = int(is_long.argmax())
@@ -231,7 +234,7 @@ class Delimited:
 
 
 def _lines(text: str) -> Iterator[Iterable[str]]:
-    """In parts, since a `StringIO` takes four bytes a letter."""
+    """The lines in chunks, since a `StringIO` takes four bytes for each character."""
     first = 0
     while first < len(text):
         last = text.find("\n", first + _CSV_CHUNK) + 1 or len(text)

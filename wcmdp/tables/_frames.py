@@ -7,7 +7,7 @@ import sys
 import uuid
 from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
@@ -30,7 +30,7 @@ class Frame:
     """A header, and a way to get each column."""
 
     header: list[Hashable]
-    values: Callable[[int], Any]
+    values: Callable[[int], object]
     rows: int | None = None  # If that is known before any column is read.
     index: int | None = None  # The place of a pandas index that is more than a numbering.
 
@@ -73,7 +73,8 @@ def _plain(column: Column, values: object) -> Column:
             text = Decoded(as_text(entry))
             text.raw = bytes(entry)
             return text
-        if is_missing(entry) if type(entry) is not float else math.isnan(entry):
+        is_empty = math.isnan(entry) if type(entry) is float else is_missing(entry)
+        if is_empty:
             return None
         return float(str(narrow(entry))) if narrow and isinstance(entry, float) else entry
 
@@ -90,7 +91,7 @@ def _bytes_reader(entries: list[bytes]) -> Callable[[bytes], str]:
     return bytes.hex
 
 
-def frame_of(table: Any, what: str) -> Frame:
+def frame_of(table: object, what: str) -> Frame:
     """From a data frame of any library that speaks Arrow, or a dict of columns."""
     if is_frame(table):
         return _from_pandas(table)

@@ -10,7 +10,7 @@ from wcmdp.tables._cells import BLANK, loose
 
 # With the numbers that a person sees.
 NumberedRows: TypeAlias = Iterator[tuple[int, Sequence[str]]]
-_HEADER_WITHIN = 100
+_HEADER_WITHIN = 100  # Rows. Above any block of titles, yet quick to search in every sheet.
 
 
 class Sheet(Protocol):
@@ -39,7 +39,7 @@ def _has_header(sheet: Sheet, wanted: set[str]) -> bool:
 
 
 def _is_one_column(readings: Sequence[Sheet]) -> bool:
-    """Otherwise, a lone cell that reads like a header is a title."""
+    """Whether every row has one cell. If not, a lone cell that matches the header is a title."""
     rows = (row for sheet in readings for _, row in islice(_filled(sheet), _HEADER_WITHIN))
     return all(len(row) == 1 for row in rows)
 

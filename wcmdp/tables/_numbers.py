@@ -19,7 +19,7 @@ _PARTS = re.compile(
     rf"(?P<digits>[.,]?\d[\d.,{_SPACERS}]*?(?:[eE][-+]?\d+)?)"
     rf"\s*(?P<after>{_CURRENCY}|%)?\s*(?P<close>\)?)"
 )
-# Not 0, and with a point that can only be a decimal one. In a long column, most are like this.
+# For the fast path: not 0, and with a point that cannot mark thousands, as in 0.125 or 12.5.
 _PLAINLY_DECIMAL = re.compile(r"(?=.*[1-9])-?(?:0\.\d+|\d+\.(?:\d\d?|\d{4,}))")
 _BARE = re.compile(r"-?\d+(?:\.\d+)?")
 # The minus sign, and the full-width forms of East Asian keyboards.

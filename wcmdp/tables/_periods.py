@@ -1,4 +1,4 @@
-"""Months, quarters, weeks and seasons as people write them. Two readings are an error."""
+"""Months, quarters, weeks and seasons as people write them. Ambiguous ones are refused."""
 
 import datetime
 import re
@@ -26,7 +26,7 @@ _Dates: TypeAlias = list[datetime.date] | None
 
 
 def _matches(texts: list[str], *patterns: str) -> list[re.Match[str]] | None:
-    """For every text, or else for none."""
+    """Each text's match with any of the patterns; None if some text has no match."""
     found = []
     for text in texts:
         if not (match := next(filter(None, (re.fullmatch(form, text) for form in patterns)), None)):

@@ -17,6 +17,7 @@ from wcmdp.tables._header import find_header
 from wcmdp.tables._text import Text, read_bytes, text_of, unpacked
 from wcmdp.tables._workbook import worksheets
 
+# Set by judgement, so that a table and its decoded copies fit an ordinary computer's memory.
 MAX_TABLE_BYTES = 500_000_000
 MAX_ROWS = 10_000_000
 
@@ -82,7 +83,7 @@ def read_columns(
     names
         Words that the table is expected to hold, which help to tell its code page.
     keep
-        Also give all columns as `Columns.kept`. What they hold is never judged.
+        Also give all columns as `Columns.kept`. What they hold is never checked.
     rows_are_steps
         An empty row counts too.
     repeats_count

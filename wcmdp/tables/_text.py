@@ -24,11 +24,15 @@ _CODE_PAGES = (
     *(f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 1258)),
     *("cp874", "cp932", "gbk", "cp949", "cp950", "cp850", "mac_roman"),
 )
-_CHUNK_BYTES = 2**24
+_CHUNK_BYTES = 2**24  # Read from a pipe at a time. The size is not critical.
 _WORD = re.compile(r"\w{0,20}[^\0-\x7f]\w{0,20}")  # Too slow to run over a whole file.
 _HEAD_BYTES = 2000  # Bytes that show whether a file is text, and how wide its letters are.
-_CONTROL, _MOST_CONTROLS = re.compile(r"[\0-\x08\x0e-\x1f]"), 100  # Among those bytes.
-_SAMPLE_LINES, _SAMPLE_NAMES = 5000, 200
+_CONTROL = re.compile(r"[\0-\x08\x0e-\x1f]")
+_MOST_CONTROLS = 100  # Among those bytes. Random bytes have about 200, and text next to none.
+# How much is tried in each code page. By judgement: more costs time, and seldom changes the choice.
+_SAMPLE_LINES = 5000
+_SAMPLE_NAMES = 200
+_BYTES_PER_NULL = 8  # More nulls than this suggest UTF-16, where ASCII has one in 2 bytes.
 _PACKED = {rb"\x1f\x8b": "gzip", rb"BZh[1-9]1AY&SY": "bz2", rb"\x28\xb5\x2f\xfd": "zstd"}
 
 
@@ -133,7 +137,7 @@ def text_of(data: bytes, path: PathLike, names: Sequence[str]) -> Text:
     """
     head, guess = data[:_HEAD_BYTES], None
     wide = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
-    if wide is None and head.count(0) > len(head) // 8:
+    if wide is None and head.count(0) > len(head) // _BYTES_PER_NULL:
         wide = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
         text = data.decode(wide or "utf-8")
@@ -172,7 +176,7 @@ def _decodes(parts: Sequence[bytes], encoding: str) -> bool:
 def _in_code_page(
     data: bytes, parts: Sequence[bytes], names: Iterable[str]
 ) -> tuple[str, str, bool]:
-    """The text, the page in which its ``parts`` spell most ``names``, and whether any."""
+    """The text, the code page in which its ``parts`` spell most ``names``, and whether any do."""
     non_ascii_names = [name.casefold() for name in names if not name.isascii()][:_SAMPLE_NAMES]
     sample = b"\n".join(parts[:_SAMPLE_LINES])
 

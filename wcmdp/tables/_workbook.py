@@ -1,10 +1,10 @@
 """The sheets of a workbook, as they are shown."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from wcmdp.tables._workbook_parts import Parts
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet, CalamineWorkbook
 
-_MAX_UNPACKED = 600_000_000
+_MAX_UNPACKED = 600_000_000  # Bytes of XML, set by judgement to bound the memory that it takes.
 # In a number format: quoted text, an escaped letter, padding or a code in brackets, or any letter.
 _FORMAT_PARTS = re.compile(r'"([^"]*)"|\\(.)|([_*].|\[[^\]]*\])|(.)')
 
@@ -42,7 +42,7 @@ def _reading(path: PathLike) -> Iterator[None]:
 
 
 def _entry(value: object) -> str | float:
-    """Text, as a CSV file would hold it. A fraction stays a number, so its mark is in no doubt."""
+    """Text, as a CSV file would hold it. A fraction stays a number, with no mark to misread."""
     if isinstance(value, str):
         return with_line_feeds(value)
     if isinstance(value, float) and not value.is_integer():
@@ -66,7 +66,7 @@ class Worksheet:
             return self._book.get_sheet_by_name(self._title)
 
     @cached_property
-    def _grid(self) -> list[list[Any]]:
+    def _grid(self) -> Sequence[Sequence[object]]:
         """From cell A1."""
         with _reading(self._path):
             return self._sheet.to_python(skip_empty_area=False)
@@ -107,7 +107,7 @@ class Worksheet:
         return number > len(self._grid) or all(map(is_blank, self._grid[number - 1]))
 
     def _apply_special_cells(
-        self, cells: dict[int, list[Any]], header: int, ids: int | None
+        self, cells: dict[int, list[object]], header: int, ids: int | None
     ) -> None:
         """Put errors in their places. Ids are read as shown, and other numbers keep their zeros."""
         with _reading(self._path):
@@ -137,7 +137,7 @@ class Worksheet:
 
     def _fill_merged(
         self,
-        cells: dict[int, list[Any]],
+        cells: dict[int, list[object]],
         header: int,
         used: Collection[int],
         ids: int | None,

@@ -21,7 +21,7 @@ _LETTERS = 26
 
 
 class SpecialCell(NamedTuple):
-    """A cell that is more than its value. Rows and columns count from 0."""
+    """A cell with an error, a long number or a custom format. Rows and columns count from 0."""
 
     row: int
     column: int
@@ -123,7 +123,7 @@ class Parts:
         }
 
     def special_cells(self, sheet: str) -> Iterator[SpecialCell]:
-        """The cells of a sheet that are more than their values. Most sheets have none."""
+        """The cells of a sheet that calamine would misreport. Most sheets have none."""
         xml, row = self._read(self._sheet_paths[sheet]), -1
         if not self._formats and not _MAY_BE_SPECIAL.search(xml):
             return

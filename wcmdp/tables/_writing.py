@@ -12,7 +12,8 @@ import numpy as np
 from wcmdp._util.errors import ModelError, TooLargeError
 from wcmdp._util.files import EXACT_IN_A_SPREADSHEET
 
-_COLUMN_WIDTH = 14  # Characters.
+_COLUMN_WIDTH = 14  # Characters, at least: enough for most numbers and labels.
+# The limits of an .xlsx sheet and of its cells.
 _MAX_ROWS, _MAX_COLUMNS, _MAX_LETTERS = 2**20, 2**14, 2**15 - 1
 _NOT_IN_XML = re.compile(r"[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 # XML would turn a carriage return into a line feed, and a workbook takes _x000D_ for one.

@@ -24,7 +24,10 @@ from wcmdp.tables import (
     warn_of_slips,
 )
 
-_OUTLIER_DEVIATIONS = 2  # Standard deviations past the log's range.
+# A register's value gets a warning this many standard deviations past the log's range. By
+# judgement: fewer would flag ordinary new arms, and more would miss a change of units.
+_OUTLIER_DEVIATIONS = 2
+# Each category is a column of the regression. By judgement, more than these are ids or free text.
 _MOST_CATEGORIES = 200
 _ROUNDING = 2e-7  # A relative difference that single precision alone can make.
 
@@ -62,7 +65,7 @@ def _numbers(
 def _categories(
     table: Columns, role: Hashable, known: Sequence[str] = ()
 ) -> tuple[list[str], Floats]:
-    """Those ``known`` and any others, and ``[row]`` indices into them."""
+    """The ``known`` categories, then any new ones; and ``[row]`` indices into them."""
     column = cleaned(table.intact(role), False, None)
     texts = [None if label is None else loose(str(label)) for label in column.distinct]
     found = list(dict.fromkeys([*known, *sorted(filter(None, texts))]))
@@ -77,7 +80,8 @@ class Feature:
     name: Hashable
     categories: list[str] | None
     values: Floats  # [arm of the log]
-    missing: frozenset[str] = frozenset()  # As the fit was told, and so for a register too.
+    # Two arguments of the fit, which hold for registers too.
+    missing: frozenset[str] = frozenset()
     dayfirst: bool | None = None
     notation: str | None = None  # The decimal mark or order of dates that the log showed.
 
@@ -99,7 +103,8 @@ class Feature:
             raise table.error(
                 row,
                 f"the feature {name!r} changes in time for id {ids[arms[row]]!r}, and a model's "
-                "moves cannot; give one that stays, such as the year built, or put it in the state",
+                "transitions cannot; give one that stays, such as the year built, or put it in "
+                "the state",
             )
         if len(categories or ()) > _MOST_CATEGORIES:
             raise ModelError(
@@ -129,7 +134,8 @@ class Feature:
         if is_outside.any():
             odd = listed((ids[at] for at in np.flatnonzero(is_outside).tolist()), 3)
             warn(
-                f"{self.name!r} is {how} for {is_outside.sum():,} arms ({odd}); their moves are a guess"
+                f"{self.name!r} is {how} for {is_outside.sum():,} arms ({odd}); their "
+                "transitions are a guess"
             )
         found = np.where(np.isnan(found) & (sources >= 0), self.values[sources], found)
         if np.isnan(found).any() and not np.isnan(self.values).any():
@@ -138,7 +144,10 @@ class Feature:
         return found
 
     def encoded(self, values: Floats) -> Floats:
-        """``[arm, column]``, with mean 0 in the log. Being missing is a column, if it ever was."""
+        """``[arm, column]``: standardised numbers, or one-hot categories, centred on the log.
+
+        A missing value gets the log's mean. If the log has any, an indicator column marks them.
+        """
 
         def columns(raw: Floats) -> Floats:
             if self.categories is None:

@@ -4,7 +4,7 @@ import numbers
 import re
 import unicodedata
 from collections.abc import Hashable, Sequence
-from typing import Any, cast
+from typing import cast
 
 import attrs
 import numpy as np
@@ -37,13 +37,12 @@ def _natural_sort_key(label: Hashable) -> tuple[object, ...]:
     """Sorts ``P2`` before ``P10``."""
     if not isinstance(label, str) and isinstance(label, numbers.Real):
         return 0, label
-    parts: list[Any] = _DIGITS.split(str(label))
-    parts[1::2] = map(int, parts[1::2])
-    return 1, parts
+    parts = _DIGITS.split(str(label))  # Text at the even places, and digits at the odd ones.
+    return 1, [int(part) if at % 2 else part for at, part in enumerate(parts)]
 
 
 def without_codes(table: Columns, missing: Sequence[Hashable]) -> Columns:
-    """With the user's own codes for "missing" made empty, except among ids, times and groups."""
+    """With the user's codes for "missing" made empty, except among ids, times and groups."""
     roles = [
         role
         for role in table.columns
@@ -53,9 +52,12 @@ def without_codes(table: Columns, missing: Sequence[Hashable]) -> Columns:
 
 
 def cleaned(column: Column, exact: bool, given: Axis | None) -> Column:
-    """With None for missing entries, whole numbers as ints, and one spelling of each label."""
+    """With None for missing entries, whole numbers as ints, and one spelling of each label.
+
+    ``exact`` is for ids and groups, whose spelling is kept. A label in ``given`` is never missing.
+    """
     kept = ["NA", "-"] if exact else []
-    # Beside "+" or other signs, "-" is one more.
+    # In a column of signs such as "+", "-" is a label and no missing value.
     if not exact and any(
         re.fullmatch(r"\s*[+=<>~*\u00b1]+[/-]*\s*", str(entry)) for entry in column.distinct
     ):

@@ -13,7 +13,11 @@ from wcmdp.learning.logs._times import Times, are_whole_steps, read_times, usual
 from wcmdp.model import Axis, Labels
 from wcmdp.tables import Columns, as_numbers
 
+# Steps between two visits. EM's work grows with the gap, and by judgement a longer one means that
+# the step is wrong.
 MAX_GAP = 10_000
+_FINER_THAN_STEP = 0.5  # Steps. With a median gap this short, most gaps would round to no step.
+_FLOOR_TOLERANCE = 1e-9  # Absorbs rounding just below a whole number of steps.
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -31,13 +35,14 @@ class Log:
     rewards: Floats | None
     gaps: Counts  # Steps to the arm's next visit; 0 if there is none that can be used.
     gap_action: int  # What is taken to be done between visits.
-    works: Counts  # [work, 3]: one inside a gap: the visit before it, the steps since, its action
+    # [work, 3]: for each action inside a gap, the visit before it, the steps since, and the action.
+    works: Counts
     step: str
     times: Floats  # In steps.
 
     @cached_property
     def moves(self) -> Counts:
-        """For all visits but the last: its place in ``[type, action, state, next state]``."""
+        """Each visit's transition, but the last's, as a flat ``[type, action, state, next]``."""
         _, actions, states = self.labels.shape
         rows = (self.types * actions + self.actions) * states + self.states
         return rows[:-1] * states + self.states[1:]
@@ -46,8 +51,9 @@ class Log:
 def _merge_duplicates(
     table: Columns, arms: Counts, times: Floats, observed: dict[str, Array], notes: list[str]
 ) -> Counts:
-    """One row for each arm and time, in order. It gains the ``observed`` that only its twins have.
+    """One row for each arm and time, in order.
 
+    Its empty cells in ``observed`` are filled in place from its duplicates, which must agree.
     ``times`` is by distinct entry of that column.
     """
     moments, ranks = np.unique(times, return_inverse=True)
@@ -89,14 +95,14 @@ def _whole_gaps(
     follows, kept = np.diff(arms) == 0, np.ones(len(arms), dtype=bool)
     if not follows.any():
         raise ModelError(
-            "no arm is seen twice in the log, so it shows no move; check id= and time="
+            "no arm is seen twice in the log, so it shows no transition; check id= and time="
         )
     apart = np.diff(at)[follows]
     step = times.step or usual_step(apart, times)
     steps = apart / step
-    if middle(steps) <= 0.5:  # The log is finer than the step.
+    if middle(steps) <= _FINER_THAN_STEP:
         firsts = np.maximum.accumulate(np.where(np.append(True, ~follows), np.arange(len(arms)), 0))
-        numbers = np.floor((at - at[firsts]) / step + 1e-9)
+        numbers = np.floor((at - at[firsts]) / step + _FLOOR_TOLERANCE)
         kept[1:] = ~follows | (np.diff(numbers) > 0)
         warn(
             f"the log is finer than the step of {times.described(step)}, so only each step's first "
@@ -129,7 +135,8 @@ def _place_works(
 ) -> Counts:
     """`Log.works`, for works ``done`` after the visits ``before``; -1 for none.
 
-    One in a visit's own step becomes its action, and a gap with two in one step is left out.
+    A work in the same step as a visit becomes that visit's action. A gap with two works in one
+    step is left out. So ``actions`` and ``gaps`` are changed in place.
     """
     is_inside = (before >= 0) & (gaps[before] > 0)
     if not is_inside.all():
@@ -139,7 +146,9 @@ def _place_works(
             warn(f"{text}; check their ids and times")
     before, when, done = before[is_inside], when[is_inside], done[is_inside]
     passed = (when - at[before]) / (at[before + 1] - at[before])
-    steps = np.minimum(np.floor(passed * gaps[before] + 1e-9).astype(int), gaps[before] - 1)
+    steps = np.minimum(
+        np.floor(passed * gaps[before] + _FLOOR_TOLERANCE).astype(int), gaps[before] - 1
+    )
     busy = np.unique(before[actions[before] != UNKNOWN])
     at_visits = np.column_stack([busy, 0 * busy, actions[busy]])
     works = np.unique(np.vstack([np.column_stack([before, steps, done]), at_visits]), axis=0)

@@ -38,9 +38,9 @@ _ABBREVIATIONS |= {
     "a": "year",
 }
 _STEP_TOLERANCE = 1e-6  # A distance from a whole number of steps that is rounding alone.
-_LEAST_SHARE_OF_SHORTEST = (
-    0.1  # The shortest gap is taken for the step if this share of all gaps are that long.
-)
+# The shortest gap is taken for the step if this share of all gaps are that long. By judgement: low
+# enough for a log with most visits missed, and high enough that a few stray dates set no step.
+_LEAST_SHARE_OF_SHORTEST = 0.1
 
 
 @attrs.frozen(eq=False)
@@ -94,7 +94,7 @@ def _length(step: object) -> tuple[float, str | None]:
 
 
 def _in_months(dates: Array, of_visits: Flags) -> tuple[Floats, bool]:
-    """And whether all visits are on one day of the month, or on its last."""
+    """Dates as months, and whether all visits are on one day of the month or its last."""
     months = dates.astype("datetime64[M]")
     days = (dates - months) / np.timedelta64(1, "D")
     ends = (dates + np.timedelta64(1, "D")).astype("datetime64[M]") > months
@@ -107,7 +107,7 @@ def _in_months(dates: Array, of_visits: Flags) -> tuple[Floats, bool]:
 def read_times(table: Columns, has_state: Flags, step: object, dayfirst: bool | None) -> Times:
     """Read the column ``time``. Only the rows that have a state say what its unit is."""
     amount, unit = (None, None) if step is None else _length(step)
-    if amount is None or unit is not None:  # A step that is a number says that the times are.
+    if amount is None or unit is not None:  # With a step that has no unit, times are plain numbers.
         table = as_periods(table, "time", {"month": amount, "ms": 0}.get(unit or ""))
     column, is_dated = table.columns["time"], holds_dates(table.columns["time"])
     if (

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias, TypeGuard
+from typing import NamedTuple, TypeAlias, TypeGuard
 
 from wcmdp._util.errors import ModelError, listed, warn
 from wcmdp.tables import BLANK, loose
@@ -14,7 +14,7 @@ _TIME = re.compile(
     rf"|\d+[\s./-]*(?:{_MONTH}(?:[\s./-]*\d+)?|[qhw]\d+)(?![a-z])|\d(?:[\d./:-]*\d)?",
     re.IGNORECASE,
 )
-_FIRST_YEAR = 1900
+_FIRST_YEAR = 1900  # A lower number in a heading counts periods, and is no year.
 
 Series: TypeAlias = dict[Hashable, Hashable]  # Columns, by time.
 
@@ -29,10 +29,11 @@ class _Repeated(NamedTuple):
 def _parts(name: Hashable) -> tuple[str, str] | None:
     """What a column holds, and its time."""
     text = str(name).strip(BLANK).removesuffix(" 00:00:00")
-    for found in list(_TIME.finditer(text))[-1:]:
-        stem = f"{text[: found.start()]} {text[found.end() :]}"
-        return loose(re.sub(r"[_.:()\[\]-]", " ", stem)), found[0]
-    return None
+    times = list(_TIME.finditer(text))
+    if not times:
+        return None
+    stem = f"{text[: times[-1].start()]} {text[times[-1].end() :]}"
+    return loose(re.sub(r"[_.:()\[\]-]", " ", stem)), times[-1][0]
 
 
 def _with_baseline(series: Series) -> Series:
@@ -84,6 +85,7 @@ def _listed(names: Sequence[Hashable]) -> Series | None:
 
 
 def _called(series: dict[str, Series], name: object) -> Series | None:
+    """Remove and return the one series whose headings have the words of ``name``."""
     words = set(loose(str(name).replace("_", " ")).split())
     stems = [stem for stem in series if words == set(stem.split())]
     stems = stems or [stem for stem in series if words <= set(stem.split())]
@@ -91,9 +93,9 @@ def _called(series: dict[str, Series], name: object) -> Series | None:
 
 
 def wide_columns(
-    header: Sequence[Hashable], names: Mapping[str, Any], notes: list[str]
+    header: Sequence[Hashable], names: Mapping[str, object], notes: list[str]
 ) -> dict[str, Series] | None:
-    """For the state, action and reward, as listed or as found; None if no states are."""
+    """The columns by time of the state, action and reward; None if no states are found."""
     lists = {role: list(given) for role, given in names.items() if is_list(given)}
     taken = {loose(str(name)) for given in lists.values() for name in given}
     series = series_in(name for name in header if loose(str(name)) not in taken)

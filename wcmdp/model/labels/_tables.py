@@ -23,7 +23,7 @@ Keys: TypeAlias = tuple[Hashable, ...] | range | None  # A range is pandas' defa
 
 @attrs.frozen(eq=False)
 class Table(Value):
-    """An array, with the labels that came with each axis. ``missing`` stands for absent ones."""
+    """An array, with the labels that came with each axis. ``missing`` fills absent entries."""
 
     values: Floats
     keys: tuple[Keys, ...]
@@ -77,7 +77,7 @@ def _keys(index: "pandas.Index", what: str) -> Keys:
 
 
 def _part(entry: object, what: str, missing: float) -> Table | None:
-    """None for a stand-in, such as None or "n/a" where an action does not exist."""
+    """One entry as a table; None for a placeholder, such as "n/a" for a missing action."""
     if isinstance(entry, str) or not (isinstance(entry, Iterable | Table | numbers.Number)):
         try:
             return Table(np.array(float(cast(str, entry))), ())
@@ -119,6 +119,7 @@ def _stacked(entries: Sequence[object], keys: Keys, what: str, missing: float) -
 
 
 def _union(column: Sequence[Keys]) -> Keys:
+    """All the labels that the parts have on one axis, in order of first appearance."""
     labelled = [keys for keys in column if isinstance(keys, tuple)]
     if not labelled:
         return column[0]
