@@ -44,6 +44,14 @@ REGISTER = {"id": ["A", "B"], "size": [1.5, 2], "district": ["Né", "S"], "state
 FLEET = [("A", 1.5, "Né", "poor"), ("B", 2, "S", "good")]
 
 
+def assert_named(ids, names, id_type, form):
+    """A text file has 3.0 for the float 3. That id stays as it is written, and answers to 3."""
+    ending = ".0" if id_type == "float" and form.endswith(".csv") else ""
+    assert list(ids.names) == [name + ending for name in names], form
+    assert list(map(ids.find, names)) == list(range(len(names))), form
+
+
+@pytest.mark.filterwarnings("ignore:.*tabs.csv.*is ambiguous, and is read as")
 @settings(max_examples=25)
 @given(ROWS, st.sampled_from(list(LABELS)), st.sampled_from(list(GROUPS)))
 def test_a_register_gives_one_fleet_in_every_form(rows, id_type, group_type):
@@ -54,7 +62,9 @@ def test_a_register_gives_one_fleet_in_every_form(rows, id_type, group_type):
     table = dict(zip(REGISTER, map(list, zip(*cells, strict=True)), strict=True))
     with scratch() as folder:
         for form, source in forms(table, folder).items():
-            assert summary(MODEL.for_arms(source, state="state")) == right, form
+            fleet = MODEL.for_arms(source, state="state")
+            assert [row[1:] for row in summary(fleet)] == [row[1:] for row in right], form
+            assert_named(fleet.types, [row[0] for row in right], id_type, form)
 
 
 @settings(max_examples=15)
@@ -79,7 +89,7 @@ def test_a_log_gives_one_fit_in_every_form(seed, id_type, labels, time):
             for form, source in forms(table, folder).items()
         }
     for form, fit in fits.items():
-        assert fit.types.names == tuple(map(name, (1, 2, 3))), form
+        assert_named(fit.types, list(map(name, (1, 2, 3))), id_type, form)
         assert fit.states.names == fits["dict"].states.names, form
         assert fit.counts[:, 0].tolist() == counts, form
 
@@ -89,9 +99,10 @@ def test_a_log_gives_one_fit_in_every_form(seed, id_type, labels, time):
     [
         (lambda arm: arm % 2 == 0, None),
         (lambda arm: DAY.date().replace(year=1950 + 40 * (arm % 2) + arm % 7), None),
+        (lambda arm: ["TRUE", "FALSE", "unknown", "FALSE"][arm % 4], None),
         (lambda arm: -999.0 if arm % 5 == 0 else arm % 2 + 0.1, [-999]),
     ],
-    ids=["bool", "date", "coded"],
+    ids=["bool", "date", "flags", "coded"],
 )
 def test_a_feature_gives_one_prediction_in_every_form(feature, missing, tmp_path):
     arms = np.repeat(range(40), 5).tolist()
@@ -100,13 +111,20 @@ def test_a_feature_gives_one_prediction_in_every_form(feature, missing, tmp_path
     sources = forms(table | {"x": list(map(feature, arms))}, tmp_path)
     values = list(map(feature, range(3)))
     blanked = [None if value in (missing or ()) else value for value in values]
-    found = []
-    for form, cells in (("dict", blanked), ("pandas.csv", values), ("book.xlsx", map(str, values))):
-        fit = wcmdp.fit(sources[form], action=None, features="x", missing=missing)
-        found.append(fit.for_arms({"id": list("abc"), "x": list(cells)}).transitions)
-    assert found[0][1, 0, 0, 1] > found[0][2, 0, 0, 1] + 0.3
-    assert found[1] == pytest.approx(found[0])
-    assert found[2] == pytest.approx(found[0])
+    found = {}
+    for form, source in sources.items():
+        cells = {"dict": blanked, "book.xlsx": list(map(str, values))}.get(form, values)
+        fit = wcmdp.fit(source, action=None, features="x", missing=missing)
+        found[form] = fit.for_arms({"id": list("abc"), "x": cells}).transitions
+    assert found["dict"][1, 0, 0, 1] > found["dict"][2, 0, 0, 1] + 0.3
+    for form, transitions in found.items():
+        assert transitions == pytest.approx(found["dict"]), form
+
+
+def test_a_word_among_a_features_numbers_is_refused_with_the_remedies():
+    log = {"id": [1, 2, 3] * 2, "state": "aabbab", "road": ["401", "403", "QEW"] * 2}
+    with pytest.raises(wcmdp.ModelError, match=r"row 2: 'QEW' .* missing=.* by="):
+        wcmdp.fit(log, time=None, action=None, features="road")
 
 
 @pytest.mark.parametrize(
@@ -159,6 +177,18 @@ def test_arms_answer_to_their_ids_as_the_table_had_them(ids):
     assert pickle.loads(pickle.dumps(fleet)).types.find(ids[1]) == 1
 
 
+@pytest.mark.parametrize("ids", [["1.0", "1.1", "2.0"], [b"ab", b"\xff\0", b"cd"]], ids=str)
+def test_an_id_does_not_depend_on_the_other_rows(ids):
+    log = {"id": [name for name in ids for _ in range(4)], "state": "aaaaababbbbb"}
+    fit = wcmdp.fit(log, time=None, action=None, by="id", prior=1)
+    counts = fit.for_arms({"id": ids[::2]}).counts[:, 0]
+    assert counts.tolist() == [[[3, 0], [0, 0]], [[0, 0], [0, 3]]]
+
+
+def test_ids_that_end_in_a_zero_are_written_as_they_were_typed():
+    assert read_arms(REGISTER | {"id": ["1.0", "2.0"]}, MODEL).ids == ["1.0", "2.0"]
+
+
 def test_single_precision_is_read_as_it_prints():
     frame = pd.DataFrame(REGISTER | {"size": np.float32([0.1, 72.3])})
     for source in (frame, pa.table(frame), polars.from_pandas(frame)):
@@ -167,7 +197,7 @@ def test_single_precision_is_read_as_it_prints():
 
 ODD_TEXT = st.sampled_from(
     ["#DIV/0!", "=A1", "x" * 200_000, 'a "b', "a;b|c\td", "a\r\n12 Main St, Town", "\0", "1,5", ""]
-) | st.text(st.characters(codec="utf-8", exclude_categories=["Nd"]), max_size=8)
+) | st.text(st.characters(codec="utf-8"), max_size=8)
 HEADINGS = st.lists(st.sampled_from(["note", "Note", "", "x 1", "x_1", "2020"]), max_size=3)
 
 
@@ -214,6 +244,14 @@ def test_unused_series_do_not_stop_a_wide_log():
         wcmdp.fit(log, state="span", action=None)
 
 
+@pytest.mark.parametrize("more", [{"State": ["OH"]}, {"span 1": [3], "span 2": [4]}])
+def test_a_wide_log_whose_states_are_in_doubt_names_the_remedy(more):
+    log = {"id": [1], "2020": "a", "2021": "b"} | more
+    with pytest.raises(wcmdp.ModelError, match="as state=, such as '2020', '2021'"):
+        wcmdp.fit(log, action=None)
+    assert wcmdp.fit(log, state=["2020", "2021"], action=None).counts.sum() == 1
+
+
 def test_a_footnote_in_an_unused_column_is_left_out_aloud(tmp_path):
     table = {name: [*cells, None] for name, cells in REGISTER.items()}
     for source in forms(table | {"note": [None, None, "As of May"]}, tmp_path).values():
@@ -221,7 +259,21 @@ def test_a_footnote_in_an_unused_column_is_left_out_aloud(tmp_path):
             assert summary(MODEL.for_arms(source, state="state")) == FLEET
 
 
+def test_a_footnote_stops_no_table_of_ids_alone(tmp_path):
+    model = wcmdp.Model([[[1]]], [[1]], [])
+    for source in forms({"id": ["A", "B", None], "note": [None, None, "May"]}, tmp_path).values():
+        with pytest.warns(wcmdp.WcmdpWarning, match=r"row [24] is left out"):
+            assert list(model.for_arms(source).types) == ["A", "B"]
+
+
+def test_stray_bytes_in_an_unused_column_hide_no_heading(tmp_path):
+    rows = b"A,1.5,N\xc3\xa9,poor,\xe9\nB,2,S,good,\xe9\n"
+    (tmp_path / "a").write_bytes("id,size,district,État,note\n".encode() + rows)
+    assert summary(MODEL.for_arms(tmp_path / "a", state="État")) == FLEET
+
+
 def test_an_empty_row_of_a_series_is_a_missed_step(tmp_path):
+    (tmp_path / "typed.csv").write_text("state\na\na\n\nb\n")
     for form, source in forms({"state": ["a", "a", None, "b"]}, tmp_path).items():
         fit = wcmdp.fit(source, id=None, time=None, action=None)
         assert "1 gaps of up to 2 steps" in " ".join(fit.notes), form
@@ -238,6 +290,16 @@ def test_codes_for_missing_force_and_forbid_nothing(tmp_path):
     for source in forms(table, tmp_path).values():
         arms = read_arms(source, MODEL)
         assert (arms.force, arms.forbid) == ({"B": "wait"}, {"A": ["repair"]})
+
+
+@pytest.mark.parametrize("role", ["must", "cannot"])
+@pytest.mark.parametrize(("actions", "flags"), [([0, 1], [False, True]), ([False, True], [0, 1])])
+def test_a_column_of_flags_names_no_action(role, actions, flags, tmp_path):
+    model = wcmdp.Model([[[1]], [[1]]], [[0], [1]], [], states=["up"], actions=actions)
+    table = {"id": ["A", "B"], "state": ["up", "up"], role: flags}
+    for source in forms(table, tmp_path).values():
+        with pytest.raises(wcmdp.ModelError, match=f"unknown action .* in column '{role}'"):
+            read_arms(source, model)
 
 
 def test_merged_cells_hold_for_all_their_rows(tmp_path):

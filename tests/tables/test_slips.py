@@ -46,8 +46,10 @@ def test_groups_that_differ_by_a_slip_get_a_warning(districts):
     with pytest.warns(wcmdp.WcmdpWarning, match=f"'{first}' and another for '{second}'.* of 'B'"):
         fleet_of(districts)
     log = {"id": [1, 1, 2, 2], "time": [0, 1] * 2, "state": "abab"}
-    with pytest.warns(wcmdp.WcmdpWarning, match="two different groups"):
-        wcmdp.fit(log | {"area": [first, first, second, second]}, action=None, by="area")
+    log |= {"area": [first, first, second, second], "age": [1, 1, 2, 2]}
+    for features in (None, "age"):
+        with pytest.warns(wcmdp.WcmdpWarning, match="two different groups"):
+            wcmdp.fit(log, action=None, by="area", features=features)
     both_named = MODEL.with_budget("crew", total=dict.fromkeys(districts, 1))
     assert len(fleet_of(districts, both_named).resource_names) == 3
 
@@ -59,3 +61,19 @@ def test_groups_that_differ_by_a_slip_get_a_warning(districts):
 )
 def test_groups_that_really_differ_get_none(districts):
     assert fleet_of(districts).resource_names[1:] == tuple(f"crew[{name}]" for name in districts)
+
+
+@pytest.mark.parametrize("rows", ["A,N,1,250,", "A,N,1,250,\n\nB,N,2,5,"])
+def test_a_comma_in_the_number_of_every_row_gets_a_warning(rows, tmp_path):
+    (tmp_path / "a").write_text(f"id,district,size,note\n{rows}")
+    with pytest.warns(wcmdp.WcmdpWarning, match="row 2: .*1,250.*more cells than the header"):
+        MODEL.for_arms(tmp_path / "a")
+
+
+def test_stray_quotes_swallow_no_short_row(tmp_path):
+    (tmp_path / "a").write_text('id,size,district,state,note\nA1,1,N,poor,"x\nA2,2,N,good"\n')
+    with pytest.raises(wcmdp.ModelError, match="row 2: a quotation mark runs on"):
+        MODEL.for_arms(tmp_path / "a", state="state")
+    (tmp_path / "a").write_text('id,time,state,note\n1,0,a\n1,1,b,"x\n1,2,a"\n')
+    with pytest.warns(wcmdp.WcmdpWarning, match="row 3: a quotation mark runs on"):
+        wcmdp.fit(tmp_path / "a", action=None)

@@ -2,7 +2,7 @@
 
 import re
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
 
 import attrs
@@ -24,16 +24,24 @@ from wcmdp.model import (
     with_other_arms,
     words_of,
 )
-from wcmdp.tables import BLANK, Columns, is_missing, loose, read_columns, write_workbook
+from wcmdp.tables import (
+    BLANK,
+    TRUTH_VALUES,
+    Columns,
+    is_missing,
+    loose,
+    read_columns,
+    write_workbook,
+)
 
-# A name that promises one of these must not get CSV.
+# Endings of formats that are not written. They are refused, so that no such file holds CSV.
 _OTHER_FORMATS = re.findall(
     r"\S+",
     ".xls .xlsm .xlsb .ods .numbers .parquet .feather .arrow .npz .pkl .db .sqlite .jsonl .xml "
     ".yaml .yml .html .htm .pdf .doc .docx .gz .bz2 .xz .zst .zip",
 )
 _ROLES = ("id", "state", "type", "weight", "must", "cannot")
-_WRITTEN = ("id", "state", "type")
+_WRITTEN = ("id", "state", "type")  # The roles that the output has without --keep.
 
 
 @attrs.frozen(eq=False)
@@ -57,22 +65,27 @@ def _table(
     optional: Sequence[str],
     keep: bool = False,
 ) -> tuple[Columns, dict[str, str]]:
-    """The columns, and the name of each role that the table has. Only weights must be asked for."""
+    """The columns, and the heading of each role that the table has.
+
+    An optional role is found by its default heading, but weights are read only if ``given``.
+    """
     for role in given.keys() - set(_ROLES):
         raise ModelError(f"--column has no role {role!r}; {suggestion(role, _ROLES)}")
-    names = {role: given.get(role, role) for role in required} | {
+    if len(model.types or ()) > 1:
+        optional = [*optional, "type"]
+    named = {role: given.get(role, role) for role in required} | {
         role: name for role, name in given.items() if role in (*optional, "type", "weight")
     }
-    optional = [*optional, *(["type"] if len(model.types or ()) > 1 else [])]
+    unnamed = [role for role in optional if role not in named]  # Read if the header has them.
 
-    def choose(header: Sequence[str]) -> list[str]:
-        present = [loose(str(name)) for name in header]
-        names.update({role: role for role in optional if role in present and role not in names})
-        return list(dict.fromkeys([*names.values(), *columns_named(model.resources)]))
+    def choose(header: Sequence[Hashable]) -> list[str]:
+        present = {loose(str(name)) for name in header}
+        found = [role for role in unnamed if role in present]
+        return list(dict.fromkeys([*named.values(), *found, *columns_named(model.resources)]))
 
-    headings = [names[role] for role in required]
+    headings = [named[role] for role in required]
     table = read_columns(path, headings, choose, words_of(model), keep=keep, ids_may_be_index=True)
-    return table, names
+    return table, named | {role: role for role in unnamed if role in table.columns}
 
 
 def _fleet(model: Model, table: Columns, names: Mapping[str, str]) -> Model:
@@ -101,6 +114,19 @@ def _actions_named(table: Columns, name: str | None, actions: Axis) -> list[list
     return [found[code] for code in column.codes.tolist()]
 
 
+def _check_no_flags(table: Columns, name: str, actions: Axis) -> None:
+    """Refuse a column of yes and no, whose FALSE would otherwise pass for the action 0."""
+    for code, entry in enumerate(table.columns[name].distinct):
+        text = loose(str(entry))
+        for at in actions.spelt_like(text):
+            if (text in TRUTH_VALUES) != (loose(actions.names[at]) in TRUTH_VALUES):
+                why = (
+                    f"unknown action {entry!r} in column {name!r}; write an action "
+                    f"({listed(actions.names)}), or leave the cell empty"
+                )
+                raise table.entry_error(name, code, why)
+
+
 def _one_each(table: Columns, name: str | None, model: Model) -> list[str | None]:
     found = _actions_named(table, name, model.actions)
     for row in (row for row, actions in enumerate(found) if len(actions) > 1):
@@ -123,10 +149,18 @@ def read_arms(
     elif types is not None and len(types) > 1:
         by_row = types_by_id(table, names["id"], types, other=len(types))
         model = with_other_arms(model) if by_row.max() == len(types) else model
+    for role in ("must", "cannot"):
+        if role in names:
+            _check_no_flags(table, names[role], model.actions)
     must = _one_each(table, names.get("must"), model)
     cannot = _actions_named(table, names.get("cannot"), model.actions)
     # The columns with a role come first, apart from those that the output has anyway.
-    kept = [(name, table.columns[name]) for role, name in names.items() if role not in _WRITTEN]
+    stored = {loose(name): column for name, column in table.kept} | dict(table.kept)
+    kept = [
+        (name, stored.get(name) or stored[loose(name)])
+        for role, name in names.items()
+        if keep and role not in _WRITTEN
+    ]
     taken = set(map(loose, names.values()))
     kept += [(name, column) for name, column in table.kept if loose(name) not in taken]
     return Arms(
@@ -136,15 +170,15 @@ def read_arms(
         by_row,
         {name: action for name, action in zip(ids, must, strict=True) if action is not None},
         {name: actions for name, actions in zip(ids, cannot, strict=True) if actions},
-        [(name, column.cells()) for name, column in kept if keep],
+        [(name, column.cells()) for name, column in kept],
     )
 
 
 def read_done(path: PathLike, model: Model, columns: Mapping[str, str]) -> dict[str, str]:
-    """By id, the column ``done``, or else ``action``. An empty cell says nothing."""
+    """By id, the column ``done``, or else ``action``. Arms with an empty cell are left out."""
     ids, chosen = columns.get("id", "id"), []
 
-    def choose(header: Sequence[str]) -> list[str]:
+    def choose(header: Sequence[Hashable]) -> list[str]:
         chosen.append("done" if "done" in (loose(str(name)) for name in header) else "action")
         return ["id" if loose(ids) not in (loose(str(name)) for name in header) else ids, *chosen]
 

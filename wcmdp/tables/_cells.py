@@ -12,9 +12,12 @@ SPREADSHEET_ERRORS = frozenset(
     {"#DIV/0!", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!", "#SPILL!", "#CALC!", UNCOMPUTED}
 )
 TRUTH_VALUES = {"false": False, "true": True}
+# How programs end a whole number in a column of floats, or a date in a column of times.
+PADDINGS = (".0", "00:00:00", ".000000")
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "nat", "null", "<na>", "?", "-", "."}
+ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 # The zeros after a whole number, unless they may be thousands; and midnight after a date.
-_PADDED = re.compile(r"(-?\d+)(?:\.|,(?!000$))0+|(\d{4}-\d\d-\d\d)[ t]00:00:00(?:\.0+)?")
+_PADDED = re.compile(rf"(-?\d+)(?:\.|,(?!000$))0+|({ISO_DATE.pattern})[ t]00:00:00(?:\.0+)?")
 
 
 class Decoded(str):
@@ -42,7 +45,7 @@ def without_padding(text: str) -> str:
 
 
 def loose(text: str) -> str:
-    """Text without the differences that a person does not mean."""
+    """A key to compare text by, which ignores case, spacing, Unicode forms and a final ``.0``."""
     plain = unicodedata.normalize("NFKC", text).casefold().replace("\u2019", "'")
     return without_padding(" ".join(plain.strip(BLANK).split()))
 
@@ -57,7 +60,7 @@ def simplest(entry: object) -> object:
 
 
 def with_line_feeds(text: str) -> str:
-    """With one kind of line end."""
+    """With a line feed for every line end."""
     if "\r" not in text:
         return text
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

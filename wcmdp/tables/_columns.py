@@ -11,29 +11,29 @@ import attrs
 import numpy as np
 
 from wcmdp._util.arrays import Counts
-from wcmdp._util.errors import ModelError, suggestion
+from wcmdp._util.errors import ModelError, suggestion, warn
 from wcmdp.tables._cells import SPREADSHEET_ERRORS, UNCOMPUTED, is_blank, loose
 
 if TYPE_CHECKING:
     import pandas
     import pyarrow
 
-Choice: TypeAlias = Callable[[Sequence[Any]], Sequence[Hashable]]  # Columns, given the header.
+Choice: TypeAlias = Callable[[Sequence[Hashable]], Sequence[Hashable]]  # Columns, given the header.
 
 
 def is_series(value: object) -> TypeGuard["pandas.Series"]:
-    """Without importing pandas, which is optional."""
+    """Tell without importing pandas, which is optional."""
     return "pandas" in sys.modules and isinstance(value, sys.modules["pandas"].Series)
 
 
 def is_frame(value: object) -> TypeGuard["pandas.DataFrame"]:
-    """Without importing pandas, which is optional."""
+    """Tell without importing pandas, which is optional."""
     return "pandas" in sys.modules and isinstance(value, sys.modules["pandas"].DataFrame)
 
 
 @attrs.frozen(eq=False)
 class Column:
-    """Each distinct entry once."""
+    """A dictionary-encoded column: each distinct entry once, and an index for each row."""
 
     distinct: list[Any]
     codes: Counts  # [row]: which of them
@@ -104,9 +104,13 @@ class Columns:
     numbers: Counts  # [row]: the number that a person sees
     columns: dict[Hashable, Column]
     below: tuple[int, str] | None = None  # The row from which another source follows, and that.
-    missing: frozenset[str] = frozenset()  # The user's codes for an empty cell, in `loose` form.
-    dayfirst: bool | None = None  # What the user says of dates such as 01/02/2024.
-    expects_decimal_commas: bool = False  # As a file split by semicolons does.
+    # Two arguments of `fit`. They are only carried here, for those who call `as_numbers` and
+    # `as_dates`: the user's codes for an empty cell, in `loose` form, and the order of dates.
+    missing: frozenset[str] = frozenset()
+    dayfirst: bool | None = None
+    # The decimal mark that is usual in this kind of source: a comma in a file split by semicolons,
+    # and None where both are usual, as between tabs or in the text cells of a workbook.
+    usual_mark: str | None = "."
     kept: tuple[tuple[str, Column], ...] = ()  # If asked for: all columns, under their headings.
 
     def source_of(self, row: int) -> str:
@@ -115,7 +119,14 @@ class Columns:
 
     def error(self, row: int, why: str) -> ModelError:
         """The error for one row."""
-        return ModelError(f"{self.source_of(row)}, row {self.numbers[row]}: {why}")
+        return ModelError(f"{self._place(row)}: {why}")
+
+    def _place(self, row: int) -> str:
+        return f"{self.source_of(row)}, row {self.numbers[row]}"
+
+    def warn_of_entry(self, name: Hashable, code: int, why: str) -> None:
+        """Warn about the first row with an entry."""
+        warn(f"{self._place(self.columns[name].first_row(code))}: {why}")
 
     def entry_error(self, name: Hashable, code: int, why: str) -> ModelError:
         """The error for the first row with an entry. A failed formula is named as the cause."""
@@ -128,7 +139,7 @@ class Columns:
         return self.error(column.first_row(code), why)
 
     def intact(self, name: Hashable) -> Column:
-        """A column in which any text may be a label, so that damage would pass for one."""
+        """The column, checked for errors and null characters, which would pass for labels."""
         column = self.columns[name]
         for code, entry in enumerate(column.distinct):
             if isinstance(entry, str) and (entry in SPREADSHEET_ERRORS or "\0" in entry):

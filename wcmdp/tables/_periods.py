@@ -1,4 +1,4 @@
-"""Months, quarters, weeks and seasons as people write them. Two readings are an error."""
+"""Months, quarters, weeks and seasons as people write them. Ambiguous ones are refused."""
 
 import datetime
 import re
@@ -7,27 +7,26 @@ from typing import TypeAlias
 
 import attrs
 
-from wcmdp.tables._cells import BLANK, is_missing
+from wcmdp.tables._cells import BLANK, ISO_DATE, is_missing
 from wcmdp.tables._columns import Column, Columns
 from wcmdp.tables._dates import MONTHS, full_year
 
 _YEAR, _GAP = r"(?P<year>(?:19|20)\d\d)", r"[\s./_'-]*"
 _ANY_YEAR = r"(?P<year>(?:19|20)?\d\d)"
-_MONTH = rf"(?P<part>{'|'.join(MONTHS)})[a-z]*"
+_MONTH_PART = rf"(?P<part>{'|'.join(MONTHS)})[a-z]*"
 _PARTS_OF_A_YEAR = [
-    rf"{_YEAR}{_GAP}(?P<kind>[qhw])(?P<part>\d\d?)",
-    rf"(?P<kind>[qh])(?P<part>\d){_GAP}{_ANY_YEAR}",
-    rf"(?P<part>\d)(?P<kind>[qh]){_GAP}{_ANY_YEAR}",
-    rf"(?P<kind>w)(?P<part>\d\d?)[\s./_-]+{_YEAR}",
+    rf"{_YEAR}{_GAP}(?P<unit>[qhw])(?P<part>\d\d?)",
+    rf"(?P<unit>[qh])(?P<part>\d){_GAP}{_ANY_YEAR}",
+    rf"(?P<part>\d)(?P<unit>[qh]){_GAP}{_ANY_YEAR}",
+    rf"(?P<unit>w)(?P<part>\d\d?)[\s./_-]+{_YEAR}",
 ]
-_LENGTHS = {"q": 3, "h": 6}  # Months.
-_FULL_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_MONTHS_IN = {"q": 3, "h": 6}  # Months.
 
 _Dates: TypeAlias = list[datetime.date] | None
 
 
 def _matches(texts: list[str], *patterns: str) -> list[re.Match[str]] | None:
-    """For every text, or else for none."""
+    """Each text's match with any of the patterns; None if some text has no match."""
     found = []
     for text in texts:
         if not (match := next(filter(None, (re.fullmatch(form, text) for form in patterns)), None)):
@@ -44,8 +43,8 @@ def _named_parts(texts: list[str], months: float | None) -> _Dates:
     """2024Q1, H2 24, 2024-W05."""
     return [
         datetime.date.fromisocalendar(int(match["year"]), int(match["part"]), 1)
-        if match["kind"] == "w"
-        else _date(match["year"], _LENGTHS[match["kind"]] * (int(match["part"]) - 1) + 1)
+        if match["unit"] == "w"
+        else _date(match["year"], _MONTHS_IN[match["unit"]] * (int(match["part"]) - 1) + 1)
         for match in _matches(texts, *_PARTS_OF_A_YEAR) or ()
     ]
 
@@ -66,7 +65,9 @@ def _years(texts: list[str], months: float | None) -> _Dates:
 
 def _short_years(texts: list[str], months: float | None) -> _Dates:
     """Jan-24."""
-    found = _matches(texts, rf"{_MONTH}{_GAP}(?P<year>\d\d?)", rf"(?P<year>\d\d?){_GAP}{_MONTH}")
+    found = _matches(
+        texts, rf"{_MONTH_PART}{_GAP}(?P<year>\d\d?)", rf"(?P<year>\d\d?){_GAP}{_MONTH_PART}"
+    )
     if not found or months == 0 or any(len(match["year"]) == 1 for match in found):
         return None
     if months is None and all(1 <= int(match["year"]) <= 31 for match in found):
@@ -83,7 +84,7 @@ def _numbered_parts(texts: list[str], months: float | None) -> _Dates:
     has_point = any(match["point"] for match in found)
     filled = [int(part.ljust(2, "0")) for part in parts]
     most = max(map(int, parts))
-    if months == _LENGTHS["q"] and most <= 4 and max(map(len, parts)) == 1:
+    if months == _MONTHS_IN["q"] and most <= 4 and max(map(len, parts)) == 1:
         return [_date(match["year"], 3 * int(match["part"]) - 2) for match in found]
     if max(filled) <= 12 and max(map(len, parts)) == 2 and not {"1", "10"} <= set(parts):
         return [_date(match["year"], month) for match, month in zip(found, filled, strict=True)]
@@ -105,7 +106,7 @@ def as_periods(table: Columns, name: Hashable, months: float | None) -> Columns:
     """
     column = table.columns[name]
     known = [entry for entry in column.distinct if not is_missing(entry)]
-    periods = [entry for entry in known if not _FULL_DATE.match(str(entry))]
+    periods = [entry for entry in known if not ISO_DATE.match(str(entry))]
     readings = [_named_parts, _seasons, _years, _short_years, _numbered_parts]
     if len(periods) < len(known):
         # Beside dates, as of works, a period must be one whose first day is certain.

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Hashable, Sequence
-from itertools import islice
 
 import attrs
 import numpy as np
@@ -18,6 +17,7 @@ from wcmdp.tables._header import find_header
 from wcmdp.tables._text import Text, read_bytes, text_of, unpacked
 from wcmdp.tables._workbook import worksheets
 
+# Set by judgement, so that a table and its decoded copies fit an ordinary computer's memory.
 MAX_TABLE_BYTES = 500_000_000
 MAX_ROWS = 10_000_000
 
@@ -30,6 +30,7 @@ class _Request:
     choose: Choice
     keep: bool
     rows_are_steps: bool
+    repeats_count: bool
 
     def places(
         self, header: Sequence[Hashable], where: str
@@ -48,9 +49,8 @@ class _Request:
         columns: dict[int, Column],
     ) -> Columns:
         """Without the rows that have nothing in any used column, such as footnotes."""
-        places = set(used.values())
-        blank = blank_rows(columns[at] for at in places)
-        if len(blank) and len(places) > 1 and not self.rows_are_steps:
+        blank = blank_rows(columns[at] for at in used.values())
+        if len(blank) and not self.rows_are_steps:
             warn(
                 f"{source}: row {listed(numbers[blank].tolist(), 4)} is left out, as it is empty "
                 f"in the columns {listed(used, 4)}"
@@ -71,6 +71,7 @@ def read_columns(
     *,
     keep: bool = False,
     rows_are_steps: bool = False,
+    repeats_count: bool = False,
     ids_may_be_index: bool = False,
 ) -> Columns:
     """Read the columns that ``choose(header)`` names, under the first row that has ``required``.
@@ -82,13 +83,15 @@ def read_columns(
     names
         Words that the table is expected to hold, which help to tell its code page.
     keep
-        Also give all columns as `Columns.kept`. What they hold is never judged.
+        Also give all columns as `Columns.kept`. What they hold is never checked.
     rows_are_steps
         An empty row counts too.
+    repeats_count
+        A row that merged cells make a copy of the one above counts too, as in a log with no times.
     ids_may_be_index
         A pandas index stands for a column of ids that is not there.
     """
-    request = _Request(list(map(str, required)), choose, keep, rows_are_steps)
+    request = _Request(list(map(str, required)), choose, keep, rows_are_steps, repeats_count)
     if not isinstance(source, str | os.PathLike):
         return _from_frame(frame_of(source, what), what, request, ids_may_be_index)
     data = unpacked(read_bytes(source, MAX_TABLE_BYTES), source, MAX_TABLE_BYTES)
@@ -133,26 +136,32 @@ def _from_text(text: Text, request: _Request, words: set[str]) -> Columns:
     if text.guess is not None:
         texts = [cell for at, column in columns.items() for cell in (header[at], *column.distinct)]
         deciding = [cell for at in used.values() for cell in (header[at], *columns[at].distinct)]
-        again = iter(text.settled(texts, deciding))
+        recoded = text.recoder(texts, deciding)
         for at, column in columns.items():
-            header[at] = next(again)
-            columns[at] = column.renamed(list(islice(again, len(column.distinct))))
+            header[at], columns[at] = recoded(header[at]), column.changed(recoded)
     table = request.table(str(path), header, used, numbers, columns)
-    return attrs.evolve(table, expects_decimal_commas=reading.delimiter == ";")
+    return attrs.evolve(table, usual_mark={",": ".", ";": ","}.get(reading.delimiter))
 
 
 def _from_workbook(data: bytes, path: PathLike, request: _Request) -> Columns:
     sheet, number, header = find_header(path, worksheets(data, path), request.required)
     used, places = request.places(header, f"{path}, row {number}")
     ids = next((at for name, at in used.items() if str(name) == request.required[0]), None)
-    numbers, columns = sheet.columns(number, places, set(used.values()), ids)
+    numbers, columns = sheet.columns(number, places, set(used.values()), ids, request.repeats_count)
     blank = () if request.rows_are_steps else blank_rows(columns.values())
     empty = np.array([row for row in blank if sheet.is_empty(numbers[row])], dtype=np.int64)
-    return request.table(str(path), header, used, *_without_rows(numbers, columns, empty))
+    table = request.table(str(path), header, used, *_without_rows(numbers, columns, empty))
+    kept = tuple(
+        (name, sheet.with_numbers(at, column))
+        for at, (name, column) in zip(places, table.kept, strict=False)
+    )
+    return attrs.evolve(table, usual_mark=None, kept=kept)
 
 
 def _from_frame(frame: Frame, what: str, request: _Request, ids_may_be_index: bool) -> Columns:
     header, ids = list(frame.header), request.required[0]
+    # An index with a name stands in only for the default "id": a name that the user gave and
+    # that the table lacks is more likely a mistake.
     if (
         ids_may_be_index
         and frame.index is not None

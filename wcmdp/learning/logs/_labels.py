@@ -3,8 +3,8 @@
 import numbers
 import re
 import unicodedata
-from collections.abc import Hashable, Iterable, Sequence
-from typing import Any, cast
+from collections.abc import Hashable, Sequence
+from typing import cast
 
 import attrs
 import numpy as np
@@ -16,12 +16,13 @@ from wcmdp.tables import (
     BLANK,
     Column,
     Columns,
+    as_ids,
     as_labels,
     column_of,
     is_missing,
     loose,
     simplest,
-    slips,
+    warn_of_slips,
 )
 
 UNKNOWN = -1
@@ -30,20 +31,18 @@ _DECIMAL = re.compile(r"-?(0|[1-9]\d*)(\.(0|\d*[1-9]))?")  # As a float is print
 _DIGITS = re.compile(r"(\d+)")
 _DOING_NOTHING = "0,false,none,no,nothing,no action,wait,rest,idle,passive,run,keep"
 _NO_ACTION = "none"
-_MOST_SLIPS = 3  # Warnings for one column.
 
 
-def _natural(label: Hashable) -> tuple[object, ...]:
+def _natural_sort_key(label: Hashable) -> tuple[object, ...]:
     """Sorts ``P2`` before ``P10``."""
     if not isinstance(label, str) and isinstance(label, numbers.Real):
         return 0, label
-    parts: list[Any] = _DIGITS.split(str(label))
-    parts[1::2] = map(int, parts[1::2])
-    return 1, parts
+    parts = _DIGITS.split(str(label))  # Text at the even places, and digits at the odd ones.
+    return 1, [int(part) if at % 2 else part for at, part in enumerate(parts)]
 
 
 def without_codes(table: Columns, missing: Sequence[Hashable]) -> Columns:
-    """With the user's own codes for "missing" made empty, except among ids, times and groups."""
+    """With the user's codes for "missing" made empty, except among ids, times and groups."""
     roles = [
         role
         for role in table.columns
@@ -53,9 +52,12 @@ def without_codes(table: Columns, missing: Sequence[Hashable]) -> Columns:
 
 
 def cleaned(column: Column, exact: bool, given: Axis | None) -> Column:
-    """With None for missing entries, whole numbers as ints, and one spelling of each label."""
+    """With None for missing entries, whole numbers as ints, and one spelling of each label.
+
+    ``exact`` is for ids and groups, whose spelling is kept. A label in ``given`` is never missing.
+    """
     kept = ["NA", "-"] if exact else []
-    # Beside "+" or other signs, "-" is one more.
+    # In a column of signs such as "+", "-" is a label and no missing value.
     if not exact and any(
         re.fullmatch(r"\s*[+=<>~*\u00b1]+[/-]*\s*", str(entry)) for entry in column.distinct
     ):
@@ -72,7 +74,7 @@ def cleaned(column: Column, exact: bool, given: Axis | None) -> Column:
             return entry if exact else unicodedata.normalize("NFC", entry)
         return simplest(entry) if isinstance(entry, float) else entry
 
-    column = as_labels(column).changed(clean)
+    column = (as_ids(column) if exact else as_labels(column)).changed(clean)
     texts = [entry for entry in column.distinct if isinstance(entry, str)]
     plain = (lambda text: text) if exact else loose
     if given is None and all(_WHOLE_NUMBER.fullmatch(plain(text)) for text in texts):
@@ -95,15 +97,12 @@ def cleaned(column: Column, exact: bool, given: Axis | None) -> Column:
 
 def in_order(column: Column, what: str) -> tuple[Axis, Counts]:
     """The sorted labels, and ``[row]`` indices into them; `UNKNOWN` where a cell is empty."""
-    labels = sorted((label for label in column.distinct if label is not None), key=_natural)
+    labels = sorted(
+        (label for label in column.distinct if label is not None), key=_natural_sort_key
+    )
     places = {label: at for at, label in enumerate(labels)}
     codes = np.array([places.get(label, UNKNOWN) for label in column.distinct])[column.codes]
     return axis_of(labels, None, what, as_text=False), codes
-
-
-def _warn_of_slips(names: Iterable[str], what: str) -> None:
-    for first, second in slips(names)[:_MOST_SLIPS]:
-        warn(f"{first!r} and {second!r} are taken for two different {what}s; is one a typo?")
 
 
 def coded(table: Columns, role: str, given: Axis | None, notes: list[str]) -> tuple[Axis, Counts]:
@@ -114,7 +113,7 @@ def coded(table: Columns, role: str, given: Axis | None, notes: list[str]) -> tu
         axis, codes = in_order(column, role)
         if not axis:
             raise ModelError(f"{table.source}: the column of the {role}s is empty")
-        _warn_of_slips(axis.names, role)
+        warn_of_slips(axis.names, role)
     else:
         axis = given
         codes = look_up(
@@ -131,9 +130,9 @@ def coded(table: Columns, role: str, given: Axis | None, notes: list[str]) -> tu
 
 def groups_in(table: Columns, roles: Sequence[Hashable], has_state: Flags) -> tuple[Axis, Counts]:
     """A group is one column's label, or the tuple of several columns'."""
-    columns = [cleaned(table.intact(role), True, None) for role in roles]
+    columns = [cleaned(as_labels(table.intact(role)), True, None) for role in roles]
     for column in columns:
-        _warn_of_slips((str(label) for label in column.distinct if label is not None), "group")
+        warn_of_slips((str(label) for label in column.distinct if label is not None), "group")
     sizes = [len(column.distinct) for column in columns]
     keys = column_of(
         np.ravel_multi_index([column.codes for column in columns], sizes), "the groups"
@@ -173,8 +172,9 @@ def actions_in(
     if gap_action is not None:
         return axis, codes, axis.position(gap_action, "action")
     times = np.bincount(codes[codes >= 0], minlength=len(axis))
-    if is_sparse and np.count_nonzero(times == 0) == 1:
-        return axis, codes, int(times.argmin())
-    if is_sparse:
-        warn(f"empty actions are taken to be {axis[times.argmax()]!r}; gap_action= changes that")
-    return axis, codes, int(times.argmax())
+    # In a sparse log, the empty cells stand for an action that is never written.
+    unwritten = np.flatnonzero(times == 0)
+    passive = int(unwritten[0] if is_sparse and len(unwritten) else times.argmax())
+    if is_sparse and len(unwritten) != 1:
+        warn(f"empty actions are taken to be {axis[passive]!r}; gap_action= changes that")
+    return axis, codes, passive

@@ -13,7 +13,11 @@ from wcmdp.learning.logs._times import Times, are_whole_steps, read_times, usual
 from wcmdp.model import Axis, Labels
 from wcmdp.tables import Columns, as_numbers
 
+# Steps between two visits. EM's work grows with the gap, and by judgement a longer one means that
+# the step is wrong.
 MAX_GAP = 10_000
+_FINER_THAN_STEP = 0.5  # Steps. With a median gap this short, most gaps would round to no step.
+_FLOOR_TOLERANCE = 1e-9  # Absorbs rounding just below a whole number of steps.
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -31,23 +35,25 @@ class Log:
     rewards: Floats | None
     gaps: Counts  # Steps to the arm's next visit; 0 if there is none that can be used.
     gap_action: int  # What is taken to be done between visits.
-    works: Counts  # [work, 3]: one inside a gap: the visit before it, the steps since, its action
+    # [work, 3]: for each action inside a gap, the visit before it, the steps since, and the action.
+    works: Counts
     step: str
     times: Floats  # In steps.
 
     @cached_property
     def moves(self) -> Counts:
-        """For all visits but the last: its place in ``[type, action, state, next state]``."""
+        """Each visit's transition, but the last's, as a flat ``[type, action, state, next]``."""
         _, actions, states = self.labels.shape
         rows = (self.types * actions + self.actions) * states + self.states
         return rows[:-1] * states + self.states[1:]
 
 
-def _merged(
-    table: Columns, arms: Counts, times: Floats, facts: dict[str, Array], notes: list[str]
+def _merge_duplicates(
+    table: Columns, arms: Counts, times: Floats, observed: dict[str, Array], notes: list[str]
 ) -> Counts:
-    """One row for each arm and time, in order. It gains the ``facts`` that only its twins have.
+    """One row for each arm and time, in order.
 
+    Its empty cells in ``observed`` are filled in place from its duplicates, which must agree.
     ``times`` is by distinct entry of that column.
     """
     moments, ranks = np.unique(times, return_inverse=True)
@@ -57,7 +63,7 @@ def _merged(
     if is_first.all():
         return order
     firsts, groups = order[is_first], is_first.cumsum() - 1
-    for what, values in facts.items():
+    for what, values in observed.items():
         known = np.flatnonzero(
             (values != UNKNOWN if values.dtype.kind == "i" else ~np.isnan(values))[order]
         )
@@ -89,14 +95,14 @@ def _whole_gaps(
     follows, kept = np.diff(arms) == 0, np.ones(len(arms), dtype=bool)
     if not follows.any():
         raise ModelError(
-            "no arm is seen twice in the log, so it shows no move; check id= and time="
+            "no arm is seen twice in the log, so it shows no transition; check id= and time="
         )
     apart = np.diff(at)[follows]
     step = times.step or usual_step(apart, times)
     steps = apart / step
-    if middle(steps) <= 0.5:  # The log is finer than the step.
+    if middle(steps) <= _FINER_THAN_STEP:
         firsts = np.maximum.accumulate(np.where(np.append(True, ~follows), np.arange(len(arms)), 0))
-        numbers = np.floor((at - at[firsts]) / step + 1e-9)
+        numbers = np.floor((at - at[firsts]) / step + _FLOOR_TOLERANCE)
         kept[1:] = ~follows | (np.diff(numbers) > 0)
         warn(
             f"the log is finer than the step of {times.described(step)}, so only each step's first "
@@ -118,7 +124,7 @@ def _whole_gaps(
     return kept, gaps, step
 
 
-def _placed(
+def _place_works(
     before: Counts,
     when: Floats,
     done: Counts,
@@ -129,7 +135,8 @@ def _placed(
 ) -> Counts:
     """`Log.works`, for works ``done`` after the visits ``before``; -1 for none.
 
-    One in a visit's own step becomes its action, and a gap with two in one step is left out.
+    A work in the same step as a visit becomes that visit's action. A gap with two works in one
+    step is left out. So ``actions`` and ``gaps`` are changed in place.
     """
     is_inside = (before >= 0) & (gaps[before] > 0)
     if not is_inside.all():
@@ -139,7 +146,9 @@ def _placed(
             warn(f"{text}; check their ids and times")
     before, when, done = before[is_inside], when[is_inside], done[is_inside]
     passed = (when - at[before]) / (at[before + 1] - at[before])
-    steps = np.minimum(np.floor(passed * gaps[before] + 1e-9).astype(int), gaps[before] - 1)
+    steps = np.minimum(
+        np.floor(passed * gaps[before] + _FLOOR_TOLERANCE).astype(int), gaps[before] - 1
+    )
     busy = np.unique(before[actions[before] != UNKNOWN])
     at_visits = np.column_stack([busy, 0 * busy, actions[busy]])
     works = np.unique(np.vstack([np.column_stack([before, steps, done]), at_visits]), axis=0)
@@ -172,30 +181,32 @@ def read_log(
     table = attrs.evolve(table, columns=table.columns | {"id": ids})
     types, arms = in_order(ids, "id") if by is None else (None, ids.codes)
     state_axis, seen = coded(table, "state", states, notes)
-    action_axis, taken, idle = actions_in(table, actions, gap_action, seen != UNKNOWN, notes)
+    action_axis, taken, passive = actions_in(table, actions, gap_action, seen != UNKNOWN, notes)
     groups = arms if by is None else np.zeros(len(arms), dtype=np.int64)
     if by:
         types, groups = groups_in(table, by, seen != UNKNOWN)
-    facts: dict[str, Array] = {"state": seen, "action": taken, "group": groups}
+    observed: dict[str, Array] = {"state": seen, "action": taken, "group": groups}
     if "reward" in table.columns:
-        facts["reward"] = as_numbers(table, "reward")[table.columns["reward"].codes]
+        observed["reward"] = as_numbers(table, "reward", table.missing)[
+            table.columns["reward"].codes
+        ]
     times = read_times(table, seen != UNKNOWN, step, dayfirst)
-    rows = _merged(table, arms, times.values, facts, notes)
-    acted = np.where(taken == idle, UNKNOWN, taken)
+    rows = _merge_duplicates(table, arms, times.values, observed, notes)
+    acted = np.where(taken == passive, UNKNOWN, taken)
     is_visit = (seen != UNKNOWN)[rows]
     is_work = ~is_visit & (acted != UNKNOWN)[rows]
     if empty := np.count_nonzero(~is_visit & ~is_work):
         notes.append(f"{empty:,} entries have no state, and count as missed visits.")
     order, work_rows = rows[is_visit], rows[is_work]
-    at, when = (times.values[table.columns["time"].codes[own]] for own in (order, work_rows))
+    at, when = (times.values[table.columns["time"].codes[part]] for part in (order, work_rows))
     kept, gaps, length = _whole_gaps(arms[order], at, times, notes)
     is_visit[is_visit], order = kept, order[kept]
     is_blank, done = (taken == UNKNOWN)[order], acted[order]
     before = is_visit.cumsum()[is_work] - 1
-    works = _placed(before, when, taken[work_rows], at[kept], gaps, done, notes)
-    if "reward" in facts and (unpaid := np.isnan(facts["reward"][order]).sum()):
-        notes.append(f"{unpaid:,} rows have no reward, and are left out of its means.")
-    name = action_axis[idle]
+    works = _place_works(before, when, taken[work_rows], at[kept], gaps, done, notes)
+    if "reward" in observed and (without_reward := np.isnan(observed["reward"][order]).sum()):
+        notes.append(f"{without_reward:,} rows have no reward, and are left out of its means.")
+    name = action_axis[passive]
     if blank := np.count_nonzero(is_blank & (done == UNKNOWN) & (gaps > 0)):
         notes.append(f"{blank:,} empty actions are taken to be {name!r}; gap_action= changes that.")
     if gaps.max() > 1:
@@ -212,10 +223,10 @@ def read_log(
         arms[order],
         groups[order],
         seen[order],
-        np.where(done == UNKNOWN, idle, done),
-        facts["reward"][order] if "reward" in facts else None,
+        np.where(done == UNKNOWN, passive, done),
+        observed["reward"][order] if "reward" in observed else None,
         gaps,
-        idle,
+        passive,
         works,
         times.described(length),
         at[kept] / length,
