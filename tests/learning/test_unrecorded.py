@@ -10,7 +10,7 @@ from hypothesis import given
 from scipy.special import expit
 
 import wcmdp
-from tests.learning.logs import DECKS, GRADES, LABELS, WAYS_TO_FIT, decks, small_logs
+from tests.learning.logs import DECKS, GRADES, LABELS, WAYS_TO_FIT, decks, log_of, small_logs
 from wcmdp import ModelError, WcmdpWarning
 
 REWARDS, CREW = [1, 0.6, 0], [wcmdp.Resource("crew", {"repair": 1}, 0.1)]
@@ -121,7 +121,7 @@ def test_decks_that_heal_by_themselves_are_warned_of(seen, rng):
     warning = wcmdp.fit(hidden, **LABELS).doubts[0]
     assert "'poor' improves by itself" in warning
     assert float(warning.split("%")[0].split()[-1]) == pytest.approx(40, abs=2)
-    for found in (wcmdp.fit(honest, **LABELS), fitted(hidden), wcmdp.fit(hidden)):
+    for found in (wcmdp.fit(honest, **LABELS), fitted(hidden), wcmdp.fit(honest)):
         assert "by itself" not in str(found)
 
 
@@ -129,6 +129,92 @@ def test_states_from_worst_to_best_are_noticed(rng):
     log = decks(200, 20, rng)
     assert not wcmdp.fit(log, states=GRADES[::-1]).doubts
     assert "Check the order" in fitted(log, states=GRADES[::-1]).doubts[0]
+
+
+def renamed(log, names):
+    return log | {"state": [names[GRADES.index(state)] for state in log["state"]]}
+
+
+def ratings(rng):
+    """A rating falls by one in 15% of steps. An unrecorded repair takes 30% of the 5s to 9."""
+    chain = 0.85 * np.eye(5) + 0.15 * np.eye(5, k=1)
+    chain[4] = [0.3, 0, 0, 0, 0.7]
+    log = log_of(chain[None], 400, 20, rng, acting=0)
+    return {"id": log["id"], "time": log["time"], "state": 9 - log["state"]}
+
+
+@pytest.mark.parametrize(
+    ("names", "states"),
+    [
+        (GRADES, None),
+        (GRADES, GRADES[::-1]),
+        (["gut", "mittel", "schlecht"], ["gut", "mittel", "schlecht"]),
+        ([1, 2, 3], [1, 2, 3]),
+        (["good", "good", "bad"], ["good", "bad"]),
+    ],
+)
+def test_healing_is_warned_of_wherever_the_order_is_evident(names, states, rng):
+    found = wcmdp.fit(renamed(decks(500, 20, rng, recorded=0), names), states=states)
+    assert f"state {names[2]!r} improves by itself" in found.doubts[0]
+    assert float(found.doubts[0].split("%")[0].split()[-1]) == pytest.approx(40, abs=3)
+
+
+@pytest.mark.parametrize("states", [None, range(5, 10), range(9, 4, -1)])
+def test_ratings_show_their_order_by_wear_and_renewal(states, rng):
+    warning = wcmdp.fit(ratings(rng), action=None, states=states).doubts[0]
+    assert "state 5 improves by itself" in warning
+    assert "from 9 (best) to 5 (worst)" in warning
+    assert float(warning.split("%")[0].split()[-1]) == pytest.approx(30, abs=3)
+
+
+@pytest.mark.parametrize(
+    ("states", "is_listed", "is_noted"),
+    [
+        (["bad", "good"], True, False),
+        (["good", "bad"], False, False),
+        ([0, 1], True, True),
+        (["north", "east", "south"], True, True),
+        (["north", "east", "south"], False, False),
+        ([0, 1, 2, 3], False, False),
+    ],
+)
+def test_states_with_no_evident_order_keep_the_oldest_format(
+    states, is_listed, is_noted, rng, tmp_path
+):
+    chain = (np.eye(len(states)) + 1 / len(states)) / 2
+    log = log_of(chain[None], 200, 20, rng, acting=0)
+    log["state"] = np.array(states)[log["state"]]
+    found = wcmdp.fit(log, action=None, states=states if is_listed else None)
+    assert ("by itself" in " ".join(found.notes)) == is_noted
+    model = found.model(np.arange(len(states)))
+    wcmdp.save(model.replace(states=model.states.names), tmp_path / "model.json")
+    assert not model.warnings
+    assert '"format": 1' in (tmp_path / "model.json").read_text()
+
+
+def test_a_listed_scale_that_heals_one_grade_at_a_time_is_warned_of(rng):
+    chain = np.array([[[0.9, 0.1, 0], [0, 0.9, 0.1], [0, 0.2, 0.8]]])
+    log = log_of(chain, 400, 20, rng, acting=0)
+    warning = wcmdp.fit(log, action=None, states=[0, 1, 2]).doubts[0]
+    assert "state 2 improves by itself" in warning
+    assert float(warning.split("%")[0].split()[-1]) == pytest.approx(20, abs=2)
+    only_wear = renamed(decks(200, 10, rng, repairing=(0, 0, 0)), [2, 1, 0])
+    assert not wcmdp.fit(only_wear, states=[0, 1, 2]).doubts
+
+
+def test_a_reversed_order_is_noticed_without_recorded_works(rng):
+    only_wear = renamed(decks(200, 10, rng, repairing=(0, 0, 0)), "abc")
+    for log, best_first in (
+        (ratings(rng), [9, 8, 7, 6, 5]),
+        (decks(200, 20, rng, recorded=0), GRADES),
+        (only_wear, list("abc")),
+    ):
+        right, wrong = (
+            wcmdp.fit(log, action=None, states=states, unrecorded="repair")
+            for states in (best_first, best_first[::-1])
+        )
+        assert not right.doubts
+        assert "Check the order" in wrong.doubts[0]
 
 
 def test_a_work_that_can_fail_is_said_to_look_too_good(rng):

@@ -14,7 +14,7 @@ from wcmdp.learning._fit import Fit
 from wcmdp.learning._history import History
 from wcmdp.learning._improvements import (
     check_can_stay,
-    healing_warnings,
+    healing_remarks,
     passive_axis,
     unrecorded_remarks,
     with_action,
@@ -86,8 +86,8 @@ def fit(
         None if arms are alike, one or more columns for a type per group, or the id column for a
         type per arm. Beside ``features``, groups are further features.
     states, actions
-        The labels in the order wanted, with any that the log lacks. States that have an order
-        run from best to worst, and the fit warns if they often improve with no recorded work.
+        The labels in the order wanted, with any that the log lacks. List states that have an order
+        from best to worst. The fit says if ordered states often improve with no recorded work.
     step
         The length of a step: a number, or for dates one such as ``"7D"``, ``"month"`` or
         ``"year"``. By default the shortest time between visits, if the others are multiples of it.
@@ -182,9 +182,9 @@ def fit(
         against, checked = doubts(visits)
     if work is not None:
         doubted, noted = unrecorded_remarks(steps, labels, visits.gap_action, work)
-        against, notes = doubted + against, notes + noted
-    elif state_axis is not None:
-        against = healing_warnings(steps, labels, visits.gap_action) + against
+    else:
+        doubted, noted = healing_remarks(steps, labels, visits.gap_action, state_axis is not None)
+    against, notes = doubted + against, notes + noted
     if labels.types is not None and is_by_arm:
         labels.types.takes_others = True
     last_visits = np.flatnonzero(np.append(np.diff(visits.arms) != 0, True))

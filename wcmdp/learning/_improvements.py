@@ -1,6 +1,6 @@
 """Improvements with no recorded work: the action that they count as, and what to say of them.
 
-States run from best to worst, and ``steps`` are ``[action, state, next state]``, as logged.
+``steps`` are counts of single steps by ``[action, state, next state]``, with actions as logged.
 """
 
 from collections.abc import Hashable
@@ -11,14 +11,20 @@ from scipy import special
 
 from wcmdp._util.arrays import Flags, Floats
 from wcmdp._util.errors import ModelError, listed, suggestion
-from wcmdp.learning.chains import normalised
+from wcmdp.learning._order import (
+    drifts_earlier,
+    likely_order,
+    order_by_words,
+    reordered,
+    wears_and_renews,
+    works_lead_earlier,
+)
 from wcmdp.learning.logs import Log
 from wcmdp.model import Axis, Labels, axis_of
 
 # A passive improvement is frequent if the low end of its interval passes this chance a step. Lower,
 # and the noise of inspections would be warned of; higher, and a plan would count on it unseen.
 _OFTEN, _TAIL = 0.02, 0.025
-_SURE = 3.0  # Standard errors by which works must make states worse for the order to be doubted.
 _FEWEST_WORKS = 10  # Recorded in one state, to tell how often they fail there.
 _OVERSTATED = 0.05  # A rise in the chance of success that is worth a warning.
 
@@ -74,28 +80,49 @@ def with_works_found(log: Log, action: int) -> Log:
     return attrs.evolve(log, actions=np.where(is_found, action, log.actions))
 
 
-def _runs_backwards(steps: Floats, passive: int) -> bool:
-    """Whether recorded works lead to later states than doing nothing does."""
-    ranks = np.arange(steps.shape[1])
-    worsening = ranks - (normalised(steps[passive]) @ ranks)[:, None]
-    works = np.delete(steps, passive, axis=0).sum(axis=0)
-    return bool((works * worsening).sum() > _SURE * np.sqrt((works * worsening**2).sum()) + 1e-9)
+def healing_remarks(
+    steps: Floats, labels: Labels, passive: int, is_listed: bool
+) -> tuple[list[str], list[str]]:
+    """Without ``unrecorded=``: the warnings and the notes, if the passive action often improves.
 
-
-def healing_warnings(steps: Floats, labels: Labels, passive: int) -> list[str]:
-    """Without ``unrecorded=``: whether the passive action often improves the state."""
-    improved, total = np.tril(steps[passive], -1).sum(axis=1), steps[passive].sum(axis=1)
-    # The low end of Clopper and Pearson's interval.
+    Only a trusted order gives a warning, since that stays with the model and its file.
+    """
+    order = likely_order(steps, labels.states, passive, is_listed)
+    if order is None:
+        return [], []
+    counts = reordered(steps, order.best_first)[passive]
+    improved, total = np.tril(counts, -1).sum(axis=1), counts.sum(axis=1)
+    # The low end of the Clopper-Pearson interval.
     least = special.betaincinv(improved.clip(1e-9), (total - improved).clip(0) + 1, _TAIL)
-    if least.max() <= _OFTEN or _runs_backwards(steps, passive):
-        return []
-    state = int(least.argmax())
-    return [
-        f"Under action {labels.actions[passive]!r}, state {labels.states[state]!r} improves by "
-        f"itself in {improved[state] / total[state]:.1%} of steps, if states run from best to "
-        "worst, and a plan will count on that. If the log leaves works out, name their action "
-        "with unrecorded=."
-    ]
+    if least.max() <= _OFTEN:
+        return [], []
+    at, states = int(least.argmax()), [labels.states[state] for state in order.best_first]
+    is_as_listed = is_listed and states == list(labels.states)
+    text = (
+        f"Under action {labels.actions[passive]!r}, state {states[at]!r} improves by itself in "
+        f"{improved[at] / total[at]:.1%} of steps, if states run from {states[0]!r} (best) to "
+        f"{states[-1]!r} (worst), and a plan will count on that. If the log leaves works out, "
+        f"{'' if is_as_listed else 'list states= in that order and '}name their action with "
+        "unrecorded=."
+    )
+    return ([text], []) if order.is_trusted else ([], [text])
+
+
+def _sign_of_wrong_order(steps: Floats, states: Axis, passive: int) -> str | None:
+    """What speaks against the states' running from best to worst, if anything does."""
+    forward = np.arange(len(states))
+    backward, by_words = reordered(steps, forward[::-1]), order_by_words(states, is_listed=True)
+    if works_lead_earlier(backward, passive):
+        return "Recorded works lead to later states"
+    if by_words is not None:
+        return None if np.array_equal(by_words, forward) else "The labels suggest another order"
+    if works_lead_earlier(steps, passive):
+        return None
+    if wears_and_renews(backward, passive):
+        return "Arms creep to earlier states and jump to later ones"
+    if drifts_earlier(steps, passive):
+        return "Improvements far outnumber worsenings"
+    return None
 
 
 def unrecorded_remarks(
@@ -108,12 +135,12 @@ def unrecorded_remarks(
         f"{found.sum():,.0f} improvements with no recorded work count as action {name!r}, beside "
         f"{recorded.sum():,.0f} recorded works. A work that improved nothing cannot be found."
     ]
-    if _runs_backwards(steps, passive):
-        backwards = (
-            f"Recorded works lead to later states among {listed(labels.states, 6)}, but "
-            "unrecorded= takes those to run from best to worst. Check the order of states=."
+    if sign := _sign_of_wrong_order(steps, labels.states, passive):
+        wrong_order = (
+            f"{sign}, but unrecorded= takes {listed(labels.states, 6)} to run from best to worst, "
+            "so wear may be counted as works. Check the order of states=."
         )
-        return [backwards], notes
+        return [wrong_order], notes
     alone = succeeded / recorded.clip(1)
     together = (succeeded + found) / (recorded + found).clip(1)
     excess = np.where(recorded >= _FEWEST_WORKS, together - alone, 0)
