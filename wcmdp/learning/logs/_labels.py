@@ -147,6 +147,12 @@ def groups_in(table: Columns, roles: Sequence[Hashable], has_state: Flags) -> tu
     return axis, codes
 
 
+def passive_by_name(actions: Axis) -> list[int]:
+    """The positions of the actions that are called like doing nothing, the likeliest first."""
+    names = list(map(loose, actions.names))
+    return [names.index(word) for word in _DOING_NOTHING.split(",") if word in names]
+
+
 def actions_in(
     table: Columns,
     given: Axis | None,
@@ -159,8 +165,7 @@ def actions_in(
         axis = axis_of([_NO_ACTION] if given is None else given, 1, "action", as_text=False)
         return axis, np.zeros(len(table.numbers), dtype=np.int64), 0
     axis, codes = coded(table, "action", given, notes)
-    names = list(map(loose, axis.names))
-    idle = [names.index(word) for word in _DOING_NOTHING.split(",") if word in names]
+    idle = passive_by_name(axis)
     if gap_action is not None and (given is not None or gap_action in axis):
         return axis, codes, axis.position(gap_action, "action")
     if gap_action is None and idle:
