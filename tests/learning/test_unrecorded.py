@@ -94,6 +94,18 @@ def test_a_wide_log_with_no_actions_gains_the_action():
     assert np.array_equal(listed.counts, found.counts[::-1])
 
 
+def test_a_log_with_no_actions_takes_the_passive_one_by_its_name_or_asks():
+    wide = {"id": [1, 2], "2020": ["poor", "good"], "2021": ["good", "fair"]}
+    options = {"states": GRADES, "unrecorded": "repair"}
+    found = wcmdp.fit(wide, actions=["replace", "repair", "none"], **options)
+    assert np.argwhere(found.counts).tolist() == [[1, 2, 0], [2, 0, 1]]
+    unclear = ["replace", "repair", "defer"]
+    with pytest.raises(ModelError, match="name it with gap_action="):
+        wcmdp.fit(wide, actions=unclear, **options)
+    named = wcmdp.fit(wide, actions=unclear, gap_action="defer", **options)
+    assert np.array_equal(named.counts, found.counts)
+
+
 def test_what_waiting_cannot_do_the_unrecorded_action_may(rng):
     log = decks(100, 10, rng, recorded=0)
     assert fitted(log, impossible=[("wait", "poor", "good")]).transitions[1, 2, 0] > 0.5

@@ -19,7 +19,7 @@ from wcmdp.learning._order import (
     wears_and_renews,
     works_lead_earlier,
 )
-from wcmdp.learning.logs import Log
+from wcmdp.learning.logs import Log, passive_by_name
 from wcmdp.model import Axis, Labels, axis_of
 
 # A passive improvement is frequent if the low end of its interval passes this chance a step. Lower,
@@ -30,11 +30,22 @@ _OVERSTATED = 0.05  # A rise in the chance of success that is worth a warning.
 
 
 def passive_axis(actions: Axis, unrecorded: Hashable, gap_action: Hashable | None) -> Axis:
-    """The one action of a log that records none: ``gap_action``, or else the first that can be."""
+    """The one action of a log that records none.
+
+    It is ``gap_action``, or the action called like doing nothing, or the only one beside the work.
+    """
     work = actions.position(unrecorded, "action")
-    first = min(int(work == 0), len(actions) - 1)
-    at = first if gap_action is None else actions.position(gap_action, "action")
-    return axis_of([actions.labels[at]], None, "action", as_text=False)
+    if gap_action is not None:
+        candidates = [actions.position(gap_action, "action")]
+    else:
+        others = [at for at in range(len(actions)) if at != work]
+        candidates = [at for at in passive_by_name(actions) if at != work][:1] or others
+    if len(candidates) != 1:
+        raise ModelError(
+            f"the log has no actions, and it is not clear which of {listed(actions)} is doing "
+            "nothing; list that in actions=, and name it with gap_action="
+        )
+    return axis_of([actions.labels[candidates[0]]], None, "action", as_text=False)
 
 
 def with_action(log: Log, given: Axis | None, unrecorded: Hashable) -> tuple[Log, int]:
@@ -55,11 +66,9 @@ def with_action(log: Log, given: Axis | None, unrecorded: Hashable) -> tuple[Log
             f"unrecorded={unrecorded!r} is also the action that is taken for doing nothing; name "
             "a work, or name the passive action with gap_action="
         )
-    if len(actions) > len(logged):  # Then every logged action is the passive one.
-        labels, taken = (
-            attrs.evolve(log.labels, actions=actions),
-            np.full(len(log.actions), passive),
-        )
+    if len(logged) == 1:  # The log has only the passive action, whose position may have changed.
+        labels = attrs.evolve(log.labels, actions=actions)
+        taken = np.full(len(log.actions), passive)
         log = attrs.evolve(log, labels=labels, actions=taken, gap_action=passive)
     return log, places[0]
 
