@@ -34,16 +34,15 @@ def wearing(wear):
 
 @given(small_logs(with_gaps=False))
 def test_it_is_the_fit_to_a_log_with_the_works_written_in(log):
-    frame = pd.DataFrame(log).assign(paid=log["size"] + log["time"])
+    frame = pd.DataFrame(log)
     ranks = frame["state"].map(GRADES.index)
     improves = ranks.groupby(frame["id"]).shift(-1) < ranks
     written = frame.assign(action=frame["action"].mask(improves, "repair"))
     never = [("wait", "fair", "good"), ("wait", "poor", "good"), ("wait", "poor", "fair")]
-    ours = fitted(frame, reward="paid")
-    theirs = wcmdp.fit(written, **LABELS, reward="paid", impossible=never)
+    ours = fitted(frame)
+    theirs = wcmdp.fit(written, **LABELS, impossible=never)
     assert np.array_equal(ours.counts, theirs.counts)
     assert ours.transitions == pytest.approx(theirs.transitions)
-    assert ours.rewards == pytest.approx(theirs.rewards)
     assert np.array(ours.interval()) == pytest.approx(np.array(theirs.interval()))
 
 
@@ -104,6 +103,26 @@ def test_a_log_with_no_actions_takes_the_passive_one_by_its_name_or_asks():
         wcmdp.fit(wide, actions=unclear, **options)
     named = wcmdp.fit(wide, actions=unclear, gap_action="defer", **options)
     assert np.array_equal(named.counts, found.counts)
+
+
+def paid(log):
+    """Each state has its reward, and a recorded repair costs 8."""
+    earned = pd.Series(log["state"]).map({"good": 10, "fair": 5, "poor": 0})
+    return log | {"paid": earned - 8 * (log["action"] == "repair")}
+
+
+@pytest.mark.parametrize("seen", [1, 0.6])
+def test_unrecorded_works_do_not_dilute_the_cost_of_recorded_ones(seen, rng):
+    found = fitted(paid(decks(300, 15, rng, recorded=0.3, seen=seen)), reward="paid")
+    assert found.rewards[:, 1:] == pytest.approx(np.array([[5, 0], [-3, -8]]))
+    assert "cost" not in " ".join(found.doubts)
+
+
+@pytest.mark.parametrize("every", [1, 2])
+def test_a_work_whose_cost_the_log_never_shows_is_warned_of(every, rng):
+    log = pd.DataFrame(paid(decks(300, 15, rng, recorded=0)))
+    model = fitted(log[log["time"] % every == 0], reward="paid").model()
+    assert "'fair', 'poor', so its reward there comes from other rows" in model.warnings[-1]
 
 
 def test_what_waiting_cannot_do_the_unrecorded_action_may(rng):

@@ -16,9 +16,9 @@ from wcmdp.learning._improvements import (
     check_can_stay,
     healing_remarks,
     passive_axis,
+    rewarded_visits,
     unrecorded_remarks,
     with_action,
-    with_works_found,
 )
 from wcmdp.learning._rewards import mean_rewards
 from wcmdp.learning.chains import possible_moves
@@ -192,8 +192,9 @@ def fit(
 
     rewards = errors = None
     if visits.rewards is not None:
-        paid = visits if work is None else with_works_found(visits, work)
-        rewards, errors = map(labels.public, mean_rewards(paid))
+        rewarded, doubted = (visits, []) if work is None else rewarded_visits(visits, steps, work)
+        rewards, errors = map(labels.public, mean_rewards(rewarded))
+        against += doubted
     return Fit(
         labels.states,
         labels.actions,

@@ -19,6 +19,7 @@ from wcmdp.learning._order import (
     wears_and_renews,
     works_lead_earlier,
 )
+from wcmdp.learning.chains import SEEN_FROM
 from wcmdp.learning.logs import Log, passive_by_name
 from wcmdp.model import Axis, Labels, axis_of
 
@@ -82,11 +83,31 @@ def check_can_stay(possible: Flags, labels: Labels, passive: int) -> None:
         )
 
 
-def with_works_found(log: Log, action: int) -> Log:
-    """With ``action`` at each passive visit whose next step is an improvement."""
+def rewarded_visits(log: Log, steps: Floats, action: int) -> tuple[Log, list[str]]:
+    """The log to take mean rewards from under ``unrecorded=``, and any warning about them.
+
+    A row with an unrecorded work may lack the work's cost. So it counts only in a state where no
+    recorded work has a reward.
+    """
+    assert log.rewards is not None
     improves = np.append(np.diff(log.states) < 0, False)
-    is_found = improves & (log.gaps == 1) & (log.actions == log.gap_action)
-    return attrs.evolve(log, actions=np.where(is_found, action, log.actions))
+    is_unrecorded = improves & (log.gaps == 1) & (log.actions == log.gap_action)
+    is_recorded = (log.actions == action) & ~np.isnan(log.rewards)
+    has_cost = np.bincount(log.states[is_recorded], minlength=len(log.labels.states)) > 0
+    visits = attrs.evolve(
+        log,
+        actions=np.where(is_unrecorded, action, log.actions),
+        rewards=np.where(is_unrecorded & has_cost[log.states], np.nan, log.rewards),
+    )
+    is_found = np.tril(steps[log.gap_action], -1).sum(axis=1) >= SEEN_FROM
+    lacking = [log.labels.states[state] for state in np.flatnonzero(is_found & ~has_cost)]
+    if not lacking:
+        return visits, []
+    return visits, [
+        f"No recorded {log.labels.actions[action]!r} has a reward in state {listed(lacking, 6)}, "
+        "so its reward there comes from other rows and may lack its cost. If so, give rewards= to "
+        "model() (--cost)."
+    ]
 
 
 def healing_remarks(

@@ -8,7 +8,7 @@ from wcmdp.learning.chains._evidence import (
     normalised,
     possible_moves,
 )
-from wcmdp.learning.chains._posterior import Posterior
+from wcmdp.learning.chains._posterior import SEEN_FROM, Posterior
 from wcmdp.learning.chains._prior import Prior, dirichlet, learned_prior, weak_prior
 from wcmdp.learning.chains._unrecorded import (
     Unrecorded,
@@ -18,6 +18,7 @@ from wcmdp.learning.chains._unrecorded import (
 
 __all__ = [
     "MAX_ENTRIES",
+    "SEEN_FROM",
     "Evidence",
     "Posterior",
     "Prior",

@@ -26,7 +26,7 @@ _MEMBERSHIP_ROUNDS = 2  # A type's component and the steps inside its gaps are f
 _DRAWS, _FEWEST_DRAWS, _DRAWN_ENTRIES = 400, 40, 50_000_000
 _TYPES_SETTLED, _DRAW_SETTLED = 1e-4, 1e-5  # The change of a probability at which EM stops.
 _NEGLIGIBLE = 0.02  # A change in standard errors. More makes draws quicker, and too narrow.
-_SEEN = 0.5  # Expected steps from which a row counts as seen.
+SEEN_FROM = 0.5  # Expected steps from which a row counts as seen.
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -101,7 +101,7 @@ class Posterior:
             visits = np.broadcast_to(visits.sum(axis=0), visits.shape)
         # A state that no arm was ever seen to leave or keep, such as death, has only guessed steps.
         was_followed = self.evidence.successive().any(axis=(0, 1, 3))
-        return (visits >= _SEEN) & was_followed
+        return (visits >= SEEN_FROM) & was_followed
 
     def _where_seen(self, transitions: Floats) -> Floats:
         """A row that was never seen stays put if it can, so as not to pass for an estimate."""
@@ -179,7 +179,7 @@ class Posterior:
             size = size.clip(0, visits)
             own, others = size * self.mean, size * (1 - self.mean)
             if self.is_learned:  # However sure such a prior is, a move not seen may never happen.
-                happened = (self.source or self).steps.sum(axis=0) >= _SEEN
+                happened = (self.source or self).steps.sum(axis=0) >= SEEN_FROM
                 own = np.where(happened, own, np.minimum(own, 0.5))
                 others = np.where(happened.sum(2, keepdims=True) > happened, others, 0.5)
         # Half a count on each side at least, as in Jeffreys' interval: a move not seen may happen.
