@@ -151,14 +151,31 @@ def test_a_classifier_of_the_users_finds_what_a_logit_cannot(estimator):
     ],
     ids=lambda estimator: type(estimator).__name__,
 )
-def test_a_rare_transition_keeps_its_pooled_chance_under_any_classifier(estimator):
+def test_a_rare_transition_gets_the_logits_chance_under_any_classifier(estimator):
     log = logged(*assets(120, 0), steps=8)
     log.loc[log["action"].eq(0).idxmax() + 120, "state"] = 2
     fit = wcmdp.fit(log, action=None, features="age", estimator=estimator)
     new = fit.for_arms({"id": ["a", "b"], "age": [10, 50]}).transitions[:, 0, :2]
-    pooled = wcmdp.fit(log, action=None).transitions[0, :2, 2]
-    assert new[:, :, 2] == pytest.approx(np.array([pooled, pooled]), rel=0.05)
+    logit = wcmdp.fit(log, action=None, features="age")
+    expected = logit.for_arms({"id": ["a", "b"], "age": [10, 50]}).transitions[:, 0, :2, 2]
+    assert new[:, :, 2] == pytest.approx(expected, rel=0.05)
+    assert new.sum(axis=2) == pytest.approx(1)
     assert (new[0, :, 1] > new[1, :, 1]).all()
+
+
+def test_a_failure_too_rare_for_the_classifier_still_follows_the_features():
+    """Of 200 arms, 8 among the oldest 16 fail."""
+    fails = (np.arange(200) >= 184) & (np.arange(200) % 2 == 0)
+    log = {
+        "id": range(200),
+        "age": range(200),
+        "0": ["up"] * 200,
+        "1": np.where(fails, "down", "up"),
+    }
+    with pytest.warns(WcmdpWarning, match="GaussianNB is not used"):
+        fit = wcmdp.fit(log, state=["0", "1"], features="age", estimator=GaussianNB())
+    young, old = fit.for_arms({"id": ["a", "b"], "age": [20, 195]}).transitions[:, 0, 1, 0]
+    assert young < 0.01 < 0.2 < old
 
 
 def test_where_a_classifier_cannot_be_fitted_the_user_is_told():

@@ -22,7 +22,7 @@ from wcmdp.learning._improvements import (
 )
 from wcmdp.learning._rewards import mean_rewards
 from wcmdp.learning.chains import possible_moves
-from wcmdp.learning.features import Feature, checked_estimator
+from wcmdp.learning.features import Feature, check_estimator
 from wcmdp.learning.logs import Name, Role, log_columns, read_log, without_codes
 from wcmdp.model import axis_of
 from wcmdp.tables import loose
@@ -134,7 +134,8 @@ def fit(
     groups, columns, notes = _names(by), _names(features), list[str]()
     if columns and strength is not None:
         raise ModelError("with features=, the prior is learned; leave out prior=")
-    if checked_estimator(estimator) is not None and not columns:
+    check_estimator(estimator)
+    if estimator is not None and not columns:
         raise ModelError("an estimator needs features= to predict from")
     if unrecorded is not None and state_axis is None:
         raise ModelError(

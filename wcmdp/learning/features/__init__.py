@@ -2,10 +2,10 @@
 
 from wcmdp.learning.features._by_features import ByFeatures
 from wcmdp.learning.features._columns import Feature
-from wcmdp.learning.features._regression import checked_estimator
+from wcmdp.learning.features._regression import check_estimator
 
 __all__ = [
     "ByFeatures",
     "Feature",
-    "checked_estimator",
+    "check_estimator",
 ]

@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import compress
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import attrs
 import numpy as np
@@ -89,7 +89,11 @@ class ByFeatures(Posterior):
 
     @staticmethod
     def from_log(
-        evidence: Evidence, possible: Flags, features: list[Feature], estimator: Any, rng: Generator
+        evidence: Evidence,
+        possible: Flags,
+        features: list[Feature],
+        estimator: object,
+        rng: Generator,
     ) -> "ByFeatures":
         """Features that do not help on held-out arms are left out."""
         pooled = Posterior.of(evidence.pooled(), possible, None, rng)
@@ -99,13 +103,14 @@ class ByFeatures(Posterior):
         regressing = Regressing(evidence, possible, estimator)
         design = [own.encoded(own.values) for own in features]
         regression, steps = regressing.fitted(design, steps, rng)
-        regression.report_refusals()
+        on_all_features = regression
         unseen, scores = regressing.held_out(design, steps, rng)
         is_used = [own.errors > _KEPT for own in scores[1:]]
         if not all(is_used):
             design = list(compress(design, is_used))
             regression, steps = regressing.fitted(design, steps, rng)
             unseen, (scores[0], *_) = regressing.held_out(design, steps, rng)
+        (regression if design else on_all_features).check_estimator_used()
         some = np.sort(rng.permutation(len(steps))[:_SAMPLE])
         straying = straying_of(evidence.of_types(some), unseen[some])
         fit = FeatureFit(features, scores, is_used, regressing, regression, steps, straying)

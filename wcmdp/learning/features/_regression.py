@@ -2,7 +2,7 @@
 
 import warnings
 from itertools import chain
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias
 
 import attrs
 import numpy as np
@@ -10,14 +10,13 @@ from numpy.random import Generator
 
 from wcmdp._util.arrays import Counts, Flags, Floats
 from wcmdp._util.errors import ModelError, warn
-from wcmdp.learning.chains import Evidence, normalised, weak_prior
+from wcmdp.learning.chains import SEEN_FROM, Evidence, normalised, weak_prior
 
-_SEEN = 0.5  # Expected steps from which a move gets a class of its own.
 _ROUNDS, _OTHERS_ROUNDS = 40, 4  # Of EM, with the logit and with the user's classifier.
 _SETTLED = 2e-4  # The mean change of a probability at which EM stops.
 _FOLDS = 5
 # Of a transition, for a user's classifier, which may split its rows into folds by class. Rarer ones
-# keep their pooled chances.
+# are left to the logit.
 _FEWEST_IN_CLASS = 10
 _HEDGE = 0.01  # The pooled chances' share beside a user's classifier, which may rule a move out.
 
@@ -31,36 +30,51 @@ class Score(NamedTuple):
     errors: float  # The gain in its own standard errors.
 
 
-def checked_estimator(estimator: Any) -> Any:
-    """Read an ``estimator=`` argument."""
+class _Classifier(Protocol):
+    """What is used of a fitted scikit-learn classifier."""
+
+    def predict_proba(self, x: Floats, /) -> Floats: ...
+
+
+class _Predictor(NamedTuple):
+    """A classifier that divides the chance of some next states among them."""
+
+    targets: Counts
+    classifier: _Classifier
+    is_users: bool
+
+
+def check_estimator(estimator: object) -> None:
+    """Refuse an ``estimator=`` argument that is no classifier."""
     if estimator is not None and (
         isinstance(estimator, type) or not hasattr(estimator, "predict_proba")
     ):
         raise ModelError(f"estimator must be a classifier with predict_proba, not {estimator!r}")
-    return estimator
 
 
-def _logit(x: Floats, counts: Floats) -> tuple[Counts, Any]:
-    """The classes, and a multinomial logit fitted to ``counts[arm, class]``."""
+def _logit(x: Floats, counts: Floats, targets: Counts) -> _Predictor:
+    """A multinomial logit fitted to ``counts[arm, target]``."""
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.linear_model import LogisticRegression
 
     arms, classes = np.nonzero(counts)
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         logit = LogisticRegression(tol=1e-5).fit(x[arms], classes, counts[arms, classes])
-    return logit.classes_, logit
+    return _Predictor(targets[logit.classes_], logit, is_users=False)
 
 
-def _classifier(estimator: Any, x: Floats, counts: Floats, rng: Generator) -> tuple[Counts, Any]:
-    """As `_logit`, for the classes that are common enough; no classifier if those are under two."""
+def _users_classifier(
+    estimator: object, x: Floats, counts: Floats, targets: Counts, rng: Generator
+) -> _Predictor | None:
+    """As `_logit`, for the targets that are common enough; None if those are under two."""
     from sklearn.base import clone
 
-    # Not all classifiers take weights, so each transition is a row.
+    # Not all classifiers take weights, so each transition is a row, with counts rounded at random.
     arms, classes = np.nonzero(counts)
     repeats = (counts[arms, classes] + rng.random(len(arms))).astype(int)
     is_common = np.bincount(classes, repeats) >= _FEWEST_IN_CLASS
     if is_common.sum() < 2:
-        return np.flatnonzero(is_common), None
+        return None
     rows = np.repeat(np.arange(len(arms)), repeats * is_common[classes])
     classifier = clone(estimator)
     unseeded = [
@@ -71,63 +85,80 @@ def _classifier(estimator: Any, x: Floats, counts: Floats, rng: Generator) -> tu
     classifier.set_params(**dict.fromkeys(unseeded, int(rng.integers(2**31))))
     classifier.fit(x[arms[rows]], (is_common.cumsum() - 1)[classes[rows]])
     classifier.predict_proba(x[:1])  # Some find only now that they have too few rows.
-    return np.flatnonzero(is_common), classifier
+    return _Predictor(targets[is_common], classifier, is_users=True)
 
 
 class Regression:
-    """Rare transitions, and all if there are no features, keep their pooled chances.
+    """Each arm's transitions from its features; the ``pooled`` ones where there are none.
 
-    ``refusals`` has the error of the user's classifier for each row that the logit took over.
+    The logit predicts whatever the user's classifier does not: a transition that is too rare for
+    it, and a row on which it raises an error.
     """
 
     def __init__(
-        self, design: Design, steps: Floats, possible: Flags, estimator: Any, rng: Generator
+        self, design: Design, steps: Floats, possible: Flags, estimator: object, rng: Generator
     ) -> None:
         totals, self._estimator = steps.sum(axis=0), estimator
         self.pooled = normalised(totals + weak_prior(possible).counts[0])
-        self.refusals: list[str] = []
-        self._rows: dict[tuple[int, ...], tuple[Counts, Any]] = {}
+        self._errors: list[str] = []
+        self._rows: dict[tuple[int, ...], list[_Predictor]] = {}
         x = np.hstack(design) if design else np.zeros((len(steps), 0))
         for row in np.ndindex(totals.shape[:2]) if design else ():
-            targets = np.flatnonzero(totals[row] >= _SEEN)
+            targets = np.flatnonzero(totals[row] >= SEEN_FROM)
             if len(targets) > 1:
-                classes, classifier = self._fitted(x, steps[:, *row][:, targets], rng)
-                if classifier is not None:
-                    self._rows[row] = targets[classes], classifier
+                self._rows[row] = self._fitted(x, steps[:, *row][:, targets], targets, rng)
 
-    def _fitted(self, x: Floats, counts: Floats, rng: Generator) -> tuple[Counts, Any]:
+    def _fitted(
+        self, x: Floats, counts: Floats, targets: Counts, rng: Generator
+    ) -> list[_Predictor]:
+        """One row's predictors, to be applied in turn."""
+        users = None
         if self._estimator is not None:
             try:
-                return _classifier(self._estimator, x, counts, rng)
+                users = _users_classifier(self._estimator, x, counts, targets, rng)
             except (ValueError, np.linalg.LinAlgError) as error:
-                self.refusals.append(" ".join(str(error).split()))
-        return _logit(x, counts)
-
-    def report_refusals(self) -> None:
-        """Warn where the logit took over, and refuse a classifier that took no row at all."""
-        if not self.refusals:
-            return
-        name, why = type(self._estimator).__name__, self.refusals[0].rstrip(".")
-        if len(self.refusals) == len(self._rows):
-            raise ModelError(
-                f"the estimator {name} fits no action and state of this log ({why}); change its "
-                "settings, or leave out estimator="
-            )
-        warn(
-            f"the estimator {name} cannot fit {len(self.refusals):,} of {len(self._rows):,} pairs "
-            f"of an action and a state ({why}), so those get the logit"
+                self._errors.append(" ".join(str(error).split()).rstrip("."))
+        if users is None:
+            return [_logit(x, counts, targets)]
+        return (
+            [users] if len(users.targets) == len(targets) else [_logit(x, counts, targets), users]
         )
+
+    def check_estimator_used(self) -> None:
+        """Refuse a classifier that only raised errors; warn of one that raised any, or is unused."""
+        if self._estimator is None or not self._rows:
+            return
+        name = type(self._estimator).__name__
+        is_used = any(predictors[-1].is_users for predictors in self._rows.values())
+        if self._errors and not is_used:
+            raise ModelError(
+                f"the estimator {name} fits no action and state of this log ({self._errors[0]}); "
+                "change its settings, or leave out estimator="
+            )
+        if self._errors:
+            warn(
+                f"the estimator {name} cannot fit {len(self._errors):,} of {len(self._rows):,} "
+                f"pairs of an action and a state ({self._errors[0]}), so those get the logit"
+            )
+        elif not is_used:
+            warn(
+                f"the estimator {name} is not used, as no action and state has two next states "
+                f"that are each seen {_FEWEST_IN_CLASS} times; the logit takes its place"
+            )
 
     def __call__(self, design: Design, arms: int) -> Floats:
         """``[arm, action, state, next state]``."""
-        found, x = np.tile(self.pooled, (arms, 1, 1, 1)), np.hstack(design) if design else None
-        hedge = 0 if self._estimator is None else _HEDGE
-        for (action, state), (targets, classifier) in self._rows.items():
-            usual = self.pooled[action, state, targets]
-            chances = hedge * usual + (1 - hedge) * usual.sum() * classifier.predict_proba(x)
-            # A classifier may give NaN, as where the features do not vary within a class.
-            is_known = np.isfinite(chances).all(axis=1, keepdims=True)
-            found[:, action, state, targets] = np.where(is_known, chances, usual)
+        found = np.tile(self.pooled, (arms, 1, 1, 1))
+        x = np.hstack(design) if design else np.zeros((arms, 0))
+        for (action, state), predictors in self._rows.items():
+            row = found[:, action, state]
+            for targets, classifier, is_users in predictors:
+                before, hedge = row[:, targets], _HEDGE * is_users
+                total = before.sum(axis=1, keepdims=True)
+                chances = hedge * before + (1 - hedge) * total * classifier.predict_proba(x)
+                # A classifier may give NaN, as where the features do not vary within a class.
+                is_known = np.isfinite(chances).all(axis=1, keepdims=True)
+                row[:, targets] = np.where(is_known, chances, before)
         return found
 
 
@@ -137,7 +168,7 @@ class Regressing:
 
     evidence: Evidence
     possible: Flags
-    estimator: Any
+    estimator: object
 
     def fitted(
         self, design: Design, steps: Floats, rng: Generator, weights: Floats | None = None
