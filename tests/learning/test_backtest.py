@@ -134,6 +134,7 @@ def test_dates_features_and_a_register_change_nothing_of_it(rng):
     dated = log | {"time": np.datetime64("2020-01-06") + 7 * log["time"]}
     for other in (wcmdp.fit(dated, features="age"), found.for_arms({"id": ["new"], "age": [3]})):
         assert other.backtest(2).records() == found.backtest(2).records()
+    assert "all arms of the log" in other.backtest(2).notes[0]
 
 
 def test_what_is_left_out_or_unknown_is_said():

@@ -295,6 +295,20 @@ def test_what_was_warned_of_in_reading_stays_too():
     assert found.model([1, 0]).warnings == (str(caught[0].message),)
 
 
+def test_warnings_from_reading_a_register_stay_and_name_no_folder(tmp_path):
+    log, register = tmp_path / "log.csv", tmp_path / "register.csv"
+    log.write_text("id,time,state,note\na,0,up,\na,1,down,\nb,0,up,\nb,1,up,\n,,,Draft\n")
+    register.write_text("id,age,note\na,1,\n,,Draft\n")
+    visits = {"id": list("aabb"), "time": [0, 1] * 2, "state": [0, 1, 0, 0], "age": [1, 1, 2, 2]}
+    with pytest.warns(WcmdpWarning, match="is left out"):
+        fits = (
+            wcmdp.fit(log, action=None),
+            wcmdp.fit(visits, action=None, features="age").for_arms(register),
+        )
+    for found, start in zip(fits, ("log.csv: row 6 ", "register.csv: row 3 "), strict=True):
+        assert found.model([0, 1]).warnings[0].startswith(start)
+
+
 def test_the_command_counts_works_backtests_and_saves_warnings(cli, rng, tmp_path):
     log, model, figure = (tmp_path / name for name in ("log.csv", "model.json", "backtest.svg"))
     pd.DataFrame(decks(300, 12, rng, recorded=0)).to_csv(log)

@@ -1,7 +1,9 @@
 """A fit, and the models that come of it."""
 
 import numbers
+import os
 from collections.abc import Hashable, Iterable
+from pathlib import Path
 from typing import Any
 
 import attrs
@@ -38,6 +40,15 @@ from wcmdp.model import (
     variants,
 )
 from wcmdp.planning import labelled_records
+
+
+def without_folders(warnings: Iterable[str], *sources: object) -> tuple[str, ...]:
+    """With each file named without its folder, since warnings travel in models and reports."""
+    texts = tuple(warnings)
+    for source in sources:
+        if isinstance(source, str | os.PathLike):
+            texts = tuple(text.replace(str(source), Path(source).name) for text in texts)
+    return texts
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -149,10 +160,10 @@ class Fit(Tabular):
             )
         posterior, id = self._posterior, self._id_column if id is None else id
         features = posterior.fit.features if isinstance(posterior, ByFeatures) else []
-        table = read_register(register, id, [own.name for own in features])
-        ids = ids_in(table, id)
-        sources = found_in(self.types, ids)
         with recorded_warnings() as warned:
+            table = read_register(register, id, [feature.name for feature in features])
+            ids = ids_in(table, id)
+            sources = found_in(self.types, ids)
             if isinstance(posterior, ByFeatures):
                 in_log = sources if posterior.source is None else np.full(len(ids), -1)
                 values = [feature.read(table, ids, in_log) for feature in features]
@@ -177,7 +188,7 @@ class Fit(Tabular):
             posterior=posterior,
             shares=np.full(len(ids), 1 / len(ids)),
             reward_errors=followed(self._reward_errors),
-            warned=(*self._warned, *warned),
+            warned=(*self._warned, *without_folders(warned, register)),
         )
 
     def _truths(self, model: Model) -> Truths:
@@ -227,7 +238,10 @@ class Fit(Tabular):
         """Fit again without the log's last ``steps``, and predict those with the logged actions.
 
         Each arm runs forward from its last visit before them. At each step, the arms that were
-        seen then are compared. Under ``unrecorded=``, improvements count among the logged actions.
+        seen then are compared. Each state gets the shares of actions that the held-out log shows
+        in it at that step, and within those shares arms keep their logged actions where they can.
+        Under ``unrecorded=``, improvements count among the logged actions. After `for_arms`, it
+        still tests the whole log.
 
         Examples
         --------
@@ -240,7 +254,11 @@ class Fit(Tabular):
         if self._history is None:
             raise ModelError("a backtest needs the log; use the fit that wcmdp.fit returns")
         whole = self._posterior.source or self._posterior
-        return backtest(self._history, whole, steps, generator(self._seed))
+        tested = backtest(self._history, whole, steps, generator(self._seed))
+        if whole is self._posterior:
+            return tested
+        note = "This tests all arms of the log, and not only those of the register."
+        return attrs.evolve(tested, notes=(note, *tested.notes))
 
     def records(self) -> list[Record]:
         """One dict for each move, with its ``count``, ``chance``, and 95% ``low`` and ``high``."""

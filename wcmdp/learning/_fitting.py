@@ -10,7 +10,7 @@ from wcmdp._util.errors import ModelError, recorded_warnings, warn
 from wcmdp._util.progress import progress_bar
 from wcmdp.learning._assumptions import doubts
 from wcmdp.learning._estimation import Estimation
-from wcmdp.learning._fit import Fit
+from wcmdp.learning._fit import Fit, without_folders
 from wcmdp.learning._history import History
 from wcmdp.learning._improvements import (
     check_can_stay,
@@ -214,5 +214,5 @@ def fit(
         later,
         id or "id",
         History.of(visits, estimation),
-        tuple(warned),
+        without_folders(warned, log, works),
     )
