@@ -224,7 +224,7 @@ def test_states_with_no_evident_order_keep_the_oldest_format(
 
 
 def test_a_listed_scale_that_heals_one_grade_at_a_time_is_warned_of(rng):
-    chain = np.array([[[0.9, 0.1, 0], [0, 0.9, 0.1], [0, 0.2, 0.8]]])
+    chain = np.array([[[0.9, 0.1, 0], [0, 0.9, 0.1], [0.05, 0.15, 0.8]]])
     log = log_of(chain, 400, 20, rng, acting=0)
     warning = wcmdp.fit(log, action=None, states=[0, 1, 2]).doubts[0]
     assert "state 2 improves by itself" in warning

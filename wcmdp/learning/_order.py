@@ -35,14 +35,14 @@ _RANKS = {word: rank for rank, words in enumerate(_CONDITIONS) for word in words
 _SIGNIFICANT_Z = 3.0
 # Wear keeps the state in at least this share of passive steps; a queue or a stock seldom does.
 _SLOW_WEAR = 0.5
-# At least this share of worsenings go to the very next state; between unordered states, fewer do.
-_GRADUAL_WEAR = 0.7
 # Renewals cross this many times as many states as wear does. It must be well above 1, the ratio of
 # a random walk, and below 2, the most that three states allow.
 _RENEWAL_RATIO = 1.2
-# On a scale, at least this share of changes go to a neighbouring state. It must be well above 2/3,
-# the share among three unordered states.
-_NEIGHBOURING = 0.85
+# At least this share of worsenings go to the very next state; between unordered states, fewer do.
+_GRADUAL_WEAR = 0.7
+# The same share where there is no pattern of renewal to support it. It must be well above 2/3, the
+# share among three unordered states.
+_VERY_GRADUAL_WEAR = 0.85
 # Changes one way that outnumber the others by this factor are a drift. It must exceed 1, the ratio
 # in a steady population with two states.
 _DRIFT_RATIO = 1.5
@@ -120,12 +120,12 @@ def drifts_earlier(steps: Floats, passive: int) -> bool:
 
 
 def _is_a_scale(steps: Floats, passive: int) -> bool:
-    """Whether passive arms change slowly, between neighbours, and with no drift to the first."""
+    """Whether passive arms wear slowly, one state at a time, with no drift to the first state."""
     counts = steps[passive]
     return bool(
         len(counts) > 2
         and counts.trace() >= _SLOW_WEAR * counts.sum()
-        and counts.trace(1) + counts.trace(-1) >= _NEIGHBOURING * (counts.sum() - counts.trace())
+        and counts.trace(1) >= _VERY_GRADUAL_WEAR * np.triu(counts, 1).sum()
         and not drifts_earlier(steps, passive)
     )
 

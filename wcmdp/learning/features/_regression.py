@@ -125,7 +125,7 @@ class Regression:
         )
 
     def check_estimator_used(self) -> None:
-        """Refuse a classifier that only raised errors; warn of one that raised any, or is unused."""
+        """Refuse a classifier that only raised errors; warn if it raised any, or is unused."""
         if self._estimator is None or not self._rows:
             return
         name = type(self._estimator).__name__
