@@ -1,5 +1,6 @@
 """Works that the log leaves out, and the warnings that stay with a fit's model."""
 
+import json
 import pickle
 import warnings
 
@@ -307,6 +308,16 @@ def test_warnings_from_reading_a_register_stay_and_name_no_folder(tmp_path):
         )
     for found, start in zip(fits, ("log.csv: row 6 ", "register.csv: row 3 "), strict=True):
         assert found.model([0, 1]).warnings[0].startswith(start)
+
+
+def test_a_forecast_as_json_repeats_the_warnings_on_standard_error(cli, tmp_path):
+    model = wcmdp.Model(DECKS, [REWARDS] * 2, warnings=["Few decks."])
+    wcmdp.save(model, tmp_path / "model.json")
+    options = ["--arms", 10, "--steps", 2, "--replications", 2, "--json"]
+    status, text, errors = cli("forecast", tmp_path / "model.json", *options)
+    assert status == 0
+    assert json.loads(text)
+    assert "warning: Few decks." in errors
 
 
 def test_the_command_counts_works_backtests_and_saves_warnings(cli, rng, tmp_path):

@@ -9,6 +9,7 @@ import typer
 
 import wcmdp
 from wcmdp._util.display import Tabular
+from wcmdp._util.errors import warn
 from wcmdp._util.files import check_not_an_input
 from wcmdp.cli._arguments import (
     ColumnNames,
@@ -114,6 +115,9 @@ def forecast(
         future = wcmdp.forecast(model, arms=arms, steps=steps, replications=replications, **how)
     if programme is not None:
         write_table(programme, future.programme(), "Programme")
+    if as_json:  # The records have no place for warnings.
+        for text in future.warnings:
+            warn(text)
     _show(future, output, as_json)
 
 
