@@ -320,6 +320,14 @@ def test_a_forecast_as_json_repeats_the_warnings_on_standard_error(cli, tmp_path
     assert "warning: Few decks." in errors
 
 
+def test_a_warning_that_is_an_error_does_not_hide_the_real_one():
+    log = {"id": [1, 2, 3], "time": [0, 0, 0], "state": ["up", "up", "up."]}
+    with warnings.catch_warnings(action="error"), pytest.raises(ModelError, match="seen twice"):
+        wcmdp.fit(log, action=None)
+    with pytest.warns(WcmdpWarning, match="typo"), pytest.raises(ModelError, match="seen twice"):
+        wcmdp.fit(log, action=None)
+
+
 def test_the_command_counts_works_backtests_and_saves_warnings(cli, rng, tmp_path):
     log, model, figure = (tmp_path / name for name in ("log.csv", "model.json", "backtest.svg"))
     pd.DataFrame(decks(300, 12, rng, recorded=0)).to_csv(log)

@@ -4,7 +4,7 @@ import difflib
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import islice
 
 
@@ -72,11 +72,19 @@ def recorded_warnings() -> Iterator[list[str]]:
     try:
         with warnings.catch_warnings(record=True, action="always") as caught:
             yield texts
-    finally:
-        for text, entry in {str(entry.message): entry for entry in caught}.items():
-            if entry.category is WcmdpWarning:
-                texts.append(text)
-            warnings.warn_explicit(entry.message, entry.category, entry.filename, entry.lineno)
+    except BaseException:
+        with suppress(Warning):  # Where warnings are errors, they must not hide this one.
+            _issue(caught)
+        raise
+    texts += _issue(caught)
+
+
+def _issue(caught: list[warnings.WarningMessage]) -> list[str]:
+    """Issue each warning once, and return the texts of the library's."""
+    distinct = {str(entry.message): entry for entry in caught}
+    for entry in distinct.values():
+        warnings.warn_explicit(entry.message, entry.category, entry.filename, entry.lineno)
+    return [text for text, entry in distinct.items() if entry.category is WcmdpWarning]
 
 
 # For a budget that no action meets from the present states, though some policy may never get there.
