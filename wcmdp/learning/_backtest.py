@@ -234,7 +234,7 @@ def backtest(history: History, whole: Posterior, steps: int, rng: Generator) -> 
             f"Improvements in these steps count as action {name!r}, so this checks the wear and "
             "the effect of works, and not how many works were done."
         )
-    if not refit.settled:
+    if not refit.converged:
         notes.append("EM stopped before it settled on the earlier log.")
     if unseen > _MANY_UNSEEN:
         notes.append(

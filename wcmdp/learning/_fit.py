@@ -16,9 +16,9 @@ from wcmdp.control import PolicyLike
 from wcmdp.learning._assess import Assessment, assessment
 from wcmdp.learning._backtest import Backtest, backtest
 from wcmdp.learning._history import History
+from wcmdp.learning._model_sampler import ModelSampler, with_mean
 from wcmdp.learning._report import report
-from wcmdp.learning._truths import Truths, with_mean
-from wcmdp.learning._unseen import guarded
+from wcmdp.learning._unseen import with_unseen_pairs_avoided
 from wcmdp.learning.chains import Posterior
 from wcmdp.learning.features import ByFeatures
 from wcmdp.model import (
@@ -92,11 +92,11 @@ class Fit(Tabular):
     _seed: np.random.SeedSequence
     _id_column: Hashable = "id"
     _history: History | None = None
-    _warned: tuple[str, ...] = ()  # The warnings that were issued in making it.
+    _issued: tuple[str, ...] = ()  # The warnings that were issued in making it.
 
     @property
     def _warnings(self) -> tuple[str, ...]:
-        return (*self.doubts, *self._warned)
+        return (*self.doubts, *self._issued)
 
     @property
     def _labels(self) -> Labels:
@@ -137,10 +137,10 @@ class Fit(Tabular):
             more = {"types": self.types, "shares": self._shares} | more
         model = Model(self.transitions, rewards, resources, self.states, self.actions, **more)
         with recorded_warnings() as warned:
-            self._doubt_gap_action(model)
+            self._check_gap_action(model)
         if added := (*self._warnings, *warned):
             model = model.replace(warnings=(*added, *model.warnings))
-        return guarded(model, self._posterior.seen, self._posterior.possible)
+        return with_unseen_pairs_avoided(model, self._posterior.seen, self._posterior.possible)
 
     def for_arms(self, register: object, id: Hashable | None = None) -> "Fit":
         """Return the fit for a register's rows, which become its types.
@@ -188,21 +188,21 @@ class Fit(Tabular):
             posterior=posterior,
             shares=np.full(len(ids), 1 / len(ids)),
             reward_errors=followed(self._reward_errors),
-            warned=(*self._warned, *without_folders(warned, register)),
+            issued=(*self._issued, *without_folders(warned, register)),
         )
 
-    def _truths(self, model: Model) -> Truths:
-        return Truths(
+    def _truths(self, model: Model) -> ModelSampler:
+        return ModelSampler(
             model, self._posterior, self._labels, self._shares, self.rewards, self._reward_errors
         )
 
-    def _doubt_gap_action(self, model: Model) -> None:
+    def _check_gap_action(self, model: Model) -> None:
         evidence = (self._posterior.source or self._posterior).evidence
         for entry in model.resources if len(evidence.gaps) else ():
             use = in_full(variants(entry.consumption)[0], labels_of(model)).sum(axis=(0, 2))
-            if entry.sense == "<=" and use[evidence.between] > use.min():
+            if entry.sense == "<=" and use[evidence.gap_action] > use.min():
                 warn(
-                    f"the fit took action {self.actions[evidence.between]!r} "
+                    f"the fit took action {self.actions[evidence.gap_action]!r} "
                     "between visits, but that "
                     f"uses {entry.name!r}; if nothing was done then, fit with gap_action="
                 )

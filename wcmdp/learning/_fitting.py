@@ -21,7 +21,7 @@ from wcmdp.learning._improvements import (
     with_action,
 )
 from wcmdp.learning._rewards import mean_rewards
-from wcmdp.learning.chains import possible_moves
+from wcmdp.learning.chains import possible_transitions
 from wcmdp.learning.features import Feature, check_estimator
 from wcmdp.learning.logs import Name, Role, log_columns, read_log, without_codes
 from wcmdp.model import axis_of
@@ -164,7 +164,7 @@ def fit(
         if unrecorded is not None:
             visits, work = with_action(visits, action_axis, unrecorded)
         update("fitting", 1)
-        labels, possible = visits.labels, possible_moves(impossible, visits.labels)
+        labels, possible = visits.labels, possible_transitions(impossible, visits.labels)
         if work is not None:
             check_can_stay(possible, labels, visits.gap_action)
         predictors = [
@@ -174,7 +174,7 @@ def fit(
         ]
         estimation = Estimation(strength, possible, work, predictors, estimator)
         posterior, steps = estimation.fitted(visits, generator(fitting))
-        if not posterior.settled:
+        if not posterior.converged:
             warn(
                 "EM stopped before it settled: the gaps say little about single "
                 "steps; try a longer step="

@@ -8,7 +8,7 @@ from wcmdp.model import Model, in_full, labels_of, variants
 _DISCOUNT, _SWEEPS = 0.9, 60  # Enough to rank the states.
 
 
-def guarded(model: Model, seen: Flags, possible: Flags) -> Model:
+def with_unseen_pairs_avoided(model: Model, seen: Flags, possible: Flags) -> Model:
     """Forbid unseen pairs where the budgets can do without them; the rest lead to the worst state.
 
     ``seen`` is ``[type, action, state]``, and ``possible`` is ``[action, state, next state]``.

@@ -6,7 +6,7 @@ from wcmdp.learning.chains._evidence import (
     evidence_of,
     gap_rows,
     normalised,
-    possible_moves,
+    possible_transitions,
 )
 from wcmdp.learning.chains._posterior import SEEN_FROM, Posterior
 from wcmdp.learning.chains._prior import Prior, dirichlet, learned_prior, weak_prior
@@ -29,7 +29,7 @@ __all__ = [
     "learned_prior",
     "normalised",
     "possible_as_logged",
-    "possible_moves",
+    "possible_transitions",
     "possible_with_unrecorded",
     "weak_prior",
 ]

@@ -15,7 +15,7 @@ from wcmdp.learning.logs import Log
 from wcmdp.model import Labels
 
 MAX_ENTRIES = 100_000_000
-_SETTLED = 1e-8  # The change of a probability at which EM stops.
+_EM_TOLERANCE = 1e-8  # The change of a probability at which EM stops.
 _MOST_ITERATIONS = 20_000
 _NEVER = 1e-300
 
@@ -27,7 +27,7 @@ class Evidence:
     single: Floats  # Moves between visits one step apart.
     gaps: Counts  # [gap, 6]: each distinct type, first action and state, last state, length, works
     times: Floats  # [gap]: how often it occurs
-    between: int  # The action inside gaps.
+    gap_action: int  # The action inside gaps.
     works: Counts  # [schedule, work, 2]: the steps into a gap, or 0 for none, and another action
     ends: Flags  # [state]: never seen to be left, and so not left inside gaps either
     unrecorded: Unrecorded | None = None
@@ -44,7 +44,7 @@ class Evidence:
         if self.unrecorded is not None:  # An improvement goes to its gap's first work, if any.
             since, work = self.works[schedule, 0].T
             work = np.where(since > 0, work, self.unrecorded.action)
-            action = np.where((action == self.between) & (last < first), work, action)
+            action = np.where((action == self.gap_action) & (last < first), work, action)
         np.add.at(counts, (arm_type, action, first, last), self.times)
         return counts
 
@@ -106,9 +106,9 @@ class Evidence:
         unrecorded, chances = self.unrecorded, np.zeros(len(self.gaps))
         logged = np.array(transitions, order="C")
         if unrecorded is not None:
-            logged[:, self.between] = unrecorded.as_logged(transitions)
+            logged[:, self.gap_action] = unrecorded.as_logged(transitions)
         logged[:, :, self.ends] = np.eye(len(self.ends))[self.ends]
-        about_gaps = self.gaps, self.times, self.between, self.works, np.ascontiguousarray(slots)
+        about_gaps = self.gaps, self.times, self.gap_action, self.works, np.ascontiguousarray(slots)
         fill_gaps(logged, *about_gaps, stride, rng, steps, chances)
         return steps if unrecorded is None else unrecorded.relabelled(steps), chances
 
@@ -116,11 +116,11 @@ class Evidence:
         """Each gap as one move among steps that stay put, and some chance for any move."""
         counts = self.successive() + 1 / self.single.shape[3]
         arm_type, _, state, _, length, _ = self.gaps.T
-        np.add.at(counts, (arm_type, self.between, state, state), self.times * (length - 1))
+        np.add.at(counts, (arm_type, self.gap_action, state, state), self.times * (length - 1))
         return normalised(counts * possible)
 
     def fitted(
-        self, prior: Floats, start: Floats, work: float, settled: float = _SETTLED
+        self, prior: Floats, start: Floats, work: float, converged: float = _EM_TOLERANCE
     ) -> tuple[Floats, bool]:
         """All single steps by EM, with ``prior`` as counts, and whether it settled in time."""
         steps, transitions = self.single, start
@@ -129,7 +129,7 @@ class Evidence:
         ):
             steps = self.steps(transitions)[0]
             before, transitions = transitions, normalised(steps + prior, transitions)
-            if np.abs(transitions - before).max() < settled:
+            if np.abs(transitions - before).max() < converged:
                 return steps, True
         return steps, not len(self.gaps)
 
@@ -148,7 +148,7 @@ def _distinct(rows: Counts) -> tuple[Counts, Counts]:
     return np.column_stack(np.unravel_index(keys, tuple(sizes))), places
 
 
-def possible_moves(impossible: object, labels: Labels) -> Flags:
+def possible_transitions(impossible: object, labels: Labels) -> Flags:
     """``[action, state, next state]``, from pairs or triples of labels, or from a mask."""
     types, actions, states = labels.shape
     if types * actions * states**2 > MAX_ENTRIES:

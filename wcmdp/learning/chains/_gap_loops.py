@@ -20,7 +20,7 @@ def fill_gaps(
     transitions: Floats,
     gaps: Counts,
     weights: Floats,
-    between: int,
+    gap_action: int,
     works: Counts,
     slots: Counts,
     stride: int,
@@ -42,7 +42,7 @@ def fill_gaps(
         arm_type, action, first = gaps[gap, 0], gaps[gap, 1], gaps[gap, 2]
         last, length, schedule = gaps[gap, 3], gaps[gap, 4], gaps[gap, 5]
         for left in range(length):
-            actions[left] = between  # By the steps left after it.
+            actions[left] = gap_action  # By the steps left after it.
         for work in range(works.shape[1]):
             if works[schedule, work, 0]:
                 actions[length - 1 - works[schedule, work, 0]] = works[schedule, work, 1]

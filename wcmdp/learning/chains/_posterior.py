@@ -37,14 +37,14 @@ class Posterior:
     possible: Flags
     prior: Prior
     steps: Floats  # Single steps, with those inside gaps as expected.
-    settled: bool
+    converged: bool
     is_learned: bool = False  # Whether the prior comes from the types themselves.
     # Where the types are some arms of a log, and new ones: the log's own posterior.
     source: "Posterior | None" = None
     # The steps that a prior was learned from: of a sample of types, with gaps filled at random.
     imputed: Floats | None = None
 
-    most_draws: ClassVar[int] = _DRAWS  # For an interval.
+    max_draws: ClassVar[int] = _DRAWS  # For an interval.
 
     @staticmethod
     def of(
@@ -57,9 +57,9 @@ class Posterior:
             else Prior(strength * possible[None], np.ones(1))
         )
         pooled = evidence.pooled()
-        steps, settled = pooled.fitted(prior.counts, pooled.first_guess(possible), _FITTING_WORK)
+        steps, converged = pooled.fitted(prior.counts, pooled.first_guess(possible), _FITTING_WORK)
         if len(evidence.single) == 1:
-            return Posterior(evidence, possible, prior, steps, settled)
+            return Posterior(evidence, possible, prior, steps, converged)
         start = np.broadcast_to(
             normalised(steps + weak_prior(possible).counts), evidence.single.shape
         )
@@ -72,7 +72,7 @@ class Posterior:
         for _ in range(_MEMBERSHIP_ROUNDS if len(evidence.gaps) else 0):
             counts = np.tensordot(prior.memberships(steps), prior.counts, axes=1)
             steps = evidence.fitted(counts, normalised(steps + counts), work, _TYPES_SETTLED)[0]
-        return Posterior(evidence, possible, prior, steps, settled, True, imputed=imputed)
+        return Posterior(evidence, possible, prior, steps, converged, True, imputed=imputed)
 
     @cached_property
     def memberships(self) -> Floats:
@@ -167,7 +167,7 @@ class Posterior:
                 np.clip(
                     _DRAWN_ENTRIES // max(self.steps.size, self.evidence.work),
                     _FEWEST_DRAWS,
-                    self.most_draws,
+                    self.max_draws,
                 )
             )
             squares = sum(

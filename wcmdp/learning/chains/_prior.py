@@ -19,7 +19,7 @@ _MOST_COMPONENTS = 8
 _TYPES_PER_COMPONENT = 30
 _SAMPLE = 10_000  # Types that are plenty to learn from.
 _ITERATIONS, _UPDATES = 200, 3
-_SETTLED = 1e-4  # The rise of the log-likelihood per type at which EM stops.
+_EM_TOLERANCE = 1e-4  # The rise of the log-likelihood per type at which EM stops.
 _STRONGEST = 50  # Counts that a row's prior may be worth, and never more than there are types.
 _WEAKEST = 1e-3
 _FLOOR = 10  # A learned count may be this many times under the weak prior's.
@@ -127,7 +127,7 @@ def _settled(
         shares = np.exp(logs - top)
         totals = shares.sum(axis=1, keepdims=True)
         before, score = score, float((times * (top + np.log(totals))).sum())
-        if abs(score - before) < _SETTLED * len(logs):
+        if abs(score - before) < _EM_TOLERANCE * len(logs):
             break
         shares *= times / totals
         weights = (shares.sum(axis=0) + 1) / (len(shares) + shares.shape[1])

@@ -15,8 +15,8 @@ from wcmdp._util.display import table
 from wcmdp._util.threads import one_blas_thread
 from wcmdp.learning.chains import Evidence, Posterior, Prior, normalised
 from wcmdp.learning.features._columns import Feature
-from wcmdp.learning.features._random_effects import Straying, straying_of
-from wcmdp.learning.features._regression import Design, Regressing, Regression, Score
+from wcmdp.learning.features._random_effects import RandomEffects, fitted_random_effects
+from wcmdp.learning.features._regression import Design, Regression, RegressionFitter, Score
 
 _MOST_LEARNED = 50  # Steps that a prior is worth at most to a learner, which must stay curious.
 _KEPT, _MATTERS = 1.0, 2.5  # Standard errors by which held-out arms must favour a feature.
@@ -30,10 +30,10 @@ class FeatureFit:
     features: list[Feature]
     scores: list[Score]  # Over one chain, and then of each feature.
     is_used: list[bool]
-    regressing: Regressing
+    fitter: RegressionFitter
     regression: Regression
     steps: Floats  # As the regression expects them.
-    straying: Straying
+    effects: RandomEffects
 
     def design(self, values: Sequence[Floats] | None = None) -> Design:
         """For these values of each feature, by default the log's."""
@@ -57,12 +57,12 @@ class FeatureFit:
                     kind,
                     verdict if is_used else "left out",
                     missing,
-                    f"{score.per_move:.4f}",
+                    f"{score.per_transition:.4f}",
                 ]
             )
         verdict = "beat" if overall.errors > _MATTERS else "do not clearly beat"
         history = "Arms also differ in hidden ways, so an arm's own history counts."
-        if self.straying.is_none:
+        if self.effects.is_none:
             history = (
                 "No other difference between arms shows, so an arm's own history adds nothing."
             )
@@ -71,7 +71,7 @@ class FeatureFit:
             "",
             textwrap.fill(
                 f"On held-out arms, the features {verdict} one chain for all: a move's "
-                f"log-likelihood changes by {overall.per_move:+.4f}. {history}",
+                f"log-likelihood changes by {overall.per_transition:+.4f}. {history}",
                 88,
             ),
         ]
@@ -85,7 +85,7 @@ class ByFeatures(Posterior):
     design: Design
     predicted: Floats
 
-    most_draws: ClassVar[int] = 80  # Each is a new regression.
+    max_draws: ClassVar[int] = 80  # Each is a new regression.
 
     @staticmethod
     def from_log(
@@ -100,20 +100,20 @@ class ByFeatures(Posterior):
         steps = evidence.steps(
             np.broadcast_to(normalised(pooled.as_counts()), evidence.single.shape)
         )[0]
-        regressing = Regressing(evidence, possible, estimator)
+        fitter = RegressionFitter(evidence, possible, estimator)
         design = [own.encoded(own.values) for own in features]
-        regression, steps = regressing.fitted(design, steps, rng)
+        regression, steps = fitter.fitted(design, steps, rng)
         on_all_features = regression
-        unseen, scores = regressing.held_out(design, steps, rng)
+        unseen, scores = fitter.held_out(design, steps, rng)
         is_used = [own.errors > _KEPT for own in scores[1:]]
         if not all(is_used):
             design = list(compress(design, is_used))
-            regression, steps = regressing.fitted(design, steps, rng)
-            unseen, (scores[0], *_) = regressing.held_out(design, steps, rng)
+            regression, steps = fitter.fitted(design, steps, rng)
+            unseen, (scores[0], *_) = fitter.held_out(design, steps, rng)
         (regression if design else on_all_features).check_estimator_used()
         some = np.sort(rng.permutation(len(steps))[:_SAMPLE])
-        straying = straying_of(evidence.of_types(some), unseen[some])
-        fit = FeatureFit(features, scores, is_used, regressing, regression, steps, straying)
+        effects = fitted_random_effects(evidence.of_types(some), unseen[some])
+        fit = FeatureFit(features, scores, is_used, fitter, regression, steps, effects)
         prior = Prior(regression.pooled[None] * 2, np.ones(1))
         # A classifier of the user's may know its own arms by heart, and would count them twice.
         predicted = regression(design, len(steps)) if estimator is None else unseen
@@ -122,16 +122,16 @@ class ByFeatures(Posterior):
             possible,
             prior,
             steps,
-            pooled.settled,
+            pooled.converged,
             is_learned=True,
             fit=fit,
             design=design,
             predicted=predicted,
         )
-        return blank._with_own_steps()
+        return blank._with_expected_steps()
 
-    def _with_own_steps(self) -> "ByFeatures":
-        shares, steps, _ = self.fit.straying.judged(self.evidence, self.predicted)
+    def _with_expected_steps(self) -> "ByFeatures":
+        shares, steps, _ = self.fit.effects.e_step(self.evidence, self.predicted)
         return attrs.evolve(self, steps=np.einsum("tc,ct...->t...", shares, steps))
 
     def of_arms(self, sources: Counts, values: Sequence[Floats]) -> "ByFeatures":
@@ -144,25 +144,25 @@ class ByFeatures(Posterior):
             predicted[is_same] = self.predicted[sources[is_same]]
         return attrs.evolve(
             self.of_types(sources), design=design, predicted=predicted
-        )._with_own_steps()
+        )._with_expected_steps()
 
     @cached_property
     def memberships(self) -> Floats:
-        return self.fit.straying.judged(self.evidence, self.predicted)[0]
+        return self.fit.effects.e_step(self.evidence, self.predicted)[0]
 
     @property
     def priors(self) -> Floats:
-        return self.fit.straying.strengths * self.fit.straying.means(self.predicted)
+        return self.fit.effects.strengths * self.fit.effects.means(self.predicted)
 
     def for_learning(self) -> Floats:
-        means = self.fit.straying.means(self.predicted)
+        means = self.fit.effects.means(self.predicted)
         apart = np.einsum(
             "tc,ct...->t...", self.memberships, (means - normalised(self.as_counts())) ** 2
         )
         spread = apart.sum(axis=3, keepdims=True) / (
             1 - (self.mean**2).sum(axis=3, keepdims=True)
         ).clip(1e-9)
-        strength = 1 / (spread + 1 / self.fit.straying.strengths).clip(1 / _MOST_LEARNED)
+        strength = 1 / (spread + 1 / self.fit.effects.strengths).clip(1 / _MOST_LEARNED)
         own = self.mean * (strength + self.steps.sum(axis=3, keepdims=True)) * self.seen[..., None]
         return np.concatenate([own, self.prior.counts])
 
@@ -170,7 +170,7 @@ class ByFeatures(Posterior):
         """The regression again, by a Bayesian bootstrap over the log's arms."""
         fit, weights = self.fit, rng.exponential(size=len(self.fit.steps))
         with one_blas_thread():
-            regression = fit.regressing.fitted(fit.design(), fit.steps, rng, weights)[0]
+            regression = fit.fitter.fitted(fit.design(), fit.steps, rng, weights)[0]
         return attrs.evolve(self, predicted=regression(self.design, len(self.steps)))
 
     def _draw_for_interval(self, rng: Generator, work: float) -> Floats:

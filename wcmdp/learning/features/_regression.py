@@ -13,7 +13,7 @@ from wcmdp._util.errors import ModelError, warn
 from wcmdp.learning.chains import SEEN_FROM, Evidence, normalised, weak_prior
 
 _ROUNDS, _OTHERS_ROUNDS = 40, 4  # Of EM, with the logit and with the user's classifier.
-_SETTLED = 2e-4  # The mean change of a probability at which EM stops.
+_EM_TOLERANCE = 2e-4  # The mean change of a probability at which EM stops.
 _FOLDS = 5
 # Of a transition, for a user's classifier, which may split its rows into folds by class. Rarer ones
 # are left to the logit.
@@ -26,7 +26,7 @@ Design: TypeAlias = list[Floats]  # For each feature, [arm, column].
 class Score(NamedTuple):
     """A gain of log-likelihood on held-out arms."""
 
-    per_move: float
+    per_transition: float
     errors: float  # The gain in its own standard errors.
 
 
@@ -163,7 +163,7 @@ class Regression:
 
 
 @attrs.frozen(eq=False)
-class Regressing:
+class RegressionFitter:
     """Fits regressions to one log."""
 
     evidence: Evidence
@@ -181,7 +181,7 @@ class Regressing:
                 break
             moves = regression(design, len(steps))
             steps = self.evidence.steps(moves)[0]
-            if before is not None and np.abs(moves - before).mean() < _SETTLED:
+            if before is not None and np.abs(moves - before).mean() < _EM_TOLERANCE:
                 break
             before = moves
         return regression, steps

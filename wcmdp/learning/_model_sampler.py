@@ -15,7 +15,7 @@ def with_mean(values: Floats, shares: Floats) -> Floats:
     return np.concatenate([values, np.tensordot(shares, values, 1)[None]])
 
 
-class Truths:
+class ModelSampler:
     """Draws ``model`` again, with each row that the log shows taken from the fit's posterior.
 
     The other arguments are the fit's: its labels, its types' shares, and its rewards if any.
