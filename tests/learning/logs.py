@@ -11,14 +11,14 @@ TRUTH = np.array(
 )
 
 
-def log_of(moves, arms, steps, rng, acting=0.3):
-    """A dict of columns, from ``moves[(arm,) action, state, next state]`` and random actions."""
-    moves = np.broadcast_to(moves, (arms, *moves.shape[-3:]))
+def log_of(transitions, arms, steps, rng, acting=0.3):
+    """Columns, from ``transitions[(arm,) action, state, next state]`` and random actions."""
+    transitions = np.broadcast_to(transitions, (arms, *transitions.shape[-3:]))
     states, actions = np.empty((2, steps, arms), dtype=int)
-    now = rng.integers(moves.shape[-1], size=arms)
+    now = rng.integers(transitions.shape[-1], size=arms)
     for step in range(steps):
         states[step], actions[step] = now, rng.random(arms) < acting
-        edges = moves[np.arange(arms), actions[step], now].cumsum(axis=1)
+        edges = transitions[np.arange(arms), actions[step], now].cumsum(axis=1)
         now = (edges[:, :-1] < rng.random((arms, 1))).sum(axis=1)
     times, ids = np.indices((steps, arms)).reshape(2, -1)
     return {"id": ids, "time": times, "state": states.ravel(), "action": actions.ravel()}
@@ -29,7 +29,7 @@ def rows(log, chosen):
 
 
 def patients(arms, rng):
-    """Two kinds: calls help the first much, and the second not at all."""
+    """Two classes: calls help the first much, and the second not at all."""
     good = np.array([[[0.05, 0.8], [0.8, 0.95]], [[0.5, 0.7], [0.5, 0.7]]])[
         rng.integers(2, size=arms)
     ]
@@ -43,17 +43,17 @@ DECKS = np.array(
 )
 
 
-def decks(arms, steps, rng, moves=DECKS, repairing=(0, 0.1, 0.4), recorded=1.0, seen=1.0):
+def decks(arms, steps, rng, transitions=DECKS, repairing=(0, 0.1, 0.4), recorded=1.0, seen=1.0):
     """A log in which repairs answer to the state, and only some works and visits are written down.
 
     ``repairing`` is the chance of one by ``[(arm,) state]``.
     """
-    moves, ids = np.broadcast_to(moves, (arms, 2, 3, 3)), np.arange(arms)
+    transitions, ids = np.broadcast_to(transitions, (arms, 2, 3, 3)), np.arange(arms)
     states, actions = np.empty((2, steps, arms), dtype=int)
     now, repairing = rng.integers(3, size=arms), np.broadcast_to(repairing, (arms, 3))
     for step in range(steps):
         states[step], actions[step] = now, rng.random(arms) < repairing[ids, now]
-        edges = moves[ids, actions[step], now].cumsum(axis=1)
+        edges = transitions[ids, actions[step], now].cumsum(axis=1)
         now = (edges[:, :-1] < rng.random((arms, 1))).sum(axis=1)
     is_recorded, is_seen = (rng.random(arms * steps) < share for share in (recorded, seen))
     return {

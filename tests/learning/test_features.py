@@ -28,14 +28,14 @@ def assets(arms, seed, first=0, hidden=0.0):
     return pd.DataFrame(register), np.stack([1 - good, good], axis=-1)
 
 
-def logged(register, moves, steps=12, seed=1):
-    return pd.DataFrame(log_of(moves, len(moves), steps, np.random.default_rng(seed))).merge(
-        register
-    )
+def logged(register, transitions, steps=12, seed=1):
+    return pd.DataFrame(
+        log_of(transitions, len(transitions), steps, np.random.default_rng(seed))
+    ).merge(register)
 
 
-def error(fit, moves):
-    return np.abs(fit.transitions - moves).mean()
+def error(fit, transitions):
+    return np.abs(fit.transitions - transitions).mean()
 
 
 @pytest.fixture(scope="module")
@@ -48,7 +48,7 @@ def fit(log):
     return wcmdp.fit(log, features=[*NAMES, "noise"])
 
 
-def test_new_arms_get_their_own_moves_and_the_report_says_why(fit, log):
+def test_new_arms_get_their_own_transitions_and_the_report_says_why(fit, log):
     register, truth = assets(300, 2, first=5000)
     new = fit.for_arms(register)
     assert list(new.types) == register["id"].tolist()
@@ -81,7 +81,7 @@ def test_features_with_history_beat_either_alone():
     log = logged(register, truth, 20)
     both = wcmdp.fit(log, features=NAMES)
     alone = [wcmdp.fit(log, by="id"), both.for_arms(register.assign(id=register["id"] + 1000))]
-    assert error(both, truth) < 0.97 * min(error(own, truth) for own in alone)
+    assert error(both, truth) < 0.97 * min(error(other, truth) for other in alone)
     assert both.for_arms(register[::-1]).transitions == pytest.approx(both.transitions[::-1])
     low, high = both.interval()
     assert 0.9 < np.mean((low <= truth) & (truth <= high)) < 0.98
@@ -106,7 +106,7 @@ def test_history_helps_where_arms_are_only_inspected_every_other_step():
     assert error(both, truth) < 0.9 * error(as_new, truth)
 
 
-def test_intervals_allow_that_a_move_never_seen_never_happens():
+def test_intervals_allow_that_a_transition_never_seen_never_happens():
     register, truth = wearing(300, hidden=0.0)
     low, high = wcmdp.fit(logged(register, truth), features="age").interval()
     assert not low[truth == 0].any()

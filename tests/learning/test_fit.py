@@ -25,7 +25,7 @@ def test_counts_and_maximum_likelihood_from_rows_in_any_order(rng):
 def test_visits_six_steps_apart_give_the_sixth_root():
     """The counts are those of Craig and Sendi (2002)."""
     counts = np.array([[682, 33, 25], [154, 64, 47], [19, 19, 43]])
-    first, last = (np.repeat(own.ravel(), counts.ravel()) for own in np.indices((3, 3)))
+    first, last = (np.repeat(index.ravel(), counts.ravel()) for index in np.indices((3, 3)))
     log = {"id": np.tile(np.arange(len(first)), 2), "time": np.repeat([0, 6], len(first))}
     found = wcmdp.fit(log | {"state": np.append(first, last)}, action=None, step=1, prior=None)
     root = fractional_matrix_power(counts / counts.sum(axis=1, keepdims=True), 1 / 6)
@@ -56,7 +56,7 @@ def test_an_action_that_was_never_seen_is_reported_and_does_not_lure(rng):
     found = wcmdp.fit(log)
     assert found.seen.tolist() == [[True] * 3, [False, True, True]]
     assert "no data: action 1 in state 0" in str(found)
-    assert [own[1, 0].tolist() for own in found.interval()] == [[0] * 3, [1] * 3]
+    assert [end[1, 0].tolist() for end in found.interval()] == [[0] * 3, [1] * 3]
     controller = wcmdp.LPUpdate().controller(found.model([1, 0, 0], CALLS), 10)
     assert controller.assign([0] * 10) == [0] * 10
 
@@ -66,7 +66,7 @@ def test_a_state_that_ends_every_record_is_not_left():
     assert wcmdp.fit(log, action=None).transitions[0, 1].tolist() == [0, 1]
 
 
-def test_impossible_moves_get_no_chance_and_one_in_the_log_is_named():
+def test_impossible_transitions_get_no_chance_and_one_in_the_log_is_named():
     log = {"id": [1] * 4, "time": range(4), "state": ["new", "new", "old", "old"]}
     found = wcmdp.fit(log, action=None, impossible=[("old", "new")])
     assert found.transitions[0, 1].tolist() == [0, 1]

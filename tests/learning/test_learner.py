@@ -5,9 +5,9 @@ import wcmdp
 from tests.learning.logs import log_of, patients
 
 
-def cohort(moves):
+def cohort(transitions):
     calls = wcmdp.Resource("calls", [0, 1], total=2)
-    return wcmdp.Model(moves, [[0, 1]] * 2, [calls], types=range(len(moves)))
+    return wcmdp.Model(transitions, [[0, 1]] * 2, [calls], types=range(len(transitions)))
 
 
 def test_it_acts_the_same_when_the_transitions_are_replaced():
@@ -29,8 +29,8 @@ def test_it_learns_whom_to_call_and_a_fit_gives_it_a_head_start():
 
     def lift(policy, steps):
         ours, random = (
-            wcmdp.simulate(cohort(truth), own, 6, steps, 0, 4).gain.mean
-            for own in (policy, wcmdp.RandomPolicy())
+            wcmdp.simulate(cohort(truth), actor, 6, steps, 0, 4).gain.mean
+            for actor in (policy, wcmdp.RandomPolicy())
         )
         return ours - random
 

@@ -121,7 +121,7 @@ def test_log_fit_and_decide_need_no_python(cli, table, tmp_path):
     options = ["--by", "id", "--reward", "à jour=1", "--total", "call=1"]
     status, out, _ = cli("fit", log, "-o", model, *options)
     assert status == 0
-    assert "168 moves of 12 arms" in out
+    assert "168 transitions of 12 arms" in out
     today.write_text("id,state\n3,à jour\nnewcomer,late\n5,à jour\n", "utf-8")
     status, out, _ = cli("decide", model, today)
     assert status == 0

@@ -28,9 +28,9 @@ def fitted(log, **more):
 
 def wearing(wear):
     """``[arm, ...]``: decks that lose one grade with each arm's chance."""
-    moves = np.tile(DECKS, (len(wear), 1, 1, 1))
-    moves[:, 0] = np.eye(3) + wear[:, None, None] * (np.eye(3)[[1, 2, 2]] - np.eye(3))
-    return moves
+    transitions = np.tile(DECKS, (len(wear), 1, 1, 1))
+    transitions[:, 0] = np.eye(3) + wear[:, None, None] * (np.eye(3)[[1, 2, 2]] - np.eye(3))
+    return transitions
 
 
 @given(small_logs(with_gaps=False))

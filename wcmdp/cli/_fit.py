@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, cast
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -17,11 +17,11 @@ if TYPE_CHECKING:
     from wcmdp.model import Axis
 
 
-def _column(role: str) -> Any:
+def _column(role: str) -> object:
     return typer.Option(f"--{role}", metavar="COLUMN", help=f"The column of the {role}s.")
 
 
-def _repeatable(flag: str, form: str, meaning: str) -> Any:
+def _repeatable(flag: str, form: str, meaning: str) -> object:
     return typer.Option(flag, metavar=form, help=f"{meaning}; repeatable.")
 
 
@@ -69,7 +69,7 @@ def fit(
             "--feature",
             "--features",
             metavar="COLUMNS",
-            help="What moves follow from, between commas.",
+            help="What transitions follow from, between commas.",
         ),
     ] = None,
     register: Annotated[
@@ -93,7 +93,8 @@ def fit(
     ] = None,
     gap_action: Annotated[str | None, typer.Option(help="What was done between visits.")] = None,
     impossible: Annotated[
-        list[str] | None, _repeatable("--impossible", "STATE:NEXT", "A move that cannot happen")
+        list[str] | None,
+        _repeatable("--impossible", "STATE:NEXT", "A transition that cannot happen"),
     ] = None,
     rewards: Annotated[
         list[str] | None,
@@ -115,7 +116,7 @@ def fit(
     ] = None,
     assess: Annotated[
         int | None,
-        typer.Option(metavar="ARMS", help="Estimate what LP-update is worth on this many arms."),
+        typer.Option(metavar="ARMS", help="Estimate what LP-update earns on this many arms."),
     ] = None,
     backtest: Annotated[
         int | None,
@@ -215,12 +216,11 @@ def _resources(
         name, _, action = key.partition(":")
         by_resource[name][action] = value
     resources = []
-    for kind, entries in (("budget", budgets), ("total", totals)):
-        for name, amount in named_values(entries, f"--{kind}").items():
+    for keyword, entries in (("budget", budgets), ("total", totals)):
+        for name, amount in named_values(entries, f"--{keyword}").items():
             consumption = _numbers(by_resource.pop(name, {name: 1}), found.actions, "action")
-            resources.append(
-                wcmdp.Resource(name, consumption, **cast(dict[str, Any], {kind: amount}))
-            )
+            budget, total = (amount, None) if keyword == "budget" else (None, amount)
+            resources.append(wcmdp.Resource(name, consumption, budget=budget, total=total))
     for name in by_resource:
         raise wcmdp.ModelError(f"resource {name!r} has no budget; give --budget {name}=VALUE")
     return resources

@@ -33,6 +33,7 @@ FORMAT = 4
 Document: TypeAlias = dict[str, Any]
 _AXES = ("states", "actions", "types")
 _PLAIN = ("name", *_AXES, "shares", "initial", "rewards", "allowed")
+# For each objective: its class, its required keys and its optional keys.
 _OBJECTIVES: dict[str, tuple[type, tuple[str, ...], tuple[str, ...]]] = {
     "average": (Average, (), ()),
     "discounted": (Discounted, ("factor",), ()),
@@ -47,7 +48,7 @@ _RESOURCE |= {"per": 3, "times": 3, "opening": 3}
 
 def _by_signal(given: object, write: Callable[[Any], object] = lambda value: value) -> object:
     if isinstance(given, dict):
-        return {group: _by_signal(own) for group, own in given.items()}
+        return {group: _by_signal(amount) for group, amount in given.items()}
     return (
         {"by_signal": list(map(write, variants(given)))}
         if isinstance(given, BySignal)
@@ -71,7 +72,10 @@ def _is_plain(label: object) -> bool:
 
 
 def _written_axis(axis: Axis, what: str, as_text: bool = True) -> object:
-    """A plain list is read as `Model` or `Signal` reads one, which is ``as_text`` or not."""
+    """A plain list where that reads back as the same axis, and otherwise an object.
+
+    ``as_text`` says whether the reader turns a plain list into text, as `Model` does.
+    """
     is_text = axis == axis.names
     if not all(map(_is_plain, axis.labels)):
         if not is_text:
@@ -87,7 +91,7 @@ def _written_axis(axis: Axis, what: str, as_text: bool = True) -> object:
 
 
 def to_document(model: Model) -> Document:
-    """Leaves out what is at its default."""
+    """The model's fields, without those that are at their defaults."""
     kind = type(model.objective).__name__.lower()
     _, required, optional = _OBJECTIVES[kind]
     plain = _fields(model, [key for key in _PLAIN if key != "allowed" or not model.allowed.all()])
@@ -97,7 +101,7 @@ def to_document(model: Model) -> Document:
         if entry["hold"] == "step":
             del entry["hold"]
 
-    def moves(matrices: Matrices) -> object:
+    def written(matrices: Matrices) -> object:
         return (
             to_entries(matrices, model.allowed.shape) if isinstance(matrices, tuple) else matrices
         )
@@ -109,7 +113,7 @@ def to_document(model: Model) -> Document:
         **_fields(model, ["arms"]),
         "objective": {"kind": kind, **_fields(model.objective, required + optional)},
         "resources": resources,
-        "transitions": _by_signal(model.transitions, moves),
+        "transitions": _by_signal(model.transitions, written),
     }
     if model.signal is not None:
         chain, size = model.signal.transitions, len(model.signal.values)
@@ -130,6 +134,7 @@ def to_document(model: Model) -> Document:
 def _checked(
     given: object, what: str, required: Collection[str], optional: Collection[str]
 ) -> Document:
+    """``given`` without its nulls. An unknown key or a missing one is refused."""
     if not isinstance(given, dict):
         raise ModelError(f"{what} must be an object with keys, not {str(given)[:40]!r}")
     known = [*required, *optional]
@@ -165,7 +170,7 @@ def _read_by_signal(
     return read(given)
 
 
-def _read_moves(given: object, pairs: int = sys.maxsize) -> object:
+def _read_transitions(given: object, pairs: int = sys.maxsize) -> object:
     if isinstance(given, dict) and given.keys() & {"shape", "entries"}:
         return from_entries(
             **_checked(given, "'transitions'", ("shape", "entries"), ()), pairs=pairs
@@ -182,11 +187,11 @@ def _read_signal(given: object) -> Signal:
     shape = fields["transitions"].get("shape") if isinstance(fields["transitions"], dict) else None
     if isinstance(shape, list) and shape[:-2] != [1]:
         raise ModelError(
-            f"the shape of the signal's moves must be [1, values, values], not {shape}"
+            f"the shape of the signal's transitions must be [1, values, values], not {shape}"
         )
-    moves = _read_moves(fields["transitions"])
-    if moves is not fields["transitions"]:
-        fields["transitions"] = cast(list[csr_array], moves)[0]
+    transitions = _read_transitions(fields["transitions"])
+    if transitions is not fields["transitions"]:
+        fields["transitions"] = cast(list[csr_array], transitions)[0]
     if isinstance(fields.get("values"), list):
         fields["values"] = list(map(_as_tuples, fields["values"]))
     return Signal(**fields)
@@ -208,7 +213,9 @@ def from_document(document: object) -> Model:
         entry.update({key: _read_by_signal(value) for key, value in entry.items()})
         for key in ("budget", "total"):
             if "per" in entry and isinstance(entry.get(key), dict):
-                entry[key] = {group: _read_by_signal(own) for group, own in entry[key].items()}
+                entry[key] = {
+                    group: _read_by_signal(amount) for group, amount in entry[key].items()
+                }
     fields["resources"] = [Resource(**entry) for entry in entries]
     for key in _AXES if version > 1 else ():
         if isinstance(fields.get(key), dict):
@@ -220,12 +227,16 @@ def from_document(document: object) -> Model:
     if "signal" in fields:
         fields["signal"] = _read_signal(fields["signal"])
     fields["rewards"] = _read_by_signal(fields["rewards"])
+    # The labels and the rewards bound the number of pairs that sparse transitions may claim.
     named = math.prod(np.size(np.array(fields.get(key), dtype=object)) for key in _AXES[:2])
     pairs = max(
-        [named, *(table_of(own, "rewards").values.size for own in variants(fields["rewards"]))]
+        [
+            named,
+            *(table_of(variant, "rewards").values.size for variant in variants(fields["rewards"])),
+        ]
     )
     fields["transitions"] = _read_by_signal(
-        fields["transitions"], partial(_read_moves, pairs=pairs)
+        fields["transitions"], partial(_read_transitions, pairs=pairs)
     )
     return Model(**fields)
 

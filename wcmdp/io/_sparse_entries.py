@@ -8,8 +8,10 @@ from wcmdp._util.arrays import floats, whole_number
 from wcmdp._util.errors import ModelError, TooLargeError
 from wcmdp.model import Matrices, as_rows
 
+# An empty row takes memory too, so a small file could otherwise claim a shape that fills it. These
+# limits are set by judgement, to lie above any real model: rows in all, and rows for each entry.
 _MAX_ROWS = 50_000_000
-_ROWS_PER_ENTRY = 1000  # A shape with more empty rows than this is a slip, and would fill memory.
+_ROWS_PER_ENTRY = 1000
 
 
 def to_entries(matrices: Matrices, shape: tuple[int, ...]) -> dict[str, object]:
@@ -25,7 +27,7 @@ def to_entries(matrices: Matrices, shape: tuple[int, ...]) -> dict[str, object]:
 def from_entries(
     shape: object, entries: object, pairs: int
 ) -> list[csr_array] | list[list[csr_array]]:
-    """The inverse of `to_entries`. The rest of the file has this many pairs at most.
+    """The inverse of `to_entries`. The rest of the file allows at most ``pairs`` pairs.
 
     A shape is only a claim, so it is checked against what the file holds before memory is taken.
     """

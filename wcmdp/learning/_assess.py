@@ -1,4 +1,4 @@
-"""What a policy that plans on a fit is worth, given how little the fit may know."""
+"""What a policy that plans on a fit earns, allowing for the fit's uncertainty."""
 
 import math
 import warnings
@@ -17,7 +17,10 @@ from wcmdp.model import Average, Model
 from wcmdp.policies import RandomPolicy
 from wcmdp.simulation import Estimate, simulate
 
-_STEPS, _BURN_IN = 200, 50
+# These trade time against the noise of simulation, which should stay under the spread between
+# draws. They are set by judgement.
+_STEPS = 200
+_BURN_IN = 50
 _ARM_RUNS = 1000  # Few arms get several replications of each draw, up to this many arms in all.
 _MOST_REPLICATIONS = 16
 
@@ -83,15 +86,25 @@ def assessment(
         progress_bar(whole_number(draws, "draws", 2), show=progress) as update,
         warnings.catch_warnings(),
     ):
-        warnings.filterwarnings("ignore", ".* do not divide by the types' shares")  # Said above.
+        # `population_of` has issued this warning already.
+        warnings.filterwarnings("ignore", ".* do not divide by the types' shares")
         update("simulating draws of the truth", 0)
-        for own in seed_sequence(seed).spawn(draws):
-            truth = draw(np.random.default_rng(own))
+        for draw_seed in seed_sequence(seed).spawn(draws):
+            truth = draw(np.random.default_rng(draw_seed))
             runs = (
-                simulate(truth, one, arms, steps, burn_in, replications, seed=own, planned_on=model)
-                for one in (policy, RandomPolicy())
+                simulate(
+                    truth,
+                    actor,
+                    arms,
+                    steps,
+                    burn_in,
+                    replications,
+                    seed=draw_seed,
+                    planned_on=model,
+                )
+                for actor in (policy, RandomPolicy())
             )
             gains.append([run.gain.mean for run in runs])
             update("simulating draws of the truth", 1)
-    ours, random = np.array(gains).T
-    return Assessment(name, arms, Credible(ours), Credible(ours - random))
+    of_policy, random = np.array(gains).T
+    return Assessment(name, arms, Credible(of_policy), Credible(of_policy - random))

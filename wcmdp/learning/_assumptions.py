@@ -4,6 +4,7 @@ Both checks use the transitions of one length, the most common, since those shar
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse, special
@@ -12,14 +13,27 @@ from wcmdp._util.arrays import Counts, Flags
 from wcmdp.learning.logs import Log
 
 _SIGNIFICANT = 1e-3  # So that a warning is seldom raised by chance.
-_FEWEST_EXPECTED = 5  # Cells with fewer make the chi-square test unreliable.
-_FEWEST_ARMS = 10
+_FEWEST_EXPECTED = 5  # The usual rule: cells with fewer make the chi-square test unreliable.
+# The other constants are set by judgement.
+_FEWEST_ARMS = 10  # With fewer, a sum over arms is too far from normal.
 _FEWEST_TRANSITIONS = 50  # Under this, a check that cannot run is put down to the log's length.
 _MOST_GROUPS = 50  # Past this, each has too few steps to be tested.
-_STATES_TESTED = 5
+_STATES_TESTED = 5  # The commonest next states. Each further test weakens the others.
 _NEARLY_NORMAL = 100  # The variance from which a normal tail replaces the slower exact one.
 _REACH = 150  # Counts this far from their mean, 15 standard deviations or more, are left out.
-_DENSE_KEYS = 1 << 20  # Up to this many, counting all keys is quicker than sorting those seen.
+# Up to this many keys, counting all is affordable, and far quicker than sorting a long log.
+_DENSE_KEYS = 1 << 20
+
+
+class _Untestable(NamedTuple):
+    """Why a check cannot run, and in which part of the log."""
+
+    obstacle: str
+    where: str = ""
+
+
+_NO_RUNS = _Untestable("Too few arms have three visits in a row")
+_TOO_RARE = "Transitions are too rare or too regular"
 
 
 def _second_order_tables(log: Log, is_tested: Flags) -> Iterator[Counts]:
@@ -93,43 +107,46 @@ def _bonferroni(p_values: list[float]) -> float:
     return min(min(known) * len(known), 1.0) if known else np.nan
 
 
-def _history_matters(log: Log, is_usual: Flags) -> float | str:
-    """The p-value for the next state's being independent of the last, or the obstacle."""
+def _test_markov(log: Log, is_usual: Flags) -> float | _Untestable:
+    """The p-value for the next state's being independent of the previous one, given the present."""
     is_tested = (log.gaps[:-2] > 0) & is_usual[1:]
     tables = list(_second_order_tables(log, is_tested))
     if not np.isnan(found := _bonferroni([_chi_square_test(tables), _exact_test(tables)])):
         return found
     if (count := np.count_nonzero(is_tested)) < _FEWEST_TRANSITIONS:
         is_short = np.count_nonzero(log.gaps) < 2 * _FEWEST_TRANSITIONS
-        return "The log is too short" if is_short else "Too few arms have three visits in a row"
-    return f"Moves are too rare or too regular, in {count:,} runs of three visits,"
+        return _Untestable("The log is too short") if is_short else _NO_RUNS
+    return _Untestable(_TOO_RARE, f"{count:,} runs of three visits")
 
 
-def _arms_differ(log: Log, is_usual: Flags) -> float | str:
-    """The p-value for an arm's surprises, such as staying put, being unrelated; or the obstacle."""
-    size, moves = len(log.labels.states), log.moves[is_usual]
+def _test_homogeneity(log: Log, is_usual: Flags) -> float | _Untestable:
+    """The p-value for an arm's residuals being uncorrelated, as they are if all arms are alike.
+
+    A residual is whether a step stayed put, or reached a given state, less the chance of that.
+    """
+    size, transitions = len(log.labels.states), log.moves[is_usual]
     starts = np.flatnonzero(np.diff(log.arms[:-1][is_usual], prepend=-1, append=-1))
     if np.count_nonzero(np.diff(starts) > 1) < _FEWEST_ARMS:
-        return "Too few arms have three visits in a row"
-    counts = np.bincount(moves, minlength=np.prod(log.labels.shape) * size).reshape(-1, size)
+        return _NO_RUNS
+    counts = np.bincount(transitions, minlength=np.prod(log.labels.shape) * size).reshape(-1, size)
     # A row for each arm, and a column for each transition that was ever made.
     made, columns = np.flatnonzero(counts), (counts.reshape(-1) > 0).cumsum() - 1
-    arrays = np.ones(starts[-1]), columns[moves], starts
+    arrays = np.ones(starts[-1]), columns[transitions], starts
     by_arm = sparse.csr_array(arrays, shape=(len(starts) - 1, len(made)))
     (rows, then), chances = np.divmod(made, size), counts / counts.sum(axis=1)[:, None].clip(1)
     common = np.argsort(-counts.sum(axis=0))[:_STATES_TESTED]
     p_values = []
     for target in [rows % size, *common]:
-        surprises = (then == target) - chances[rows, target]
+        residuals = (then == target) - chances[rows, target]
         # The products of different steps have mean 0 if all arms follow one chain.
-        products = (by_arm @ surprises) ** 2 - by_arm @ surprises**2
+        products = (by_arm @ residuals) ** 2 - by_arm @ residuals**2
         if np.count_nonzero(products.round(12)) >= _FEWEST_ARMS:
             p_values.append(float(special.ndtr(-products.sum() / np.linalg.norm(products))))
-    return _bonferroni(p_values) if p_values else "Moves are too rare or too regular"
+    return _bonferroni(p_values) if p_values else _Untestable(_TOO_RARE)
 
 
-def doubts(log: Log) -> tuple[list[str], list[str]]:
-    """What the log speaks against, and a sentence for each assumption that it does not."""
+def check_assumptions(log: Log) -> tuple[list[str], list[str]]:
+    """A warning for each assumption that the log rejects, and a note for each other one."""
     types = log.labels.shape[0]
     if types > _MOST_GROUPS:
         return [], [
@@ -141,23 +158,24 @@ def doubts(log: Log) -> tuple[list[str], list[str]]:
     within = "arms of one type" if types > 1 else "all arms"
     checks = [
         (
-            _history_matters(log, is_usual),
+            _test_markov(log, is_usual),
             "the Markov assumption",
             "the next state depends on the one before the present too. Put more "
             "of the past into the state",
         ),
         (
-            _arms_differ(log, is_usual),
+            _test_homogeneity(log, is_usual),
             f"the assumption that {within} are the same",
             "arms differ by more than chance. Fit a type for each group or each arm, with by=",
         ),
     ]
-    against, others = [], []
+    warnings, notes = [], []
     for found, what, meaning in checks:
-        if isinstance(found, str):
-            others.append(f"{found} to check {what}.")
+        if isinstance(found, _Untestable):
+            where = f", in {found.where}," if found.where else ""
+            notes.append(f"{found.obstacle}{where} to check {what}.")
         elif found < _SIGNIFICANT:
-            against.append(f"The log speaks against {what} (p < {_SIGNIFICANT}): {meaning}.")
+            warnings.append(f"The log speaks against {what} (p < {_SIGNIFICANT}): {meaning}.")
         else:
-            others.append(f"A check found nothing against {what} (p = {found:.2g}).")
-    return against, others
+            notes.append(f"A check found nothing against {what} (p = {found:.2g}).")
+    return warnings, notes

@@ -1,4 +1,7 @@
-"""Whether a fit foresees the last steps of its own log."""
+"""Whether a fit predicts the last steps of its log.
+
+Time 0 is the last time that the refit sees, so the held-out times run from 1 to the horizon.
+"""
 
 import math
 import textwrap
@@ -9,7 +12,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import sparse
 
-from wcmdp._util.arrays import Counts, Flags, Floats, read_only, whole_number
+from wcmdp._util.arrays import Counts, Flags, Floats, rank_within, read_only, whole_number
 from wcmdp._util.display import Record, Tabular, notable, table
 from wcmdp._util.errors import ModelError, TooLargeError
 from wcmdp.learning._history import History
@@ -18,7 +21,7 @@ from wcmdp.learning.logs import Log
 from wcmdp.model import Axis
 from wcmdp.planning import labelled_records
 
-_ROUNDING = 1e-6  # Of a time in steps.
+_ROUNDING = 1e-6  # Absorbs the floating-point error of a time in steps.
 _STEPS_SHOWN = 12  # In print; the records have all.
 _MANY_UNSEEN = 0.01  # The share of steps on rows without data from which the result says so.
 _WIDTH = 88
@@ -49,7 +52,7 @@ class Backtest(Tabular):
     observed: Floats = attrs.field(converter=read_only)
     notes: tuple[str, ...]
     _errors: Floats  # [step, state]: the standard error of an observed share, if the fit is true
-    _held_out: int
+    _horizon: int  # The number of steps held out.
 
     def records(self) -> list[Record]:
         """By ``step`` and ``state``, the ``predicted`` and ``observed`` shares of the ``arms``."""
@@ -79,8 +82,8 @@ class Backtest(Tabular):
             notes.append(f"These are {len(rows):,} rows of {misses.size:,}; records() has all.")
         return "\n".join(
             [
-                f"Backtest of a fit without the last {self._held_out:,} "
-                + ("step" if self._held_out == 1 else "steps"),
+                f"Backtest of a fit without the last {self._horizon:,} "
+                + ("step" if self._horizon == 1 else "steps"),
                 "",
                 table(["step", "arms", "state", "predicted", "observed", "miss"], rows, left=3),
                 "",
@@ -95,8 +98,8 @@ class _HeldOut:
 
     log: Log
     visits: Counts  # [transition]: its first visit
-    arms: Counts  # Numbered from 0.
-    starts: Counts  # Its first time; 0 is the last time of the refit.
+    arms: Counts  # [transition]: its arm, numbered from 0 among those that are run forward
+    starts: Counts  # [transition]: its first time, which may lie before 0
 
     @property
     def ends(self) -> Counts:
@@ -122,22 +125,22 @@ class _HeldOut:
             yield time, now, actions
 
 
-def _held_out(log: Log, times: Counts, steps: int) -> _HeldOut:
-    """Each arm from its last visit up to time 0, for as long as its visits follow on."""
+def _held_out(log: Log, times: Counts, horizon: int) -> _HeldOut:
+    """Each arm's run of transitions, from its last visit up to time 0 until its record breaks."""
     origins = np.flatnonzero((log.gaps[:-1] > 0) & (times[:-1] <= 0) & (times[1:] > 0))
     breaks = np.flatnonzero(log.gaps == 0)
     lengths = breaks[np.searchsorted(breaks, origins)] - origins
-    arms = np.repeat(np.arange(len(origins)), lengths)
-    visits = np.arange(len(arms)) + (origins - (lengths.cumsum() - lengths))[arms]
-    # Time passes by the gaps as the fit rounded them.
+    runs = np.repeat(np.arange(len(origins)), lengths)  # [transition]
+    visits = origins[runs] + rank_within(runs)
+    # Within a run, time passes by the gaps as the fit rounded them.
     elapsed = log.gaps.cumsum() - log.gaps
-    starts = elapsed[visits] + (times - elapsed)[origins][arms]
-    kept = starts + log.gaps[visits] <= steps
-    arms = np.unique(arms[kept], return_inverse=True)[1]
+    starts = times[origins][runs] + elapsed[visits] - elapsed[origins][runs]
+    kept = starts + log.gaps[visits] <= horizon
+    arms = np.unique(runs[kept], return_inverse=True)[1]
     return _HeldOut(log, visits[kept], arms, starts[kept])
 
 
-def _works_by_state(held: _HeldOut, whole: Posterior) -> Floats:
+def _actions_by_state(held: _HeldOut, whole: Posterior) -> Floats:
     """``[time, action, state]``, from the earliest start: the arms that took each action.
 
     The fit to the ``whole`` log fills in the states between visits, and any unrecorded works.
@@ -149,25 +152,32 @@ def _works_by_state(held: _HeldOut, whole: Posterior) -> Floats:
             f"the backtest would pass the limit of {MAX_ENTRIES:,} numbers; take fewer steps"
         )
     gaps, works = gap_rows(held.log, held.visits)
-    evidence = attrs.evolve(whole.evidence, gaps=gaps, times=np.ones(len(gaps)), works=works)
+    evidence = attrs.evolve(whole.evidence, gaps=gaps, occurrences=np.ones(len(gaps)), works=works)
     return evidence.steps_by_time(normalised(whole.as_counts()), starts).sum(axis=3)
 
 
 def _flows(chances: Floats, actions: Counts, taken: Floats) -> Floats:
     """``[arm, action, state]``, from ``chances[arm, state]`` and each arm's logged action.
 
-    Actions answer to states, so replaying them blindly repairs arms that are predicted to be sound
+    Actions depend on states, so replaying them blindly repairs arms that are predicted to be sound
     and leaves the others broken, even under the true model. Instead, each state gets the shares of
     actions that the log has ``taken[action, state]``, as in Robins' (1986) g-formula. Within that,
     arms keep their logged actions as far as they can: a maximal coupling.
+
+    For example, the log repairs all broken arms and no sound ones. A repaired arm and an idle one
+    are each predicted to be broken with chance 0.5. The first keeps its repair if broken, and is
+    switched to idle if sound. The second stays idle if sound, and is switched to repair if broken.
     """
+    # Expected numbers of arms by [action, state]: as replayed, and as the log's shares want them.
     replayed = np.eye(len(taken))[actions].T @ chances
     logged = taken.sum(axis=0)
     wanted = np.where(logged > 0, taken / logged.clip(1e-300) * replayed.sum(axis=0), replayed)
-    common = np.minimum(replayed, wanted)
-    kept, lacking = (common / replayed.clip(1e-300))[actions], wanted - common
-    flows = (chances * (1 - kept))[:, None] * (lacking / lacking.sum(axis=0).clip(1e-300))
-    flows[np.arange(len(actions)), actions] += chances * kept
+    unchanged = np.minimum(replayed, wanted)
+    shortfall = wanted - unchanged
+    # [arm, state]: the chance that it keeps its action. Otherwise it goes to fill the shortfall.
+    keeps = (unchanged / replayed.clip(1e-300))[actions]
+    flows = (chances * (1 - keeps))[:, None] * (shortfall / shortfall.sum(axis=0).clip(1e-300))
+    flows[np.arange(len(actions)), actions] += chances * keeps
     return flows
 
 
@@ -177,7 +187,7 @@ def _ends_records(log: Log) -> Flags:
 
 
 def _run_forward(
-    held: _HeldOut, refit: Posterior, taken: Floats, steps: int
+    held: _HeldOut, refit: Posterior, taken: Floats, horizon: int
 ) -> tuple[Floats, Floats, float]:
     """``[time, state]``: the mean and variance of the counts of the arms that are seen then.
 
@@ -186,12 +196,12 @@ def _run_forward(
     log, ends, earliest = held.log, held.ends, held.starts.min()
     size, pairs = len(log.labels.states), refit.seen[0].size
     chances, types = np.eye(size)[log.states[held.visits[held.firsts]]], log.types[held.visits]
-    counts, variances = np.zeros((2, steps + 1, size))
-    transitions, goes_on, unseen = refit.mean.reshape(-1, size), ~_ends_records(log), 0.0
+    counts, variances = np.zeros((2, horizon + 1, size))
+    transitions, is_followed, unseen = refit.mean.reshape(-1, size), ~_ends_records(log), 0.0
     for time, now, actions in held.each_step():
         arms = held.arms[now]
         flows = _flows(chances[arms], actions, taken[time - earliest])
-        unseen += flows[~refit.seen[types[now]] & goes_on].sum()
+        unseen += flows[~refit.seen[types[now]] & is_followed].sum()
         rows = (types[now, None] * pairs + np.arange(pairs)).ravel()
         by_row = flows.ravel(), rows, pairs * np.arange(len(now) + 1)
         chances[arms] = sparse.csr_array(by_row, (len(now), len(transitions))) @ transitions
@@ -199,31 +209,34 @@ def _run_forward(
         if time >= 0:
             counts[time + 1] = chances[seen].sum(axis=0)
             variances[time + 1] = (chances[seen] * (1 - chances[seen])).sum(axis=0)
-        # An arm that is seen again cannot have been in a state that ends its record.
-        survivors = seen[chances[seen] @ goes_on > 0]
-        chances[survivors] *= goes_on / (chances[survivors] @ goes_on)[:, None]
+        # If an arm that is seen now has another transition, its record did not end here. So its
+        # chances are conditioned on that, which affects only that next transition.
+        survivors = seen[chances[seen] @ is_followed > 0]
+        chances[survivors] *= is_followed / (chances[survivors] @ is_followed)[:, None]
     return counts, variances.clip(0), unseen / (ends - held.starts).sum()
 
 
 def backtest(history: History, whole: Posterior, steps: int, rng: Generator) -> Backtest:
     """Fit again without the last ``steps``; ``whole`` is the posterior from all of the log."""
-    log, steps = history.log(), whole_number(steps, "steps")
-    times = np.ceil(log.times - log.times.max() - _ROUNDING).astype(np.int64)
-    most = -int(times[1:][log.gaps[:-1] > 0].min())
-    if steps > most:
+    log, horizon = history.log(), whole_number(steps, "steps")
+    from_end = np.ceil(log.times - log.times.max() - _ROUNDING).astype(np.int64)  # At most 0.
+    most = -int(from_end[1:][log.gaps[:-1] > 0].min())
+    if horizon > most:
         remedy = f"take at most {most:,}" if most else "the log is too short for a backtest"
-        raise ModelError(f"steps={steps} leaves no transition to fit; {remedy}")
-    times += steps
-    held = _held_out(log, times, steps)
+        raise ModelError(f"steps={horizon} leaves no transition to fit; {remedy}")
+    times = from_end + horizon
+    held = _held_out(log, times, horizon)
     compared = held.ends > 0
     if not compared.any():
         raise ModelError(
-            f"no arm is seen both before and in the last {steps:,} steps, so there is nothing to "
+            f"no arm is seen both before and in the last {horizon:,} steps, so there is nothing to "
             "compare; take more steps"
         )
     earlier = attrs.evolve(log, gaps=np.where(np.append(times[1:], 0) > 0, 0, log.gaps))
     refit = history.estimation.fitted(earlier, rng)[0]
-    predicted, variances, unseen = _run_forward(held, refit, _works_by_state(held, whole), steps)
+    predicted, variances, unseen = _run_forward(
+        held, refit, _actions_by_state(held, whole), horizon
+    )
     observed = np.zeros(predicted.shape)
     np.add.at(observed, (held.ends[compared], log.states[held.visits[compared] + 1]), 1)
 
@@ -235,7 +248,7 @@ def backtest(history: History, whole: Posterior, steps: int, rng: Generator) -> 
             "the effect of works, and not how many works were done."
         )
     if not refit.converged:
-        notes.append("EM stopped before it settled on the earlier log.")
+        notes.append("EM stopped before it converged on the earlier log.")
     if unseen > _MANY_UNSEEN:
         notes.append(
             f"{unseen:.0%} of the steps take an action in a state where the earlier log never "
@@ -256,5 +269,5 @@ def backtest(history: History, whole: Posterior, steps: int, rng: Generator) -> 
         observed[at] / arms,
         tuple(notes),
         np.sqrt(variances[at]) / arms,
-        steps,
+        horizon,
     )

@@ -21,7 +21,7 @@ from wcmdp.learning.logs import Log
 
 @attrs.frozen(eq=False)
 class Estimation:
-    """The choices of one fit, so that it can be made again on a part of the log."""
+    """The settings of one fit, so that a backtest can repeat it on a part of the log."""
 
     strength: float | None  # As in `Posterior.of`.
     possible: Flags  # [action, state, next state]

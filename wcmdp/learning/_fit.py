@@ -62,7 +62,7 @@ class Fit(Tabular):
     states, actions, types
         The labels, sorted unless they were given.
     counts
-        ``[action, state, next state]``: moves between successive visits, however far apart.
+        ``[action, state, next state]``: transitions between successive visits, however far apart.
     transitions
         The same axes: the probabilities of one step. A row that is not ``seen`` stays put.
     seen
@@ -70,8 +70,8 @@ class Fit(Tabular):
     rewards
         ``[action, state]``: the means of the log's column, if one was named.
     doubts
-        What the log speaks against: the Markov assumption, that arms are the same, or that all
-        works are recorded. They become the model's ``warnings``.
+        Warnings of what the log speaks against: the Markov assumption, that arms are the same,
+        or that all works are recorded. They become the model's ``warnings``.
     notes
         What was assumed in reading the log.
     """
@@ -92,10 +92,11 @@ class Fit(Tabular):
     _seed: np.random.SeedSequence
     _id_column: Hashable = "id"
     _history: History | None = None
-    _issued: tuple[str, ...] = ()  # The warnings that were issued in making it.
+    _issued: tuple[str, ...] = ()  # The texts of the `WcmdpWarning`s from reading and fitting.
 
     @property
     def _warnings(self) -> tuple[str, ...]:
+        """All that is printed as a warning, and passed on to models and forecasts."""
         return (*self.doubts, *self._issued)
 
     @property
@@ -145,7 +146,7 @@ class Fit(Tabular):
     def for_arms(self, register: object, id: Hashable | None = None) -> "Fit":
         """Return the fit for a register's rows, which become its types.
 
-        Each row's moves follow from its features, and from its own history if the log has its id.
+        A row's transitions follow from its features, and its history if the log has its id.
 
         Parameters
         ----------
@@ -173,7 +174,7 @@ class Fit(Tabular):
         types = axis_of(ids, None, "id", as_text=False)
         types.takes_others = True
 
-        def followed(values: Floats | None) -> Floats | None:
+        def for_register(values: Floats | None) -> Floats | None:
             return None if values is None else read_only(with_mean(values, self._shares)[sources])
 
         known = np.count_nonzero(sources >= 0)
@@ -183,11 +184,11 @@ class Fit(Tabular):
             counts=read_only(posterior.evidence.successive().astype(np.int64)),
             transitions=read_only(posterior.mean),
             seen=read_only(posterior.seen),
-            rewards=followed(self.rewards),
+            rewards=for_register(self.rewards),
             notes=(*self.notes, f"It is for {len(ids):,} arms, of which the log has {known:,}."),
             posterior=posterior,
             shares=np.full(len(ids), 1 / len(ids)),
-            reward_errors=followed(self._reward_errors),
+            reward_errors=for_register(self._reward_errors),
             issued=(*self._issued, *without_folders(warned, register)),
         )
 
@@ -197,6 +198,7 @@ class Fit(Tabular):
         )
 
     def _check_gap_action(self, model: Model) -> None:
+        """Warn if the action assumed between visits uses more of a budget than another does."""
         evidence = (self._posterior.source or self._posterior).evidence
         for entry in model.resources if len(evidence.gaps) else ():
             use = in_full(variants(entry.consumption)[0], labels_of(model)).sum(axis=(0, 2))
@@ -261,7 +263,7 @@ class Fit(Tabular):
         return attrs.evolve(tested, notes=(note, *tested.notes))
 
     def records(self) -> list[Record]:
-        """One dict for each move, with its ``count``, ``chance``, and 95% ``low`` and ``high``."""
+        """A dict for each transition: its ``count``, ``chance``, and 95% ``low`` and ``high``."""
         axes = {**self._labels.pair_axes(), "next_state": self.states}
         low, high = self.interval()
         columns = {"count": self.counts, "chance": self.transitions, "low": low, "high": high}

@@ -8,7 +8,7 @@ import numpy as np
 from wcmdp._util.arrays import Seed, generator, seed_sequence
 from wcmdp._util.errors import ModelError, recorded_warnings, warn
 from wcmdp._util.progress import progress_bar
-from wcmdp.learning._assumptions import doubts
+from wcmdp.learning._assumptions import check_assumptions
 from wcmdp.learning._estimation import Estimation
 from wcmdp.learning._fit import Fit, without_folders
 from wcmdp.learning._history import History
@@ -35,7 +35,9 @@ def _strength(prior: object) -> float | None:
         return 0.0
     if isinstance(prior, numbers.Real) and 0 <= float(prior) < np.inf:
         return float(prior)
-    raise ModelError(f"prior must be 'auto', None or a count to add to each move, not {prior!r}")
+    raise ModelError(
+        f"prior must be 'auto', None or a count to add to each transition, not {prior!r}"
+    )
 
 
 def _names(given: Name) -> list[Hashable]:
@@ -93,12 +95,12 @@ def fit(
         ``"year"``. By default the shortest time between visits, if the others are multiples of it.
     prior
         ``"auto"`` is weak for arms that are alike, and learned from all types otherwise. None
-        gives maximum likelihood, and a number is added to the count of each move.
+        gives maximum likelihood, and a number is added to the count of each transition.
     seed
         For the draws behind some intervals, and behind a prior that is learned across gaps.
     features
         Columns of numbers or categories that do not change in time. Each arm is then a type, whose
-        moves follow from those and from its own history; see `Fit.for_arms` for new arms.
+        transitions follow from those and its history; see `Fit.for_arms` for new arms.
     estimator
         A scikit-learn classifier, in place of the regularised logit.
     works
@@ -106,7 +108,7 @@ def fit(
     missing
         Your own codes for a missing state, action, reward or feature, such as ``[99, "unknown"]``.
     impossible
-        Moves that cannot happen, as ``(state, next state)`` or ``(action, state, next state)``.
+        Ruled-out transitions, as ``(state, next state)`` or ``(action, state, next state)``.
     gap_action
         What was done between visits. By default the action that is called like doing nothing,
         or else the most common one.
@@ -125,7 +127,7 @@ def fit(
     >>> wcmdp.fit(log, action=None, prior=None).transitions.tolist()
     [[[1.0, 0.0], [0.5, 0.5]]]
     """
-    strength, (fitting, later) = _strength(prior), seed_sequence(seed).spawn(2)
+    strength, (fitting_seed, later_seed) = _strength(prior), seed_sequence(seed).spawn(2)
     state_axis, action_axis = (
         None if given is None else axis_of(given, None, what, as_text=False)
         for given, what in ((states, "state"), (actions, "action"))
@@ -143,7 +145,7 @@ def fit(
             "with states= (--states)"
         )
     is_by_arm = bool(columns) or (id is not None and loose(str(id)) in map(loose, map(str, groups)))
-    groups = [own for own in groups if columns and own != id] if is_by_arm else groups
+    groups = [name for name in groups if columns and name != id] if is_by_arm else groups
     names: dict[Role, Name] = {
         "id": id,
         "time": time,
@@ -151,12 +153,12 @@ def fit(
         "action": action,
         "reward": reward,
     }
-    names |= {("by", own): own for own in groups} | {("feature", own): own for own in columns}
-    with progress_bar(4, show=progress, after=1) as update, recorded_warnings() as warned:
+    names |= {("by", name): name for name in groups} | {("feature", name): name for name in columns}
+    with progress_bar(4, show=progress, after=1) as update, recorded_warnings() as issued:
         table = log_columns(log, works, names, words, notes, dayfirst)
         table = without_codes(table, _names(missing))
         update("putting the visits in order", 1)
-        roles = None if is_by_arm else [("by", own) for own in groups]
+        roles = None if is_by_arm else [("by", name) for name in groups]
         logged, work = action_axis, None
         if unrecorded is not None and action_axis is not None and "action" not in table.columns:
             logged = passive_axis(action_axis, unrecorded, gap_action)
@@ -173,19 +175,21 @@ def fit(
             if columns and labels.types is not None
         ]
         estimation = Estimation(strength, possible, work, predictors, estimator)
-        posterior, steps = estimation.fitted(visits, generator(fitting))
+        posterior, steps = estimation.fitted(visits, generator(fitting_seed))
         if not posterior.converged:
             warn(
-                "EM stopped before it settled: the gaps say little about single "
+                "EM stopped before it converged: the gaps say little about single "
                 "steps; try a longer step="
             )
         update("checking the assumptions", 1)
-        against, checked = doubts(visits)
+        doubts, check_notes = check_assumptions(visits)
     if work is not None:
-        doubted, noted = unrecorded_remarks(steps, labels, visits.gap_action, work)
+        more_doubts, more_notes = unrecorded_remarks(steps, labels, visits.gap_action, work)
     else:
-        doubted, noted = healing_remarks(steps, labels, visits.gap_action, state_axis is not None)
-    against, notes = doubted + against, notes + noted
+        more_doubts, more_notes = healing_remarks(
+            steps, labels, visits.gap_action, state_axis is not None
+        )
+    doubts, notes = more_doubts + doubts, notes + more_notes
     if labels.types is not None and is_by_arm:
         labels.types.takes_others = True
     last_visits = np.flatnonzero(np.append(np.diff(visits.arms) != 0, True))
@@ -193,9 +197,11 @@ def fit(
 
     rewards = errors = None
     if visits.rewards is not None:
-        rewarded, doubted = (visits, []) if work is None else rewarded_visits(visits, steps, work)
+        rewarded, more_doubts = (
+            (visits, []) if work is None else rewarded_visits(visits, steps, work)
+        )
         rewards, errors = map(labels.public, mean_rewards(rewarded))
-        against += doubted
+        doubts += more_doubts
     return Fit(
         labels.states,
         labels.actions,
@@ -204,15 +210,15 @@ def fit(
         labels.public(posterior.mean),
         labels.public(posterior.seen),
         rewards,
-        tuple(against),
-        (*notes, *checked),
+        tuple(doubts),
+        (*notes, *check_notes),
         posterior,
         arms / arms.sum(),
         errors,
-        f"Fit to {np.count_nonzero(visits.gaps):,} moves of {arms.sum():,} arms, "
+        f"Fit to {np.count_nonzero(visits.gaps):,} transitions of {arms.sum():,} arms, "
         f"in steps of {visits.step}",
-        later,
+        later_seed,
         id or "id",
         History.of(visits, estimation),
-        without_folders(warned, log, works),
+        without_folders(issued, log, works),
     )

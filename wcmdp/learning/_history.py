@@ -1,6 +1,6 @@
-"""What a fit keeps of its log, to be made again without the last steps."""
+"""What a fit keeps of its log, so that a backtest can fit again without the last steps."""
 
-from typing import Any
+from collections.abc import Callable
 
 import attrs
 import numpy as np
@@ -9,11 +9,20 @@ from wcmdp._util.arrays import Array, Counts
 from wcmdp.learning._estimation import Estimation
 from wcmdp.learning.logs import Log
 
-_BY_VISIT = ("arms", "types", "states", "actions", "gaps")
-
 
 def _narrowed(counts: Counts) -> Array:
     return counts.astype(np.min_scalar_type(counts.max()))
+
+
+def _converted(log: Log, convert: Callable[[Counts], Array]) -> Log:
+    return attrs.evolve(
+        log,
+        arms=convert(log.arms),
+        types=convert(log.types),
+        states=convert(log.states),
+        actions=convert(log.actions),
+        gaps=convert(log.gaps),
+    )
 
 
 @attrs.frozen(eq=False)
@@ -29,10 +38,8 @@ class History:
         no_rows = np.zeros(0, dtype=np.int64)
         table = attrs.evolve(log.table, numbers=no_rows, columns={})
         bare = attrs.evolve(log, table=table, rows=no_rows, arms_of_rows=no_rows, rewards=None)
-        narrow: dict[str, Any] = {name: _narrowed(getattr(log, name)) for name in _BY_VISIT}
-        return History(estimation, attrs.evolve(bare, **narrow))
+        return History(estimation, _converted(bare, _narrowed))
 
     def log(self) -> Log:
         """The visits again."""
-        wide = {name: getattr(self._packed, name).astype(np.int64) for name in _BY_VISIT}
-        return attrs.evolve(self._packed, **wide)
+        return _converted(self._packed, lambda counts: counts.astype(np.int64))

@@ -23,11 +23,13 @@ from wcmdp.learning.chains import SEEN_FROM
 from wcmdp.learning.logs import Log, passive_by_name
 from wcmdp.model import Axis, Labels, axis_of
 
+# These constants are set by judgement.
 # A passive improvement is frequent if the low end of its interval passes this chance a step. Lower,
 # and the noise of inspections would be warned of; higher, and a plan would count on it unseen.
-_OFTEN, _TAIL = 0.02, 0.025
+_OFTEN = 0.02
+_TAIL = 0.025  # Of that 95% interval.
 _FEWEST_WORKS = 10  # Recorded in one state, to tell how often they fail there.
-_OVERSTATED = 0.05  # A rise in the chance of success that is worth a warning.
+_OVERSTATED = 0.05  # A rise in a work's chance of success that is large enough for a warning.
 
 
 def passive_axis(actions: Axis, unrecorded: Hashable, gap_action: Hashable | None) -> Axis:

@@ -1,7 +1,7 @@
 """Learning the transitions while acting."""
 
 import math
-from typing import Any
+from typing import Any, TypedDict, cast
 
 import attrs
 import numpy as np
@@ -16,14 +16,17 @@ from wcmdp.learning.chains import MAX_ENTRIES, dirichlet, learned_prior, weak_pr
 from wcmdp.model import BySignal, Labels, positions_in
 from wcmdp.policies import LPUpdate, check_tracked
 
-_FRESH = (
-    25  # A draw is kept for one step in this many of those so far, as planning on one takes time.
-)
-_POOLED_FROM = 30  # Types from which they learn their prior from each other.
-_REDRAWS = 5  # For a policy that does not apply to every draw.
+# These constants are set by judgement.
+# A draw is kept for the steps so far divided by this. Drawing more often uses new data sooner, but
+# each draw needs a new plan.
+_STEPS_PER_REDRAW = 25
+_POOLED_FROM = 30  # Types from which a prior is learned from them all; fewer say too little.
+_REDRAWS = 5  # Tries before giving up, for a policy that does not apply to every draw.
+# A row of a fit with fewer pseudo-counts gets a uniform one more, so that it is still explored.
+_UNEXPLORED = 2
 
 
-def _planning(policy: PolicyLike) -> PolicyLike:
+def _checked_policy(policy: PolicyLike) -> PolicyLike:
     if policy is None:
         return LPUpdate()
     name_of(policy)
@@ -43,10 +46,10 @@ class Learner(Policy):
     policy
         What plans on each draw; LP-update by default.
     start
-        A `Fit` to start from. Without one, all moves are equally likely at first.
+        A `Fit` to start from. Without one, all transitions are equally likely at first.
     """
 
-    policy: PolicyLike = attrs.field(default=None, converter=_planning)
+    policy: PolicyLike = attrs.field(default=None, converter=_checked_policy)
     start: Fit | None = attrs.field(default=None)
 
     @start.validator
@@ -68,10 +71,11 @@ class Learner(Policy):
 def _counts_from(fit: Fit, labels: Labels) -> Floats:
     """The fit's posterior as counts, on a model's axes. A type that it lacks gets the prior."""
     posterior, whose = fit._posterior, "the fit"
-    # What the log never showed must stay worth trying.
     counts = posterior.for_learning()
     counts += np.where(
-        counts.sum(axis=3, keepdims=True) < 2, posterior.possible / posterior.possible.shape[2], 0
+        counts.sum(axis=3, keepdims=True) < _UNEXPLORED,
+        posterior.possible / posterior.possible.shape[2],
+        0,
     )
     types: Counts = np.zeros(labels.shape[0], dtype=np.int64)
     if fit.types and labels.types:
@@ -96,6 +100,15 @@ class _Memory:
     arms: Counts | None = None  # [arm, 2]: their states and actions then; -1 for a new arm.
 
 
+class _Snapshot(TypedDict):
+    """Its keys are those of the state file."""
+
+    types: Floats  # [type, 2, signal value, ...]: the steps counted, and the draw or -1 for none
+    arms: Counts | None  # As in `_Memory`.
+    times: list[int]  # `_Memory.decisions`, `next_draw`, and the two numbers of `last`.
+    policy: dict[str, object]  # The snapshot of the engine that plans on the draw.
+
+
 class _Learning(ProposingEngine):
     by_arm = True
 
@@ -104,7 +117,7 @@ class _Learning(ProposingEngine):
     ) -> None:
         super().__init__(population, rng)
         self._policy, labels = policy.policy, self.layout.labels
-        # Whether the transitions depend on the signal is the model's form, not their numbers.
+        # Only whether the model's transitions depend on the signal is read, not their values.
         self._by_signal = isinstance(self.model.transitions, BySignal)
         shape = (
             len(population.layouts) if self._by_signal else 1,
@@ -118,9 +131,8 @@ class _Learning(ProposingEngine):
             )
         self._present = self.layout.by_type(self.layout.present)[:, None, None]
         self._prior = None if policy.start is None else _counts_from(policy.start, labels)
-        self._engines: dict[
-            bytes, ProposingEngine
-        ] = {}  # Of the latest draws, for going back and forth.
+        # The engines of the last two draws, so that restoring a snapshot need not plan again.
+        self._engines: dict[bytes, ProposingEngine] = {}
         self._methods = set[str]()
         self._memories = [_Memory(np.zeros(shape)) for _ in range(replications)]
 
@@ -135,8 +147,10 @@ class _Learning(ProposingEngine):
         return dirichlet((steps + prior) * self._present, self.rng)
 
     def _engine_on(self, draws: Floats) -> ProposingEngine:
-        moves = draws if self.model.types else draws[:, 0]
-        model = self.model.replace(transitions=BySignal(moves) if self._by_signal else moves[0])
+        transitions = draws if self.model.types else draws[:, 0]
+        model = self.model.replace(
+            transitions=BySignal(transitions) if self._by_signal else transitions[0]
+        )
         population = Population(model, self.arms, self.population.sizes)
         return engine_of(self._policy, population, self.rng, 1)
 
@@ -166,7 +180,7 @@ class _Learning(ProposingEngine):
             np.add.at(counted, tuple(part[stayed] for part in transitions), 1)
         if memory.engine is None or memory.decisions >= memory.next_draw:
             self._plan_on_a_draw(memory)
-            memory.next_draw = memory.decisions + 1 + memory.decisions // _FRESH
+            memory.next_draw = memory.decisions + 1 + memory.decisions // _STEPS_PER_REDRAW
         assert memory.engine is not None
         return memory.engine.propose(cells, is_open, moment._replace(rows=slice(None)))
 
@@ -193,22 +207,25 @@ class _Learning(ProposingEngine):
         draws = np.full(memory.steps.shape, -1) if memory.draws is None else memory.draws
         if memory.engine is not None:
             self._engines = dict([*self._engines.items(), (draws.tobytes(), memory.engine)][-2:])
-        return {
-            "types": np.moveaxis(np.stack([memory.steps, draws]), 2, 0),
-            "arms": memory.arms,
-            "times": [memory.decisions, memory.next_draw, *memory.last],
-            "policy": {} if memory.engine is None else memory.engine.snapshot(),
-        }
+        snapshot = _Snapshot(
+            types=np.moveaxis(np.stack([memory.steps, draws]), 2, 0),
+            arms=memory.arms,
+            times=[memory.decisions, memory.next_draw, *memory.last],
+            policy={} if memory.engine is None else memory.engine.snapshot(),
+        )
+        return {**snapshot}
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         if not snapshot:
             return
-        (steps, draws), times = np.moveaxis(snapshot["types"], 0, 2), snapshot["times"]
+        saved = cast(_Snapshot, snapshot)
+        steps, draws = np.moveaxis(saved["types"], 0, 2)
+        decisions, next_draw, step, signal = saved["times"]
         memory = _Memory(
-            steps.clip(0), times[0], times[1], last=tuple(times[2:]), arms=snapshot["arms"]
+            steps.clip(0), decisions, next_draw, last=(step, signal), arms=saved["arms"]
         )
         if draws.min() >= 0:
             memory.draws = draws
             memory.engine = self._engines.get(draws.tobytes()) or self._engine_on(draws)
-            memory.engine.restore(snapshot["policy"])
+            memory.engine.restore(saved["policy"])
         self._memories[0] = memory

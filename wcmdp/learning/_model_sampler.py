@@ -1,4 +1,4 @@
-"""Models that may be the truth, given a fit."""
+"""Models drawn from a fit's posterior."""
 
 import numpy as np
 from numpy.random import Generator
@@ -38,7 +38,7 @@ class ModelSampler:
             or type(model.transitions) is not np.ndarray
         ):
             raise ModelError("the model must have the fit's own labels; get one from fit.model()")
-        self._moves = model.transitions.reshape(*labels.shape, -1)
+        self._transitions = model.transitions.reshape(*labels.shape, -1)
         self._types = self._sources(labels, fitted)
         self._seen = self._mixed(1.0 * posterior.seen) > 0
         self._weights = self._reward_weights(labels, rewards)
@@ -48,7 +48,7 @@ class ModelSampler:
         return with_mean(values, self._shares)[self._types]
 
     def _sources(self, labels: Labels, fitted: Labels) -> Counts:
-        """``[type]``: the fit's type that has its name, or else its moves; -1 for their mean."""
+        """``[type]``: the fit's type with its name, or else its transitions; -1 for their mean."""
         posterior = self._posterior
         if fitted.types is None:
             return np.zeros(labels.shape[0], dtype=np.int64)
@@ -58,30 +58,35 @@ class ModelSampler:
             return found
         known = with_mean(posterior.mean, self._shares)
         shown = posterior.seen.all(axis=0) & self._model.allowed.reshape(labels.shape).all(axis=0)
-        known, stated = (moves[:, shown].reshape(len(moves), -1) for moves in (known, self._moves))
+        known, stated = (
+            transitions[:, shown].reshape(len(transitions), -1)
+            for transitions in (known, self._transitions)
+        )
         distances, nearest = spatial.KDTree(known).query(stated)
         is_named = (found >= 0) & np.isclose(known[found], stated).all(axis=1)
         for at in np.flatnonzero(distances > FLOAT_NOISE)[:1]:
-            raise ModelError(f"type {names[at]!r} has the name and the moves of no type of the fit")
+            raise ModelError(
+                f"type {names[at]!r} has the name and the transitions of no type of the fit"
+            )
         return np.where(is_named, found, nearest)
 
     def _reward_weights(self, labels: Labels, rewards: Floats | None) -> Floats | None:
         """``[type, 1, 1]``, where the model's rewards are the log's times each arm's weight."""
         if rewards is None or not isinstance(self._model.rewards, np.ndarray):
             return None
-        ours = self._model.rewards.reshape(labels.shape)
-        theirs = self._mixed(rewards.reshape(-1, *labels.shape[1:]))
-        weights = (ours * theirs).sum(axis=(1, 2)) / (theirs**2).sum(axis=(1, 2)).clip(1e-300)
+        stated = self._model.rewards.reshape(labels.shape)
+        logged = self._mixed(rewards.reshape(-1, *labels.shape[1:]))
+        weights = (stated * logged).sum(axis=(1, 2)) / (logged**2).sum(axis=(1, 2)).clip(1e-300)
         return (
-            weights[:, None, None] if np.allclose(weights[:, None, None] * theirs, ours) else None
+            weights[:, None, None] if np.allclose(weights[:, None, None] * logged, stated) else None
         )
 
     def __call__(self, rng: Generator) -> Model:
         """One draw."""
         model = self._model
         drawn = self._mixed(self._posterior.with_prior_redrawn(rng).draw(rng))
-        moves = np.where(self._seen[..., None], drawn, self._moves)
-        changes = {"transitions": moves.reshape(model.transitions.shape)}
+        transitions = np.where(self._seen[..., None], drawn, self._transitions)
+        changes = {"transitions": transitions.reshape(model.transitions.shape)}
         if self._weights is not None and self._reward_errors is not None:
             errors = rng.normal(0, self._reward_errors).reshape(-1, *self._seen.shape[1:])
             errors = self._weights * self._mixed(errors)

@@ -1,4 +1,4 @@
-"""Rewards from a log's own column."""
+"""Rewards from a column of the log."""
 
 import math
 
@@ -8,7 +8,9 @@ from wcmdp._util.arrays import Floats
 from wcmdp._util.errors import ModelError
 from wcmdp.learning.logs import Log
 
-_OWN_WEIGHT = 5  # Visits at which a type's own mean counts as much as that of all types.
+# A type's mean is shrunk to that of all types, which counts as this many visits. More is steadier
+# for types with few visits, and hides real differences. Set by judgement.
+_POOLED_WEIGHT = 5
 
 
 def mean_rewards(log: Log) -> tuple[Floats, Floats]:
@@ -26,9 +28,9 @@ def mean_rewards(log: Log) -> tuple[Floats, Floats]:
     counts, sums = total(None), total(rewards)
     overall = counts.sum(axis=0)
     pooled = sums.sum(axis=0) / np.maximum(overall, 1)
-    # A pair with no reward gets the least of its state, or of all, so that it cannot lure.
+    # A pair with no reward gets the least of its state, or of all, so no policy prefers it.
     least = pooled.min(axis=0, where=overall > 0, initial=np.inf)
     pooled = np.where(overall > 0, pooled, np.where(np.isfinite(least), least, least.min()))
-    means = (sums + _OWN_WEIGHT * pooled) / (counts + _OWN_WEIGHT)
+    means = (sums + _POOLED_WEIGHT * pooled) / (counts + _POOLED_WEIGHT)
     variances = total((rewards - means.take(places)) ** 2).sum(axis=0) / np.maximum(overall - 1, 1)
-    return means, np.sqrt(variances / (counts + (_OWN_WEIGHT if len(means) > 1 else 0)).clip(1))
+    return means, np.sqrt(variances / (counts + (_POOLED_WEIGHT if len(means) > 1 else 0)).clip(1))

@@ -5,7 +5,10 @@ import numpy as np
 from wcmdp._util.arrays import Flags
 from wcmdp.model import Model, in_full, labels_of, variants
 
-_DISCOUNT, _SWEEPS = 0.9, 60  # Enough to rank the states.
+# Value iteration only has to find the worst state, so it is short. Set by judgement, so that the
+# discount over all sweeps is near 0.
+_DISCOUNT = 0.9
+_SWEEPS = 60
 
 
 def with_unseen_pairs_avoided(model: Model, seen: Flags, possible: Flags) -> Model:
@@ -20,19 +23,22 @@ def with_unseen_pairs_avoided(model: Model, seen: Flags, possible: Flags) -> Mod
     for entry in model.resources:
         for use in variants(entry.consumption):
             free &= (in_full(use, labels) == 0) & (entry.sense == "<=")
+    # An unseen pair stays allowed only where no seen action is free of all budgets.
     has_way_out = (allowed & seen & free).any(axis=1, keepdims=True)
     needed = ~has_way_out & (free | ~(allowed & free).any(axis=1, keepdims=True))
     allowed = allowed & (seen | needed)
 
-    moves = model.transitions.reshape(*labels.shape, -1).copy()
-    rewards = np.mean([in_full(own, labels) for own in variants(model.rewards)], axis=0)
+    transitions = model.transitions.reshape(*labels.shape, -1).copy()
+    rewards = np.mean([in_full(variant, labels) for variant in variants(model.rewards)], axis=0)
     values = np.zeros(labels.shape[::2])
     for _ in range(_SWEEPS):
         reachable = np.where(possible, values[:, None, None], np.inf)
-        ahead = np.where(seen, np.einsum("tasz,tz->tas", moves, values), reachable.min(axis=3))
-        values = np.where(allowed, rewards + _DISCOUNT * ahead, -np.inf).max(axis=1)
-    moves[~seen] = np.eye(len(labels.states))[reachable.argmin(axis=3)[~seen]]
+        next_values = np.where(
+            seen, np.einsum("tasz,tz->tas", transitions, values), reachable.min(axis=3)
+        )
+        values = np.where(allowed, rewards + _DISCOUNT * next_values, -np.inf).max(axis=1)
+    transitions[~seen] = np.eye(len(labels.states))[reachable.argmin(axis=3)[~seen]]
     return model.replace(
-        transitions=moves.reshape(model.transitions.shape),
+        transitions=transitions.reshape(model.transitions.shape),
         allowed=allowed.reshape(model.allowed.shape),
     )

@@ -1,7 +1,7 @@
 """The compiled loop that fills gaps with single steps, by the forward-backward algorithm.
 
 A row of ``gaps`` is a type, a first action, a first state, a last state, a length and a row of
-``works``. Later actions are ``between``, apart from those. Transitions are by
+``works``. Later actions are ``gap_action``, apart from those works. Transitions are by
 ``[type, action, state, next state]``.
 """
 
@@ -11,8 +11,10 @@ from numpy.random import Generator
 from wcmdp._util.arrays import Counts, Floats
 from wcmdp._util.compiled import compiled_loop
 
-_NEVER = 1e-300  # A likelihood so small that dividing by it may overflow.
-_MOST_PATHS = 20  # A gap that a type has more often gets its expectation: near, and quicker.
+_TINY_LIKELIHOOD = 1e-300  # A likelihood so small that dividing by it may overflow.
+# A gap that a type has more often than this gets its expected steps, as the mean of many paths is
+# near them and slower to draw. Set by judgement.
+_MOST_PATHS = 20
 
 
 @compiled_loop
@@ -36,63 +38,68 @@ def fill_gaps(
     size, longest = transitions.shape[3], 0
     for gap in range(len(gaps)):
         longest = max(longest, gaps[gap, 4])
-    reaching = np.zeros((longest, size))  # The chance of the last state, by the steps left.
-    here, there, actions = np.zeros(size), np.zeros(size), np.zeros(longest, dtype=np.int64)
+    backward = np.zeros((longest, size))  # [steps left, state]: the chance of the last state
+    forward, next_forward, actions = (
+        np.zeros(size),
+        np.zeros(size),
+        np.zeros(longest, dtype=np.int64),
+    )
     for gap in range(len(gaps)):
         arm_type, action, first = gaps[gap, 0], gaps[gap, 1], gaps[gap, 2]
         last, length, schedule = gaps[gap, 3], gaps[gap, 4], gaps[gap, 5]
         for left in range(length):
-            actions[left] = gap_action  # By the steps left after it.
+            actions[left] = gap_action  # Indexed by the steps left after it.
         for work in range(works.shape[1]):
             if works[schedule, work, 0]:
                 actions[length - 1 - works[schedule, work, 0]] = works[schedule, work, 1]
         actions[length - 1] = action
         for state in range(size):
-            reaching[0, state] = state == last
+            backward[0, state] = state == last
         for left in range(1, length):
             for state in range(size):
                 total = 0.0
                 for target in range(size):
                     chance = transitions[arm_type, actions[left - 1], state, target]
-                    total += chance * reaching[left - 1, target]
-                reaching[left, state] = total
+                    total += chance * backward[left - 1, target]
+                backward[left, state] = total
         total = 0.0
         for target in range(size):
-            total += transitions[arm_type, action, first, target] * reaching[length - 1, target]
+            total += transitions[arm_type, action, first, target] * backward[length - 1, target]
         chances[gap] = total
-        if total < _NEVER:
+        if total < _TINY_LIKELIHOOD:
             continue
         if rng is not None and weights[gap] <= _MOST_PATHS:
+            # Draw each next state in proportion to its chance times the backward message.
             for _ in range(int(weights[gap])):
                 state, slot = first, slots[gap]
                 for left in range(length - 1, -1, -1):
                     action, chosen = actions[left], last
                     if left:
                         rest = rng.random() * (
-                            total if left == length - 1 else reaching[left + 1, state]
+                            total if left == length - 1 else backward[left + 1, state]
                         )
                         for target in range(size):
                             chance = transitions[arm_type, action, state, target]
-                            if chance * reaching[left, target] > 0:
-                                chosen, rest = target, rest - chance * reaching[left, target]
+                            if chance * backward[left, target] > 0:
+                                chosen, rest = target, rest - chance * backward[left, target]
                                 if rest < 0:
                                     break
                     steps[slot, action, state, chosen] += 1
                     state, slot = chosen, slot + stride
             continue
         for state in range(size):
-            here[state] = weights[gap] / total if state == first else 0.0
+            forward[state] = weights[gap] / total if state == first else 0.0
         slot = slots[gap]
         for left in range(length - 1, -1, -1):
             action = actions[left]
             for state in range(size):
-                there[state] = 0
+                next_forward[state] = 0
             for state in range(size):
-                if here[state] > 0:
+                if forward[state] > 0:
                     for target in range(size):
-                        flow = here[state] * transitions[arm_type, action, state, target]
-                        there[target] += flow
-                        steps[slot, action, state, target] += flow * reaching[left, target]
+                        flow = forward[state] * transitions[arm_type, action, state, target]
+                        next_forward[target] += flow
+                        steps[slot, action, state, target] += flow * backward[left, target]
             for state in range(size):
-                here[state] = there[state]
+                forward[state] = next_forward[state]
             slot += stride

@@ -19,14 +19,22 @@ from wcmdp.learning.chains._prior import (
     weak_prior,
 )
 
-# Operations of EM, which take about a second for each billion: for the fit, and for all draws.
-_FITTING_WORK, _DRAWING_WORK = 3e9, 3e9
-_CALL_WORK = 30_000  # What one round costs at least.
+# Budgets of operations for EM, which takes about a second for each billion: for the fit, and for
+# all draws of an interval together. They trade convergence on long gaps against waiting.
+_FITTING_BUDGET = 3e9
+_DRAWING_BUDGET = 3e9
+_CALL_OVERHEAD = 30_000  # The fixed cost of one iteration, in operations.
 _MEMBERSHIP_ROUNDS = 2  # A type's component and the steps inside its gaps are fitted in turn.
-_DRAWS, _FEWEST_DRAWS, _DRAWN_ENTRIES = 400, 40, 50_000_000
-_TYPES_SETTLED, _DRAW_SETTLED = 1e-4, 1e-5  # The change of a probability at which EM stops.
+# Draws behind an interval: fewer are quicker, and make its width noisier. A large fit gets as many
+# as keep the numbers drawn within the last constant. Set by judgement.
+_DRAWS = 400
+_FEWEST_DRAWS = 40
+_DRAWN_ENTRIES = 50_000_000
+# The change of a probability at which EM stops: for each type's fit, and for a draw.
+_TYPES_TOLERANCE = 1e-4
+_DRAW_TOLERANCE = 1e-5
 _NEGLIGIBLE = 0.02  # A change in standard errors. More makes draws quicker, and too narrow.
-SEEN_FROM = 0.5  # Expected steps from which a row counts as seen.
+SEEN_FROM = 0.5  # Expected steps from which a row or a transition counts as seen: it rounds to 1.
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -38,8 +46,7 @@ class Posterior:
     prior: Prior
     steps: Floats  # Single steps, with those inside gaps as expected.
     converged: bool
-    is_learned: bool = False  # Whether the prior comes from the types themselves.
-    # Where the types are some arms of a log, and new ones: the log's own posterior.
+    # After `of_types`: the posterior of the whole log.
     source: "Posterior | None" = None
     # The steps that a prior was learned from: of a sample of types, with gaps filled at random.
     imputed: Floats | None = None
@@ -50,14 +57,16 @@ class Posterior:
     def of(
         evidence: Evidence, possible: Flags, strength: float | None, rng: Generator
     ) -> "Posterior":
-        """``strength`` is the count added to every possible move, or None to learn the prior."""
+        """``strength`` is added to the count of each transition; None learns the prior."""
         prior = (
             weak_prior(possible)
             if strength is None
             else Prior(strength * possible[None], np.ones(1))
         )
         pooled = evidence.pooled()
-        steps, converged = pooled.fitted(prior.counts, pooled.first_guess(possible), _FITTING_WORK)
+        steps, converged = pooled.fitted(
+            prior.counts, pooled.first_guess(possible), _FITTING_BUDGET
+        )
         if len(evidence.single) == 1:
             return Posterior(evidence, possible, prior, steps, converged)
         start = np.broadcast_to(
@@ -65,18 +74,23 @@ class Posterior:
         )
         if strength is not None:
             return Posterior(
-                evidence, possible, prior, *evidence.fitted(prior.counts, start, _FITTING_WORK)
+                evidence, possible, prior, *evidence.fitted(prior.counts, start, _FITTING_BUDGET)
             )
         prior, imputed = imputed_prior(evidence, start[0], possible, rng)
-        steps, work = evidence.steps(start)[0], _FITTING_WORK / _MEMBERSHIP_ROUNDS
+        steps, budget = evidence.steps(start)[0], _FITTING_BUDGET / _MEMBERSHIP_ROUNDS
         for _ in range(_MEMBERSHIP_ROUNDS if len(evidence.gaps) else 0):
             counts = np.tensordot(prior.memberships(steps), prior.counts, axes=1)
-            steps = evidence.fitted(counts, normalised(steps + counts), work, _TYPES_SETTLED)[0]
-        return Posterior(evidence, possible, prior, steps, converged, True, imputed=imputed)
+            steps = evidence.fitted(counts, normalised(steps + counts), budget, _TYPES_TOLERANCE)[0]
+        return Posterior(evidence, possible, prior, steps, converged, imputed=imputed)
+
+    @property
+    def is_learned(self) -> bool:
+        """Whether the prior comes from the types themselves."""
+        return self.imputed is not None
 
     @cached_property
     def memberships(self) -> Floats:
-        """``[type, component]``."""
+        """``[type, component]``: the posterior chance of each component of the prior."""
         return self.prior.memberships(self.steps)
 
     @property
@@ -93,7 +107,7 @@ class Posterior:
 
     @cached_property
     def seen(self) -> Flags:
-        """``[type, action, state]``: whether the row has data, its own or through the prior."""
+        """``[type, action, state]``: whether the row has data, directly or through the prior."""
         visits = self.steps.sum(axis=3)
         if self.source is not None and self.prior.counts.any():
             return np.broadcast_to(self.source.seen[0], visits.shape)
@@ -123,71 +137,74 @@ class Posterior:
         return self.steps + np.einsum("tc,ct...->t...", self.memberships, self.priors)
 
     def for_learning(self) -> Floats:
-        """`as_counts`, and last those of a type of which nothing is known."""
+        """A `Learner`'s first counts: `as_counts`, with a last row for an unknown type."""
         prior = np.tensordot(self.prior.weights, self.prior.counts, axes=1)
         return np.concatenate([self.as_counts(), prior[None]])
 
-    def _draw_for_interval(self, rng: Generator, work: float) -> Floats:
-        return self.draw(rng, work)
+    def _draw_for_interval(self, rng: Generator, budget: float) -> Floats:
+        return self.draw(rng, budget)
 
     def with_prior_redrawn(self, rng: Generator) -> "Posterior":
-        """An error of a learned prior is shared by all types, so it does not average out."""
+        """With a learned prior drawn again, as its error is shared by all types."""
         if self.imputed is None:
             return self
         return attrs.evolve(self, prior=redrawn_prior(self.prior, self.imputed, self.possible, rng))
 
     @cached_property
     def _draw_tolerance(self) -> float:
-        """EM stops on the largest change of any type, which for many types is an outlier."""
+        """Looser for many types, since EM stops on the largest change of any of them."""
         standard_error = self.as_counts().sum(axis=3).max().clip(1) ** -0.5
-        loosest = min(len(self.steps) * _DRAW_SETTLED, _NEGLIGIBLE * standard_error)
-        return float(max(loosest, _DRAW_SETTLED))
+        loosest = min(len(self.steps) * _DRAW_TOLERANCE, _NEGLIGIBLE * standard_error)
+        return float(max(loosest, _DRAW_TOLERANCE))
 
-    def draw(self, rng: Generator, work: float = _DRAWING_WORK / _DRAWS) -> Floats:
-        """With gaps, EM runs again on randomly weighted moves: a Bayesian bootstrap."""
+    def draw(self, rng: Generator, budget: float = _DRAWING_BUDGET / _DRAWS) -> Floats:
+        """One draw. With gaps, EM runs again on randomly weighted data: a Bayesian bootstrap."""
         components = drawn_components(self.memberships, rng)
         prior, evidence = self.priors[components, np.arange(len(components))], self.evidence
         if not len(evidence.gaps):
             return self._where_seen(dirichlet(self.steps + prior, rng))
         weighted = attrs.evolve(
-            evidence, single=rng.gamma(evidence.single + prior), times=rng.gamma(evidence.times)
+            evidence,
+            single=rng.gamma(evidence.single + prior),
+            occurrences=rng.gamma(evidence.occurrences),
         )
-        work *= weighted.work / (weighted.work + _CALL_WORK)
-        steps = weighted.fitted(np.zeros(1), self.mean, work, self._draw_tolerance)[0]
+        budget *= weighted.operations / (weighted.operations + _CALL_OVERHEAD)
+        steps = weighted.fitted(np.zeros(1), self.mean, budget, self._draw_tolerance)[0]
         return self._where_seen(normalised(steps, self.mean))
 
     def interval(self, level: float, rng: Generator) -> tuple[Floats, Floats]:
-        """Equal tails for each probability."""
+        """An equal-tailed credible interval for each probability, from a beta distribution."""
         tails = np.array([1 - level, 1 + level]) / 2
         if type(self) is Posterior and len(self.prior.weights) == 1 and not len(self.evidence.gaps):
-            own = self.steps + self.prior.counts
-            others = own.sum(axis=3, keepdims=True) - own
+            alpha = self.steps + self.prior.counts
+            beta = alpha.sum(axis=3, keepdims=True) - alpha
         else:  # A beta distribution with the mean and the variance of the draws.
             count = int(
                 np.clip(
-                    _DRAWN_ENTRIES // max(self.steps.size, self.evidence.work),
+                    _DRAWN_ENTRIES // max(self.steps.size, self.evidence.operations),
                     _FEWEST_DRAWS,
                     self.max_draws,
                 )
             )
             squares = sum(
-                (self._draw_for_interval(rng, _DRAWING_WORK / count) - self.mean) ** 2
+                (self._draw_for_interval(rng, _DRAWING_BUDGET / count) - self.mean) ** 2
                 for _ in range(count)
             )
             visits = self.as_counts().sum(axis=3, keepdims=True)
             size = self.mean * (1 - self.mean) / np.maximum(squares / count, 1e-300) - 1
             size = size.clip(0, visits)
-            own, others = size * self.mean, size * (1 - self.mean)
-            if self.is_learned:  # However sure such a prior is, a move not seen may never happen.
+            alpha, beta = size * self.mean, size * (1 - self.mean)
+            if self.is_learned:
+                # However sure such a prior is, a transition never seen may have chance 0.
                 happened = (self.source or self).steps.sum(axis=0) >= SEEN_FROM
-                own = np.where(happened, own, np.minimum(own, 0.5))
-                others = np.where(happened.sum(2, keepdims=True) > happened, others, 0.5)
-        # Half a count on each side at least, as in Jeffreys' interval: a move not seen may happen.
+                alpha = np.where(happened, alpha, np.minimum(alpha, 0.5))
+                beta = np.where(happened.sum(2, keepdims=True) > happened, beta, 0.5)
+        # At least half a count on each side, as in Jeffreys' interval: the unseen may happen.
         low, high = (
-            special.betaincinv(np.maximum(own, 0.5), np.maximum(others, 0.5), tail)
+            special.betaincinv(np.maximum(alpha, 0.5), np.maximum(beta, 0.5), tail)
             for tail in tails
         )
         seen, is_sure = self.seen[..., None], self.possible.sum(axis=2, keepdims=True) == 1
-        low = np.where(seen & (own > 0.5), np.minimum(low, self.mean), 0)
-        high = np.where(seen & (others > 0.5), np.maximum(high, self.mean), 1)
+        low = np.where(seen & (alpha > 0.5), np.minimum(low, self.mean), 0)
+        high = np.where(seen & (beta > 0.5), np.maximum(high, self.mean), 1)
         return np.where(is_sure, self.possible, low * self.possible), high * self.possible

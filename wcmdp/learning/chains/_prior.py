@@ -15,19 +15,29 @@ from scipy.sparse import csr_array
 from wcmdp._util.arrays import Counts, Flags, Floats
 from wcmdp.learning.chains._evidence import Evidence, normalised
 
+# These constants are set by judgement; docs/benchmarks.md has the coverage that they give.
+# More components follow the types more closely, but each takes time and needs types to learn from.
 _MOST_COMPONENTS = 8
 _TYPES_PER_COMPONENT = 30
-_SAMPLE = 10_000  # Types that are plenty to learn from.
-_ITERATIONS, _UPDATES = 200, 3
+_SAMPLE = 10_000  # Types to learn from. More would take longer and hardly change the prior.
+_ITERATIONS = 200  # Of EM, at most.
+_UPDATES = 3  # Fixed-point updates in each M-step, which need only raise the likelihood.
 _EM_TOLERANCE = 1e-4  # The rise of the log-likelihood per type at which EM stops.
-_STRONGEST = 50  # Counts that a row's prior may be worth, and never more than there are types.
-_WEAKEST = 1e-3
-_FLOOR = 10  # A learned count may be this many times under the weak prior's.
+# A row's pseudo-counts sum to at most this, and to no more than there are types. A stronger prior
+# would drown each type's history.
+_STRONGEST = 50
+# They sum to this at the start: so little that the first iterations let the types differ.
+_FIRST_STRENGTH = 2
+_SMOOTHING = 1e-3  # Added to both sides of an update's ratio, which is 0/0 for a row without data.
+_TINY = _SMOOTHING**2  # Stands in for a count or a chance of 0, where a logarithm must be finite.
+_FLOOR = 10  # A learned count stays above the weak prior's divided by this, so none dies out.
 # Log-likelihood that each parameter must earn: half of Akaike's, as a spare component costs little.
 _PENALTY = 0.5
 # Stochastic EM chooses the components anew in each stage, and then sweeps. Fewer sweeps leave the
 # prior too sure; many more let it drift where gaps cannot tell two priors apart.
-_STAGES, _SWEEPS, _BURN_IN = 3, 10, 5
+_STAGES = 3
+_SWEEPS = 10
+_BURN_IN = 5  # Sweeps before the first stage, which take the types away from the pooled start.
 
 
 @attrs.frozen(eq=False)
@@ -45,7 +55,7 @@ class Prior:
 
 
 def dirichlet(counts: Floats, rng: Generator) -> Floats:
-    """One draw for each row. A tiny count's gamma underflows, so a row of those is its mean."""
+    """One draw for each row. A row whose gamma draws all underflow gets its mean."""
     return normalised(rng.gamma(counts), normalised(counts))
 
 
@@ -55,25 +65,31 @@ def drawn_components(memberships: Floats, rng: Generator) -> Counts:
 
 
 def weak_prior(possible: Flags) -> Prior:
-    """Half a count for each of two states, and less for more: there, most moves never happen."""
+    """Jeffreys' half counts for two next states; less for more, as most are then never reached."""
     choices = possible.sum(axis=2, keepdims=True)
     return Prior((possible * np.minimum(0.5, 2 / choices**2))[None], np.ones(1))
 
 
 class _Tally:
-    """The types' counts, with each distinct (place, count) once, so that few gammas are needed."""
+    """The types' counts, for Dirichlet-multinomial likelihoods.
+
+    Each distinct pair of a place and a count is held once, so few gamma functions are evaluated.
+    """
 
     def __init__(self, steps: Floats) -> None:
         self.entries = _distinct_counts(steps.reshape(len(steps), -1))
         self.rows = _distinct_counts(steps.sum(axis=-1).reshape(len(steps), -1))
 
     def _parts(self, counts: Floats) -> Iterator[tuple[csr_array, Counts, Floats, Floats]]:
-        """For entries, then rows: who has each, its place, and the prior without and with it."""
-        for (holders, places, amounts), own in (
+        """For entries, then row totals: the types with each count, and its place.
+
+        Last come the prior's pseudo-counts there, without and with that count.
+        """
+        for (holders, places, amounts), prior in (
             (self.entries, counts),
             (self.rows, counts.sum(axis=-1)),
         ):
-            before = np.maximum(own.reshape(len(own), -1)[:, places].T, _WEAKEST**2)
+            before = np.maximum(prior.reshape(len(prior), -1)[:, places].T, _TINY)
             yield holders, places, before, before + amounts[:, None]
 
     def log_likelihoods(self, prior: Prior) -> Floats:
@@ -87,17 +103,21 @@ class _Tally:
     def improved(
         self, counts: Floats, memberships: Floats, floor: Floats, strongest: float
     ) -> Floats:
-        """Minka's fixed-point updates, kept between the weak prior and ``strongest``."""
+        """Minka's (2000) fixed-point updates, kept above ``floor`` and under ``strongest``."""
         held = [holders.T @ memberships for holders, *_ in (self.entries, self.rows)]
         for _ in range(_UPDATES):
-            pulls = []
-            for own, (_, places, before, after), size in zip(
+            gradients = []
+            for weights, (_, places, before, after), size in zip(
                 held, self._parts(counts), (counts[0].size, counts[0, ..., 0].size), strict=True
             ):
-                pull = np.zeros((size, len(counts)))
-                np.add.at(pull, places, own * (special.digamma(after) - special.digamma(before)))
-                pulls.append(pull.T.reshape(*counts.shape[:-1], -1))
-            counts = np.maximum(counts * (pulls[0] + _WEAKEST) / (pulls[1] + _WEAKEST), floor)
+                gradient = np.zeros((size, len(counts)))
+                np.add.at(
+                    gradient, places, weights * (special.digamma(after) - special.digamma(before))
+                )
+                gradients.append(gradient.T.reshape(*counts.shape[:-1], -1))
+            counts = np.maximum(
+                counts * (gradients[0] + _SMOOTHING) / (gradients[1] + _SMOOTHING), floor
+            )
             counts *= np.minimum(strongest / counts.sum(axis=-1, keepdims=True), 1)
         return counts
 
@@ -111,25 +131,25 @@ def _distinct_counts(table: Floats) -> tuple[csr_array, Counts, Floats]:
     return holders, keys % table.shape[1], keys // table.shape[1] / 10
 
 
-def _settled(
+def _fitted_by_em(
     tally: _Tally,
     prior: Prior,
     floor: Floats,
     strongest: float,
-    times: Floats | float = 1.0,
+    type_weights: Floats | float = 1.0,
     iterations: int = _ITERATIONS,
 ) -> tuple[Prior, float]:
-    """EM from ``prior``, counting each type ``times[type, 1]``; also returns the log-likelihood."""
+    """EM from ``prior``, with ``type_weights[type, 1]``; also returns the log-likelihood."""
     score = -np.inf
     for _ in range(iterations):
         logs = np.asfortranarray(tally.log_likelihoods(prior))  # Quicker to reduce by row.
         top = logs.max(axis=1, keepdims=True)
         shares = np.exp(logs - top)
         totals = shares.sum(axis=1, keepdims=True)
-        before, score = score, float((times * (top + np.log(totals))).sum())
+        before, score = score, float((type_weights * (top + np.log(totals))).sum())
         if abs(score - before) < _EM_TOLERANCE * len(logs):
             break
-        shares *= times / totals
+        shares *= type_weights / totals
         weights = (shares.sum(axis=0) + 1) / (len(shares) + shares.shape[1])
         prior = Prior(tally.improved(prior.counts, shares, floor, strongest), weights)
     return prior, score
@@ -144,24 +164,27 @@ def _sample(types: int, rng: Generator) -> Counts:
 def learned_prior(
     steps: Floats, possible: Flags, rng: Generator, most: int = _MOST_COMPONENTS
 ) -> Prior:
-    """From ``steps[type, action, state, next state]``."""
+    """The empirical Bayes prior for ``steps[type, action, state, next state]``."""
     steps = steps[_sample(len(steps), rng)]
     weak, strongest = weak_prior(possible).counts, _strongest(steps)
     floor, tally = weak / _FLOOR, _Tally(steps)
-    best, record = _settled(
-        tally, Prior(2 * normalised(steps.sum(axis=0) + weak), np.ones(1)), floor, strongest
+    best, best_score = _fitted_by_em(
+        tally,
+        Prior(_FIRST_STRENGTH * normalised(steps.sum(axis=0) + weak), np.ones(1)),
+        floor,
+        strongest,
     )
     parameters = np.count_nonzero(steps.sum(axis=0)) + 1
     for _ in range(1, min(most, len(steps) // _TYPES_PER_COMPONENT)):
         # The widest component is split in two, along the direction in which its types differ most.
         trials = [
-            _settled(tally, _split(best, at, steps, tally), floor, strongest)
+            _fitted_by_em(tally, _split(best, at, steps, tally), floor, strongest)
             for at in _widest(best)
         ]
         prior, score = max(trials, key=lambda trial: trial[1])
-        if score - record < _PENALTY * parameters:
+        if score - best_score < _PENALTY * parameters:
             break
-        best, record = prior, score
+        best, best_score = prior, score
     return best
 
 
@@ -182,10 +205,10 @@ def imputed_prior(
     def swept(steps: Floats, prior: Prior, memberships: Floats) -> Floats:
         counts = steps + prior.counts[drawn_components(memberships, rng)]
         # A trace of the pooled chances keeps every gap's likelihood from underflowing.
-        return evidence.steps(dirichlet(counts, rng) + _WEAKEST**2 * pooled, rng)[0]
+        return evidence.steps(dirichlet(counts, rng) + _TINY * pooled, rng)[0]
 
     steps = evidence.steps(np.broadcast_to(pooled, evidence.single.shape), rng)[0]
-    prior = Prior(2 * pooled[None], np.ones(1))
+    prior = Prior(_FIRST_STRENGTH * pooled[None], np.ones(1))
     for _ in range(_BURN_IN):
         steps = swept(steps, prior, prior.memberships(steps))
     for stage in range(_STAGES):
@@ -194,17 +217,22 @@ def imputed_prior(
         for _ in range(_SWEEPS):
             steps = swept(steps, prior, memberships)
             tally = _Tally(steps)
-            prior = _settled(tally, prior, floor, strongest, iterations=_UPDATES)[0]
+            prior = _fitted_by_em(tally, prior, floor, strongest, iterations=_UPDATES)[0]
             memberships = special.softmax(tally.log_likelihoods(prior), axis=1)
     return prior, steps
 
 
 def redrawn_prior(prior: Prior, steps: Floats, possible: Flags, rng: Generator) -> Prior:
-    """Another prior that the types might have given, by a Bayesian bootstrap over them."""
+    """Another prior that the types might have given, by a Bayesian bootstrap (Rubin, 1981)."""
     if len(steps) >= _SAMPLE:
-        return prior  # It is known well enough.
-    times, floor = rng.dirichlet(np.ones(len(steps)))[:, None], weak_prior(possible).counts / _FLOOR
-    return _settled(_Tally(steps), prior, floor, _strongest(steps), len(steps) * times)[0]
+        return prior  # From this many types, its error is negligible.
+    type_weights, floor = (
+        rng.dirichlet(np.ones(len(steps)))[:, None],
+        weak_prior(possible).counts / _FLOOR,
+    )
+    return _fitted_by_em(_Tally(steps), prior, floor, _strongest(steps), len(steps) * type_weights)[
+        0
+    ]
 
 
 def _strongest(steps: Floats) -> float:
@@ -212,20 +240,22 @@ def _strongest(steps: Floats) -> float:
 
 
 def _widest(prior: Prior) -> list[int]:
+    """The two components that hold the most variance between types."""
     spread = prior.weights * (1 / (1 + prior.counts.sum(axis=-1))).mean(axis=(1, 2))
     return np.argsort(-spread, kind="stable")[:2].tolist()
 
 
 def _split(prior: Prior, at: int, steps: Floats, tally: _Tally) -> Prior:
-    own, shares = prior.counts[at], special.softmax(tally.log_likelihoods(prior), axis=1)[:, at]
+    """With component ``at`` in two, by the sign of its types' first principal component."""
+    counts, shares = prior.counts[at], special.softmax(tally.log_likelihoods(prior), axis=1)[:, at]
     seen = steps.sum(axis=0) > 0
-    differences = (normalised(steps + own) - normalised(own))[:, seen]
+    differences = (normalised(steps + counts) - normalised(counts))[:, seen]
     direction = np.linalg.svd(np.sqrt(shares)[:, None] * differences, full_matrices=False)[2][0]
     side = differences @ direction > 0
     halves = [
         2
-        * own.sum(axis=-1, keepdims=True)
-        * normalised(np.tensordot(shares * half, steps, axes=1) + own)
+        * counts.sum(axis=-1, keepdims=True)
+        * normalised(np.tensordot(shares * half, steps, axes=1) + counts)
         for half in (side, ~side)
     ]
     weights = np.append(np.delete(prior.weights, at), [prior.weights[at] / 2] * 2)

@@ -1,6 +1,12 @@
 """Works that a log leaves out, and that show only as improvements of the state.
 
-States run from best to worst, so the improvements of a matrix lie below its diagonal.
+States run from best to worst, so the improvements of a matrix lie below its diagonal. A step
+that is logged as passive is a mixture:
+
+    logged[s] = (1 - rate[s]) * passive[s] + rate[s] * (action[s], given that it improves),
+
+where ``passive`` never improves. Across gaps, the rates come from a first fit to the actions as
+logged and are then held fixed, so intervals leave out their uncertainty.
 """
 
 import attrs
@@ -17,14 +23,14 @@ class Unrecorded:
 
     passive: int
     action: int
-    rates: Floats  # [type, state]
     exposure: Floats  # [type, state]: the steps that are logged as passive
+    rates: Floats  # [type, state]: the share of those that are unrecorded works
 
     @staticmethod
     def of(passive: int, action: int, counts: Floats, steps: Floats) -> "Unrecorded":
         """From a fit to the actions as logged: its posterior ``counts`` and expected ``steps``."""
         rates = np.tril(counts[:, passive], -1).sum(axis=2) / (counts[:, passive].sum(2) + _TINY)
-        return Unrecorded(passive, action, rates, steps[:, passive].sum(axis=2) + _TINY)
+        return Unrecorded(passive, action, steps[:, passive].sum(axis=2) + _TINY, rates)
 
     def pooled(self) -> "Unrecorded":
         """As if all types were one."""
@@ -58,7 +64,7 @@ def possible_as_logged(possible: Flags, passive: int, action: int) -> Flags:
 
 
 def possible_with_unrecorded(possible: Flags, passive: int) -> Flags:
-    """In the model, the passive action makes none."""
+    """In the model, the passive action makes no improvement."""
     possible = possible.copy()
     possible[passive] = np.triu(possible[passive])
     return possible

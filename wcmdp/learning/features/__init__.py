@@ -1,4 +1,4 @@
-"""Moves from features."""
+"""Transitions from features."""
 
 from wcmdp.learning.features._by_features import ByFeatures
 from wcmdp.learning.features._columns import Feature

@@ -1,4 +1,4 @@
-"""Moves from features: a classifier for each action and state, judged on arms that it never saw."""
+"""Transitions from features: a classifier for each action and state, cross-validated by arm."""
 
 import warnings
 from itertools import chain
@@ -12,13 +12,18 @@ from wcmdp._util.arrays import Counts, Flags, Floats
 from wcmdp._util.errors import ModelError, warn
 from wcmdp.learning.chains import SEEN_FROM, Evidence, normalised, weak_prior
 
-_ROUNDS, _OTHERS_ROUNDS = 40, 4  # Of EM, with the logit and with the user's classifier.
+# These constants are set by judgement.
+# The most iterations of EM: with the logit, and with the user's classifier, which may be slow.
+_ROUNDS = 40
+_USERS_ROUNDS = 4
 _EM_TOLERANCE = 2e-4  # The mean change of a probability at which EM stops.
-_FOLDS = 5
-# Of a transition, for a user's classifier, which may split its rows into folds by class. Rarer ones
-# are left to the logit.
+_FOLDS = 5  # More folds fit on more of the arms, and take longer.
+# A user's classifier gets only transitions seen this often, since it may split each class into
+# folds. Rarer ones are left to the logit.
 _FEWEST_IN_CLASS = 10
-_HEDGE = 0.01  # The pooled chances' share beside a user's classifier, which may rule a move out.
+# A user's classifier may predict a chance of 0, which would give a log no likelihood. So this share
+# of its prediction is replaced by the pooled or the logit's one.
+_HEDGE = 0.01
 
 Design: TypeAlias = list[Floats]  # For each feature, [arm, column].
 
@@ -27,7 +32,7 @@ class Score(NamedTuple):
     """A gain of log-likelihood on held-out arms."""
 
     per_transition: float
-    errors: float  # The gain in its own standard errors.
+    z_score: float  # The gain divided by its standard error.
 
 
 class _Classifier(Protocol):
@@ -173,22 +178,24 @@ class RegressionFitter:
     def fitted(
         self, design: Design, steps: Floats, rng: Generator, weights: Floats | None = None
     ) -> tuple[Regression, Floats]:
-        """By EM from these expected ``steps``, with ``weights[arm]``; and its own steps."""
+        """By EM from these ``steps``, with ``weights[arm]``; and the steps it expects."""
         times, before = 1 if weights is None else weights[:, None, None, None], None
-        for _ in range(_ROUNDS if self.estimator is None else _OTHERS_ROUNDS):
+        for _ in range(_ROUNDS if self.estimator is None else _USERS_ROUNDS):
             regression = Regression(design, times * steps, self.possible, self.estimator, rng)
             if not len(self.evidence.gaps):
                 break
-            moves = regression(design, len(steps))
-            steps = self.evidence.steps(moves)[0]
-            if before is not None and np.abs(moves - before).mean() < _EM_TOLERANCE:
+            transitions = regression(design, len(steps))
+            steps = self.evidence.steps(transitions)[0]
+            if before is not None and np.abs(transitions - before).mean() < _EM_TOLERANCE:
                 break
-            before = moves
+            before = transitions
         return regression, steps
 
     def held_out(self, design: Design, steps: Floats, rng: Generator) -> tuple[Floats, list[Score]]:
-        """Each arm's moves by a fit to other arms. Then what that gains over one chain for all,
-        and over itself with each feature shuffled.
+        """Each arm's transitions by a fit to other arms, and the scores of those.
+
+        The first score is the gain over one chain for all. The others are permutation importances:
+        the gain over the same fit with one feature shuffled.
         """
         arms = len(steps)
         folds, shuffle = rng.permutation(arms) % _FOLDS, rng.permutation(arms)
@@ -203,24 +210,22 @@ class RegressionFitter:
             for fold in range(min(_FOLDS, arms))
         ]
 
-        def predicted(own: Design | None) -> Floats:
+        def predicted(features: Design | None) -> Floats:
             found = np.empty(steps.shape)
             for fold, regression in enumerate(fits):
                 held = folds == fold
                 found[held] = (
                     regression.pooled
-                    if own is None
-                    else regression([x[held] for x in own], held.sum())
+                    if features is None
+                    else regression([x[held] for x in features], held.sum())
                 )
             return found
 
-        moves, moves_seen = predicted(design), self.evidence.successive().sum()
+        transitions, observed = predicted(design), self.evidence.successive().sum()
         shuffled = ([x[shuffle] if x is one else x for x in design] for one in design)
-        ours, scores = self.evidence.likelihoods(moves)[0], []
+        log_likelihoods, scores = self.evidence.likelihoods(transitions)[0], []
         for other in map(predicted, chain([None], shuffled)):
-            gains = ours - self.evidence.likelihoods(other)[0]
+            gains = log_likelihoods - self.evidence.likelihoods(other)[0]
             error = float(gains.std()) * arms**0.5
-            scores.append(
-                Score(gains.sum() / moves_seen, gains.sum() / error if error > 1e-9 else 0)
-            )
-        return moves, scores
+            scores.append(Score(gains.sum() / observed, gains.sum() / error if error > 1e-9 else 0))
+        return transitions, scores
