@@ -28,14 +28,14 @@ def assets(arms, seed, first=0, hidden=0.0):
     return pd.DataFrame(register), np.stack([1 - good, good], axis=-1)
 
 
-def logged(register, moves, steps=12, seed=1):
-    return pd.DataFrame(log_of(moves, len(moves), steps, np.random.default_rng(seed))).merge(
-        register
-    )
+def logged(register, transitions, steps=12, seed=1):
+    return pd.DataFrame(
+        log_of(transitions, len(transitions), steps, np.random.default_rng(seed))
+    ).merge(register)
 
 
-def error(fit, moves):
-    return np.abs(fit.transitions - moves).mean()
+def error(fit, transitions):
+    return np.abs(fit.transitions - transitions).mean()
 
 
 @pytest.fixture(scope="module")
@@ -48,7 +48,7 @@ def fit(log):
     return wcmdp.fit(log, features=[*NAMES, "noise"])
 
 
-def test_new_arms_get_their_own_moves_and_the_report_says_why(fit, log):
+def test_new_arms_get_their_own_transitions_and_the_report_says_why(fit, log):
     register, truth = assets(300, 2, first=5000)
     new = fit.for_arms(register)
     assert list(new.types) == register["id"].tolist()
@@ -81,7 +81,7 @@ def test_features_with_history_beat_either_alone():
     log = logged(register, truth, 20)
     both = wcmdp.fit(log, features=NAMES)
     alone = [wcmdp.fit(log, by="id"), both.for_arms(register.assign(id=register["id"] + 1000))]
-    assert error(both, truth) < 0.97 * min(error(own, truth) for own in alone)
+    assert error(both, truth) < 0.97 * min(error(other, truth) for other in alone)
     assert both.for_arms(register[::-1]).transitions == pytest.approx(both.transitions[::-1])
     low, high = both.interval()
     assert 0.9 < np.mean((low <= truth) & (truth <= high)) < 0.98
@@ -106,7 +106,7 @@ def test_history_helps_where_arms_are_only_inspected_every_other_step():
     assert error(both, truth) < 0.9 * error(as_new, truth)
 
 
-def test_intervals_allow_that_a_move_never_seen_never_happens():
+def test_intervals_allow_that_a_transition_never_seen_never_happens():
     register, truth = wearing(300, hidden=0.0)
     low, high = wcmdp.fit(logged(register, truth), features="age").interval()
     assert not low[truth == 0].any()
@@ -151,14 +151,31 @@ def test_a_classifier_of_the_users_finds_what_a_logit_cannot(estimator):
     ],
     ids=lambda estimator: type(estimator).__name__,
 )
-def test_a_rare_transition_keeps_its_pooled_chance_under_any_classifier(estimator):
+def test_a_rare_transition_gets_the_logits_chance_under_any_classifier(estimator):
     log = logged(*assets(120, 0), steps=8)
     log.loc[log["action"].eq(0).idxmax() + 120, "state"] = 2
     fit = wcmdp.fit(log, action=None, features="age", estimator=estimator)
     new = fit.for_arms({"id": ["a", "b"], "age": [10, 50]}).transitions[:, 0, :2]
-    pooled = wcmdp.fit(log, action=None).transitions[0, :2, 2]
-    assert new[:, :, 2] == pytest.approx(np.array([pooled, pooled]), rel=0.05)
+    logit = wcmdp.fit(log, action=None, features="age")
+    expected = logit.for_arms({"id": ["a", "b"], "age": [10, 50]}).transitions[:, 0, :2, 2]
+    assert new[:, :, 2] == pytest.approx(expected, rel=0.05)
+    assert new.sum(axis=2) == pytest.approx(1)
     assert (new[0, :, 1] > new[1, :, 1]).all()
+
+
+def test_a_failure_too_rare_for_the_classifier_still_follows_the_features():
+    """Of 200 arms, 8 among the oldest 16 fail."""
+    fails = (np.arange(200) >= 184) & (np.arange(200) % 2 == 0)
+    log = {
+        "id": range(200),
+        "age": range(200),
+        "0": ["up"] * 200,
+        "1": np.where(fails, "down", "up"),
+    }
+    with pytest.warns(WcmdpWarning, match="GaussianNB is not used"):
+        fit = wcmdp.fit(log, state=["0", "1"], features="age", estimator=GaussianNB())
+    young, old = fit.for_arms({"id": ["a", "b"], "age": [20, 195]}).transitions[:, 0, 1, 0]
+    assert young < 0.01 < 0.2 < old
 
 
 def test_where_a_classifier_cannot_be_fitted_the_user_is_told():

@@ -1,7 +1,9 @@
 """A fit, and the models that come of it."""
 
 import numbers
+import os
 from collections.abc import Hashable, Iterable
+from pathlib import Path
 from typing import Any
 
 import attrs
@@ -14,9 +16,9 @@ from wcmdp.control import PolicyLike
 from wcmdp.learning._assess import Assessment, assessment
 from wcmdp.learning._backtest import Backtest, backtest
 from wcmdp.learning._history import History
+from wcmdp.learning._model_sampler import ModelSampler, with_mean
 from wcmdp.learning._report import report
-from wcmdp.learning._truths import Truths, with_mean
-from wcmdp.learning._unseen import guarded
+from wcmdp.learning._unseen import with_unseen_pairs_avoided
 from wcmdp.learning.chains import Posterior
 from wcmdp.learning.features import ByFeatures
 from wcmdp.model import (
@@ -40,6 +42,15 @@ from wcmdp.model import (
 from wcmdp.planning import labelled_records
 
 
+def without_folders(warnings: Iterable[str], *sources: object) -> tuple[str, ...]:
+    """With each file named without its folder, since warnings travel in models and reports."""
+    texts = tuple(warnings)
+    for source in sources:
+        if isinstance(source, str | os.PathLike):
+            texts = tuple(text.replace(str(source), Path(source).name) for text in texts)
+    return texts
+
+
 @attrs.frozen(eq=False, repr=False)
 class Fit(Tabular):
     """Transition probabilities fitted to a log. Print it to see what is known and what is not.
@@ -51,7 +62,7 @@ class Fit(Tabular):
     states, actions, types
         The labels, sorted unless they were given.
     counts
-        ``[action, state, next state]``: moves between successive visits, however far apart.
+        ``[action, state, next state]``: transitions between successive visits, however far apart.
     transitions
         The same axes: the probabilities of one step. A row that is not ``seen`` stays put.
     seen
@@ -59,8 +70,8 @@ class Fit(Tabular):
     rewards
         ``[action, state]``: the means of the log's column, if one was named.
     doubts
-        What the log speaks against: the Markov assumption, that arms are the same, or that all
-        works are recorded. They become the model's ``warnings``.
+        Warnings of what the log speaks against: the Markov assumption, that arms are the same,
+        or that all works are recorded. They become the model's ``warnings``.
     notes
         What was assumed in reading the log.
     """
@@ -81,11 +92,12 @@ class Fit(Tabular):
     _seed: np.random.SeedSequence
     _id_column: Hashable = "id"
     _history: History | None = None
-    _warned: tuple[str, ...] = ()  # The warnings that were issued in making it.
+    _issued: tuple[str, ...] = ()  # The texts of the `WcmdpWarning`s from reading and fitting.
 
     @property
     def _warnings(self) -> tuple[str, ...]:
-        return (*self.doubts, *self._warned)
+        """All that is printed as a warning, and passed on to models and forecasts."""
+        return (*self.doubts, *self._issued)
 
     @property
     def _labels(self) -> Labels:
@@ -126,15 +138,15 @@ class Fit(Tabular):
             more = {"types": self.types, "shares": self._shares} | more
         model = Model(self.transitions, rewards, resources, self.states, self.actions, **more)
         with recorded_warnings() as warned:
-            self._doubt_gap_action(model)
+            self._check_gap_action(model)
         if added := (*self._warnings, *warned):
             model = model.replace(warnings=(*added, *model.warnings))
-        return guarded(model, self._posterior.seen, self._posterior.possible)
+        return with_unseen_pairs_avoided(model, self._posterior.seen, self._posterior.possible)
 
     def for_arms(self, register: object, id: Hashable | None = None) -> "Fit":
         """Return the fit for a register's rows, which become its types.
 
-        Each row's moves follow from its features, and from its own history if the log has its id.
+        A row's transitions follow from its features, and its history if the log has its id.
 
         Parameters
         ----------
@@ -149,10 +161,10 @@ class Fit(Tabular):
             )
         posterior, id = self._posterior, self._id_column if id is None else id
         features = posterior.fit.features if isinstance(posterior, ByFeatures) else []
-        table = read_register(register, id, [own.name for own in features])
-        ids = ids_in(table, id)
-        sources = found_in(self.types, ids)
         with recorded_warnings() as warned:
+            table = read_register(register, id, [feature.name for feature in features])
+            ids = ids_in(table, id)
+            sources = found_in(self.types, ids)
             if isinstance(posterior, ByFeatures):
                 in_log = sources if posterior.source is None else np.full(len(ids), -1)
                 values = [feature.read(table, ids, in_log) for feature in features]
@@ -162,7 +174,7 @@ class Fit(Tabular):
         types = axis_of(ids, None, "id", as_text=False)
         types.takes_others = True
 
-        def followed(values: Floats | None) -> Floats | None:
+        def for_register(values: Floats | None) -> Floats | None:
             return None if values is None else read_only(with_mean(values, self._shares)[sources])
 
         known = np.count_nonzero(sources >= 0)
@@ -172,26 +184,27 @@ class Fit(Tabular):
             counts=read_only(posterior.evidence.successive().astype(np.int64)),
             transitions=read_only(posterior.mean),
             seen=read_only(posterior.seen),
-            rewards=followed(self.rewards),
+            rewards=for_register(self.rewards),
             notes=(*self.notes, f"It is for {len(ids):,} arms, of which the log has {known:,}."),
             posterior=posterior,
             shares=np.full(len(ids), 1 / len(ids)),
-            reward_errors=followed(self._reward_errors),
-            warned=(*self._warned, *warned),
+            reward_errors=for_register(self._reward_errors),
+            issued=(*self._issued, *without_folders(warned, register)),
         )
 
-    def _truths(self, model: Model) -> Truths:
-        return Truths(
+    def _truths(self, model: Model) -> ModelSampler:
+        return ModelSampler(
             model, self._posterior, self._labels, self._shares, self.rewards, self._reward_errors
         )
 
-    def _doubt_gap_action(self, model: Model) -> None:
+    def _check_gap_action(self, model: Model) -> None:
+        """Warn if the action assumed between visits uses more of a budget than another does."""
         evidence = (self._posterior.source or self._posterior).evidence
         for entry in model.resources if len(evidence.gaps) else ():
             use = in_full(variants(entry.consumption)[0], labels_of(model)).sum(axis=(0, 2))
-            if entry.sense == "<=" and use[evidence.between] > use.min():
+            if entry.sense == "<=" and use[evidence.gap_action] > use.min():
                 warn(
-                    f"the fit took action {self.actions[evidence.between]!r} "
+                    f"the fit took action {self.actions[evidence.gap_action]!r} "
                     "between visits, but that "
                     f"uses {entry.name!r}; if nothing was done then, fit with gap_action="
                 )
@@ -227,7 +240,10 @@ class Fit(Tabular):
         """Fit again without the log's last ``steps``, and predict those with the logged actions.
 
         Each arm runs forward from its last visit before them. At each step, the arms that were
-        seen then are compared. Under ``unrecorded=``, improvements count among the logged actions.
+        seen then are compared. Each state gets the shares of actions that the held-out log shows
+        in it at that step, and within those shares arms keep their logged actions where they can.
+        Under ``unrecorded=``, improvements count among the logged actions. After `for_arms`, it
+        still tests the whole log.
 
         Examples
         --------
@@ -240,10 +256,14 @@ class Fit(Tabular):
         if self._history is None:
             raise ModelError("a backtest needs the log; use the fit that wcmdp.fit returns")
         whole = self._posterior.source or self._posterior
-        return backtest(self._history, whole, steps, generator(self._seed))
+        tested = backtest(self._history, whole, steps, generator(self._seed))
+        if whole is self._posterior:
+            return tested
+        note = "This tests all arms of the log, and not only those of the register."
+        return attrs.evolve(tested, notes=(note, *tested.notes))
 
     def records(self) -> list[Record]:
-        """One dict for each move, with its ``count``, ``chance``, and 95% ``low`` and ``high``."""
+        """A dict for each transition: its ``count``, ``chance``, and 95% ``low`` and ``high``."""
         axes = {**self._labels.pair_axes(), "next_state": self.states}
         low, high = self.interval()
         columns = {"count": self.counts, "chance": self.transitions, "low": low, "high": high}

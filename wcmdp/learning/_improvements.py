@@ -1,6 +1,6 @@
 """Improvements with no recorded work: the action that they count as, and what to say of them.
 
-States run from best to worst, and ``steps`` are ``[action, state, next state]``, as logged.
+``steps`` are counts of single steps by ``[action, state, next state]``, with actions as logged.
 """
 
 from collections.abc import Hashable
@@ -11,24 +11,44 @@ from scipy import special
 
 from wcmdp._util.arrays import Flags, Floats
 from wcmdp._util.errors import ModelError, listed, suggestion
-from wcmdp.learning.chains import normalised
-from wcmdp.learning.logs import Log
+from wcmdp.learning._order import (
+    drifts_earlier,
+    likely_order,
+    order_by_words,
+    reordered,
+    wears_and_renews,
+    works_lead_earlier,
+)
+from wcmdp.learning.chains import SEEN_FROM
+from wcmdp.learning.logs import Log, passive_by_name
 from wcmdp.model import Axis, Labels, axis_of
 
+# These constants are set by judgement.
 # A passive improvement is frequent if the low end of its interval passes this chance a step. Lower,
 # and the noise of inspections would be warned of; higher, and a plan would count on it unseen.
-_OFTEN, _TAIL = 0.02, 0.025
-_SURE = 3.0  # Standard errors by which works must make states worse for the order to be doubted.
+_OFTEN = 0.02
+_TAIL = 0.025  # Of that 95% interval.
 _FEWEST_WORKS = 10  # Recorded in one state, to tell how often they fail there.
-_OVERSTATED = 0.05  # A rise in the chance of success that is worth a warning.
+_OVERSTATED = 0.05  # A rise in a work's chance of success that is large enough for a warning.
 
 
 def passive_axis(actions: Axis, unrecorded: Hashable, gap_action: Hashable | None) -> Axis:
-    """The one action of a log that records none: ``gap_action``, or else the first that can be."""
+    """The one action of a log that records none.
+
+    It is ``gap_action``, or the action called like doing nothing, or the only one beside the work.
+    """
     work = actions.position(unrecorded, "action")
-    first = min(int(work == 0), len(actions) - 1)
-    at = first if gap_action is None else actions.position(gap_action, "action")
-    return axis_of([actions.labels[at]], None, "action", as_text=False)
+    if gap_action is not None:
+        candidates = [actions.position(gap_action, "action")]
+    else:
+        others = [at for at in range(len(actions)) if at != work]
+        candidates = [at for at in passive_by_name(actions) if at != work][:1] or others
+    if len(candidates) != 1:
+        raise ModelError(
+            f"the log has no actions, and it is not clear which of {listed(actions)} is doing "
+            "nothing; list that in actions=, and name it with gap_action="
+        )
+    return axis_of([actions.labels[candidates[0]]], None, "action", as_text=False)
 
 
 def with_action(log: Log, given: Axis | None, unrecorded: Hashable) -> tuple[Log, int]:
@@ -49,11 +69,9 @@ def with_action(log: Log, given: Axis | None, unrecorded: Hashable) -> tuple[Log
             f"unrecorded={unrecorded!r} is also the action that is taken for doing nothing; name "
             "a work, or name the passive action with gap_action="
         )
-    if len(actions) > len(logged):  # Then every logged action is the passive one.
-        labels, taken = (
-            attrs.evolve(log.labels, actions=actions),
-            np.full(len(log.actions), passive),
-        )
+    if len(logged) == 1:  # The log has only the passive action, whose position may have changed.
+        labels = attrs.evolve(log.labels, actions=actions)
+        taken = np.full(len(log.actions), passive)
         log = attrs.evolve(log, labels=labels, actions=taken, gap_action=passive)
     return log, places[0]
 
@@ -67,35 +85,76 @@ def check_can_stay(possible: Flags, labels: Labels, passive: int) -> None:
         )
 
 
-def with_works_found(log: Log, action: int) -> Log:
-    """With ``action`` at each passive visit whose next step is an improvement."""
+def rewarded_visits(log: Log, steps: Floats, action: int) -> tuple[Log, list[str]]:
+    """The log to take mean rewards from under ``unrecorded=``, and any warning about them.
+
+    A row with an unrecorded work may lack the work's cost. So it counts only in a state where no
+    recorded work has a reward.
+    """
+    assert log.rewards is not None
     improves = np.append(np.diff(log.states) < 0, False)
-    is_found = improves & (log.gaps == 1) & (log.actions == log.gap_action)
-    return attrs.evolve(log, actions=np.where(is_found, action, log.actions))
-
-
-def _runs_backwards(steps: Floats, passive: int) -> bool:
-    """Whether recorded works lead to later states than doing nothing does."""
-    ranks = np.arange(steps.shape[1])
-    worsening = ranks - (normalised(steps[passive]) @ ranks)[:, None]
-    works = np.delete(steps, passive, axis=0).sum(axis=0)
-    return bool((works * worsening).sum() > _SURE * np.sqrt((works * worsening**2).sum()) + 1e-9)
-
-
-def healing_warnings(steps: Floats, labels: Labels, passive: int) -> list[str]:
-    """Without ``unrecorded=``: whether the passive action often improves the state."""
-    improved, total = np.tril(steps[passive], -1).sum(axis=1), steps[passive].sum(axis=1)
-    # The low end of Clopper and Pearson's interval.
-    least = special.betaincinv(improved.clip(1e-9), (total - improved).clip(0) + 1, _TAIL)
-    if least.max() <= _OFTEN or _runs_backwards(steps, passive):
-        return []
-    state = int(least.argmax())
-    return [
-        f"Under action {labels.actions[passive]!r}, state {labels.states[state]!r} improves by "
-        f"itself in {improved[state] / total[state]:.1%} of steps, if states run from best to "
-        "worst, and a plan will count on that. If the log leaves works out, name their action "
-        "with unrecorded=."
+    is_unrecorded = improves & (log.gaps == 1) & (log.actions == log.gap_action)
+    is_recorded = (log.actions == action) & ~np.isnan(log.rewards)
+    has_cost = np.bincount(log.states[is_recorded], minlength=len(log.labels.states)) > 0
+    visits = attrs.evolve(
+        log,
+        actions=np.where(is_unrecorded, action, log.actions),
+        rewards=np.where(is_unrecorded & has_cost[log.states], np.nan, log.rewards),
+    )
+    is_found = np.tril(steps[log.gap_action], -1).sum(axis=1) >= SEEN_FROM
+    lacking = [log.labels.states[state] for state in np.flatnonzero(is_found & ~has_cost)]
+    if not lacking:
+        return visits, []
+    return visits, [
+        f"No recorded {log.labels.actions[action]!r} has a reward in state {listed(lacking, 6)}, "
+        "so its reward there comes from other rows and may lack its cost. If so, give rewards= to "
+        "model() (--cost)."
     ]
+
+
+def healing_remarks(
+    steps: Floats, labels: Labels, passive: int, is_listed: bool
+) -> tuple[list[str], list[str]]:
+    """Without ``unrecorded=``: the warnings and the notes, if the passive action often improves.
+
+    Only a trusted order gives a warning, since that stays with the model and its file.
+    """
+    order = likely_order(steps, labels.states, passive, is_listed)
+    if order is None:
+        return [], []
+    counts = reordered(steps, order.best_first)[passive]
+    improved, total = np.tril(counts, -1).sum(axis=1), counts.sum(axis=1)
+    # The low end of the Clopper-Pearson interval.
+    least = special.betaincinv(improved.clip(1e-9), (total - improved).clip(0) + 1, _TAIL)
+    if least.max() <= _OFTEN:
+        return [], []
+    at, states = int(least.argmax()), [labels.states[state] for state in order.best_first]
+    is_as_listed = is_listed and states == list(labels.states)
+    text = (
+        f"Under action {labels.actions[passive]!r}, state {states[at]!r} improves by itself in "
+        f"{improved[at] / total[at]:.1%} of steps, if states run from {states[0]!r} (best) to "
+        f"{states[-1]!r} (worst), and a plan will count on that. If the log leaves works out, "
+        f"{'' if is_as_listed else 'list states= in that order and '}name their action with "
+        "unrecorded=."
+    )
+    return ([text], []) if order.is_trusted else ([], [text])
+
+
+def _sign_of_wrong_order(steps: Floats, states: Axis, passive: int) -> str | None:
+    """What speaks against the states' running from best to worst, if anything does."""
+    forward = np.arange(len(states))
+    backward, by_words = reordered(steps, forward[::-1]), order_by_words(states, is_listed=True)
+    if works_lead_earlier(backward, passive):
+        return "Recorded works lead to later states"
+    if by_words is not None:
+        return None if np.array_equal(by_words, forward) else "The labels suggest another order"
+    if works_lead_earlier(steps, passive):
+        return None
+    if wears_and_renews(backward, passive):
+        return "Arms creep to earlier states and jump to later ones"
+    if drifts_earlier(steps, passive):
+        return "Improvements far outnumber worsenings"
+    return None
 
 
 def unrecorded_remarks(
@@ -108,12 +167,12 @@ def unrecorded_remarks(
         f"{found.sum():,.0f} improvements with no recorded work count as action {name!r}, beside "
         f"{recorded.sum():,.0f} recorded works. A work that improved nothing cannot be found."
     ]
-    if _runs_backwards(steps, passive):
-        backwards = (
-            f"Recorded works lead to later states among {listed(labels.states, 6)}, but "
-            "unrecorded= takes those to run from best to worst. Check the order of states=."
+    if sign := _sign_of_wrong_order(steps, labels.states, passive):
+        wrong_order = (
+            f"{sign}, but unrecorded= takes {listed(labels.states, 6)} to run from best to worst, "
+            "so wear may be counted as works. Check the order of states=."
         )
-        return [backwards], notes
+        return [wrong_order], notes
     alone = succeeded / recorded.clip(1)
     together = (succeeded + found) / (recorded + found).clip(1)
     excess = np.where(recorded >= _FEWEST_WORKS, together - alone, 0)

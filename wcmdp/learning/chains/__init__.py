@@ -6,9 +6,9 @@ from wcmdp.learning.chains._evidence import (
     evidence_of,
     gap_rows,
     normalised,
-    possible_moves,
+    possible_transitions,
 )
-from wcmdp.learning.chains._posterior import Posterior
+from wcmdp.learning.chains._posterior import SEEN_FROM, Posterior
 from wcmdp.learning.chains._prior import Prior, dirichlet, learned_prior, weak_prior
 from wcmdp.learning.chains._unrecorded import (
     Unrecorded,
@@ -18,6 +18,7 @@ from wcmdp.learning.chains._unrecorded import (
 
 __all__ = [
     "MAX_ENTRIES",
+    "SEEN_FROM",
     "Evidence",
     "Posterior",
     "Prior",
@@ -28,7 +29,7 @@ __all__ = [
     "learned_prior",
     "normalised",
     "possible_as_logged",
-    "possible_moves",
+    "possible_transitions",
     "possible_with_unrecorded",
     "weak_prior",
 ]
