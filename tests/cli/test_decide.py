@@ -165,3 +165,8 @@ def test_a_models_warnings_go_to_standard_error(decide):
     status, out, err = decide("id,state\n1,down\n", model=model)
     assert (status, out) == (0, "id,state,action\n1,down,repair\n")
     assert "Warning: Costs are guesses." in err
+
+
+def test_a_deadline_without_a_start_takes_it_from_the_table(decide):
+    model = machines(0.25, states=["up", "Défaut [$]"], objective=wcmdp.Deadline(3))
+    assert decide(CLEAN, model=model)[:2] == (0, ANSWER)

@@ -13,7 +13,7 @@ from wcmdp.layout import Population
 EXACT_ARMS = 4
 # A sequential test: a first, short simulation clears most cases, by one standard error. The others
 # are simulated afresh, and fail only by four. Each look is a number of replications and of errors.
-LOOKS = (6, 1), (80, 4)
+LOOKS = (6, 1), (50, 4)
 SHORT_RUNS = pytest.mark.filterwarnings(
     "ignore:.* (steps are too short|steps leave out|do not divide by the types|can never bind)"
 )

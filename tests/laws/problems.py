@@ -51,6 +51,11 @@ def problems(draw, sizes=SIZES, **options):
     return model, model.arms or draw(st.sampled_from(sizes))
 
 
+def simulated_problems(**options):
+    """An integer program at every simulated step is quick only for a few arms."""
+    return problems(**options).filter(lambda problem: problem[1] <= 4 or not problem[0].constraints)
+
+
 def policies(choices, model):
     """Those of ``choices`` that take the model."""
     return st.sampled_from(

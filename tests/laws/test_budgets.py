@@ -24,6 +24,7 @@ from tests.laws.problems import (
     one_of_parts,
     problems,
     reward_size,
+    simulated_problems,
     use_size,
     with_resource,
     without_ties,
@@ -61,7 +62,7 @@ def test_a_looser_budget_never_lowers_the_bound(problem, share, data):
 
 @one_of_parts(2)
 @given(
-    problems(holds=["step"], without=["state limits"]),
+    simulated_problems(holds=["step"], without=["state limits"]),
     st.sampled_from(["average", "cumulative"]),
     st.data(),
 )
@@ -80,7 +81,8 @@ def test_a_budget_that_carries_over_earns_about_as_much_as_the_hard_one(problem,
 
 @one_of_parts(2)
 @given(
-    problems(objectives=["deadline", "discounted"], holds=["average", "average", "step"]), st.data()
+    simulated_problems(objectives=["deadline", "discounted"], holds=["average", "average", "step"]),
+    st.data(),
 )
 def test_an_average_budget_is_met_in_expectation(problem, data):
     model, arms = without_ties(problem[0]), problem[1]

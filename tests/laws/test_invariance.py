@@ -25,7 +25,7 @@ from tests.laws.problems import (
     in_other_units,
     one_of_parts,
     policies,
-    problems,
+    simulated_problems,
     without_ties,
 )
 
@@ -65,7 +65,7 @@ def fleet_of(model, register, **columns):
 
 def unregistered():
     """An average limit on states suits only the start that it was drawn for."""
-    return problems(without=["registers"]).filter(
+    return simulated_problems(without=["registers"]).filter(
         lambda problem: (
             not any(
                 entry.name == "last state" and entry.hold == "average"
@@ -98,7 +98,7 @@ def test_reordering_the_rows(problem, seed, data):
 
 
 @one_of_parts(4)
-@given(problems(extreme_units=False), st.data())
+@given(simulated_problems(extreme_units=False), st.data())
 def test_changing_units(problem, data):
     model, arms = without_ties(problem[0]), problem[1]
     policy, units = data.draw(policies(BUILT_IN, model)), st.sampled_from([1e6, 1e-6, 37.0, 1.0])
@@ -107,7 +107,7 @@ def test_changing_units(problem, data):
 
 
 @one_of_parts(4)
-@given(problems(without=["constraints"]))
+@given(simulated_problems(without=["constraints"]))
 def test_choosing_the_other_route(problem):
     model, arms = without_ties(problem[0]), problem[1]
     policy = wcmdp.LPUpdate(3)

@@ -137,7 +137,7 @@ def test_intervals_for_single_arms_cover_with_half_the_visits_missed(rng):
     low, high = found.interval()
     assert 0.9 < np.mean((low <= truth) & (truth <= high)) < 0.985
     # The draws behind assess and forecast lie as far from the fit as the truth does.
-    drawn = found._truths(found.model([0, 1]))(rng).transitions
+    drawn = found._model_sampler(found.model([0, 1]))(rng).transitions
     assert (drawn - found.transitions).std() == pytest.approx(
         (truth - found.transitions).std(), rel=0.2
     )

@@ -53,7 +53,7 @@ def test_waiting_never_improves_a_state_in_the_model_or_in_any_draw(log, options
         warnings.filterwarnings("ignore", "EM stopped|.* lie between no two")
         found, plain = fitted(log, **options), wcmdp.fit(log, **LABELS, **options)
     model = found.model(REWARDS)
-    drawn = found._truths(model)(np.random.default_rng(0))
+    drawn = found._model_sampler(model)(np.random.default_rng(0))
     for transitions in (found.transitions, model.transitions, drawn.transitions):
         assert transitions.sum(axis=-1) == pytest.approx(1)
         assert not np.tril(transitions[..., 0, :, :], -1).any()

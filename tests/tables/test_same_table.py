@@ -145,7 +145,7 @@ def test_periods_in_parquet_are_known_before_pandas_is_imported(tmp_path):
     pd.DataFrame({"id": 1, "time": times, "state": list("aba")}).to_parquet(tmp_path / "a")
     code = "import sys, wcmdp; print(wcmdp.fit(sys.argv[1], action=None, step='month'))"
     printed = subprocess.check_output([sys.executable, "-c", code, tmp_path / "a"], text=True)
-    assert "2 moves" in printed
+    assert "2 transitions" in printed
 
 
 @pytest.mark.parametrize("ids", [[101, 102], [101, 102, 104], ["a", "b"]])

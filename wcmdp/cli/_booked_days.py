@@ -19,7 +19,7 @@ _LOCK_TIMEOUT = 600
 _JsonObject: TypeAlias = dict[str, Any]  # Its keys include the names passed to `close`.
 
 
-class Daybook:
+class BookedDays:
     """A `Controller.save` file, which also holds the last day and the state before that day."""
 
     def __init__(self, path: Path, controller: "wcmdp.Controller") -> None:

@@ -22,7 +22,7 @@ from wcmdp.cli._arguments import (
     named_values,
     solver_of,
 )
-from wcmdp.cli._booked_days import Daybook, locked
+from wcmdp.cli._booked_days import BookedDays, locked
 from wcmdp.cli._output import chatter_to_stderr
 
 if TYPE_CHECKING:
@@ -117,7 +117,7 @@ def decide(
             current_states = {
                 name: model.states.names[at] for name, at in zip(arms.ids, arms.states, strict=True)
             }
-            book, notes = None if state is None else Daybook(state, controller), []
+            book, notes = None if state is None else BookedDays(state, controller), []
             if book is not None and book.open(
                 sorted(current_states.items()), day, step, done is not None
             ):

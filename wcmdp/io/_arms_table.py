@@ -13,16 +13,17 @@ from wcmdp._util.display import Record, rows_of
 from wcmdp._util.errors import ModelError, listed, suggestion
 from wcmdp._util.files import PathLike, check_encodable, csv_text, json_text, replacing, write_csv
 from wcmdp.model import (
+    Average,
     Axis,
     Model,
     columns_named,
+    expected_labels,
     fleet_in,
     ids_in,
     look_up,
     states_in,
     types_by_id,
     with_other_arms,
-    words_of,
 )
 from wcmdp.tables import (
     BLANK,
@@ -84,7 +85,9 @@ def _table(
         return list(dict.fromkeys([*named.values(), *found, *columns_named(model.resources)]))
 
     headings = [named[role] for role in required]
-    table = read_columns(path, headings, choose, words_of(model), keep=keep, ids_may_be_index=True)
+    table = read_columns(
+        path, headings, choose, expected_labels(model), keep=keep, ids_may_be_index=True
+    )
     return table, named | {role: role for role in unnamed if role in table.columns}
 
 
@@ -163,15 +166,28 @@ def read_arms(
     ]
     taken = set(map(loose, names.values()))
     kept += [(name, column) for name, column in table.kept if loose(name) not in taken]
+    states = states_in(table, names["state"], model, by_row)
     return Arms(
-        model,
+        _with_a_start(model, states, by_row),
         ids,
-        states_in(table, names["state"], model, by_row),
+        states,
         by_row,
         {name: action for name, action in zip(ids, must, strict=True) if action is not None},
         {name: actions for name, actions in zip(ids, cannot, strict=True) if actions},
         [(name, column.cells()) for name, column in kept],
     )
+
+
+def _with_a_start(model: Model, states: Counts, types: Counts | None) -> Model:
+    """A model whose objective needs a start, and that has none, starts from the table's states."""
+    if model.initial is not None or isinstance(model.objective, Average):
+        return model
+    counts = np.zeros((len(model.types or "1"), len(model.states)))
+    np.add.at(counts, (0 if types is None else types, states), 1)
+    allowed = model.allowed.any(axis=-2).reshape(counts.shape)
+    counts = np.where(counts.any(axis=1, keepdims=True), counts, allowed)  # For types with no arm.
+    shares = counts / counts.sum(axis=1, keepdims=True)
+    return model.replace(initial=shares if model.types else shares[0])
 
 
 def read_done(path: PathLike, model: Model, columns: Mapping[str, str]) -> dict[str, str]:

@@ -40,7 +40,7 @@ def _second_order_tables(log: Log, is_tested: Flags) -> Iterator[Counts]:
     """For each type, action and state: the counts by the state before and the state after."""
     size = len(log.labels.states)
     # Each key is a transition, and then the state before it.
-    keys = (log.moves[1:] * size + log.states[:-2])[is_tested]
+    keys = (log.transitions[1:] * size + log.states[:-2])[is_tested]
     if keys.max(initial=0) < _DENSE_KEYS:
         counts = np.bincount(keys)
         keys, counts = np.flatnonzero(counts), counts[counts > 0]
@@ -124,7 +124,7 @@ def _test_homogeneity(log: Log, is_usual: Flags) -> float | _Untestable:
 
     A residual is whether a step stayed put, or reached a given state, less the chance of that.
     """
-    size, transitions = len(log.labels.states), log.moves[is_usual]
+    size, transitions = len(log.labels.states), log.transitions[is_usual]
     starts = np.flatnonzero(np.diff(log.arms[:-1][is_usual], prepend=-1, append=-1))
     if np.count_nonzero(np.diff(starts) > 1) < _FEWEST_ARMS:
         return _NO_RUNS

@@ -192,7 +192,7 @@ class Fit(Tabular):
             issued=(*self._issued, *without_folders(warned, register)),
         )
 
-    def _truths(self, model: Model) -> ModelSampler:
+    def _model_sampler(self, model: Model) -> ModelSampler:
         return ModelSampler(
             model, self._posterior, self._labels, self._shares, self.rewards, self._reward_errors
         )
@@ -234,7 +234,9 @@ class Fit(Tabular):
         draws, steps
             Runs are 200 steps long by default, under the average objective.
         """
-        return assessment(self._truths(model), model, policy, arms, seed, draws, steps, progress)
+        return assessment(
+            self._model_sampler(model), model, policy, arms, seed, draws, steps, progress
+        )
 
     def backtest(self, steps: int) -> Backtest:
         """Fit again without the log's last ``steps``, and predict those with the logged actions.

@@ -15,11 +15,11 @@ from wcmdp.model._objective import Average, Deadline, Discounted, Objective
 from wcmdp.model._probabilities import FLOAT_NOISE, Rows
 from wcmdp.model._register import (
     FEW_TYPES,
+    expected_labels,
     ids_in,
     read_register,
     states_in,
     types_by_id,
-    words_of,
 )
 from wcmdp.model._resource import (
     SIGNS,
@@ -88,6 +88,7 @@ __all__ = [
     "combine",
     "distribution",
     "each_variant",
+    "expected_labels",
     "fleet_in",
     "found_in",
     "group_name",
@@ -111,5 +112,4 @@ __all__ = [
     "unstacked",
     "variants",
     "with_other_arms",
-    "words_of",
 ]

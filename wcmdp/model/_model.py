@@ -15,7 +15,7 @@ from wcmdp.model._groups import budgets_of
 from wcmdp.model._objective import Average, Objective
 from wcmdp.model._probabilities import FLOAT_NOISE, Rows
 from wcmdp.model._rates import discretised
-from wcmdp.model._register import fleet_arguments, read_register, words_of
+from wcmdp.model._register import expected_labels, fleet_arguments, read_register
 from wcmdp.model._resource import GivenAmount, Resource, columns_named
 from wcmdp.model._signal import BySignal, Signal, each_variant, in_signal_order, under, variants
 from wcmdp.model._transitions import ByNextState, GivenTransitions, checked_rows, frozen
@@ -337,7 +337,7 @@ class Model(ModelData):
             A column that multiplies the rewards.
         """
         columns = [state, type, weight, *columns_named(self.resources)]
-        table = read_register(register, id, columns, words_of(self))
+        table = read_register(register, id, columns, expected_labels(self))
         return fleet_in(self, table, id, type, state, weight)
 
     @property

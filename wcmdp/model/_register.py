@@ -160,7 +160,7 @@ def fleet_arguments(
     return fleet
 
 
-def words_of(model: ModelData) -> list[str]:
+def expected_labels(model: ModelData) -> list[str]:
     """The names that a table of the model's arms may hold."""
     groups = (amount for amount in map(amount_of, model.resources) if isinstance(amount, dict))
     return [*model.states.names, *(model.types.names if model.types else ()), *chain(*groups)]

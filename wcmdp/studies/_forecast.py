@@ -211,7 +211,7 @@ def forecast(
             steps=steps,
             keeps_trajectories=True,
             first_allocation=None if decision is None else decision._allocation,
-            draw_true_model=None if fit is None else fit._truths(population.model),
+            draw_true_model=None if fit is None else fit._model_sampler(population.model),
         )
         (outcomes,) = run_tasks([Task(study, policy, name)], jobs, executor, progress)
         if isinstance(outcomes, BaseException):

@@ -235,7 +235,7 @@ def evidence_of(log: Log, possible: Flags) -> Evidence:
     labels = log.labels
     shape = (*labels.shape, len(labels.states))
     one, several = np.flatnonzero(log.gaps == 1), np.flatnonzero(log.gaps > 1)
-    single = np.bincount(log.moves[one], minlength=math.prod(shape))
+    single = np.bincount(log.transitions[one], minlength=math.prod(shape))
     rows, works = gap_rows(log, several)
     gaps, places = _distinct(rows)
     occurrences, is_absorbing = (

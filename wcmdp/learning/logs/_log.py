@@ -41,7 +41,7 @@ class Log:
     times: Floats  # In steps.
 
     @cached_property
-    def moves(self) -> Counts:
+    def transitions(self) -> Counts:
         """Each visit's transition, but the last's, as a flat ``[type, action, state, next]``."""
         _, actions, states = self.labels.shape
         rows = (self.types * actions + self.actions) * states + self.states
