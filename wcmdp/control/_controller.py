@@ -271,7 +271,7 @@ class Controller:
     def _propose_and_commit(
         self, given: object, states: Counts, signal: Hashable | None
     ) -> Decision:
-        decision = self._propose(given, states, signal, is_final=True)
+        decision = self._propose(given, states, signal, commits_at_once=True)
         self.commit(decision)
         return decision
 
@@ -306,12 +306,12 @@ class Controller:
         force: object = None,
         forbid: object = None,
         types: object = None,
-        is_final: bool = False,
+        commits_at_once: bool = False,
     ) -> Decision:
         """Turn the arms into cells, ask the engine for their actions, and roll the engine back.
 
         ``given`` is the user's argument, which holds any ids, and ``states`` its state indices.
-        ``is_final`` says that the decision is committed at once, so an engine need not support
+        ``commits_at_once`` says that the decision is committed at once, so an engine need not support
         snapshots.
         """
         signal_value, ids = self._signal_now(signal, is_deciding=True), arm_ids(given)
@@ -340,7 +340,7 @@ class Controller:
         moment = self._moment(engine.population, signal_value, todays_totals)
         # The engine sees the arms in the roster's order, which is stable from step to step.
         order = slice(None) if slots is None else np.argsort(slots)
-        if not is_final:
+        if not commits_at_once:
             require_snapshots(engine)
         with self._rolled_back(engine, snapshot):
             try:

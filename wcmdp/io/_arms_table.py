@@ -183,7 +183,7 @@ def _with_a_start(model: Model, states: Counts, types: Counts | None) -> Model:
     if model.initial is not None or isinstance(model.objective, Average):
         return model
     counts = np.zeros((len(model.types or "1"), len(model.states)))
-    np.add.at(counts, (0 if types is None else types, states), 1)
+    np.add.at(counts, (0 * states if types is None else types, states), 1)
     allowed = model.allowed.any(axis=-2).reshape(counts.shape)
     counts = np.where(counts.any(axis=1, keepdims=True), counts, allowed)  # For types with no arm.
     shares = counts / counts.sum(axis=1, keepdims=True)

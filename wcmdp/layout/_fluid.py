@@ -35,7 +35,7 @@ class Fluid:
         self.model, self.layouts = model, laid_out(model).layouts
         self.layout = self.layouts[0]  # For what the signal does not change.
         objective = model.objective
-        self.average = isinstance(objective, Average)
+        self.average = isinstance(objective, Average)  # Whether the objective is the long run's.
         self.discount = objective.factor if isinstance(objective, Discounted) else 1.0
         self.deadline = objective.steps if isinstance(objective, Deadline) else None
         self.terminal: Floats = np.zeros(self.layout.cells)
@@ -46,9 +46,11 @@ class Fluid:
         self.budget_table, self.opening = _per_arm(model, arms, self.shares)
 
         resources = self.layout.resources
+        # All by resource. First, which have hold="cumulative" and which have hold="average".
         self.cumulative = np.array([entry.hold == "cumulative" for entry in resources], bool)
         self.on_average = np.array([entry.hold == "average" for entry in resources], bool)
         self.penalties = np.array([np.inf if e.penalty is None else e.penalty for e in resources])
+        # Which may be exceeded at one step, and which have a balance.
         self.soft = self.on_average | np.isfinite(self.penalties)
         self.carries_over = self.cumulative | self.on_average
         self.has_balance = bool(self.carries_over.any())

@@ -29,7 +29,7 @@ from wcmdp.planning._plan import (
 )
 from wcmdp.planning._public_arrays import by_step, labelled_records
 from wcmdp.planning._relax import Relaxation, check_theory_applies, relax
-from wcmdp.planning._route import Method, checked_method, exact_method, route, solve
+from wcmdp.planning._route import Method, checked_method, decomposition_for, exact_method, solve
 from wcmdp.planning._stuck import stuck_arms
 from wcmdp.planning._whole_bound import whole_bound
 
@@ -44,12 +44,12 @@ __all__ = [
     "by_step",
     "check_theory_applies",
     "checked_method",
+    "decomposition_for",
     "exact_method",
     "labelled_records",
     "plan",
     "problem_and_start",
     "relax",
-    "route",
     "shares_of",
     "signal_index",
     "solve",

@@ -122,7 +122,7 @@ class FluidOptimum:
             return self.fluid.terminal
         return self.at(self.solution.values if table is None else table, step, signal)
 
-    def storage(self, moment: Moment, table: Floats | None = None) -> Floats:
+    def next_values(self, moment: Moment, table: Floats | None = None) -> Floats:
         """``[cell]``: the value of being in a cell at the next step, averaged over the signal."""
         later = self.fluid.chain.successors(moment.signal)
         return np.sum(
@@ -132,7 +132,7 @@ class FluidOptimum:
     def q_values(self, moment: Moment, table: Floats | None = None) -> Floats:
         """``[action, cell]``: the reward plus the next state's storage, before any prices."""
         layout = self.fluid.layouts[moment.signal]
-        return layout.rewards + self.fluid.discount * layout.expect(self.storage(moment, table))
+        return layout.rewards + self.fluid.discount * layout.expect(self.next_values(moment, table))
 
     def prices(self, moment: Moment) -> Floats:
         """``[resource]``: the Lagrange multipliers of the budgets at a moment."""
@@ -140,7 +140,7 @@ class FluidOptimum:
 
     def rotated_cost(self, occupancy: Floats) -> Floats:
         """``g - r.y + lambda.x - lambda.Phi(y)`` for ``[..., action, cell]``."""
-        loss = self.storage(Moment()) - self.q_values(Moment())
+        loss = self.next_values(Moment()) - self.q_values(Moment())
         return self.solution.bound + np.tensordot(occupancy, loss, axes=2)
 
     @cached_property

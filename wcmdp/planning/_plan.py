@@ -80,7 +80,7 @@ def terminal_values(
     if terminal is None or fluid.deadline is not None:
         return fluid.terminal
     solved = optimum()
-    return np.array([solved.storage(Moment(0, signal)) for signal in range(len(fluid.layouts))])
+    return np.array([solved.next_values(Moment(0, signal)) for signal in range(len(fluid.layouts))])
 
 
 def signal_index(model: Model, signal: Hashable) -> int:

@@ -54,9 +54,9 @@ class Relaxation(Tabular):
     use, budgets
         ``[resource]``: the mean use and budget, per arm and step.
     gap
-        The duality gap, ``gain`` less the value of ``occupancy``. It is 0 on the flat route
-        unless a warning says otherwise, and infinite if the decomposition stopped before
-        ``occupancy`` met the budgets.
+        The duality gap, ``gain`` less the value of ``occupancy``. On the flat route it is 0 once
+        the optimum is certified, and a large one is warned of. It is infinite if the decomposition
+        stopped before ``occupancy`` met the budgets.
     route, solver
         ``"flat"`` or ``"decomposition"``, and the name of the solver that was used.
     """
@@ -237,7 +237,10 @@ def check_theory_applies(fluid: Fluid, what: str) -> None:
 
 
 def _storage(optimum: FluidOptimum) -> Floats:
-    """``[(signal,) cell]``: the values at the first step, in the long run with a least of 0."""
+    """``[(signal,) cell]``: the values at the first step.
+
+    Under the average objective, they are shifted so that each type's least is 0.
+    """
     layout, stages, values = optimum.layout, optimum.stages, optimum.solution.values
     first, by_signal = stages.steps == 0, []
     for signal in range(len(optimum.fluid.layouts)):

@@ -64,7 +64,7 @@ _FINE_TOLERANCE = 1e-8
 _MOST_EXACT_SIZE = MAX_NONZEROS / 10
 
 
-def route(
+def decomposition_for(
     method: Method, problem: FluidProblem, replanning_tolerance: float | None = None
 ) -> Decomposition | None:
     """The decomposition to use, or None for the flat program.
@@ -124,7 +124,7 @@ def exact_method(problem: FluidProblem) -> Method:
 def solve(problem: FluidProblem, start: Start | None, solver: Solver, method: Method) -> Solution:
     """Solve by the route that `route` picks. ``start`` is None for the steady state."""
     backend(solver)
-    settings, scale = route(method, problem), scale_of(problem)
+    settings, scale = decomposition_for(method, problem), scale_of(problem)
     try:
         if settings is None:
             return solve_flat(problem, start, solver, scale)

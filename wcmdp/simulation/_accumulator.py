@@ -43,7 +43,7 @@ class Accumulator:
     def _reward_and_next_value(self, moment: Moment) -> Floats:
         """``[pair, 2]``: one arm's reward, and the expected value of its next state."""
         layout = self._population.layouts[moment.signal]
-        expected = layout.expect(self._optimum.storage(moment, self._values))
+        expected = layout.expect(self._optimum.next_values(moment, self._values))
         return np.column_stack([layout.rewards.reshape(-1), expected.reshape(-1)])
 
     def add(self, steps: Steps) -> tuple[Floats, Floats]:

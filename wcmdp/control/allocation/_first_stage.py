@@ -25,7 +25,8 @@ class Preferences:
     Attributes
     ----------
     q_values
-        ``[action, cell]``: rank the actions of arms that the plan leaves undecided.
+        ``[action, cell]``: rank the actions of arms that the plan leaves undecided. For LP-update
+        they come from the relaxation's storage, whereas those of `Duals` come from today's plan.
     greedy
         Whether the plan does nothing but maximise the sum of these.
     exact
@@ -57,7 +58,7 @@ class Duals(NamedTuple):
     q_values: Floats  # [action, cell]: the reward, and the later value of the arm and the balances
     prices: Floats  # [resource]: of using more today, beyond what the Q-values charge
     balance_prices: Floats  # [resource]: of the balances, which the Q-values charge
-    plan: Floats | None = None  # [action, cell]: the arms that go with these duals, in fractions
+    plan: Floats | None = None  # [action, cell]: the first stage that goes with these duals
     # [resource]: the value of a unit of an average budget if the plan ends with a surplus, and
     # what it costs if the plan ends with a debt. None without such a budget.
     balance_slopes: tuple[Floats, Floats] | None = None
@@ -79,7 +80,7 @@ class FirstStage(ABC):
 
     @property
     def occupancy(self) -> Floats:
-        """``[row, action, cell]``: arms, in fractions."""
+        """``[row, action, cell]``: numbers of arms, not always whole. It is N times y(0)."""
         if self._occupancy is None:
             self._occupancy = self._solve()
         return self._occupancy

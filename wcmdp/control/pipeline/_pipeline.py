@@ -60,6 +60,7 @@ class Pipeline(ProposingEngine):
         super().__init__(planner.population, rng)
         self._planner, self._table = planner, table
         self.route, self.horizon = planner.route, planner.horizon
+        # Adjusts the balance that the plan sees. For most models it does nothing.
         self._correction = planner.correction(replications)
         self._usual_parts = WeakKeyDictionary[Preferences, _Parts]()
         self._cache, self._methods = AnswerCache(self.population), set[str]()

@@ -47,7 +47,8 @@ def solve_flat(
         latest = _solution_with_bound(program, variables, start, solver, scale)
         compressed = program.compressed_loss(variables) / total
         if compressed > 0 and len(found) < _ATTEMPTS - 1:
-            # The optimum cannot avoid the huge costs, so they must set the reward unit.
+            # `FlatProgram` shrinks losses that are huge beside the reward unit. The optimum pays
+            # one of them, so solve again with that loss as the unit.
             scale = Scale(max(compressed, scale.unit), is_wide=True)
         elif latest.gap <= _CERTIFIED_GAP * scale.unit * total + _FLOAT_ERROR * abs(latest.value):
             return attrs.evolve(latest, bound=latest.value, gap=0.0)
@@ -83,7 +84,7 @@ def _solution_with_bound(
         values = values_at(problem, prices)
     value, bound = program.value(variables, start), lagrangian_bound(problem, prices, values, start)
     if start is None and (
-        _is_too_large_to_search(program) or bound - value > _CERTIFIED_GAP * scale.unit
+        _skips_strict_duals(program) or bound - value > _CERTIFIED_GAP * scale.unit
     ):
         # A solver's duals are inaccurate in states with next to no arms, so try policy iteration.
         exact = centred(problem, values_at(problem, prices, scale.unit), occupancy)
@@ -95,14 +96,14 @@ def _solution_with_bound(
     return Solution(occupancy, prices, values, value, bound, gap, "flat", scale, charges)
 
 
-def _is_too_large_to_search(program: FlatProgram) -> bool:
+def _skips_strict_duals(program: FlatProgram) -> bool:
     return program.flows > _ROWS_FOR_STORAGE and len(program.problem.stages) > 1
 
 
 def _storage_duals(program: FlatProgram, variables: Floats, solver: Solver) -> Floats:
     """Optimal duals of the steady-state program, strictly complementary where affordable."""
     duals, problem, flows = program.session.duals(), program.problem, program.flows
-    if _is_too_large_to_search(program):
+    if _skips_strict_duals(program):
         return duals
     # Adding a constant to a type's storage changes nothing, so let each type's least be 0.
     sizes = (

@@ -33,9 +33,8 @@ class FlatPlanner:
     def __init__(self, receding: RecedingHorizon, solver: Solver) -> None:
         self._receding, self._solver = receding, solver
         self._entries: dict[tuple[int, int], _Entry] = {}
-        self._to_deadline: list[
-            tuple[int, FlatProgram]
-        ] = []  # Up to the deadline, from these steps.
+        # The programs that reach the deadline, each with its first step.
+        self._to_deadline: list[tuple[int, FlatProgram]] = []
         self._solved = AnswerCache(receding.population)
 
     def _program(self, moment: Moment) -> FlatProgram:

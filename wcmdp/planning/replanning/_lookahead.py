@@ -30,7 +30,7 @@ class Lookahead:
     ) -> None:
         """``last`` is where a decomposition keeps each replication's prices, to start from."""
         backend(solver)
-        self._solver, self._method, settings = solver, method, receding.route(method)
+        self._solver, self._method, settings = solver, method, receding.decomposition(method)
         self._receding, self.route = receding, "flat" if settings is None else "decomposition"
         self._planner = (
             FlatPlanner(receding, solver)
@@ -40,7 +40,7 @@ class Lookahead:
         self._shorter: Lookahead | None = None
 
     def first(self, counts: Counts, moment: Moment) -> Floats:
-        """``[row, action, cell]``: arms, in fractions, for ``counts[row, cell]``."""
+        """``[row, action, cell]``: numbers of arms, not always whole, for ``counts[row, cell]``."""
         try:
             return self._planner.first(counts, moment)
         except UnmetBudgets as unmet:

@@ -7,7 +7,7 @@ import numpy as np
 
 from wcmdp._util.arrays import Floats
 from wcmdp.layout import MAX_PLAN, FluidProblem, Moment, Population
-from wcmdp.planning import FluidOptimum, Method, route
+from wcmdp.planning import FluidOptimum, Method, decomposition_for
 from wcmdp.planning.decomposition import Decomposition
 from wcmdp.planning.single_arm import Scale, scale_of
 
@@ -70,11 +70,11 @@ class RecedingHorizon:
             problem = attrs.evolve(problem, layouts=(valued,) * len(population.layouts))
         return self._with_balance_prices(problem, step) if population.has_balance else problem
 
-    def route(self, method: Method) -> Decomposition | None:
-        """How these plans are solved, as `wcmdp.planning.route` says."""
+    def decomposition(self, method: Method) -> Decomposition | None:
+        """How these plans are solved, as `decomposition_for` says."""
         first = self.problem(Moment(0, int(self.population.chain.start.argmax())))
         tolerance = np.clip(_LOSS_IN_ARMS / self.population.arms, *_TOLERANCES)
-        return route(method, first, float(tolerance))
+        return decomposition_for(method, first, float(tolerance))
 
     def final_slopes(self, problem: FluidProblem) -> tuple[Floats, Floats]:
         """As ``slopes``, where no step follows: a surplus is lost, and a debt is a last resort."""

@@ -14,7 +14,9 @@ class Solution:
     prices: Floats  # [stage, resource]: the budgets' multipliers, not weighted by the stage
     values: Floats  # [stage, cell]: one arm's value to go net of the prices, or its storage
     value: float  # What the occupancy earns.
-    bound: float  # The Lagrangian bound at the prices. The optimum is from `value` to this.
+    # The Lagrangian bound at the prices: the optimum is from `value` to this. Once the two agree
+    # within the solver's tolerance, it is set to `value`.
+    bound: float
     gap: float  # Their difference; infinite if the occupancy does not meet the budgets.
     route: str
     scale: Scale

@@ -65,7 +65,7 @@ def default_horizon(default: RecedingHorizon, ends_on_storage: bool, method: Met
         return _STEPS_BEFORE_POOLING
     if len(population.layouts) > 1:
         return _STEPS_BEFORE_POOLING if _pools_different_futures(optimum) else default.horizon
-    settings = default.route(method)
+    settings = default.decomposition(method)
     if settings is None:  # The flat route: with cached bases, a long plan is just as quick.
         return default.horizon
     return _useful_steps(optimum, default.horizon, settings.tolerance)
@@ -141,7 +141,11 @@ def _useful_steps(optimum: FluidOptimum, horizon: int, tolerance: float) -> int:
     of those steps only changes its prices, and that changes a first action only through the use
     that the action still causes then.
     """
-    layout, unit, storage = optimum.layout, optimum.solution.scale.unit, optimum.storage(Moment())
+    layout, unit, storage = (
+        optimum.layout,
+        optimum.solution.scale.unit,
+        optimum.next_values(Moment()),
+    )
     mass = optimum.mean.sum(axis=0) if optimum.solution.occupancy.size else np.zeros(layout.cells)
     if layout.types > _SAMPLED_TYPES:
         types = np.unique((evenly_spread(_SAMPLED_TYPES) * layout.types).astype(int))

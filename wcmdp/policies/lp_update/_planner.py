@@ -74,7 +74,7 @@ class LookaheadPlanner:
         # Slow decisions are cached by their counts, so they must not depend on a warm start.
         is_quick = population.arms > FEW_ARMS and not rounds_badly(population)
         self.warm_starts: WarmStarts | None = None
-        if is_quick and receding.route(self._method) is not None:
+        if is_quick and receding.decomposition(self._method) is not None:
             self.warm_starts = {}
         self._at_prices = lru_cache(KEPT_PRICE_LEVELS)(self._build)
         self._usual = self._at_prices((0.0,) * len(population.penalties))
@@ -112,7 +112,9 @@ class LookaheadPlanner:
         if value is not None and not receding.tail:
             receding = attrs.evolve(receding, slopes=partial(value.slopes, price_levels))
         if optimum is not None and values is not None and self._ends_on_storage:
-            ends = [optimum.storage(Moment(0, z), values) for z in range(len(population.layouts))]
+            ends = [
+                optimum.next_values(Moment(0, z), values) for z in range(len(population.layouts))
+            ]
             receding = attrs.evolve(receding, terminal=np.array(ends))
 
         def preferences_at(moment: Moment) -> Preferences:

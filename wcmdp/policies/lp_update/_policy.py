@@ -45,8 +45,9 @@ class LPUpdate(Policy):
     Attributes
     ----------
     horizon
-        The steps to look ahead (tau). Longer is not always better: see `choose_horizon`. Left
-        out, it reads 10 and is fitted to the model; `Run.horizon` and `Controller.horizon` say how.
+        The steps to look ahead (tau). Longer is not always better: see `choose_horizon`. If it
+        is left out, it is chosen for the model, and is usually 10. This attribute then shows 10,
+        and `Run.horizon` and `Controller.horizon` show the choice.
     terminal
         The value of the state a plan ends in: ``"storage"`` for `Relaxation.storage`, None for
         no value (the paper's practice), or ``[state]``.

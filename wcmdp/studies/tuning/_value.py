@@ -205,7 +205,7 @@ def _candidate_directions(optimum: FluidOptimum) -> Floats:
     """
     layout, now = optimum.layout, Moment(0, int(optimum.stages.signals[0]))
     choices = optimum.choices(now)
-    found, ahead = [optimum.storage(now)], (layout.use * choices).sum(axis=1)
+    found, ahead = [optimum.next_values(now)], (layout.use * choices).sum(axis=1)
     for _ in range(_LOOK_AHEAD):
         found += list(ahead)
         ahead = np.array([(layout.expect(direction) * choices).sum(axis=0) for direction in ahead])
