@@ -311,8 +311,7 @@ class Controller:
         """Turn the arms into cells, ask the engine for their actions, and roll the engine back.
 
         ``given`` is the user's argument, which holds any ids, and ``states`` its state indices.
-        ``commits_at_once`` says that the decision is committed at once, so an engine need not support
-        snapshots.
+        With ``commits_at_once``, the engine need not support snapshots.
         """
         signal_value, ids = self._signal_now(signal, is_deciding=True), arm_ids(given)
         roster, slots = self._roster.with_arms(ids, len(states), types)

@@ -122,7 +122,7 @@ def exact_method(problem: FluidProblem) -> Method:
 
 
 def solve(problem: FluidProblem, start: Start | None, solver: Solver, method: Method) -> Solution:
-    """Solve by the route that `route` picks. ``start`` is None for the steady state."""
+    """Solve by the route that `decomposition_for` picks. ``start`` is None for the steady state."""
     backend(solver)
     settings, scale = decomposition_for(method, problem), scale_of(problem)
     try:

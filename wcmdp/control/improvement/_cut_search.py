@@ -28,7 +28,7 @@ _TIE = 1e-7  # In reward units: a smaller gain may be only the planner's tie-bre
 
 
 class CutSearch:
-    """An `Improver` for LP-update, whose plans have this ``receding`` and ``route``."""
+    """An `Improver` for LP-update, whose plans are set by ``receding`` and take this ``route``."""
 
     def __init__(
         self, receding: RecedingHorizon, solver: Solver, method: Method, route: str
