@@ -364,7 +364,7 @@ class Controller:
         signal_value = self._signal_now(signal, is_deciding=True)
         row = read_counts(self._population.layout, counts)
         sizes = np.add.reduce(row.reshape(len(self._population.sizes), -1), axis=1)
-        if not self.arms or sizes.tolist() != self._population.sizes.tolist():
+        if not self._roster.count or sizes.tolist() != self._population.sizes.tolist():
             roster, snapshot = self._roster.resized(sizes, self._population.sizes), self._snapshot()
             engine = self._engine_for(roster.population())
             self._adopt(_Checkpoint(roster, engine, snapshot, self._rng.bit_generator.state))
@@ -389,7 +389,7 @@ class Controller:
 
     def _moment(self, population: Population, signal: int, totals: dict[int, float]) -> Moment:
         """The step, signal, balance and totals that the engine decides under."""
-        moment = Moment(self.step, signal, self._balance_for(population))
+        moment = Moment(self._time.step, signal, self._balance_for(population))
         if totals:
             moment = population.with_totals(moment, totals)
         return without_deep_overdrafts(population, moment)
@@ -400,12 +400,11 @@ class Controller:
         self._used = population.layouts[moment.signal].used(allocation)
         if (balance := self._balance_for(population)) is not None:
             balance = balance_after(population, moment, balance, self._used)
-        has_signal = len(population.layouts) > 1
-        next_signals = population.chain.successors(moment.signal) if has_signal else [(0, 1.0)]
-        # The next value of the signal is known only if it is certain, as a clock's is.
-        self._time = Time(
-            self.step + 1, next_signals[0][0] if len(next_signals) == 1 else None, balance
-        )
+        next_signal: int | None = 0
+        if len(population.layouts) > 1:  # Its next value is known only if certain, as a clock's is.
+            successors = population.chain.successors(moment.signal)
+            next_signal = successors[0][0] if len(successors) == 1 else None
+        self._time = Time(moment.step + 1, next_signal, balance)
         self._version = object()
 
     def _progress(self) -> Progress:
