@@ -77,7 +77,10 @@ def values_of(given):
 def reward_size(model):
     """The most that one arm can earn or lose in one step."""
     terminal = getattr(model.objective, "terminal", None)
-    penalties = [(entry.penalty or 0) * use_size(entry) for entry in model.resources]
+    penalties = [
+        (entry.penalty or 0) * np.abs(values_of(entry.consumption)).max()
+        for entry in model.resources
+    ]
     sizes = [np.abs(values_of(model.rewards)).max(), 0 if terminal is None else terminal.max()]
     return max(*sizes, *penalties, getattr(model.constraints, "fee", 0)) or 1.0
 

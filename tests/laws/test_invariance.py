@@ -30,6 +30,7 @@ from tests.laws.problems import (
 )
 
 EXACT, SIMULATED = 0.1, 0.5
+CONSTRAINED = 1  # Later steps relax the user's integers, and do so more tightly for arms with ids.
 SEEDS = st.integers(0, 10**6)
 pytestmark = SHORT_RUNS
 
@@ -42,10 +43,13 @@ def assert_alike(law, statements, arms):
             *(outcome(*each, arms, replications) for each in statements), errors
         )
 
+    model = statements[0][0]
     if is_exact(*statements[0], arms):
         within(f"{law}, exactly", measure(0, 0), EXACT)
     else:
-        within_by_looks(law, measure, SIMULATED + transient(statements[0][0], arms))
+        within_by_looks(
+            law, measure, (CONSTRAINED if model.constraints else SIMULATED) + transient(model, arms)
+        )
 
 
 def register_of(model, arms, seed):

@@ -1,6 +1,7 @@
 """Numbers of very different sizes, dead ends, and prices as rates."""
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from hypothesis import given
 
@@ -97,3 +98,17 @@ def test_a_price_at_a_kink_is_said_not_to_be_unique():
     assert kink.price_range[0] == pytest.approx([0, 5], abs=1e-4)
     assert "not unique" in str(kink)
     assert "not unique" not in str(wcmdp.relax(machines(0.1)))
+
+
+@pytest.mark.parametrize("unit", [1.0, 1e-9])
+def test_equal_rewards_leave_the_unit_to_the_users_costs(unit):
+    """The second action avoids the fee."""
+
+    def fee(step):
+        step.set_up = pyo.Var(domain=pyo.Binary)
+        step.needs = pyo.Constraint(expr=sum(step.arms["0", :]) <= 1000 * step.set_up)
+        return unit * step.set_up
+
+    least = wcmdp.Resource("least", [0, 1], 0.75, sense=">=")
+    model = wcmdp.Model([np.eye(2)] * 2, np.full((2, 2), -unit), [least], constraints=fee)
+    assert wcmdp.relax(model, arms=12).gain / unit == pytest.approx(-1, abs=1e-6)

@@ -84,10 +84,10 @@ class FlatProgram:
         program.cost[: self._occupancies] += shift
         self._true_cost = program.cost / unit
         cost = self._true_cost.copy()
-        is_compressed = cost < -_COMPRESSED_FROM
-        cost[is_compressed] = -_COMPRESSED_FROM * (
-            1 + np.log(-cost[is_compressed] / _COMPRESSED_FROM)
-        )
+        # A debt must still cost more than a surplus earns, or the program would be unbounded.
+        limit = max(_COMPRESSED_FROM, cost[self._occupancies :].max(initial=0))
+        is_compressed = cost < -limit
+        cost[is_compressed] = -limit * (1 + np.log(-cost[is_compressed] / limit))
         if break_ties:
             cost[: self._occupancies] += self._tie_break()
         self.session = open_session(solver, attrs.evolve(program, cost=cost))

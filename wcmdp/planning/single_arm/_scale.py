@@ -4,6 +4,8 @@ Solvers' tolerances are absolute, so the unit must be the size of the difference
 optimum. One huge number, such as a prohibitive penalty, must not set it.
 """
 
+from itertools import chain
+
 import attrs
 import numpy as np
 
@@ -44,11 +46,21 @@ def scale_of(problem: FluidProblem) -> Scale:
     ends = sample_of(problem.terminal[:, layout.present])
     spreads = rewards - rewards.max() if np.ptp(rewards) else ends - ends.max()
     largest = max(np.ptp(rewards), np.ptp(ends))
+    if not largest:
+        return Scale(typical(_other_costs(problem)), is_wide=False)
     small = min(_small_size(rewards), _small_size(spreads))
     if largest <= _WIDE * small:
         varying = rewards[: -len(extremes)] if np.ptp(rewards) else ends
         return Scale(typical(varying - middle(varying)), is_wide=False)
     return Scale(_earned_size(problem.layout_at(0)) or small, is_wide=True)
+
+
+def _other_costs(problem: FluidProblem) -> Floats:
+    """Per arm: the penalties and the user's costs, which decide where all rewards are equal."""
+    layout = problem.layout
+    penalties = np.array([entry.penalty or 0.0 for entry in layout.resources]) * layout.use_units
+    by_user = [(rows.arm_costs, rows.program.cost / problem.arms) for rows in problem.constraints]
+    return np.concatenate([penalties, *chain.from_iterable(by_user)])
 
 
 def _earned_size(layout: Layout) -> float:
