@@ -20,8 +20,8 @@ TERMINAL = np.array([5.0, 2])
 WEATHER = Signal([[0.25, 0.75], [0.5, 0.5]])
 
 
-def search_of(objective=None, horizon=3, hold="step", route="flat", **more):
-    crew = Resource("crew", [0, 4], total=6, hold=hold)
+def search_of(objective=None, horizon=3, hold="step", route="flat", sense="<=", **more):
+    crew = Resource("crew", [0, 4], total=6, sense=sense, hold=hold)
     model = machines(resources=[crew], objective=objective, initial="up", **more)
     return CutSearch(RecedingHorizon(Population(model, 4), horizon, TERMINAL), None, None, route)
 
@@ -153,16 +153,17 @@ def test_the_terminal_values_follow_a_plans_last_step(monkeypatch, objective, ho
 
 
 @pytest.mark.parametrize(
-    ("hold", "left", "slope"),
+    ("hold", "sense", "left", "slope"),
     [
-        ("average", 3, 0.5),
-        ("average", -2 * FEASIBLE, 0.5),  # Within the tolerance, for a typical use of 4.
-        ("average", -8 * FEASIBLE, 9),
-        ("cumulative", 3, 0),
+        ("average", "<=", 3, 0.5),
+        ("average", "<=", -2 * FEASIBLE, 0.5),  # Within the tolerance, for a typical use of 4.
+        ("average", "<=", -8 * FEASIBLE, 9),
+        ("average", "==", -1, 9),
+        ("cumulative", "<=", 3, 0),
     ],
 )
-def test_a_final_balance_is_valued_as_a_surplus_or_a_debt(hold, left, slope):
-    search = search_of(Deadline(3), hold=hold)
+def test_a_final_balance_is_valued_as_a_surplus_or_a_debt(hold, sense, left, slope):
+    search = search_of(Deadline(3), hold=hold, sense=sense)
     search._next_step_plans, search._first_problem = None, None
     search._receding = Stub(terminal=TERMINAL, final_slopes=lambda problem: ([0.5], [9]))
     step = step_of(search, 2, 0, np.array([left - 2.0]))
