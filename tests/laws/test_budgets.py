@@ -76,7 +76,9 @@ def test_a_budget_that_carries_over_earns_about_as_much_as_the_hard_one(problem,
         found, hard = (outcome(each, policy, arms, replications) for each in (freer, model))
         return arms * gain_shortfall(found, hard, errors)
 
-    within_by_looks(f"hold, {policy.name}", shortfall, 0.5 + transient(freer, arms))
+    # Under hard budgets LP-priority allocates few arms exactly, and with a balance it only rounds.
+    tolerance = 0.5 if isinstance(policy, wcmdp.LPUpdate) else 1.5
+    within_by_looks(f"hold, {policy.name}", shortfall, tolerance + transient(freer, arms))
 
 
 @one_of_parts(2)
