@@ -26,6 +26,9 @@ _COMPRESSED_FROM = 1e5
 # The size of the perturbation of the rewards that breaks ties, in reward units. It must exceed the
 # solver's tolerance, and stay far under what rounding to whole arms loses.
 _TIE_BREAK = 1e-7
+# Where ties are broken, the solver sees all costs times this, so that fewer differences of the
+# perturbation fall under its tolerance. At 1, about one restart in 500 changed a tied decision.
+_MAGNIFICATION = 32
 # The weight of resource use in that perturbation, beside a random part in [0, 1). It is well above
 # 1, so that of two tied actions the one that uses clearly less wins.
 _USE_PREFERENCE = 4
@@ -58,7 +61,8 @@ class FlatProgram:
         break_ties: bool = False,
     ) -> None:
         self.problem = problem = problem.charged(None)
-        self._unit, layout = unit, problem.layout
+        magnification = _MAGNIFICATION if break_ties else 1
+        self._unit, layout = unit / magnification, problem.layout
         self.pairs, self.cells = np.flatnonzero(layout.allowed), np.flatnonzero(layout.present)
         count = len(problem.stages)
         self.flows, self._occupancies = count * len(self.cells), count * len(self.pairs)
@@ -82,14 +86,14 @@ class FlatProgram:
         self.potentials = np.zeros((count, layout.cells)) if potentials is None else potentials
         shift, self._offset = self._reward_shaping(has_guess=potentials is not None)
         program.cost[: self._occupancies] += shift
-        self._true_cost = program.cost / unit
+        self._true_cost = program.cost / self._unit
         cost = self._true_cost.copy()
         # A debt must still cost more than a surplus earns, or the program would be unbounded.
-        limit = max(_COMPRESSED_FROM, cost[self._occupancies :].max(initial=0))
+        limit = max(magnification * _COMPRESSED_FROM, cost[self._occupancies :].max(initial=0))
         is_compressed = cost < -limit
         cost[is_compressed] = -limit * (1 + np.log(-cost[is_compressed] / limit))
         if break_ties:
-            cost[: self._occupancies] += self._tie_break()
+            cost[: self._occupancies] += magnification * self._tie_break()
         self.session = open_session(solver, attrs.evolve(program, cost=cost))
         if not problem.stages.is_steady:
             self.enter(problem.stages.first)
